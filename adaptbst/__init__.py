@@ -1,0 +1,1 @@
+"""The model: traces, trees, the parts of a policy, and offline baselines."""

@@ -1,0 +1,1 @@
+"""Compiled tree algorithms on plain arrays. Nothing here is public."""

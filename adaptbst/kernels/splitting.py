@@ -1,0 +1,103 @@
+"""Build a search tree from the top down, in time that follows the listed keys and not n."""
+
+import numpy as np
+
+from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.kernels.shape import NONE, depths_from_links, link
+
+
+@compiled
+def _halving_root(
+    keys: Ints, centres: Ints, weights: Ints, floor: int, part: tuple[int, ...], halfway: int
+) -> tuple[int, int]:
+    """The key of `part` whose centre is nearest `halfway`, and the first listed index from it on.
+
+    A centre is twice the weight before a key plus its own, so |centre - halfway| is the
+    difference between the weights on its two sides.
+    """
+    lo, hi, first, end = part
+    index, size = first, end - first
+    while size > 1:
+        half = size >> 1
+        index += half if centres[index + half - 1] < halfway else 0
+        size -= half
+    index += centres[index] < halfway
+    root, best = -1, 1 << 62
+    if index < end:
+        root, best, hi = keys[index], centres[index] - halfway, keys[index]
+    found = index
+    if index > first:
+        lo = keys[index - 1] + 1
+        if halfway - centres[index - 1] < best:
+            root, best, found = lo - 1, halfway - centres[index - 1], index - 1
+    if floor > 0 and lo < hi:
+        if index < end:
+            origin = centres[index] - weights[index] - 2 * floor * hi
+        else:
+            origin = centres[index - 1] + weights[index - 1] - 2 * floor * (lo - 1)
+        key = min(max(np.int64((halfway - origin + floor) / (2 * floor)), lo), hi - 1)
+        if abs(origin + 2 * floor * key - halfway) < best:
+            root, found = key, index
+    return root, found
+
+
+@compiled
+def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[Ints, Ints, Ints]:
+    """A skeleton's keys and levels, and the weight before and after each of those keys.
+
+    With an empty `lift`, each root halves the weight (Mehlhorn). Otherwise a listed key takes
+    its place if that lowers imbalance^2 - lift[size] * total * weight, which is the second-order
+    gain in the entropy of the split.
+    """
+    before = np.zeros(len(keys) + 1, np.int64)
+    centres = np.empty(len(keys), np.int64)
+    for i in range(len(keys)):
+        before[i + 1] = before[i] + weights[i]
+        centres[i] = before[i] + before[i + 1] + floor * (2 * keys[i] + 1)
+    room = min(n, 32 * len(keys))
+    roots, levels = np.empty(n if floor else room, np.int32), np.empty(n, np.int32)
+    edges = np.empty(2 * len(roots) + 2, np.int64)
+    waiting = np.empty((256, 6), np.int64)
+    lo, hi, first, end, depth, top, size = 0, n, 0, len(keys), 0, 0, 0
+    while True:
+        while first < end:
+            start, stop = before[first] + floor * lo, before[end] + floor * hi
+            if hi - lo == 1:
+                root, index = lo, first
+            else:
+                root, index = _halving_root(
+                    keys, centres, weights, floor, (lo, hi, first, end), start + stop
+                )
+            listed = index < end and keys[index] == root
+            if len(lift) and hi - lo > 1:
+                own = floor + (weights[index] if listed else 0)
+                reward = lift[min(end - first, len(lift) - 1)] * (stop - start)
+                imbalance = float(2 * (before[index] + floor * root) + own - start - stop)
+                best = imbalance * imbalance - reward * own
+                chosen = -1
+                for i in range(np.uint64(first), np.uint64(end)):
+                    imbalance = float(centres[i] - start - stop)
+                    score = imbalance * imbalance - reward * (weights[i] + floor)
+                    chosen = np.int64(i) if score < best else chosen
+                    best = min(best, score)
+                if chosen >= 0:
+                    root, index, listed = keys[chosen], chosen, True
+            frame = waiting[top]
+            frame[0], frame[1], frame[2], frame[3] = root, hi, index, index + listed
+            frame[4], frame[5] = end, depth
+            top += 1
+            hi, end, depth = root, index, depth + 1
+        if top == 0:
+            break
+        top -= 1
+        frame = waiting[top]
+        root, hi, index, first, end, depth = (
+            frame[0], frame[1], frame[2], frame[3], frame[4], frame[5]
+        )  # fmt: skip
+        roots[size], levels[size] = root, depth
+        edges[2 * size + 1] = before[index] + floor * root
+        edges[2 * size + 2] = before[first] + floor * (root + 1)
+        size += 1
+        lo, depth = root + 1, depth + 1
+    edges[0], edges[2 * size + 1] = 0, before[-1] + floor * n
+    return roots[:size].copy(), levels[:size].copy(), edges[: 2 * size + 2]

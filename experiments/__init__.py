@@ -1,0 +1,1 @@
+"""The command line, evaluations, studies, workloads, reports and benchmarks."""

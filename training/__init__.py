@@ -1,0 +1,1 @@
+"""What fitting any predictor needs: features, targets, the training loop, tuning, model files."""
