@@ -160,6 +160,12 @@ class PairDemand(Demand):
         rest = float(ends.sum())
         return cls(first.n, codes, weights, rest, ends / rest if rest else first.ends)
 
+    def whole_numbers(self) -> tuple[Ints, float]:
+        """The weights as integers that sum to < 2**50, and `rest` on that scale. Counts stay."""
+        counts = not self.rest and self.total < 2**50 and not (self.weights % 1).any()
+        scale = 1.0 if counts else 2.0 ** (50 - np.frexp(self.total)[1])
+        return (self.weights * scale).astype(np.int64), float(self.rest * scale)
+
 
 @compiled
 def _weights_at(codes: Ints, weights: Floats, wanted: Ints) -> Floats:

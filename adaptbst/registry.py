@@ -1,6 +1,7 @@
 """Find components by name. Ours and other people's are all entry points."""
 
 import functools
+import re
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ from adaptbst.errors import InputError, unknown
 from adaptbst.parameters import parameters_of
 
 Part = Literal["q", "g", "rule", "workload"]
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
 @functools.cache
@@ -41,7 +43,7 @@ def create(part: Part, spec: str, **context: Any) -> Any:
     component = lookup(part, name)
     parameters = parameters_of(component)
     values = {key: value for key, value in context.items() if key in parameters}
-    for setting in filter(None, settings.split(",")):
+    for setting in filter(None, _COMMA_OUTSIDE_BRACKETS.split(settings)):
         key, equals, text = (piece.strip() for piece in setting.partition("="))
         if not equals:
             raise InputError(f"Cannot read {setting!r} in {spec!r}. Write {name}:param=value.")

@@ -51,6 +51,10 @@ class Tree:
             self._depths = paths.all_depths(self.n, self._keys, self._levels)
         return self._depths
 
+    def copy(self) -> "Tree":
+        """The same tree, so that look-up tables built while serving do not stay with this one."""
+        return Tree(self.n, self._keys, self._levels)
+
     def links(self) -> tuple[int, Ints, Ints]:
         """The root, and each key's left and right child, or -1 for none."""
         return shape.link(self.depths)

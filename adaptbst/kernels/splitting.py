@@ -3,7 +3,8 @@
 import numpy as np
 
 from adaptbst.arrays import Floats, Ints, compiled
-from adaptbst.kernels.shape import NONE, depths_from_links, link
+
+_HALVINGS = 52  # Whole-number weights sum to less than 2**50.
 
 
 @compiled
@@ -54,10 +55,10 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
     for i in range(len(keys)):
         before[i + 1] = before[i] + weights[i]
         centres[i] = before[i] + before[i + 1] + floor * (2 * keys[i] + 1)
-    room = min(n, 32 * len(keys))
-    roots, levels = np.empty(n if floor else room, np.int32), np.empty(n, np.int32)
-    edges = np.empty(2 * len(roots) + 2, np.int64)
-    waiting = np.empty((256, 6), np.int64)
+    room = min(n, (_HALVINGS + 1) * len(keys)) if floor else len(keys)
+    roots, levels = np.empty(room, np.int32), np.empty(room, np.int32)
+    edges = np.empty(2 * room + 2, np.int64)
+    waiting = np.empty((len(keys) + _HALVINGS, 6), np.int64)
     lo, hi, first, end, depth, top, size = 0, n, 0, len(keys), 0, 0, 0
     while True:
         while first < end:

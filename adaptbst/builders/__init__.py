@@ -1,0 +1,1 @@
+"""g: the builders that turn a forecast into a tree."""

@@ -1,0 +1,1 @@
+"""The baselines that online policies are measured against."""

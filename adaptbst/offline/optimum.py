@@ -1,0 +1,83 @@
+"""The offline optimum, bracketed by a real schedule and a proven lower bound.
+
+docs/optimum.md outlines the proofs.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from adaptbst.arrays import Ints
+from adaptbst.builders.optimal import Optimal
+from adaptbst.kernels import segmenting
+from adaptbst.offline.blocks import blocks, follow
+from adaptbst.offline.static import Outcome, static_hindsight
+from adaptbst.trace import Trace
+
+_STEPS = 6e10
+_CLOSE_ENOUGH = 1.01
+_ALWAYS_EXACT_KEYS, _ALWAYS_EXACT_REQUESTS = 64, 2000
+
+
+@dataclass
+class Bracket(Outcome):
+    """The best schedule found. No schedule costs less than `lower`."""
+
+    lower: float = 0
+
+
+def optimum(history: Trace, scored: Trace, cost: float) -> Bracket:
+    """Halve the grid of allowed cuts until the bracket closes or the steps run out."""
+    hindsight = static_hindsight(history, scored, cost)
+    best = min(hindsight, blocks(history, scored, cost), key=lambda found: found.totals.total)
+    lower = _window_bound(scored, cost)
+    if hindsight.exact:
+        lower = max(lower, min(hindsight.totals.total, cost))
+    small = scored.n <= _ALWAYS_EXACT_KEYS and scored.m <= _ALWAYS_EXACT_REQUESTS
+    grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, scored.m / 8))))
+    left, taken = math.inf if small else _STEPS, 0.0
+    while grid and left > taken:
+        cheap = taken < _STEPS / 300
+        if not cheap and best.totals.total <= _CLOSE_ENOUGH * lower:
+            break
+        total, starts, taken = _segment(scored, cost, grid, 0, left)
+        left -= taken
+        if total < best.totals.total:
+            best = _schedule(scored, starts, cost)
+        if grid > 1 and total < math.inf:
+            total, _, taken = _segment(scored, cost, grid, 1, left)
+            left -= taken
+        if total == math.inf:
+            break
+        lower, grid = max(lower, total), grid // 2
+    upper = best.totals.total
+    lower = upper if math.isclose(lower, upper, rel_tol=1e-12) else lower
+    return Bracket(best.totals, lower == upper, best.schedule, _whole_if_possible(lower))
+
+
+def _segment(
+    trace: Trace, cost: float, grid: int, skip: int, allowed: float
+) -> tuple[float, Ints, float]:
+    return segmenting.segment(trace.requests, trace.n, float(cost), grid, skip, allowed)
+
+
+def _schedule(trace: Trace, starts: Ints, cost: float) -> Outcome:
+    spans = pairwise([*starts.tolist(), trace.m])
+    trees = ((a, Optimal().build(trace.space.tally(trace.requests[a:b]))) for a, b in spans)
+    return follow(trees, trace, cost, exact=True)
+
+
+def _window_bound(trace: Trace, cost: float) -> float:
+    """A window either holds a change of tree, or is served by one tree. Weak, but always cheap."""
+    length = int(min(max(cost / 2, 4), 4096 / trace.requests.ndim**4))
+    scratch, bound = np.zeros(trace.n, np.int64), 0.0
+    for start in range(0, trace.m, length):
+        hops, _ = segmenting.static_cost(trace.requests[start : start + length], scratch)
+        bound += min(hops, cost)
+    return bound
+
+
+def _whole_if_possible(number: float) -> float:
+    return int(number) if number == int(number) else number

@@ -1,0 +1,95 @@
+"""Choose the columns that hold the keys."""
+
+import polars as pl
+
+from adaptbst.errors import InputError
+from adaptbst.reading import names
+from adaptbst.reading.table import Table
+
+Ends = list[list[int]]
+"""For each end of a request, the columns that its key is made of."""
+
+_SAMPLE = 2000
+
+
+def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
+    if spec is None:
+        return _guess(table, from_file)
+    if table.header and spec in table.header:
+        return [[find_column(table, spec, "--columns")]]
+    ends = [
+        [find_column(table, name, "--columns") for name in end.split("+")]
+        for end in spec.split(",")
+    ]
+    if len(ends) > 2 or len(ends[0]) != len(ends[-1]):
+        raise InputError(
+            f"Cannot use --columns {spec}. Give one key (a, or a+b), or two alike (a,b)."
+        )
+    return ends
+
+
+def find_column(table: Table, name: str, option: str) -> int:
+    name, header = name.strip(), table.header or []
+    if name.isascii() and name.isdigit() and 1 <= int(name) <= len(table.columns):
+        return int(name) - 1
+    found = [i for i, title in enumerate(header) if title == name] or [
+        i for i, title in enumerate(header) if names.plain(title) == names.plain(name) != ""
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"It has {'several columns' if found else 'no column'} {name!r}. "
+            f"Give {option} a name or number from these:\n{table.preview()}"
+        )
+    return found[0]
+
+
+def _guess(table: Table, from_file: bool) -> Ends:
+    filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
+    if table.header:
+        options = _by_name(table, [names.plain(title) for title in table.header], filled)
+    elif len(filled) == 2 and (not from_file or _alike(*(table.columns[i] for i in filled))):
+        options = [[[filled[0]], [filled[1]]]]
+    else:
+        options = [[[i]] for i in filled or [0]]
+    if len(options) != 1:
+        raise InputError(
+            "It is not clear which columns hold the keys. Name them with --columns: one for "
+            f"look-ups, a,b for pairs, a+b for a key made of two. It begins:\n{table.preview()}"
+        )
+    return options[0]
+
+
+def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
+    def named(group: frozenset[str] | set[str]) -> list[int]:
+        return [i for i, title in enumerate(titles) if title in group]
+
+    if len(titles) == 1:
+        return [[[0]]]
+    if any(table.columns[i].n_unique() > 1 for i in named(names.VOLUMES)):
+        return []  # The same block on two volumes must not pass for one key.
+    pairs = [[[u], [v]] for a, b in names.PAIRS for u in named({a}) for v in named({b})]
+    others = [i for i in filled if titles[i] and titles[i] not in names.NEVER_KEYS]
+    likely = named(names.LIKELY_KEYS)
+    if others[1:] and likely == named({"id"}):  # As likely the number of the row.
+        likely = []
+    sure = pairs + [[[i]] for i in named(names.KEYS)]
+    return sure or [[[i]] for i in likely or others]
+
+
+def _is_empty(column: pl.Series) -> bool:
+    head = column.head(_SAMPLE).drop_nulls()
+    return head.is_empty() or (head.dtype == pl.String and bool((head == "").all()))
+
+
+def _alike(first: pl.Series, second: pl.Series) -> bool:
+    """Whether two nameless columns look like the ends of pairs, and not like a time and a key."""
+    samples = [column.head(_SAMPLE).drop_nulls().cast(pl.String) for column in (first, second)]
+    numbers = [sample.cast(pl.Float64, strict=False).drop_nulls() for sample in samples]
+    if any(a.is_empty() and len(b) == len(samples[0]) for a, b in (numbers, numbers[::-1])):
+        return False
+    if len(first) < 20:
+        return True
+    for values in numbers:
+        if len(values) > 10 and values.is_sorted() and values.n_unique() > 0.9 * len(values):
+            return False
+    return not set(samples[0]).isdisjoint(samples[1])

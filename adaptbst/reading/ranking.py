@@ -1,0 +1,72 @@
+"""Turn the key columns into ranks, under the options for pages, n and key order."""
+
+import numpy as np
+import polars as pl
+
+from adaptbst.arrays import Ints, Requests
+from adaptbst.errors import InputError
+from adaptbst.reading import limits
+from adaptbst.reading.labels import Labels, as_addresses, distinct, distinct_numbers, objects
+from adaptbst.reading.options import ReadOptions
+
+
+def rank(
+    ends: list[list[pl.Series]], options: ReadOptions, notes: list[str]
+) -> tuple[Labels, Requests]:
+    parts = [distinct(_stacked(columns), notes) for columns in zip(*ends, strict=True)]
+    if options.page_size:
+        parts[-1] = _paged(*parts[-1], options.page_size)
+    labels, ranks = parts[0] if len(parts) == 1 else _joined(parts)
+    limits.check_keys(len(labels))
+    requests = ranks if len(ends) == 1 else np.stack(np.split(ranks, 2), axis=1)
+    if options.n:
+        labels, requests = _filled_up(labels, requests, options.n)
+    if options.key_order != "sorted":
+        labels, requests = _reordered(labels, requests, options)
+    return labels, np.ascontiguousarray(requests, np.int32)
+
+
+def _stacked(columns: tuple[pl.Series, ...]) -> pl.Series:
+    """Both ends share one key set, even when their columns differ in type."""
+    if len({column.dtype for column in columns}) > 1:
+        return pl.concat([column.cast(pl.String) for column in columns])
+    return pl.concat(columns)
+
+
+def _paged(labels: Labels, ranks: Ints, size: int) -> tuple[Labels, Ints]:
+    pages = objects([address // size for address in as_addresses(labels)])
+    pages, merged = np.unique(pages, return_inverse=True)
+    return pages, merged.astype(np.int32).take(ranks)
+
+
+def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
+    """Keys made of several columns, ordered by the first column, then the second, and so on."""
+
+    def escaped(labels: Labels) -> Labels:
+        return objects([str(x).replace("\\", "\\\\").replace("+", "\\+") for x in labels.tolist()])
+
+    labels, ranks = escaped(parts[0][0]), parts[0][1]
+    for more, more_ranks in parts[1:]:
+        codes, ranks = distinct_numbers(ranks.astype(np.int64) * len(more) + more_ranks)
+        labels = labels[codes // len(more)] + "+" + escaped(more)[codes % len(more)]
+    return labels, ranks
+
+
+def _filled_up(labels: Labels, requests: Requests, n: int) -> tuple[Labels, Requests]:
+    whole = labels.dtype != object or all(isinstance(label, int) for label in labels)
+    first = 0 if whole and labels[0] == 0 else 1
+    if not whole or labels[0] < 0 or labels[-1] >= first + n:
+        raise InputError(
+            f"--n {n} needs keys that are whole numbers in 1..{n} or 0..{n - 1}, and these run "
+            f"from {labels[0]} to {labels[-1]}. Raise --n, or leave it out."
+        )
+    return np.arange(first, first + n), (labels.astype(np.int64) - first).take(requests)
+
+
+def _reordered(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
+    if options.key_order == "shuffle":
+        order = np.random.default_rng(options.seed).permutation(len(labels))
+    else:
+        seen = pl.Series(requests.ravel()).unique(maintain_order=True).to_numpy()
+        order = np.concatenate([seen, np.setdiff1d(np.arange(len(labels)), seen)])
+    return labels[order], np.argsort(order).astype(np.int32).take(requests)

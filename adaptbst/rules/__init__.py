@@ -1,0 +1,1 @@
+"""I: the rules that decide when to rebuild."""

@@ -1,0 +1,53 @@
+"""What a rule is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from adaptbst.arrays import Ints, Requests, compiled
+from adaptbst.planner import Planner
+from adaptbst.tree import Tree
+
+
+class Rule(ABC):
+    """Lets requests through on the current tree, and now and then stops to review that tree."""
+
+    sees_request: ClassVar[bool] = False
+    """Whether q observes the request that a review holds up. Only the budget rule may."""
+
+    planner: Planner
+
+    def start(self, planner: Planner) -> None:
+        """Enter the state before any request. Subclasses extend this."""
+        self.planner = planner
+
+    def first_tree(self) -> Tree:
+        """The free first tree, when there is a history."""
+        return self.planner.plan(self.planner.horizon)
+
+    @abstractmethod
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        """How many of the next requests, which cost `costs`, are served before a review.
+
+        Take note of those alone. Just after a review, the answer must be at least 1.
+        """
+
+    @abstractmethod
+    def review(self, tree: Tree) -> Tree:
+        """The tree to serve on from now. The policy pays C if it differs from `tree`."""
+
+    def abandoned(self) -> float:
+        """The hops that are lost if the coming review changes the tree."""
+        return 0
+
+
+@compiled
+def count_within(costs: Ints, spent: float, limit: float, overshoot: bool) -> tuple[int, float]:
+    """How many `costs` start below `limit`, and the sum they bring `spent` to.
+
+    Without `overshoot` they must also end within it.
+    """
+    for i in range(len(costs)):
+        if spent >= limit or (not overshoot and spent + costs[i] > limit):
+            return i, spent
+        spent += costs[i]
+    return len(costs), spent

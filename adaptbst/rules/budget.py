@@ -1,0 +1,35 @@
+"""The paper's Algorithm 2."""
+
+from dataclasses import dataclass
+
+from adaptbst.arrays import Ints, Requests
+from adaptbst.planner import Planner
+from adaptbst.rules.base import Rule, count_within
+from adaptbst.tree import Tree
+
+
+@dataclass
+class Budget(Rule):
+    """The paper's rule: route until C hops are spent, abandon that walk, and rebuild."""
+
+    sees_request = True
+
+    def start(self, planner: Planner) -> None:
+        super().start(planner)
+        self._spent, self._just_reviewed = 0.0, False
+
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        owed = int(self._just_reviewed)  # The request under review is routed whatever it costs.
+        if owed:
+            self._spent, self._just_reviewed = float(costs[0]), False
+        count, self._spent = count_within(
+            costs[owed:], self._spent, float(self.planner.cost), False
+        )
+        return owed + count
+
+    def abandoned(self) -> float:
+        return max(0, self.planner.cost - int(self._spent))
+
+    def review(self, tree: Tree) -> Tree:
+        self._just_reviewed = True
+        return self.planner.plan(self.planner.horizon)

@@ -1,0 +1,33 @@
+"""Rebuild after a set amount of routing."""
+
+import math
+from dataclasses import dataclass
+
+from adaptbst.arrays import Ints, Requests
+from adaptbst.parameters import Positive
+from adaptbst.planner import Planner
+from adaptbst.rules.base import Rule, count_within
+from adaptbst.tree import Tree
+
+
+@dataclass
+class Lazy(Rule):
+    """Serve every request in full, and rebuild once routing reaches `multiple` times C."""
+
+    multiple: Positive = 4.0
+
+    def start(self, planner: Planner) -> None:
+        super().start(planner)
+        self._spent = 0.0
+
+    def first_tree(self) -> Tree:
+        return self.planner.plan(math.ceil(self.multiple * self.planner.horizon))
+
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        limit = float(self.multiple * self.planner.cost)
+        count, self._spent = count_within(costs, self._spent, limit, True)
+        return count
+
+    def review(self, tree: Tree) -> Tree:
+        self._spent = 0.0
+        return self.first_tree()

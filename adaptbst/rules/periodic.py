@@ -1,0 +1,32 @@
+"""Rebuild by the clock."""
+
+from dataclasses import dataclass
+
+from adaptbst.arrays import Ints, Requests
+from adaptbst.parameters import Count
+from adaptbst.planner import Planner
+from adaptbst.rules.base import Rule
+from adaptbst.tree import Tree
+
+
+@dataclass
+class Periodic(Rule):
+    """Rebuild every `period` requests, for that many. The default period is the horizon."""
+
+    period: Count | None = None
+
+    def start(self, planner: Planner) -> None:
+        super().start(planner)
+        self._left = self._period = self.period or planner.horizon
+
+    def first_tree(self) -> Tree:
+        return self.planner.plan(self._period)
+
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        count = min(len(requests), self._left)
+        self._left -= count
+        return count
+
+    def review(self, tree: Tree) -> Tree:
+        self._left = self._period
+        return self.first_tree()

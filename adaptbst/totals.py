@@ -1,0 +1,20 @@
+"""What serving some requests cost."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Totals:
+    requests: int = 0
+    routing: int = 0
+    aborted: float = 0
+    rebuilds: int = 0
+    adjustment: float = 0
+
+    @property
+    def total(self) -> float:
+        return self.routing + self.aborted + self.adjustment
+
+    @property
+    def per_request(self) -> float:
+        return self.total / self.requests if self.requests else 0.0

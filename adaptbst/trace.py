@@ -1,0 +1,90 @@
+"""A sequence of requests on an ordered set of keys."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adaptbst.arrays import Requests
+from adaptbst.errors import InputError
+from adaptbst.space import Space, space_of
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Make one with `read_trace`. A slice of it keeps the whole key set."""
+
+    keys: NDArray[Any]
+    """The user's labels, in tree order."""
+    requests: Requests
+    """Positions in `keys`: shape (m,) for single-source, (m, 2) for all-to-all."""
+    name: str = "trace"
+    origin: str = ""
+    """Which columns the keys came from."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return len(self.keys)
+
+    @property
+    def m(self) -> int:
+        return len(self.requests)
+
+    @property
+    def space(self) -> Space:
+        return space_of(self.n, self.requests)
+
+    @property
+    def model(self) -> str:
+        return self.space.model
+
+    def __getitem__(self, span: slice) -> "Trace":
+        return replace(self, requests=self.requests[span])
+
+    def split(self, train: float = 0.5) -> tuple["Trace", "Trace"]:
+        """The first floor(train * m) requests, which are the history, and the rest."""
+        if not 0 <= train <= 1:
+            raise InputError(f"--train is a share of the trace, from 0 to 1, not {train}.")
+        cut = math.floor(Fraction(str(train)) * self.m)  # In floats, 0.29 * 100 is below 29.
+        return self[:cut], self[cut:]
+
+    def labels(self) -> list[Any]:
+        """The requests as the user wrote them."""
+        return self.keys[self.requests].tolist()
+
+    def ranks(self, requests: Iterable[Any]) -> Requests:
+        """Requests in labels, as positions in `keys`."""
+        rank = self._rank_of
+        try:
+            if self.requests.ndim == 1:
+                return np.array([rank[key] for key in requests], np.int32)
+            return np.array([(rank[u], rank[v]) for u, v in requests], np.int32).reshape(-1, 2)
+        except KeyError as error:
+            raise InputError(
+                f"{error.args[0]!r} is not a key of {self.name}. The key set is fixed in advance: "
+                "read a trace that holds every key, or give n."
+            ) from None
+        except (TypeError, ValueError):
+            wanted = "one key" if self.requests.ndim == 1 else "a pair of keys"
+            raise InputError(f"Each request on {self.name} must be {wanted}.") from None
+
+    def checksum(self) -> str:
+        digest = hashlib.sha256(json.dumps([self.model, self.keys.tolist()]).encode())
+        digest.update(np.ascontiguousarray(self.requests, "<i4").tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def _rank_of(self) -> dict[Any, int]:
+        return {key: rank for rank, key in enumerate(self.keys.tolist())}
+
+    def __repr__(self) -> str:
+        origin = f"{self.origin}, " if self.origin else ""
+        return f"{self.name}: {origin}{self.model}, n = {self.n:,} keys, m = {self.m:,} requests"
