@@ -1,0 +1,105 @@
+"""ARIMA over each item's counts in consecutive windows, with coefficients that all items share."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from adaptbst.arrays import Floats, Requests
+from adaptbst.demand import Demand
+from adaptbst.parameters import Range
+from adaptbst.predictor import Learned, Predictor
+from adaptbst.space import Space
+from adaptbst.trace import Trace
+from training.splits import recent, require_history
+from training.tally import Tally
+
+_LAGS = 128
+_MOST_STEPS = 1024
+_MOST_REQUESTS = 1_000_000
+_LEAST_MEAN_SHARE = 0.02
+
+
+@dataclass(eq=False, repr=False)
+class ARIMA(Predictor):
+    """ARIMA(ar, differences, ma) on counts in windows of `window` requests, ending now."""
+
+    ar: Annotated[int, Range(0, 64)] = 4
+    differences: Annotated[int, Range(0, 2)] = 0
+    ma: Annotated[int, Range(0, 8)] = 1
+    window: Annotated[int, Range(1, 1e6)] = 16
+
+    def learn(self, history: Trace) -> Learned:
+        """Least squares. The squared one-step error is a quadratic form in the autocovariances."""
+        from scipy.linalg import toeplitz
+        from scipy.optimize import minimize
+
+        require_history(self, history)
+        covariances = toeplitz(self._autocovariances(recent(history, _MOST_REQUESTS)))
+
+        def error(coefficients: Floats) -> float:
+            residual = self._residual_filter(coefficients)
+            return float(np.einsum("i,ij,j", residual, covariances, residual))
+
+        coefficients = np.zeros(self.ar + self.ma)
+        if len(coefficients):
+            invertible = 0.99 / max(self.ma, 1)
+            bounds = [(-2, 2)] * self.ar + [(-invertible, invertible)] * self.ma
+            coefficients = minimize(error, coefficients, bounds=bounds).x
+        return {"lag_weights": -self._residual_filter(coefficients)[1:]}
+
+    def _autocovariances(self, history: Trace) -> Floats:
+        """Of the counts about each item's mean, summed over the items, and 1 at lag 0."""
+        from scipy.sparse import csr_array
+
+        items = history.space.vocabulary().encode(history.requests)
+        windows = max(1, len(items) // self.window)
+        items = items[-windows * self.window :]
+        counts = csr_array((np.ones(len(items)), (np.arange(len(items)) // self.window, items)))
+        mean = counts.mean(0)
+        along, square = counts @ mean, np.square(mean).sum()
+        sums = np.zeros(_LAGS + 1)
+        for lag in range(min(windows, _LAGS + 1)):
+            early, late = slice(0, windows - lag), slice(lag, windows)
+            product = counts[early].multiply(counts[late]).sum()
+            sums[lag] = product - along[early].sum() - along[late].sum() + (windows - lag) * square
+        return sums / max(sums[0], 1e-9)
+
+    def _residual_filter(self, coefficients: Floats) -> Floats:
+        """phi(B) (1 - B)^d / theta(B), as a power series in the lag operator B."""
+        from scipy.signal import lfilter
+
+        numerator = np.append(1, -coefficients[: self.ar])
+        for _ in range(self.differences):
+            numerator = np.convolve(numerator, [1, -1])
+        impulse = np.eye(1, _LAGS + 1)[0]
+        return lfilter(numerator, np.append(1, coefficients[self.ar :]), impulse)
+
+    def start(self, space: Space) -> None:
+        self._tally = Tally(space)
+        self._newest_first = np.empty(0, np.int32)
+        self._rolled: dict[int, Floats] = {}
+
+    def observe(self, requests: Requests) -> None:
+        items = self._tally.encode(requests)
+        self._tally.add(items)
+        self._newest_first = np.concatenate([items[::-1], self._newest_first])[: _LAGS * self.window]
+
+    def forecast(self, horizon: int) -> Demand:
+        steps = min(_MOST_STEPS, -(-horizon // self.window))
+        if steps not in self._rolled:
+            self._rolled[steps] = np.repeat(self._roll(steps), self.window) / self.window
+        vocabulary, weights = self._tally.vocabulary, self._rolled[steps][: len(self._newest_first)]
+        counts, prior = self._tally.weights[: vocabulary.size], 0.5 * vocabulary.n
+        mean = max(1 - weights.sum(), _LEAST_MEAN_SHARE) / (counts.sum() + prior)
+        shares = np.bincount(self._newest_first, weights, vocabulary.size) + mean * counts
+        return vocabulary.demand(np.maximum(shares, 0), mean * prior)
+
+    def _roll(self, steps: int) -> Floats:
+        """The weight of each past window in the mean of the next `steps` windows."""
+        one_step = ahead = self.learned_["lag_weights"]
+        total = np.zeros(_LAGS)
+        for _ in range(steps):
+            total += ahead
+            ahead = np.clip(ahead[0] * one_step + np.append(ahead[1:], 0), -1e3, 1e3)
+        return total / steps

@@ -1,0 +1,39 @@
+"""Exponentially decayed counts."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from adaptbst.arrays import Requests
+from adaptbst.demand import Demand
+from adaptbst.parameters import Range
+from adaptbst.predictor import Predictor
+from adaptbst.space import Space
+from training.tally import Tally
+
+_HALVINGS_UNTIL_RESCALE = 900  # A float overflows after 1,023.
+_FORGOTTEN = 2.0**-6
+
+
+@dataclass(eq=False, repr=False)
+class Decay(Predictor):
+    """Counts in which a request's weight halves every `half_life` requests."""
+
+    half_life: Annotated[float, Range(0.1)] = 512.0
+
+    def start(self, space: Space) -> None:
+        self._tally = Tally(space)
+        self._unit, self._since_rescale = 1.0, 0
+
+    def observe(self, requests: Requests) -> None:
+        """Rather than shrink every old weight, let new requests weigh ever more."""
+        items, period = self._tally.encode(requests), int(_HALVINGS_UNTIL_RESCALE * self.half_life)
+        while len(items):
+            part, items = items[: period - self._since_rescale], items[period - self._since_rescale :]
+            self._unit = self._tally.add(part, self._unit, 2 ** (1 / self.half_life))
+            self._since_rescale += len(part)
+            if self._since_rescale == period:
+                self._tally.weights /= self._unit
+                self._unit, self._since_rescale = 1.0, 0
+
+    def forecast(self, horizon: int) -> Demand:
+        return self._tally.smoothed(self._unit, _FORGOTTEN)

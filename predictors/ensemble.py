@@ -1,0 +1,120 @@
+"""An online mixture of predictors."""
+
+import copy
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from adaptbst.arrays import Requests
+from adaptbst.demand import Demand
+from adaptbst.errors import InputError
+from adaptbst.parameters import Seed, check_parameters
+from adaptbst.predictor import Learned, Predictor
+from adaptbst.registry import create
+from adaptbst.space import Space
+from adaptbst.trace import Trace
+from training.nesting import nested, part_of
+
+_ROUNDS = (32, 512)  # Members are judged at a short and at a long horizon.
+_WARM_UP = 4096
+_MEMORY = 2048
+_LEAST_WEIGHT = 0.01
+
+
+@dataclass(eq=False, repr=False)
+class Ensemble(Predictor):
+    """Mixes `members`, such as decay(half_life=64)+lstm, by how well each predicted of late."""
+
+    members: str | Sequence[Predictor] = "counts+decay(half_life=32)+decay+ngram"
+    seed: Seed = 0
+
+    def _fresh_members(self) -> list[Predictor]:
+        if not isinstance(self.members, str):
+            return copy.deepcopy(list(self.members))
+        specs = re.split(r"\+(?![^()]*\))", self.members)
+        specs = [re.sub(r"^(\w+)\((.*)\)$", r"\1:\2", spec.strip()) for spec in specs]
+        return [create("q", spec, seed=self.seed) for spec in specs]
+
+    def fit(self, history: Trace) -> Self:
+        check_parameters(self)
+        members = self._fresh_members()
+        if not members:
+            raise InputError("ensemble needs at least one member.")
+        if all(type(member).fit is Predictor.fit for member in members):
+            return super().fit(history)
+        # Such a member can only be fitted whole, so the weights start out even.
+        self.learned_, self._members = {}, [member.fit(history) or member for member in members]
+        self._start_rounds(history.space)
+        return self
+
+    def learn(self, history: Trace) -> Learned:
+        parts = {str(i): member.learn(history) for i, member in enumerate(self._fresh_members())}
+        return nested(parts)
+
+    def start(self, space: Space) -> None:
+        self._members = self._fresh_members()
+        for i, member in enumerate(self._members):
+            member.learned_ = part_of(self.learned_, str(i))
+            member.start(space)
+        self._start_rounds(space)
+
+    def warm_up(self, history: Trace) -> Self:
+        """Only the end of the history matters to the weights."""
+        self.start(history.space)
+        early = history.m if self.reads_future else max(0, history.m - _WARM_UP)
+        for member in self._members:
+            member.observe(history.requests[:early])
+        self.observe(history.requests[early:])
+        return self
+
+    def _start_rounds(self, space: Space) -> None:
+        self._space, self._time = space, 0
+        self._weights = np.full((len(_ROUNDS), len(self._members)), 1 / len(self._members))
+        self._forecasts: list[list[Demand]] = [[] for _ in _ROUNDS]
+        self._requests: list[Requests] = []
+
+    def observe(self, requests: Requests) -> None:
+        while len(requests):
+            for scale, length in enumerate(_ROUNDS):
+                if self._time % length == 0:
+                    self._forecasts[scale] = self._ask(length)
+            room = _ROUNDS[0] - self._time % _ROUNDS[0]
+            part, requests = requests[:room], requests[room:]
+            for member in self._members:
+                member.observe(part)
+            self._requests = [*self._requests[-_ROUNDS[-1] :], part]
+            self._time += len(part)
+            for scale, length in enumerate(_ROUNDS):
+                if self._time % length == 0:
+                    self._reweigh(scale, np.concatenate(self._requests[-length:])[-length:])
+
+    def _reweigh(self, scale: int, requests: Requests) -> None:
+        """A step of online EM: weight moves to members whose loss is below the mixture's."""
+        weights = self._weights[scale]
+        chances = np.array([forecast.probability(requests) for forecast in self._forecasts[scale]])
+        credit = weights[:, None] * chances + 1e-300
+        earned = (credit / credit.sum(0)).mean(1)
+        weights += np.sqrt(len(requests) / _MEMORY) * (earned - weights)
+        np.maximum(weights, _LEAST_WEIGHT / len(weights), out=weights)
+        weights /= weights.sum()
+
+    def _ask(self, horizon: int) -> list[Demand]:
+        return [self._space.as_demand(member.forecast(horizon)) for member in self._members]
+
+    def forecast(self, horizon: int) -> Demand:
+        forecasts = self._ask(horizon)
+        weights = self._weights[int(horizon**2 > _ROUNDS[0] * _ROUNDS[1])]
+        return forecasts[0].mix(list(zip(weights, forecasts, strict=True)))
+
+    @property
+    def reads_future(self) -> bool:
+        members = getattr(self, "_members", None) or self._fresh_members()
+        return any(getattr(member, "reads_future", False) for member in members)
+
+    def reveal(self, future: Requests) -> None:
+        for member in self._members:
+            if getattr(member, "reads_future", False):
+                member.reveal(future)

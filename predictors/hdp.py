@@ -1,0 +1,116 @@
+"""A hierarchical Dirichlet process (Teh, Jordan, Beal and Blei, 2006)."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.parameters import Positive, Range, Seed
+from adaptbst.predictor import Learned
+from adaptbst.space import Space
+from training.symbolic import SymbolModel
+
+_MOST_TOPICS, _FIRST_TOPICS = 64, 16
+_SYMBOL_PRIOR = 0.02
+_INFERENCE_ROUNDS = 8
+
+
+@dataclass(eq=False, repr=False)
+class HDP(SymbolModel):
+    """Each window of requests mixes topics from a shared set, whose size is inferred."""
+
+    window: Annotated[int, Range(2, 1e6)] = 64
+    alpha: Positive = 1.0
+    gamma: Positive = 2.0
+    sweeps: Annotated[int, Range(1, 1e5)] = 60
+    seed: Seed = 0
+
+    def learn_symbols(self, symbols: Ints, size: int) -> Learned:
+        random = np.random.default_rng(self.seed)
+        windows = np.arange(len(symbols)) // self.window
+        topics = random.integers(_FIRST_TOPICS, size=windows[-1] + 1)[windows]
+        by_window = np.zeros((windows[-1] + 1, _MOST_TOPICS))
+        by_symbol = np.zeros((size, _MOST_TOPICS))
+        np.add.at(by_window, (windows, topics), 1)
+        np.add.at(by_symbol, (symbols, topics), 1)
+        weights = np.full(_MOST_TOPICS, 1 / _MOST_TOPICS)
+        for _ in range(self.sweeps):
+            prior = self.alpha * weights
+            _sweep(symbols, windows, topics, by_window, by_symbol, prior, random.random(len(topics)))
+            tables = _tables(by_window, prior, random.random(len(topics)))
+            weights = random.dirichlet(tables + self.gamma / _MOST_TOPICS)  # The weak limit.
+        used = by_symbol.sum(0) > 0
+        emissions = by_symbol[:, used] + _SYMBOL_PRIOR
+        return {
+            "emissions": np.ascontiguousarray(emissions / emissions.sum(0)),
+            "weights": weights[used] / weights[used].sum(),
+            "usage": by_symbol.sum(0)[used] / len(symbols),
+        }
+
+    def start(self, space: Space) -> None:
+        super().start(space)
+        self._recent = np.empty(0, np.int64)
+
+    def observe_symbols(self, symbols: Ints) -> None:
+        self._recent = np.concatenate([self._recent, symbols])[-self.window :]
+
+    def forecast_symbols(self, horizon: int) -> Floats:
+        """The last window's topics last about another window, and then the usual ones return."""
+        emissions, prior = self.learned_["emissions"], self.alpha * self.learned_["weights"]
+        mixture = _infer(emissions[self._recent], prior)
+        lasting = self.window / (self.window + horizon / 2)
+        mixture = lasting * mixture + (1 - lasting) * self.learned_["usage"]
+        return np.einsum("st,t", emissions, mixture)
+
+
+@compiled
+def _sweep(
+    symbols: Ints,
+    windows: Ints,
+    topics: Ints,
+    by_window: Floats,
+    by_symbol: Floats,
+    prior: Floats,
+    draws: Floats,
+) -> None:
+    """Resample each request's topic, with the mixtures and the topics integrated out."""
+    totals = by_symbol.sum(0) + _SYMBOL_PRIOR * len(by_symbol)
+    odds = np.empty(len(prior))
+    for i in range(len(symbols)):
+        mine, seen = by_window[windows[i]], by_symbol[symbols[i]]
+        for counts in (mine, seen, totals):
+            counts[topics[i]] -= 1
+        for topic in range(len(prior)):
+            odds[topic] = (mine[topic] + prior[topic]) * (seen[topic] + _SYMBOL_PRIOR) / totals[topic]
+        left, topic = draws[i] * odds.sum(), 0
+        while topic < len(prior) - 1 and left > odds[topic]:
+            left, topic = left - odds[topic], topic + 1
+        topics[i] = topic
+        for counts in (mine, seen, totals):
+            counts[topic] += 1
+
+
+@compiled
+def _tables(by_window: Floats, prior: Floats, draws: Floats) -> Floats:
+    """For each topic, how many tables of the Chinese restaurant franchise serve it."""
+    tables, drawn = np.zeros(len(prior)), 0
+    for counts in by_window:
+        for topic in range(len(prior)):
+            for seated in range(int(counts[topic])):
+                tables[topic] += draws[drawn] * (prior[topic] + seated) <= prior[topic]
+                drawn += 1
+    return tables
+
+
+@compiled
+def _infer(likelihoods: Floats, prior: Floats) -> Floats:
+    """The topic mixture of one window, given each request's likelihood under each topic."""
+    mixture = np.ones(len(prior))
+    for _ in range(_INFERENCE_ROUNDS):
+        counts = prior + 1e-9
+        for likelihood in likelihoods:
+            joint = likelihood * mixture
+            counts += joint / joint.sum()
+        mixture = counts / counts.sum()
+    return mixture

@@ -1,0 +1,1 @@
+"""The torch modules of the neural predictors, apart so that listing those needs no torch."""

@@ -1,0 +1,46 @@
+"""A Transformer encoder over the recent requests."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import scaled_dot_product_attention
+
+from training.network import SequenceNetwork
+
+
+class Block(nn.Module):
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.norm = nn.LayerNorm(width)
+        self.query_key_value = nn.Linear(width, 3 * width)
+        self.merge = nn.Linear(width, width)
+        self.feed_forward = nn.Sequential(
+            nn.LayerNorm(width), nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width)
+        )
+
+    def forward(self, states: Tensor, kept: int) -> Tensor:
+        """Update the last `kept` positions of `states` (batch, position, width), and drop the rest."""
+        projected = self.query_key_value(self.norm(states)).unflatten(2, (3, self.heads, -1))
+        queries, keys, values = projected.permute(2, 0, 3, 1, 4)  # (batch, head, position, size)
+        attended = scaled_dot_product_attention(queries[:, :, -kept:], keys, values)
+        states = states[:, -kept:] + self.merge(attended.transpose(1, 2).flatten(2))
+        return states + self.feed_forward(states)
+
+
+class TransformerNetwork(SequenceNetwork):
+    """Every position lies in the past, so no mask is needed."""
+
+    def __init__(
+        self, symbols: int, horizons: int, width: int, layers: int, heads: int, context: int
+    ) -> None:
+        super().__init__(symbols, horizons, width)
+        log_age = torch.arange(context, 0, -1).log()[:, None]
+        self.positions = nn.Parameter(torch.cos(log_age * torch.linspace(0, 3, width)))
+        self.blocks = nn.ModuleList(Block(width, heads) for _ in range(layers))
+        self.norm = nn.LayerNorm(width)
+
+    def summarize(self, sequence: Tensor) -> Tensor:
+        states = sequence + self.positions
+        for block in self.blocks:
+            states = block(states, 1 if block is self.blocks[-1] else states.shape[1])
+        return self.norm(states[:, -1])

@@ -1,0 +1,92 @@
+"""The base of predictors that are torch networks. torch loads only once one is used."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from adaptbst.parameters import Range, Seed
+from adaptbst.predictor import Learned
+from adaptbst.registry import describe
+from adaptbst.space import Space
+from adaptbst.trace import Trace
+from training.features import View
+from training.scorer import MOST_TRAINING_REQUESTS, Scorer, Scores
+from training.splits import recent, require_history, validation_start
+from training.symbols import Symbols, commonest
+from training.targets import make_examples
+
+if TYPE_CHECKING:
+    from training.network import Network
+
+Width = Annotated[int, Range(4, 1024)]
+Context = Annotated[int, Range(1, 4096)]
+Layers = Annotated[int, Range(1, 16)]
+Samples = Annotated[int, Range(64, 1e5)]
+_MOST_SYMBOLS = 256
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Neural(Scorer):
+    epochs: Annotated[int, Range(1, 1e4)] = 10
+    samples: Samples = 4096
+    learning_rate: Annotated[float, Range(1e-6, 1)] = 0.005
+    seed: Seed = 0
+
+    @abstractmethod
+    def network(self, symbols: int, horizons: int) -> "Network":
+        """An untrained network."""
+
+    def learn(self, history: Trace) -> Learned:
+        require_history(self, history)
+        import torch
+
+        from training.loop import train
+        from training.network import one_torch_thread
+
+        history = recent(history, MOST_TRAINING_REQUESTS)
+        examples, split = make_examples(history, self.samples, self.context_length, self.seed)
+        vocabulary = history.space.vocabulary()
+        items = vocabulary.encode(history.requests)
+        ranks = commonest(vocabulary, items[: validation_start(history.m)], _MOST_SYMBOLS)
+        horizons = examples.shares.shape[2]
+        with torch.random.fork_rng(), one_torch_thread():
+            torch.manual_seed(self.seed)
+            network = self.network(len(ranks), horizons)
+            train(
+                network,
+                examples,
+                split,
+                np.append(Symbols(vocabulary, ranks).of_items(), len(ranks)),
+                name=describe("q", self),
+                epochs=self.epochs,
+                learning_rate=self.learning_rate,
+            )
+        weights = {f"network.{name}": array.numpy() for name, array in network.state_dict().items()}
+        return {"ranks": ranks, "horizons": np.array([horizons]), **weights}
+
+    def start(self, space: Space) -> None:
+        import torch
+
+        super().start(space)
+        self._symbols = Symbols(self._activity.vocabulary, self.learned_["ranks"])
+        with torch.random.fork_rng():
+            self._network = self.network(self._symbols.other, int(self.learned_["horizons"][0]))
+        names = self._network.eval().state_dict()
+        self._network.load_state_dict(
+            {name: torch.tensor(self.learned_[f"network.{name}"]) for name in names}
+        )
+
+    def score(self, view: View) -> Scores:
+        import torch
+
+        from training.network import Inputs, one_torch_thread
+
+        symbols = self._symbols.of_items()
+        recent_symbols = np.where(view.recent < 0, self._symbols.other, symbols[view.recent])
+        arrays = view.items, symbols[view.items], view.features, view.recent, recent_symbols
+        with torch.inference_mode(), one_torch_thread():
+            inputs = Inputs(*(torch.from_numpy(array[None]) for array in (*arrays, view.tokens)))
+            shares = self._network(inputs)[0].exp_().numpy()
+        return lambda column: shares[:, column]
