@@ -1,7 +1,7 @@
 """What a predictor is."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
@@ -21,6 +21,9 @@ class Predictor(BaseEstimator, ABC):
     A forecast must depend on those requests alone: not on how they were batched, nor on which
     forecasts were asked for before.
     """
+
+    grid: ClassVar[dict[str, list[Any]]] = {}
+    """The values that tuning tries for each parameter."""
 
     learned_: Learned
 

@@ -9,6 +9,7 @@ from adaptbst.errors import InputError, unknown
 from adaptbst.parameters import parameters_of
 
 Part = Literal["q", "g", "rule", "workload"]
+PARTS: tuple[Part, ...] = ("q", "g", "rule", "workload")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
@@ -17,7 +18,7 @@ def _installed() -> dict[str, dict[str, EntryPoint]]:
     found = entry_points()
     return {
         part: {point.name: point for point in found.select(group=f"adaptbst.{part}")}
-        for part in ("q", "g", "rule", "workload")
+        for part in PARTS
     }
 
 

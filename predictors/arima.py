@@ -1,7 +1,7 @@
 """ARIMA over each item's counts in consecutive windows, with coefficients that all items share."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class ARIMA(Predictor):
     differences: Annotated[int, Range(0, 2)] = 0
     ma: Annotated[int, Range(0, 8)] = 1
     window: Annotated[int, Range(1, 1e6)] = 16
+
+    grid: ClassVar = {"window": [4, 64, 256], "ar": [1, 16], "differences": [1]}
 
     def learn(self, history: Trace) -> Learned:
         """Least squares. The squared one-step error is a quadratic form in the autocovariances."""

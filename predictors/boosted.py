@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Boosted(Scorer):
     learning_rate: Annotated[float, Range(1e-6, 1)] = 0.15
     samples: Samples = 2048
     seed: Seed = 0
+
+    grid: ClassVar = {"trees": [150], "depth": [4, 8]}
 
     def learn(self, history: Trace) -> Learned:
         from sklearn.ensemble import HistGradientBoostingRegressor

@@ -1,6 +1,7 @@
 """Plain counts."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from adaptbst.arrays import Requests
 from adaptbst.demand import Demand
@@ -15,6 +16,8 @@ class Counts(Predictor):
     """How often each request was made so far, plus `prior` for each key."""
 
     prior: Positive = 0.5
+
+    grid: ClassVar = {"prior": [0.05, 2.0]}
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)

@@ -1,7 +1,7 @@
 """Exponentially decayed counts."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from adaptbst.arrays import Requests
 from adaptbst.demand import Demand
@@ -19,6 +19,8 @@ class Decay(Predictor):
     """Counts in which a request's weight halves every `half_life` requests."""
 
     half_life: Annotated[float, Range(0.1)] = 512.0
+
+    grid: ClassVar = {"half_life": [8.0, 32.0, 128.0, 2048.0, 8192.0]}
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)

@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Ensemble(Predictor):
 
     members: str | Sequence[Predictor] = "counts+decay(half_life=32)+decay+ngram"
     seed: Seed = 0
+
+    grid: ClassVar = {"members": ["counts+decay", "counts+decay(half_life=32)+mlp"]}
 
     def _fresh_members(self) -> list[Predictor]:
         if not isinstance(self.members, str):

@@ -1,7 +1,7 @@
 """A hierarchical Dirichlet process (Teh, Jordan, Beal and Blei, 2006)."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class HDP(SymbolModel):
     gamma: Positive = 2.0
     sweeps: Annotated[int, Range(1, 1e5)] = 60
     seed: Seed = 0
+
+    grid: ClassVar = {"window": [16, 256], "alpha": [0.2, 5.0]}
 
     def learn_symbols(self, symbols: Ints, size: int) -> Learned:
         random = np.random.default_rng(self.seed)

@@ -3,7 +3,7 @@
 import logging
 import warnings
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class HMM(SymbolModel):
     iterations: Annotated[int, Range(1, 1e4)] = 15
     restarts: Annotated[int, Range(1, 100)] = 2
     seed: Seed = 0
+
+    grid: ClassVar = {"states": [4, 8, 32]}
 
     def learn_symbols(self, symbols: Ints, size: int) -> Learned:
         fits = [self._fit_once(symbols, size, restart) for restart in range(self.restarts)]

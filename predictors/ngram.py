@@ -1,7 +1,7 @@
 """An n-gram model with absolute discounting, kept in a trie of contexts."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class NGram(Predictor):
 
     order: Annotated[int, Range(1, 256)] = 3
     discount: Annotated[float, Range(0.01, 1)] = 0.75
+
+    grid: ClassVar = {"order": [2, 4, 6], "discount": [0.4, 0.95]}
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)

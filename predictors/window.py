@@ -1,6 +1,7 @@
 """Counts in a sliding window."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Window(Predictor):
     """Counts among the last `size` requests."""
 
     size: Count = 1024
+
+    grid: ClassVar = {"size": [16, 64, 256, 4096, 16384]}
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)

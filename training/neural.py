@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Neural(Scorer):
     samples: Samples = 4096
     learning_rate: Annotated[float, Range(1e-6, 1)] = 0.005
     seed: Seed = 0
+
+    grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
 
     @abstractmethod
     def network(self, symbols: int, horizons: int) -> "Network":

@@ -1,0 +1,61 @@
+"""The base of rules that weigh evidence at fixed steps."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from adaptbst.arrays import Ints, Requests
+from adaptbst.demand import Demand
+from adaptbst.planner import Planner
+from adaptbst.rules.base import Rule
+from adaptbst.tree import Tree
+
+
+def review_step(cost: float) -> int:
+    """About C / 8 requests, as a power of two."""
+    return 1 << max(1, round(math.log2(cost / 8)))
+
+
+class Stepped(Rule):
+    def start(self, planner: Planner) -> None:
+        super().start(planner)
+        self.step, self.served = review_step(planner.cost), 0
+        self._left = self.step
+        self._unreviewed: list[Requests] = []
+        self._uncounted: list[Requests] = []
+        space = planner.space
+        self._counts = space.tally(planner.history.requests, space.key_prior * space.n)
+        self._counted = planner.history.m + space.key_prior * space.n
+
+    @abstractmethod
+    def decide(self, tree: Tree, requests: Requests) -> Tree:
+        """Like `review`, given the requests since the last one."""
+
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        count = min(len(requests), self._left)
+        self._unreviewed.append(requests[:count])
+        self._left -= count
+        return count
+
+    def review(self, tree: Tree) -> Tree:
+        requests, self._unreviewed = np.concatenate(self._unreviewed), []
+        self._uncounted.append(requests)
+        self._left, self.served = self.step, self.served + self.step
+        return self.decide(tree, requests)
+
+    def long_run(self) -> Demand:
+        """The smoothed counts of all requests so far, which owe nothing to q."""
+        if self._uncounted:
+            new, self._uncounted = np.concatenate(self._uncounted), []
+            parts = [(self._counted, self._counts), (len(new), self.planner.space.tally(new))]
+            self._counts, self._counted = self._counts.mix(parts), self._counted + len(new)
+        return self._counts
+
+    def is_due(self, horizon: int, times: int) -> bool:
+        """Whether this review is one of about `times` in each `horizon` requests."""
+        return self.served // self.step % max(1, horizon // times // self.step) == 0
+
+
+def hops(tree: Tree, requests: Requests) -> int:
+    return int(np.add.reduce(tree.costs(requests), dtype=np.int64))

@@ -1,0 +1,162 @@
+"""Check the paper's results by running them. docs/paper.md explains those that fail."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from adaptbst.adversaries import deepest_key, far_matching
+from adaptbst.demand import KeyDemand
+from adaptbst.offline.blocks import blocks, serve_blocks
+from adaptbst.offline.optimum import optimum
+from adaptbst.policy import Policy
+from adaptbst.registry import create
+from adaptbst.statistics import entropy
+from experiments.evaluation import evaluate
+from experiments.workloads import generate
+from training.progress import report
+
+Span = tuple[float, float]
+_SIZES = ((16, 1), (16, 4), (64, 16), (64, 64), (1024, 180), (1024, 1024))
+_OPPONENTS = (("counts", "optimal", "budget"), ("decay", "greedy", "lazy"))
+_VERDICTS = {True: "yes", False: "NO", None: "open"}
+
+
+@dataclass
+class Check:
+    """A measurement is a span, since the optimum may only be bracketed.
+
+    With the root at 1 every request costs one more: a path counts its nodes, not its edges.
+    """
+
+    claim: str
+    case: str
+    at_most: bool
+    claimed: float
+    root_at_0: Span
+    root_at_1: Span
+
+    def holds(self, measured: Span) -> bool | None:
+        slack = 1e-9 if self.at_most else -1e-9
+        verdicts = {(end <= self.claimed + slack) == self.at_most for end in measured}
+        return verdicts.pop() if len(verdicts) == 1 else None
+
+    def to_dict(self) -> dict[str, Any]:
+        measured = {
+            name: {"low": span[0], "high": span[1], "holds": self.holds(span)}
+            for name, span in (("root_at_0", self.root_at_0), ("root_at_1", self.root_at_1))
+        }
+        relation = "<=" if self.at_most else ">="
+        said = {"claim": self.claim, "case": self.case, "relation": relation}
+        return {**said, "claimed": self.claimed, **measured}
+
+    def cells(self) -> tuple[str, ...]:
+        cells = [self.case, f"{'<=' if self.at_most else '>='} {self.claimed:.2f}"]
+        for span in (self.root_at_0, self.root_at_1):
+            cells += [" to ".join(dict.fromkeys(f"{end:.2f}" for end in span))]
+            cells += [_VERDICTS[self.holds(span)]]
+        return tuple(cells)
+
+
+def check_bounds() -> list[Check]:
+    checks = []
+    for group in (upper_bounds, cyclic_bounds, entropy_bounds, deepest_key_bound, matching_bounds, budget_factor):
+        report(f"Checking {group.__name__.replace('_', ' ')}")
+        checks += group()
+    return checks
+
+
+def _cost(claim: str, case: str, at_most: bool, claimed: float, *per_request: float) -> Check:
+    low, high = per_request[0], per_request[-1]
+    return Check(claim, case, at_most, claimed, (low, high), (low + 1, high + 1))
+
+
+def _ratio(claim: str, case: str, at_most: bool, claimed: float, cost: float, other: Span) -> Check:
+    spans = [((cost + k) / (other[1] + k), (cost + k) / (other[0] + k)) for k in (0, 1)]
+    return Check(claim, case, at_most, claimed, *spans)
+
+
+def upper_bounds() -> Iterator[Check]:
+    for pairs, online, (n, cost) in product((False, True), (False, True), _SIZES):
+        formula = "4 (log2 C + 3.9) a pair" if pairs else "2 log2(C + 2.2) a look-up"
+        claimed = 4 * (math.log2(cost) + 3.9) if pairs else 2 * math.log2(cost + 2.2)
+        worst = 0.0
+        for workload in ("uniform", "zipf", "cyclic"):
+            trace = generate(f"{workload}:n={n},m=8000,pairs={pairs}")
+            look_ahead = list(range(0, trace.m, int(cost * math.log(2)) + 1))
+            outcome = serve_blocks(trace, look_ahead, cost) if online else blocks(trace, trace, cost)
+            worst = max(worst, outcome.totals.per_request)
+        mode = "Online, with C ln 2 + 1 requests of look-ahead, " * online
+        claim = f"{mode}Algorithm 1 pays at most {formula} (worst of uniform, Zipf, cyclic)"
+        yield _cost(claim, f"n = {n}, C = {cost}", True, claimed, worst)
+
+
+def cyclic_bounds() -> Iterator[Check]:
+    for pairs, (n, cost) in product((False, True), _SIZES[1:5]):
+        trace = generate(f"cyclic:n={n},m={1000 if n <= 64 else 4000},pairs={pairs}")
+        best = optimum(trace[:0], trace, cost)
+        formula = "log2(C) / 4 a pair, from a fixed source" if pairs else "log2 C a look-up"
+        yield _cost(
+            f"On the cyclic sequence the optimum pays at least {formula}",
+            f"n = {n}, C = {cost}",
+            False,
+            math.log2(cost) / (4 if pairs else 1),
+            best.lower / trace.m,
+            best.totals.per_request,
+        )
+
+
+def entropy_bounds() -> Iterator[Check]:
+    cases = {f"uniform, n = {n}": np.ones(n) for n in (2, 3, 64, 1024)}
+    cases |= {f"Zipf, n = {n}": 1 / np.arange(1, n + 1) for n in (64, 1024)}
+    cases["halving weights, n = 32"] = 0.5 ** np.arange(32)
+    for case, weights in cases.items():
+        demand, bits = KeyDemand.dense(weights), entropy(weights)
+        best, bisected = (demand.expected_cost(create("g", g).build(demand)) for g in ("optimal", "mehlhorn"))
+        yield _cost("The optimal tree costs at least H / log2 3", case, False, bits / math.log2(3), best)
+        claimed = 2 + bits / (1 - math.log2(math.sqrt(5) - 1))
+        claim = "Mehlhorn's tree costs at most 2 + H / (1 - log2(sqrt 5 - 1))"
+        yield _cost(claim, case, True, claimed, bisected)
+
+
+def deepest_key_bound() -> Iterator[Check]:
+    for parts, (n, cost) in product(_OPPONENTS, ((16, 4), (64, 2), (64, 64), (256, 16))):
+        policy = Policy(*parts, cost=cost)
+        trace = deepest_key(policy, n, 1000)
+        best = optimum(trace[:0], trace, cost)
+        yield _ratio(
+            "The deepest-key adversary forces a ratio of at least log2 n / (2 log2(C + 2.2))",
+            f"{'/'.join(parts)}, n = {n}, C = {cost}",
+            False,
+            math.log2(n) / (2 * math.log2(cost + 2.2)),
+            policy.totals.per_request,
+            (best.lower / trace.m, best.totals.per_request),
+        )
+
+
+def matching_bounds() -> Iterator[Check]:
+    m = 2000
+    for parts, (n, cost) in product(_OPPONENTS, ((16, 16), (64, 16), (64, 64), (256, 256))):
+        policy = Policy(*parts, cost=cost)
+        answer = far_matching(policy, n, m)[1].totals.per_request
+        case, paid = f"{'/'.join(parts)}, n = {n}, C = {cost}", policy.totals.per_request
+        rebuilding = policy.totals.adjustment / m
+        claim = "Against the matching adversary, with k rebuilds, a policy pays log2(n) / 2 + kC / m"
+        yield _cost(claim, case, False, math.log2(n) / 2 + rebuilding, paid)
+        claim = "The offline answer to the matching adversary pays at most 1 + 4kC / (m sqrt n)"
+        yield _cost(claim, case, True, 1 + 4 * rebuilding / math.sqrt(n), answer)
+        claim = "The matching adversary forces a ratio of at least log2(n) / 4 to that answer"
+        yield _ratio(claim, case, False, math.log2(n) / 4, paid, (answer, answer))
+
+
+def budget_factor() -> Iterator[Check]:
+    workloads = ("zipf:n=64", "drift:n=64", "regimes", "cyclic:n=64", "drift:n=32,pairs=true")
+    for workload, q, cost in product(workloads, ("counts", "window:size=16"), (4, 32)):
+        trace = generate(f"{workload}{',' if ':' in workload else ':'}m=2000")
+        outcome = evaluate(trace, q, "optimal", "budget", cost=cost, baselines="best-timing")
+        paid, best = (result.per_request for result in outcome.results)
+        claim = "The budget rule pays at most 3 times the best timing of the same q and g"
+        yield _ratio(claim, f"{workload}, {q}, C = {cost}", True, 3, paid, (best, best))

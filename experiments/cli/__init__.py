@@ -1,0 +1,69 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import os
+import sys
+
+import typer
+
+from adaptbst import __version__
+from adaptbst.errors import InputError
+from experiments.cli import policies, research, traces
+
+app = typer.Typer(
+    help="Train, evaluate and ablate learned policies for adaptive binary search trees.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    policies.evaluate,
+    policies.train,
+    policies.tree,
+    research.ablate,
+    traces.inspect,
+    traces.generate,
+    research.bounds,
+    research.panel,
+    research.benchmark,
+):
+    app.command()(command)
+app.command("list")(research.list_components)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("Out of memory. Read fewer requests with --limit, or choose smaller parameters.")
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python tries to flush again on exit.
+        _fail(f"{error}. Check the paths, and that the disk has room.")
+
+
+def _fail(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,1 @@
+"""Ablation studies: a file in, a folder of results out."""

@@ -1,0 +1,176 @@
+"""Synthetic traces with a planted structure, and one real sample."""
+
+import gzip
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from adaptbst.arrays import Ints
+from adaptbst.errors import InputError
+from adaptbst.files import write_file
+from adaptbst.parameters import Count, Range, Seed, Share
+from adaptbst.reading import limits
+from adaptbst.reading.read import read_trace
+from adaptbst.registry import create, describe
+from adaptbst.trace import Trace
+
+Keys = Annotated[int, Range(1, limits.MOST_KEYS)]
+Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]
+
+
+def generate(workload: str, seed: int = 0) -> Trace:
+    """The trace of a spec such as "zipf:n=100,pairs=true"."""
+    return create("workload", workload, seed=seed).generate()
+
+
+def write_trace(trace: Trace, path: Path) -> None:
+    header = ["key"] if trace.requests.ndim == 1 else ["src", "dst"]
+    keys = pl.Series(trace.keys.tolist())
+    ends = trace.requests.reshape(trace.m, -1).T
+    frame = pl.DataFrame({name: keys.gather(end) for name, end in zip(header, ends, strict=True)})
+    text = frame.write_csv().encode()
+    if path.suffix.lower() in (".xz", ".bz2", ".zst", ".zip", ".parquet", ".json", ".npy", ".xlsx"):
+        raise InputError(f"Cannot write {path}: traces are written as .csv or .csv.gz.")
+    write_file(path, gzip.compress(text, 6, mtime=0) if path.suffix.lower() == ".gz" else text)
+
+
+@dataclass(kw_only=True)
+class Workload(ABC):
+    n: Keys = 1000
+    m: Length = 32_000
+    pairs: bool = False
+    seed: Seed = 0
+
+    @abstractmethod
+    def ranks(self, random: Generator) -> Ints:
+        """m numbers from 0..n-1."""
+
+    def paired(self, random: Generator) -> Ints:
+        """By default each number stands for one fixed pair, so the structure is in the pairs."""
+        ranks, sources = self.ranks(random), random.permutation(self.n)
+        partners = np.roll(sources, 1)
+        return np.stack([sources, partners], axis=1)[random.permutation(self.n)[ranks]]
+
+    def generate(self) -> Trace:
+        limits.check_memory(48 * self.m)
+        random = np.random.default_rng(self.seed)
+        requests = self.paired(random) if self.pairs else self.ranks(random)
+        return Trace(np.arange(1, self.n + 1), requests.astype(np.int32), describe("workload", self))
+
+
+@dataclass(kw_only=True)
+class Uniform(Workload):
+    """Every key, or every pair, is equally likely."""
+
+    def ranks(self, random: Generator) -> Ints:
+        return random.integers(self.n, size=self.m)
+
+    def paired(self, random: Generator) -> Ints:
+        return random.integers(self.n, size=(self.m, 2))
+
+
+@dataclass(kw_only=True)
+class Zipf(Workload):
+    """Independent requests; the k-th most popular has weight k^-exponent."""
+
+    exponent: Annotated[float, Range(0, 50)] = 1.0
+
+    def ranks(self, random: Generator) -> Ints:
+        weights = np.arange(1.0, self.n + 1) ** -self.exponent
+        return random.choice(self.n, self.m, p=random.permutation(weights / weights.sum()))
+
+
+@dataclass(kw_only=True)
+class Locality(Workload):
+    """With chance `repeat`, one of the last `window` requests again; else a uniform one."""
+
+    repeat: Share = 0.95
+    window: Count = 32
+
+    def ranks(self, random: Generator) -> Ints:
+        times = np.arange(self.m)
+        back = random.integers(1, self.window + 1, self.m) * (random.random(self.m) < self.repeat)
+        origins = np.where(back <= times, times - back, times)
+        for _ in range(self.m.bit_length()):
+            origins = origins[origins]
+        return random.integers(self.n, size=self.m)[origins]
+
+
+@dataclass(kw_only=True)
+class Drift(Workload):
+    """A hot set of `hot` keys draws `share` of the requests, and swaps a key every `period`."""
+
+    hot: Count = 16
+    share: Share = 0.9
+    period: Count = 128
+
+    def ranks(self, random: Generator) -> Ints:
+        places = np.arange(self.m) // self.period + random.integers(self.hot, size=self.m)
+        hot = random.permutation(self.n)[places % self.n]
+        return np.where(random.random(self.m) < self.share, hot, random.integers(self.n, size=self.m))
+
+
+@dataclass(kw_only=True)
+class HiddenRegimes(Workload):
+    """One of `regimes` groups of keys is active, for `dwell` requests on average."""
+
+    n: Keys = 72
+    regimes: Count = 8
+    dwell: Count = 200
+
+    def ranks(self, random: Generator) -> Ints:
+        groups = _groups(random.permutation(self.n), self.regimes)
+        spells = np.cumsum(random.random(self.m) < 1 / self.dwell)
+        active = random.integers(self.regimes, size=spells[-1] + 1)[spells]
+        return groups[active, random.integers(groups.shape[1], size=self.m)]
+
+
+@dataclass(kw_only=True)
+class CuedRegimes(Workload):
+    """Regimes last `length` requests, the last of which is a key that announces the next one."""
+
+    n: Keys = 72
+    regimes: Count = 8
+    length: Annotated[int, Range(2, 1e9)] = 16
+
+    def ranks(self, random: Generator) -> Ints:
+        keys = random.permutation(self.n)
+        cues, groups = keys[: self.regimes], _groups(keys[self.regimes :], self.regimes)
+        spells, steps = np.divmod(np.arange(self.m), self.length)
+        active = random.integers(self.regimes, size=spells[-1] + 2)
+        members = groups[active[spells], random.integers(groups.shape[1], size=self.m)]
+        return np.where(steps == self.length - 1, cues[active[spells + 1]], members)
+
+
+@dataclass(kw_only=True)
+class Cyclic(Workload):
+    """The paper's lower-bound sequence: request i is (i mod n) + 1, for pairs from source 1."""
+
+    def ranks(self, random: Generator) -> Ints:
+        return np.arange(1, self.m + 1) % self.n
+
+    def paired(self, random: Generator) -> Ints:
+        return np.stack([np.zeros(self.m, int), self.ranks(random)], axis=1)
+
+
+@dataclass(kw_only=True)
+class Sample:
+    """The function calls of a real Python program: callees, or (caller, callee) pairs."""
+
+    pairs: bool = False
+
+    def generate(self) -> Trace:
+        with as_file(files("experiments") / "sample.csv.gz") as path:
+            return read_trace(path, columns="caller,callee" if self.pairs else "callee")
+
+
+def _groups(keys: Ints, count: int) -> Ints:
+    if len(keys) < count:
+        raise InputError(f"There are too few keys for {count} regimes. Raise n, or lower regimes.")
+    return keys[: len(keys) // count * count].reshape(count, -1)

@@ -1,0 +1,52 @@
+"""Choose among predictors by what their policies cost on the end of the history."""
+
+from collections.abc import Sequence
+
+from sklearn.base import clone
+
+from adaptbst.cost import resolve_cost
+from adaptbst.errors import InputError
+from adaptbst.policy import Policy
+from adaptbst.predictor import Predictor
+from adaptbst.registry import describe
+from adaptbst.rules.stepped import review_step
+from adaptbst.trace import Trace
+from training.progress import report
+from training.splits import SHORTEST_HISTORY
+
+STEPS = 1000
+"""How many reviews of the `auto` rule one candidate's trial may take."""
+SHORTEST_TO_TUNE = 2 * SHORTEST_HISTORY
+_TRIAL_SHARE = 0.3
+_MARGIN = 0.01
+
+
+def choose(
+    candidates: Sequence[Predictor], history: Trace, cost: float | str, steps: int = STEPS
+) -> int:
+    """The index of the cheapest. A later one must win by 1%, so put the safest first."""
+    cost = resolve_cost(cost, history.n)
+    held_out = min(int(_TRIAL_SHARE * history.m), steps * review_step(cost))
+    before, trial = history[: history.m - held_out], history[history.m - held_out :]
+    totals = []
+    for number, candidate in enumerate(candidates, 1):
+        report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
+        policy = Policy(candidate, "greedy", "auto", cost=cost).fit(before)
+        totals.append(policy.serve_many(trial))
+    cheapest = totals.index(min(totals))
+    return cheapest if totals[cheapest] < (1 - _MARGIN) * totals[0] else 0
+
+
+def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
+    """An unfitted copy of `q`, with the best single change of a parameter in its `grid`."""
+    if not getattr(q, "grid", None):
+        raise InputError(f"{describe('q', q)} has no grid of parameters to tune. Leave out --tune.")
+    if history.m < SHORTEST_TO_TUNE:
+        raise InputError(f"Tuning needs {SHORTEST_TO_TUNE} requests or more. Leave out --tune.")
+    candidates = [clone(q)] + [
+        clone(q).set_params(**{name: value})
+        for name, values in q.grid.items()
+        for value in values
+        if value != getattr(q, name)
+    ]
+    return candidates[choose(candidates, history, cost)]
