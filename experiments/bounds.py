@@ -63,7 +63,14 @@ class Check:
 
 def check_bounds() -> list[Check]:
     checks = []
-    for group in (upper_bounds, cyclic_bounds, entropy_bounds, deepest_key_bound, matching_bounds, budget_factor):
+    for group in (
+        upper_bounds,
+        cyclic_bounds,
+        entropy_bounds,
+        deepest_key_bound,
+        matching_bounds,
+        budget_factor,
+    ):
         report(f"Checking {group.__name__.replace('_', ' ')}")
         checks += group()
     return checks
@@ -87,7 +94,9 @@ def upper_bounds() -> Iterator[Check]:
         for workload in ("uniform", "zipf", "cyclic"):
             trace = generate(f"{workload}:n={n},m=8000,pairs={pairs}")
             look_ahead = list(range(0, trace.m, int(cost * math.log(2)) + 1))
-            outcome = serve_blocks(trace, look_ahead, cost) if online else blocks(trace, trace, cost)
+            outcome = (
+                serve_blocks(trace, look_ahead, cost) if online else blocks(trace, trace, cost)
+            )
             worst = max(worst, outcome.totals.per_request)
         mode = "Online, with C ln 2 + 1 requests of look-ahead, " * online
         claim = f"{mode}Algorithm 1 pays at most {formula} (worst of uniform, Zipf, cyclic)"
@@ -97,7 +106,7 @@ def upper_bounds() -> Iterator[Check]:
 def cyclic_bounds() -> Iterator[Check]:
     for pairs, (n, cost) in product((False, True), _SIZES[1:5]):
         trace = generate(f"cyclic:n={n},m={1000 if n <= 64 else 4000},pairs={pairs}")
-        best = optimum(trace[:0], trace, cost)
+        best = optimum(trace, cost)
         formula = "log2(C) / 4 a pair, from a fixed source" if pairs else "log2 C a look-up"
         yield _cost(
             f"On the cyclic sequence the optimum pays at least {formula}",
@@ -115,8 +124,12 @@ def entropy_bounds() -> Iterator[Check]:
     cases["halving weights, n = 32"] = 0.5 ** np.arange(32)
     for case, weights in cases.items():
         demand, bits = KeyDemand.dense(weights), entropy(weights)
-        best, bisected = (demand.expected_cost(create("g", g).build(demand)) for g in ("optimal", "mehlhorn"))
-        yield _cost("The optimal tree costs at least H / log2 3", case, False, bits / math.log2(3), best)
+        best, bisected = (
+            demand.expected_cost(create("g", g).build(demand)) for g in ("optimal", "mehlhorn")
+        )
+        yield _cost(
+            "The optimal tree costs at least H / log2 3", case, False, bits / math.log2(3), best
+        )
         claimed = 2 + bits / (1 - math.log2(math.sqrt(5) - 1))
         claim = "Mehlhorn's tree costs at most 2 + H / (1 - log2(sqrt 5 - 1))"
         yield _cost(claim, case, True, claimed, bisected)
@@ -126,7 +139,7 @@ def deepest_key_bound() -> Iterator[Check]:
     for parts, (n, cost) in product(_OPPONENTS, ((16, 4), (64, 2), (64, 64), (256, 16))):
         policy = Policy(*parts, cost=cost)
         trace = deepest_key(policy, n, 1000)
-        best = optimum(trace[:0], trace, cost)
+        best = optimum(trace, cost)
         yield _ratio(
             "The deepest-key adversary forces a ratio of at least log2 n / (2 log2(C + 2.2))",
             f"{'/'.join(parts)}, n = {n}, C = {cost}",
@@ -144,7 +157,9 @@ def matching_bounds() -> Iterator[Check]:
         answer = far_matching(policy, n, m)[1].totals.per_request
         case, paid = f"{'/'.join(parts)}, n = {n}, C = {cost}", policy.totals.per_request
         rebuilding = policy.totals.adjustment / m
-        claim = "Against the matching adversary, with k rebuilds, a policy pays log2(n) / 2 + kC / m"
+        claim = (
+            "Against the matching adversary, with k rebuilds, a policy pays log2(n) / 2 + kC / m"
+        )
         yield _cost(claim, case, False, math.log2(n) / 2 + rebuilding, paid)
         claim = "The offline answer to the matching adversary pays at most 1 + 4kC / (m sqrt n)"
         yield _cost(claim, case, True, 1 + 4 * rebuilding / math.sqrt(n), answer)

@@ -87,7 +87,9 @@ def evaluate(
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
     results += [runs.run_baseline(name, setting) for name in chosen if name in runs.BASELINES]
     compare(results + timings)
-    return Evaluation(trace, setting.scored.m, setting.cost, setting.window, seed, results + timings)
+    return Evaluation(
+        trace, setting.scored.m, setting.cost, setting.window, seed, results + timings
+    )
 
 
 def setting_for(

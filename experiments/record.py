@@ -1,6 +1,6 @@
 """Record the function calls of a Python program as a trace of (caller, callee) pairs.
 
-    python -m experiments.record calls.csv.gz MODULE [ARGUMENT]...
+python -m experiments.record calls.csv.gz MODULE [ARGUMENT]...
 """
 
 import csv

@@ -27,13 +27,13 @@ from training.model_file import load_model
 from training.pretrained import Pretrained
 from training.progress import report
 
-BASELINES = {
+BASELINES: dict[str, Callable[[Trace, Trace, float], static.Outcome]] = {
     "balanced": static.balanced,
     REFERENCE: static.static_trained,
     "static-hindsight": static.static_hindsight,
     "blocks": blocks,
     "splay": splay,
-    "optimum": optimum,
+    "optimum": lambda history, scored, cost: optimum(scored, cost),
 }
 _STORY_POINTS, _STORY_REBUILDS = 100, 400
 

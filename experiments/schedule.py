@@ -18,7 +18,9 @@ def schedule_writer(path: Path, trace: Trace) -> Iterator[Callable[[Change], Non
             file.write(json.dumps(fields, separators=(",", ":")).encode() + b"\n")
 
         def write_change(change: Change) -> None:
-            write_line(start=change.start, aborted=change.aborted, depths=change.tree.depths.tolist())
+            write_line(
+                start=change.start, aborted=change.aborted, depths=change.tree.depths.tolist()
+            )
 
         write_line(keys=trace.keys.tolist())
         yield write_change

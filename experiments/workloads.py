@@ -61,7 +61,9 @@ class Workload(ABC):
         limits.check_memory(48 * self.m)
         random = np.random.default_rng(self.seed)
         requests = self.paired(random) if self.pairs else self.ranks(random)
-        return Trace(np.arange(1, self.n + 1), requests.astype(np.int32), describe("workload", self))
+        return Trace(
+            np.arange(1, self.n + 1), requests.astype(np.int32), describe("workload", self)
+        )
 
 
 @dataclass(kw_only=True)
@@ -113,7 +115,9 @@ class Drift(Workload):
     def ranks(self, random: Generator) -> Ints:
         places = np.arange(self.m) // self.period + random.integers(self.hot, size=self.m)
         hot = random.permutation(self.n)[places % self.n]
-        return np.where(random.random(self.m) < self.share, hot, random.integers(self.n, size=self.m))
+        return np.where(
+            random.random(self.m) < self.share, hot, random.integers(self.n, size=self.m)
+        )
 
 
 @dataclass(kw_only=True)

@@ -85,7 +85,9 @@ class ARIMA(Predictor):
     def observe(self, requests: Requests) -> None:
         items = self._tally.encode(requests)
         self._tally.add(items)
-        self._newest_first = np.concatenate([items[::-1], self._newest_first])[: _LAGS * self.window]
+        self._newest_first = np.concatenate([items[::-1], self._newest_first])[
+            : _LAGS * self.window
+        ]
 
     def forecast(self, horizon: int) -> Demand:
         steps = min(_MOST_STEPS, -(-horizon // self.window))

@@ -30,7 +30,10 @@ class Decay(Predictor):
         """Rather than shrink every old weight, let new requests weigh ever more."""
         items, period = self._tally.encode(requests), int(_HALVINGS_UNTIL_RESCALE * self.half_life)
         while len(items):
-            part, items = items[: period - self._since_rescale], items[period - self._since_rescale :]
+            part, items = (
+                items[: period - self._since_rescale],
+                items[period - self._since_rescale :],
+            )
             self._unit = self._tally.add(part, self._unit, 2 ** (1 / self.half_life))
             self._since_rescale += len(part)
             if self._since_rescale == period:

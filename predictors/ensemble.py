@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 

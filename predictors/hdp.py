@@ -39,7 +39,9 @@ class HDP(SymbolModel):
         weights = np.full(_MOST_TOPICS, 1 / _MOST_TOPICS)
         for _ in range(self.sweeps):
             prior = self.alpha * weights
-            _sweep(symbols, windows, topics, by_window, by_symbol, prior, random.random(len(topics)))
+            _sweep(
+                symbols, windows, topics, by_window, by_symbol, prior, random.random(len(topics))
+            )
             tables = _tables(by_window, prior, random.random(len(topics)))
             weights = random.dirichlet(tables + self.gamma / _MOST_TOPICS)  # The weak limit.
         used = by_symbol.sum(0) > 0
@@ -84,7 +86,9 @@ def _sweep(
         for counts in (mine, seen, totals):
             counts[topics[i]] -= 1
         for topic in range(len(prior)):
-            odds[topic] = (mine[topic] + prior[topic]) * (seen[topic] + _SYMBOL_PRIOR) / totals[topic]
+            odds[topic] = (
+                (mine[topic] + prior[topic]) * (seen[topic] + _SYMBOL_PRIOR) / totals[topic]
+            )
         left, topic = draws[i] * odds.sum(), 0
         while topic < len(prior) - 1 and left > odds[topic]:
             left, topic = left - odds[topic], topic + 1

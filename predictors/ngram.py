@@ -119,7 +119,11 @@ def _roll(
                         shares[nodes[follower, _ITEM]] += moved
                         target = nodes[follower, _SUFFIX] if length == order - 1 else follower
                         _give(nodes, masses, waiting, target, 1 - now, moved)
-                        alive, visits, follower = alive + moved, visits + 1, nodes[follower, _SIBLING]
+                        alive, visits, follower = (
+                            alive + moved,
+                            visits + 1,
+                            nodes[follower, _SIBLING],
+                        )
                 _give(nodes, masses, waiting, nodes[node, _SUFFIX], now, mass)
             waiting[now * order + length].clear()
         emitted, steps = alive + (emitted if steps else 0.0), steps + 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, Requests, compiled, grown
+from adaptbst.arrays import Floats, Ints, Requests, compiled, grown, inlined
 from adaptbst.space import Space
 
 ITEM_HALF_LIVES = np.array([2.0, 8, 32, 128, 512, 2048, 8192, 65536])
@@ -60,7 +60,7 @@ class Activity:
         _observe(self.state, items, self.vocabulary.ends())
 
 
-@compiled
+@inlined
 def _touch(state: State, item: int, now: int) -> None:
     times = state.times[item]
     age = now - times[LAST]

@@ -35,7 +35,7 @@ class Examples:
 
 def trained_horizons(m: int) -> int:
     """How many of HORIZONS a history of m requests can teach."""
-    return int(np.count_nonzero(HORIZONS <= m / 4))
+    return int(np.count_nonzero(m / 4 >= HORIZONS))
 
 
 def make_examples(history: Trace, count: int, context: int, seed: int) -> tuple[Examples, int]:

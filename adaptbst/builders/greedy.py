@@ -9,9 +9,8 @@ from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.kernels import rotating, splitting, treelets
 from adaptbst.tree import Tree
 
-# A heavy key saves about log2(size) levels as the root of `size` keys, so it may stand off centre.
-_LIFT = 0.5 + 0.7 * np.log2(np.arange(1, 4097))
-_ROTATION_PASSES = 2
+# As the root of more keys a heavy key saves more levels, so it may stand further off centre.
+_LIFT = 0.5 + 0.4 * np.log2(np.arange(1, 4097))
 _TREELET_SIZES = (32, 21)  # They differ so that one pass's seams lie inside the next's treelets.
 
 
@@ -21,7 +20,7 @@ class Greedy(Builder):
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         keys, levels, edges = splitting.split(demand.n, *demand.whole_numbers(), _LIFT)
-        rotating.rotate(levels, edges, _ROTATION_PASSES)
+        rotating.rotate(levels, edges)
         return Tree(demand.n, keys, levels)
 
     def for_pairs(self, demand: PairDemand) -> Tree:

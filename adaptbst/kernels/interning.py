@@ -5,7 +5,7 @@ numba's own dictionary cannot be copied or pickled, and fitted predictors must b
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled
+from adaptbst.arrays import Ints, compiled, inlined
 
 EMPTY = -1
 
@@ -20,7 +20,7 @@ def with_room(table: Ints | None, entries: int) -> Ints:
     return larger
 
 
-@compiled
+@inlined
 def slot_of(table: Ints, code: int) -> int:
     """The row that holds `code`, or the empty row where it belongs."""
     mask = len(table) - 1

@@ -6,13 +6,13 @@ best split plus what leaves it.
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.arrays import Floats, Ints, compiled, inlined
 from adaptbst.kernels.knuth import read_depths
 
 _ROWS_IN_CACHE = 24
 
 
-@compiled
+@inlined
 def solve(table: Ints, size: int) -> None:
     """Turn table[i, j], i < j, from the demand that leaves [i, j) into that interval's least cost.
 

@@ -7,10 +7,10 @@ of unlisted keys is a gap: a balanced subtree that hangs below the deeper of its
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from adaptbst.arrays import Ints, compiled
+from adaptbst.arrays import Ints, compiled, inlined
 
 
-@compiled
+@inlined
 def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
     """The ranks [lo, hi) of the gap before keys[index], and the depth of its root."""
     lo, hi, above = 0, n, -1
@@ -21,7 +21,7 @@ def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
     return lo, hi, above + 1
 
 
-@compiled
+@inlined
 def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
     """The depth of the common ancestor of u <= v in the balanced subtree on [lo, hi)."""
     while lo < hi:
@@ -34,7 +34,7 @@ def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
     return depth
 
 
-@compiled
+@inlined
 def _locate(n: int, keys: Ints, levels: Ints, key: int) -> tuple[int, int]:
     """How many listed keys are smaller than `key`, and its depth."""
     if len(keys) == n:

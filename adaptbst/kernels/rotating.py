@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled
+from adaptbst.arrays import Ints, compiled, inlined
 from adaptbst.kernels.shape import NONE, link
 
 
-@compiled
+@inlined
 def _best_on_top(left: Ints, right: Ints, edges: Ints, top: int, lo: int, hi: int) -> int:
     """Lift a child or an inner grandchild over `top` if that pays. Returns the node now on top.
 
@@ -50,25 +50,21 @@ def _best_on_top(left: Ints, right: Ints, edges: Ints, top: int, lo: int, hi: in
 
 
 @compiled
-def rotate(levels: Ints, edges: Ints, passes: int) -> None:
-    """Rewrite `levels` after some passes from the top down. `edges` is as `split` gives it."""
+def rotate(levels: Ints, edges: Ints) -> None:
+    """Rewrite `levels` after one pass from the top down. `edges` is as `split` gives it."""
     if not len(levels):
         return
     root, left, right = link(levels)
-    queue = np.empty((len(levels) + 2, 3), np.int32)
-    for _ in range(passes):
-        root = _best_on_top(left, right, edges, root, 0, len(levels))
-        queue[0, 0], queue[0, 1], queue[0, 2], levels[root] = root, 0, len(levels), 0
-        end = 1
-        for head in range(len(levels)):
-            node, lo, hi = queue[head, 0], queue[head, 1], queue[head, 2]
-            for side in range(2):
-                links = right if side else left
-                first, last = (node + 1, np.int64(hi)) if side else (np.int64(lo), np.int64(node))
-                if first < last:
-                    child = np.int64(links[node])
-                    if last - first > 1:
-                        child = _best_on_top(left, right, edges, child, first, last)
-                    links[node], levels[child] = child, levels[node] + 1
-                    queue[end, 0], queue[end, 1], queue[end, 2] = child, first, last
-                    end += 1
+    queue = np.empty((len(levels) + 1, 4), np.int32)  # Subtrees: root, span and depth.
+    queue[0, 0], queue[0, 1], queue[0, 2], queue[0, 3] = root, 0, len(levels), 0
+    end = 1
+    for head in range(len(levels)):
+        node, depth = np.int64(queue[head, 0]), queue[head, 3]
+        lo, hi = np.int64(queue[head, 1]), np.int64(queue[head, 2])
+        if hi - lo > 1:
+            node = _best_on_top(left, right, edges, node, lo, hi)
+        levels[node] = depth
+        for child, first, last in ((left[node], lo, node), (right[node], node + 1, hi)):
+            queue[end, 0], queue[end, 1], queue[end, 2] = child, first, last
+            queue[end, 3] = depth + 1
+            end += first < last

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled
+from adaptbst.arrays import Ints, compiled, inlined
 from adaptbst.kernels.shape import NONE
 
 
-@compiled
+@inlined
 def _splay(children: Ints, top: int, key: int, path: Ints) -> int:
     """Splay `key` bottom-up to the place of `top`. Returns the rotations, which equal its depth."""
     depth, node = 0, top
@@ -32,7 +32,7 @@ def _splay(children: Ints, top: int, key: int, path: Ints) -> int:
     return depth
 
 
-@compiled
+@inlined
 def _depth_below(children: Ints, top: int, key: int) -> int:
     depth = 0
     while top != key:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.arrays import Floats, Ints, compiled, inlined
 
 _HALVINGS = 52  # Whole-number weights sum to less than 2**50.
 
 
-@compiled
+@inlined
 def _halving_root(
     keys: Ints, centres: Ints, weights: Ints, floor: int, part: tuple[int, ...], halfway: int
 ) -> tuple[int, int]:
@@ -83,18 +83,15 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
                     best = min(best, score)
                 if chosen >= 0:
                     root, index, listed = keys[chosen], chosen, True
-            frame = waiting[top]
-            frame[0], frame[1], frame[2], frame[3] = root, hi, index, index + listed
-            frame[4], frame[5] = end, depth
+            waiting[top, 0], waiting[top, 1], waiting[top, 2] = root, hi, index
+            waiting[top, 3], waiting[top, 4], waiting[top, 5] = index + listed, end, depth
             top += 1
             hi, end, depth = root, index, depth + 1
         if top == 0:
             break
         top -= 1
-        frame = waiting[top]
-        root, hi, index, first, end, depth = (
-            frame[0], frame[1], frame[2], frame[3], frame[4], frame[5]
-        )  # fmt: skip
+        root, hi, index = waiting[top, 0], waiting[top, 1], waiting[top, 2]
+        first, end, depth = waiting[top, 3], waiting[top, 4], waiting[top, 5]
         roots[size], levels[size] = root, depth
         edges[2 * size + 1] = before[index] + floor * root
         edges[2 * size + 2] = before[first] + floor * (root + 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.arrays import Floats, Ints, compiled, inlined
 from adaptbst.kernels import intervals
 from adaptbst.kernels.shape import NONE, link
 
@@ -23,7 +23,7 @@ def adjacency(n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints, Ints]:
     return starts[:-1], partners, loads
 
 
-@compiled
+@inlined
 def _grow(
     left: Ints, right: Ints, mass: Floats, part: tuple[int, int, int], nodes: Ints, below: Ints
 ) -> int:

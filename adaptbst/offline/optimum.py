@@ -11,6 +11,7 @@ import numpy as np
 
 from adaptbst.arrays import Ints
 from adaptbst.builders.optimal import Optimal
+from adaptbst.cost import resolve_cost
 from adaptbst.kernels import segmenting
 from adaptbst.offline.blocks import blocks, follow
 from adaptbst.offline.static import Outcome, static_hindsight
@@ -28,26 +29,30 @@ class Bracket(Outcome):
     lower: float = 0
 
 
-def optimum(history: Trace, scored: Trace, cost: float) -> Bracket:
-    """Halve the grid of allowed cuts until the bracket closes or the steps run out."""
-    hindsight = static_hindsight(history, scored, cost)
-    best = min(hindsight, blocks(history, scored, cost), key=lambda found: found.totals.total)
-    lower = _window_bound(scored, cost)
+def optimum(trace: Trace, cost: float | str = "n") -> Bracket:
+    """The best schedule found for all of `trace`: its `totals`, `schedule` and `lower` bound.
+
+    The grid of allowed cuts is halved until the bracket closes or the steps run out.
+    """
+    cost = resolve_cost(cost, trace.n)
+    hindsight = static_hindsight(trace[:0], trace, cost)
+    best = min(hindsight, blocks(trace[:0], trace, cost), key=lambda found: found.totals.total)
+    lower = _window_bound(trace, cost)
     if hindsight.exact:
         lower = max(lower, min(hindsight.totals.total, cost))
-    small = scored.n <= _ALWAYS_EXACT_KEYS and scored.m <= _ALWAYS_EXACT_REQUESTS
-    grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, scored.m / 8))))
+    small = trace.n <= _ALWAYS_EXACT_KEYS and trace.m <= _ALWAYS_EXACT_REQUESTS
+    grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
     left, taken = math.inf if small else _STEPS, 0.0
     while grid and left > taken:
         cheap = taken < _STEPS / 300
         if not cheap and best.totals.total <= _CLOSE_ENOUGH * lower:
             break
-        total, starts, taken = _segment(scored, cost, grid, 0, left)
+        total, starts, taken = _segment(trace, cost, grid, 0, left)
         left -= taken
         if total < best.totals.total:
-            best = _schedule(scored, starts, cost)
+            best = _schedule(trace, starts, cost)
         if grid > 1 and total < math.inf:
-            total, _, taken = _segment(scored, cost, grid, 1, left)
+            total, _, taken = _segment(trace, cost, grid, 1, left)
             left -= taken
         if total == math.inf:
             break

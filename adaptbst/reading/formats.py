@@ -22,7 +22,9 @@ from adaptbst.reading.unpacking import Source
 _MAGIC = {b"PAR1\x15": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "xlsx"}
 _SEPARATORS = {"csv": None, "text": None, "tsv": "\t", "lines": WHOLE_LINE}
 _RECORDS = {
-    "oracleGeneral": np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("size", "<u4"), ("next", "<i8")]),
+    "oracleGeneral": np.dtype(
+        [("time", "<u4"), ("obj_id", "<u8"), ("size", "<u4"), ("next", "<i8")]
+    ),
     **{
         f"{kind}int{bits}{end}": np.dtype(f"{sign}{kind or 'i'}{bits // 8}")
         for kind in ("", "u")

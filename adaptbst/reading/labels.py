@@ -118,7 +118,9 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
             spellings = [float(text) for text in spellings]
     elif not (matching(_ADDRESS).all() and (values := _addresses(spellings))):
         if numeric.sum() > 0.9 * len(texts):
-            notes.append(f"Keys are ordered as text, as {texts.filter(~numeric)[0]!r} is no number.")
+            notes.append(
+                f"Keys are ordered as text, as {texts.filter(~numeric)[0]!r} is no number."
+            )
         return objects(spellings), ranks
     _, first, merged = np.unique(objects(values), return_index=True, return_inverse=True)
     return objects(spellings)[first], merged.astype(np.int32).take(ranks)

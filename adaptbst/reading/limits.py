@@ -31,7 +31,9 @@ def check_unpacked(size: int) -> None:
 
 def check_memory(needed: int) -> None:
     if needed > 1 << 26 and needed > (free := available_bytes()):
-        raise InputError(f"Reading it needs more than the {free / 1e9:.1f} GB that are free. {_CURE}")
+        raise InputError(
+            f"Reading it needs more than the {free / 1e9:.1f} GB that are free. {_CURE}"
+        )
 
 
 def line_too_long() -> InputError:

@@ -12,7 +12,9 @@ from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
 
 
-def select_rows(table: Table, used: list[int], options: ReadOptions, complete: bool) -> Ints | slice:
+def select_rows(
+    table: Table, used: list[int], options: ReadOptions, complete: bool
+) -> Ints | slice:
     first = int(_opens_with_sizes(table, complete))
     if first:
         table.notes.append("Its first line gives the numbers of nodes and requests: skipped.")
@@ -78,7 +80,9 @@ def _note_time_steps(table: Table, used: list[int], rows: Ints | slice) -> None:
         times = column[rows]
         if times.dtype == pl.String and not times.head(1).str.contains(r"^\d{4}-\d\d-\d\d").any():
             times = times.cast(pl.Float64, strict=False)
-        back, forward = ((a < b).sum() for a, b in ((times[1:], times[:-1]), (times[:-1], times[1:])))
+        back, forward = (
+            (a < b).sum() for a, b in ((times[1:], times[:-1]), (times[:-1], times[1:]))
+        )
         if back and (named or forward > 20 * back):
             table.notes.append(
                 f"Time (column {table.title(i)}) steps back {back:,} times. Rows were kept in "

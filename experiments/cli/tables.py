@@ -7,7 +7,9 @@ from experiments.result import REFERENCE, Result
 
 def print_evaluation(outcome: Evaluation) -> None:
     results, test = outcome.results, outcome.test
-    print(f"Cost per request, over the last {test:,} requests, with C = {outcome.cost:,} a rebuild\n")
+    print(
+        f"Cost per request, over the last {test:,} requests, with C = {outcome.cost:,} a rebuild\n"
+    )
     columns = {
         "q/g/rule": [_name(result) for result in results],
         "total": [f"{result.per_request:.3f}" for result in results],
@@ -18,7 +20,9 @@ def print_evaluation(outcome: Evaluation) -> None:
         f"vs {REFERENCE}": [_number(result.ratio, 3) for result in results],
         "vs optimum": [_interval(result) for result in results],
     }
-    print_table(list(zip(*([name, *cells] for name, cells in columns.items() if any(cells)), strict=True)))
+    print_table(
+        list(zip(*([name, *cells] for name, cells in columns.items() if any(cells)), strict=True))
+    )
     print()
     for remark in dict.fromkeys(_remarks(outcome)):
         print_paragraph(remark)
@@ -69,7 +73,9 @@ def _remarks(outcome: Evaluation) -> list[str]:
                 f"optimum is the best schedule found. None costs less than "
                 f"{result.lower / outcome.test:.3f}{gap}."
             )
-    if seers := [r.name for r in results if r.name in ("static-hindsight", "blocks", "best-timing")]:
+    if seers := [
+        r.name for r in results if r.name in ("static-hindsight", "blocks", "best-timing")
+    ]:
         remarks.append(f"Baselines that see the future: {', '.join(dict.fromkeys(seers))}.")
     if not all(result.exact for result in results):
         remarks.append("~ marks a row whose trees or times are near-optimal, not exact.")

@@ -20,11 +20,16 @@ def inspect(source: TraceFile, as_json: Json = False, seed: Seed = 0) -> None:
     if as_json:
         print(json.dumps(facts))
         return
-    reuse = " / ".join(f"{value:,}" for value in facts["reuse_distance"].values() if value is not None)
+    reuse = " / ".join(
+        f"{value:,}" for value in facts["reuse_distance"].values() if value is not None
+    )
     locality = ", ".join(f"{bits:.1f} in {int(w):,}" for w, bits in facts["locality"].items())
     rows = [
         ("model", facts["model"]),
-        ("size", f"n = {facts['n']:,}, m = {facts['m']:,}, {facts['distinct']:,} distinct requests"),
+        (
+            "size",
+            f"n = {facts['n']:,}, m = {facts['m']:,}, {facts['distinct']:,} distinct requests",
+        ),
         ("entropy", f"{facts['entropy']:.2f} bits a request"),
         ("skew", f"the commonest tenth draws {facts['top_tenth_share']:.0%} of the requests"),
         ("reuse distance", f"{reuse} (10th / 50th / 90th percentile)" if reuse else "no repeats"),
@@ -41,7 +46,9 @@ def _verdict(facts: dict[str, Any]) -> str:
     if not facts["locality"]:
         return "The trace is too short to tell whether adapting pays."
     if not facts["pays_below"]:
-        return "Not worth adapting to: the order of requests tells little, so a static tree will do."
+        return (
+            "Not worth adapting to: the order of requests tells little, so a static tree will do."
+        )
     return (
         f"Worth adapting to if a rebuild costs well below {facts['pays_below']:,}. That is a rough "
         "estimate for a perfect forecast; adaptbst evaluate measures what a real one gains."

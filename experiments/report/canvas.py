@@ -30,7 +30,9 @@ def rendered(draw: Callable[[], Figure], form: str) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         file = io.BytesIO()
-        draw().savefig(file, format=form, metadata={"Date" if form == "svg" else "CreationDate": None})
+        draw().savefig(
+            file, format=form, metadata={"Date" if form == "svg" else "CreationDate": None}
+        )
     return file.getvalue()
 
 

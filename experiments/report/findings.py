@@ -45,7 +45,9 @@ class Findings:
         self.rows = [row | {"label": _label(row)} for row in rows if not row.get("error")]
         schema: dict[str, Any] = dict.fromkeys(["label", "trace", *PARTS], pl.String)
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | {"reads_future": pl.Boolean}
-        frame = pl.DataFrame({c: [row[c] for row in self.rows] for c in schema}, schema, strict=False)
+        frame = pl.DataFrame(
+            {c: [row[c] for row in self.rows] for c in schema}, schema, strict=False
+        )
         failed = {row["name"] for row in rows if row.get("error")}
         frame = frame.filter(~pl.col("label").str.strip_suffix(_SEER).is_in(failed))
         self.relative = len(frame) > 0 and not frame["ratio"].has_nulls()
@@ -90,7 +92,9 @@ class Findings:
         return Standing(label, first["rule"] is not None, first["reads_future"], score, interval)
 
     def _pair(self, standing: Standing, rows: pl.DataFrame, best: pl.DataFrame) -> None:
-        pairs = rows.join(best, [*CASE, "seed"]).with_columns(gap=pl.col("score") / pl.col("score_right"))
+        pairs = rows.join(best, [*CASE, "seed"]).with_columns(
+            gap=pl.col("score") / pl.col("score_right")
+        )
         standing.wins = f"{(pairs['score'] < pairs['score_right']).sum()} of {len(pairs)}"
         if self.geometric:
             by_seed = pairs.group_by("seed").agg(self.mean("gap")).sort("seed")["gap"].to_numpy()

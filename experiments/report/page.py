@@ -19,7 +19,9 @@ from experiments.report.ranking import as_latex, ranking_rows
 def write_evaluation_report(outcome: Evaluation, path: Path) -> None:
     case = {"trace": outcome.trace.name, "cost": outcome.cost, "test": outcome.test}
     found = Findings([vars(result) | case | {"seed": outcome.seed} for result in outcome.results])
-    write_file(path, _page(found, [], {plot: rendered(plot.draw, "svg") for plot in plots_of(found)}))
+    write_file(
+        path, _page(found, [], {plot: rendered(plot.draw, "svg") for plot in plots_of(found)})
+    )
 
 
 def write_study_report(rows: list[dict[str, Any]], failures: list[str], folder: Path) -> str:

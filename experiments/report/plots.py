@@ -9,7 +9,15 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.report.canvas import BLUE, GREEN, GREY, ORANGE, new_axes, plain_log_scale, shortened
+from experiments.report.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    new_axes,
+    plain_log_scale,
+    shortened,
+)
 from experiments.report.findings import CASE, Findings
 from experiments.report.tree_plot import draw_tree
 from experiments.result import REFERENCE
@@ -41,7 +49,9 @@ def plots_of(found: Findings) -> Iterator[Plot]:
         caption = f"Under the best rule, {found.levels('rule')[0]}."
         yield Plot("q-by-g", "Which q with which g", caption, partial(_heat_map, found))
     if len(found.effects()) > 1:
-        caption = "Each choice is averaged over all choices of the other parts. Oracles are left out."
+        caption = (
+            "Each choice is averaged over all choices of the other parts. Oracles are left out."
+        )
         yield Plot("effects", "How much each part matters", caption, partial(_effects, found))
     if found.cases > found.frame["trace"].n_unique():
         caption = (
@@ -58,7 +68,9 @@ def plots_of(found: Findings) -> Iterator[Plot]:
     row = next(row for row in found.rows if row["label"] == label)
     case = f"{label} on {row['trace']}, at C = {row['cost']:,}."
     yield Plot("time", "Cost over time", case, partial(_timeline, found, row))
-    yield Plot("tree", "The top of the last tree", case, partial(draw_tree, row["story"]["top"], ""))
+    yield Plot(
+        "tree", "The top of the last tree", case, partial(draw_tree, row["story"]["top"], "")
+    )
 
 
 def _split(found: Findings) -> Figure:
@@ -67,7 +79,9 @@ def _split(found: Findings) -> Figure:
         (pl.col("adjustment") / pl.col("total")).fill_nan(0).mean(),
         (pl.col("lower") / pl.col("total")).fill_nan(1).mean(),
     )
-    rebuilding, lower = (dict(shares.select("label", c).iter_rows()) for c in ("adjustment", "lower"))
+    rebuilding, lower = (
+        dict(shares.select("label", c).iter_rows()) for c in ("adjustment", "lower")
+    )
     figure, axes = new_axes(1.2 + 0.24 * len(ranking))
     for y, each in enumerate(ranking):
         routing, alpha = each.score * (1 - rebuilding[each.label]), 1 if each.is_policy else 0.45
@@ -166,7 +180,10 @@ def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axe
     qs = found.levels("q")
     rules = [rule for rule in found.levels("rule") if rule in points["rule"]]
     figure, axes = new_axes(max(3.4, 0.6 + 0.21 * (len(qs) + len(rules))))
-    colours = {q: {"color": f"C{i % 10}", "fillstyle": "none" if i > 9 else "full"} for i, q in enumerate(qs)}
+    colours = {
+        q: {"color": f"C{i % 10}", "fillstyle": "none" if i > 9 else "full"}
+        for i, q in enumerate(qs)
+    }
     shapes = {rule: _MARKERS[i % len(_MARKERS)] for i, rule in enumerate(rules)}
     for point in points.sort("q", "rule").iter_rows(named=True):
         axes.plot(point[x], point["score"], shapes[point["rule"]], **colours[point["q"]])
@@ -188,12 +205,16 @@ def _timeline(found: Findings, row: dict[str, Any]) -> Figure:
     for each, colour in ((reference, GREY), (row, BLUE)):
         if each:
             times, totals = each["story"]["times"], each["story"]["totals"]
-            lines.append(axes.stairs(np.diff(totals) / np.diff(times), times, baseline=None, ec=colour))
+            lines.append(
+                axes.stairs(np.diff(totals) / np.diff(times), times, baseline=None, ec=colour)
+            )
             names.append(shortened(each["label"]))
     marks = row["story"]["rebuilds"]
     rug = axes.plot(marks, [0.03] * len(marks), "|", c=ORANGE, transform=axes.get_xaxis_transform())
     shown = f"{len(marks)} of {row['rebuilds']:,}" if len(marks) < row["rebuilds"] else len(marks)
-    figure.legend([*lines, *rug], [*names, f"rebuilds ({shown})"], loc="outside upper right", ncols=3)
+    figure.legend(
+        [*lines, *rug], [*names, f"rebuilds ({shown})"], loc="outside upper right", ncols=3
+    )
     axes.set(xlabel="scored requests", ylabel="cost per request", ylim=(0, None))
     return figure
 

@@ -36,7 +36,9 @@ def ranking_rows(found: Findings) -> list[list[str]]:
 def as_latex(rows: list[list[str]]) -> str:
     header, *body = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in rows)
     opening = r"\begin{tabular}{l" + "r" * (len(rows[0]) - 1) + "}"
-    return "\n".join([opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+    return "\n".join(
+        [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
+    )
 
 
 def _span(interval: Interval | None, form: str) -> str:

@@ -24,7 +24,9 @@ def draw_tree(top: dict[str, list[Any]], title: str) -> Figure:
     figure = Figure((max(width + 0.3, 6), 1.1 + 0.55 * max(depths)))
     axes, margin = figure.subplots(), max(0, 6 - width) / 2
     for parent, child in edges_of(Tree.from_depths(depths)):
-        axes.plot([places[parent], places[child]], [depths[parent], depths[child]], color=GREY, lw=1)
+        axes.plot(
+            [places[parent], places[child]], [depths[parent], depths[child]], color=GREY, lw=1
+        )
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": BLUE}
     for place, depth, label in zip(places, depths, labels, strict=True):
         axes.text(place, depth, label, ha="center", va="center", fontsize=8, bbox=box)

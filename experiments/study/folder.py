@@ -65,7 +65,9 @@ class Folder:
 
     def write_results(self, rows: list[dict[str, Any]]) -> None:
         """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-        frame = pl.DataFrame({name: [row.get(name) for row in rows] for name in _COLUMNS}, strict=False)
+        frame = pl.DataFrame(
+            {name: [row.get(name) for row in rows] for name in _COLUMNS}, strict=False
+        )
         guarded = pl.col(_TEXT).cast(pl.String).str.replace(_FORMULA_START, "'$1")
         write_file(self.path / "results.csv", frame.with_columns(guarded).write_csv())
 

@@ -118,7 +118,11 @@ def _rows(
         compare(group)
     return [
         {
-            **(vars(result) if result else {"name": run.name, "q": run.q, "g": run.g, "rule": run.rule}),
+            **(
+                vars(result)
+                if result
+                else {"name": run.name, "q": run.q, "g": run.g, "rule": run.rule}
+            ),
             "trace": run.trace,
             "cost": run.cost,
             "seed": run.seed,

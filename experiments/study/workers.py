@@ -76,7 +76,9 @@ def _connect(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install adaptbst with its cluster extra.") from None
+        raise InputError(
+            "--scheduler needs Dask. Install adaptbst with its cluster extra."
+        ) from None
     try:
         return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,0 +1,1 @@
+"""Benchmarks: each piece of work beside a yardstick that is measured in the same run."""

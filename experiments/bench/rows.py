@@ -1,0 +1,170 @@
+"""What is measured. docs/speed.md holds the figures."""
+
+import copy
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from adaptbst.offline.splay import splay
+from adaptbst.offline.static import routing
+from adaptbst.policy import Policy
+from adaptbst.reading.read import read_trace
+from adaptbst.registry import create
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+from experiments.bench.measure import Row, best_time, faster, textbook, time_process, within
+from experiments.workloads import generate, write_trace
+from training.progress import report
+
+_COMMAND = [sys.executable, "-c", "from experiments.cli import main; main()"]
+_LOOK_ALIKES = {
+    "web12": "zipf:n=20000,m=95607,exponent=0.95",
+    "collegemsg": "zipf:n=1899,m=59835,pairs=true",
+}
+
+
+def run_benchmarks(traces: Path | None) -> list[Row]:
+    keys, pairs = (
+        read_trace(traces / f"{name}.csv.gz") if traces else generate(look_alike)
+        for name, look_alike in _LOOK_ALIKES.items()
+    )
+    rows = []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for group in (
+            _key_trees(keys.split()[1], folder),
+            _pair_trees(pairs, folder),
+            _serving(),
+            _rebuilding(),
+            _networks(),
+            _commands(folder),
+        ):
+            for row in group:
+                report(f"Measured {row.work}: {row.result}")
+                rows.append(row)
+    return rows
+
+
+def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
+    demand = scored.space.tally(scored.requests)
+    counts = np.unique(scored.requests, return_counts=True)[1]
+    optimal, greedy = (partial(create("g", g).build, demand) for g in ("optimal", "greedy"))
+    seconds, least = best_time(optimal), routing(optimal(), scored.requests)
+    tracemalloc.start()
+    optimal()
+    size = tracemalloc.get_traced_memory()[1] / len(counts) ** 2
+    tracemalloc.stop()
+    if in_c := textbook("for_keys", folder):
+        assert in_c(len(counts), counts) == least
+        other = best_time(lambda: in_c(len(counts), counts))
+        row = faster(f"optimal, {len(counts):,} keys", "textbook C", seconds, other, 3)
+        yield row.also(f"{size:.1f} n^2 bytes", "5 n^2", size <= 5)
+    excess = routing(greedy(), scored.requests) / least - 1
+    row = faster("greedy, the same keys", "optimal", best_time(greedy, 20), seconds, 200)
+    yield row.also(f"{excess:+.1%} cost", "+1%", excess <= 0.01)
+
+
+def _pair_trees(trace: Trace, folder: Path) -> Iterator[Row]:
+    if not (in_c := textbook("for_pairs", folder)):
+        report("There is no C compiler, so the two rows beside textbook C are left out")
+        return
+    optimal = partial(create("g", "optimal").build, trace.space.tally(trace.requests))
+    matrix = np.zeros((trace.n + 1, trace.n + 1), np.int64)
+    np.add.at(matrix, tuple(trace.requests.T + 1), 1)
+    sums = (matrix + matrix.T).cumsum(0).cumsum(1)
+    assert in_c(trace.n, sums) == routing(optimal(), trace.requests)
+    other = best_time(lambda: in_c(trace.n, sums), 1)
+    yield faster(f"optimal, pairs, n = {trace.n:,}", "textbook C", best_time(optimal), other, 25)
+
+
+def _policy_time(trace: Trace, q: Any, *parts: str, cost: float | str = "n") -> float:
+    history, scored = trace.split()
+    fitted = create("q", q).fit(history) if isinstance(q, str) else q
+    policies = [Policy(fitted, *parts, cost=cost) for _ in range(3)]
+    return best_time(lambda: policies.pop().start(history).serve_many(scored))
+
+
+def _serving() -> Iterator[Row]:
+    trace = generate("zipf:n=10000,m=10000000")
+    history, scored = trace.split(0.001)
+    policy = Policy("counts", "greedy", "never").fit(history)
+    depths, keys = policy.tree.depths, scored.requests
+    seconds, other = (
+        best_time(lambda: policy.serve_many(scored)),
+        best_time(lambda: depths[keys].sum()),
+    )
+    yield within("serving on a fixed tree", "depths[keys].sum()", seconds, other, 1.5)
+    pairs = generate("uniform:n=10000,m=2000000,pairs=true").requests
+    trees = Tree.from_depths(np.arange(10_000)), Tree.balanced(10_000)
+    deep, shallow = (best_time(partial(routing, tree, pairs)) for tree in trees)
+    yield within("serving pairs on a path", "on a balanced tree", deep, shallow, 1.5)
+
+
+def _rebuilding() -> Iterator[Row]:
+    trace = generate("zipf:n=10000,m=1000000")
+    seconds = _policy_time(trace, "decay", "mehlhorn", "budget")
+    other = best_time(lambda: splay(trace[:0], trace.split()[1], trace.n))
+    yield within(
+        "decay/mehlhorn/budget, C = n = 10^4", "splay, the same requests", seconds, other, 3
+    )
+    for q in ("window", "decay"):
+        small, large = (
+            _policy_time(generate(f"zipf:n={n},m=40000"), q, "auto", "budget", cost=64)
+            for n in (10**4, 10**5)
+        )
+        yield within(f"{q}/auto/budget, C = 64, n = 10^5", "n = 10^4", large, small, 3)
+
+
+def _networks() -> Iterator[Row]:
+    trace = generate("sample")
+    for name in ("lstm", "transformer"):
+        q = create("q", f"{name}:epochs=2").fit(trace.split()[0])
+        seconds = _policy_time(trace, q, "auto", "budget")
+        yield within(
+            f"{name}/auto/budget",
+            "its forward passes, batched",
+            seconds,
+            _forward_time(trace, q),
+            2,
+        )
+
+
+def _forward_time(trace: Trace, q: Any) -> float:
+    import torch
+
+    from training.network import Inputs, one_torch_thread
+
+    (history, scored), seen = trace.split(), []
+    policy, network = Policy(q, "auto", "budget"), copy.deepcopy(q._network)
+    policy.q._network.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))  # type: ignore[attr-defined]
+    policy.start(history).serve_many(scored)
+    batches = [
+        Inputs(*map(torch.cat, zip(*seen[i : i + 16], strict=True)))
+        for i in range(0, len(seen), 16)
+    ]
+    with torch.inference_mode(), one_torch_thread():
+        return best_time(lambda: [network(batch) for batch in batches])
+
+
+def _commands(folder: Path) -> Iterator[Row]:
+    times = []
+    for n in (10**4, 10**5):
+        write_trace(generate(f"zipf:n={n},m={100 * n}"), path := folder / f"{n}.csv")
+        options = ["--n", str(n), "--q", "decay", "--g", "mehlhorn", "--rule", "budget"]
+        times.append(time_process([*_COMMAND, "evaluate", str(path), *options]))
+    (small, _), (large, peak) = times
+    row = within("the whole command, n = C = 10^5, m = 10^7", "a tenth of each", large, small, 15)
+    yield row.also(f"{peak / 1e9:.2f} GB", "2 GB", peak <= 2e9)
+    seconds, other = best_time(lambda: read_trace(path)), best_time(lambda: pl.read_csv(path))
+    yield within("reading 10^7 rows", "polars", seconds, other, 3)
+    write_trace(generate("zipf:n=50,m=1000"), path := folder / "small.csv")
+    seconds, _ = time_process([*_COMMAND, "evaluate", str(path), "--q", "decay"], 4)
+    other, _ = time_process([sys.executable, "-c", "import numba, polars, sklearn.base"], 4)
+    yield within("evaluate --q decay, m = 1,000", "importing its libraries", seconds, other, 1.5)
