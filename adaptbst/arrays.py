@@ -5,12 +5,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Requests = Ints
 """Ranks of keys as int32: shape (m,) for single-source, (m, 2) for all-to-all."""
+
+# Casts and bit tricks for compiled code, typed as the plain integers that they act like there.
+wide = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+leading_zeros = cast(Callable[[int], int], numbers.leading_zeros)
+trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -146,13 +146,13 @@ class PairDemand(Demand):
             listed = np.bincount(self.pairs.ravel(), weights, self.n)
             return KeyDemand.dense(listed + 2 * self.rest * self.ends)
         keys, index = np.unique(self.pairs.ravel(), return_inverse=True)
-        return KeyDemand(self.n, keys, np.bincount(index, weights))
+        return KeyDemand(self.n, keys, np.bincount(index, weights).astype(float))
 
     @classmethod
     def mix(cls, parts: Sequence[tuple[float, "PairDemand"]]) -> "PairDemand":
         """The backgrounds merge into one, whose ends are the mixture of theirs."""
         first = parts[0][1]
-        codes, weights, ends = np.empty(0, np.int64), np.empty(0), np.zeros(first.n)
+        codes, weights, ends = first.codes[:0], first.weights[:0], np.zeros(first.n)
         for share, part in parts:
             scale = share / part.total
             codes, weights = _merged(codes, weights, part.codes, scale * part.weights)

@@ -1,6 +1,7 @@
 """Number the distinct requests, so that a predictor serves both models with one code path."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class PairVocabulary(Vocabulary):
         self._table = interning.with_room(None, 0)
         self._ends = _keys_twice(n)
         self._by_code = np.empty(0, np.int64)
-        self._codes = np.empty(0, np.int64)
+        self._codes: Ints = np.empty(0, np.int64)
 
     def encode(self, requests: Requests) -> Ints:
         if len(requests) > _BATCH:  # The table makes room for a whole batch of new pairs.
@@ -79,6 +80,7 @@ class PairVocabulary(Vocabulary):
 
     def demand(self, weights: Floats, rest: float, items: Ints | None = None) -> PairDemand:
         weights = np.asarray(weights, np.float64)
+        unseen: Any
         if items is None:
             self._sort_new_pairs()
             codes, listed, unseen = self._codes, weights[self._by_code], weights[: self.n]

@@ -62,7 +62,7 @@ class Check:
 
 
 def check_bounds() -> list[Check]:
-    checks = []
+    checks: list[Check] = []
     for group in (
         upper_bounds,
         cyclic_bounds,
@@ -119,7 +119,7 @@ def cyclic_bounds() -> Iterator[Check]:
 
 
 def entropy_bounds() -> Iterator[Check]:
-    cases = {f"uniform, n = {n}": np.ones(n) for n in (2, 3, 64, 1024)}
+    cases: dict[str, Any] = {f"uniform, n = {n}": np.ones(n) for n in (2, 3, 64, 1024)}
     cases |= {f"Zipf, n = {n}": 1 / np.arange(1, n + 1) for n in (64, 1024)}
     cases["halving weights, n = 32"] = 0.5 ** np.arange(32)
     for case, weights in cases.items():

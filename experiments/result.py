@@ -39,6 +39,7 @@ class Result:
 
     @classmethod
     def of(cls, name: str, totals: Totals, **more: Any) -> "Result":
+        more = {"q": None, "g": None, "rule": None} | more
         return cls(
             name=name,
             routing=totals.routing,
@@ -47,7 +48,7 @@ class Result:
             adjustment=totals.adjustment,
             total=totals.total,
             per_request=totals.per_request,
-            **{"q": None, "g": None, "rule": None, **more},
+            **more,
         )
 
     def to_dict(self) -> dict[str, Any]:

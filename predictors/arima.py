@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Requests
+from adaptbst.arrays import Floats, Ints, Requests
 from adaptbst.demand import Demand
 from adaptbst.parameters import Range
 from adaptbst.predictor import Learned, Predictor
@@ -79,7 +79,7 @@ class ARIMA(Predictor):
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)
-        self._newest_first = np.empty(0, np.int32)
+        self._newest_first: Ints = np.empty(0, np.int32)
         self._rolled: dict[int, Floats] = {}
 
     def observe(self, requests: Requests) -> None:

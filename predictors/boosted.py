@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.arrays import Floats, Ints, compiled, unsigned
 from adaptbst.errors import InputError
 from adaptbst.parameters import Range, Seed
 from adaptbst.predictor import Learned
@@ -76,7 +76,7 @@ class Boosted(Scorer):
             raise InputError("These boosted trees are damaged. Train them again.")
 
     def score(self, view: View) -> Scores:
-        trees = [self.learned_[name] for name in ("columns", "cuts", "leaves")]
+        trees = self.learned_["columns"], self.learned_["cuts"], self.learned_["leaves"]
 
         @functools.cache
         def shares(column: int) -> Floats:
@@ -95,7 +95,7 @@ def _rows(examples: Examples, random: np.random.Generator) -> tuple[Floats, Floa
 
 
 def _export(model: Any, depth: int) -> Learned:
-    """The trees as complete binary heaps, which store without pickle and predict without branches."""
+    """The trees as complete heaps, which store without pickle and predict without branches."""
     shape = (len(model._predictors), 1 << depth)
     columns, cuts, leaves = np.zeros(shape, np.int32), np.full(shape, np.inf), np.zeros(shape)
     for tree, (predictor,) in enumerate(model._predictors):
@@ -130,8 +130,8 @@ def _predict(
             for _ in range(depth):
                 for i in range(size):
                     node = nodes[i]
-                    right = block[i, np.uint64(column_at[node])] > cut_at[node]
-                    nodes[i] = node + node + np.uint64(right)
+                    right = block[i, unsigned(column_at[node])] > cut_at[node]
+                    nodes[i] = node + node + unsigned(right)
             for i in range(size):
-                sums[start + i] += leaves[tree, nodes[i] - np.uint64(1 << depth)]
+                sums[start + i] += leaves[tree, nodes[i] - unsigned(1 << depth)]
     return sums

@@ -54,7 +54,7 @@ class HDP(SymbolModel):
 
     def start(self, space: Space) -> None:
         super().start(space)
-        self._recent = np.empty(0, np.int64)
+        self._recent: Ints = np.empty(0, np.int64)
 
     def observe_symbols(self, symbols: Ints) -> None:
         self._recent = np.concatenate([self._recent, symbols])[-self.window :]

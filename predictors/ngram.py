@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, Requests, compiled, grown
+from adaptbst.arrays import Floats, Ints, Requests, compiled, grown, wide
 from adaptbst.demand import Demand
 from adaptbst.kernels.interning import EMPTY, slot_of, with_room
 from adaptbst.parameters import Range
@@ -65,7 +65,7 @@ def _count(
     for item in items:
         prefix, longer, longest = context, 0, 0
         while True:
-            code = np.int64(prefix) << 31 | item
+            code = wide(prefix) << 31 | item
             slot = slot_of(table, code)
             if table[slot, 0] == EMPTY:
                 table[slot, 0], table[slot, 1] = code, size
@@ -101,8 +101,8 @@ def _roll(
     Mass that backs off to the empty context is left out: from there on it follows the unigram.
     So does mass that is too thin to follow. `masses` is zeroed scratch, a column for each parity.
     """
-    waiting = [[np.int64(0)][:0] for _ in range(2 * order)]  # By parity and context length.
-    waiting[nodes[context, _LENGTH]].append(np.int64(context))
+    waiting = [[wide(0)][:0] for _ in range(2 * order)]  # By parity and context length.
+    waiting[nodes[context, _LENGTH]].append(wide(context))
     masses[context, 0] = 1.0
     steps = visits = 0
     alive = emitted = 1.0
@@ -141,5 +141,5 @@ def _give(
 ) -> None:
     if node and mass > 0:
         if masses[node, parity] == 0:
-            waiting[parity * (len(waiting) // 2) + nodes[node, _LENGTH]].append(np.int64(node))
+            waiting[parity * (len(waiting) // 2) + nodes[node, _LENGTH]].append(wide(node))
         masses[node, parity] += mass

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Requests
+from adaptbst.arrays import Ints, Requests
 from adaptbst.demand import Demand
 from adaptbst.parameters import Count
 from adaptbst.predictor import Predictor
@@ -23,7 +23,7 @@ class Window(Predictor):
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)
-        self._inside = np.empty(0, np.int32)
+        self._inside: Ints = np.empty(0, np.int32)
 
     def observe(self, requests: Requests) -> None:
         items = self._tally.encode(requests)[-self.size :]

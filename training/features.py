@@ -43,7 +43,9 @@ def view(activity: Activity, items: Ints, context: int) -> View:
     ends = activity.vocabulary.ends()
     features = _describe(activity.state, ends, items)
     recent, tokens = _context(activity.state, ends, context)
-    return View(items, np.log2(features, out=features), recent, tokens)
+    np.log(features, out=features)  # NumPy vectorizes this on more machines than log2.
+    features *= np.float32(np.log2(np.e))
+    return View(items, features, recent, tokens)
 
 
 def in_focus(activity: Activity, age: int) -> Ints:

@@ -1,5 +1,6 @@
 """The head that all networks share. A model's file adds only what reads the recent requests."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -8,8 +9,11 @@ import torch
 from torch import Tensor, nn
 
 from training.features import FEATURES, TOKEN_FEATURES
+from training.targets import HORIZONS
 
 _HEAD_WIDTH, _CODE_WIDTH = 64, 16
+_GENERATOR_LOCK = threading.RLock()
+_FADE_HORIZON = 32
 _LOG_SHARE_RANGE = (-30.0, 2.0)
 
 
@@ -38,11 +42,12 @@ class Head(nn.Module):
         self.direct = nn.Linear(FEATURES, horizons, bias=False)
         nn.init.zeros_(self.direct.weight)
 
-    def forward(self, features: Tensor, context: Tensor | float = 0.0) -> Tensor:
-        features = (features - self.centre) * self.scale
-        hidden = torch.relu(self.first(features) + context)  # (batch, item, width)
-        hidden = hidden + torch.relu(self.second(hidden))
-        return self.out(hidden) + self.direct(features)  # (batch, item, horizon)
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Log shares (batch, item, horizon), and the last hidden layer (batch, item, width)."""
+        features = (features - self.centre).mul_(self.scale)
+        hidden = self.first(features).relu_()
+        hidden = hidden + self.second(hidden).relu_()
+        return self.out(hidden) + self.direct(features), hidden
 
 
 class Network(nn.Module):
@@ -56,22 +61,29 @@ class Network(nn.Module):
         return self.log_shares(inputs).clamp(*_LOG_SHARE_RANGE)
 
     def log_shares(self, inputs: Inputs) -> Tensor:
-        return self.head(inputs.features)
+        return self.head(inputs.features)[0]
 
 
 class SequenceNetwork(Network):
-    """Adds a summary of the recent requests: to the head, and to each common item's own code."""
+    """A summary of the recent requests corrects the head, by how well it matches an item's code.
+
+    The correction fades over long horizons. Those have few independent windows, which the
+    network would otherwise learn by heart.
+    """
+
+    fade: Tensor
 
     def __init__(self, symbols: int, horizons: int, width: int) -> None:
         super().__init__(horizons)
         self.embed_symbol = nn.Embedding(symbols + 1, width, padding_idx=symbols)
         self.embed_token = nn.Linear(TOKEN_FEATURES, width)
         self.dropout = nn.Dropout(0.1)
-        self.to_head = nn.Linear(width, _HEAD_WIDTH)
+        self.to_code = nn.Linear(_HEAD_WIDTH, _CODE_WIDTH)
         self.to_query = nn.Linear(width, _CODE_WIDTH * horizons)
         self.codes = nn.Embedding(symbols + 1, _CODE_WIDTH, padding_idx=symbols)
         nn.init.zeros_(self.codes.weight)
-        nn.init.zeros_(self.to_head.weight)
+        nn.init.zeros_(self.to_code.weight)
+        self.register_buffer("fade", 1 / (1 + torch.tensor(HORIZONS[:horizons]) / _FADE_HORIZON))
 
     def summarize(self, sequence: Tensor) -> Tensor:
         """(batch, position, width) -> (batch, width)"""
@@ -86,8 +98,17 @@ class SequenceNetwork(Network):
 
     def given(self, inputs: Inputs, summary: Tensor) -> Tensor:
         queries = self.to_query(summary).unflatten(1, (_CODE_WIDTH, -1))  # (batch, code, horizon)
-        affinity = self.codes(inputs.symbols) @ queries
-        return self.head(inputs.features, self.to_head(summary)[:, None]) + affinity
+        log_shares, hidden = self.head(inputs.features)
+        codes = self.codes(inputs.symbols) + self.to_code(hidden)  # (batch, item, code)
+        return log_shares + codes @ (queries * self.fade)
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """torch has one generator for all threads, such as a Dask worker's, so they take turns."""
+    with _GENERATOR_LOCK, torch.random.fork_rng():
+        torch.manual_seed(seed)
+        yield
 
 
 @contextmanager

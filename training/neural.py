@@ -42,10 +42,8 @@ class Neural(Scorer):
 
     def learn(self, history: Trace) -> Learned:
         require_history(self, history)
-        import torch
-
         from training.loop import train
-        from training.network import one_torch_thread
+        from training.network import one_torch_thread, seeded
 
         history = recent(history, MOST_TRAINING_REQUESTS)
         examples, split = make_examples(history, self.samples, self.context_length, self.seed)
@@ -53,8 +51,7 @@ class Neural(Scorer):
         items = vocabulary.encode(history.requests)
         ranks = commonest(vocabulary, items[: validation_start(history.m)], _MOST_SYMBOLS)
         horizons = examples.shares.shape[2]
-        with torch.random.fork_rng(), one_torch_thread():
-            torch.manual_seed(self.seed)
+        with seeded(self.seed), one_torch_thread():
             network = self.network(len(ranks), horizons)
             train(
                 network,
@@ -71,9 +68,11 @@ class Neural(Scorer):
     def start(self, space: Space) -> None:
         import torch
 
+        from training.network import seeded
+
         super().start(space)
         self._symbols = Symbols(self._activity.vocabulary, self.learned_["ranks"])
-        with torch.random.fork_rng():
+        with seeded(self.seed):
             self._network = self.network(self._symbols.other, int(self.learned_["horizons"][0]))
         names = self._network.eval().state_dict()
         self._network.load_state_dict(

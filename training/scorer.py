@@ -32,6 +32,8 @@ class Scorer(Predictor):
     `learned_["horizons"]` says how many of HORIZONS were trained.
     """
 
+    _fresh: tuple[Requests, Scores] | None
+
     @property
     def context_length(self) -> int:
         """How many of the last requests a view must show."""
@@ -71,7 +73,7 @@ class Scorer(Predictor):
         return self._activity.vocabulary.demand(weights, _UNIFORM_SHARE * weights.sum())
 
     def _forget_scores(self, survey: bool) -> None:
-        self._fresh: tuple[Requests, Scores] | None = None
+        self._fresh = None
         if survey:
             self._survey_scores: Scores | None = None
             self._leaders: Requests | None = None

@@ -1,9 +1,8 @@
 """Weights on items that can be listed in time that follows their number, and not n."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from adaptbst.arrays import Floats, Ints, Requests, compiled, grown
+from adaptbst.arrays import Floats, Ints, Requests, compiled, grown, trailing_zeros, unsigned, wide
 from adaptbst.demand import Demand
 from adaptbst.space import Space
 
@@ -39,7 +38,7 @@ def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float
     for item in items:
         weight *= growth
         weights[item] += weight
-        marks[item >> 6] |= np.uint64(1) << np.uint64(item & 63)
+        marks[item >> 6] |= unsigned(1) << unsigned(item & 63)
     return weight
 
 
@@ -53,8 +52,8 @@ def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[In
     for place in range(len(marks)):
         word = marks[place]
         while word:
-            bit = word & (~word + np.uint64(1))
-            item = 64 * place + np.int64(trailing_zeros(word))
+            bit = word & (~word + unsigned(1))
+            item = 64 * place + wide(trailing_zeros(word))
             word ^= bit
             items[size], kept[size] = item, weights[item] * scale
             if kept[size] > least:

@@ -6,7 +6,7 @@ best split plus what leaves it.
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined
+from adaptbst.arrays import Floats, Ints, compiled, inlined, wide
 from adaptbst.kernels.knuth import read_depths
 
 _ROWS_IN_CACHE = 24
@@ -62,7 +62,7 @@ def add_background(table: Ints, ends: Floats, rest: float) -> None:
     for i in range(len(ends)):
         for j in range(i + 1, len(ends) + 1):
             inside = before[j] - before[i]
-            table[i, j] += np.int64(2 * rest * inside * (before[-1] - inside))
+            table[i, j] += wide(2 * rest * inside * (before[-1] - inside))
 
 
 @compiled

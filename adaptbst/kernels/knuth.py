@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled
+from adaptbst.arrays import Ints, compiled, unsigned
 
 BYTES_PER_CELL = 8
-_ONE = np.uint64(1)
+_ONE = unsigned(1)
 
 
 @compiled
@@ -20,16 +20,16 @@ def _fill(weights: Ints) -> tuple[Ints, Ints]:
     row = np.zeros(size + 1, np.uint64)
     for i in range(size):
         before[i + 1] = before[i] + weights[i]
-        row[i + 1] = row[i] + np.uint64(size - i)
+        row[i + 1] = row[i] + unsigned(size - i)
     table = np.empty((size + 1) * (size + 2) // 2, np.int64)
     roots = np.empty(size + 1, np.uint64)
     table[-1] = 0
     for first in range(size - 1, -1, -1):
-        i = np.uint64(first)
+        i = unsigned(first)
         here = row[i]
         table[here + i] = 0
         roots[i + _ONE] = root = i
-        for j in range(i + _ONE, np.uint64(size + 1)):
+        for j in range(i + _ONE, unsigned(size + 1)):
             best = table[here + root] + table[row[root + _ONE] + j]
             for candidate in range(root + _ONE, roots[j] + _ONE):
                 cost = table[here + candidate] + table[row[candidate + _ONE] + j]

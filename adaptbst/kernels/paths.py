@@ -5,9 +5,8 @@ of unlisted keys is a gap: a balanced subtree that hangs below the deeper of its
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 
-from adaptbst.arrays import Ints, compiled, inlined
+from adaptbst.arrays import Ints, compiled, inlined, leading_zeros, wide
 
 
 @inlined
@@ -56,7 +55,7 @@ def _locate(n: int, keys: Ints, levels: Ints, key: int) -> tuple[int, int]:
 def depths_of(n: int, keys: Ints, levels: Ints, wanted: Ints) -> Ints:
     depths = np.empty(len(wanted), np.int32)
     for i in range(len(wanted)):
-        depths[i] = _locate(n, keys, levels, np.int64(wanted[i]))[1]
+        depths[i] = _locate(n, keys, levels, wide(wanted[i]))[1]
     return depths
 
 
@@ -86,7 +85,7 @@ def all_depths(n: int, keys: Ints, levels: Ints) -> Ints:
 def agrees(n: int, keys: Ints, levels: Ints, other_keys: Ints, other_levels: Ints) -> bool:
     """Whether the first tree has each listed key of the second at the same depth."""
     for i in range(len(other_keys)):
-        if _locate(n, keys, levels, np.int64(other_keys[i]))[1] != other_levels[i]:
+        if _locate(n, keys, levels, wide(other_keys[i]))[1] != other_levels[i]:
             return False
     return True
 
@@ -95,7 +94,7 @@ def agrees(n: int, keys: Ints, levels: Ints, other_keys: Ints, other_levels: Int
 def minimum_table(levels: Ints) -> Ints:
     """table[k, i] = min(levels[i : i + 2**k]), so that any range takes two look-ups."""
     size = len(levels)
-    table = np.empty((65 - leading_zeros(np.int64(size)), size), np.int32)
+    table = np.empty((65 - leading_zeros(wide(size)), size), np.int32)
     for i in range(size):
         table[0, i] = levels[i]
     for k in range(1, len(table)):
@@ -110,7 +109,7 @@ def distances(n: int, keys: Ints, levels: Ints, table: Ints, pairs: Ints) -> Int
     """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair."""
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):
-        u, v = np.int64(min(pairs[i, 0], pairs[i, 1])), np.int64(max(pairs[i, 0], pairs[i, 1]))
+        u, v = wide(min(pairs[i, 0], pairs[i, 1])), wide(max(pairs[i, 0], pairs[i, 1]))
         if len(keys) == n:
             first, end, both = u, v + 1, levels[u] + levels[v]
         else:
@@ -119,7 +118,7 @@ def distances(n: int, keys: Ints, levels: Ints, table: Ints, pairs: Ints) -> Int
             end += end < len(keys) and keys[end] == v
             both = depth_u + depth_v
         if first < end:
-            k = 63 - leading_zeros(np.int64(end - first))
+            k = 63 - leading_zeros(wide(end - first))
             meeting = min(table[k, first], table[k, end - (1 << k)])
         else:
             lo, hi, depth = _gap(n, keys, levels, first)

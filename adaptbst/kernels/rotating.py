@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled, inlined
+from adaptbst.arrays import Ints, compiled, inlined, wide
 from adaptbst.kernels.shape import NONE, link
 
 
@@ -59,8 +59,8 @@ def rotate(levels: Ints, edges: Ints) -> None:
     queue[0, 0], queue[0, 1], queue[0, 2], queue[0, 3] = root, 0, len(levels), 0
     end = 1
     for head in range(len(levels)):
-        node, depth = np.int64(queue[head, 0]), queue[head, 3]
-        lo, hi = np.int64(queue[head, 1]), np.int64(queue[head, 2])
+        node, depth = wide(queue[head, 0]), queue[head, 3]
+        lo, hi = wide(queue[head, 1]), wide(queue[head, 2])
         if hi - lo > 1:
             node = _best_on_top(left, right, edges, node, lo, hi)
         levels[node] = depth

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
+from adaptbst.arrays import Floats, Ints, compiled, wide
 
 NONE = -1
 
@@ -25,7 +25,7 @@ def link(priorities: Ints | Floats) -> tuple[int, Ints, Ints]:
             right[spine[top - 1]] = key
         spine[top] = key
         top += 1
-    return np.int64(spine[0]), left, right
+    return wide(spine[0]), left, right
 
 
 @compiled

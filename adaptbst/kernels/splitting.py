@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined
+from adaptbst.arrays import Floats, Ints, compiled, inlined, unsigned, wide
 
 _HALVINGS = 52  # Whole-number weights sum to less than 2**50.
 
@@ -36,7 +36,7 @@ def _halving_root(
             origin = centres[index] - weights[index] - 2 * floor * hi
         else:
             origin = centres[index - 1] + weights[index - 1] - 2 * floor * (lo - 1)
-        key = min(max(np.int64((halfway - origin + floor) / (2 * floor)), lo), hi - 1)
+        key = min(max(wide((halfway - origin + floor) / (2 * floor)), lo), hi - 1)
         if abs(origin + 2 * floor * key - halfway) < best:
             root, found = key, index
     return root, found
@@ -76,10 +76,10 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
                 imbalance = float(2 * (before[index] + floor * root) + own - start - stop)
                 best = imbalance * imbalance - reward * own
                 chosen = -1
-                for i in range(np.uint64(first), np.uint64(end)):
+                for i in range(unsigned(first), unsigned(end)):
                     imbalance = float(centres[i] - start - stop)
                     score = imbalance * imbalance - reward * (weights[i] + floor)
-                    chosen = np.int64(i) if score < best else chosen
+                    chosen = wide(i) if score < best else chosen
                     best = min(best, score)
                 if chosen >= 0:
                     root, index, listed = keys[chosen], chosen, True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined
+from adaptbst.arrays import Floats, Ints, compiled, inlined, wide
 from adaptbst.kernels import intervals
 from adaptbst.kernels.shape import NONE, link
 
@@ -102,7 +102,7 @@ def improve(
         for i in range(size):
             for j in range(i + 1, size + 1):
                 inside = ends[cuts[2 * j + 1]] - ends[cuts[2 * i]]
-                table[i, j] += np.int64(2 * rest * inside * (ends[-1] - inside))
+                table[i, j] += wide(2 * rest * inside * (ends[-1] - inside))
         levels = intervals.best_depths(table, size)
         for gap in range(size + 1):
             if gap < size:

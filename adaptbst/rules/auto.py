@@ -1,6 +1,7 @@
 """Run several rules in the shadow, and follow the one that has really cost least."""
 
 import functools
+import itertools
 from dataclasses import dataclass
 
 from adaptbst.arrays import Requests
@@ -51,7 +52,7 @@ class AutoRule(Stepped):
             steps * self.step: [Shadow(tree, *trigger) for trigger in _TRIGGERS]
             for steps in _HORIZONS_IN_STEPS
         }
-        self._shadows = [self._cautious, *sum(self._by_horizon.values(), [])]
+        self._shadows = [self._cautious, *itertools.chain(*self._by_horizon.values())]
 
     def decide(self, tree: Tree, requests: Requests) -> Tree:
         trees = {id(shadow.tree): shadow.tree for shadow in self._shadows}

@@ -143,7 +143,7 @@ def _forward_time(trace: Trace, q: Any) -> float:
 
     (history, scored), seen = trace.split(), []
     policy, network = Policy(q, "auto", "budget"), copy.deepcopy(q._network)
-    policy.q._network.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))  # type: ignore[attr-defined]
+    policy.q._network.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     policy.start(history).serve_many(scored)
     batches = [
         Inputs(*map(torch.cat, zip(*seen[i : i + 16], strict=True)))

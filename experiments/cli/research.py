@@ -78,7 +78,9 @@ def bounds(as_json: Json = False) -> None:
         print(json.dumps({"format": 1, "checks": [check.to_dict() for check in checks]}))
         return
     for claim in dict.fromkeys(check.claim for check in checks):
-        rows = [("case", "claimed", "root at 0", "holds", "root at 1", "holds")]
+        rows: list[tuple[str, ...]] = [
+            ("case", "claimed", "root at 0", "holds", "root at 1", "holds")
+        ]
         rows += [check.cells() for check in checks if check.claim == claim]
         print(claim)
         print_table([("  " + row[0], *row[1:]) for row in rows])

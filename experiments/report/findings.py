@@ -42,7 +42,9 @@ class Findings:
     """
 
     def __init__(self, rows: list[dict[str, Any]]) -> None:
-        self.rows = [row | {"label": _label(row)} for row in rows if not row.get("error")]
+        self.rows: list[dict[str, Any]] = [
+            row | {"label": _label(row)} for row in rows if not row.get("error")
+        ]
         schema: dict[str, Any] = dict.fromkeys(["label", "trace", *PARTS], pl.String)
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | {"reads_future": pl.Boolean}
         frame = pl.DataFrame(

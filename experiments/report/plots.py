@@ -116,7 +116,11 @@ def _heat_map(found: Findings) -> Figure:
     mesh = axes.pcolormesh(np.arange(len(gs)), np.arange(len(qs)), scores, cmap="YlGnBu_r")
     figure.colorbar(mesh, label=found.unit)
     for (y, x), score in np.ndenumerate(scores):
-        colour = "white" if mesh.norm(score) < 0.45 else "black"
+        colour = (
+            "white"
+            if score < np.nanmin(scores) + 0.45 * np.ptp(scores[~np.isnan(scores)])
+            else "black"
+        )
         axes.text(x, y, f"{score:.3f}", ha="center", va="center", color=colour)
     axes.set_xticks(range(len(gs)), [shortened(g, 20) for g in gs])
     axes.set_yticks(range(len(qs)), [shortened(q) for q in qs])
@@ -180,7 +184,7 @@ def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axe
     qs = found.levels("q")
     rules = [rule for rule in found.levels("rule") if rule in points["rule"]]
     figure, axes = new_axes(max(3.4, 0.6 + 0.21 * (len(qs) + len(rules))))
-    colours = {
+    colours: dict[str, dict[str, Any]] = {
         q: {"color": f"C{i % 10}", "fillstyle": "none" if i > 9 else "full"}
         for i, q in enumerate(qs)
     }

@@ -111,7 +111,7 @@ def _rows(
     study: Study, folder: Folder, every: list[Run], errors: dict[str, str]
 ) -> list[dict[str, Any]]:
     results = [folder.result_of(run) for run in every]
-    comparable = defaultdict(list)
+    comparable: dict[tuple[str, float], list[Result]] = defaultdict(list)
     for run, result in zip(every, results, strict=True):
         comparable[run.trace, run.cost] += [result] if result else []
     for group in comparable.values():

@@ -19,7 +19,7 @@ class Block(nn.Module):
         )
 
     def forward(self, states: Tensor, kept: int) -> Tensor:
-        """Update the last `kept` positions of `states` (batch, position, width), and drop the rest."""
+        """Update the last `kept` positions of (batch, position, width), and drop the rest."""
         projected = self.query_key_value(self.norm(states)).unflatten(2, (3, self.heads, -1))
         queries, keys, values = projected.permute(2, 0, 3, 1, 4)  # (batch, head, position, size)
         attended = scaled_dot_product_attention(queries[:, :, -kept:], keys, values)
