@@ -13,32 +13,44 @@ from adaptbst.space import Space
 from adaptbst.trace import Trace
 from training.nesting import nested, part_of
 from training.progress import report
+from training.splits import validation_length
 from training.tuning import SHORTEST_TO_TUNE, STEPS, choose
 
-_SIMPLE = ["decay", "decay:half_life=32", "decay:half_life=4096", "ngram", "counts"]
-_NETWORKS = {"mlp:samples=2048": "mlp:samples=8192", "lstm:samples=2048": "lstm:samples=8192"}
-"""Each network's quick form for its trial, and its full form for when it is chosen."""
+# Decays keep up with changes that a trained model never saw, so every mixture has some.
+_DECAYS = "decay(half_life=16)+decay(half_life=128)+decay(half_life=2048)"
+_NETWORKS = [f"ensemble:members={name}+{_DECAYS}" for name in ("mlp", "lstm(samples=2048)")]
+_UNTRAINED = [f"ensemble:members=ngram+{_DECAYS}", "decay:half_life=32", "decay"]
 _SHORTEST_FOR_NETWORKS = 1000
 
 
 @dataclass(eq=False, repr=False)
 class Auto(Predictor):
-    """Tries networks, decays, ngram and counts for `steps` reviews each, and keeps the cheapest."""
+    """Tries networks, ngram and decays for `steps` reviews each, and keeps the cheapest."""
 
     steps: Count = STEPS
     cost: float | str = "n"
     seed: Seed = 0
 
     def learn(self, history: Trace) -> Learned:
-        specs = [*(_NETWORKS if history.m >= _SHORTEST_FOR_NETWORKS else []), *_SIMPLE]
-        winner = 0
+        """The trial is on the networks' validation part, so each is trained only once."""
+
+        def prepare(q: Predictor, before: Trace) -> Predictor:
+            q.learned_ = q.learn(history)
+            return q.warm_up(before)
+
+        specs = _NETWORKS * (history.m >= _SHORTEST_FOR_NETWORKS) + _UNTRAINED
+        candidates = [create("q", spec, seed=self.seed) for spec in specs]
         if history.m >= SHORTEST_TO_TUNE:
-            candidates = [create("q", spec, seed=self.seed) for spec in specs]
-            winner = choose(candidates, history, self.cost, self.steps)
-        choice = _NETWORKS.get(specs[winner], specs[winner])
+            held_out = validation_length(history.m)
+            winner = choose(candidates, prepare, history, held_out, self.cost, self.steps)
+        else:
+            winner = candidates[0].fit(history)
+        choice = specs[candidates.index(winner)]
         report(f"auto chose {choice}")
-        learned = create("q", choice, seed=self.seed).learn(history)
-        return {"choice": np.frombuffer(choice.encode(), np.uint8), **nested({"q": learned})}
+        return {
+            "choice": np.frombuffer(choice.encode(), np.uint8),
+            **nested({"q": winner.learned_}),
+        }
 
     @property
     def choice(self) -> str:

@@ -15,8 +15,8 @@ from adaptbst.trace import Trace
 from training.features import FEATURES, View
 from training.neural import Samples
 from training.progress import report
-from training.scorer import MOST_TRAINING_REQUESTS, Scorer, Scores
-from training.splits import recent, require_history
+from training.scorer import Scorer, Scores
+from training.splits import MOST_TRAINING_REQUESTS, recent, require_history
 from training.targets import Examples, make_examples
 from training.threads import one_thread
 

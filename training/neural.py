@@ -12,8 +12,8 @@ from adaptbst.registry import describe
 from adaptbst.space import Space
 from adaptbst.trace import Trace
 from training.features import View
-from training.scorer import MOST_TRAINING_REQUESTS, Scorer, Scores
-from training.splits import recent, require_history, validation_start
+from training.scorer import Scorer, Scores
+from training.splits import MOST_TRAINING_REQUESTS, recent, require_history, validation_start
 from training.symbols import Symbols, commonest
 from training.targets import make_examples
 

@@ -14,7 +14,6 @@ from training.activity import Activity
 from training.features import View
 from training.targets import HORIZONS
 
-MOST_TRAINING_REQUESTS = 400_000
 _SCORE_ALL_UP_TO = 768
 _SURVEYS_PER_N_REQUESTS = 32
 _LEADERS = 128

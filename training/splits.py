@@ -5,6 +5,7 @@ from adaptbst.registry import name_of
 from adaptbst.trace import Trace
 
 SHORTEST_HISTORY = 100
+MOST_TRAINING_REQUESTS = 400_000
 _VALIDATION_SHARE = 0.15
 
 
@@ -21,5 +22,9 @@ def recent(history: Trace, most: int) -> Trace:
     return history[max(0, history.m - most) :]
 
 
+def validation_length(m: int) -> int:
+    return int(_VALIDATION_SHARE * min(m, MOST_TRAINING_REQUESTS))
+
+
 def validation_start(m: int) -> int:
-    return m - int(_VALIDATION_SHARE * m)
+    return m - validation_length(m)

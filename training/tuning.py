@@ -1,6 +1,6 @@
 """Choose among predictors by what their policies cost on the end of the history."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sklearn.base import clone
 
@@ -17,24 +17,31 @@ from training.splits import SHORTEST_HISTORY
 STEPS = 1000
 """How many reviews of the `auto` rule one candidate's trial may take."""
 SHORTEST_TO_TUNE = 2 * SHORTEST_HISTORY
-_TRIAL_SHARE = 0.3
-_MARGIN = 0.01
+_TUNING_SHARE = 0.3
+_MARGIN = 0.02
 
 
 def choose(
-    candidates: Sequence[Predictor], history: Trace, cost: float | str, steps: int = STEPS
-) -> int:
-    """The index of the cheapest. A later one must win by 1%, so put the safest first."""
+    candidates: Sequence[Predictor],
+    prepare: Callable[[Predictor, Trace], Predictor],
+    history: Trace,
+    most_held_out: int,
+    cost: float | str,
+    steps: int = STEPS,
+) -> Predictor:
+    """The cheapest. A later candidate must win by 2%, so put the safest first.
+
+    `prepare` gives a candidate's state after the requests that precede the trial.
+    """
     cost = resolve_cost(cost, history.n)
-    held_out = min(int(_TRIAL_SHARE * history.m), steps * review_step(cost))
-    before, trial = history[: history.m - held_out], history[history.m - held_out :]
-    totals = []
+    start = history.m - min(most_held_out, steps * review_step(cost))
+    before, totals = history[:start], []
     for number, candidate in enumerate(candidates, 1):
         report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
-        policy = Policy(candidate, "greedy", "auto", cost=cost).fit(before)
-        totals.append(policy.serve_many(trial))
+        policy = Policy(prepare(candidate, before), "greedy", "auto", cost=cost).start(before)
+        totals.append(policy.serve_many(history[start:]))
     cheapest = totals.index(min(totals))
-    return cheapest if totals[cheapest] < (1 - _MARGIN) * totals[0] else 0
+    return candidates[cheapest if totals[cheapest] < (1 - _MARGIN) * totals[0] else 0]
 
 
 def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
@@ -49,4 +56,5 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
         for value in values
         if value != getattr(q, name)
     ]
-    return candidates[choose(candidates, history, cost)]
+    held_out = int(_TUNING_SHARE * history.m)
+    return choose(candidates, lambda each, before: clone(each).fit(before), history, held_out, cost)

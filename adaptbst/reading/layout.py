@@ -93,14 +93,22 @@ def _separator(lines: list[str], known: frozenset[str]) -> str:
             agreeing = 0
         if width > 1 and (agreeing > most or (headed and best == WHOLE_LINE)):
             best, most = separator, agreeing
-    if best == SPACES:
-        for line in lines[:_MOST_TITLE_ROWS]:
-            cells = cells_of(line, SPACES)
-            if _names([line], names.KEYS | names.LIKELY_KEYS | (known - names.ALL)):
-                return WHOLE_LINE
-            if len(cells) > 1 and all(_names([cell], known) for cell in cells[:2]):
-                break
+    # A word such as "requests" may also be a title, so it outweighs spaces only.
+    lone_names = names.KEYS | (known - names.ALL) | (names.LIKELY_KEYS if best == SPACES else set())
+    for i, line in enumerate(lines[:_MOST_TITLE_ROWS]):
+        if _is_header(line, best, known):
+            break
+        if _names([line], lone_names):
+            titled = any(_is_header(later, best, known) for later in lines[i + 1 : i + 2])
+            return best if titled and best != SPACES else WHOLE_LINE
     return best
+
+
+def _is_header(line: str, separator: str, known: frozenset[str]) -> bool:
+    cells = cells_of(line, separator)
+    if separator == SPACES:  # A title is made of words too.
+        return len(cells) > 1 and all(_names([cell], known) for cell in cells[:2])
+    return len(cells) > 1 and _names(cells, known)
 
 
 def _holds_numbers(rows: list[list[str]], column: int) -> bool:
