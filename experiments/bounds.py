@@ -12,16 +12,18 @@ from adaptbst.adversaries import deepest_key, far_matching
 from adaptbst.demand import KeyDemand
 from adaptbst.offline.blocks import blocks, serve_blocks
 from adaptbst.offline.optimum import optimum
+from adaptbst.offline.timing import best_timing
+from adaptbst.planner import Planner
 from adaptbst.policy import Policy
 from adaptbst.registry import create
 from adaptbst.statistics import entropy
-from experiments.evaluation import evaluate
 from experiments.workloads import generate
 from training.progress import report
 
 Span = tuple[float, float]
 _SIZES = ((16, 1), (16, 4), (64, 16), (64, 64), (1024, 180), (1024, 1024))
 _OPPONENTS = (("counts", "optimal", "budget"), ("decay", "greedy", "lazy"))
+_OPTIMUM_STEPS = 1e9
 _VERDICTS = {True: "yes", False: "NO", None: "open"}
 
 
@@ -54,9 +56,9 @@ class Check:
         return {**said, "claimed": self.claimed, **measured}
 
     def cells(self) -> tuple[str, ...]:
-        cells = [self.case, f"{'<=' if self.at_most else '>='} {self.claimed:.2f}"]
+        cells = [self.case, f"{'<=' if self.at_most else '>='} {self.claimed:.3f}"]
         for span in (self.root_at_0, self.root_at_1):
-            cells += [" to ".join(dict.fromkeys(f"{end:.2f}" for end in span))]
+            cells += [" to ".join(dict.fromkeys(f"{end:.3f}" for end in span))]
             cells += [_VERDICTS[self.holds(span)]]
         return tuple(cells)
 
@@ -105,8 +107,8 @@ def upper_bounds() -> Iterator[Check]:
 
 def cyclic_bounds() -> Iterator[Check]:
     for pairs, (n, cost) in product((False, True), _SIZES[1:5]):
-        trace = generate(f"cyclic:n={n},m={1000 if n <= 64 else 4000},pairs={pairs}")
-        best = optimum(trace, cost)
+        trace = generate(f"cyclic:n={n},m={500 if n <= 64 else 4000},pairs={pairs}")
+        best = optimum(trace, cost, _OPTIMUM_STEPS)
         formula = "log2(C) / 4 a pair, from a fixed source" if pairs else "log2 C a look-up"
         yield _cost(
             f"On the cyclic sequence the optimum pays at least {formula}",
@@ -139,7 +141,7 @@ def deepest_key_bound() -> Iterator[Check]:
     for parts, (n, cost) in product(_OPPONENTS, ((16, 4), (64, 2), (64, 64), (256, 16))):
         policy = Policy(*parts, cost=cost)
         trace = deepest_key(policy, n, 1000)
-        best = optimum(trace, cost)
+        best = optimum(trace, cost, _OPTIMUM_STEPS)
         yield _ratio(
             "The deepest-key adversary forces a ratio of at least log2 n / (2 log2(C + 2.2))",
             f"{'/'.join(parts)}, n = {n}, C = {cost}",
@@ -171,7 +173,10 @@ def budget_factor() -> Iterator[Check]:
     workloads = ("zipf:n=64", "drift:n=64", "regimes", "cyclic:n=64", "drift:n=32,pairs=true")
     for workload, q, cost in product(workloads, ("counts", "window:size=16"), (4, 32)):
         trace = generate(f"{workload}{',' if ':' in workload else ':'}m=2000")
-        outcome = evaluate(trace, q, "optimal", "budget", cost=cost, baselines="best-timing")
-        paid, best = (result.per_request for result in outcome.results)
+        history, scored = trace.split()
+        policy = Policy(q, "optimal", "budget", cost=cost).fit(history)
+        planner = Planner(create("q", q).fit(history), policy.g, history, cost, policy.horizon)
+        paid = policy.serve_many(scored) / scored.m
+        best = best_timing(planner, scored).totals.per_request
         claim = "The budget rule pays at most 3 times the best timing of the same q and g"
         yield _ratio(claim, f"{workload}, {q}, C = {cost}", True, 3, paid, (best, best))

@@ -11,7 +11,6 @@ from strategies import traces
 from adaptbst import Policy, create, deepest_key, far_matching, optimum, read_trace
 from adaptbst.adversaries import matching_tree
 from adaptbst.kernels import segmenting
-from adaptbst.offline import optimum as optimum_module
 from adaptbst.offline.blocks import block_starts
 from adaptbst.registry import names
 from experiments import bounds, evaluate, generate
@@ -40,10 +39,9 @@ def test_grids_bracket_the_optimum(trace, cost, grid):
 
 
 @pytest.mark.parametrize("steps", [1, 3e6])
-def test_the_bracket_holds_when_the_steps_run_out(monkeypatch, steps):
+def test_the_bracket_holds_when_the_steps_run_out(steps):
     trace = generate("drift:n=5,m=2500,hot=2,period=50")
-    monkeypatch.setattr(optimum_module, "_STEPS", steps)
-    best = optimum(trace, 16)
+    best = optimum(trace, 16, steps)
     assert (
         0 < best.lower <= plain.offline_optimum(5, trace.requests.tolist(), 16) <= best.totals.total
     )

@@ -17,7 +17,6 @@ from adaptbst.offline.blocks import blocks, follow
 from adaptbst.offline.static import Outcome, static_hindsight
 from adaptbst.trace import Trace
 
-_STEPS = 6e10
 _CLOSE_ENOUGH = 1.01
 _ALWAYS_EXACT_KEYS, _ALWAYS_EXACT_REQUESTS = 64, 2000
 
@@ -29,10 +28,10 @@ class Bracket(Outcome):
     lower: float = 0
 
 
-def optimum(trace: Trace, cost: float | str = "n") -> Bracket:
+def optimum(trace: Trace, cost: float | str = "n", steps: float = 6e10) -> Bracket:
     """The best schedule found for all of `trace`: its `totals`, `schedule` and `lower` bound.
 
-    The grid of allowed cuts is halved until the bracket closes or the steps run out.
+    The grid of allowed cuts is halved until the bracket closes or the `steps` run out.
     """
     cost = resolve_cost(cost, trace.n)
     hindsight = static_hindsight(trace[:0], trace, cost)
@@ -42,9 +41,9 @@ def optimum(trace: Trace, cost: float | str = "n") -> Bracket:
         lower = max(lower, min(hindsight.totals.total, cost))
     small = trace.n <= _ALWAYS_EXACT_KEYS and trace.m <= _ALWAYS_EXACT_REQUESTS
     grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
-    left, taken = math.inf if small else _STEPS, 0.0
+    left, taken = math.inf if small else steps, 0.0
     while grid and left > taken:
-        cheap = taken < _STEPS / 300
+        cheap = taken < steps / 300
         if not cheap and best.totals.total <= _CLOSE_ENOUGH * lower:
             break
         total, starts, taken = _segment(trace, cost, grid, 0, left)
