@@ -1,5 +1,6 @@
 """The tables of docs/results.md: every q under `budget` and `auto`, on a folder of traces."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -81,10 +82,15 @@ def _by_trace(default: pl.DataFrame, shuffled: pl.DataFrame) -> str:
     rows = [["trace", "C", "q chosen", "seconds", *columns]]
     for row in chosen.iter_rows(named=True):
         case = {key: row[key] for key in _CASE}
-        about = [row["trace"], str(row["cost"]), row["q_used"].partition(":")[0]]
+        about = [row["trace"], str(row["cost"]), _lead(row["q_used"])]
         seconds = f"{row['fit_seconds'] + row['seconds']:.0f}"
         rows.append([*about, seconds, *(_mean(each.filter(**case)) for each in columns.values())])
     return _markdown([*rows, ["geometric mean", "", "", "", *map(_mean, columns.values())]])
+
+
+def _lead(choice: str) -> str:
+    """The first member of a mixture, without its parameters."""
+    return re.split(r"\W", choice.removeprefix("ensemble:members="))[0]
 
 
 def _by_q(results: pl.DataFrame) -> str:

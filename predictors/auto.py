@@ -18,7 +18,8 @@ from training.tuning import SHORTEST_TO_TUNE, STEPS, choose
 
 # Decays keep up with changes that a trained model never saw, so every mixture has some.
 _DECAYS = "decay(half_life=16)+decay(half_life=128)+decay(half_life=2048)"
-_NETWORKS = [f"ensemble:members={name}+{_DECAYS}" for name in ("mlp", "lstm(samples=2048)")]
+_MODELS = ("mlp(online_rate=0.0015)", "lstm(samples=2048,online_rate=0.0015)")
+_NETWORKS = [f"ensemble:members={name}+{_DECAYS}" for name in _MODELS]
 _UNTRAINED = [f"ensemble:members=ngram+{_DECAYS}", "decay:half_life=32", "decay"]
 _SHORTEST_FOR_NETWORKS = 1000
 

@@ -117,6 +117,26 @@ def test_a_network_follows_a_scan_of_keys_that_it_has_never_seen():
     assert np.array_equal(shares(q), shares(at_once))
 
 
+def test_a_network_that_learns_while_serving_picks_up_a_new_pattern(tmp_path):
+    """The history is noise. The scan that follows is in nothing that was trained on."""
+    noise = np.random.default_rng(0).integers(200, size=1000)
+    history, scan = trace_of(200, noise), trace_of(200, np.arange(3000) % 200).requests
+    frozen, learning = (
+        create("q", f"mlp:epochs=2,samples=256,online_rate={rate}").fit(history)
+        for rate in (0, 0.005)
+    )
+    save_model(learning, history, tmp_path / "model")
+    bit_by_bit = pickle.loads(pickle.dumps(load_model(tmp_path / "model").fit(history)))
+    for part in np.array_split(scan, 41):
+        bit_by_bit.observe(part)
+        bit_by_bit.forecast(4)
+    frozen.observe(scan)
+    learning.observe(scan)
+    assert shares(frozen)[:8].sum() < 0.1
+    assert shares(learning)[:8].sum() > 0.5
+    assert np.array_equal(shares(learning), shares(bit_by_bit))
+
+
 def test_counting_predictors_equal_their_definitions():
     trace = generate("zipf:n=12,m=3000")
     requests = trace.requests

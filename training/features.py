@@ -44,7 +44,7 @@ def view(activity: Activity, items: Ints, context: int) -> View:
     features = _describe(activity.state, ends, items)
     recent, tokens = _context(activity.state, ends, context)
     np.log(features, out=features)  # NumPy vectorizes this on more machines than log2.
-    features *= np.float32(np.log2(np.e))
+    features *= np.float32(1 / np.log(2))
     return View(items, features, recent, tokens)
 
 

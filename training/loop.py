@@ -17,7 +17,8 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from adaptbst.arrays import Ints
-from training.network import Inputs, Network
+from training.loss import Batch, batch_of, poisson_loss
+from training.network import Network
 from training.progress import report
 from training.targets import Examples
 
@@ -25,11 +26,9 @@ _BATCH_TIMES, _LEAST_BATCHES = 16, 16
 _PATIENCE = 3
 _AVERAGING = 0.98
 
-Batch = tuple[Inputs, Tensor, Tensor, Tensor]
-
 
 class _Task(lightning.LightningModule):
-    """Validates a running average of the weights, which is steadier, and keeps its best state."""
+    """Validates a running average of the weights, and keeps its best state."""
 
     def __init__(self, network: Network, name: str, learning_rate: float) -> None:
         super().__init__()
@@ -38,16 +37,13 @@ class _Task(lightning.LightningModule):
         self.best_loss, self.best_state = math.inf, copy.deepcopy(network.state_dict())
 
     def training_step(self, batch: Batch) -> Tensor:
-        return _poisson_loss(self.network, batch)
+        return poisson_loss(self.network, batch)
 
     def on_train_batch_end(self, *_: Any) -> None:
-        pace = max(1 - _AVERAGING, 4 / (4 + self.global_step))
-        with torch.no_grad():
-            for mean, now in zip(self.average.parameters(), self.network.parameters(), strict=True):
-                mean.lerp_(now, pace)
+        self.average.move_toward(self.network, max(1 - _AVERAGING, 4 / (4 + self.global_step)))
 
     def validation_step(self, batch: Batch) -> None:
-        self.log("loss", _poisson_loss(self.average, batch), batch_size=len(batch[1]))
+        self.log("loss", poisson_loss(self.average, batch), batch_size=len(batch[1]))
 
     def on_validation_end(self) -> None:
         loss = float(self.trainer.callback_metrics["loss"])
@@ -59,14 +55,6 @@ class _Task(lightning.LightningModule):
         weights = self.network.parameters()
         optimizer = torch.optim.AdamW(weights, self.learning_rate, weight_decay=0.05, fused=True)
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, 0.85)]
-
-
-def _poisson_loss(network: Network, batch: Batch) -> Tensor:
-    """Least where each share is its expected value. Unlike a softmax, it can be sampled."""
-    inputs, shares, stands_for, complete = batch
-    log_shares = network(inputs)
-    losses = (stands_for[..., None] * (log_shares.exp() - shares * log_shares)).sum(1)
-    return (losses * complete).mean() / complete.mean()
 
 
 def train(
@@ -81,14 +69,8 @@ def train(
 ) -> None:
     """Leave `network` with the weights that did best on the examples from `validation_start` on."""
 
-    def batch_of(times: list[int]) -> Batch:
-        part = examples[np.array(times)]
-        recent_symbols = symbols[part.recent]  # Before the first request, -1 picks `other`.
-        inputs = part.items, symbols[part.items], part.features, part.recent, recent_symbols
-        shares, stands_for, complete = map(
-            torch.from_numpy, (part.shares, part.stands_for, part.complete)
-        )
-        return Inputs(*map(torch.from_numpy, (*inputs, part.tokens))), shares, stands_for, complete
+    def collate(times: list[int]) -> Batch:
+        return batch_of(examples[np.array(times)], symbols)
 
     _standardize(network, examples[:validation_start])
     times: Any = range(len(examples))
@@ -108,8 +90,8 @@ def train(
             enable_model_summary=False,
         ).fit(
             task,
-            DataLoader(times[:validation_start], size, shuffle=True, collate_fn=batch_of),
-            DataLoader(times[validation_start:], 4 * _BATCH_TIMES, collate_fn=batch_of),
+            DataLoader(times[:validation_start], size, shuffle=True, collate_fn=collate),
+            DataLoader(times[validation_start:], 4 * _BATCH_TIMES, collate_fn=collate),
         )
     network.cpu().load_state_dict(task.best_state)
 

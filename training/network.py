@@ -63,6 +63,12 @@ class Network(nn.Module):
     def log_shares(self, inputs: Inputs) -> Tensor:
         return self.head(inputs.features)[0]
 
+    @torch.no_grad()
+    def move_toward(self, other: "Network", pace: float) -> None:
+        """One step of a running average of weights, which is steadier than the weights."""
+        for mean, now in zip(self.parameters(), other.parameters(), strict=True):
+            mean.lerp_(now, pace)
+
 
 class SequenceNetwork(Network):
     """A summary of the recent requests corrects the head, by how well it matches an item's code.

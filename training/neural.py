@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 
-from adaptbst.parameters import Range, Seed
+from adaptbst.arrays import Requests
+from adaptbst.parameters import Range, Seed, Share
 from adaptbst.predictor import Learned
 from adaptbst.registry import describe
 from adaptbst.space import Space
@@ -32,6 +33,8 @@ class Neural(Scorer):
     epochs: Annotated[int, Range(1, 1e4)] = 10
     samples: Samples = 4096
     learning_rate: Annotated[float, Range(1e-6, 1)] = 0.005
+    online_rate: Share = 0.0
+    """The learning rate for going on while serving. At 0 the network stays as it was trained."""
     seed: Seed = 0
 
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
@@ -45,6 +48,7 @@ class Neural(Scorer):
         from training.loop import train
         from training.network import one_torch_thread, seeded
 
+        seen = np.array([validation_start(history.m)])
         history = recent(history, MOST_TRAINING_REQUESTS)
         examples, split = make_examples(history, self.samples, self.context_length, self.seed)
         vocabulary = history.space.vocabulary()
@@ -57,18 +61,19 @@ class Neural(Scorer):
                 network,
                 examples,
                 split,
-                np.append(Symbols(vocabulary, ranks).of_items(), len(ranks)),
+                Symbols(vocabulary, ranks).with_padding(),
                 name=describe("q", self),
                 epochs=self.epochs,
                 learning_rate=self.learning_rate,
             )
         weights = {f"network.{name}": array.numpy() for name, array in network.state_dict().items()}
-        return {"ranks": ranks, "horizons": np.array([horizons]), **weights}
+        return {"ranks": ranks, "horizons": np.array([horizons]), "seen": seen, **weights}
 
     def start(self, space: Space) -> None:
         import torch
 
         from training.network import seeded
+        from training.online import OnlineTrainer
 
         super().start(space)
         self._symbols = Symbols(self._activity.vocabulary, self.learned_["ranks"])
@@ -78,6 +83,25 @@ class Neural(Scorer):
         self._network.load_state_dict(
             {name: torch.tensor(self.learned_[f"network.{name}"]) for name in names}
         )
+        self._trainer: OnlineTrainer | None = None
+        if self.online_rate:
+            seen, context = int(self.learned_["seen"][0]), self.context_length
+            self._trainer = OnlineTrainer(
+                self._network, space, context, seen, self.online_rate, self.seed
+            )
+
+    def observe(self, requests: Requests) -> None:
+        """Weights change only at surveys, when no score is kept, so batching changes nothing."""
+        if self._trainer is None:
+            return super().observe(requests)
+        interval = -(-self._trainer.lag // self._period) * self._period
+        while len(requests):
+            room = interval - self._activity.now % interval
+            part, requests = requests[:room], requests[room:]
+            super().observe(part)
+            self._trainer.observe(part)
+            if len(part) == room:
+                self._trainer.train(self._activity.vocabulary, self._symbols.with_padding())
 
     def score(self, view: View) -> Scores:
         import torch

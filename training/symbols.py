@@ -34,3 +34,7 @@ class Symbols:
             found = np.where(self._codes[places] == codes, self._order[places], self.other)
             self._symbols = np.concatenate([self._symbols, found])
         return self._symbols
+
+    def with_padding(self) -> Ints:
+        """`of_items`, and then `other`, which the item -1 before the first request picks."""
+        return np.append(self.of_items(), self.other)
