@@ -4,31 +4,74 @@ A tree costs the sum, over its subtrees, of the demand that leaves them. So an i
 best split plus what leaves it.
 """
 
+from typing import Any
+
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined, wide
+from adaptbst.arrays import Floats, Ints, compiled, inlined, unsigned, wide
 from adaptbst.kernels.knuth import read_depths
 
-_ROWS_IN_CACHE = 24
+_TILE = 4  # `_offer_roots` is written out for this size.
+_ONE = unsigned(1)
 
 
-@inlined
+@compiled
 def solve(table: Ints, size: int) -> None:
     """Turn table[i, j], i < j, from the demand that leaves [i, j) into that interval's least cost.
 
-    The lower triangle mirrors the upper, so the minimum runs along two rows and vectorizes.
+    Tiles are finished from the last band of rows up, and from left to right. A finished tile
+    offers its roots to all the cells on its right at once, which vectorizes.
     """
+    best = np.empty((_TILE, size + 1), table.dtype)
     for i in range(size + 1):
         table[i, i] = 0
-    for band in range(size, 0, -_ROWS_IN_CACHE):
-        lowest = max(band - _ROWS_IN_CACHE, 0)
-        for j in range(lowest + 1, size + 1):
-            for i in range(min(band, j) - 1, lowest - 1, -1):
-                lefts, rights = table[i, i:j], table[j, i + 1 : j + 1]
-                best = table.dtype.type(lefts[0] + rights[0])
-                for root in range(j - i):
-                    best = min(best, table.dtype.type(lefts[root] + rights[root]))
-                table[j, i] = table[i, j] = table[i, j] + best
+    for end in range(size, 0, -_TILE):
+        first = max(end - _TILE, 0)
+        best[:, first:] = np.iinfo(table.dtype).max
+        _finish_tile(table, best, first, end, first, end)
+        for start in range(end, size + 1, _TILE):
+            stop = min(start + _TILE, size + 1)
+            _finish_tile(table, best, first, end, start, stop)
+            if stop <= size:
+                _offer_roots(table, best, first, start, size)
+
+
+@inlined
+def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop: int) -> None:
+    """Try the roots that were not offered: those among the tile's own rows and columns."""
+    for row in range(end - 1, first - 1, -1):
+        i = unsigned(row)
+        for j in range(unsigned(max(start, row + 1)), unsigned(stop)):
+            least = best[i - unsigned(first), j]
+            for root in range(i, min(unsigned(end), j)):
+                least = min(least, table[i, root] + table[root + _ONE, j])
+            for root in range(unsigned(max(start, end)), j):
+                least = min(least, table[i, root] + table[root + _ONE, j])
+            table[i, j] += least
+
+
+@inlined
+def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
+    """Four roots from r on, to four rows from i on. Each loaded cost then serves four times."""
+    a, b = _four(table[i], r), _four(table[i + 1], r)
+    c, d = _four(table[i + 2], r), _four(table[i + 3], r)
+    for j in range(unsigned(r + _TILE), unsigned(size + 1)):
+        rights = table[r + 1, j], table[r + 2, j], table[r + 3, j], table[r + 4, j]
+        best[0, j] = min(best[0, j], _least_sum(table, a, rights))
+        best[1, j] = min(best[1, j], _least_sum(table, b, rights))
+        best[2, j] = min(best[2, j], _least_sum(table, c, rights))
+        best[3, j] = min(best[3, j], _least_sum(table, d, rights))
+
+
+@inlined
+def _four(row: Ints, r: int) -> tuple[int, ...]:
+    return row[r], row[r + 1], row[r + 2], row[r + 3]
+
+
+@inlined
+def _least_sum(table: Ints, a: tuple[int, ...], b: tuple[int, ...]) -> Any:
+    cell = table.dtype.type  # numba would widen every sum to 64 bits, and halve the lanes.
+    return min(cell(a[0] + b[0]), cell(a[1] + b[1]), cell(a[2] + b[2]), cell(a[3] + b[3]))
 
 
 @compiled
