@@ -4,6 +4,7 @@ import io
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -55,14 +56,12 @@ def _read_regular(body: bytes, layout: Layout, rows: int) -> Table | None:
         return None
     if _count(body, separator) != rows * (layout.width - 1):
         return None
-    schema = {str(i): pl.String for i in range(layout.width)}
-    try:
-        frame = pl.read_csv(body, has_header=False, separator=separator, schema=schema)
-    except pl.exceptions.PolarsError:
+    if columns := _read_with_integers(body, separator, layout, rows):
+        return Table(columns, layout.header, layout.start + 1, unit="Line")
+    if not (columns := _parse(body, separator, [pl.String] * layout.width, rows)):
         return None
-    columns = frame.get_columns()
     doubtful = columns if separator == SPACES else columns[:1]
-    if len(frame) != rows or any(column.has_nulls() for column in doubtful):
+    if any(column.has_nulls() for column in doubtful):
         return None
     if b'"' in body and any(column.str.contains('"', literal=True).any() for column in columns):
         return None
@@ -73,6 +72,40 @@ def _read_regular(body: bytes, layout: Layout, rows: int) -> Table | None:
     if layout.header and (columns[0] == layout.header[0]).any():
         return None
     return Table(columns, layout.header, layout.start + 1, unit="Line")
+
+
+def _parse(body: bytes, separator: str, types: list[Any], rows: int) -> list[pl.Series]:
+    schema = {str(i): kind for i, kind in enumerate(types)}
+    try:
+        frame = pl.read_csv(body, has_header=False, separator=separator, schema=schema)
+    except pl.exceptions.PolarsError:
+        return []
+    return frame.get_columns() if len(frame) == rows else []
+
+
+def _read_with_integers(body: bytes, separator: str, layout: Layout, rows: int) -> list[pl.Series]:
+    """Parsing integers at once is twice as quick, but would merge 7 and 007.
+
+    Any spelling but the shortest shows as bytes that the parsed cells do not account for.
+    """
+    first = io.BytesIO(body).readline().decode().rstrip("\n").split(separator)
+    types = [pl.Int64 if cell.isdecimal() else pl.String for cell in first]
+    padded = b'"' in body or any(blank.encode() in body for blank in {" ", "\t"} - {separator})
+    if pl.Int64 not in types or len(types) != layout.width or padded:
+        return []
+    columns = _parse(body, separator, types, rows)
+    if not columns or any(column.has_nulls() for column in columns):
+        return []
+    marks = rows * layout.width - (not body.endswith(b"\n"))
+    return columns if sum(map(_shortest_length, columns)) + marks == len(body) else []
+
+
+def _shortest_length(column: pl.Series) -> int:
+    """The bytes that its cells need. A minus sign is left out, and so leads to the slower way."""
+    if column.dtype == pl.String:
+        return int(column.str.len_bytes().cast(pl.Int64).sum())
+    digits = len(str(column.max()).lstrip("-"))
+    return len(column) + sum(int((column >= 10**k).sum()) for k in range(1, digits))
 
 
 def _read_line_by_line(body: bytes, layout: Layout) -> Table:

@@ -96,11 +96,20 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
     return labels, ranks
 
 
+def _sorted_texts(cells: pl.Series) -> tuple[pl.Series, Ints]:
+    """Categories number the texts in one pass of hashing, where `unique` and a join take two."""
+    coded = cells.cast(pl.Categorical(pl.Categories.random()))
+    codes, numbers = distinct_numbers(coded.to_physical().to_numpy())
+    limits.check_keys(len(codes))
+    limits.check_memory(150 * len(codes))
+    texts = pl.Series(codes, dtype=pl.UInt32).cat.to(coded.dtype).cast(pl.String)
+    order = texts.arg_sort().to_numpy()
+    return texts.gather(order), np.argsort(order).astype(np.int32).take(numbers)
+
+
 def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
-    texts = cells.unique().sort()
-    limits.check_keys(len(texts))
-    limits.check_memory(150 * len(texts))
-    ranks, spellings = _positions(cells, texts), texts.to_list()
+    texts, ranks = _sorted_texts(cells)
+    spellings = texts.to_list()
 
     def matching(pattern: str) -> pl.Series:
         return texts.str.contains(f"^({pattern})$")

@@ -28,12 +28,12 @@ class Source:
     """Reads on demand, so that the beginning of a huge file is cheap."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._data = chunks, b""
+        self._chunks, self._data = chunks, io.BytesIO()
         self.complete = False
 
     def read(self, at_least: int | None = None, *, in_lines: bool = False) -> bytes:
         """All that was read so far, after reading on to `at_least` bytes or to the end."""
-        parts, size, lines = [self._data], len(self._data), 0
+        size, lines = self._data.tell(), 0
         while not self.complete and (at_least is None or size < at_least):
             try:
                 chunk = next(self._chunks, b"")
@@ -49,9 +49,8 @@ class Source:
             limits.check_unpacked(size)
             limits.check_requests(lines // 2)  # An estimate, so halve it; the exact count follows.
             limits.check_memory(2 * size + 24 * lines)
-            parts.append(chunk)
-        self._data = b"".join(parts)
-        return self._data
+            self._data.write(chunk)
+        return self._data.getvalue()
 
 
 @contextmanager
