@@ -17,7 +17,8 @@ from adaptbst.offline.blocks import blocks, follow
 from adaptbst.offline.static import Outcome, static_hindsight
 from adaptbst.trace import Trace
 
-_CLOSE_ENOUGH = 1.01
+_CLOSE_ENOUGH, _TRIFLE = 1.01, 0.01
+_GROWTH = 3  # Halving the grid takes at least this many times the steps.
 _ALWAYS_EXACT_KEYS, _ALWAYS_EXACT_REQUESTS = 64, 2000
 
 
@@ -28,7 +29,7 @@ class Bracket(Outcome):
     lower: float = 0
 
 
-def optimum(trace: Trace, cost: float | str = "n", steps: float = 6e10) -> Bracket:
+def optimum(trace: Trace, cost: float | str = "n", steps: float = 1.5e11) -> Bracket:
     """The best schedule found for all of `trace`: its `totals`, `schedule` and `lower` bound.
 
     The grid of allowed cuts is halved until the bracket closes or the `steps` run out.
@@ -41,16 +42,17 @@ def optimum(trace: Trace, cost: float | str = "n", steps: float = 6e10) -> Brack
         lower = max(lower, min(hindsight.totals.total, cost))
     small = trace.n <= _ALWAYS_EXACT_KEYS and trace.m <= _ALWAYS_EXACT_REQUESTS
     grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
-    left, taken = math.inf if small else steps, 0.0
-    while grid and left > taken:
-        cheap = taken < steps / 300
-        if not cheap and best.totals.total <= _CLOSE_ENOUGH * lower:
+    left, taken, taken_above = math.inf if small else steps, 0.0, 0.0
+    while grid and left > _GROWTH * taken:
+        if taken > _TRIFLE * steps and best.totals.total <= _CLOSE_ENOUGH * lower:
             break
-        total, starts, taken = _segment(trace, cost, grid, 0, left)
-        left -= taken
-        if total < best.totals.total:
-            best = _schedule(trace, starts, cost)
-        if grid > 1 and total < math.inf:
+        # A finer grid hardly improves the schedule, so most steps go to the lower bound.
+        if grid == 1 or _GROWTH * taken_above < steps / 8:
+            total, starts, taken_above = _segment(trace, cost, grid, 0, left / min(grid, 2))
+            left -= taken_above
+            if total < best.totals.total:
+                best = _schedule(trace, starts, cost)
+        if grid > 1:
             total, _, taken = _segment(trace, cost, grid, 1, left)
             left -= taken
         if total == math.inf:
