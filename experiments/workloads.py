@@ -59,7 +59,8 @@ class Workload(ABC):
 
     def generate(self) -> Trace:
         limits.check_memory(48 * self.m)
-        random = np.random.default_rng(self.seed)
+        # A stream of its own, or a component with the same seed would draw the trace's numbers.
+        random = np.random.default_rng(self.seed).spawn(1)[0]
         requests = self.paired(random) if self.pairs else self.ranks(random)
         return Trace(
             np.arange(1, self.n + 1), requests.astype(np.int32), describe("workload", self)

@@ -236,6 +236,12 @@ def test_a_clean_oracle_gives_the_hindsight_tree(pairs):
     assert clean.reads_future
 
 
+def test_an_oracle_of_pure_noise_knows_nothing_of_a_workload_with_its_seed():
+    trace = generate("uniform:n=50,m=2000,pairs=true")
+    outcome = evaluate(trace, "oracle:noise=1", rule="never", horizon=8, baselines="none")
+    assert outcome.results[0].log_loss > np.log2(50 * 51 / 2)
+
+
 def test_tuning_and_auto_choose_by_cost():
     trace = generate("regimes:m=3000,dwell=60")
     assert tune(create("q", "decay"), trace, cost=16).half_life <= 32
