@@ -1,6 +1,7 @@
 """Choose a predictor on the history alone."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -61,6 +62,11 @@ class Auto(Predictor):
         self._q: Predictor = create("q", self.choice, seed=self.seed)
         self._q.learned_ = part_of(self.learned_, "q")
         self._q.start(space)
+
+    def warm_up(self, history: Trace) -> Self:
+        self.start(history.space)
+        self._q.warm_up(history)
+        return self
 
     def observe(self, requests: Requests) -> None:
         self._q.observe(requests)

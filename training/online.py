@@ -15,10 +15,10 @@ from training.targets import blank_examples
 
 _KEPT = 1024
 _EXAMPLES_PER_HISTORY, _SHORTEST_STRIDE, _LONGEST_STRIDE = 2048, 4, 256
-_LAG_IN_STRIDES = 8
+_LAG_IN_STRIDES = 4
 _BATCH_TIMES, _EXAMPLES_PER_STEP = 16, 4
 _AVERAGING = 0.9
-_RECENCY = 2
+_RECENCY = 4  # The higher, the more often the newest examples are replayed.
 
 
 class OnlineTrainer:

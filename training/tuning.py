@@ -18,7 +18,7 @@ STEPS = 1000
 """How many reviews of the `auto` rule one candidate's trial may take."""
 SHORTEST_TO_TUNE = 2 * SHORTEST_HISTORY
 _TUNING_SHARE = 0.3
-_MARGIN = 0.02
+_MARGIN, _LUCKY_REBUILDS = 0.02, 3
 
 
 def choose(
@@ -29,7 +29,7 @@ def choose(
     cost: float | str,
     steps: int = STEPS,
 ) -> Predictor:
-    """The cheapest. A later candidate must win by 2%, so put the safest first.
+    """The cheapest. A later candidate must win by more than luck, so put the safest first.
 
     `prepare` gives a candidate's state after the requests that precede the trial.
     """
@@ -41,7 +41,8 @@ def choose(
         policy = Policy(prepare(candidate, before), "greedy", "auto", cost=cost).start(before)
         totals.append(policy.serve_many(history[start:]))
     cheapest = totals.index(min(totals))
-    return candidates[cheapest if totals[cheapest] < (1 - _MARGIN) * totals[0] else 0]
+    convincing = totals[cheapest] < (1 - _MARGIN) * totals[0] - _LUCKY_REBUILDS * cost
+    return candidates[cheapest if convincing else 0]
 
 
 def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
