@@ -8,9 +8,28 @@ BYTES_PER_CELL = 8
 _ONE = unsigned(1)
 
 
+def optimal_depths(weights: Ints) -> Ints:
+    # Unlike numba, NumPy asks for huge pages. That halves the time for a large table.
+    table = np.empty(_cells(len(weights)), np.int64)
+    return read_depths(table, _fill(table, weights), len(weights))
+
+
 @compiled
-def _fill(weights: Ints) -> tuple[Ints, Ints]:
-    """table[row[i] + j] is the least cost of the keys [i, j), counting the root as 1.
+def least_cost(weights: Ints) -> int:
+    """The least sum of weight times depth, with the root at 0."""
+    table = np.empty(_cells(len(weights)), np.int64)
+    _fill(table, weights)
+    return table[len(weights)] - weights.sum()
+
+
+@compiled
+def _cells(size: int) -> int:
+    return (size + 1) * (size + 2) // 2
+
+
+@compiled
+def _fill(table: Ints, weights: Ints) -> Ints:
+    """table[row[i] + j] becomes the least cost of the keys [i, j), with the root at 1. Gives `row`.
 
     The table is a packed triangle. Rows are filled from the last up, so that only the best roots
     of the row below are needed. Indices are unsigned to spare numba's wrap-around checks.
@@ -21,7 +40,6 @@ def _fill(weights: Ints) -> tuple[Ints, Ints]:
     for i in range(size):
         before[i + 1] = before[i] + weights[i]
         row[i + 1] = row[i] + unsigned(size - i)
-    table = np.empty((size + 1) * (size + 2) // 2, np.int64)
     roots = np.empty(size + 1, np.uint64)
     table[-1] = 0
     for first in range(size - 1, -1, -1):
@@ -37,20 +55,7 @@ def _fill(weights: Ints) -> tuple[Ints, Ints]:
                 best = min(best, cost)
             roots[j] = root
             table[here + j] = best + before[j] - before[i]
-    return table, row.view(np.int64)
-
-
-@compiled
-def least_cost(weights: Ints) -> int:
-    """The least sum of weight times depth, with the root at 0."""
-    table, _ = _fill(weights)
-    return table[len(weights)] - weights.sum()
-
-
-@compiled
-def optimal_depths(weights: Ints) -> Ints:
-    table, row = _fill(weights)
-    return read_depths(table, row, len(weights))
+    return row.view(np.int64)
 
 
 @compiled
