@@ -123,6 +123,7 @@ def test_python_objects_read_alike():
         ("10 -2 9 9.0", [-2, 9, 10]),
         ("10.5 9.25", [9.25, 10.5]),
         ("1.10 1.1", ["1.1", "1.10"]),
+        ("7 +7 -3", ["-3", "+7", "7"]),
         ("007 10 7", ["007", "7", "10"]),
         ("0x10 0xF 0xf", ["0xF", "0x10"]),
         ("é z Z #tag", ["#tag", "Z", "z", "é"]),
@@ -131,6 +132,18 @@ def test_python_objects_read_alike():
 def test_keys_neither_merge_nor_split(read, cells, keys):
     assert read("key\n" + cells.replace(" ", "\n")).keys.tolist() == keys
     assert read_trace(cells.split()).keys.tolist() == keys
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheet_error_is_no_comment(read, error):
+    rows = "".join(f"{time},{time % 3}\n" for time in range(1, 40))
+    assert read(f"time,key\n{error},5\n{rows}").labels()[:2] == [5, 1]
+
+
+def test_look_alike_keys_are_noted(read):
+    trace = read("key\n\u00e9\ne\u0301\n")
+    assert trace.n == 2
+    assert "look alike" in trace.notes[0]
 
 
 def test_a_late_text_id_loses_nothing(read):

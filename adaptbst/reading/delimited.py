@@ -11,7 +11,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import limits
-from adaptbst.reading.layout import SPACES, WHOLE_LINE, Layout, cells_of, find_layout
+from adaptbst.reading.layout import COMMENT, SPACES, WHOLE_LINE, Layout, cells_of, find_layout
 from adaptbst.reading.table import Table
 
 _SAMPLE_LINES = 1000
@@ -127,7 +127,7 @@ def _rows(body: bytes, layout: Layout, skipped: Counter[str]) -> Iterator[tuple[
         text = line.strip()
         if not text:
             continue
-        commented = text[0] in "#%"
+        commented = COMMENT.match(text)
         if not commented and _leaves_quote_open(text, layout.separator):
             line = _with_continuation(line, numbered, number)
         cells = cells_of(line.rstrip("\n"), layout.separator)

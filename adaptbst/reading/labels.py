@@ -130,6 +130,8 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
             notes.append(
                 f"Keys are ordered as text, as {texts.filter(~numeric)[0]!r} is no number."
             )
+        if texts.str.normalize().n_unique() < len(texts):
+            notes.append("Keys that look alike but differ in their code points stay distinct.")
         return objects(spellings), ranks
     _, first, merged = np.unique(objects(values), return_index=True, return_inverse=True)
     return objects(spellings)[first], merged.astype(np.int32).take(ranks)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from adaptbst.reading import names
 
 SPACES, WHOLE_LINE = " ", ""
+COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # A spreadsheet's #N/A or #REF! is a cell.
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _MOST_TITLE_ROWS = 30
 _NUMERIC = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
@@ -62,7 +63,7 @@ def find_layout(lines: list[str], separator: str | None, wanted: set[str]) -> La
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "%"))
+    return bool(COMMENT.match(line.lstrip(' \t"')))
 
 
 def _comment_cells(line: str, separator: str, width: int) -> list[str]:
