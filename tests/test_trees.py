@@ -76,16 +76,17 @@ def test_unrequested_keys_form_no_chain(g, rest):
     assert create("g", g).build(trace.space.tally(trace.requests, rest)).depths.max() <= 12
 
 
-def test_mehlhorn_roots_split_the_weight_most_evenly():
-    weights = np.random.default_rng(1).integers(1, 50, 200)
-    parents = plain.parents_of(
-        create("g", "mehlhorn").build(KeyDemand.dense(weights)).depths.tolist()
-    )
+@pytest.mark.parametrize("floor", [0, 1])
+def test_mehlhorn_roots_leave_at_most_half_the_weight_on_a_side(floor):
+    weights = np.random.default_rng(1).zipf(1.5, 200) - 1.0
+    keys = np.flatnonzero(weights).astype(np.int32)
+    tree = create("g", "mehlhorn").build(KeyDemand(200, keys, weights[keys], floor))
+    parents, weights = plain.parents_of(tree.depths.tolist()), weights + floor
     for root in parents:
         below = [key for key in parents if root in plain.ancestors(parents, key)]
         lo, hi = min(below), max(below) + 1
-        imbalance = {key: abs(weights[lo:key].sum() - weights[key + 1 : hi].sum()) for key in below}
-        assert imbalance[root] == min(imbalance.values())
+        sides = weights[lo:root].sum(), weights[root + 1 : hi].sum()
+        assert max(sides) <= weights[lo:hi].sum() / 2
 
 
 @pytest.mark.parametrize("exponent", [0, 1, 2.5])

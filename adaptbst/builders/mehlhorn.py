@@ -14,7 +14,7 @@ _NO_LIFT = np.empty(0)
 
 @dataclass
 class Mehlhorn(Builder):
-    """Each root splits the weight as evenly as it can. Pairs count as two look-ups."""
+    """Each root leaves at most half the weight on either side. Pairs count as two look-ups."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         keys, levels, _ = splitting.split(demand.n, *demand.whole_numbers(), _NO_LIFT)

@@ -46,9 +46,9 @@ def _halving_root(
 def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[Ints, Ints, Ints]:
     """A skeleton's keys and levels, and the weight before and after each of those keys.
 
-    With an empty `lift`, each root halves the weight (Mehlhorn). Otherwise a listed key takes
-    its place if that lowers imbalance^2 - lift[size] * total * weight, which is the second-order
-    gain in the entropy of the split.
+    With an empty `lift`, each root is the key that holds the middle of the weight (Mehlhorn).
+    Otherwise it has the least imbalance^2 - lift[size] * total * weight, which is the
+    second-order loss in the entropy of the split.
     """
     before = np.zeros(len(keys) + 1, np.int64)
     centres = np.empty(len(keys), np.int64)
@@ -69,6 +69,10 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
                 root, index = _halving_root(
                     keys, centres, weights, floor, (lo, hi, first, end), start + stop
                 )
+            if not len(lift):  # A heavy key can hold the middle though a light one is nearer.
+                for i in range(max(first, index - 1), min(end, index + 2)):
+                    if abs(centres[i] - start - stop) < weights[i] + floor:
+                        root, index = keys[i], i
             listed = index < end and keys[index] == root
             if len(lift) and hi - lo > 1:
                 own = floor + (weights[index] if listed else 0)
