@@ -141,7 +141,8 @@ def _effects(found: Findings) -> Figure:
 def _sweep(found: Findings) -> Figure:
     costs = found.frame.group_by("trace", maintain_order=True).agg(pl.col("cost").n_unique())
     traces = costs.filter(pl.col("cost") > 1)["trace"].to_list()[:_MOST_PANELS]
-    labels = [each.label for each in found.ranking if each.is_policy][:_MOST_LINES]
+    blind_first = sorted(found.ranking, key=lambda each: each.reads_future)
+    labels = [each.label for each in blind_first if each.is_policy][:_MOST_LINES]
     scores, columns = found.means("trace", "label", "cost").sort("cost"), min(2, len(traces))
     figure = Figure((8.5, 0.9 + 2.6 * (rows := -(-len(traces) // columns))))
     for place, trace in enumerate(traces, 1):
