@@ -206,3 +206,16 @@ def test_evaluate_writes_a_report_even_when_all_costs_are_zero(cli):
     Path("one.csv").write_text("7\n" * 10)
     assert cli("evaluate one.csv --q counts --q decay --baselines all --report r.html").code == 0
     assert "about the same" in Page("r.html").text
+
+
+def test_the_panel_gives_ratios_to_the_reference_totals(cli, monkeypatch):
+    monkeypatch.setattr("experiments.panel.names", lambda part: ["counts", "oracle", "auto"])
+    Path("traces").mkdir()
+    cli("generate drift:n=30,m=300,hot=3,period=20 -o traces/a.csv")
+    Path("traces/reference.csv").write_text("trace,cost,static_trained\na,8,100\n")
+    ran = cli("panel traces -o out --seeds 1 --jobs 1")
+    rows = {line.split(" | ")[0][2:]: line.split(" | ") for line in ran.out.splitlines()}
+    budget, auto = cli("evaluate traces/a.csv --cost 8 --json").json["results"][:2]
+    assert rows["a"][2] == "ngram"
+    assert (rows["a"][4], rows["a"][6]) == tuple(f"{r['total'] / 100:.3f}" for r in (auto, budget))
+    assert "`oracle` (reads the future)" in rows
