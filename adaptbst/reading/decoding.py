@@ -19,7 +19,8 @@ def to_utf8(data: bytes, encoding: str | None, complete: bool, notes: list[str])
     encoding = encoding or _wide_encoding(data)
     if encoding is None and _CONTROL.search(data, 0, 1 << 16):
         raise _binary()
-    if encoding is None and not data.isascii():
+    plain = encoding is None and data.isascii()
+    if encoding is None and not plain:
         try:
             _decode(data, "utf-8", complete)
         except UnicodeError:
@@ -39,7 +40,7 @@ def to_utf8(data: bytes, encoding: str | None, complete: bool, notes: list[str])
     if b"\r" in data:
         data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data[:4096] else data
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not data.isascii():  # Files that were joined end to end each bring their mark.
+    if not plain:  # Files that were joined end to end each bring their mark.
         data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     return data.removesuffix(b"\x1a") if complete else data[: data.rfind(b"\n") + 1] or data
 

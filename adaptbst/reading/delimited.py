@@ -24,11 +24,13 @@ def read_delimited(data: bytes, separator: str | None, wanted: set[str]) -> Tabl
     _check_lines(data)
     sample = list(islice(io.BytesIO(data), _SAMPLE_LINES))
     layout = find_layout([line.decode().rstrip("\n") for line in sample], separator, wanted)
-    body = data[sum(map(len, sample[: layout.start])) :]
-    rows = _count(body, "\n") + (not body.endswith(b"\n"))
+    head = b"".join(sample[: layout.start])
+    rows = _count(data, "\n") + (not data.endswith(b"\n")) - layout.start
     limits.check_requests(rows)
-    limits.check_memory(len(body) + rows * (16 * layout.width + 24))
-    table = _read_regular(body, layout, rows) or _read_line_by_line(body, layout)
+    limits.check_memory(len(data) + rows * (16 * layout.width + 24))
+    if not (table := _read_integers(data, len(head), layout, rows)):
+        body = data[len(head) :]
+        table = _read_regular(body, layout, rows) or _read_line_by_line(body, layout)
     if layout.titles:
         more = f" and {len(layout.titles) - 1} more lines" if layout.titles[1:] else ""
         table.notes.append(f"Skipped the title {layout.titles[0][:60]!r}{more}.")
@@ -56,9 +58,7 @@ def _read_regular(body: bytes, layout: Layout, rows: int) -> Table | None:
         return None
     if _count(body, separator) != rows * (layout.width - 1):
         return None
-    if columns := _read_with_integers(body, separator, layout, rows):
-        return Table(columns, layout.header, layout.start + 1, unit="Line")
-    if not (columns := _parse(body, separator, [pl.String] * layout.width, rows)):
+    if not (columns := _parse(body, 0, layout, pl.String, rows)):
         return None
     doubtful = columns if separator == SPACES else columns[:1]
     if any(column.has_nulls() for column in doubtful):
@@ -74,38 +74,40 @@ def _read_regular(body: bytes, layout: Layout, rows: int) -> Table | None:
     return Table(columns, layout.header, layout.start + 1, unit="Line")
 
 
-def _parse(body: bytes, separator: str, types: list[Any], rows: int) -> list[pl.Series]:
-    schema = {str(i): kind for i, kind in enumerate(types)}
+def _parse(data: bytes, skip: int, layout: Layout, kind: Any, rows: int) -> list[pl.Series]:
     try:
-        frame = pl.read_csv(body, has_header=False, separator=separator, schema=schema)
+        frame = pl.read_csv(
+            data,
+            has_header=False,
+            skip_lines=skip,
+            separator=layout.separator or _UNUSED_BYTE,
+            schema={str(i): kind for i in range(layout.width)},
+        )
     except pl.exceptions.PolarsError:
         return []
     return frame.get_columns() if len(frame) == rows else []
 
 
-def _read_with_integers(body: bytes, separator: str, layout: Layout, rows: int) -> list[pl.Series]:
-    """Parsing integers at once is twice as quick, but would merge 7 and 007.
+def _read_integers(data: bytes, start: int, layout: Layout, rows: int) -> Table | None:
+    """Parsing integers at once is twice as quick as text, but would merge 7 and 007.
 
-    Any spelling but the shortest shows as bytes that the parsed cells do not account for.
+    Any other spelling than plain digits leaves bytes that the parsed cells do not account for.
     """
-    first = io.BytesIO(body).readline().decode().rstrip("\n").split(separator)
-    types = [pl.Int64 if cell.isdecimal() else pl.String for cell in first]
-    padded = b'"' in body or any(blank.encode() in body for blank in {" ", "\t"} - {separator})
-    if pl.Int64 not in types or len(types) != layout.width or padded:
-        return []
-    columns = _parse(body, separator, types, rows)
+    first = data[start : start + 1024].partition(b"\n")[0]
+    if not first.replace(layout.separator.encode(), b"").isdigit():
+        return None
+    columns = _parse(data, layout.start, layout, pl.Int64, rows)
     if not columns or any(column.has_nulls() for column in columns):
-        return []
-    marks = rows * layout.width - (not body.endswith(b"\n"))
-    return columns if sum(map(_shortest_length, columns)) + marks == len(body) else []
+        return None
+    marks = rows * layout.width - (not data.endswith(b"\n"))
+    if start + sum(map(_count_digits, columns)) + marks != len(data):
+        return None
+    return Table(columns, layout.header, layout.start + 1, unit="Line")
 
 
-def _shortest_length(column: pl.Series) -> int:
-    """The bytes that its cells need. A minus sign is left out, and so leads to the slower way."""
-    if column.dtype == pl.String:
-        return int(column.str.len_bytes().cast(pl.Int64).sum())
-    digits = len(str(column.max()).lstrip("-"))
-    return len(column) + sum(int((column >= 10**k).sum()) for k in range(1, digits))
+def _count_digits(column: pl.Series) -> int:
+    longest = len(str(column.max()).lstrip("-"))
+    return len(column) + sum(int((column >= 10**k).sum()) for k in range(1, longest))
 
 
 def _read_line_by_line(body: bytes, layout: Layout) -> Table:

@@ -6,7 +6,7 @@ Text is never parsed into a type that could merge two keys.
 import ipaddress
 import re
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,7 @@ _ADDRESS = r"[0-9a-fA-F]*[.:][0-9a-fA-F.:]+"
 def distinct(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
     """The labels in order, and the rank of each cell."""
     if cells.dtype.is_integer() and cells.dtype not in (pl.Int128, pl.UInt128):
-        return distinct_numbers(cells.to_numpy())
+        return distinct_numbers(cells)
     if cells.dtype.is_float() and cells.abs().max() >= _exact_up_to(cells):  # type: ignore[operator]
         raise InputError(
             "Its keys are floating-point numbers too large to be exact, so distinct ids may have "
@@ -37,16 +37,20 @@ def distinct(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
     return _plain_integers(cells) or _distinct_text(cells, notes)
 
 
-def distinct_numbers(values: Ints) -> tuple[Labels, Ints]:
-    low, high = int(values.min()), int(values.max())
-    if high - low < 4 * len(values) + 1024 and high < 2**63:
-        low = 0 if 0 <= low < len(values) else low
-        offsets = values.astype(np.int64, copy=False) - low if low else values
-        present = np.zeros(high - low + 1, bool)
-        present[offsets] = True
-        ranks = np.cumsum(present, dtype=np.int32) - 1
-        return np.flatnonzero(present) + low, ranks.take(offsets)
-    series = pl.Series(values)
+def distinct_numbers(series: pl.Series) -> tuple[Labels, Ints]:
+    low, high = cast(int, series.min()), cast(int, series.max())
+    if high - low < 4 * len(series) + 1024 and high < 2**63:
+        low = 0 if 0 <= low < len(series) else low
+        offsets = series.cast(pl.Int64) - low if low else series
+        parts = [chunk.to_numpy() for chunk in offsets.get_chunks()]  # Joining them would copy.
+        present, ranks = np.zeros(high - low + 1, bool), np.empty(len(series), np.int32)
+        for part in parts:
+            present[part] = True
+        rank_of, done = np.cumsum(present, dtype=np.int32) - 1, 0
+        for part in parts:
+            ranks[done : done + len(part)] = rank_of.take(part)
+            done += len(part)
+        return np.flatnonzero(present) + low, ranks
     labels = series.unique().sort()
     limits.check_keys(len(labels))
     return labels.to_numpy(), _positions(series, labels)
@@ -89,7 +93,7 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
     parsed = cells.alias("cell").to_frame().lazy().select(number, length).collect()
     if parsed["cell"].has_nulls():
         return None
-    labels, ranks = distinct_numbers(parsed["cell"].to_numpy())
+    labels, ranks = distinct_numbers(parsed["cell"])
     shortest = pl.Series(labels).cast(pl.String).str.len_bytes().to_numpy().astype(np.uint8)
     if shortest.take(ranks).sum(dtype=np.int64) != parsed["length"].cast(pl.Int64).sum():
         return None
@@ -99,7 +103,7 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
 def _sorted_texts(cells: pl.Series) -> tuple[pl.Series, Ints]:
     """Categories number the texts in one pass of hashing, where `unique` and a join take two."""
     coded = cells.cast(pl.Categorical(pl.Categories.random()))
-    codes, numbers = distinct_numbers(coded.to_physical().to_numpy())
+    codes, numbers = distinct_numbers(coded.to_physical())
     limits.check_keys(len(codes))
     limits.check_memory(150 * len(codes))
     texts = pl.Series(codes, dtype=pl.UInt32).cat.to(coded.dtype).cast(pl.String)

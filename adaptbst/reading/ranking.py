@@ -47,7 +47,7 @@ def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
 
     labels, ranks = escaped(parts[0][0]), parts[0][1]
     for more, more_ranks in parts[1:]:
-        codes, ranks = distinct_numbers(ranks.astype(np.int64) * len(more) + more_ranks)
+        codes, ranks = distinct_numbers(pl.Series(ranks.astype(np.int64) * len(more) + more_ranks))
         labels = labels[codes // len(more)] + "+" + escaped(more)[codes % len(more)]
     return labels, ranks
 

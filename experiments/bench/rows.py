@@ -80,7 +80,7 @@ def _pair_trees(trace: Trace, folder: Path) -> Iterator[Row]:
     np.add.at(matrix, tuple(trace.requests.T + 1), 1)
     sums = (matrix + matrix.T).cumsum(0).cumsum(1)
     assert in_c(trace.n, sums) == routing(optimal(), trace.requests)
-    other = best_time(lambda: in_c(trace.n, sums), 1)
+    other = best_time(lambda: in_c(trace.n, sums))
     yield faster(f"optimal, pairs, n = {trace.n:,}", "textbook C", best_time(optimal), other, 25)
 
 
