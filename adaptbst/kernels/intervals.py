@@ -12,7 +12,6 @@ from adaptbst.arrays import Floats, Ints, compiled, inlined, unsigned, wide
 from adaptbst.kernels.knuth import read_depths
 
 _TILE = 4  # `_offer_roots` is written out for this size.
-_ONE = unsigned(1)
 
 
 @compiled
@@ -39,15 +38,23 @@ def solve(table: Ints, size: int) -> None:
 @inlined
 def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop: int) -> None:
     """Try the roots that were not offered: those among the tile's own rows and columns."""
-    for row in range(end - 1, first - 1, -1):
-        i = unsigned(row)
-        for j in range(unsigned(max(start, row + 1)), unsigned(stop)):
-            least = best[i - unsigned(first), j]
-            for root in range(i, min(unsigned(end), j)):
-                least = min(least, table[i, root] + table[root + _ONE, j])
-            for root in range(unsigned(max(start, end)), j):
-                least = min(least, table[i, root] + table[root + _ONE, j])
-            table[i, j] += least
+    for below in range(_TILE):  # Fixed bounds let these loops unroll.
+        i = end - 1 - below
+        for before in range(_TILE):
+            j = start + before
+            if first <= i < j < stop:
+                least = best[unsigned(i - first), unsigned(j)]
+                for k in range(_TILE):
+                    if k <= below and i + k < j:
+                        least = min(least, _split_at(table, i, i + k, j))
+                    if k < before and start > i:
+                        least = min(least, _split_at(table, i, start + k, j))
+                table[unsigned(i), unsigned(j)] += least
+
+
+@inlined
+def _split_at(table: Ints, i: int, root: int, j: int) -> int:
+    return table[unsigned(i), unsigned(root)] + table[unsigned(root + 1), unsigned(j)]
 
 
 @inlined

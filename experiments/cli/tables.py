@@ -62,7 +62,8 @@ def _remarks(outcome: Evaluation) -> list[str]:
         if result.q and result.q_used:
             remarks.append(f"q {result.q} chose {result.q_used}.")
         if result.q and result.g_used:
-            remarks.append(f"g {result.g} took {result.g_used.replace('+', ' and ')}.")
+            used = "+".join(r.g_used for r in results if r.g == result.g and r.g_used).split("+")
+            remarks.append(f"g {result.g} took {' and '.join(sorted(set(used)))}.")
         if result.name == "splay":
             remarks.append("splay lives in another cost model: it pays 1 a rotation, and never C.")
         if result.grid and result.grid > 1:
