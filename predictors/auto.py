@@ -58,14 +58,17 @@ class Auto(Predictor):
     def choice(self) -> str:
         return self.learned_["choice"].tobytes().decode()
 
+    def _chosen(self) -> Predictor:
+        q = create("q", self.choice, seed=self.seed)
+        q.learned_ = part_of(self.learned_, "q")
+        return q
+
     def start(self, space: Space) -> None:
-        self._q: Predictor = create("q", self.choice, seed=self.seed)
-        self._q.learned_ = part_of(self.learned_, "q")
+        self._q = self._chosen()
         self._q.start(space)
 
     def warm_up(self, history: Trace) -> Self:
-        self.start(history.space)
-        self._q.warm_up(history)
+        self._q = self._chosen().warm_up(history)
         return self
 
     def observe(self, requests: Requests) -> None:

@@ -12,15 +12,7 @@ from experiments.result import Result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TOO_SLOW = (
-    "make ",
-    "git ",
-    "cd ",
-    "pip ",
-    "adaptbst panel",
-    "adaptbst benchmark",
-    "adaptbst bounds",
-)
+TOO_SLOW = ("make ", "adaptbst bounds")
 
 
 def examples(page):

@@ -11,7 +11,7 @@ from training.activity import Activity
 from training.splits import validation_start
 
 HORIZONS = 2 ** np.arange(1, 15)
-ITEMS_PER_TIME = 128
+_ITEMS_PER_TIME = 128
 _MOST_ITEM_VISITS = 1e8
 _FOCUS_AGE = 256
 
@@ -57,7 +57,7 @@ def trained_horizons(m: int) -> int:
 
 
 def blank_examples(
-    count: int, context: int, horizons: int, width: int = ITEMS_PER_TIME
+    count: int, context: int, horizons: int, width: int = _ITEMS_PER_TIME
 ) -> Examples:
     return Examples(
         items=np.zeros((count, width), np.int64),
@@ -77,7 +77,7 @@ def make_examples(history: Trace, count: int, context: int, seed: int) -> tuple[
     count = min(count, max(256, int(_MOST_ITEM_VISITS / vocabulary.size)))
     first, split = history.m // 16, validation_start(history.m)
     times = np.unique(np.linspace(first, history.m - 1, count).astype(int))
-    horizons, width = trained_horizons(history.m), min(ITEMS_PER_TIME, vocabulary.size)
+    horizons, width = trained_horizons(history.m), min(_ITEMS_PER_TIME, vocabulary.size)
     examples, ends = blank_examples(len(times), context, horizons, width), vocabulary.ends()
     for i, time in enumerate(times):
         activity.observe(history.requests[activity.now : time])

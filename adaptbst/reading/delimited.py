@@ -24,12 +24,12 @@ def read_delimited(data: bytes, separator: str | None, wanted: set[str]) -> Tabl
     _check_lines(data)
     sample = list(islice(io.BytesIO(data), _SAMPLE_LINES))
     layout = find_layout([line.decode().rstrip("\n") for line in sample], separator, wanted)
-    head = b"".join(sample[: layout.start])
+    start = sum(map(len, sample[: layout.start]))
     rows = _count(data, "\n") + (not data.endswith(b"\n")) - layout.start
     limits.check_requests(rows)
     limits.check_memory(len(data) + rows * (16 * layout.width + 24))
-    if not (table := _read_integers(data, len(head), layout, rows)):
-        body = data[len(head) :]
+    if not (table := _read_integers(data, start, layout, rows)):
+        body = data[start:]
         table = _read_regular(body, layout, rows) or _read_line_by_line(body, layout)
     if layout.titles:
         more = f" and {len(layout.titles) - 1} more lines" if layout.titles[1:] else ""

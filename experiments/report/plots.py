@@ -115,12 +115,9 @@ def _heat_map(found: Findings) -> Figure:
     figure, axes = new_axes(max(2.6, 1 + 0.3 * len(qs)))
     mesh = axes.pcolormesh(np.arange(len(gs)), np.arange(len(qs)), scores, cmap="YlGnBu_r")
     figure.colorbar(mesh, label=found.unit)
+    shades = np.asarray(mesh.norm(scores))
     for (y, x), score in np.ndenumerate(scores):
-        colour = (
-            "white"
-            if score < np.nanmin(scores) + 0.45 * np.ptp(scores[~np.isnan(scores)])
-            else "black"
-        )
+        colour = "white" if shades[y, x] < 0.45 else "black"
         axes.text(x, y, f"{score:.3f}", ha="center", va="center", color=colour)
     axes.set_xticks(range(len(gs)), [shortened(g, 20) for g in gs])
     axes.set_yticks(range(len(qs)), [shortened(q) for q in qs])
