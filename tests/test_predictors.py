@@ -81,7 +81,7 @@ def test_hidden_regimes_are_learned(q):
     assert gain("regimes", q) > 1.5
 
 
-@pytest.mark.parametrize("q", ["ngram", "lstm", "transformer"])
+@pytest.mark.parametrize("q", ["ngram", "lstm", "transformer", "gru:cell=rnn", "pointer"])
 def test_cues_are_learned_with_default_settings(q):
     assert gain("cued", q) > 1.5
 
@@ -245,7 +245,7 @@ def test_an_oracle_of_pure_noise_knows_nothing_of_a_workload_with_its_seed():
 def test_tuning_and_auto_choose_by_cost():
     trace = generate("regimes:m=3000,dwell=60")
     assert tune(create("q", "decay"), trace, cost=16).half_life <= 32
-    assert create("q", "auto", cost=8).fit(trace[:900]).choice != "decay"
+    assert create("q", "auto", cost=8).fit(trace[:900]).choice == "decay:half_life=32"
     assert "ngram" in create("q", "auto", cost=8).fit(generate("cyclic:n=60,m=900")).choice
 
 
