@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
-demo: .venv/installed
+demo: .venv/runtime
 	mkdir -p out
 	$(BIN)/adaptbst generate sample -o out/sample.csv
-	$(BIN)/adaptbst evaluate out/sample.csv --cost 64 --report out/demo.html \
-		--q ngram --q hmm --q lstm --q transformer
+	$(BIN)/adaptbst evaluate out/sample.csv --cost 128 --report out/demo.html \
+		--q auto --q ngram --q hmm --q lstm:epochs=3 --q transformer:epochs=3
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -18,7 +19,16 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
+
+.venv/runtime: pyproject.toml constraints.txt
+	@echo "Installing adaptbst into .venv. This takes a few minutes, mostly for torch."
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	touch $@
+
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[cluster,dev]'
-	touch $@
+	$(INSTALL) '.[cluster,dev]' --quiet
+	touch $@ .venv/runtime

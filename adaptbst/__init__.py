@@ -1,52 +1,121 @@
-"""The model: traces, trees, the parts of a policy, and offline baselines."""
+"""Train, evaluate and ablate learned policies for adaptive binary search trees.
 
+This package holds the model. It also offers the public names of the other three.
+"""
+
+import warnings
 from typing import TYPE_CHECKING
 
-from adaptbst.lazy import load_on_use
+from adaptbst.plumbing.lazy import hiding_files, load_on_use
 
 if TYPE_CHECKING:
-    from adaptbst.adversaries import deepest_key, far_matching
+    from adaptbst.analysis.adversaries import deepest_key, far_matching
+    from adaptbst.analysis.checks import check_builder, check_predictor, check_rule
+    from adaptbst.baselines.optimum import optimum
     from adaptbst.builders.base import Builder
     from adaptbst.demand import Demand
     from adaptbst.errors import InputError
-    from adaptbst.offline.optimum import optimum
+    from adaptbst.plumbing.registry import create
     from adaptbst.policy import Policy
     from adaptbst.predictor import Predictor
+    from adaptbst.price import Price
     from adaptbst.reading.read import read_trace
-    from adaptbst.registry import create
     from adaptbst.rules.base import Rule
     from adaptbst.trace import Trace
     from adaptbst.tree import Tree
+    from experiments import Evaluation, ablate, evaluate, generate, load_results, score
+    from predictors import (
+        ARIMA,
+        GRU,
+        HDP,
+        HMM,
+        LSTM,
+        MLP,
+        Auto,
+        Boosted,
+        Counts,
+        Decay,
+        Ensemble,
+        Given,
+        NGram,
+        Oracle,
+        Pointer,
+        Pretrained,
+        Transformer,
+        Window,
+    )
+    from training import (
+        Examples,
+        ExamplesDataModule,
+        FeatureGroup,
+        RegressorPredictor,
+        SequencePredictor,
+        load_model,
+        load_policy,
+        make_examples,
+        save_model,
+        save_policy,
+        train_model,
+        tune,
+    )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
+    "ARIMA",
+    "GRU",
+    "HDP",
+    "HMM",
+    "LSTM",
+    "MLP",
+    "Auto",
+    "Boosted",
     "Builder",
+    "Counts",
+    "Decay",
     "Demand",
+    "Ensemble",
+    "Evaluation",
+    "Examples",
+    "ExamplesDataModule",
+    "FeatureGroup",
+    "Given",
     "InputError",
+    "NGram",
+    "Oracle",
+    "Pointer",
     "Policy",
     "Predictor",
+    "Pretrained",
+    "Price",
+    "RegressorPredictor",
     "Rule",
+    "SequencePredictor",
     "Trace",
+    "Transformer",
     "Tree",
+    "Window",
+    "ablate",
+    "check_builder",
+    "check_predictor",
+    "check_rule",
     "create",
     "deepest_key",
+    "evaluate",
     "far_matching",
+    "generate",
+    "load_model",
+    "load_policy",
+    "load_results",
+    "make_examples",
     "optimum",
     "read_trace",
+    "save_model",
+    "save_policy",
+    "score",
+    "train_model",
+    "tune",
 ]
-__getattr__ = load_on_use(
-    __name__,
-    Builder="builders.base",
-    Demand="demand",
-    InputError="errors",
-    Policy="policy",
-    Predictor="predictor",
-    Rule="rules.base",
-    Trace="trace",
-    Tree="tree",
-    create="registry",
-    deepest_key="adversaries",
-    far_matching="adversaries",
-    optimum="offline.optimum",
-    read_trace="reading.read",
-)
+__getattr__, __dir__ = load_on_use(__name__, __file__)
+
+for _message in hiding_files():
+    warnings.warn(_message, stacklevel=2)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from adaptbst.arrays import Requests
-from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
 from adaptbst.builders.base import Builder
 from adaptbst.demand import Demand
+from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.plumbing.component import blaming
 from adaptbst.predictor import Predictor
+from adaptbst.price import Price
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 
@@ -16,38 +18,50 @@ _MOST_WAITING_BATCHES = 256
 class Planner:
     """Joins a fitted q to g. Requests reach q only when a forecast needs them."""
 
-    def __init__(self, q: Predictor, g: Builder, history: Trace, cost: float, horizon: int) -> None:
-        self.cost, self.horizon, self.history = cost, horizon, history
-        self.space = history.space
-        self._q, self._g = q, g
+    def __init__(
+        self, q: Predictor, g: Builder, history: Trace, price: Price, horizon: int
+    ) -> None:
+        self.price, self.cost, self.horizon = price, price.cost, horizon
+        self.history, self.space, self.g = history, history.space, g
+        self.tree: Tree | None = None
+        """The tree that serves now, once there is one."""
+        self._q = q
         self._waiting: list[Requests] = []
 
     def observe(self, requests: Requests) -> None:
         if len(requests):
             self._waiting.append(requests)
         if len(self._waiting) > _MOST_WAITING_BATCHES:
-            self._catch_up()
+            self.catch_up()
 
     def forecast(self, horizon: int) -> Demand:
-        self._catch_up()
-        return self.space.as_demand(self._q.forecast(horizon))
+        if not horizon >= 1:
+            raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
+        self.catch_up()
+        with blaming("q", self._q):
+            return self.space.as_demand(self._q.forecast(horizon))
 
-    def build(self, demand: Demand) -> Tree:
-        return self._g.build(demand)
+    def build(self, demand: Demand, horizon: int | None = None, tree: Tree | None = None) -> Tree:
+        """g's tree for `horizon` requests like `demand`, to follow `tree` or the current one."""
+        demand, tree = self.space.as_demand(demand), tree or self.tree
+        with blaming("g", self.g):
+            if tree is None:
+                return self.space.as_tree(self.g.build(demand))
+            revised = self.g.revise(tree, demand, horizon or self.horizon, self.price)
+            return self.space.as_tree(revised)
 
     def build_to_last(self, demand: Demand) -> Tree:
-        """Like `build`, for a tree that may serve for good: `auto` then spends more on it."""
-        if not isinstance(self._g, AutoBuilder):
-            return self.build(demand)
-        patient = AutoBuilder(max(self._g.steps, ONE_OFF_STEPS))
-        patient.used = self._g.used
-        return patient.build(demand)
+        """A tree from nothing that may serve for good, on which g may spend more time."""
+        demand = self.space.as_demand(demand).flat()
+        with blaming("g", self.g):
+            return self.space.as_tree(self.g.build_to_last(demand))
 
     def plan(self, horizon: int) -> Tree:
         """g of q's forecast for the next `horizon` requests."""
-        return self.build(self.forecast(horizon))
+        return self.build(self.forecast(horizon), horizon)
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
         if self._waiting:
             batches, self._waiting = self._waiting, []
-            self._q.observe(batches[0] if len(batches) == 1 else np.concatenate(batches))
+            with blaming("q", self._q):
+                self._q.observe(np.concatenate(batches))  # A copy, so that q cannot edit the trace.

@@ -1,22 +1,21 @@
 """The online policy: q, g and a rule, serving requests as they come."""
 
-import copy
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from adaptbst.arrays import Requests
 from adaptbst.builders.base import Builder
-from adaptbst.cost import default_horizon, resolve_cost
 from adaptbst.errors import InputError
-from adaptbst.parameters import check_parameters
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Ints, Requests
+from adaptbst.plumbing.component import blaming, fill, for_run
 from adaptbst.predictor import Predictor
-from adaptbst.registry import create
+from adaptbst.price import Price
 from adaptbst.rules.base import Rule
+from adaptbst.spaces.ranks import as_ranks
 from adaptbst.totals import Totals
-from adaptbst.trace import Trace
+from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
 
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 32, 1 << 17
@@ -31,10 +30,26 @@ class Change(NamedTuple):
 
 
 class Policy:
-    """Give each part as a spec such as "ngram:order=3", or as an object, which is copied.
+    """An online policy. Call `fit` with the history, and then `serve` requests as they come.
 
-    After `fit` or `start`, `tree` is the current tree and `totals` the costs so far. They do not
-    depend on how requests are batched. `on_change` is called with the first and every new tree.
+    `tree` is the current tree and `totals` the costs so far. They do not depend on how requests
+    are batched.
+
+    Args:
+        q: The predictor: a spec such as "ngram:order=3", or an object, which is copied.
+        g: The builder, likewise.
+        rule: The rule, likewise.
+        cost: C, the flat price of a change: a number, or a formula such as "n/16".
+        horizon: How many requests to forecast. The default follows from the price.
+        seed: For each part that takes one, unless its user has set it.
+        on_change: Called with the first tree and every new one, as (start, aborted, tree).
+        link_cost: The further price of each new link.
+
+    Examples:
+        >>> history = adaptbst.read_trace(list("abcabcccc"))
+        >>> policy = Policy("counts", "optimal", "never").fit(history)
+        >>> policy.serve("c"), policy.serve_many(["a", "b"]), policy.totals.requests
+        (0, 3, 3)
     """
 
     tree: Tree
@@ -50,29 +65,37 @@ class Policy:
         horizon: int | None = None,
         seed: int = 0,
         on_change: Callable[[Change], object] | None = None,
+        link_cost: float = 0,
     ) -> None:
         if horizon is not None and horizon < 1:
             raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
-        self.q: Predictor = _own_copy("q", q, seed=seed, cost=cost)
-        self.g: Builder = _own_copy("g", g, seed=seed)
-        self.rule: Rule = _own_copy("rule", rule, seed=seed)
-        self._cost, self._horizon, self._on_change = cost, horizon, on_change
+        context = {"seed": seed, "cost": 1 if isinstance(cost, str) else cost}  # Until n is known.
+        self.q: Predictor = for_run("q", q, **context)
+        self.g: Builder = for_run("g", g, **context)
+        self.rule: Rule = for_run("rule", rule, **context)
+        self._costs, self._horizon, self.on_change = (cost, link_cost), horizon, on_change
 
     def fit(self, history: Trace) -> Self:
         """Fit q on the history, and build the first tree."""
-        self.q.fit(history)
+        fill(self.q, cost=Price.on(require_trace(history), *self._costs).cost).fit(history)
         return self.start(history)
 
     def start(self, history: Trace) -> Self:
         """Build the first tree, with a q that has been fitted on this history already."""
-        self.cost = resolve_cost(self._cost, history.n)
-        self.horizon = self._horizon or default_horizon(self.cost, history.n)
+        self.price = Price.on(history, *self._costs)
+        self.rule.check(self.price)
+        self.cost, self.horizon = self.price.cost, self._horizon or self.price.horizon
         self._history, self._stride = history, _SHORTEST_STRIDE
-        self._planner = Planner(self.q, self.g, history, self.cost, self.horizon)
-        self.rule.start(self._planner)
+        self.planner = Planner(
+            self.q, fill(self.g, cost=self.cost), history, self.price, self.horizon
+        )
         self.totals = Totals()
-        informed = history.m or getattr(self.q, "reads_future", False)
-        self._change_to(self.rule.first_tree() if informed else Tree.balanced(history.n), 0)
+        informed = history.m or self.q.reads_future
+        with blaming("rule", self.rule):
+            fill(self.rule, cost=self.cost).start(self.planner)
+            first = self.rule.first_tree() if informed else Tree.balanced(history.n)
+            first = history.space.as_tree(first)
+        self._change_to(first, 0)
         return self
 
     def serve(self, request: Any) -> float:
@@ -85,7 +108,7 @@ class Policy:
             raise InputError("This policy has no tree yet. Call fit(history) first.")
         before = self.totals.total
         if isinstance(requests, Trace) and requests.keys is self._history.keys:
-            self._serve(requests.requests)
+            self._serve(as_ranks(requests.requests, self.tree.n, self._history.requests.ndim))
         else:
             labels = requests.labels() if isinstance(requests, Trace) else requests
             self._serve(self._history.ranks(labels))
@@ -98,39 +121,43 @@ class Policy:
         while done < len(requests):
             batch = requests[done : done + self._stride]
             costs = self.tree.costs(batch)
-            count = self.rule.admit(batch, costs)
+            count = self._admitted(batch, costs, least=done == reviewed_at)
             self.totals.routing += int(costs[:count].sum(dtype=np.int64))
             self.totals.requests += count
             done += count
             self._stride = min(2 * count + _SHORTEST_STRIDE, _LONGEST_STRIDE)
             if count < len(batch):
-                if done == reviewed_at:
-                    raise InputError("After a review, a rule must admit at least one request.")
                 visible = done + self.rule.sees_request
-                self._planner.observe(requests[observed:visible])
+                self.planner.observe(requests[observed:visible])
                 observed, reviewed_at = visible, done
                 self._review()
-        self._planner.observe(requests[observed:])
+        self.planner.observe(requests[observed:])
+
+    def _admitted(self, batch: Requests, costs: Ints, least: int) -> int:
+        with blaming("rule", self.rule):
+            count = self.rule.admit(batch.copy(), costs.copy())  # The accounts are not the rule's.
+            if not isinstance(count, int | np.integer) or not least <= count <= len(batch):
+                raise InputError(
+                    f"admit was offered {len(batch)} requests, and gave {count!r}. It must give a "
+                    "whole number up to that many, and at least 1 just after a review."
+                )
+        return int(count)
 
     def _review(self) -> None:
-        aborted = self.rule.abandoned()
-        tree = self.rule.review(self.tree)
-        if tree != self.tree:
-            self.totals.aborted += aborted
-            self.totals.rebuilds += 1
-            self.totals.adjustment = self.totals.rebuilds * self.cost
-            self._change_to(tree, aborted)
+        with blaming("rule", self.rule):
+            aborted = np.asarray(self.rule.abandoned()).tolist()
+            if not isinstance(aborted, int | float) or not 0 <= aborted < np.inf:
+                raise InputError(f"abandoned must give a number of hops >= 0, not {aborted!r}.")
+            tree = self.rule.review(self.tree)
+            if tree is self.tree or self.planner.space.as_tree(tree) == self.tree:
+                return
+        self.totals.aborted += aborted
+        self.totals.rebuilds += 1
+        self.totals.links += self.price.links(self.tree, tree)
+        self.price.charged(self.totals)
+        self._change_to(tree, aborted)
 
     def _change_to(self, tree: Tree, aborted: float) -> None:
-        if tree.n != self._history.n:
-            raise InputError(f"g built a tree on {tree.n} keys, not on all {self._history.n}.")
-        self.tree = tree
-        if self._on_change:
-            self._on_change(Change(self._history.m + self.totals.requests, aborted, tree))
-
-
-def _own_copy(part: Any, component: Any, **context: Any) -> Any:
-    if isinstance(component, str):
-        return create(part, component, **context)
-    check_parameters(component)
-    return copy.deepcopy(component)
+        self.tree = self.planner.tree = tree
+        if self.on_change:
+            self.on_change(Change(self._history.m + self.totals.requests, aborted, tree))

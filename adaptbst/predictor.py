@@ -1,63 +1,119 @@
 """What a predictor is."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Self
 
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
-from adaptbst.arrays import Floats, Requests
+from adaptbst.analysis.log_loss import LogLoss
 from adaptbst.demand import Demand
-from adaptbst.parameters import check_parameters
-from adaptbst.space import Space
-from adaptbst.trace import Trace
+from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import Floats, Requests
+from adaptbst.plumbing.component import Component, blaming
+from adaptbst.plumbing.parameters import check_parameters
+from adaptbst.plumbing.registry import describe
+from adaptbst.spaces.space import Space
+from adaptbst.trace import Trace, require_trace
 
 Learned = dict[str, NDArray[Any]]
 
 
-class Predictor(BaseEstimator, ABC):
+class Predictor(Component, BaseEstimator, ABC):
     """q: forecasts demand from the requests so far.
 
-    A forecast must depend on those requests alone: not on how they were batched, nor on which
-    forecasts were asked for before.
+    A subclass defines `start`, `observe` and `forecast`, and `learn` if it trains. A forecast must
+    depend on the observed requests alone: not on how they were batched, nor on which forecasts
+    were asked for before. `check_predictor` tests that.
+
+    Every q is a scikit-learn estimator whose samples are the requests of a `Trace`.
+
+    Examples:
+        >>> history, future = adaptbst.generate("zipf:n=8,m=400").split()
+        >>> q = adaptbst.create("q", "counts").fit(history)
+        >>> q.forecast(16).shares().shape
+        (8,)
     """
+
+    _part = "q"
 
     grid: ClassVar[dict[str, list[Any]]] = {}
     """The values that tuning tries for each parameter."""
+    storable: ClassVar[bool] = True
+    """Whether its parameters and what it learned are enough to restore it."""
+    shipped_file: ClassVar[str | None] = None
+    """The model file that it stands for, if any. Training then goes on from that file."""
 
     learned_: Learned
 
-    def fit(self, history: Trace) -> Self:
-        """Learn from the history, and then observe it."""
+    def fit(self, history: Trace, y: None = None) -> Self:
+        """Learn from `history`, and then observe it. `y` is there for scikit-learn, and unused."""
         check_parameters(self)
-        self.learned_ = self.learn(history)
+        self.learned_ = self.learn(require_trace(history))
         return self.warm_up(history)
 
     def warm_up(self, history: Trace) -> Self:
         """Keep what was learned, forget what was observed, and observe `history`."""
         self.start(history.space)
-        self.observe(history.requests)
+        self.observe(history.requests.copy())
         return self
 
     def learn(self, history: Trace) -> Learned:
-        """The slow part of fitting. A model file stores these arrays.
+        """The slow part of fitting. A model file stores the arrays that this gives.
 
         An array whose name ends in `ranks` holds keys. On another trace they are matched by
-        label, and become -1 where there is no match.
+        label, and become -1 where there is no match. One whose name ends in `curve` has a row of
+        training and validation loss for each epoch, which logs and reports show.
         """
         return {}
 
+    def learn_from(self, histories: Sequence[Trace]) -> Learned:
+        """Like `learn`, from traces that need share neither their keys nor their request model."""
+        raise InputError(
+            f"{type(self).__name__} learns about the keys of one trace. Give it one, or choose a q "
+            "that reads features, such as mlp or boosted."
+        )
+
     @abstractmethod
     def start(self, space: Space) -> None:
-        """Enter the state before any request, given `learned_`."""
+        """Enter the state before any request, given `learned_`. `space.n` is the key count."""
 
     @abstractmethod
     def observe(self, requests: Requests) -> None:
-        """Take in the next requests, as ranks. There may be none."""
+        """Take in the next requests, as ranks in shape (m,) or (m, 2). There may be none."""
 
     @abstractmethod
     def forecast(self, horizon: int) -> Demand | Floats:
-        """The expected share of each request among the next `horizon`."""
+        """The expected share of each request among the next `horizon`: a `Demand`, or weights."""
+
+    def score(self, future: Trace, y: None = None, *, horizon: int = 16) -> float:
+        """Minus the log loss, in bits, on the requests that follow those observed so far.
+
+        Higher is better, as scikit-learn expects. The predictor itself stays as it is.
+        """
+        loss = LogLoss(require_trace(future), horizon)
+        for start, forecast in self.forecasts(future, loss.starts, horizon):
+            loss.add(start, forecast)
+        return -loss.mean
+
+    def forecasts(
+        self, future: Trace, starts: Sequence[int], horizon: int
+    ) -> Iterator[tuple[int, Demand]]:
+        """What a copy forecasts at each of the increasing `starts`, as it follows `future`."""
+        q, observed = copy.deepcopy(self), 0
+        with blaming("q", self):
+            if q.reads_future:
+                q.reveal(future.requests)
+            for start in starts:
+                q.observe(future.requests[observed:start].copy())
+                observed = start
+                yield start, future.space.as_demand(q.forecast(horizon))
+
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        """Refuse to be scored on requests that were trained on, and give notes for the reader."""
+        return []
 
     @property
     def reads_future(self) -> bool:
@@ -66,3 +122,26 @@ class Predictor(BaseEstimator, ABC):
 
     def reveal(self, future: Requests) -> None:
         """Be shown the requests that follow those observed so far."""
+
+    def result_name(self) -> str:
+        """What results call it."""
+        return describe("q", self)
+
+    def chosen(self) -> str | None:
+        """What it settled on, if fitting made a choice."""
+        return None
+
+    def curves(self) -> dict[str, Floats]:
+        """For each thing that it trained, the training and validation loss in shape (epoch, 2)."""
+        learned = vars(self).get("learned_", {})
+        return {name: learned[name] for name in learned if name.endswith("curve")}
+
+    def libraries(self) -> tuple[str, ...]:
+        """The modules that fitting imports, so that they can be loaded before it is timed."""
+        return ()
+
+    def __sklearn_clone__(self) -> Self:
+        """A clone's constructor is given every parameter, but its user chose no more than here."""
+        clone = super().__sklearn_clone__()
+        vars(clone).update({key: vars(self).get(key, {}) for key in ("_given", "_filled")})
+        return clone

@@ -10,6 +10,7 @@ class Totals:
     aborted: float = 0
     rebuilds: int = 0
     adjustment: float = 0
+    links: int = 0
 
     @property
     def total(self) -> float:

@@ -12,14 +12,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptbst.arrays import Requests
 from adaptbst.errors import InputError
-from adaptbst.space import Space, space_of
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.reading.options import ReadOptions
+from adaptbst.spaces.ranks import as_ranks
+from adaptbst.spaces.space import Space, space_of
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Make one with `read_trace`. A slice of it keeps the whole key set."""
+    """A sequence of requests on an ordered set of keys. Make one with `read_trace`.
+
+    `len(trace)` counts its requests. A slice of it keeps the whole key set.
+
+    Examples:
+        >>> trace = adaptbst.read_trace(["b", "a", "b", "c"])
+        >>> trace.n, trace.requests.tolist(), trace[2:].labels()
+        (3, [1, 0, 1, 2], ['b', 'c'])
+    """
 
     keys: NDArray[Any]
     """The user's labels, in tree order."""
@@ -29,6 +39,13 @@ class Trace:
     origin: str = ""
     """Which columns the keys came from."""
     notes: tuple[str, ...] = ()
+    order_reads_future: bool = False
+    """Whether the keys were put in order by when they are first requested."""
+    reading: ReadOptions | None = None
+    """Every option that it was read with, whether given or decided by the reader."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "requests", as_ranks(self.requests, self.n))
 
     @property
     def n(self) -> int:
@@ -46,8 +63,23 @@ class Trace:
     def model(self) -> str:
         return self.space.model
 
-    def __getitem__(self, span: slice) -> "Trace":
-        return replace(self, requests=self.requests[span])
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `requests`. With it, scikit-learn splits a trace as it would an array."""
+        return self.requests.shape
+
+    def __len__(self) -> int:
+        return self.m
+
+    def __bool__(self) -> bool:
+        """Even with no requests, a trace has its keys."""
+        return True
+
+    def __getitem__(self, times: Any) -> "Trace":
+        """The requests in a slice, or at an array of times."""
+        if isinstance(times, int | np.integer):
+            raise TypeError("A trace gives slices. For single requests, use labels() or requests.")
+        return replace(self, requests=self.requests[times])
 
     def split(self, train: float = 0.5) -> tuple["Trace", "Trace"]:
         """The first floor(train * m) requests, which are the history, and the rest."""
@@ -88,3 +120,12 @@ class Trace:
     def __repr__(self) -> str:
         origin = f"{self.origin}, " if self.origin else ""
         return f"{self.name}: {origin}{self.model}, n = {self.n:,} keys, m = {self.m:,} requests"
+
+
+def require_trace(given: object) -> Trace:
+    if not isinstance(given, Trace):
+        raise InputError(
+            f"A Trace is needed here, not a {type(given).__name__}, since it knows every key. "
+            "Make one with read_trace."
+        )
+    return given

@@ -1,27 +1,64 @@
 """A binary search tree over the ranks 0..n-1."""
 
+import math
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from adaptbst.arrays import Ints, Requests
 from adaptbst.errors import InputError
-from adaptbst.kernels import paths, shape
+from adaptbst.kernels import crowns, linking, paths, shape, validity
+from adaptbst.plumbing.arrays import Ints, Requests
+from adaptbst.plumbing.sketch import Sketch
+from adaptbst.spaces.ranks import as_ranks
 
 _KEYS_FILLED_PER_SEARCH = 8
+_MOST_DRAWN_KEYS, _DRAWN_LEVELS = 64, 6
+_SHARED_BY_SMALL = np.zeros((linking.SMALL, linking.SMALL, 2 * linking.SMALL), np.int16)
+FEW_KEYS = 1024
+"""Up to here, work on every key is as quick as work on a sample of them."""
+
+
+def most_in_skeleton(n: int) -> int:
+    """Past this, a skeleton that grows with each change costs more than a new base would."""
+    return max(FEW_KEYS, 6 * math.isqrt(n))
+
+
+class Base(NamedTuple):
+    """A whole tree, whose subtrees many other trees share."""
+
+    depths: Ints
+    children: Ints
+    """Each key's left and right child. A last row names the root."""
+    height: int
+
+    @classmethod
+    def of(cls, tree: "Tree") -> "Base":
+        root, *sides = tree.links()
+        children = np.stack([np.append(side, root) for side in sides], axis=1, dtype=np.int32)
+        return cls(tree.depths, children, int(tree.depths.max()))
+
+
+_NO_BASE = Base(np.empty(0, np.int32), np.empty((0, 2), np.int32), 0)
 
 
 class Tree:
     """An immutable tree. Make one with `from_depths` or `balanced`.
 
-    Only a skeleton is stored, and the keys outside it hang below in balanced subtrees. A tree for
-    a few hot keys among millions is therefore cheap to build, to compare and to serve on.
+    Only a skeleton is stored, and the keys outside it hang below in balanced subtrees, or in
+    those of a `base`. A tree that lifts a few hot keys among millions is therefore cheap to
+    build, to compare and to serve on. In a notebook, a tree draws itself.
+
+    Examples:
+        >>> tree = Tree.from_depths([1, 0, 1, 2])
+        >>> tree.costs([3]).tolist(), tree.costs([[0, 3]]).tolist()
+        ([2], [3])
     """
 
-    def __init__(self, n: int, keys: Ints, levels: Ints) -> None:
+    def __init__(self, n: int, keys: Ints, levels: Ints, base: Base = _NO_BASE) -> None:
         self.n = n
-        self._keys, self._levels = keys, levels
+        self._keys, self._levels, self._base = keys, levels, base
         self._depths = levels if len(keys) == n else None
 
     @classmethod
@@ -48,30 +85,98 @@ class Tree:
     def depths(self) -> Ints:
         """The depth of every key, in key order. Do not write to it."""
         if self._depths is None:
-            self._depths = paths.all_depths(self.n, self._keys, self._levels)
+            self._depths = paths.all_depths(*self._arrays)
         return self._depths
+
+    def is_valid(self) -> bool:
+        arrays = self._keys, self._levels
+        whole = all(
+            isinstance(a, np.ndarray) and (a.dtype.kind, a.ndim) == ("i", 1) for a in arrays
+        )
+        return whole and validity.is_skeleton(self.n, *arrays)
 
     def copy(self) -> "Tree":
         """The same tree, so that look-up tables built while serving do not stay with this one."""
-        return Tree(self.n, self._keys, self._levels)
+        return Tree(self.n, self._keys, self._levels, self._base)
+
+    def skeleton(self) -> tuple[Ints, Ints]:
+        """The stored keys, in order, and their depths. Do not write to them."""
+        return self._keys, self._levels
+
+    def opened(self, wanted: Ints) -> "Tree":
+        """The same tree, with the increasing `wanted` keys and their ancestors in the skeleton."""
+        if self.n <= FEW_KEYS:
+            return self._filled
+        is_small = len(self._base.depths) and len(self._keys) <= most_in_skeleton(self.n)
+        tree = self if is_small else self.rebased
+        keys = crowns.crown(tree._base.children, tree._base.height, wanted, 1)
+        keys = np.union1d(keys, tree._keys)
+        return Tree(self.n, keys, tree.costs(keys), tree._base)
+
+    @cached_property
+    def rebased(self) -> "Tree":
+        """The same tree, as its own base, with only the root in the skeleton."""
+        return Tree(self.n, np.array([self.root], np.int32), np.zeros(1, np.int32), Base.of(self))
+
+    def with_skeleton(self, keys: Ints, levels: Ints) -> "Tree":
+        """The tree with another skeleton over the same base."""
+        return Tree(self.n, keys, levels, self._base)
+
+    @property
+    def root(self) -> int:
+        return int(self._keys[self._levels.argmin()]) if len(self._keys) else self.n // 2
+
+    def edges_not_in(self, other: "Tree") -> int:
+        """How many edges of this tree the other lacks. Edges have no direction."""
+        stored = len(self._keys) + len(other._keys)
+        if self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n:
+            return self.n - 1 - linking.shared_parents(self._parents, other._parents)
+        skeletons = *self.skeleton(), *other.skeleton()
+        shared = linking.shared_edges(self.n, *skeletons, self._base.children, _SHARED_BY_SMALL)
+        return self.n - 1 - shared
 
     def links(self) -> tuple[int, Ints, Ints]:
         """The root, and each key's left and right child, or -1 for none."""
         return shape.link(self.depths)
 
+    def top(self, levels: int, labels: NDArray[Any] | None = None) -> Sketch:
+        """The first `levels`, with the `labels` of their keys or else their ranks."""
+        kept = np.flatnonzero(self.depths < levels)
+        keys = kept if labels is None else labels[kept]
+        return Sketch(list(map(str, keys.tolist())), self.depths[kept].tolist())
+
+    def to_svg(self, labels: NDArray[Any] | None = None, caption: str = "") -> str:
+        """A drawing: of the whole tree if it is small, and otherwise of its top."""
+        if self.n <= _MOST_DRAWN_KEYS:
+            return self.top(self.n, labels).as_svg(caption)
+        cut = f"The top {_DRAWN_LEVELS} levels of {self.n:,} keys"
+        return self.top(_DRAWN_LEVELS, labels).as_svg(f"{caption}\n{cut}".strip())
+
+    def _repr_svg_(self) -> str:
+        return self.to_svg()
+
     def costs(self, requests: Requests) -> Ints:
         """The hops of each request: from the root to a key, or between the keys of a pair."""
+        requests = as_ranks(requests, self.n)
         many = len(requests) * _KEYS_FILLED_PER_SEARCH >= self.n
         if requests.ndim == 2:
             tree = self._filled if many and len(self._keys) < self.n else self
-            return paths.distances(self.n, tree._keys, tree._levels, tree._minima, requests)
+            return paths.distances(*tree._arrays, tree._base.children, tree._minima, requests)
         if many or self._depths is not None:
             return self.depths.take(requests)
-        return paths.depths_of(self.n, self._keys, self._levels, requests)
+        return paths.depths_of(*self._arrays, requests)
+
+    @property
+    def _arrays(self) -> tuple[int, Ints, Ints, Ints]:
+        return self.n, self._keys, self._levels, self._base.depths
 
     @cached_property
     def _filled(self) -> "Tree":
         return Tree.complete(self.depths)
+
+    @cached_property
+    def _parents(self) -> Ints:
+        return linking.parents_of(self.depths)
 
     @cached_property
     def _minima(self) -> Ints:
@@ -80,11 +185,11 @@ class Tree:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Tree):
             return NotImplemented
-        mine, theirs = (self._keys, self._levels), (other._keys, other._levels)
         return self is other or (
             self.n == other.n
-            and paths.agrees(self.n, *mine, *theirs)
-            and paths.agrees(self.n, *theirs, *mine)
+            and paths.agrees(*self._arrays, *other.skeleton())
+            and paths.agrees(*other._arrays, *self.skeleton())
+            and (self._base is other._base or np.array_equal(self.depths, other.depths))
         )
 
     def __repr__(self) -> str:

@@ -2,19 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from adaptbst.lazy import load_on_use
+from adaptbst.plumbing.lazy import load_on_use
 
 if TYPE_CHECKING:
-    from experiments.evaluation import evaluate
+    from experiments.evaluating.evaluation import Evaluation, evaluate
+    from experiments.evaluating.scores import score
+    from experiments.study.ablation import ablate
     from experiments.study.folder import load_results
-    from experiments.study.run import ablate
     from experiments.workloads import generate
 
-__all__ = ["ablate", "evaluate", "generate", "load_results"]
-__getattr__ = load_on_use(
-    __name__,
-    ablate="study.run",
-    evaluate="evaluation",
-    generate="workloads",
-    load_results="study.folder",
-)
+__all__ = ["Evaluation", "ablate", "evaluate", "generate", "load_results", "score"]
+__getattr__, __dir__ = load_on_use(__name__, __file__)

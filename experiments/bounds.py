@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.adversaries import deepest_key, far_matching
+from adaptbst.analysis.adversaries import deepest_key, far_matching
+from adaptbst.analysis.statistics import entropy
+from adaptbst.baselines.blocks import blocks, serve_blocks
+from adaptbst.baselines.optimum import optimum
+from adaptbst.baselines.timing import best_timing
 from adaptbst.demand import KeyDemand
-from adaptbst.offline.blocks import blocks, serve_blocks
-from adaptbst.offline.optimum import optimum
-from adaptbst.offline.timing import best_timing
 from adaptbst.planner import Planner
+from adaptbst.plumbing.progress import report
+from adaptbst.plumbing.registry import create
 from adaptbst.policy import Policy
-from adaptbst.registry import create
-from adaptbst.statistics import entropy
+from adaptbst.price import Price
 from experiments.workloads import generate
-from training.progress import report
 
 Span = tuple[float, float]
 _SIZES = ((16, 1), (16, 4), (64, 16), (64, 64), (1024, 180), (1024, 1024))
@@ -96,8 +97,9 @@ def upper_bounds() -> Iterator[Check]:
         for workload in ("uniform", "zipf", "cyclic"):
             trace = generate(f"{workload}:n={n},m=8000,pairs={pairs}")
             look_ahead = list(range(0, trace.m, int(cost * math.log(2)) + 1))
+            price = Price.on(trace, cost)
             outcome = (
-                serve_blocks(trace, look_ahead, cost) if online else blocks(trace, trace, cost)
+                serve_blocks(trace, look_ahead, price) if online else blocks(trace, trace, price)
             )
             worst = max(worst, outcome.totals.per_request)
         mode = "Online, with C ln 2 + 1 requests of look-ahead, " * online
@@ -115,7 +117,7 @@ def cyclic_bounds() -> Iterator[Check]:
             f"n = {n}, C = {cost}",
             False,
             math.log2(cost) / (4 if pairs else 1),
-            best.lower / trace.m,
+            (best.lower or 0) / trace.m,
             best.totals.per_request,
         )
 
@@ -148,7 +150,7 @@ def deepest_key_bound() -> Iterator[Check]:
             False,
             math.log2(n) / (2 * math.log2(cost + 2.2)),
             policy.totals.per_request,
-            (best.lower / trace.m, best.totals.per_request),
+            ((best.lower or 0) / trace.m, best.totals.per_request),
         )
 
 
@@ -175,7 +177,9 @@ def budget_factor() -> Iterator[Check]:
         trace = generate(f"{workload}{',' if ':' in workload else ':'}m=2000")
         history, scored = trace.split()
         policy = Policy(q, "optimal", "budget", cost=cost).fit(history)
-        planner = Planner(create("q", q).fit(history), policy.g, history, cost, policy.horizon)
+        planner = Planner(
+            create("q", q).fit(history), policy.g, history, policy.price, policy.horizon
+        )
         paid = policy.serve_many(scored) / scored.m
         best = best_timing(planner, scored).totals.per_request
         claim = "The budget rule pays at most 3 times the best timing of the same q and g"

@@ -11,21 +11,34 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from adaptbst.arrays import Ints
 from adaptbst.errors import InputError
-from adaptbst.files import write_file
-from adaptbst.parameters import Count, Range, Seed, Share
+from adaptbst.plumbing.arrays import Ints
+from adaptbst.plumbing.files import write_file
+from adaptbst.plumbing.parameters import Count, Range, Seed, Share
+from adaptbst.plumbing.registry import create, describe
 from adaptbst.reading import limits
 from adaptbst.reading.read import read_trace
-from adaptbst.registry import create, describe
 from adaptbst.trace import Trace
 
 Keys = Annotated[int, Range(1, limits.MOST_KEYS)]
 Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]
+_RECENT_RUNS = 2
 
 
 def generate(workload: str, seed: int = 0) -> Trace:
-    """The trace of a spec such as "zipf:n=100,pairs=true"."""
+    """Make a synthetic trace, or read the real sample.
+
+    Args:
+        workload: A spec such as "zipf:n=100,pairs=true", or "sample".
+        seed: Sets all that is random in it.
+
+    Returns:
+        The trace.
+
+    Examples:
+        >>> generate("cyclic:n=3,m=4").labels()
+        [2, 3, 1, 2]
+    """
     return create("workload", workload, seed=seed).generate()
 
 
@@ -97,11 +110,7 @@ class Locality(Workload):
     window: Count = 32
 
     def ranks(self, random: Generator) -> Ints:
-        times = np.arange(self.m)
-        back = random.integers(1, self.window + 1, self.m) * (random.random(self.m) < self.repeat)
-        origins = np.where(back <= times, times - back, times)
-        for _ in range(self.m.bit_length()):
-            origins = origins[origins]
+        origins = _repeating(random, self.m, self.repeat, self.window)
         return random.integers(self.n, size=self.m)[origins]
 
 
@@ -165,6 +174,24 @@ class Cyclic(Workload):
 
 
 @dataclass(kw_only=True)
+class Scans(Workload):
+    """Interleaved runs of about `length` adjacent keys. A share `again` repeats a recent run."""
+
+    length: Count = 100
+    streams: Count = 1
+    again: Share = 0.3
+
+    def ranks(self, random: Generator) -> Ints:
+        lengths = random.integers(1 + self.length // 2, 2 + 3 * self.length // 2, self.m)
+        runs = _repeating(random, self.m, self.again, _RECENT_RUNS)
+        runs = runs[: np.searchsorted(np.cumsum(lengths[runs]), self.m) + 1]
+        offsets = random.integers(self.n, size=self.m)[runs] - np.cumsum(lengths[runs])
+        keys = (np.repeat(offsets, lengths[runs])[: self.m] + np.arange(self.m)) % self.n
+        by_stream = np.argsort(random.integers(self.streams, size=self.m), kind="stable")
+        return keys[np.argsort(by_stream)]
+
+
+@dataclass(kw_only=True)
 class Sample:
     """The function calls of a real Python program: callees, or (caller, callee) pairs."""
 
@@ -173,6 +200,16 @@ class Sample:
     def generate(self) -> Trace:
         with as_file(files("experiments") / "sample.csv.gz") as path:
             return read_trace(path, columns="caller,callee" if self.pairs else "callee")
+
+
+def _repeating(random: Generator, count: int, chance: float, window: int) -> Ints:
+    """For each of `count` things, the first that it copies. It may copy one of the last few."""
+    times = np.arange(count)
+    back = random.integers(1, window + 1, count) * (random.random(count) < chance)
+    origins = np.where(back <= times, times - back, times)
+    for _ in range(count.bit_length()):
+        origins = origins[origins]
+    return origins
 
 
 def _groups(keys: Ints, count: int) -> Ints:

@@ -5,14 +5,15 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, Requests
 from adaptbst.demand import Demand
-from adaptbst.parameters import Range
+from adaptbst.kernels import sparse
+from adaptbst.plumbing.arrays import Floats, Ints, Requests
+from adaptbst.plumbing.parameters import Range
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.space import Space
+from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.splits import recent, require_history
-from training.tally import Tally
+from training.counting.running_counts import RunningCounts
+from training.examples.splits import recent, require_history
 
 _LAGS = 128
 _MOST_STEPS = 1024
@@ -22,7 +23,17 @@ _LEAST_MEAN_SHARE = 0.02
 
 @dataclass(eq=False, repr=False)
 class ARIMA(Predictor):
-    """ARIMA(ar, differences, ma) on counts in windows of `window` requests, ending now."""
+    """ARIMA(ar, differences, ma) on counts in windows of `window` requests, ending now.
+
+    Args:
+        ar: The number of autoregressive terms.
+        differences: How often the counts are differenced.
+        ma: The number of moving-average terms.
+        window: How many requests make one step of time.
+
+    Examples:
+        >>> q = ARIMA(ar=2).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     ar: Annotated[int, Range(0, 64)] = 4
     differences: Annotated[int, Range(0, 2)] = 0
@@ -30,6 +41,9 @@ class ARIMA(Predictor):
     window: Annotated[int, Range(1, 1e6)] = 16
 
     grid: ClassVar = {"window": [4, 64, 256], "ar": [1, 16], "differences": [1]}
+
+    def libraries(self) -> tuple[str, ...]:
+        return ("scipy.optimize", "scipy.signal")
 
     def learn(self, history: Trace) -> Learned:
         """Least squares. The squared one-step error is a quadratic form in the autocovariances."""
@@ -78,13 +92,12 @@ class ARIMA(Predictor):
         return lfilter(numerator, np.append(1, coefficients[self.ar :]), impulse)
 
     def start(self, space: Space) -> None:
-        self._tally = Tally(space)
+        self._counts = RunningCounts(space)
         self._newest_first: Ints = np.empty(0, np.int32)
         self._rolled: dict[int, Floats] = {}
 
     def observe(self, requests: Requests) -> None:
-        items = self._tally.encode(requests)
-        self._tally.add(items)
+        items = self._counts.observe(requests)
         self._newest_first = np.concatenate([items[::-1], self._newest_first])[
             : _LAGS * self.window
         ]
@@ -93,11 +106,13 @@ class ARIMA(Predictor):
         steps = min(_MOST_STEPS, -(-horizon // self.window))
         if steps not in self._rolled:
             self._rolled[steps] = np.repeat(self._roll(steps), self.window) / self.window
-        vocabulary, weights = self._tally.vocabulary, self._rolled[steps][: len(self._newest_first)]
-        counts, prior = self._tally.weights[: vocabulary.size], 0.5 * vocabulary.n
-        mean = max(1 - weights.sum(), _LEAST_MEAN_SHARE) / (counts.sum() + prior)
-        shares = np.bincount(self._newest_first, weights, vocabulary.size) + mean * counts
-        return vocabulary.demand(np.maximum(shares, 0), mean * prior)
+        counts, weights = self._counts, self._rolled[steps][: len(self._newest_first)]
+        prior = 0.5 * counts.vocabulary.n
+        mean = max(1 - weights.sum(), _LEAST_MEAN_SHARE) / (counts.total + prior)
+        items, shares = sparse.summed(counts.vocabulary.size, self._newest_first, weights)
+        return counts.demand(
+            mean, mean * prior, (items, np.maximum(shares, -mean * counts.of(items)))
+        )
 
     def _roll(self, steps: int) -> Floats:
         """The weight of each past window in the mean of the next `steps` windows."""

@@ -1,62 +1,67 @@
-"""Choose a predictor on the history alone."""
+"""The default q."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Requests
+from adaptbst.analysis.statistics import locality, pays_below
 from adaptbst.demand import Demand
-from adaptbst.parameters import Count, Seed
+from adaptbst.plumbing.arrays import Floats, Requests
+from adaptbst.plumbing.parameters import Seed
+from adaptbst.plumbing.registry import create
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.registry import create
-from adaptbst.space import Space
+from adaptbst.price import resolve_cost
+from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.nesting import nested, part_of
-from training.progress import report
-from training.splits import validation_length
-from training.tuning import SHORTEST_TO_TUNE, STEPS, choose
+from predictors.pretrained import Pretrained, Steps
+from training.examples.splits import recent
+from training.model_files.nesting import nested, part_of
 
-# Decays keep up with changes that a trained model never saw, so every mixture has some.
-_DECAYS = "decay(half_life=16)+decay(half_life=128)+decay(half_life=2048)"
-_MODELS = ("mlp(online_rate=0.0015)", "lstm(samples=2048,online_rate=0.0015)")
-_NETWORKS = [f"ensemble:members={name}+{_DECAYS}" for name in _MODELS]
-_UNTRAINED = [f"ensemble:members=ngram+{_DECAYS}", "decay:half_life=32", "decay"]
-_SHORTEST_FOR_NETWORKS = 1000
+_ONLINE = "online_rate=0.0015,online_period=64"
+_INSPECTED = 1 << 18
 
 
 @dataclass(eq=False, repr=False)
 class Auto(Predictor):
-    """Tries networks, ngram and decays for `steps` reviews each, and keeps the cheapest."""
+    """`pretrained`, learning online. Where adapting can pay, it first trains on the history.
 
-    steps: Count = STEPS
+    Args:
+        steps: The most steps of training on the history.
+        cost: C. By default a run gives its own.
+        seed: Sets all that is random. By default a run gives its own.
+        weights: The model file of an mlp, in place of the one that ships.
+
+    Examples:
+        >>> q = Auto(steps=2).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
+
+    steps: Steps = 512
     cost: float | str = "n"
     seed: Seed = 0
+    weights: str | None = None
 
     def learn(self, history: Trace) -> Learned:
-        """The trial is on the networks' validation part, so each is trained only once."""
+        """Without order in the history that is worth C, nothing there needs learning."""
+        items = history.space.vocabulary().encode(recent(history, _INSPECTED).requests)
+        pays = pays_below(items, locality(items)) >= resolve_cost(self.cost, history.n)
+        choice = f"pretrained:{_ONLINE},steps={self.steps * pays}"
+        learned = create("q", choice, weights=self.weights).learn(history)
+        return {"choice": np.frombuffer(choice.encode(), np.uint8), **nested({"q": learned})}
 
-        def prepare(q: Predictor, before: Trace) -> Predictor:
-            q.learned_ = q.learn(history)
-            return q.warm_up(before)
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        return Pretrained(weights=self.weights).vet(trace, first_scored)
 
-        specs = _NETWORKS * (history.m >= _SHORTEST_FOR_NETWORKS) + _UNTRAINED
-        candidates = [create("q", spec, seed=self.seed) for spec in specs]
-        if history.m >= SHORTEST_TO_TUNE:
-            held_out = validation_length(history.m)
-            winner = choose(candidates, prepare, history, held_out, self.cost, self.steps)
-        else:
-            winner = candidates[0].fit(history)
-        choice = specs[candidates.index(winner)]
-        report(f"auto chose {choice}")
-        return {
-            "choice": np.frombuffer(choice.encode(), np.uint8),
-            **nested({"q": winner.learned_}),
-        }
+    def libraries(self) -> tuple[str, ...]:
+        return Pretrained().libraries()
 
     @property
     def choice(self) -> str:
+        """The spec of the q that it forecasts with."""
         return self.learned_["choice"].tobytes().decode()
+
+    def chosen(self) -> str:
+        return self.choice
 
     def _chosen(self) -> Predictor:
         q = create("q", self.choice, seed=self.seed)

@@ -1,51 +1,61 @@
 """Gradient-boosted trees."""
 
 import functools
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, unsigned
 from adaptbst.errors import InputError
-from adaptbst.parameters import Range, Seed
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, unsigned
+from adaptbst.plumbing.parameters import Range, Seed
 from adaptbst.predictor import Learned
-from adaptbst.space import Space
+from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.features import FEATURES, View
-from training.neural import Samples
-from training.progress import report
-from training.scorer import Scorer, Scores
-from training.splits import MOST_TRAINING_REQUESTS, recent, require_history
-from training.targets import Examples, make_examples
+from training.examples.corpus import Samples
+from training.features.selection import width_of
+from training.features.view import View
+from training.scoring.regressor import Tabular
+from training.scoring.scorer import Scores, groups_in
 from training.threads import one_thread
 
 _BLOCK = 64
 
 
 @dataclass(eq=False, repr=False)
-class Boosted(Scorer):
-    """Histogram gradient boosting with a Poisson loss. No parameter is tied to a key."""
+class Boosted(Tabular):
+    """Histogram gradient boosting with a Poisson loss. No parameter is tied to a key.
+
+    Args:
+        trees: The most rounds of boosting.
+        depth: That of each tree.
+        learning_rate: How much each tree adds.
+        samples: At how many times to take training examples.
+        seed: Sets all that is random. By default a run gives its own.
+        features: The groups of features: all, none, counts+ages or all-neighbours.
+
+    Examples:
+        >>> q = Boosted(trees=2, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     trees: Annotated[int, Range(1, 1e4)] = 60
     depth: Annotated[int, Range(1, 10)] = 6
     learning_rate: Annotated[float, Range(1e-6, 1)] = 0.15
     samples: Samples = 2048
     seed: Seed = 0
+    features: str = "all"
 
     grid: ClassVar = {"trees": [150], "depth": [4, 8]}
 
-    def learn(self, history: Trace) -> Learned:
+    def libraries(self) -> tuple[str, ...]:
+        return ("sklearn.ensemble",)
+
+    def learn_from(self, histories: Sequence[Trace]) -> Learned:
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        require_history(self, history)
-        report("Training boosted")
-        examples, split = make_examples(
-            recent(history, MOST_TRAINING_REQUESTS), self.samples, 0, self.seed
-        )
-        random = np.random.default_rng(self.seed)
-        rows, shares, weights = _rows(examples[:split], random)
-        held_rows, held_shares, held_weights = _rows(examples[split:], random)
+        facts, rows, held_out = self.tables(histories)
         model = HistGradientBoostingRegressor(
             loss="poisson",
             learning_rate=self.learning_rate,
@@ -58,24 +68,19 @@ class Boosted(Scorer):
             random_state=self.seed,
         )
         with one_thread():
-            model.fit(
-                rows,
-                shares,
-                weights,
-                X_val=held_rows,
-                y_val=held_shares,
-                sample_weight_val=held_weights,
-            )
-        return {"horizons": np.array([examples.shares.shape[2]]), **_export(model, self.depth)}
+            held = dict(zip(("X_val", "y_val", "sample_weight_val"), held_out, strict=True))
+            model.fit(*rows, **held)
+        curve = -np.column_stack([model.train_score_, model.validation_score_])[1:]
+        return facts | {"curve": curve} | _copied(model, self.depth, held_out.features)
 
     def start(self, space: Space) -> None:
         super().start(space)
         columns, cuts, leaves = (self.learned_[name] for name in ("columns", "cuts", "leaves"))
         whole = columns.shape == cuts.shape == leaves.shape == (len(leaves), 1 << self.depth)
-        if not whole or columns.min() < 0 or columns.max() > FEATURES:
+        if not whole or columns.min() < 0 or columns.max() > width_of(groups_in(self.learned_)):
             raise InputError("These boosted trees are damaged. Train them again.")
 
-    def score(self, view: View) -> Scores:
+    def scores(self, view: View) -> Scores:
         trees = self.learned_["columns"], self.learned_["cuts"], self.learned_["leaves"]
 
         @functools.cache
@@ -85,13 +90,18 @@ class Boosted(Scorer):
         return shares
 
 
-def _rows(examples: Examples, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-    """A row for each sampled item, with one random horizon as its last feature."""
-    times, items = np.nonzero(examples.stands_for)
-    horizons = random.integers(examples.shares.shape[2], size=len(times))
-    rows = np.column_stack([examples.features[times, items], horizons.astype(np.float32)])
-    weights = examples.stands_for[times, items] * examples.complete[times, horizons]
-    return rows, examples.shares[times, items, horizons], weights
+def _copied(model: Any, depth: int, rows: Floats) -> Learned:
+    """scikit-learn keeps its trees private, so the copy must prove that it predicts as they do."""
+    rows = rows[rows[:, -1] == rows[0, -1]]
+    with suppress(AttributeError, KeyError, ValueError):
+        trees = _export(model, depth)
+        heaps = trees["columns"], trees["cuts"], trees["leaves"]
+        ours = _predict(rows[:, :-1].copy(), int(rows[0, -1]), *heaps, depth)
+        if np.allclose(ours, np.log(model.predict(rows)), atol=1e-4):
+            return trees
+    raise InputError(
+        "boosted cannot read the trees of this scikit-learn. Install the one in constraints.txt."
+    )
 
 
 def _export(model: Any, depth: int) -> Learned:
@@ -117,12 +127,12 @@ def _predict(
     features: Floats, horizon: int, columns: Ints, cuts: Floats, leaves: Floats, depth: int
 ) -> Floats:
     """Walk a block of rows through each tree in step, so that their loads overlap."""
-    sums = np.zeros(len(features))
-    block, nodes = np.full((_BLOCK, FEATURES + 1), np.float32(horizon)), np.empty(_BLOCK, np.uint64)
+    sums, width = np.zeros(len(features)), features.shape[1]
+    block, nodes = np.full((_BLOCK, width + 1), np.float32(horizon)), np.empty(_BLOCK, np.uint64)
     for start in range(0, len(features), _BLOCK):
         size = min(_BLOCK, len(features) - start)
         for i in range(size):
-            for column in range(FEATURES):
+            for column in range(width):
                 block[i, column] = features[start + i, column]
         for tree in range(len(leaves)):
             column_at, cut_at = columns[tree], cuts[tree]

@@ -3,29 +3,35 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adaptbst.arrays import Requests
 from adaptbst.demand import Demand
-from adaptbst.parameters import Positive
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.plumbing.parameters import Positive
 from adaptbst.predictor import Predictor
-from adaptbst.space import Space
-from training.tally import Tally
+from adaptbst.spaces.space import Space
+from training.counting.running_counts import RunningCounts
 
 
 @dataclass(eq=False, repr=False)
 class Counts(Predictor):
-    """How often each request was made so far, plus `prior` for each key."""
+    """How often each request was made so far, plus `prior` for each key.
+
+    Args:
+        prior: The count that every key starts with.
+
+    Examples:
+        >>> Counts(prior=1).fit(adaptbst.read_trace(list("abbbbb"))).forecast(1).shares().tolist()
+        [0.25, 0.75]
+    """
 
     prior: Positive = 0.5
 
     grid: ClassVar = {"prior": [0.05, 2.0]}
 
     def start(self, space: Space) -> None:
-        self._tally = Tally(space)
+        self._counts = RunningCounts(space)
 
     def observe(self, requests: Requests) -> None:
-        self._tally.add(self._tally.encode(requests))
+        self._counts.observe(requests)
 
     def forecast(self, horizon: int) -> Demand:
-        items, counts = self._tally.listed()
-        vocabulary = self._tally.vocabulary
-        return vocabulary.demand(counts, self.prior * vocabulary.n, items)
+        return self._counts.demand(1.0, self.prior * self._counts.vocabulary.n)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from adaptbst.arrays import Requests
 from adaptbst.demand import Demand
-from adaptbst.parameters import Range
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.plumbing.parameters import Range
 from adaptbst.predictor import Predictor
-from adaptbst.space import Space
-from training.tally import Tally
+from adaptbst.spaces.space import Space
+from training.counting.tally import Tally
 
 _HALVINGS_UNTIL_RESCALE = 900  # A float overflows after 1,023.
 _FORGOTTEN = 2.0**-6
@@ -16,7 +16,14 @@ _FORGOTTEN = 2.0**-6
 
 @dataclass(eq=False, repr=False)
 class Decay(Predictor):
-    """Counts in which a request's weight halves every `half_life` requests."""
+    """Counts in which a request's weight halves every `half_life` requests.
+
+    Args:
+        half_life: In requests. The shorter it is, the sooner a change shows.
+
+    Examples:
+        >>> q = Decay(half_life=16).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     half_life: Annotated[float, Range(0.1)] = 512.0
 
@@ -30,10 +37,8 @@ class Decay(Predictor):
         """Rather than shrink every old weight, let new requests weigh ever more."""
         items, period = self._tally.encode(requests), int(_HALVINGS_UNTIL_RESCALE * self.half_life)
         while len(items):
-            part, items = (
-                items[: period - self._since_rescale],
-                items[period - self._since_rescale :],
-            )
+            room = period - self._since_rescale
+            part, items = items[:room], items[room:]
             self._unit = self._tally.add(part, self._unit, 2 ** (1 / self.half_life))
             self._since_rescale += len(part)
             if self._since_rescale == period:

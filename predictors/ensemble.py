@@ -1,22 +1,21 @@
 """An online mixture of predictors."""
 
-import copy
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
-from adaptbst.arrays import Requests
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
-from adaptbst.parameters import Seed, check_parameters
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.plumbing.component import blaming, for_run
+from adaptbst.plumbing.parameters import Seed, check_parameters
+from adaptbst.plumbing.specs import member_specs
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.registry import create
-from adaptbst.space import Space
+from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.nesting import nested, part_of
+from training.model_files.nesting import nested, part_of
 
 _ROUNDS = (32, 512)  # Members are judged at a short and at a long horizon.
 _WARM_UP = 4096
@@ -26,21 +25,28 @@ _LEAST_WEIGHT = 0.01
 
 @dataclass(eq=False, repr=False)
 class Ensemble(Predictor):
-    """Mixes `members`, such as decay(half_life=64)+lstm, by how well each predicted of late."""
+    """Mixes `members`, such as decay(half_life=64)+lstm, by how well each predicted of late.
+
+    Args:
+        members: Specs joined by +, or a list of predictors.
+        seed: For the members that take one.
+        cost: C, for the members that take it.
+
+    Examples:
+        >>> q = Ensemble("counts+decay").fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     members: str | Sequence[Predictor] = "counts+decay(half_life=32)+decay+ngram"
     seed: Seed = 0
+    cost: float | str = "n"
 
     grid: ClassVar = {"members": ["counts+decay", "counts+decay(half_life=32)+mlp"]}
 
     def _fresh_members(self) -> list[Predictor]:
-        if not isinstance(self.members, str):
-            return copy.deepcopy(list(self.members))
-        specs = re.split(r"\+(?![^()]*\))", self.members)
-        specs = [re.sub(r"^(\w+)\((.*)\)$", r"\1:\2", spec.strip()) for spec in specs]
-        return [create("q", spec, seed=self.seed) for spec in specs]
+        members = member_specs(self.members) if isinstance(self.members, str) else self.members
+        return [for_run("q", member, seed=self.seed, cost=self.cost) for member in members]
 
-    def fit(self, history: Trace) -> Self:
+    def fit(self, history: Trace, y: None = None) -> Self:
         check_parameters(self)
         members = self._fresh_members()
         if not members:
@@ -86,7 +92,7 @@ class Ensemble(Predictor):
             room = _ROUNDS[0] - self._time % _ROUNDS[0]
             part, requests = requests[:room], requests[room:]
             for member in self._members:
-                member.observe(part)
+                member.observe(part.copy())
             self._requests = [*self._requests[-_ROUNDS[-1] :], part]
             self._time += len(part)
             for scale, length in enumerate(_ROUNDS):
@@ -104,19 +110,29 @@ class Ensemble(Predictor):
         weights /= weights.sum()
 
     def _ask(self, horizon: int) -> list[Demand]:
-        return [self._space.as_demand(member.forecast(horizon)) for member in self._members]
+        forecasts = []
+        for member in self._members:
+            with blaming("q", member):
+                forecasts.append(self._space.as_demand(member.forecast(horizon)))
+        return forecasts
 
     def forecast(self, horizon: int) -> Demand:
         forecasts = self._ask(horizon)
         weights = self._weights[int(horizon**2 > _ROUNDS[0] * _ROUNDS[1])]
         return forecasts[0].mix(list(zip(weights, forecasts, strict=True)))
 
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        return [note for each in self._fresh_members() for note in each.vet(trace, first_scored)]
+
+    def libraries(self) -> tuple[str, ...]:
+        return tuple(library for each in self._fresh_members() for library in each.libraries())
+
     @property
     def reads_future(self) -> bool:
-        members = getattr(self, "_members", None) or self._fresh_members()
-        return any(getattr(member, "reads_future", False) for member in members)
+        members = vars(self).get("_members") or self._fresh_members()
+        return any(member.reads_future for member in members)
 
     def reveal(self, future: Requests) -> None:
         for member in self._members:
-            if getattr(member, "reads_future", False):
+            if member.reads_future:
                 member.reveal(future)

@@ -3,26 +3,29 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from training.neural import Context, Layers, Neural, Width
+from training.networks.sequence import Context, Layers, SequencePredictor
 
 if TYPE_CHECKING:
-    from training.network import Network
+    from torch import nn
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GRU(Neural):
-    """A GRU, or with cell=rnn a plain RNN, which adds its context to the shared head."""
+class GRU(SequencePredictor):
+    """A GRU, or with cell=rnn a plain RNN, which adds its context to the shared head.
+
+    Args:
+        cell: "gru" or "rnn".
+        layers: How many are stacked. It also takes the arguments of `SequencePredictor`.
+
+    Examples:
+        >>> q = GRU(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     cell: Literal["gru", "rnn"] = "gru"
-    width: Width = 32
     layers: Layers = 1
     context: Context = 24
 
-    @property
-    def context_length(self) -> int:
-        return self.context
+    def encoder(self, width: int) -> "nn.Module":
+        from predictors.networks.recurrent import RecurrentEncoder
 
-    def network(self, symbols: int, horizons: int) -> "Network":
-        from predictors.networks.recurrent import RecurrentNetwork
-
-        return RecurrentNetwork(symbols, horizons, self.width, self.layers, self.cell)
+        return RecurrentEncoder(width, self.layers, self.cell)

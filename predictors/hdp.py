@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
-from adaptbst.parameters import Positive, Range, Seed
+from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from adaptbst.plumbing.parameters import Positive, Range, Seed
 from adaptbst.predictor import Learned
-from adaptbst.space import Space
-from training.symbolic import SymbolModel
+from adaptbst.spaces.space import Space
+from training.counting.latent import SymbolModel
 
 _MOST_TOPICS, _FIRST_TOPICS = 64, 16
 _SYMBOL_PRIOR = 0.02
@@ -18,7 +18,18 @@ _INFERENCE_ROUNDS = 8
 
 @dataclass(eq=False, repr=False)
 class HDP(SymbolModel):
-    """Each window of requests mixes topics from a shared set, whose size is inferred."""
+    """Each window of requests mixes topics from a shared set, whose size is inferred, up to 64.
+
+    Args:
+        window: How many requests share one mixture of topics.
+        alpha: The higher, the closer each window's mixture lies to the usual one.
+        gamma: The higher, the more topics.
+        sweeps: The rounds of Gibbs sampling.
+        seed: Sets all that is random. By default a run gives its own.
+
+    Examples:
+        >>> q = HDP(sweeps=5).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     window: Annotated[int, Range(2, 1e6)] = 64
     alpha: Positive = 1.0

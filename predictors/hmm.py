@@ -2,32 +2,75 @@
 
 import logging
 import warnings
-from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled
-from adaptbst.parameters import Range, Seed
+from adaptbst.analysis.statistics import new_share
+from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from adaptbst.plumbing.parameters import Range, Seed
+from adaptbst.plumbing.progress import report
 from adaptbst.predictor import Learned
-from adaptbst.space import Space
-from training.progress import report
-from training.symbolic import SymbolModel
+from adaptbst.spaces.space import Space
+from adaptbst.trace import Trace
+from training.counting.latent import SymbolModel
+from training.examples.splits import SHORTEST_HISTORY, recent, require_history
 
 _STARTING_WINDOWS = (16, 128, 4)
 _SHARED_EMISSION = 0.03  # Keeps one surprise from throwing the filter.
+_TRIAL_REQUESTS, _TRIAL_SHARE, _TRIAL_HORIZONS = 40_000, 0.8, (16, 256)
+_MOST_NEW = 0.02
 
 
 @dataclass(eq=False, repr=False)
 class HMM(SymbolModel):
-    """A hidden Markov model fitted by hmmlearn, filtered request by request, rolled forward."""
+    """A hidden Markov model fitted by hmmlearn, filtered request by request, rolled forward.
+
+    It emits `keys`, or `kinds` of requests, which carry over to keys that the history lacks. By
+    default it takes whichever does better on a held-out part of the history.
+
+    Args:
+        states: The number of hidden states.
+        iterations: The most rounds of expectation-maximization.
+        restarts: How many fits to try. The likeliest is kept.
+        seed: Sets all that is random. By default a run gives its own.
+        emits: "keys", "kinds" or "auto".
+
+    Examples:
+        >>> q = HMM(states=2, emits="keys").fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     states: Annotated[int, Range(1, 256)] = 16
     iterations: Annotated[int, Range(1, 1e4)] = 15
     restarts: Annotated[int, Range(1, 100)] = 2
     seed: Seed = 0
+    emits: Literal["auto", "keys", "kinds"] = "auto"
 
     grid: ClassVar = {"states": [4, 8, 32]}
+
+    def libraries(self) -> tuple[str, ...]:
+        return ("hmmlearn.hmm", "sklearn.cluster")
+
+    def learn(self, history: Trace) -> Learned:
+        require_history(self, history)
+        emits = self._validated(history) if self.emits == "auto" else self.emits
+        return self.learn_kinds(history) if emits == "kinds" else super().learn(history)
+
+    def _validated(self, history: Trace) -> str:
+        """Keys must cover what is held out, or they will go stale, and must forecast it better."""
+        if new_share(history.space.vocabulary().encode(history.requests)) > _MOST_NEW:
+            return "kinds"
+        early, late = recent(history, _TRIAL_REQUESTS).split(_TRIAL_SHARE)
+
+        def merit(emits: Any) -> float:
+            trial = replace(self, emits=emits, restarts=1).fit(early)
+            return sum(trial.score(late, horizon=each) for each in _TRIAL_HORIZONS)
+
+        return max(("keys", "kinds"), key=merit) if early.m >= SHORTEST_HISTORY else "keys"
+
+    def chosen(self) -> str:
+        return f"hmm:emits={'keys' if 'ranks' in self.learned_ else 'kinds'}"
 
     def learn_symbols(self, symbols: Ints, size: int) -> Learned:
         fits = [self._fit_once(symbols, size, restart) for restart in range(self.restarts)]

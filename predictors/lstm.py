@@ -3,25 +3,26 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.neural import Context, Layers, Neural, Width
+from training.networks.sequence import Layers, SequencePredictor
 
 if TYPE_CHECKING:
-    from training.network import Network
+    from torch import nn
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class LSTM(Neural):
-    """An LSTM over the last requests, which adds its context to the shared head."""
+class LSTM(SequencePredictor):
+    """An LSTM over the last requests, which adds its context to the shared head.
 
-    width: Width = 32
+    Args:
+        layers: How many are stacked. It also takes the arguments of `SequencePredictor`.
+
+    Examples:
+        >>> q = LSTM(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
+
     layers: Layers = 1
-    context: Context = 48
 
-    @property
-    def context_length(self) -> int:
-        return self.context
+    def encoder(self, width: int) -> "nn.Module":
+        from predictors.networks.recurrent import RecurrentEncoder
 
-    def network(self, symbols: int, horizons: int) -> "Network":
-        from predictors.networks.recurrent import RecurrentNetwork
-
-        return RecurrentNetwork(symbols, horizons, self.width, self.layers, "lstm")
+        return RecurrentEncoder(width, self.layers, "lstm")

@@ -1,19 +1,27 @@
 """A feature network."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from training.neural import Neural
-
-if TYPE_CHECKING:
-    from training.network import Network
+from training.networks.trained import Trained
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class MLP(Neural):
-    """The networks' shared head alone: each key's features, and no sequence model."""
+class MLP(Trained):
+    """The networks' shared head alone: each key's features, and no sequence model.
 
-    def network(self, symbols: int, horizons: int) -> "Network":
-        from training.network import Network
+    Args:
+        features: The groups of features: all, none, counts+ages or all-neighbours.
+        epochs: The most passes over the examples. It stops early if validation stalls.
+        samples: At how many times to take training examples.
+        learning_rate: That of the first epoch.
+        head_width: The size of the head's hidden layers.
+        online_rate: The learning rate for going on while serving. At 0 the weights stay fixed.
+        online_period: The fewest requests between those steps.
+        device: Where to train, such as "cuda:0". Only on the CPU do runs repeat exactly.
+        checkpoint: A file for the state after each epoch. If it exists, training goes on from it.
+        trainer: Arguments for Lightning's Trainer, such as `logger` and `callbacks`.
+        seed: Sets all that is random. By default a run gives its own.
 
-        return Network(horizons)
+    Examples:
+        >>> q = MLP(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """

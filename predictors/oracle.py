@@ -4,22 +4,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.arrays import Requests
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
-from adaptbst.parameters import Seed, Share
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.plumbing.parameters import Seed, Share
 from adaptbst.predictor import Predictor
-from adaptbst.space import Space
+from adaptbst.spaces.space import Space
 
 _VANISHING = 1e-18  # Keeps every share positive, and rounds to nothing in any builder.
+_DECOYS = 40
 
 
 @dataclass(eq=False, repr=False)
 class Oracle(Predictor):
-    """Reads the future. A share `noise` of what it reads is replaced by random requests."""
+    """Reads the future. A share `noise` of what it reads is replaced by random requests.
+
+    A share `malice` of it is withheld instead, and that weight goes to decoys: requests that will
+    not be made, weighed so that they form a chain above those that will.
+
+    Args:
+        noise: From 0 to 1.
+        seed: Sets all that is random. By default a run gives its own.
+        malice: From 0 to 1.
+
+    Examples:
+        >>> outcome = adaptbst.evaluate(adaptbst.generate("zipf:n=8,m=200"), Oracle(noise=0.5))
+    """
 
     noise: Share = 0.0
     seed: Seed = 0
+    malice: Share = 0.0
 
     @property
     def reads_future(self) -> bool:
@@ -34,6 +48,7 @@ class Oracle(Predictor):
         wrong = random.random(len(future)) < self.noise
         self._future = future.copy()
         self._future[wrong] = random.integers(self._space.n, size=future.shape)[wrong]
+        self._is_withheld = random.random(self._space.n) < self.malice
 
     def observe(self, requests: Requests) -> None:
         if self._future is not None:
@@ -43,4 +58,19 @@ class Oracle(Predictor):
         if self._future is None:
             raise InputError("oracle has no future to read here. It works only in evaluations.")
         coming = self._future[:horizon]
-        return self._space.tally(coming, self.noise * len(coming) + _VANISHING)
+        rest = self.noise * len(coming) + _VANISHING
+        if not self.malice or not len(coming):
+            return self._space.tally(coming, rest)
+        hidden = self._is_withheld[coming.reshape(len(coming), -1).min(1)]
+        told = self._space.tally(coming[~hidden], rest)
+        return told.mix(
+            [(1 - hidden.mean() + _VANISHING, told), (hidden.mean(), self._decoys(coming))]
+        )
+
+    def _decoys(self, coming: Requests) -> Demand:
+        """The least keys that are not coming, each half as likely as the one before."""
+        n = self._space.n
+        keys = np.setdiff1d(np.arange(min(n, _DECOYS + coming.size)), coming)[:_DECOYS]
+        weights = np.zeros(n)
+        weights[keys] = 0.5 ** np.arange(len(keys))
+        return self._space.as_demand(weights + _VANISHING)

@@ -3,24 +3,35 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.neural import Context, Neural, Width
+from training.networks.sequence import Context, SequencePredictor
 
 if TYPE_CHECKING:
-    from training.network import Network
+    from torch import nn
+
+    from training.networks.modules import Network, Sizes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Pointer(Neural):
-    """Attention that points at past requests, mixed with the shared head."""
+class Pointer(SequencePredictor):
+    """Attention that points at past requests, mixed with the shared head.
 
-    width: Width = 32
+    Args:
+        context: How many of the last requests it may point at. It also takes the arguments of
+            `SequencePredictor`.
+
+    Examples:
+        >>> q = Pointer(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
+
     context: Context = 96
 
-    @property
-    def context_length(self) -> int:
-        return self.context
+    def encoder(self, width: int) -> "nn.Module":
+        """Unlike other encoders it gives a state for each position, since each is pointed at."""
+        from predictors.networks.pointer import PairsOfRequests
 
-    def network(self, symbols: int, horizons: int) -> "Network":
+        return PairsOfRequests(width)
+
+    def network(self, sizes: "Sizes") -> "Network":
         from predictors.networks.pointer import PointerNetwork
 
-        return PointerNetwork(symbols, horizons, self.width, self.context)
+        return PointerNetwork(sizes, self.width, self.encoder(self.width), self.context)

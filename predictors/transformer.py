@@ -4,30 +4,30 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from adaptbst.errors import InputError
-from training.neural import Context, Layers, Neural, Width
+from training.networks.sequence import Layers, SequencePredictor
 
 if TYPE_CHECKING:
-    from training.network import Network
+    from torch import nn
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Transformer(Neural):
-    """A Transformer over the last requests, which adds its context to the shared head."""
+class Transformer(SequencePredictor):
+    """A Transformer over the last requests, which adds its context to the shared head.
 
-    width: Width = 32
+    Args:
+        heads: The heads of attention, which must divide `width`.
+        layers: How many blocks are stacked. It also takes the arguments of `SequencePredictor`.
+
+    Examples:
+        >>> q = Transformer(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
+
     layers: Layers = 2
     heads: Layers = 2
-    context: Context = 48
 
-    @property
-    def context_length(self) -> int:
-        return self.context
+    def encoder(self, width: int) -> "nn.Module":
+        from predictors.networks.transformer import TransformerEncoder
 
-    def network(self, symbols: int, horizons: int) -> "Network":
-        from predictors.networks.transformer import TransformerNetwork
-
-        if self.width % self.heads:
-            raise InputError(f"transformer: heads ({self.heads}) must divide width ({self.width}).")
-        return TransformerNetwork(
-            symbols, horizons, self.width, self.layers, self.heads, self.context
-        )
+        if width % self.heads:
+            raise InputError(f"transformer: heads ({self.heads}) must divide width ({width}).")
+        return TransformerEncoder(width, self.layers, self.heads, self.context)

@@ -5,17 +5,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from adaptbst.arrays import Ints, Requests
 from adaptbst.demand import Demand
-from adaptbst.parameters import Count
+from adaptbst.plumbing.arrays import Ints, Requests
+from adaptbst.plumbing.parameters import Count
 from adaptbst.predictor import Predictor
-from adaptbst.space import Space
-from training.tally import Tally
+from adaptbst.spaces.space import Space
+from training.counting.tally import Tally
 
 
 @dataclass(eq=False, repr=False)
 class Window(Predictor):
-    """Counts among the last `size` requests."""
+    """Counts among the last `size` requests.
+
+    Args:
+        size: How many requests it remembers.
+
+    Examples:
+        >>> q = Window(size=16).fit(adaptbst.generate("zipf:n=8,m=200"))
+    """
 
     size: Count = 1024
 

@@ -1,14 +1,18 @@
 import io
 import json
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from adaptbst import read_trace
+from adaptbst.plumbing import plugins, registry
 from experiments.cli import main
+from experiments.study.workers import Workers
 
 settings.register_profile("quick", deadline=None, derandomize=True, max_examples=60, database=None)
 settings.load_profile("quick")
@@ -30,6 +34,7 @@ class Ran:
 def cli(monkeypatch, tmp_path):
     """Run a command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(registry._defined, "q", dict(registry._defined["q"]))  # For --plugin.
 
     def run(*arguments):
         words = arguments[0].split() + [str(each) for each in arguments[1:]]
@@ -39,7 +44,8 @@ def cli(monkeypatch, tmp_path):
             main()
         return Ran(stop.value.code or 0, out.getvalue(), err.getvalue())
 
-    return run
+    yield run
+    plugins.LOADED.clear()
 
 
 @pytest.fixture
@@ -48,3 +54,31 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the real traces are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def small(cli):
+    assert cli("generate drift:n=30,m=1000,hot=3,period=50 -o small.csv").code == 0
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("traces")
+
+    def read_content(content, name="trace.csv", **options):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_trace(folder / name, **options)
+
+    return read_content
+
+
+@pytest.fixture
+def in_threads(monkeypatch):
+    """Run studies in a thread of this process, which is quick and lets tests patch it."""
+
+    @contextmanager
+    def threads(*_):
+        with ThreadPoolExecutor(1) as executor:
+            yield Workers(lambda: executor, lambda: 1)
+
+    monkeypatch.setattr("experiments.study.ablation.open_workers", threads)

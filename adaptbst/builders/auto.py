@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from adaptbst.builders.base import Builder
 from adaptbst.builders.greedy import Greedy
 from adaptbst.builders.optimal import Optimal, keys_to_solve
-from adaptbst.demand import KeyDemand, PairDemand
-from adaptbst.parameters import Positive
+from adaptbst.builders.repair import Repair
+from adaptbst.demand import Demand, KeyDemand, PairDemand
+from adaptbst.plumbing.parameters import Positive
+from adaptbst.price import Price
 from adaptbst.tree import Tree
 
 ONE_OFF_STEPS = 8e8
@@ -15,27 +17,50 @@ ONE_OFF_STEPS = 8e8
 
 @dataclass
 class AutoBuilder(Builder):
-    """`optimal` if it takes at most `steps` steps (about a nanosecond each), else `greedy`."""
+    """`optimal` within `steps`, of about a nanosecond each; else `greedy`; for links, `repair`."""
 
     steps: Positive = 5e5
+
+    takes_layers = True
 
     def __post_init__(self) -> None:
         self.used: set[str] = set()
 
     def for_keys(self, demand: KeyDemand) -> Tree:
-        size = demand.n if demand.floor else len(demand.keys)
+        size = demand.n if demand.floor or demand.layers else len(demand.keys)
         return self._choose(2 * size**2).for_keys(demand)
 
     def for_pairs(self, demand: PairDemand) -> Tree:
-        size = len(keys_to_solve(demand))
+        size = demand.n if demand.rest else len(keys_to_solve(demand))
         return self._choose(5 * size**2 + size**3 / 40).for_pairs(demand)
 
-    @property
-    def exact(self) -> bool:
-        """Whether every tree so far was optimal."""
-        return "greedy" not in self.used
+    def build_to_last(self, demand: Demand) -> Tree:
+        patient = AutoBuilder(max(self.steps, ONE_OFF_STEPS))
+        tree = patient.build(demand)
+        self._note(*patient.used)
+        return tree
+
+    def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
+        if self.repairs(price):
+            return Repair().revise(tree, demand, horizon, price)
+        return self.build(demand)
+
+    def revises(self, price: Price) -> bool:
+        return self.repairs(price)
+
+    def repairs(self, price: Price) -> bool:
+        if price.link_cost:
+            self._note("repair")
+        return price.link_cost > 0
+
+    def chosen(self) -> list[str]:
+        return sorted(self.used)
 
     def _choose(self, steps: float) -> Builder:
         affordable = steps <= self.steps
-        self.used.add("optimal" if affordable else "greedy")
+        self._note("optimal" if affordable else "greedy")
         return Optimal() if affordable else Greedy()
+
+    def _note(self, *names: str) -> None:
+        self.used.update(names)
+        self.exact = self.used <= {"optimal"}

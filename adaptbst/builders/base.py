@@ -1,15 +1,36 @@
 """What a builder is."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from adaptbst.demand import Demand, KeyDemand, PairDemand
+from adaptbst.plumbing.component import Component
+from adaptbst.price import Price
 from adaptbst.tree import Tree
 
 
-class Builder(ABC):
-    """Turns a forecast into a tree. The same forecast must always give the same tree."""
+class Builder(Component, ABC):
+    """Turns a forecast into a tree. The same forecast must always give the same tree.
+
+    A subclass defines `for_keys`. It may define `for_pairs`, and `revise` if it starts from the
+    current tree. `check_builder` tests it.
+
+    Examples:
+        >>> trace = adaptbst.generate("zipf:n=8,m=400")
+        >>> adaptbst.create("g", "optimal").build(trace.space.tally(trace.requests)).n
+        8
+    """
+
+    _part = "g"
+
+    takes_layers: ClassVar[bool] = False
+    """Whether it understands `KeyDemand.layers`. If not, it is given the weight of every key."""
+    exact: bool = True
+    """False once it has given a nearly optimal tree where an optimal one was meant."""
 
     def build(self, demand: Demand) -> Tree:
+        """A tree from nothing."""
+        demand = demand if self.takes_layers else demand.flat()
         if isinstance(demand, PairDemand):
             return self.for_pairs(demand)
         return self.for_keys(demand.by_key())
@@ -21,3 +42,23 @@ class Builder(ABC):
     def for_pairs(self, demand: PairDemand) -> Tree:
         """By default the paper's reduction: the tree for each key's own frequency."""
         return self.for_keys(demand.by_key())
+
+    def build_to_last(self, demand: Demand) -> Tree:
+        """Like `build`, for a tree that may serve for good, and so is worth more time."""
+        return self.build(demand)
+
+    def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
+        """The tree to follow `tree`, for `horizon` requests like `demand`. By default a new one."""
+        return self.build(demand)
+
+    def revises(self, price: Price) -> bool:
+        """Whether `revise` depends on the tree that it is given."""
+        return type(self).revise is not Builder.revise
+
+    def repairs(self, price: Price) -> bool:
+        """Whether `revise` makes the moves of `repair`, which a rule may then make one by one."""
+        return False
+
+    def chosen(self) -> list[str]:
+        """The builders that it has taken so far, if it chooses among others."""
+        return []

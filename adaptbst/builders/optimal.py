@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.arrays import Ints
 from adaptbst.builders.base import Builder
 from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.errors import InputError
 from adaptbst.kernels import intervals, knuth
-from adaptbst.memory import available_bytes
+from adaptbst.plumbing.arrays import Ints
+from adaptbst.plumbing.memory import available_bytes
 from adaptbst.tree import Tree
 
 _SURELY_FITS = 1 << 26

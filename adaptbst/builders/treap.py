@@ -2,26 +2,44 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from adaptbst.arrays import Floats
 from adaptbst.builders.base import Builder
 from adaptbst.demand import KeyDemand
 from adaptbst.kernels import shape
-from adaptbst.parameters import Seed
+from adaptbst.plumbing.arrays import Floats
+from adaptbst.plumbing.parameters import Seed
 from adaptbst.tree import Tree
 
 
 @dataclass
 class Treap(Builder):
-    """A random tree whose roots are drawn by forecast weight. Each key keeps its seeded luck."""
+    """The tree that is a heap by priority. Each key keeps its seeded luck.
+
+    With `weighted`, roots are drawn in proportion to their forecast share p. With `forecast` the
+    priority is p itself (Lin, Luo and Woodruff, 2022), and luck only breaks ties. With `loglog`
+    it is luck - floor(log2 log2(1 / p)), for a luck from 0 to 1 (arXiv:2211.09251).
+    """
 
     seed: Seed = 0
+    priority: Literal["weighted", "forecast", "loglog"] = "weighted"
 
     def for_keys(self, demand: KeyDemand) -> Tree:
-        priorities = _waits(demand.n, self.seed) / (demand.shares() + 1e-200)
-        return Tree.complete(shape.depths_from_links(*shape.link(priorities)))
+        waits, shares = _waits(demand.n, self.seed), demand.shares() + 1e-200
+        if self.priority == "weighted":
+            turns = waits / shares
+        else:
+            bits = np.maximum(-np.log2(shares), 1e-200)
+            tiers = np.floor(np.log2(bits)) if self.priority == "loglog" else -_rounded(shares)
+            turns = np.argsort(np.lexsort((waits, tiers))).astype(float)
+        return Tree.complete(shape.depths_from_links(*shape.link(turns)))
+
+
+def _rounded(shares: Floats) -> Floats:
+    """Shares that differ by rounding alone are ties."""
+    return np.round(np.log2(shares), 9)
 
 
 @functools.lru_cache(maxsize=1)

@@ -5,7 +5,7 @@ numba's own dictionary cannot be copied or pickled, and fitted predictors must b
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled, inlined
+from adaptbst.plumbing.arrays import Ints, compiled, inlined
 
 EMPTY = -1
 

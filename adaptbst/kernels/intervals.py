@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined, unsigned, wide
 from adaptbst.kernels.knuth import read_depths
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined, unsigned, wide
 
 _TILE = 4  # `_offer_roots` is written out for this size.
 

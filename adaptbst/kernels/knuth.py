@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled, unsigned
+from adaptbst.plumbing.arrays import Ints, compiled, unsigned
 
 BYTES_PER_CELL = 8
 _ONE = unsigned(1)

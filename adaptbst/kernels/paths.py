@@ -1,12 +1,18 @@
 """Path lengths in a tree that is stored as a skeleton.
 
 A skeleton lists some `keys`, in order and with all their ancestors, and their `levels`. Each run
-of unlisted keys is a gap: a balanced subtree that hangs below the deeper of its two neighbours.
+of unlisted keys is a gap: a subtree that hangs below the deeper of its two neighbours. It is the
+subtree that a base tree has on those keys, where there is one, and is balanced otherwise.
+
+A base is given by its depths and by its `children`, whose last row names the root. Both are empty
+where there is none.
 """
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled, inlined, leading_zeros, wide
+from adaptbst.plumbing.arrays import Ints, compiled, inlined, leading_zeros, unsigned, wide
+
+_NEARBY = 16
 
 
 @inlined
@@ -34,39 +40,76 @@ def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
 
 
 @inlined
-def _locate(n: int, keys: Ints, levels: Ints, key: int) -> tuple[int, int]:
-    """How many listed keys are smaller than `key`, and its depth."""
-    if len(keys) == n:
-        return key, levels[key]
+def _sinking(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
+    """How much deeper the gap before keys[index] hangs than it does in the base."""
+    left, right = max(index - 1, 0), min(index, len(keys) - 1)
+    return max(levels[left], levels[right]) - max(base[keys[left]], base[keys[right]])
+
+
+@inlined
+def _ancestor(children: Ints, u: int, v: int) -> int:
+    node = wide(children[-1, 0])
+    while not u <= node <= v:
+        node = wide(children[node, wide(u > node)])
+    return node
+
+
+@inlined
+def count_below(keys: Ints, key: int) -> int:
+    """How many listed keys are smaller than `key`."""
     index, size = 0, len(keys)
     while size > 1:
         half = size >> 1
-        index += half if keys[index + half - 1] < key else 0
+        index += half * (keys[unsigned(index + half - 1)] < key)
         size -= half
-    if size and keys[index] < key:
-        index += 1
+    return index + (size > 0 and keys[index] < key)
+
+
+@inlined
+def _depth_at(n: int, keys: Ints, levels: Ints, base: Ints, index: int, key: int) -> int:
     if index < len(keys) and keys[index] == key:
-        return index, levels[index]
+        return levels[index]
+    if len(base):
+        return base[key] + _sinking(keys, levels, base, index)
     lo, hi, depth = _gap(n, keys, levels, index)
-    return index, _meeting_depth(lo, hi, depth, key, key)
+    return _meeting_depth(lo, hi, depth, key, key)
+
+
+@inlined
+def _locate(n: int, keys: Ints, levels: Ints, base: Ints, key: int) -> tuple[int, int]:
+    """How many listed keys are smaller than `key`, and its depth."""
+    index = key if len(keys) == n else count_below(keys, key)
+    return index, _depth_at(n, keys, levels, base, index, key)
 
 
 @compiled
-def depths_of(n: int, keys: Ints, levels: Ints, wanted: Ints) -> Ints:
-    depths = np.empty(len(wanted), np.int32)
+def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Ints:
+    """Forecasts list their keys in order, so a search first tries just after the last place."""
+    depths, index = np.empty(len(wanted), np.int32), 0
     for i in range(len(wanted)):
-        depths[i] = _locate(n, keys, levels, wide(wanted[i]))[1]
+        key, end = wide(wanted[i]), index + _NEARBY
+        if end < len(keys) and (index == 0 or keys[index - 1] < key) and key <= keys[end]:
+            for place in range(unsigned(index), unsigned(end)):
+                index += keys[place] < key
+        else:
+            index = count_below(keys, key)
+        depths[i] = _depth_at(n, keys, levels, base, index, key)
     return depths
 
 
 @compiled
-def all_depths(n: int, keys: Ints, levels: Ints) -> Ints:
+def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
     depths = np.empty(n, np.int32)
     waiting = np.empty((64, 3), np.int64)
     for index in range(len(keys) + 1):
         if index < len(keys):
             depths[keys[index]] = levels[index]
         lo, hi, depth = _gap(n, keys, levels, index)
+        if len(base):
+            sinking = _sinking(keys, levels, base, index)
+            for key in range(lo, hi):
+                depths[key] = base[key] + sinking
+            continue
         top = 0
         while lo < hi:
             middle = (lo + hi) >> 1
@@ -82,10 +125,10 @@ def all_depths(n: int, keys: Ints, levels: Ints) -> Ints:
 
 
 @compiled
-def agrees(n: int, keys: Ints, levels: Ints, other_keys: Ints, other_levels: Ints) -> bool:
-    """Whether the first tree has each listed key of the second at the same depth."""
-    for i in range(len(other_keys)):
-        if _locate(n, keys, levels, wide(other_keys[i]))[1] != other_levels[i]:
+def agrees(n: int, keys: Ints, levels: Ints, base: Ints, others: Ints, other_levels: Ints) -> bool:
+    """Whether the tree has each of the keys `others` at its level."""
+    for i in range(len(others)):
+        if _locate(n, keys, levels, base, wide(others[i]))[1] != other_levels[i]:
             return False
     return True
 
@@ -105,7 +148,9 @@ def minimum_table(levels: Ints) -> Ints:
 
 
 @compiled
-def distances(n: int, keys: Ints, levels: Ints, table: Ints, pairs: Ints) -> Ints:
+def distances(
+    n: int, keys: Ints, levels: Ints, base: Ints, children: Ints, table: Ints, pairs: Ints
+) -> Ints:
     """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair."""
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):
@@ -113,13 +158,15 @@ def distances(n: int, keys: Ints, levels: Ints, table: Ints, pairs: Ints) -> Int
         if len(keys) == n:
             first, end, both = u, v + 1, levels[u] + levels[v]
         else:
-            first, depth_u = _locate(n, keys, levels, u)
-            end, depth_v = _locate(n, keys, levels, v)
+            first, depth_u = _locate(n, keys, levels, base, u)
+            end, depth_v = _locate(n, keys, levels, base, v)
             end += end < len(keys) and keys[end] == v
             both = depth_u + depth_v
         if first < end:
             k = 63 - leading_zeros(wide(end - first))
             meeting = min(table[k, first], table[k, end - (1 << k)])
+        elif len(base):
+            meeting = base[_ancestor(children, u, v)] + _sinking(keys, levels, base, first)
         else:
             lo, hi, depth = _gap(n, keys, levels, first)
             meeting = _meeting_depth(lo, hi, depth, u, v)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled, inlined, wide
 from adaptbst.kernels.shape import NONE, link
+from adaptbst.plumbing.arrays import Ints, compiled, inlined, wide
 
 
 @inlined

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adaptbst.arrays import Ints, compiled
 from adaptbst.kernels import intervals, knuth
+from adaptbst.plumbing.arrays import Ints, compiled
 
 TOO_LARGE = -1
 _MOST_KEYS, _MOST_KEYS_FOR_PAIRS = 16_000, 4_000

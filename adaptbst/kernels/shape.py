@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, wide
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, wide
 
 NONE = -1
 

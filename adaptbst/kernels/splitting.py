@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined, unsigned, wide
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined, unsigned, wide
 
 _HALVINGS = 52  # Whole-number weights sum to less than 2**50.
 
@@ -44,17 +44,29 @@ def _halving_root(
 
 @compiled
 def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[Ints, Ints, Ints]:
+    """`split_between`, for keys with nothing but `floor` between them."""
+    sums = np.zeros(2 * len(keys) + 2, np.int64)
+    for i in range(len(keys)):
+        sums[2 * i + 2] = sums[2 * i + 3] = sums[2 * i + 1] + weights[i]
+    return split_between(n, keys, sums, floor, lift)
+
+
+@compiled
+def split_between(
+    n: int, keys: Ints, sums: Ints, floor: int, lift: Floats
+) -> tuple[Ints, Ints, Ints]:
     """A skeleton's keys and levels, and the weight before and after each of those keys.
+
+    `sums` is 0, then the weight before and after each of `keys`, then all of it, without `floor`.
 
     With an empty `lift`, each root is the key that holds the middle of the weight (Mehlhorn).
     Otherwise it has the least imbalance^2 - lift[size] * total * weight, which is the
     second-order loss in the entropy of the split.
     """
-    before = np.zeros(len(keys) + 1, np.int64)
-    centres = np.empty(len(keys), np.int64)
+    weights, centres = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
     for i in range(len(keys)):
-        before[i + 1] = before[i] + weights[i]
-        centres[i] = before[i] + before[i + 1] + floor * (2 * keys[i] + 1)
+        weights[i] = sums[2 * i + 2] - sums[2 * i + 1]
+        centres[i] = sums[2 * i + 1] + sums[2 * i + 2] + floor * (2 * keys[i] + 1)
     room = min(n, (_HALVINGS + 1) * len(keys)) if floor else len(keys)
     roots, levels = np.empty(room, np.int32), np.empty(room, np.int32)
     edges = np.empty(2 * room + 2, np.int64)
@@ -62,7 +74,7 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
     lo, hi, first, end, depth, top, size = 0, n, 0, len(keys), 0, 0, 0
     while True:
         while first < end:
-            start, stop = before[first] + floor * lo, before[end] + floor * hi
+            start, stop = sums[2 * first] + floor * lo, sums[2 * end + 1] + floor * hi
             if hi - lo == 1:
                 root, index = lo, first
             else:
@@ -77,7 +89,7 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
             if len(lift) and hi - lo > 1:
                 own = floor + (weights[index] if listed else 0)
                 reward = lift[min(end - first, len(lift) - 1)] * (stop - start)
-                imbalance = float(2 * (before[index] + floor * root) + own - start - stop)
+                imbalance = float(2 * (sums[2 * index + 1] + floor * root) + own - start - stop)
                 best = imbalance * imbalance - reward * own
                 chosen = -1
                 for i in range(unsigned(first), unsigned(end)):
@@ -97,9 +109,9 @@ def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[
         root, hi, index = waiting[top, 0], waiting[top, 1], waiting[top, 2]
         first, end, depth = waiting[top, 3], waiting[top, 4], waiting[top, 5]
         roots[size], levels[size] = root, depth
-        edges[2 * size + 1] = before[index] + floor * root
-        edges[2 * size + 2] = before[first] + floor * (root + 1)
+        edges[2 * size + 1] = sums[2 * index + 1] + floor * root
+        edges[2 * size + 2] = sums[2 * first] + floor * (root + 1)
         size += 1
         lo, depth = root + 1, depth + 1
-    edges[0], edges[2 * size + 1] = 0, before[-1] + floor * n
+    edges[0], edges[2 * size + 1] = 0, sums[-1] + floor * n
     return roots[:size].copy(), levels[:size].copy(), edges[: 2 * size + 2]

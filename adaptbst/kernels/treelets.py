@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from adaptbst.arrays import Floats, Ints, compiled, inlined, wide
 from adaptbst.kernels import intervals
 from adaptbst.kernels.shape import NONE, link
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined, wide
 
 
 @compiled
@@ -37,7 +37,7 @@ def _grow(
         for gap in range(size + 1):
             if below[gap] != NONE:
                 first = nodes[gap - 1] + 1 if gap else lo
-                weight = mass[nodes[gap] if gap < size else hi] - mass[first]
+                weight = mass[2 * (nodes[gap] if gap < size else hi) + 1] - mass[2 * first]
                 if weight > most:
                     heaviest, most = gap, weight
         if heaviest < 0:
@@ -82,7 +82,8 @@ def improve(
 ) -> None:
     """One pass over `depths`, from the top down, in treelets of at most `most` nodes.
 
-    `mass` and `ends` are cumulative: each key's frequency, and its share of the background.
+    The keys are those of a skeleton. `mass` and `ends` are edges, as `KeyDemand.edges` gives them:
+    of each key's frequency, and of its share of the background.
     """
     root, left, right = link(depths)
     nodes, below = np.empty(most, np.int64), np.empty(most + 1, np.int64)
@@ -101,7 +102,7 @@ def improve(
         _fill_leaving(table, graph, cuts, cells)
         for i in range(size):
             for j in range(i + 1, size + 1):
-                inside = ends[cuts[2 * j + 1]] - ends[cuts[2 * i]]
+                inside = ends[2 * cuts[2 * j + 1] + 1] - ends[2 * cuts[2 * i]]
                 table[i, j] += wide(2 * rest * inside * (ends[-1] - inside))
         levels = intervals.best_depths(table, size)
         for gap in range(size + 1):

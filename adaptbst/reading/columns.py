@@ -1,10 +1,13 @@
 """Choose the columns that hold the keys."""
 
+import shlex
+
 import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import names
 from adaptbst.reading.table import Table
+from adaptbst.reading.widths import is_ragged, usual_width
 
 Ends = list[list[int]]
 """For each end of a request, the columns that its key is made of."""
@@ -13,8 +16,42 @@ _SAMPLE = 2000
 
 
 def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
-    if spec is None:
-        return _guess(table, from_file)
+    """Without a `spec`, blocks of several holders are refused. With one, they are noted."""
+    ends = _guess(table, from_file) if spec is None else _named(table, spec)
+    if holders := _holders(table, ends):
+        cure = "+".join(map(table.title, [*holders, *ends[0]]))
+        cause = (
+            f"Its column {table.title(holders[0])} varies, so equal keys may be different blocks."
+        )
+        if spec is None:
+            raise InputError(
+                f"{cause} Give --columns {shlex.quote(cure)} to keep them apart, or only "
+                f"{table.title(ends[0][0])} to merge them."
+            )
+        table.notes.append(f"{cause} --columns {shlex.quote(cure)} keeps them apart.")
+    return ends
+
+
+def spec_of(table: Table, ends: Ends) -> str:
+    return ",".join("+".join(map(table.title, end)) for end in ends)
+
+
+def _holders(table: Table, ends: Ends) -> list[int]:
+    """The columns of hosts, volumes or files that tell the keys' blocks apart."""
+    titles = [names.plain(title) for title in table.header or []]
+    if ends[1:] or ends[0][-1] >= len(titles):
+        return []
+    is_block = titles[ends[0][-1]] in names.BLOCKS
+    return [
+        i
+        for i, title in enumerate(titles)
+        if (title in names.VOLUMES or (is_block and names.HOLDERS.fullmatch(title)))
+        and i not in ends[0]
+        and table.columns[i].drop_nulls().n_unique() > 1
+    ]
+
+
+def _named(table: Table, spec: str) -> Ends:
     if table.header and spec in table.header:
         return [[find_column(table, spec, "--columns")]]
     ends = [
@@ -45,6 +82,7 @@ def find_column(table: Table, name: str, option: str) -> int:
 
 def _guess(table: Table, from_file: bool) -> Ends:
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
+    filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
     if table.header:
         options = _by_name(table, [names.plain(title) for title in table.header], filled)
     elif len(filled) == 2 and (not from_file or _alike(*(table.columns[i] for i in filled))):
@@ -52,9 +90,12 @@ def _guess(table: Table, from_file: bool) -> Ends:
     else:
         options = [[[i]] for i in filled or [0]]
     if len(options) != 1:
+        is_words = table.decided.get("separator") == "space"
+        lines = " If each whole line is a key, give --format lines." * is_words
         raise InputError(
             "It is not clear which columns hold the keys. Name them with --columns: one for "
-            f"look-ups, a,b for pairs, a+b for a key made of two. It begins:\n{table.preview()}"
+            f"look-ups, a,b for pairs, a+b for a key made of two.{lines} It begins:\n"
+            + table.preview()
         )
     return options[0]
 
@@ -65,13 +106,15 @@ def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
 
     if len(titles) == 1:
         return [[[0]]]
-    if any(table.columns[i].n_unique() > 1 for i in named(names.VOLUMES)):
-        return []  # The same block on two volumes must not pass for one key.
     pairs = [[[u], [v]] for a, b in names.PAIRS for u in named({a}) for v in named({b})]
-    others = [i for i in filled if titles[i] and titles[i] not in names.NEVER_KEYS]
+    others = [
+        i for i in filled if i < len(titles) and titles[i] and titles[i] not in names.NEVER_KEYS
+    ]
     likely = named(names.LIKELY_KEYS)
     if others[1:] and likely == named({"id"}):  # As likely the number of the row.
         likely = []
+    if any(titles[i] in names.BLOCKS for i in likely):
+        likely = [i for i in likely if not names.HOLDERS.fullmatch(titles[i])]
     sure = pairs + [[[i]] for i in named(names.KEYS)]
     return sure or [[[i]] for i in likely or others]
 

@@ -1,7 +1,7 @@
 """How large a trace may be."""
 
 from adaptbst.errors import InputError
-from adaptbst.memory import available_bytes
+from adaptbst.plumbing.memory import available_bytes
 
 MOST_REQUESTS = 500_000_000
 MOST_KEYS = 50_000_000
@@ -34,6 +34,13 @@ def check_memory(needed: int) -> None:
         raise InputError(
             f"Reading it needs more than the {free / 1e9:.1f} GB that are free. {_CURE}"
         )
+
+
+def check_lines(data: bytes) -> None:
+    start = 0
+    while start + LONGEST_LINE < len(data):
+        if not (start := data.rfind(b"\n", start, start + LONGEST_LINE + 1) + 1):
+            raise line_too_long()
 
 
 def line_too_long() -> InputError:

@@ -17,6 +17,13 @@ LIKELY_KEYS = _words(
     "id item itemid page pageid block blockid address addr offset sector url path file node "
     "nodeid request requests word name"
 )
+BLOCKS = _words("lbn lba block blockid offset sector address addr page pageid pageno blockno")
+HOLDERS = re.compile(
+    r"(vol|volume|disk|dev|device|drive|lun|host|server|machine|vm|file|path|inode|ino|table|"
+    r"partition|namespace)(id|name|no|num|number|path)?"
+)
+"""Each of these has blocks of its own."""
+COUNTS = _words("opcount count counts repeat repeats repetitions frequency freq hits numrequests")
 VOLUMES = _words("volume volumeid vol disk diskid disknumber device deviceid dev lun asu")
 TIMES = _words("time timestamp ts t unixts unixtime datetime date clocktime realtime")
 NEVER_KEYS = TIMES | _words("index idx unnamed0 row seq size objsize bytes op operation weight")
@@ -27,6 +34,7 @@ PAIRS = [
         ("source", "destination"), ("source", "dest"), ("from", "to"), ("sender", "receiver"),
         ("sender", "recipient"), ("origin", "destination"), ("caller", "callee"), ("u", "v"),
         ("i", "j"), ("nodea", "nodeb"), ("node1", "node2"), ("ipsrc", "ipdst"),
+        ("idorigh", "idresph"),
     )
     for suffix in ("", "id", "ip", "addr", "address", "node", "nodeid", "host", "rack")
 ]  # fmt: skip

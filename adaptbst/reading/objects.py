@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.reading.table import Table
+from adaptbst.reading.table import SAMPLE_ROWS, Table
 
 
 def table_of(data: Any) -> Table:
@@ -36,10 +36,10 @@ def table_of(data: Any) -> Table:
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:
-    lists = {name: cells for name, cells in data.items() if _is_list(cells)}
+    lists = {name: cells for name, cells in data.items() if is_list(cells)}
     if len(lists) == 1 and len(data) >= 1:
         (cells,) = lists.values()
-        if len(cells) and (_is_list(cells[0]) or isinstance(cells[0], Mapping)):
+        if len(cells) and (is_list(cells[0]) or isinstance(cells[0], Mapping)):
             return _from_rows(list(cells))
     if len({len(cells) for cells in lists.values()}) != 1:
         raise InputError("Give a list of requests, or columns that are lists of one length.")
@@ -48,18 +48,31 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 def _from_rows(rows: list[Any]) -> Table:
     if rows and isinstance(rows[0], Mapping):
-        header = list(rows[0])
-        rows = [row if isinstance(row, Mapping) else {} for row in rows]
+        rows = [_flat(row) if isinstance(row, Mapping) else {} for row in rows]
+        header = list({name: None for row in rows[:SAMPLE_ROWS] for name in row})
         columns = [_column([row.get(name) for row in rows]) for name in header]
         return Table(columns, list(map(str, header)))
-    if rows and _is_list(rows[0]):
+    if rows and is_list(rows[0]):
         width = len(rows[0])
-        rows = [row if _is_list(row) and len(row) == width else [None] * width for row in rows]
+        rows = [row if is_list(row) and len(row) == width else [None] * width for row in rows]
         return Table([_column([row[i] for row in rows]) for i in range(width)])
     return Table([_column(rows)])
 
 
-def _is_list(value: Any) -> bool:
+def _flat(row: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """A field within a field is named by both, with a dot between."""
+    if dict not in map(type, row.values()):
+        return row
+    inner = {
+        f"{name}.{key}": value
+        for name in row
+        if isinstance(row[name], dict)
+        for key, value in _flat(row[name]).items()
+    }
+    return dict(row) | inner
+
+
+def is_list(value: Any) -> bool:
     return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str | bytes)
 
 
@@ -70,13 +83,18 @@ def _column(cells: Any) -> pl.Series:
     if hasattr(cells, "isna"):
         cells = [None if gone else cell for cell, gone in zip(cells, cells.isna(), strict=True)]
     cells = cells.tolist() if isinstance(cells, np.ndarray) else cells
-    if set(map(type, cells)) == {int} and -(2**63) <= min(cells) <= max(cells) < 2**63:
+    kinds = set(map(type, cells))
+    if list in kinds and kinds <= {list, type(None)}:
+        return pl.Series(
+            [cell and list(map(_text, cell)) for cell in cells], dtype=pl.List(pl.String)
+        )
+    if kinds == {int} and -(2**63) <= min(cells) <= max(cells) < 2**63:
         return pl.Series(cells, dtype=pl.Int64)
     return pl.Series([_text(cell) for cell in cells], dtype=pl.String)
 
 
 def _text(cell: Any) -> str | None:
-    if cell is None or _is_list(cell) or isinstance(cell, Mapping) or cell != cell:
+    if cell is None or is_list(cell) or isinstance(cell, Mapping) or cell != cell:
         return None
     text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
     return text.encode(errors="backslashreplace").decode()

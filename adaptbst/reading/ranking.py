@@ -1,24 +1,33 @@
 """Turn the key columns into ranks, under the options for pages, n and key order."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
-from adaptbst.arrays import Ints, Requests
 from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import Ints, Requests
 from adaptbst.reading import limits
-from adaptbst.reading.labels import Labels, as_addresses, distinct, distinct_numbers, objects
+from adaptbst.reading.labels import Labels, as_addresses, distinct, objects
+from adaptbst.reading.numbering import distinct_numbers
 from adaptbst.reading.options import ReadOptions
 
 
 def rank(
     ends: list[list[pl.Series]], options: ReadOptions, notes: list[str]
 ) -> tuple[Labels, Requests]:
-    parts = [distinct(_stacked(columns), notes) for columns in zip(*ends, strict=True)]
+    *leading, last = (stacked(columns) for columns in zip(*ends, strict=True))
+    parts = [*(distinct(cells, notes) for cells in leading), distinct(last, notes, options.base)]
     if options.page_size:
-        parts[-1] = _paged(*parts[-1], options.page_size)
+        parts[-1] = _paged(*parts[-1], options.page_size, options.base or 10)
     labels, ranks = parts[0] if len(parts) == 1 else _joined(parts)
     limits.check_keys(len(labels))
     requests = ranks if len(ends) == 1 else np.stack(np.split(ranks, 2), axis=1)
+    return arranged(labels, requests, options)
+
+
+def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
+    """Under the options for n and key order."""
     if options.n:
         labels, requests = _filled_up(labels, requests, options.n)
     if options.key_order != "sorted":
@@ -26,15 +35,15 @@ def rank(
     return labels, np.ascontiguousarray(requests, np.int32)
 
 
-def _stacked(columns: tuple[pl.Series, ...]) -> pl.Series:
-    """Both ends share one key set, even when their columns differ in type."""
+def stacked(columns: Sequence[pl.Series]) -> pl.Series:
+    """Both ends, and all files, share one key set, even when their columns differ in type."""
     if len({column.dtype for column in columns}) > 1:
         return pl.concat([column.cast(pl.String) for column in columns])
     return pl.concat(columns)
 
 
-def _paged(labels: Labels, ranks: Ints, size: int) -> tuple[Labels, Ints]:
-    pages = objects([address // size for address in as_addresses(labels)])
+def _paged(labels: Labels, ranks: Ints, size: int, base: int) -> tuple[Labels, Ints]:
+    pages = objects([address // size for address in as_addresses(labels, base)])
     pages, merged = np.unique(pages, return_inverse=True)
     return pages, merged.astype(np.int32).take(ranks)
 

@@ -1,91 +1,114 @@
-"""Decide which rows of a table are requests, and in what order."""
+"""Decide which rows of a table are requests."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from adaptbst.arrays import Ints
 from adaptbst.errors import InputError
-from adaptbst.reading import names
-from adaptbst.reading.columns import find_column
-from adaptbst.reading.labels import distinct
+from adaptbst.plumbing.arrays import Ints
+from adaptbst.reading import limits, remarks
+from adaptbst.reading.columns import Ends, find_column
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
+from adaptbst.reading.times import sort_keys
+from adaptbst.reading.widths import odd_rows
 
 
-def select_rows(
-    table: Table, used: list[int], options: ReadOptions, complete: bool
-) -> Ints | slice:
-    first = int(_opens_with_sizes(table, complete))
-    if first:
-        table.notes.append("Its first line gives the numbers of nodes and requests: skipped.")
-    by = [find_column(table, options.sort_by, "--sort-by")] if options.sort_by else []
-    end = first + options.limit if options.limit and not by else None
-    rows: Ints | slice = slice(first, end)
-    bad = _bad_rows([table.columns[i] for i in used + by])
-    if len(bad) and not options.skip_bad_rows and (end is None or bad[0] < end):
-        raise InputError(
-            f"{table.place(bad[0])} has an empty {'key or --sort-by' if by else 'key'} cell, or is "
-            f"shorter or longer than the other rows. Mend it, or give --skip-bad-rows."
+@dataclass
+class Cells:
+    ends: list[list[pl.Series]]
+    """For each end of a request, the columns that its key is made of."""
+    times: pl.Series | None
+
+    def __len__(self) -> int:
+        return len(self.ends[0][0])
+
+    def taken(self, rows: Ints | slice) -> "Cells":
+        ends = [[column[rows] for column in end] for end in self.ends]
+        return Cells(ends, None if self.times is None else self.times[rows])
+
+
+def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) -> Cells:
+    """Those of the first `limit` requests. Only bad rows before the last of them matter."""
+    time = find_column(table, options.sort_by, "--sort-by") if options.sort_by else None
+    count = find_column(table, options.repeat_by, "--repeat-by") if options.repeat_by else None
+    used = [column for end in ends for column in end]
+    times = (
+        None if time is None else sort_keys(table.columns[time], options.time_format, table.notes)
+    )
+    cells = Cells([[table.columns[column] for column in end] for end in ends], times)
+    sound, misshapen = odd_rows(
+        table, max(each for each in (*used, time, count) if each is not None)
+    )
+    faults = {"has no key": _lacking([table.columns[column] for column in used])}
+    if times is not None:
+        faults["has no time for --sort-by"] = _lacking([times])
+    repeats = _repeats(table, count)
+    if repeats is not None:
+        faults["has no whole number for --repeat-by"] = np.flatnonzero(repeats < 0)
+    faults["is shorter or longer than the other rows, so its key may be cut or shifted"] = misshapen
+    bad = np.unique(np.concatenate(list(faults.values())))
+    rows, end = _first_requests(len(table), bad, repeats, limit)
+    if len(bad := bad[bad < end]):
+        reason = table.faults.get(bad[0]) or next(
+            k for k in reversed(faults) if bad[0] in faults[k]
         )
-    if len(bad) or by:
-        rows = np.setdiff1d(np.arange(first, len(table)), bad, assume_unique=True)
-        if by and len(rows):
-            rows = rows[np.argsort(_sort_ranks(table.columns[by[0]].gather(rows)), kind="stable")]
-        rows = rows[: options.limit]
-        whole = by or len(rows) != options.limit
-        if skipped := len(bad) if whole else int(np.searchsorted(bad, rows[-1])):
-            table.notes.append(f"Skipped {skipped:,} bad rows; the first is {table.place(bad[0])}.")
-    if not by:
-        _note_time_steps(table, used, rows)
-    return rows
+        if not options.skip_bad_rows:
+            raise InputError(f"{table.place(bad[0])} {reason}. Mend it, or give --skip-bad-rows.")
+        table.notes.insert(0, f"Skipped {len(bad):,} bad rows; the first is {table.place(bad[0])}.")
+    if odd := np.count_nonzero(sound < end):
+        table.notes.append(
+            f"{odd:,} rows differ from the others only after the key, and were read."
+        )
+    table.notes += remarks.on_table(table, used, options, end)
+    if any(column.dtype.is_nested() for column in cells.ends[0]):
+        return _unnested(cells.taken(rows), limit, table.notes)
+    return cells.taken(rows)
 
 
-def _bad_rows(columns: list[pl.Series]) -> Ints:
+def _lacking(columns: list[pl.Series]) -> Ints:
     bad = pl.repeat(False, len(columns[0]), eager=True)
     for column in columns:
-        if column.dtype.is_nested():
-            raise InputError(f"Column {column.name!r} holds lists. Name others with --columns.")
+        if column.dtype.is_nested() and (columns[1:] or column.dtype != pl.List):
+            raise InputError("A key column holds nested values. Name others with --columns.")
         if column.dtype == pl.String:
             bad |= column == ""
         elif column.dtype.is_float():
             bad |= ~column.is_finite()
         if column.has_nulls():
             bad |= column.is_null()
-    return bad.arg_true().to_numpy()
+    return bad.arg_true().to_numpy().astype(int)
 
 
-def _sort_ranks(column: pl.Series) -> Ints:
-    if column.dtype.is_numeric() or column.dtype.is_temporal():
-        return column.rank("dense").to_numpy()
-    return distinct(column, [])[1]
+def _repeats(table: Table, count: int | None) -> Ints | None:
+    if count is None:
+        return None
+    numbers = table.columns[count].cast(pl.Float64, strict=False).fill_nan(-1).fill_null(-1)
+    return np.where(numbers % 1 == 0, numbers.clip(-1, 2**40), -1).astype(np.int64)
 
 
-def _opens_with_sizes(table: Table, complete: bool) -> bool:
-    """Some simulators begin a list of pairs with the line `nodes requests`."""
-    if table.header or len(table.columns) != 2 or len(table) < 9 or table.unit != "Line":
-        return False
-    sample = [column.head(10_000).cast(pl.Int64, strict=False) for column in table.columns]
-    nodes, requests = sample[0][0], sample[1][0]
-    if nodes is None or requests is None:
-        return False
-    counted = requests == len(table) - 1 or (not complete and requests > max(len(table), nodes))
-    return counted and all((column[1:] <= nodes).all() for column in sample)
+def _first_requests(
+    size: int, bad: Ints, repeats: Ints | None, limit: int | None
+) -> tuple[Ints | slice, int]:
+    """The row of each request, and the end of the rows that it took to find them."""
+    if repeats is None and not len(bad):
+        return slice(limit), min(size, limit or size)
+    repeats = np.ones(size, np.int64) if repeats is None else repeats.copy()
+    repeats[bad] = 0
+    upto = np.minimum(np.cumsum(repeats), limit or np.iinfo(np.int64).max)
+    limits.check_requests(upto[-1])
+    limits.check_memory(40 * int(upto[-1]))
+    rows = np.repeat(np.arange(size), np.diff(upto, prepend=0))
+    return rows, int(rows[-1]) + 1 if len(rows) == limit else size
 
 
-def _note_time_steps(table: Table, used: list[int], rows: Ints | slice) -> None:
-    for i, column in enumerate(table.columns):
-        named = bool(table.header) and names.plain(table.title(i)) in names.TIMES
-        if i in used or (table.header and not named) or column.dtype.is_nested():
-            continue
-        times = column[rows]
-        if times.dtype == pl.String and not times.head(1).str.contains(r"^\d{4}-\d\d-\d\d").any():
-            times = times.cast(pl.Float64, strict=False)
-        back, forward = (
-            (a < b).sum() for a, b in ((times[1:], times[:-1]), (times[:-1], times[1:]))
-        )
-        if back and (named or forward > 20 * back):
-            table.notes.append(
-                f"Time (column {table.title(i)}) steps back {back:,} times. Rows were kept in "
-                f"file order; --sort-by {table.title(i)} sorts them."
-            )
-            return
+def _unnested(cells: Cells, limit: int | None, notes: list[str]) -> Cells:
+    """A cell that lists keys stands for a request for each, in order."""
+    ((lists,),) = cells.ends
+    keys = lists.explode(empty_as_null=False).head(limit or len(lists.explode()))
+    if keys.dtype.is_nested() or keys.has_nulls():
+        raise InputError("A key column holds nested values. Name others with --columns.")
+    notes.append("Each row lists several keys, which were read as requests in that order.")
+    rows = np.repeat(np.arange(len(lists)), lists.list.len())[: len(keys)]
+    return Cells([[keys]], cells.taken(rows).times)

@@ -1,10 +1,14 @@
 """The columns of a trace, before any of them is taken for the key."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
-from adaptbst.arrays import Ints
+from adaptbst.plumbing.arrays import Ints
+
+SAMPLE_ROWS = 1 << 16
+"""Whatever is guessed from rows is guessed from so many, with or without --limit."""
 
 
 @dataclass
@@ -15,6 +19,12 @@ class Table:
     lines: Ints | None = None
     """The line of each row, where they are not consecutive from `first_line`."""
     unit: str = "Row"
+    widths: Ints | None = None
+    """How many cells each row has, where they differ."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """What is wrong with a row whose cells are all null."""
+    decided: dict[str, Any] = field(default_factory=dict)
+    """The reading options that its reader settled on, or suggests."""
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -23,13 +33,36 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.unit} {self.first_line + row if self.lines is None else self.lines[row]}"
 
+    def drop_first(self) -> int:
+        """Remove the first row, and give its line."""
+        line = self.first_line if self.lines is None else int(self.lines[0])
+        self.columns, self.first_line = [column[1:] for column in self.columns], line + 1
+        self.lines, self.widths = (None if a is None else a[1:] for a in (self.lines, self.widths))
+        self.faults = {row - 1: fault for row, fault in self.faults.items()}
+        return line
+
     def title(self, column: int) -> str:
-        return (self.header and self.header[column]) or str(column + 1)
+        """What --columns takes for this column."""
+        name = "".join((self.header or [])[column : column + 1])
+        is_usable = name and not name.isdigit() and not {",", "+"} & set(name)
+        return name if is_usable and (self.header or []).count(name) == 1 else str(column + 1)
 
     def preview(self) -> str:
         """The first rows, under the numbers that --columns takes."""
         rows = [[str(i + 1) for i in range(len(self.columns))], *filter(None, [self.header])]
-        rows += [[str(column[i]) for column in self.columns] for i in range(min(3, len(self)))]
-        rows = [[repr(cell[:24])[1:-1] for cell in row[:12]] for row in rows]
+        rows += [
+            list(map(_shown, row))
+            for row in zip(*(c.head(3).to_list() for c in self.columns), strict=True)
+        ]
+        rows = [[repr(cell[:24])[1:-1] for cell in [*row, *[""] * 12][:12]] for row in rows]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def skipped(count: int, kind: str) -> list[str]:
+    """The note on lines that are no requests."""
+    return [f"Skipped {count:,} {kind.replace('(s)', 's' * (count > 1))}."] if count else []
+
+
+def _shown(cell: object) -> str:
+    return "" if cell is None else str(cell)

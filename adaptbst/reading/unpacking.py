@@ -27,9 +27,15 @@ _DAMAGE = (
 class Source:
     """Reads on demand, so that the beginning of a huge file is cheap."""
 
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._data = chunks, io.BytesIO()
+    def __init__(self, chunks: Iterator[bytes], length: int | None = None) -> None:
+        self._chunks, self._data, self._length = chunks, io.BytesIO(), length
         self.complete = False
+
+    def length(self, may_unpack: bool) -> int | None:
+        """Of all its bytes. For a packed file, that is known only once all are unpacked."""
+        if self.complete or (self._length is None and may_unpack):
+            return len(self.read())
+        return self._length
 
     def read(self, at_least: int | None = None, *, in_lines: bool = False) -> bytes:
         """All that was read so far, after reading on to `at_least` bytes or to the end."""
@@ -63,13 +69,15 @@ def open_source(path: str | Path) -> Iterator[Source]:
         if not file.seekable():
             file = io.BytesIO(Source(_chunks_of(file)).read())
         try:
-            chunks = _unpacked(file)
+            start, chunks = file.tell(), _unpacked(file)
         except _DAMAGE as error:
             raise _damaged(error) from error
-        yield Source(chunks)
+        if chunks is None:
+            length = file.seek(0, io.SEEK_END) - file.seek(start)
+        yield Source(chunks) if chunks else Source(_chunks_of(file), length)
 
 
-def _unpacked(file: IO[bytes]) -> Iterator[bytes]:
+def _unpacked(file: IO[bytes]) -> Iterator[bytes] | None:
     magic = file.read(10)
     file.seek(-len(magic), io.SEEK_CUR)
     if magic.startswith(b"\x1f\x8b\x08"):
@@ -82,7 +90,7 @@ def _unpacked(file: IO[bytes]) -> Iterator[bytes]:
         return _zstd_chunks(file)
     if magic.startswith(b"PK\x03\x04"):
         return _chunks_of(_member_of(file))
-    return _chunks_of(file)
+    return None
 
 
 def _chunks_of(file: Any) -> Iterator[bytes]:

@@ -3,18 +3,33 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from adaptbst.arrays import Ints, Requests, compiled
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Ints, Requests, compiled
+from adaptbst.plumbing.component import Component
+from adaptbst.price import Price
 from adaptbst.tree import Tree
 
 
-class Rule(ABC):
-    """Lets requests through on the current tree, and now and then stops to review that tree."""
+class Rule(Component, ABC):
+    """Lets requests through on the current tree, and now and then stops to review that tree.
+
+    A subclass defines `admit` and `review`. Its `planner` gives forecasts and trees, and has the
+    `price` of a change. The policy does the accounting. `check_rule` tests it.
+
+    Examples:
+        >>> rule = adaptbst.create("rule", "periodic:period=100")
+        >>> policy = adaptbst.Policy("decay", rule=rule).fit(adaptbst.generate("zipf:n=8,m=400"))
+    """
+
+    _part = "rule"
 
     sees_request: ClassVar[bool] = False
     """Whether q observes the request that a review holds up. Only the budget rule may."""
 
     planner: Planner
+
+    def check(self, price: Price) -> None:
+        """Refuse a price at which this rule has no meaning."""
 
     def start(self, planner: Planner) -> None:
         """Enter the state before any request. Subclasses extend this."""
@@ -33,7 +48,7 @@ class Rule(ABC):
 
     @abstractmethod
     def review(self, tree: Tree) -> Tree:
-        """The tree to serve on from now. The policy pays C if it differs from `tree`."""
+        """The tree to serve on from now. The policy pays its price if it differs from `tree`."""
 
     def abandoned(self) -> float:
         """The hops that are lost if the coming review changes the tree."""

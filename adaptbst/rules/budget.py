@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from adaptbst.arrays import Ints, Requests
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Ints, Requests
+from adaptbst.price import Price
 from adaptbst.rules.base import Rule, count_within
 from adaptbst.tree import Tree
 
@@ -13,6 +14,9 @@ class Budget(Rule):
     """The paper's rule: route until C hops are spent, abandon that walk, and rebuild."""
 
     sees_request = True
+
+    def check(self, price: Price) -> None:
+        price.require_flat("The rule budget")
 
     def start(self, planner: Planner) -> None:
         super().start(planner)

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from adaptbst.arrays import Ints, Requests
-from adaptbst.parameters import Positive
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Ints, Requests
+from adaptbst.plumbing.parameters import Positive
 from adaptbst.rules.base import Rule, count_within
 from adaptbst.tree import Tree
 
@@ -24,7 +24,7 @@ class Lazy(Rule):
         return self.planner.plan(math.ceil(self.multiple * self.planner.horizon))
 
     def admit(self, requests: Requests, costs: Ints) -> int:
-        limit = float(self.multiple * self.planner.cost)
+        limit = float(self.multiple * self.planner.price.usual)
         count, self._spent = count_within(costs, self._spent, limit, True)
         return count
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from adaptbst.arrays import Ints, Requests
+from adaptbst.plumbing.arrays import Ints, Requests
 from adaptbst.rules.base import Rule
 from adaptbst.tree import Tree
 

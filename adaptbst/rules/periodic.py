@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from adaptbst.arrays import Ints, Requests
-from adaptbst.parameters import Count
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Ints, Requests
+from adaptbst.plumbing.parameters import Count
 from adaptbst.rules.base import Rule
 from adaptbst.tree import Tree
 

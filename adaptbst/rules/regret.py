@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass
 
-from adaptbst.arrays import Requests
-from adaptbst.parameters import Positive, Share
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Requests
+from adaptbst.plumbing.parameters import Positive, Share
 from adaptbst.rules.stepped import Stepped, hops
 from adaptbst.tree import Tree
 
 _HORIZON_MULTIPLES = (8, 32, 128)
 _CHALLENGERS_PER_HORIZON = 4
-_UNIFORM_SHARE = 0.01
 
 
 @dataclass
 class Regret(Stepped):
-    """Rebuild once a challenger would have saved `threshold` times C on later requests."""
+    """Rebuild once a challenger would have saved `threshold` times its price on later requests."""
 
     threshold: Positive = 1.5
     counts_share: Share = 0.25
@@ -27,7 +26,7 @@ class Regret(Stepped):
         self._savings = dict.fromkeys(self._horizons, 0)
 
     def first_tree(self) -> Tree:
-        return self.planner.build_to_last(self.long_run())
+        return self.planner.build_to_last(self.long_run.counts())
 
     def decide(self, tree: Tree, requests: Requests) -> Tree:
         paid = hops(tree, requests)
@@ -35,7 +34,8 @@ class Regret(Stepped):
             saved = paid - hops(challenger, requests)
             self._savings[horizon] = max(0, self._savings[horizon] + saved)
         best = max(self._horizons, key=self._savings.__getitem__)
-        convinced = self._savings[best] >= self.threshold * self.planner.cost
+        price = self.planner.price.of(tree, self._challengers.get(best, tree))
+        convinced = self._savings[best] >= self.threshold * price and self._savings[best] > 0
         for horizon in self._horizons:
             due = self.is_due(horizon, _CHALLENGERS_PER_HORIZON) or (convinced and horizon == best)
             if due or horizon not in self._challengers:
@@ -47,9 +47,4 @@ class Regret(Stepped):
 
     def _challenger(self, horizon: int) -> Tree:
         forecast = self.planner.forecast(horizon)
-        parts = [
-            (1 - self.counts_share, forecast),
-            (self.counts_share, self.long_run()),
-            (_UNIFORM_SHARE, self.planner.space.uniform()),
-        ]
-        return self.planner.build(forecast.mix(parts))
+        return self.planner.build(self.long_run.hedged(forecast, self.counts_share), horizon)

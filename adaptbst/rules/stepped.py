@@ -5,10 +5,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from adaptbst.arrays import Ints, Requests
-from adaptbst.demand import Demand
 from adaptbst.planner import Planner
+from adaptbst.plumbing.arrays import Ints, Requests
 from adaptbst.rules.base import Rule
+from adaptbst.rules.long_run import LongRun
 from adaptbst.tree import Tree
 
 
@@ -20,13 +20,10 @@ def review_step(cost: float) -> int:
 class Stepped(Rule):
     def start(self, planner: Planner) -> None:
         super().start(planner)
-        self.step, self.served = review_step(planner.cost), 0
+        self.step, self.served = review_step(planner.price.usual), 0
         self._left = self.step
         self._unreviewed: list[Requests] = []
-        self._uncounted: list[Requests] = []
-        space = planner.space
-        self._counts = space.tally(planner.history.requests, space.key_prior * space.n)
-        self._counted = planner.history.m + space.key_prior * space.n
+        self.long_run = LongRun(planner.history)
 
     @abstractmethod
     def decide(self, tree: Tree, requests: Requests) -> Tree:
@@ -40,17 +37,9 @@ class Stepped(Rule):
 
     def review(self, tree: Tree) -> Tree:
         requests, self._unreviewed = np.concatenate(self._unreviewed), []
-        self._uncounted.append(requests)
+        self.long_run.observe(requests)
         self._left, self.served = self.step, self.served + self.step
         return self.decide(tree, requests)
-
-    def long_run(self) -> Demand:
-        """The smoothed counts of all requests so far, which owe nothing to q."""
-        if self._uncounted:
-            new, self._uncounted = np.concatenate(self._uncounted), []
-            parts = [(self._counted, self._counts), (len(new), self.planner.space.tally(new))]
-            self._counts, self._counted = self._counts.mix(parts), self._counted + len(new)
-        return self._counts
 
     def is_due(self, horizon: int, times: int) -> bool:
         """Whether this review is one of about `times` in each `horizon` requests."""

@@ -12,18 +12,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adaptbst.offline.splay import splay
-from adaptbst.offline.static import routing
+from adaptbst.baselines.self_adjusting import splay
+from adaptbst.baselines.static import routing
+from adaptbst.plumbing.progress import report
+from adaptbst.plumbing.registry import create
 from adaptbst.policy import Policy
+from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
-from adaptbst.registry import create
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from experiments.bench.measure import Row, best_time, faster, textbook, time_process, within
 from experiments.workloads import generate, write_trace
-from training.progress import report
 
 _COMMAND = [sys.executable, "-c", "from experiments.cli import main; main()"]
+_DEFAULT_COST = 1024
 _LOOK_ALIKES = {
     "web12": "zipf:n=20000,m=95607,exponent=0.95",
     "collegemsg": "zipf:n=1899,m=59835,pairs=true",
@@ -44,6 +46,7 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
             _serving(),
             _rebuilding(),
             _networks(),
+            _default_policy(),
             _commands(folder),
         ):
             for row in group:
@@ -110,7 +113,7 @@ def _serving() -> Iterator[Row]:
 def _rebuilding() -> Iterator[Row]:
     trace = generate("zipf:n=10000,m=1000000")
     seconds = _policy_time(trace, "decay", "mehlhorn", "budget")
-    other = best_time(lambda: splay(trace[:0], trace.split()[1], trace.n))
+    other = best_time(lambda: splay(trace[:0], trace.split()[1], Price.on(trace, "n")))
     yield within(
         "decay/mehlhorn/budget, C = n = 10^4", "splay, the same requests", seconds, other, 3
     )
@@ -120,6 +123,25 @@ def _rebuilding() -> Iterator[Row]:
             for n in (10**4, 10**5)
         )
         yield within(f"{q}/auto/budget, C = 64, n = 10^5", "n = 10^4", large, small, 3)
+
+
+def _default_policy() -> Iterator[Row]:
+    def timed(n: int, m: int, pairs: bool) -> tuple[float, Trace]:
+        trace = generate(f"locality:n={n},m={m},repeat=0.7,window=2000,pairs={pairs}")
+        history, scored = trace.split()
+        policy = Policy(cost=_DEFAULT_COST)
+        return best_time(lambda: policy.fit(history).serve_many(scored), 1), trace
+
+    for pairs, model, target in (False, "single-source", 50_000), (True, "all-to-all", 10_000):
+        timed(2000, 4000, pairs)  # Compile first.
+        seconds, trace = timed(10**4, 400_000, pairs)
+        other = best_time(partial(splay, *trace.split(), Price.on(trace, _DEFAULT_COST)))
+        rate, work = trace.m / seconds, f"the default, {model}, n = 10^4, m = 400,000"
+        result = f"{rate:,.0f} requests a second"
+        yield Row(work, "splay", seconds, other, result, f"{target:,}", rate >= target)
+        yield within("the same, n = 10^5", "n = 10^4", timed(10**5, 400_000, pairs)[0], seconds, 2)
+        longer, _ = timed(10**4, 1_600_000, pairs)
+        yield within("the same, m = 1,600,000", "m = 400,000", longer, seconds, 4)
 
 
 def _networks() -> Iterator[Row]:
@@ -139,7 +161,8 @@ def _networks() -> Iterator[Row]:
 def _forward_time(trace: Trace, q: Any) -> float:
     import torch
 
-    from training.network import Inputs, one_torch_thread
+    from training.networks.modules import Inputs
+    from training.networks.repeatable import one_torch_thread
 
     (history, scored), seen = trace.split(), []
     policy, network = Policy(q, "auto", "budget"), copy.deepcopy(q._network)
@@ -164,6 +187,11 @@ def _commands(folder: Path) -> Iterator[Row]:
     yield row.also(f"{peak / 1e9:.2f} GB", "2 GB", peak <= 2e9)
     seconds, other = best_time(lambda: read_trace(path)), best_time(lambda: pl.read_csv(path))
     yield within("reading 10^7 rows", "polars", seconds, other, 3)
+    words = pl.read_csv(path).select(pl.format("item/{}", "key").alias("key"))
+    words.write_csv(path)
+    seconds, other = best_time(lambda: read_trace(path)), best_time(lambda: pl.read_csv(path))
+    yield within("reading 10^7 rows of text keys", "polars", seconds, other, 5)
+
     write_trace(generate("zipf:n=50,m=1000"), path := folder / "small.csv")
     seconds, _ = time_process([*_COMMAND, "evaluate", str(path), "--q", "decay"], 4)
     other, _ = time_process([sys.executable, "-c", "import numba, polars, sklearn.base"], 4)

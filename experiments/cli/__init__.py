@@ -3,13 +3,16 @@
 import atexit
 import gc
 import os
+import signal
 import sys
+import threading
 
 import typer
 
 from adaptbst import __version__
 from adaptbst.errors import InputError
-from experiments.cli import policies, research, traces
+from experiments.cli import policies, research, traces, training
+from experiments.cli.options import takes_plugins
 
 app = typer.Typer(
     help="Train, evaluate and ablate learned policies for adaptive binary search trees.",
@@ -20,7 +23,8 @@ app = typer.Typer(
 )
 for command in (
     policies.evaluate,
-    policies.train,
+    training.train,
+    training.score,
     policies.tree,
     research.ablate,
     traces.inspect,
@@ -29,8 +33,8 @@ for command in (
     research.panel,
     research.benchmark,
 ):
-    app.command()(command)
-app.command("list")(research.list_components)
+    app.command()(takes_plugins(command))
+app.command("list")(takes_plugins(research.list_components))
 
 
 def _show_version(asked: bool) -> None:
@@ -52,6 +56,8 @@ def main() -> None:
     # Searching the libraries' objects for cycles, at import and exit, is a fifth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -67,6 +73,12 @@ def main() -> None:
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python tries to flush again on exit.
         _fail(f"{error}. Check the paths, and that the disk has room.")
+
+
+def _terminate(number: int, _: object) -> None:
+    """Leave by an exception, so that workers are stopped and unfinished files removed."""
+    os.write(2, b"Stopped by SIGTERM. Finished files are kept.\n")
+    sys.exit(128 + number)
 
 
 def _fail(message: str) -> None:

@@ -1,52 +1,42 @@
 """Results go to standard output; progress and notes go to standard error."""
 
-import logging
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+
+_WIDTH = 80
 
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
-    """Plain aligned text, never cut to the terminal's width, so that it can be pasted."""
+def print_notes(notes: Iterable[str]) -> None:
+    for remark in dict.fromkeys(notes):
+        note(f"Note: {remark}")
+
+
+def print_table(
+    rows: Sequence[Sequence[str]], text_columns: int = 1, headings: Mapping[int, str] | None = None
+) -> None:
+    """Plain aligned text. A first cell that would make it too wide gets a line of its own."""
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    for row in rows:
+    room = _WIDTH - sum(widths[1:]) - 2 * len(widths[1:])
+    widths[0] = min(widths[0], room) if room > 0 else widths[0]
+    for number, (first, *others) in enumerate(rows):
+        if headings and number in headings:
+            print(f"\n{headings[number]}")
+        if len(first) > widths[0]:
+            print(textwrap.fill(first, _WIDTH, subsequent_indent="  "))
         cells = (
             cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+            for column, (cell, width) in enumerate(
+                zip([first * (len(first) <= widths[0]), *others], widths, strict=True)
+            )
         )
         print("  ".join(cells).rstrip())
 
 
-def print_paragraph(text: str, indent: str = "") -> None:
-    print(textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent))
-
-
-class _Progress(logging.Handler):
-    def __init__(self, show: Callable[[str], None]) -> None:
-        super().__init__()
-        self._show = show
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._show(record.getMessage())
-
-
-@contextmanager
-def showing_progress() -> Iterator[None]:
-    """One line that updates on a terminal, and a line for each step in a log."""
-    logger, handler = logging.getLogger("adaptbst.progress"), _Progress(note)
-    with ExitStack() as stack:
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.text import Text
-
-            status = stack.enter_context(Console(stderr=True).status("Starting"))
-            handler = _Progress(lambda message: status.update(Text(message)))
-        logger.setLevel(logging.INFO)
-        logger.addHandler(handler)
-        stack.callback(logger.removeHandler, handler)
-        yield
+def print_paragraph(text: str, indent: str = "", hanging: str = "") -> None:
+    indents = {"initial_indent": indent, "subsequent_indent": hanging or indent}
+    print(textwrap.fill(text, _WIDTH, break_on_hyphens=False, **indents))  # type: ignore[arg-type]

@@ -9,12 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from adaptbst.errors import InputError
-from adaptbst.files import check_writable
-from experiments.cli.console import note
+from adaptbst.plumbing.files import check_writable
+from experiments.cli.console import note, print_notes
 
 if TYPE_CHECKING:
     from adaptbst.trace import Trace
 
+Command = Callable[..., None]
+Predictors = Annotated[
+    list[str] | None,
+    Option("--q", help="name, name:param=value,... or a model file. [default: auto]"),
+]
+Builder = Annotated[str, Option("--g", help="A tree builder.")]
+Train = Annotated[float, Option(metavar="SHARE", help="The share of the trace that is history.")]
 Cost = Annotated[str, Option(metavar="C", help="The cost of a rebuild: 64, n, n/16, sqrt(n), ...")]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Seeds all that is random.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
@@ -26,57 +33,95 @@ Horizon = Annotated[
 
 _READING: dict[str, tuple[Any, Any, str]] = {
     "columns": (str | None, None, "The key: a name or a number from 1; a,b for pairs; a+b joined."),
-    "format": (str, "auto", "csv, tsv, lines, json, jsonl, parquet, oracleGeneral, int32be, ..."),
+    "format": (str, "auto", "One of those that adaptbst list shows."),
     "encoding": (str | None, None, "The text encoding, where the guess is wrong."),
+    "separator": (str | None, None, "comma, semicolon, tab, bar, space, none, or a character."),
+    "skip": (int | None, None, "How many lines come before the header or the first row."),
+    "header": (str | None, None, "yes, no, or comment if a comment line names the columns."),
+    "comments": (str | None, None, "yes or no: whether # and % may start a comment line."),
+    "within": (str | None, None, "In JSON, the path of the list to read, such as result.run."),
+    "base": (int | None, None, "10 or 16: the number base of addresses."),
+    "repeat_by": (str | None, None, "A column that says how many requests each row stands for."),
+    "time_format": (str | None, None, "How to read the column of --sort-by, such as day-first."),
     "limit": (int | None, None, "Take only the first so many requests."),
     "sort_by": (str | None, None, "Sort the rows by this column first."),
     "page_size": (int | None, None, "Group addresses into pages of this size."),
     "key_order": (str, "sorted", "sorted, first-seen, or shuffle (by --seed)."),
     "n": (int | None, None, "The key count, where keys 1..n or 0..n-1 are not all requested."),
-    "skip_bad_rows": (bool, False, "Skip and count rows with an empty key or the wrong length."),
+    "skip_bad_rows": (bool, False, "Skip and count rows that are cut, damaged or have no key."),
 }
 
 
-class TraceFile:
-    def __init__(self, path: str, options: dict[str, Any]) -> None:
-        self._path, self._options = path, options
+class TraceFiles:
+    def __init__(self, paths: list[str], options: dict[str, Any]) -> None:
+        self.paths, self.options = paths, options
 
     def read(self, seed: int, *outputs: Path | None) -> "Trace":
-        """Check that the command's `outputs` can be written, then read and say what was read."""
+        """Check that the command's `outputs` can be written, then read all files as one trace."""
         from adaptbst.reading.read import read_trace
 
-        taken = {Path(self._path).resolve()}
+        self._check(outputs)
+        trace = read_trace(
+            list(map(Path, self.paths)) if self.paths[1:] else self.paths[0],
+            seed=seed,
+            **self.options,
+        )
+        note(f"Read {trace}")
+        print_notes(trace.notes)
+        return trace
+
+    def read_each(self, seed: int, *outputs: Path | None) -> list["Trace"]:
+        self._check(outputs)
+        return [TraceFiles([path], self.options).read(seed) for path in self.paths]
+
+    def _check(self, outputs: tuple[Path | None, ...]) -> None:
+        taken = {Path(path).resolve() for path in self.paths}
         for output in filter(None, outputs):
             if output.resolve() in taken:
                 raise InputError(f"Writing {output} would replace the trace or another output.")
             taken.add(output.resolve())
             check_writable(output)
-        trace = read_trace(self._path, seed=seed, **self._options)
-        note(f"Read {trace}")
-        for remark in trace.notes:
-            note(f"Note: {remark}")
-        return trace
 
 
-def reads_trace(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's first parameter, a TraceFile, into TRACE and the options for reading it."""
+def reads_trace(command: Command) -> Command:
+    """Turn a command's first parameter, its TraceFiles, into TRACE... and the reading options."""
 
-    @functools.wraps(command)
-    def with_options(trace: str, **given: Any) -> None:
+    def with_options(trace: list[str], **given: Any) -> None:
         reading = {name: given.pop(name) for name in _READING}
-        command(TraceFile(trace, reading), **given)
+        command(TraceFiles(trace, reading), **given)
 
-    def parameter(name: str, annotation: Any, **default: Any) -> inspect.Parameter:
-        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        return inspect.Parameter(name, kind, annotation=annotation, **default)
-
-    parameters = [
-        parameter("trace", Annotated[str, Argument(help="A trace file, or - for standard input.")]),
-        *list(inspect.signature(command).parameters.values())[1:],
-    ]
+    argument = Argument(help="A trace file, several, or - for standard input.")
+    parameters = [_parameter("trace", Annotated[list[str], argument]), *_parameters(command)[1:]]
     for name, (kind, default, text) in _READING.items():
         option = Option("--" + name.replace("_", "-"), help=text)
-        parameters.append(parameter(name, Annotated[kind, option], default=default))
-    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_options
+        parameters.append(_parameter(name, Annotated[kind, option], default=default))
+    return _signed(with_options, command, parameters)
+
+
+def takes_plugins(command: Command) -> Command:
+    def with_plugins(plugin: list[Path] | None, **given: Any) -> None:
+        if plugin:
+            from adaptbst.plumbing.plugins import load_plugins
+
+            load_plugins(plugin)
+        command(**given)
+
+    option = Option(metavar="FILE.py", help="Make the classes in this file known by name.")
+    added = _parameter("plugin", Annotated[list[Path] | None, option], default=None)
+    return _signed(with_plugins, command, [*_parameters(command), added])
+
+
+def _parameters(command: Command) -> list[inspect.Parameter]:
+    return list(inspect.signature(command).parameters.values())
+
+
+def _parameter(name: str, annotation: Any, **default: Any) -> inspect.Parameter:
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(name, kind, annotation=annotation, **default)
+
+
+def _signed(wrapper: Command, command: Command, parameters: list[inspect.Parameter]) -> Command:
+    functools.update_wrapper(wrapper, command)
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper

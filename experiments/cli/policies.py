@@ -1,4 +1,4 @@
-"""The commands evaluate, train and tree."""
+"""The commands evaluate and tree."""
 
 import json
 import math
@@ -8,20 +8,31 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.cli.console import note, showing_progress
-from experiments.cli.options import Cost, Horizon, Json, Seed, TraceFile, reads_trace
-
-_Q = "A predictor, as name or name:param=value,..., or a model file."
-Train = Annotated[float, Option(metavar="SHARE", help="The share of the trace that is history.")]
+from experiments.cli.console import note, print_notes
+from experiments.cli.options import (
+    Builder,
+    Cost,
+    Horizon,
+    Json,
+    Predictors,
+    Seed,
+    TraceFiles,
+    Train,
+    reads_trace,
+)
+from experiments.cli.progress import showing_progress
 
 
 @reads_trace
 def evaluate(
-    source: TraceFile,
-    q: Annotated[list[str] | None, Option("--q", help=f"{_Q} [default: auto]")] = None,
+    source: TraceFiles,
+    q: Predictors = None,
     g: Annotated[list[str] | None, Option("--g", help="A tree builder. [default: auto]")] = None,
     rule: Annotated[list[str] | None, Option(help="A rule. [default: budget and auto]")] = None,
     cost: Cost = "n",
+    link_cost: Annotated[
+        float, Option(metavar="P", help="The further price of each new link.")
+    ] = 0,
     train: Train = 0.5,
     horizon: Horizon = None,
     baselines: Annotated[
@@ -34,72 +45,46 @@ def evaluate(
 ) -> None:
     """Train policies on a trace's first part, and score them on the rest.
 
-    Repeat --q, --g and --rule to run every combination. `adaptbst list` names them.
+    Repeat --q, --g and --rule, or write param=16|32, to run every combination.
+    `adaptbst list` names them.
     """
-    from adaptbst.cost import resolve_cost
-    from experiments import evaluation
     from experiments.cli.tables import print_evaluation
-    from experiments.schedule import schedule_writer
+    from experiments.evaluating import evaluation
+    from experiments.evaluating.schedule import schedule_writer
 
     trace = source.read(seed, schedule, report)
-    if resolve_cost(cost, trace.n) > trace.n:
-        note(f"Note: C exceeds n = {trace.n:,}, so the paper's bounds do not apply.")
     with ExitStack() as stack:
         stack.enter_context(showing_progress())
         outcome = evaluation.evaluate(
             trace,
             q or "auto",
             g or "auto",
-            rule or evaluation.DEFAULT_RULES,
+            rule or None,
             cost=cost,
+            link_cost=link_cost,
             train=train,
             horizon=horizon,
             baselines=baselines,
             seed=seed,
             on_change=stack.enter_context(schedule_writer(schedule, trace)) if schedule else None,
         )
+    print_notes(outcome.notes)
     if as_json:
         print(json.dumps(outcome.to_dict()))
     else:
         print_evaluation(outcome)
     if report:
-        from experiments.report.page import write_evaluation_report
+        from experiments.report.page import write_report
 
-        write_evaluation_report(outcome, report)
+        write_report(outcome.report_rows(), outcome.notes, report)
         note(f"Wrote {report}")
 
 
 @reads_trace
-def train(
-    source: TraceFile,
-    output: Annotated[Path, Option("-o", "--output", help="The model file to write.")],
-    q: Annotated[str, Option("--q", help="A predictor, as name or name:param=value,...")] = "auto",
-    cost: Cost = "n",
-    train: Train = 1.0,
-    tune: Annotated[bool, Option("--tune", help="First tune q's parameters by cost.")] = False,
-    seed: Seed = 0,
-) -> None:
-    """Train a predictor, and write it to a model file."""
-    from adaptbst.cost import resolve_cost
-    from adaptbst.registry import create, describe
-    from training import model_file, tuning
-
-    history, _ = source.read(seed, output).split(train)
-    predictor = create("q", q, cost=resolve_cost(cost, history.n), seed=seed)
-    model_file.check_storable(predictor)
-    with showing_progress():
-        predictor = tuning.tune(predictor, history, cost) if tune else predictor
-        predictor.fit(history)
-    model_file.save_model(predictor, history, output)
-    choice = f" (it chose {predictor.choice})" if hasattr(predictor, "choice") else ""
-    print(f"Wrote {output}: {describe('q', predictor)}{choice}, from {history.m:,} requests")
-
-
-@reads_trace
 def tree(
-    source: TraceFile,
-    q: Annotated[str, Option("--q", help=_Q)] = "auto",
-    g: Annotated[str, Option("--g", help="A tree builder.")] = "auto",
+    source: TraceFiles,
+    q: Annotated[str, Option("--q", help="A predictor, or a model file.")] = "auto",
+    g: Builder = "auto",
     output: Annotated[
         Path | None, Option("-o", "--output", help="A .json, .dot or .svg file. [default: print]")
     ] = None,
@@ -108,26 +93,29 @@ def tree(
     seed: Seed = 0,
 ) -> None:
     """Build the tree to deploy after the trace's last request."""
-    from adaptbst.cost import resolve_cost
     from adaptbst.planner import Planner
-    from adaptbst.registry import create
+    from adaptbst.plumbing.component import for_run
+    from adaptbst.price import Price
     from adaptbst.tree import Tree
-    from experiments.runs import predictor_of
-    from experiments.trees import Deployment, tree_format
+    from experiments.evaluating.parts import notes_on
+    from experiments.report.deployment import Deployment, tree_format
+    from training.model_files.specs import predictor_of
 
     if output:
         tree_format(output)
     trace = source.read(seed, output)
-    rebuild = resolve_cost(cost, trace.n)
-    horizon = horizon or math.ceil(2 * rebuild)  # About how long a tree serves under `auto`.
-    predictor, builder = predictor_of(q, rebuild, seed), create("g", g, seed=seed)
+    price = Price.on(trace, cost)
+    horizon = horizon or math.ceil(2 * price.cost)  # About how long a tree serves under `auto`.
+    context = {"seed": seed, "cost": price.cost}
+    predictor, builder = predictor_of(q, **context), for_run("g", g, **context)
+    print_notes(notes_on(trace, trace.m, [predictor]))
     with showing_progress():
         predictor.fit(trace)
-    planner = Planner(predictor, builder, trace, rebuild, horizon)
+    planner = Planner(predictor, builder, trace, price, horizon)
     forecast = planner.forecast(horizon)
     best = planner.build_to_last(forecast)
     expected, balanced = (forecast.expected_cost(each) for each in (best, Tree.balanced(trace.n)))
-    facts = {"model": trace.model, "q": q, "q_used": getattr(predictor, "choice", None), "g": g}
+    facts: dict[str, object] = {"model": trace.model, "q": q, "q_used": predictor.chosen(), "g": g}
     facts |= {"horizon": horizon, "expected_cost": expected, "balanced_cost": balanced}
     caption = (
         f"Expected cost {expected:.3f} a request over the next {horizon:,} "

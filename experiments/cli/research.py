@@ -1,67 +1,87 @@
 """The commands ablate, bounds, panel, benchmark and list."""
 
+import inspect
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments.cli.console import note, print_paragraph, print_table, showing_progress
+from experiments.cli.console import note, print_notes, print_paragraph, print_table
 from experiments.cli.options import Jobs, Json
+from experiments.cli.progress import showing_progress
+
+if TYPE_CHECKING:
+    from adaptbst.plumbing.parameters import Parameter
 
 Output = Annotated[Path, Option("-o", "--output", help="The folder for the results.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+RedoStale = Annotated[bool, Option("--redo-stale", help="Redo runs that other code produced.")]
 
 
 def ablate(
-    study: Annotated[str, Argument(help="A TOML file, or a ready study: q, g, rule, cost, noise.")],
+    study: Annotated[
+        str, Argument(help="A TOML file, or a ready study: q, g, rule, cost, noise, features.")
+    ],
     output: Output,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check and list the work only.")] = False,
+    redo_stale: RedoStale = False,
 ) -> None:
     """Run a study, and write results.csv and report.html. Run it again to resume."""
-    from experiments.study import run
+    from experiments.report.page import write_study_report
+    from experiments.study.ablation import complete, states_of
     from experiments.study.folder import Folder
     from experiments.study.plan import runs_of
     from experiments.study.spec import load_study
 
     loaded = load_study(study)
-    for name, trace in loaded.traces.items():
+    for (name, _), trace in loaded.traces.items():
         note(f"Read {trace}")
         for remark in trace.notes:
             note(f"Note on {name}: {remark}")
     if dry_run:
-        folder = Folder(output)
-        rows = [("done" if folder.result_of(r) else "to do", str(r)) for r in runs_of(loaded)]
-        print_table(rows, text_columns=2)
-        print(f"{sum(state == 'to do' for state, _ in rows)} of {len(rows)} runs are left to do")
+        every = runs_of(loaded)
+        states = states_of(every, Folder(output))
+        print_table([(state, str(run)) for state, run in zip(states, every, strict=True)], 2)
+        left = states.count("to do") + redo_stale * states.count("stale")
+        print(f"{left} of {len(every)} runs are left to do")
         return
     with showing_progress():
-        outcome = run.run_study(loaded, output, jobs, scheduler)
-    print_paragraph(outcome.answer)
+        outcome = complete(loaded, output, jobs, scheduler, redo_stale)
+        answer = write_study_report(outcome.rows, outcome.failures, outcome.notes, output)
+    print_paragraph(answer)
     print(f"Wrote {output / 'results.csv'} and {output / 'report.html'}")
-    _exit_on_failures(outcome.failures)
+    _conclude(outcome.notes, outcome.failures)
 
 
 def panel(
-    traces: Annotated[Path, Argument(help="A folder of traces, with or without reference.csv.")],
+    traces: Annotated[Path, Argument(help="A folder of traces, and the lists of its panels.")],
     output: Output,
-    seeds: Annotated[int, Option(min=1, help="Seeds for each learned q.")] = 2,
+    q: Annotated[
+        list[str] | None, Option("--q", help="A q to set beside auto, or none. [default: all]")
+    ] = None,
+    seeds: Annotated[int, Option(min=1, help="Seeds for each of those q's.")] = 2,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    redo_stale: RedoStale = False,
 ) -> None:
-    """Run every q under budget and auto on a folder of traces, and print Markdown tables."""
-    from experiments.panel import run_panel
+    """Run the default policy and every q on a folder of traces, and print Markdown tables."""
+    from adaptbst.plumbing.registry import names
+    from experiments.panel.panels import Panels
 
+    panels = Panels(traces, output, jobs, scheduler, redo_stale)
+    others = [each for each in q or names("q") if each not in ("auto", "given", "none")]
     with showing_progress():
-        tables, failures = run_panel(traces, output, seeds, jobs, scheduler)
+        tables = panels.run(others, seeds)
     print(tables)
-    _exit_on_failures(failures)
+    _conclude(panels.notes, panels.failures)
 
 
-def _exit_on_failures(failures: list[str]) -> None:
+def _conclude(notes: list[str], failures: list[str]) -> None:
+    print_notes(notes)
     for failure in failures:
         note(f"Failed: {failure}")
     if failures:
@@ -106,10 +126,11 @@ def benchmark(
 
 
 def list_components() -> None:
-    """List every q, g, rule and workload, with its parameters."""
+    """List every q, g, rule, group of features, workload and trace format."""
     from adaptbst.errors import InputError
-    from adaptbst.parameters import parameters_of
-    from adaptbst.registry import PARTS, lookup, names
+    from adaptbst.plumbing.parameters import parameters_of
+    from adaptbst.plumbing.registry import PARTS, lookup, names
+    from adaptbst.reading.formats import FORMATS
 
     for part in PARTS:
         print(f"{part}:")
@@ -120,8 +141,16 @@ def list_components() -> None:
                 note(str(error))
                 continue
             summary = (component.__doc__ or "").strip().partition("\n")[0]
-            print(f"  {name:<13}{summary}")
-            parameters = parameters_of(component).values()
-            if defaults := [f"{each.name}={each.default}" for each in parameters]:
+            print_paragraph(f"{name:<12} {summary}", "  ", " " * 15)
+            parameters = parameters_of(component).values() if part != "features" else ()
+            if defaults := [_with_default(each) for each in parameters]:
                 print_paragraph(", ".join(defaults), " " * 17)
         print()
+    print("format:")
+    for name, form in FORMATS.items():
+        print_paragraph(f"{name:<14} {form.summary}", "  ", " " * 17)
+
+
+def _with_default(parameter: "Parameter") -> str:
+    default = "(needed)" if parameter.default is inspect.Parameter.empty else parameter.default
+    return f"{parameter.name}={default}"

@@ -1,37 +1,50 @@
 """The table that `evaluate` prints."""
 
+from adaptbst.plumbing.specs import name_in
 from experiments.cli.console import print_paragraph, print_table
-from experiments.evaluation import Evaluation
-from experiments.result import REFERENCE, Result
+from experiments.evaluating.baselines import BY_ROTATION, REFERENCE
+from experiments.evaluating.evaluation import Evaluation
+from experiments.evaluating.result import Result
 
 
 def print_evaluation(outcome: Evaluation) -> None:
-    results, test = outcome.results, outcome.test
-    print(
-        f"Cost per request, over the last {test:,} requests, with C = {outcome.cost:,} a rebuild\n"
-    )
-    columns = {
-        "q/g/rule": [_name(result) for result in results],
-        "total": [f"{result.per_request:.3f}" for result in results],
-        "routing": [f"{(result.routing + result.aborted) / test:.3f}" for result in results],
-        "rebuilding": [f"{result.adjustment / test:.3f}" for result in results],
-        "rebuilds": [f"{result.rebuilds:,}" for result in results],
-        "loss (bits)": [_number(result.log_loss, 2) for result in results],
-        f"vs {REFERENCE}": [_number(result.ratio, 3) for result in results],
-        "vs optimum": [_interval(result) for result in results],
-    }
-    print_table(
-        list(zip(*([name, *cells] for name, cells in columns.items() if any(cells)), strict=True))
+    results, test = sorted(outcome.results, key=lambda r: (r.reads_future, r.total)), outcome.test
+    links = f" + {outcome.link_cost:g} a link" if outcome.link_cost else ""
+    print_paragraph(
+        f"Cost per request over the last {test:,}, with C = {outcome.cost:,} a change{links}"
     )
     print()
+    counted = "links" if outcome.link_cost else "rebuilds"
+    columns = {
+        "q/g/rule, or baseline": [_name(result) for result in results],
+        "total": [f"{result.per_request:.3f}" for result in results],
+        "ratio": [_number(result.ratio, 3) for result in results],
+        "routing": [f"{(result.routing + result.aborted) / test:.3f}" for result in results],
+        counted: [f"{getattr(result, counted):,}" for result in results],
+        "loss": [_number(result.log_loss, 2) for result in results],
+        "vs optimum": [_interval(result) for result in results],
+    }
+    rows = list(
+        zip(*([name, *cells] for name, cells in columns.items() if any(cells)), strict=True)
+    )
+    online = sum(not result.reads_future for result in results)
+    headings = {1 + online: "Each row below reads the future:"} if online < len(results) else {}
+    print_table(rows, headings=headings)
+    print()
     for remark in dict.fromkeys(_remarks(outcome)):
-        print_paragraph(remark)
+        print_paragraph(remark, hanging="  ")
+    print()
+    print_paragraph(_finding(results))
 
 
 def _name(result: Result) -> str:
-    parts = f" of {result.q_used}/{result.g_used}" if result.grid else ""
-    marks = " (reads the future)" * result.reads_future + " ~" * (not result.exact)
-    return result.name + parts + marks
+    """A star stands where `auto` made a choice, which is shown in its place."""
+    name = f"{result.name} of {result.q_used}/{result.g_used}" if result.grid else result.name
+    if result.q and result.g:
+        q = f"{name_in(result.q_used)}*" if result.q == "auto" and result.q_used else result.q
+        g = f"{result.g_used}*" if result.g == "auto" and result.g_used else result.g
+        name = f"{q}/{g}/{result.rule}"
+    return name + " ~" * (not result.exact and not result.q)
 
 
 def _number(value: float | None, digits: int) -> str:
@@ -40,32 +53,35 @@ def _number(value: float | None, digits: int) -> str:
 
 def _interval(result: Result) -> str:
     low, high = _number(result.competitive_low, 2), _number(result.competitive_high, 2)
-    return low if low == high else f"{low} to {high or 'inf'}"
+    return low if low == high else f"{low}-{high or 'inf'}"
 
 
 def _remarks(outcome: Evaluation) -> list[str]:
-    results = outcome.results
-    honest = [result for result in results if result.q and not result.reads_future]
-    remarks = []
-    if honest and (best := min(honest, key=lambda result: result.total)).ratio is not None:
-        change = f"{abs(best.ratio - 1):.1%} {'less' if best.ratio < 1 else 'more'} than"
-        change = "the same as" if abs(best.ratio - 1) < 0.0005 else change
-        remarks.append(
-            f"The best policy is {best.name}. It costs {change} {REFERENCE}, "
-            "a tree built once from the history."
-        )
+    results, remarks = outcome.results, []
+    if any(result.ratio is not None for result in results):
+        remarks.append(f"ratio: to {REFERENCE}, a tree that is built once from the history.")
     remarks.append(
-        "Routing includes abandoned walks. "
-        f"Loss is q's error on windows of {outcome.horizon:,} requests."
+        f"loss: the bits by which q misses each of the next {outcome.horizon:,} requests."
     )
+    if any("*/" in _name(result) for result in results):
+        remarks.append("*: chosen by auto, the default.")
+    if any(result.rule == "auto" for result in results):
+        remarks.append("The rule auto follows whichever of many simulated rules has cost least.")
+    if any(result.rule == "budget" for result in results):
+        remarks.append("The rule budget is the paper's. Its routing includes abandoned walks.")
+    remarks += [f"q {r.q} chose {r.q_used}." for r in results if r.q and r.q_used]
+    rotating = [result.name for result in results if result.name in BY_ROTATION]
+    if rotating and not outcome.link_cost:
+        verb = "pay" if rotating[1:] else "pays"
+        remarks.append(
+            f"{' and '.join(rotating)} {verb} 1 a rotation, not C. --link-cost prices all alike."
+        )
     for result in results:
-        if result.q and result.q_used:
-            remarks.append(f"q {result.q} chose {result.q_used}.")
-        if result.q and result.g_used:
-            used = "+".join(r.g_used for r in results if r.g == result.g and r.g_used).split("+")
-            remarks.append(f"g {result.g} took {' and '.join(sorted(set(used)))}.")
-        if result.name == "splay":
-            remarks.append("splay lives in another cost model: it pays 1 a rotation, and never C.")
+        if result.unforeseen:
+            remarks.append(
+                f"q {result.q} gave no chance to {result.unforeseen:,} requests, so its true loss "
+                "is infinite."
+            )
         if result.grid and result.grid > 1:
             remarks.append(f"best-timing tried a rebuild at every {result.grid:,} requests.")
         if result.lower is not None:
@@ -74,10 +90,19 @@ def _remarks(outcome: Evaluation) -> list[str]:
                 f"optimum is the best schedule found. None costs less than "
                 f"{result.lower / outcome.test:.3f}{gap}."
             )
-    if seers := [
-        r.name for r in results if r.name in ("static-hindsight", "blocks", "best-timing")
-    ]:
-        remarks.append(f"Baselines that see the future: {', '.join(dict.fromkeys(seers))}.")
-    if not all(result.exact for result in results):
-        remarks.append("~ marks a row whose trees or times are near-optimal, not exact.")
+    if any(_name(result).endswith("~") for result in results):
+        remarks.append("~: its trees or times are nearly optimal, not exactly.")
     return remarks
+
+
+def _finding(results: list[Result]) -> str:
+    best = next((result for result in results if result.q and not result.reads_future), None)
+    if best is None:
+        return "Every policy here reads the future, so none is named the best."
+    cost = f"{best.per_request:.3f} a request"
+    if best.ratio is not None:
+        change = f"{abs(best.ratio - 1):.1%} {'less' if best.ratio < 1 else 'more'} than"
+        cost = f"{'the same as' if abs(best.ratio - 1) < 0.0005 else change} {REFERENCE}"
+    is_beaten = results[0].name != REFERENCE and results[0].total < best.total
+    rival = f", but {results[0].name} costs less{' still' * ('less' in cost)}" * is_beaten
+    return f"The best policy, {_name(best)}, costs {cost}{rival}."

@@ -1,45 +1,75 @@
 """The commands inspect and generate."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from adaptbst.files import check_writable
-from experiments.cli.console import note, print_paragraph, print_table
-from experiments.cli.options import Json, Seed, TraceFile, reads_trace
+from adaptbst.plumbing.files import check_writable
+from experiments.cli.console import note, print_notes, print_paragraph
+from experiments.cli.options import Json, Seed, TraceFiles, reads_trace
+
+_SHOWN_REQUESTS = 5
 
 
 @reads_trace
-def inspect(source: TraceFile, as_json: Json = False, seed: Seed = 0) -> None:
-    """Describe a trace, and say whether it is worth adapting to."""
-    from adaptbst.statistics import measure
+def inspect(
+    source: TraceFiles,
+    as_json: Json = False,
+    report: Annotated[Path | None, Option(help="Write an HTML page with pictures here.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Describe a trace and how it was read, and say whether it is worth adapting to."""
+    from adaptbst.analysis.statistics import measure, notes_on_key_order
 
-    facts = measure(source.read(seed))
+    facts = measure(trace := source.read(seed, report))
+    print_notes(notes := notes_on_key_order(trace))
+    reading = trace.reading
+    assert reading
+    facts |= {"reading": asdict(reading), "flags": reading.flags()}
+    facts |= {"first": trace[:_SHOWN_REQUESTS].labels()}
+    rows = _rows(facts)
     if as_json:
         print(json.dumps(facts))
-        return
+    else:
+        for name, text in rows:
+            print_paragraph(f"{name:<15} {text}", hanging=" " * 16)
+        print(
+            f"\nIt was read with these flags, which you can copy and change:\n  {facts['flags']}\n"
+        )
+        print_paragraph(_verdict(facts))
+    if report:
+        from experiments.report.figures.traces import plots
+        from experiments.report.page import write_trace_report
+
+        texts = {"title": trace.name, "verdict": _verdict(facts), "notes": [*trace.notes, *notes]}
+        write_trace_report(plots(trace, facts), report, rows=rows, **texts)
+        note(f"Wrote {report}")
+
+
+def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     reuse = " / ".join(
         f"{value:,}" for value in facts["reuse_distance"].values() if value is not None
     )
     locality = ", ".join(f"{bits:.1f} in {int(w):,}" for w, bits in facts["locality"].items())
+    temporal, non_temporal = facts["complexity"].values()
     rows = [
         ("model", facts["model"]),
-        (
-            "size",
-            f"n = {facts['n']:,}, m = {facts['m']:,}, {facts['distinct']:,} distinct requests",
-        ),
+        ("size", "n = {n:,}, m = {m:,}, {distinct:,} distinct requests".format(**facts)),
+        ("first requests", ", ".join(map(repr, facts["first"]))),
         ("entropy", f"{facts['entropy']:.2f} bits a request"),
         ("skew", f"the commonest tenth draws {facts['top_tenth_share']:.0%} of the requests"),
         ("reuse distance", f"{reuse} (10th / 50th / 90th percentile)" if reuse else "no repeats"),
         ("new keys", f"{facts['new_share']:.0%} of the second half never occurs in the first"),
         ("drift", f"{facts['drift']:.0%} of demand moves between the halves, beyond chance"),
         ("locality", f"bits saved by order: {locality} requests" if locality else "too short"),
+        ("complexity", f"temporal {temporal:.2f}, non-temporal {non_temporal:.2f}"),
     ]
-    print_table(rows, text_columns=2)
-    print()
-    print_paragraph(_verdict(facts))
+    if facts["numbered_by_arrival"]:
+        rows.append(("key order", "by first appearance; --key-order shuffle hides it"))
+    return rows
 
 
 def _verdict(facts: dict[str, Any]) -> str:

@@ -1,38 +1,46 @@
-"""What a set of results says: the ranking, the effect of each part, and the answer in words."""
+"""What a set of results says: the ranking, and the effect of each part."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
-from experiments.result import REFERENCE
+from adaptbst.plumbing.arrays import Floats
+from adaptbst.plumbing.specs import name_in
+from experiments.evaluating.baselines import REFERENCE, TIMING
+from experiments.report.statistics import Interval, Record, bootstrap
 
 PARTS = ("q", "g", "rule")
-CASE = ["trace", "cost"]
+CASE = ["trace", "cost", "link_cost"]
+_SETTINGS = ("key_order", "train", "horizon")
 _SEER = " (reads the future)"
 _NUMBERS = (
     "cost", "seed", "routing", "aborted", "adjustment", "total", "test", "per_request", "ratio",
-    "lower", "log_loss", "fit_seconds",
+    "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error",
 )  # fmt: skip
-
-Interval = tuple[float, float]
 
 
 @dataclass
 class Standing:
+    name: str
     label: str
     is_policy: bool
     reads_future: bool
     score: float
+    by_trace: Floats
+    """The mean over each trace's costs and seeds."""
     interval: Interval | None
-    """95%, over seeds."""
+    """95%, over traces."""
+    seed_range: Interval | None
+    """The least and the greatest score of a seed, if seeds made any difference."""
+    against_reference: Record | None
     behind: float | None = None
-    """How much more it costs than the best policy, case by case, as a share."""
+    """How much more it costs than the cheapest policy, as a share."""
     behind_interval: Interval | None = None
-    wins: str = ""
+    against_best: Record | None = None
 
 
 class Findings:
@@ -42,24 +50,41 @@ class Findings:
     """
 
     def __init__(self, rows: list[dict[str, Any]]) -> None:
-        self.rows: list[dict[str, Any]] = [
-            row | {"label": _label(row)} for row in rows if not row.get("error")
+        swept = [key for key in _SETTINGS if _is_swept(key, rows)]
+        rows = [
+            row | {"label": _name(row, swept), "link_cost": row.get("link_cost") or 0}
+            for row in rows
         ]
-        schema: dict[str, Any] = dict.fromkeys(["label", "trace", *PARTS], pl.String)
+        ran: dict[str, set[tuple[Any, ...]]] = defaultdict(set)
+        for row in rows:
+            ran[row["label"]].add(tuple(row[key] for key in CASE))
+        failed = {row["label"] for row in rows if row.get("error")}
+        most = max(map(len, ran.values()), default=0)
+        self.left_out = [label for label in ran if len(ran[label]) < most and label not in failed]
+        seers = {row["label"] for row in rows if row.get("reads_future")}  # One trace is enough.
+        self.rows: list[dict[str, Any]] = [
+            row | {"label": name + _SEER * (name in seers), "reads_future": name in seers}
+            for row in rows
+            if (name := row["label"]) not in failed and name not in self.left_out
+        ]
+        schema: dict[str, Any] = dict.fromkeys(["name", "label", "trace", *PARTS], pl.String)
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | {"reads_future": pl.Boolean}
         frame = pl.DataFrame(
-            {c: [row[c] for row in self.rows] for c in schema}, schema, strict=False
+            {c: [row.get(c) for row in self.rows] for c in schema}, schema, strict=False
         )
-        failed = {row["name"] for row in rows if row.get("error")}
-        frame = frame.filter(~pl.col("label").str.strip_suffix(_SEER).is_in(failed))
         self.relative = len(frame) > 0 and not frame["ratio"].has_nulls()
         self.unit = f"cost relative to {REFERENCE}" if self.relative else "cost per request"
+        self.short_unit = "relative cost" if self.relative else "cost per request"
         self.frame = frame.with_columns(
             score=pl.col("ratio" if self.relative else "per_request"),
             q=pl.when("reads_future").then(pl.col("q") + _SEER).otherwise("q"),
         )
         self.policies = self.frame.filter(pl.col("rule").is_not_null())
-        self.cases = self.frame.select(CASE).n_unique()
+        cases = self.frame.group_by("trace", maintain_order=True).agg(
+            cost=pl.struct(CASE).n_unique()
+        )
+        self.traces: list[str] = cases["trace"].to_list()
+        self._cases_by_trace, self.cases = cases["cost"].to_numpy(), int(cases["cost"].sum())
         self.seeds = self.policies["seed"].n_unique()
         self.geometric = bool((self.frame["score"] > 0).all())
 
@@ -74,34 +99,56 @@ class Findings:
 
     @cached_property
     def ranking(self) -> list[Standing]:
-        groups = {key[0]: rows for key, rows in self.frame.group_by("label", maintain_order=True)}
-        ranking = [self._standing(str(label), rows) for label, rows in groups.items()]
-        ranking.sort(key=lambda standing: standing.score)
+        """Cheapest first, and all that read the future after all that do not."""
+        groups = self.frame.partition_by("label", maintain_order=True)
+        ranking = sorted(map(self._standing, groups), key=lambda s: (s.reads_future, s.score))
         if best := _best_of(ranking):
             for standing in ranking:
-                if standing.is_policy and standing is not best:
-                    self._pair(standing, groups[standing.label], groups[best.label])
+                if standing is not best and not standing.reads_future:
+                    self._compare(standing, best)
         return ranking
 
     @property
     def best(self) -> Standing | None:
         return _best_of(self.ranking)
 
-    def _standing(self, label: str, rows: pl.DataFrame) -> Standing:
-        by_seed = rows.group_by("seed", maintain_order=True).agg(self.mean())["score"].to_numpy()
-        score, first = rows.select(self.mean()).item(), rows.row(0, named=True)
-        interval = _interval(score, by_seed)
-        return Standing(label, first["rule"] is not None, first["reads_future"], score, interval)
+    @property
+    def online(self) -> int:
+        """How many standings at the top of the ranking do not read the future."""
+        return sum(not standing.reads_future for standing in self.ranking)
 
-    def _pair(self, standing: Standing, rows: pl.DataFrame, best: pl.DataFrame) -> None:
-        pairs = rows.join(best, [*CASE, "seed"]).with_columns(
-            gap=pl.col("score") / pl.col("score_right")
+    def record(self, one: Standing, other: Standing) -> Record:
+        return Record.of(one.by_trace, other.by_trace)
+
+    def _standing(self, rows: pl.DataFrame) -> Standing:
+        means = dict(rows.group_by("trace").agg(self.mean()).iter_rows())
+        by_trace, first = np.array([means[trace] for trace in self.traces]), rows.row(0, named=True)
+        by_seed = rows.group_by("seed").agg(self.mean())["score"].to_numpy()
+        varies = not np.allclose(by_seed, by_seed[0], rtol=1e-9, atol=0)
+        versus = self.relative and first["name"] != REFERENCE
+        return Standing(
+            name=first["name"],
+            label=first["label"],
+            is_policy=first["rule"] is not None,
+            reads_future=first["reads_future"],
+            score=rows.select(self.mean()).item(),
+            by_trace=by_trace,
+            interval=bootstrap(by_trace, self._cases_by_trace, self.geometric),
+            seed_range=(by_seed.min(), by_seed.max()) if varies else None,
+            against_reference=Record.of(by_trace, np.ones(len(by_trace))) if versus else None,
         )
-        standing.wins = f"{(pairs['score'] < pairs['score_right']).sum()} of {len(pairs)}"
+
+    def _compare(self, standing: Standing, best: Standing) -> None:
+        standing.against_best = self.record(standing, best)
         if self.geometric:
-            by_seed = pairs.group_by("seed").agg(self.mean("gap")).sort("seed")["gap"].to_numpy()
-            standing.behind = behind = pairs.select(self.mean("gap")).item() - 1
-            standing.behind_interval = _interval(behind, by_seed)
+            standing.behind = standing.score / best.score - 1
+            ratios = bootstrap(standing.by_trace / best.by_trace, self._cases_by_trace, True)
+            standing.behind_interval = ratios and (ratios[0] - 1, ratios[1] - 1)
+
+    def choices(self, part: str) -> list[str]:
+        """What the q or the g named `auto` took."""
+        taken = (row.get(f"{part}_used") or "" for row in self.rows if row[part] == "auto")
+        return sorted({name_in(each) for used in taken for each in used.split("+") if each})
 
     def effects(self) -> dict[str, float]:
         """For each part that varies, how much more its worst choice costs than its best."""
@@ -123,39 +170,21 @@ class Findings:
             return None
         return best["cost"][int(paying[-1]) + 1]
 
-    def answer(self) -> str:
-        if (best := self.best) is None:
-            return "No policy that is blind to the future finished all its runs, so none is best."
-        scope = f"Over {self.cases} combinations of trace and C, the" if self.cases > 1 else "The"
-        if not self.relative:
-            cost = f"costs {best.score:.3f} a request"
-        elif abs(best.score - 1) < 0.005:
-            cost = f"costs about the same as {REFERENCE}: adapting does not pay here"
-        elif best.score > 1:
-            cost = f"costs {best.score - 1:.1%} more than {REFERENCE}: none of these is worth it"
-        else:
-            cost = f"costs {1 - best.score:.1%} less than {REFERENCE}, a tree that is built once"
-        text = f"{scope} best policy is {best.label}. It {cost}."
-        if effects := self.effects():
-            part = max(effects, key=effects.__getitem__)
-            text += (
-                f" The choice of {part} matters{' most' * (len(effects) > 1)}: "
-                f"the worst costs {effects[part]:.1%} more than the best."
-            )
-        return text
+
+def price_of(row: dict[str, Any]) -> str:
+    return f"C = {row['cost']:,}" + f" and {row['link_cost']:g} a link" * bool(row["link_cost"])
 
 
-def _label(row: dict[str, Any]) -> str:
-    timed = f" of {row['q_used']}/{row['g_used']}" if row["grid"] else ""
-    return row["name"] + timed + _SEER * row["reads_future"]
+def _is_swept(setting: str, rows: list[dict[str, Any]]) -> bool:
+    values = {(row["trace"], row[setting]) for row in rows if row.get(setting) is not None}
+    return len(values) > len({trace for trace, _ in values})
+
+
+def _name(row: dict[str, Any], swept: list[str]) -> str:
+    timed = f" of {row['q_used']}/{row['g_used']}" if row["name"] == TIMING else ""
+    settings = (f", {key}={row[key]}" for key in swept if row[key] is not None)
+    return row["name"] + timed + "".join(settings)
 
 
 def _best_of(ranking: list[Standing]) -> Standing | None:
     return next((each for each in ranking if each.is_policy and not each.reads_future), None)
-
-
-def _interval(centre: float, samples: Any) -> Interval | None:
-    if len(samples) < 2:
-        return None
-    reach = float(stats.t.ppf(0.975, len(samples) - 1) * samples.std(ddof=1) / len(samples) ** 0.5)
-    return centre - reach, centre + reach

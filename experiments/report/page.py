@@ -1,57 +1,82 @@
-"""One HTML file that opens offline."""
+"""HTML pages that open offline, each in one file."""
 
 import base64
-from importlib.resources import files
+import functools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from adaptbst import __version__
-from adaptbst.files import write_file
-from experiments.evaluation import Evaluation
-from experiments.report.canvas import rendered
-from experiments.report.findings import Findings
-from experiments.report.plots import PLOT_NAMES, plots_of
-from experiments.report.ranking import as_latex, ranking_rows
+from adaptbst.plumbing.files import write_file
+from experiments.report.answer import answer
+from experiments.report.figures import forecasts, standings, story, sweeps
+from experiments.report.figures.canvas import Plot
+from experiments.report.findings import Findings, price_of
+from experiments.report.ranking import as_latex, ranking_rows, trace_rows
 
 
-def write_evaluation_report(outcome: Evaluation, path: Path) -> None:
-    case = {"trace": outcome.trace.name, "cost": outcome.cost, "test": outcome.test}
-    found = Findings([vars(result) | case | {"seed": outcome.seed} for result in outcome.results])
-    write_file(
-        path, _page(found, [], {plot: rendered(plot.draw, "svg") for plot in plots_of(found)})
-    )
+def plots_of(found: Findings) -> list[Plot]:
+    """Each appears only if the results vary along its axes."""
+    kinds = (standings, sweeps, forecasts, story) if len(found.policies) else ()
+    return [plot for kind in kinds for plot in kind.plots(found)]
 
 
-def write_study_report(rows: list[dict[str, Any]], failures: list[str], folder: Path) -> str:
+def write_report(rows: list[dict[str, Any]], notes: list[str], path: Path) -> None:
+    found = Findings(rows)
+    write_file(path, _results_page(found, [], notes, _drawn(plots_of(found))))
+
+
+def write_study_report(
+    rows: list[dict[str, Any]], failures: list[str], notes: list[str], folder: Path
+) -> str:
     """Write the page, and its figures and table as files for a paper. Returns its answer."""
     found, figures = Findings(rows), folder / "figures"
-    drawn = {plot: rendered(plot.draw, "svg") for plot in plots_of(found)}
-    write_file(folder / "report.html", _page(found, failures, drawn))
+    drawn = _drawn(plots_of(found))
+    write_file(folder / "report.html", _results_page(found, failures, notes, drawn))
     figures.mkdir(exist_ok=True)
     for plot, svg in drawn.items():
         write_file(figures / f"{plot.name}.svg", svg)
-        write_file(figures / f"{plot.name}.pdf", rendered(plot.draw, "pdf"))
-    for outdated in set(PLOT_NAMES) - {plot.name for plot in drawn}:
-        for form in ("svg", "pdf"):
-            (figures / f"{outdated}.{form}").unlink(missing_ok=True)
-    write_file(folder / "ranking.tex", as_latex(ranking_rows(found)) if found.ranking else "")
-    return found.answer()
+        write_file(figures / f"{plot.name}.pdf", plot.rendered("pdf"))
+    write_file(folder / "ranking.tex", _latex(found))
+    return answer(found)
 
 
-def _page(found: Findings, failures: list[str], drawn: dict[Any, bytes]) -> str:
-    source = (files("experiments.report") / "page.html.j2").read_text("utf-8")
-    table = ranking_rows(found)
-    costs: dict[str, dict[float, None]] = {}
+def write_trace_report(plots: Iterable[Plot], path: Path, **values: Any) -> None:
+    write_file(path, _filled("trace", _drawn(plots), **values))
+
+
+def summary(found: Findings) -> str:
+    """The answer and the ranking, as a piece of HTML."""
+    return _filled("summary", {}, found=found, answer=answer(found), table=ranking_rows(found))
+
+
+def _drawn(plots: Iterable[Plot]) -> dict[Plot, bytes]:
+    return {plot: plot.rendered("svg") for plot in plots}
+
+
+def _latex(found: Findings) -> str:
+    return as_latex(ranking_rows(found), found.online) if found.ranking else ""
+
+
+def _results_page(
+    found: Findings, failures: list[str], notes: list[str], drawn: dict[Plot, bytes]
+) -> str:
+    prices: dict[str, dict[str, None]] = {}
     for row in found.rows:
-        costs.setdefault(row["trace"], {})[row["cost"]] = None
-    return jinja2.Template(source, autoescape=True).render(
-        found=found,
-        failures=failures,
-        table=table,
-        latex=as_latex(table) if table else "",
-        figures=[(plot, base64.b64encode(svg).decode()) for plot, svg in drawn.items()],
-        costs=costs,
-        version=__version__,
-    )
+        prices.setdefault(row["trace"], {})[price_of(row)] = None
+    tables = {"table": ranking_rows(found), "by_trace": trace_rows(found), "latex": _latex(found)}
+    texts = {"answer": answer(found), "failures": failures, "notes": notes}
+    return _filled("results", drawn, found=found, prices=prices, **tables, **texts)
+
+
+def _filled(template: str, drawn: dict[Plot, bytes], **values: Any) -> str:
+    figures = [(plot, base64.b64encode(svg).decode()) for plot, svg in drawn.items()]
+    page = _templates().get_template(f"{template}.html.j2")
+    return page.render(figures=figures, version=__version__, **values)
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(loader=jinja2.PackageLoader("experiments.report"), autoescape=True)

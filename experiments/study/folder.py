@@ -1,40 +1,52 @@
-"""The folder that holds a study's results."""
+"""The folder that holds a study's results. Nothing that it has stored is ever deleted."""
 
+import hashlib
 import json
-import platform
+from contextlib import suppress
 from dataclasses import asdict, fields
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.files import check_writable, write_file
-from experiments.result import Result
+from adaptbst.plumbing.files import check_writable, write_file
+from adaptbst.trace import Trace
+from experiments.evaluating.result import Result
+from experiments.report.shown import StudyResults
 from experiments.study.plan import Run
+from experiments.study.provenance import Maker, versions
 from experiments.study.spec import Study
 
-FORMAT = 1
-_PACKAGES = ("adaptbst", "numpy", "numba", "scikit-learn", "hmmlearn", "torch", "lightning")
-_TEXT = ("trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error")
+FORMAT = 2
+_TEXT = (
+    "trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error", "made_by",
+    "key_order",
+)  # fmt: skip
 _COLUMNS = [
     "trace", "cost", "seed", *(field.name for field in fields(Result) if field.name != "story"),
-    "cost_spec", "test", "error",
+    "cost_spec", "test", "error", "made_by", "stale", "link_cost", "train", "horizon", "key_order",
 ]  # fmt: skip
 _FORMULA_START = r"^([=+\-@\t\r'])"
+_OUTPUTS = ("report.html", "ranking.tex", "figures", "results.csv")
+
+
+class Kept(NamedTuple):
+    result: Result
+    maker: Maker
 
 
 class Folder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        manifest = self.path / "study.json"
-        if manifest.exists():
-            _check_format(manifest)
+        self._manifest: dict[str, Any] = {}
+        if (self.path / "study.json").exists():
+            self._manifest = _read_manifest(self.path)
         elif (self.path / "results.csv").exists() or (self.path / "report.html").exists():
             raise InputError(f"{path} holds results that no study wrote. Choose another folder.")
 
-    def open(self, study: Study) -> None:
+    def open(self, study: Study, runs: list[Run], will_change: bool, reuses_stale: bool) -> None:
+        """Make this the folder of `study`. Outputs that may not be its own are first set aside."""
         try:
             (self.path / "runs").mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -43,25 +55,36 @@ class Folder:
             ) from error
         for name in ("results.csv", "report.html", "runs/probe"):
             check_writable(self.path / name)
+        names = [name for name, _ in study.traces]
         manifest = {
             "format": FORMAT,
-            "versions": {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}},
-            "settings": {"train": study.train, "horizon": study.horizon, **study.settings},
+            "versions": self._manifest["versions"]
+            if reuses_stale and self._manifest
+            else versions(),
+            "settings": study.settings,
             "traces": {
-                name: {"model": trace.model, "n": trace.n, "m": trace.m, "sha256": trace.checksum()}
-                for name, trace in study.traces.items()
+                name + f", {order}" * (names.count(name) > 1): _facts(trace)
+                for (name, order), trace in study.traces.items()
             },
+            "runs": _digest("".join(run.key for run in runs).encode()),
         }
-        write_file(self.path / "study.json", json.dumps(manifest, indent=2, default=str) + "\n")
+        text = json.dumps(manifest, indent=2, default=str) + "\n"
+        if self._manifest.get("format") == 1:
+            self._record_makers()
+        if will_change or json.loads(text) != self._manifest:
+            self._set_outputs_aside()
+        write_file(self.path / "study.json", text)
+        self._manifest = json.loads(text)
 
-    def result_of(self, run: Run) -> Result | None:
-        try:
-            return Result(**json.loads(self._file_of(run).read_text()))
-        except (OSError, ValueError, TypeError):
-            return None
+    def find(self, run: Run) -> Kept | None:
+        return self._read(self._file_of(run))
 
-    def keep(self, run: Run, result: Result) -> None:
-        write_file(self._file_of(run), json.dumps(asdict(result)))
+    def keep(self, run: Run, kept: Kept) -> None:
+        path, text = self._file_of(run), _as_json(kept)
+        if path.exists():
+            (replaced := self.path / "earlier" / "runs").mkdir(parents=True, exist_ok=True)
+            write_file(replaced / f"{run.key}-{_digest(path.read_bytes())}.json", path.read_bytes())
+        write_file(path, text)
 
     def write_results(self, rows: list[dict[str, Any]]) -> None:
         """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
@@ -74,24 +97,74 @@ class Folder:
     def _file_of(self, run: Run) -> Path:
         return self.path / "runs" / f"{run.key}.json"
 
+    def _read(self, path: Path) -> Kept | None:
+        """In format 1, only study.json said what had produced the runs."""
+        with suppress(OSError, ValueError, TypeError, AttributeError):
+            stored = json.loads(path.read_text())
+            maker = stored.pop("made_by", {"versions": self._manifest.get("versions")})
+            return Kept(Result(**stored), maker)
+        return None
 
-def load_results(folder: str | Path) -> pl.DataFrame:
-    """A study's results.csv, with a row for each run."""
-    _check_format(Path(folder) / "study.json")
+    def _record_makers(self) -> None:
+        for path in (self.path / "runs").glob("*.json"):
+            if kept := self._read(path):
+                write_file(path, _as_json(kept))
+
+    def _set_outputs_aside(self) -> None:
+        """They go to a folder under earlier/, which `load_results` opens like any other."""
+        outputs = [path for name in _OUTPUTS if (path := self.path / name).exists()]
+        if not outputs:
+            return
+        numbers = (int(path.name) for path in self.path.glob("earlier/*") if path.name.isdecimal())
+        (target := self.path / "earlier" / str(max(numbers, default=0) + 1)).mkdir(parents=True)
+        write_file(target / "study.json", (self.path / "study.json").read_bytes())
+        for path in outputs:
+            path.replace(target / path.name)
+
+
+def load_results(folder: str | Path) -> StudyResults:
+    """Read the results of a finished study.
+
+    Args:
+        folder: What `ablate` wrote, in this release or an earlier one.
+
+    Returns:
+        A polars frame with a row for each run. It also has `to_frame()` and `plot()`.
+
+    Examples:
+        >>> load_results("out/cost").to_pandas()  # doctest: +SKIP
+    """
+    _read_manifest(Path(folder))
     if not (path := Path(folder) / "results.csv").exists():
         raise InputError(f"The study in {folder} has not finished. Run it again to resume.")
     text = dict.fromkeys(_TEXT, pl.String)
     frame = pl.read_csv(path.read_bytes(), schema_overrides=text, infer_schema_length=None)
-    return frame.with_columns(pl.col(_TEXT).str.strip_prefix("'"))
+    guarded = pl.col(set(_TEXT) & set(frame.columns))
+    return StudyResults(frame.with_columns(guarded.str.strip_prefix("'")).get_columns())
 
 
-def _check_format(manifest: Path) -> None:
+def _facts(trace: Trace) -> dict[str, Any]:
+    return {"model": trace.model, "n": trace.n, "m": trace.m, "sha256": trace.checksum()}
+
+
+def _as_json(kept: Kept) -> str:
+    return json.dumps(asdict(kept.result) | {"made_by": kept.maker})
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / "study.json"
     try:
-        found = int(json.loads(manifest.read_text())["format"])
+        manifest = json.loads(path.read_text())
+        found = int(manifest["format"])
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{manifest} is missing or damaged. Choose another folder.") from error
+        raise InputError(f"{path} is missing or damaged. Choose another folder.") from error
     if found > FORMAT:
         raise InputError(
-            f"{manifest.parent} has study format {found}, and this release reads up to {FORMAT}. "
+            f"{folder} has study format {found}, and this release reads up to {FORMAT}. "
             "Upgrade adaptbst."
         )
+    return manifest

@@ -3,16 +3,21 @@
 import functools
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from adaptbst import __version__
-from adaptbst.parameters import parameters_of
-from adaptbst.registry import Part, lookup
-from experiments.runs import BASELINES, is_model_file
-from experiments.study.spec import Study
+from adaptbst.plumbing.parameters import parameters_of
+from adaptbst.plumbing.registry import Part, lookup
+from adaptbst.plumbing.specs import name_in
+from experiments.evaluating.baselines import BASELINES, TIMING
+from experiments.study.spec import FILE_PARAMETER, Case, Study
+from training.model_files.format import load_model
+from training.model_files.specs import path_in
+
+_KEY_SCHEME = "0.1.0"  # Not the version of the code: a new release must find the finished runs.
 
 
 @dataclass(frozen=True)
@@ -20,51 +25,69 @@ class Run:
     """Runs with one `key` have one result. Those with one `fit_key` share a fitted q."""
 
     key: str
-    trace: str
-    cost: float
+    case: Case
     name: str
     seed: int | None = None
+    horizon: int | None = None
     q: str | None = None
     g: str | None = None
     rule: str | None = None
     fit_key: str | None = None
+    q_name: str | None = None
+    """The spec of q, which for a model file is that of the q inside."""
 
     def __str__(self) -> str:
+        links = f", {self.case.link_cost} a link" if self.case.link_cost else ""
         seed = "" if self.seed is None else f", seed {self.seed}"
-        return f"{self.name} on {self.trace}, C = {self.cost}{seed}"
+        return f"{self.name} on {self.case.trace}, C = {self.case.cost}{links}{seed}"
 
 
 def runs_of(study: Study) -> list[Run]:
     settings, found = study.settings, []
-    rules = settings["rule"] + [None] * ("best-timing" in settings["baselines"])
     identity = functools.cache(lambda q: _identity(study.locate(q)))
-    for name, trace in study.traces.items():
-        data = [__version__, trace.checksum(), trace.split(study.train)[0].m]
-        for cost in study.costs[name]:
-            for q, g, rule, seed in product(settings["q"], settings["g"], rules, settings["seeds"]):
-                fit_key = _digest(data, identity(q), _taken("q", study.locate(q), seed, cost))
-                seeded = [_taken("g", g, seed, cost), rule and _taken("rule", rule, seed, cost)]
-                key = _digest(fit_key, q, g, rule, seeded, cost, study.horizon)
-                label = f"{q}/{g}/{rule}" if rule else "best-timing"
-                found.append(Run(key, name, cost, label, seed, q, g, rule, _digest(fit_key, q)))
-            found += [
-                Run(_digest(data, baseline, cost), name, cost, baseline)
-                for baseline in settings["baselines"]
-                if baseline in BASELINES
-            ]
+    inside = functools.cache(lambda q: _inside(study.locate(q)))
+    checksums = {key: trace.checksum() for key, trace in study.traces.items()}
+    for case in study.cases:
+        history, baselines = study.setting(case).history, study.baselines(case)
+        data = [_KEY_SCHEME, checksums[case.trace, case.key_order], history.m]
+        price = [case.cost, case.link_cost] if case.link_cost else case.cost
+        rules = [*study.rules(case), *[None] * (TIMING in baselines)]
+        crossed = settings["q"], settings["g"], rules, settings["horizon"], settings["seeds"]
+        for q, g, rule, horizon, seed in product(*crossed):
+            context = {"seed": seed, "cost": case.cost}
+            fit_key = _digest(data, identity(q), _taken("q", study.locate(q), context))
+            seeded = [_taken("g", g, context), rule and _taken("rule", rule, context)]
+            key = _digest(fit_key, q, g, rule, seeded, price, horizon)
+            label, fit = f"{q}/{g}/{rule}" if rule else TIMING, (_digest(fit_key, q), inside(q))
+            found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit))
+        found += [Run(_digest(data, b, price), case, b) for b in baselines if b in BASELINES]
     return found
 
 
 def _identity(q: str) -> str:
-    return hashlib.sha256(Path(q).read_bytes()).hexdigest() if is_model_file(q) else q
+    """A file counts by what it holds, so a model that is trained anew is another q."""
+
+    def content(path: str | Path) -> str:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+    if found := path_in(q):
+        return content(found[0])
+    return re.sub(FILE_PARAMETER, lambda file: content(file[2].strip()), q)
 
 
-def _taken(part: Part, spec: str, seed: int, cost: float) -> dict[str, float]:
+def _inside(q: str) -> str:
+    if not (found := path_in(q)):
+        return q
+    inner = load_model(found[0]).q
+    return f"{inner.result_name()} {inner.get_params()}"
+
+
+def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
     """A component that takes no seed, or no cost, cannot depend on it."""
-    if part == "q" and is_model_file(spec):
+    if part == "q" and path_in(spec):
         return {}
-    parameters = parameters_of(lookup(part, spec.partition(":")[0].strip()))
-    return {name: value for name, value in (("seed", seed), ("cost", cost)) if name in parameters}
+    parameters = parameters_of(lookup(part, name_in(spec)))
+    return {name: value for name, value in context.items() if name in parameters}
 
 
 def _digest(*parts: Any) -> str:

@@ -1,56 +1,90 @@
 """Read a study file, and check all of it before anything runs."""
 
+import re
 import tomllib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from adaptbst.cost import resolve_cost
 from adaptbst.errors import InputError, unknown
-from adaptbst.parameters import Count, Share, check_parameters, parameters_of
-from adaptbst.policy import Policy
+from adaptbst.plumbing.parameters import parameters_of
+from adaptbst.plumbing.plugins import load_plugins
+from adaptbst.plumbing.registry import names
+from adaptbst.plumbing.specs import name_in
+from adaptbst.price import Price
 from adaptbst.reading.options import ReadOptions
+from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
-from adaptbst.registry import names
+from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
-from experiments import runs
-from experiments.evaluation import DEFAULT_RULES, baseline_names, setting_for
+from experiments.evaluating.baselines import baseline_names
+from experiments.evaluating.parts import default_rules, listed, notes_on, notes_on_price
+from experiments.evaluating.setting import Setting
 from experiments.workloads import generate
-from training.pretrained import Pretrained
+from training.model_files.specs import path_in, predictor_of
 
+FILE_PARAMETER = re.compile(r"\b(weights|path)=([^,)]+)")
 _READING = set(parameters_of(ReadOptions))
 _AXES: dict[str, tuple[Any, list[Any]]] = {
-    "traces": (str | dict, []),
+    "traces": (str | dict | list, []),
+    "plugins": (str, []),
     "q": (str, ["auto"]),
     "g": (str, ["auto"]),
-    "rule": (str, list(DEFAULT_RULES)),
+    "rule": (str | None, [None]),
     "cost": (str | int | float, ["n"]),
+    "link_cost": (int | float, [0]),
+    "train": (int | float, [0.5]),
+    "horizon": (int | None, [None]),
+    "key_order": (str, ["sorted"]),
     "seeds": (int, [0]),
     "baselines": (str, ["default"]),
 }
 
 
+class Case(NamedTuple):
+    """What the rows that can be compared have in common."""
+
+    trace: str
+    key_order: str
+    train: float
+    cost: float
+    link_cost: float
+
+
 @dataclass
 class Study:
     settings: dict[str, Any]
-    """The file's contents, with the defaults filled in."""
+    """The file's contents, with the defaults filled in and the sweeps spelled out."""
     base: Path
-    train: Share = 0.5
-    horizon: Count | None = None
-    traces: dict[str, Trace] = field(default_factory=dict)
-    costs: dict[str, dict[float, str]] = field(default_factory=dict)
-    """For each trace, each C and how it was written."""
+    traces: dict[tuple[str, str], Trace] = field(default_factory=dict)
+    """By name and key order."""
+    cases: dict[Case, str] = field(default_factory=dict)
+    """Each with its C as it was written."""
+    notes: list[str] = field(default_factory=list)
 
-    def setting(self, trace: str, cost: float, seed: int | None) -> runs.Setting:
-        return setting_for(self.traces[trace], cost, self.train, self.horizon, seed or 0)
+    def trace(self, case: Case) -> Trace:
+        return self.traces[case.trace, case.key_order]
+
+    def price(self, case: Case) -> Price:
+        return Price.on(self.trace(case), case.cost, case.link_cost)
+
+    def setting(self, case: Case, horizon: int | None = None, seed: int | None = 0) -> Setting:
+        return Setting.of(self.trace(case), self.price(case), case.train, horizon, seed or 0)
+
+    def rules(self, case: Case) -> list[str]:
+        return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
+
+    def baselines(self, case: Case) -> list[str]:
+        return baseline_names(",".join(self.settings["baselines"] or ["none"]), self.price(case))
 
     def locate(self, q: str) -> str:
-        """A model file's path is relative to the study file."""
-        path, name = self.base / q, q.partition(":")[0].strip()
-        is_file = name not in names("q") and (path.exists() or runs.is_model_file(q))
-        return str(path.absolute()) if is_file else q
+        """The paths in a q are relative to the study file."""
+        base = self.base.absolute()
+        if path_in(q, base):
+            return str(base / q)
+        return FILE_PARAMETER.sub(lambda file: f"{file[1]}={base / file[2].strip()}", q)
 
 
 def load_study(study: str | Path) -> Study:
@@ -58,68 +92,91 @@ def load_study(study: str | Path) -> Study:
     ready = Path(str(files("experiments") / "studies" / f"{path.name}.toml"))
     path = ready if not path.is_file() and path.name == str(study) and ready.is_file() else path
     try:
-        return study_of(tomllib.loads(path.read_text("utf-8-sig")), path.parent)
+        return study_of(tomllib.loads(text_of(path.read_bytes())), path.parent)
     except OSError as error:
         known = ", ".join(sorted(each.stem for each in ready.parent.glob("*.toml")))
         raise InputError(
             f"Cannot read {study}: {error.strerror}. Give a TOML file, or one of: {known}."
         ) from error
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{study} is not valid TOML: {error}. Mend that place.") from error
     except InputError as error:
         raise InputError(f"In the study {study}: {error}") from error
 
 
 def study_of(settings: dict[str, Any], base: Path) -> Study:
-    for key in settings.keys() - (known := {*_AXES, *_READING, "train", "horizon"} - {"seed"}):
+    for key in settings.keys() - (known := {*_AXES, *_READING} - {"seed"}):
         raise unknown("setting", key, sorted(known))
     settings = settings | {axis: _axis(axis, settings.get(axis, _AXES[axis][1])) for axis in _AXES}
-    settings["baselines"] = baseline_names(",".join(settings["baselines"] or ["none"]))
-    study = Study(settings, base, settings.get("train", 0.5), settings.get("horizon"))
-    check_parameters(study)
-    for g, rule, seed in product(settings["g"], settings["rule"], settings["seeds"]):
+    load_plugins(base / path for path in settings["plugins"])
+    study = Study(settings, base)
+    for seed in settings["seeds"]:
         ReadOptions(seed=seed)
-        Policy("counts", g, rule)
-    predictors = [runs.predictor_of(study.locate(q), 1, 0) for q in settings["q"]]
+    predictors = [predictor_of(study.locate(q)) for q in settings["q"]]
     for entry in settings["traces"]:
-        name = _add_trace(study, entry)
-        history = study.setting(name, 1, 0).history
-        for predictor in predictors:
-            if isinstance(predictor, Pretrained):
-                predictor.check_unseen(study.traces[name], history.m)
+        _add_trace(study, _entry(entry, base))
+    for case in {each._replace(cost=1, link_cost=0): None for each in study.cases}:
+        trace, history = replace(study.trace(case), name=case.trace), study.setting(case).history
+        study.notes += notes_on(trace, history.m, predictors)
+    for case in study.cases:
+        study.baselines(case)
+        study.notes += notes_on_price(study.price(case)) * (not case.cost)
+        for g, rule, horizon in product(settings["g"], study.rules(case), settings["horizon"]):
+            study.setting(case, horizon).check(g, rule)
+    study.notes = list(dict.fromkeys(study.notes))
     return study
 
 
 def _axis(name: str, value: Any) -> list[Any]:
     values, kind = value if isinstance(value, list) else [value], _AXES[name][0]
-    if not values and name != "baselines":
+    if not values and name not in ("baselines", "plugins"):
         raise InputError(f"{name} lists nothing. Give it at least one entry.")
     for each in values:
         if not isinstance(each, kind) or isinstance(each, bool):
             raise InputError(f"{name} cannot hold {each!r}. See docs/studies.md for its form.")
+    values = listed(values)
     return [each for i, each in enumerate(values) if each not in values[:i]]
 
 
-def _add_trace(study: Study, entry: str | dict[str, Any]) -> str:
-    if isinstance(entry, str):
-        generated = entry.partition(":")[0] in names("workload")
-        entry = {"workload" if generated and not (study.base / entry).is_file() else "path": entry}
-    known = {"path", "workload", "name", "cost", *_READING}
-    for key in entry.keys() - known:
+def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any]:
+    if (
+        isinstance(entry, str)
+        and name_in(entry) in names("workload")
+        and not (base / entry).is_file()
+    ):
+        return {"workload": entry}
+    entry = entry if isinstance(entry, dict) else {"path": entry}
+    for key in entry.keys() - (known := {"path", "workload", "name", "cost", *_READING}):
         raise unknown("setting of a trace", key, sorted(known))
     if ("path" in entry) == ("workload" in entry):
         raise InputError(f"The trace {entry} needs either a path or a workload.")
-    options = {key: value for key, value in (study.settings | entry).items() if key in _READING}
-    if "path" in entry:
-        trace = read_trace(study.base / str(entry["path"]), **options)
-    else:
-        trace = generate(str(entry["workload"]), options.get("seed", 0))
-        kept = {key: options[key] for key in options.keys() & {"limit", "key_order", "n", "seed"}}
-        trace = read_trace(trace.labels(), **kept) if kept.keys() - {"seed"} else trace
-    name = str(entry.get("name", entry.get("path", entry.get("workload"))))
-    if name in study.traces:
+    return entry
+
+
+def _generated(workload: str, options: ReadOptions) -> Trace:
+    """A workload keeps all its keys, also those that a limit leaves unrequested."""
+    trace = generate(workload, options.seed)[: options.limit]
+    keys, requests = arranged(trace.keys, trace.requests, options)
+    return replace(
+        trace, keys=keys, requests=requests, order_reads_future=options.key_order == "first-seen"
+    )
+
+
+def _add_trace(study: Study, entry: dict[str, Any]) -> None:
+    settings = study.settings | entry
+    given = entry.get("path", entry.get("workload"))
+    sources = list(map(str, given if isinstance(given, list) else [given]))
+    name = str(entry.get("name", "+".join(sources)))
+    if any(name == taken for taken, _ in study.traces):
         raise InputError(f"Two traces are called {name!r}. Give one of them a name.")
-    costs = _axis("cost", entry.get("cost", study.settings["cost"]))
-    study.traces[name] = trace
-    study.costs[name] = {resolve_cost(cost, trace.n): str(cost) for cost in costs}
-    return name
+    for order in _axis("key_order", settings["key_order"]):
+        options = {key: settings[key] for key in _READING & settings.keys()} | {"key_order": order}
+        if "path" in entry:
+            trace = read_trace([study.base / source for source in sources], **options)
+        else:
+            trace = _generated(sources[0], ReadOptions(**options))
+        study.traces[name, order] = trace
+        costs = _axis("cost", settings["cost"])
+        for train, cost, link_cost in product(settings["train"], costs, settings["link_cost"]):
+            price = Price.on(trace, cost, link_cost)
+            study.cases[Case(name, order, train, price.cost, price.link_cost)] = str(cost)

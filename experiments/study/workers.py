@@ -1,26 +1,34 @@
 """Run tasks on local processes or on a Dask cluster, through one interface."""
 
+import os
+import threading
+import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
+import psutil
 from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
 
-from adaptbst.errors import InputError
+from adaptbst.plumbing.plugins import LOADED, Plugin
+from experiments.study.cluster import connect
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
-_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS, _WATCH_SECONDS = 15, 0.5
 
 
 @dataclass
 class Task:
-    work: Callable[[], Any]
+    prepare: Callable[[], Callable[[], Any]]
+    """Gives the work that is sent to a worker."""
     on_success: Callable[[Any], list["Task"]]
     """Returns the tasks that the result makes possible."""
     on_failure: Callable[[BaseException], None]
@@ -32,6 +40,8 @@ class Task:
 class Workers:
     executor: Callable[[], Executor]
     width: Callable[[], int]
+    check: Callable[[], None] = lambda: None
+    """Called when nothing has finished for a while."""
 
     def complete(self, tasks: list[Task]) -> None:
         """Follow-up tasks go first, so that few fitted models are held at a time."""
@@ -42,46 +52,75 @@ class Workers:
                 if running and any(task.suspect for task in (waiting[0], *running.values())):
                     break
                 task = waiting.popleft()
-                running[self.executor().submit(task.work)] = task
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task, error = running.pop(future), future.exception()
-                if error is None:
-                    waiting.extendleft(reversed(task.on_success(future.result())))
-                elif isinstance(error, BrokenExecutor) and not task.suspect:
-                    task.suspect = True
-                    waiting.appendleft(task)
-                else:
-                    task.on_failure(error)
+                running[self._submit(task)] = task
+            if not (done := wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done):
+                self.check()
+            for future in done:
+                waiting.extendleft(reversed(_settle(running.pop(future), future)))
+
+    def _submit(self, task: Task) -> Future[Any]:
+        try:
+            return self.executor().submit(
+                _do, [*LOADED.values()], cloudpickle.dumps(task.prepare())
+            )
+        except Exception as error:
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
+
+
+def _do(plugins: list[Plugin], work: bytes) -> Any:
+    """The work is unpacked only once the classes that it may hold are known."""
+    for plugin in plugins:
+        plugin.load()
+    return cloudpickle.loads(work)()
+
+
+def _settle(task: Task, future: Future[Any]) -> list[Task]:
+    """The tasks that follow. Whatever goes wrong with one task, the others go on."""
+    try:
+        if (error := future.exception()) is None:
+            return task.on_success(future.result())
+    except Exception as raised:
+        error = raised
+    if isinstance(error, BrokenExecutor) and not task.suspect:
+        task.suspect = True
+        return [task]
+    task.on_failure(error)
+    return []
 
 
 @contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     if scheduler:
-        with _connect(scheduler) as client:
-            executor = client.get_executor(pure=False)
-            yield Workers(lambda: executor, lambda: jobs or 2 * sum(client.nthreads().values()) + 2)
+        with connect(scheduler) as cluster:
+            executor = cluster.client.get_executor(pure=False)
+            yield Workers(
+                lambda: executor, lambda: jobs or 2 * cluster.threads() + 2, cluster.check
+            )
         return
     count = jobs or cpu_count()
 
     def pool() -> Any:
-        return get_reusable_executor(count, timeout=60, env=_ONE_THREAD)
+        watch = {"initializer": _die_with, "initargs": (os.getpid(),)}
+        return get_reusable_executor(count, timeout=60, env=_ONE_THREAD, **watch)
 
     try:
-        yield Workers(pool, lambda: count)
+        with warnings.catch_warnings():  # loky renews a worker that has grown. No work is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            yield Workers(pool, lambda: count)
     finally:
         pool().shutdown(kill_workers=True)
 
 
-def _connect(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install adaptbst with its cluster extra."
-        ) from None
-    try:
-        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Start one, or check the address."
-        ) from error
+def _die_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers, so they watch it."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -4,8 +4,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import scaled_dot_product_attention
 
-from training.network import SequenceNetwork
-
 
 class Block(nn.Module):
     def __init__(self, width: int, heads: int) -> None:
@@ -27,19 +25,17 @@ class Block(nn.Module):
         return states + self.feed_forward(states)
 
 
-class TransformerNetwork(SequenceNetwork):
+class TransformerEncoder(nn.Module):
     """Every position lies in the past, so no mask is needed."""
 
-    def __init__(
-        self, symbols: int, horizons: int, width: int, layers: int, heads: int, context: int
-    ) -> None:
-        super().__init__(symbols, horizons, width)
+    def __init__(self, width: int, layers: int, heads: int, context: int) -> None:
+        super().__init__()
         log_age = torch.arange(context, 0, -1).log()[:, None]
         self.positions = nn.Parameter(torch.cos(log_age * torch.linspace(0, 3, width)))
         self.blocks = nn.ModuleList(Block(width, heads) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
 
-    def summarize(self, sequence: Tensor) -> Tensor:
+    def forward(self, sequence: Tensor) -> Tensor:
         states = sequence + self.positions
         for block in self.blocks:
             states = block(states, 1 if block is self.blocks[-1] else states.shape[1])

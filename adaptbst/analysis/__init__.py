@@ -1,0 +1,1 @@
+"""Measure traces and forecasts, and test or provoke the parts of a policy."""

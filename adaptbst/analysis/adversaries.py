@@ -1,0 +1,100 @@
+"""The paper's two adversaries. Each plays against any deterministic `Policy`."""
+
+import math
+
+import numpy as np
+
+from adaptbst.baselines.blocks import follow
+from adaptbst.baselines.static import Outcome
+from adaptbst.policy import Policy
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+
+Matching = list[tuple[int, int]]
+
+
+def deepest_key(policy: Policy, n: int, m: int) -> Trace:
+    """Always request the deepest key.
+
+    Args:
+        policy: The opponent. Afterwards its `totals` have what it paid.
+        n: The number of keys.
+        m: The number of requests.
+
+    Returns:
+        The requests.
+
+    Examples:
+        >>> len(deepest_key(adaptbst.Policy("decay", rule="budget", cost=4), n=8, m=50))
+        50
+    """
+    trace = Trace(np.arange(1, n + 1), np.zeros(m, np.int32), "deepest-key adversary")
+    policy.fit(trace[:0])
+    for t in range(m):
+        trace.requests[t] = policy.tree.depths.argmax()
+        policy.serve_many(trace[t : t + 1])
+    return trace
+
+
+def far_matching(policy: Policy, n: int, m: int) -> tuple[Trace, Outcome]:
+    """Repeat a far pair until the tree changes, then add another that does not cross it.
+
+    Args:
+        policy: The opponent. Afterwards its `totals` have what it paid.
+        n: The number of keys.
+        m: The number of requests.
+
+    Returns:
+        The requests, and the offline answer, which has one tree for each matching.
+
+    Examples:
+        >>> policy = adaptbst.Policy("decay", rule="budget", cost=4)
+        >>> far_matching(policy, n=16, m=50)[1].totals.total < policy.totals.total
+        True
+    """
+    trace = Trace(np.arange(1, n + 1), np.zeros((m, 2), np.int32), "matching adversary")
+    policy.fit(trace[:0])
+    matchings: list[tuple[int, Matching]] = [(0, [])]
+    answered = -1
+    for t in range(m):
+        if policy.totals.rebuilds != answered:
+            answered, matching = policy.totals.rebuilds, matchings[-1][1]
+            pair = _far_pair(policy.tree, matching[-1][1] + 1 if matching else 0)
+            if pair is None and matching:
+                matchings.append((t, []))
+                pair = _far_pair(policy.tree, 0)
+            pair = pair or (0, n - 1)
+            matchings[-1][1].append(pair)
+        trace.requests[t] = matchings[-1][1][-1]
+        policy.serve_many(trace[t : t + 1])
+    schedule = [(start, matching_tree(n, matching)) for start, matching in matchings]
+    return trace, follow(schedule, trace, policy.price, exact=True)
+
+
+def matching_tree(n: int, matching: Matching) -> Tree:
+    """A tree in which the pairs (u < v) of a non-crossing matching are all adjacent."""
+    partner = dict(matching)
+    depths = np.zeros(n, np.int32)
+    waiting = [(0, n, 0)]
+    while waiting:
+        lo, hi, depth = waiting.pop()
+        first = next((key for key in range(lo, hi) if key in partner), None)
+        if first is None:
+            depths[lo:hi] = depth + Tree.balanced(hi - lo).depths
+            continue
+        second = partner[first]
+        depths[first], depths[second] = depth, depth + 1
+        waiting += [
+            (lo, first, depth + 1),
+            (first + 1, second, depth + 2),
+            (second + 1, hi, depth + 2),
+        ]
+    return Tree.from_depths(depths)
+
+
+def _far_pair(tree: Tree, source: int) -> tuple[int, int] | None:
+    """`source` and the smallest greater key that is more than log2(n) / 2 hops from it."""
+    others = np.arange(source + 1, tree.n, dtype=np.int32)
+    hops = tree.costs(np.stack([np.full_like(others, source), others], axis=1))
+    far = others[hops > math.log2(tree.n) / 2]
+    return (source, int(far[0])) if len(far) else None

@@ -1,0 +1,191 @@
+"""Test a q, a g or a rule of your own, on small traces in both request models."""
+
+import copy
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from adaptbst.builders.base import Builder
+from adaptbst.demand import Demand
+from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import Floats, Requests
+from adaptbst.plumbing.component import for_run
+from adaptbst.plumbing.registry import Part, describe
+from adaptbst.policy import Change, Policy
+from adaptbst.predictor import Predictor
+from adaptbst.price import Price
+from adaptbst.rules.base import Rule
+from adaptbst.spaces.space import Space
+from adaptbst.trace import Trace
+
+_KEYS, _HISTORY, _SCORED, _COST = 40, 450, 260, 12
+_CUTS = (0, 0, 1, 2, 15, 16, 79, 130, 131, 200, _SCORED)
+_HORIZONS = (1, 16, 10**6)
+Expect = Callable[[object, str], None]
+
+
+def check_predictor(q: str | Predictor) -> None:
+    """Raise AssertionError, saying what is wrong, unless `q` keeps the contract of a predictor.
+
+    Its forecasts must be valid and repeatable. They must depend on past requests alone: not on
+    later ones, on batching or on earlier forecasts. It must survive being copied.
+
+    Args:
+        q: A spec, or an object.
+
+    Examples:
+        >>> check_predictor("decay")
+    """
+    for trace in _traces():
+        with _checking("q", q, trace) as expect:
+            _check_predictor(q, trace, expect)
+
+
+def check_builder(g: str | Builder) -> None:
+    """Raise AssertionError, saying what is wrong, unless `g` keeps the contract of a builder.
+
+    It must give a valid tree for sparse, smooth and even forecasts, and leave them as they are.
+    The tree must depend on the forecast alone: not on chance, nor on earlier forecasts.
+
+    Args:
+        g: A spec, or an object.
+
+    Examples:
+        >>> check_builder("greedy")
+    """
+    for trace in _traces():
+        space, requests = trace.space, trace.requests
+        demands = [space.tally(requests[:m], rest) for m in (1, 300) for rest in (0, 5)]
+        with _checking("g", g, trace) as expect:
+            used, trees = for_run("g", g, seed=0, cost=_COST), []
+            for demand in [*demands, space.uniform()]:
+                before = copy.deepcopy(demand).shares()
+                trees.append((demand, space.as_tree(used.build(demand))))
+                same = np.array_equal(demand.shares(), before)
+                expect(same, "It changes the forecast that it is given")
+            for demand, tree in reversed(trees):
+                again = used.build(demand), for_run("g", g, seed=0, cost=_COST).build(demand)
+                expect(again == (tree, tree), "It is not repeatable: one forecast gave two trees")
+                change = trees[0][1], demand, _SCORED, Price.on(trace, _COST, 1)
+                same = space.as_tree(used.revise(*change)) == used.revise(*change)
+                expect(same, "It is not repeatable: one revision gave two trees")
+
+
+def check_rule(rule: str | Rule) -> None:
+    """Raise AssertionError, saying what is wrong, unless `rule` keeps the contract of a rule.
+
+    Its counts and trees must be valid and repeatable, and depend neither on later requests nor on
+    batching. Only with `sees_request` may a tree depend on the first request that it serves.
+
+    Args:
+        rule: A spec, or an object.
+
+    Examples:
+        >>> check_rule("lazy")
+    """
+    for trace in _traces():
+        with _checking("rule", rule, trace) as expect:
+            _check_rule(rule, trace, expect)
+
+
+def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> None:
+    def fitted(requests: Requests) -> Any:
+        q = for_run("q", spec, seed=0, cost=_COST)
+        q.fit(Trace(trace.keys, requests[:_HISTORY]))
+        if q.reads_future:
+            q.reveal(trace.requests[_HISTORY:])
+        return q
+
+    def shares(q: Any) -> list[Floats]:
+        return [trace.space.as_demand(q.forecast(horizon)).shares() for horizon in _HORIZONS]
+
+    def agree(one: Any, other: Any) -> bool:
+        return np.array_equal(shares(one), shares(other))
+
+    q, again, scored = fitted(trace.requests), fitted(trace.requests), trace.requests[_HISTORY:]
+    at_once, bit_by_bit, asked = copy.deepcopy(q), _sent(q), copy.deepcopy(q)
+    expect(agree(q, again), "It is not repeatable: two fits with one seed differ")
+    altered = fitted(_altered(trace, _HISTORY))
+    expect(agree(again, altered), "It is not causal: it reads past the end of the history")
+    at_once.observe(scored[: _CUTS[-2]].copy())
+    for start, end in pairwise(_CUTS[:-1]):
+        bit_by_bit.observe(scored[start:end].copy())
+        asked.observe(scored[start:end].copy())
+        asked.forecast(end + 1)
+    expect(agree(at_once, bit_by_bit), "It depends on batching, or does not survive a copy")
+    expect(agree(at_once, asked), "It depends on which forecasts were asked for before")
+
+
+def _check_rule(rule: str | Rule, trace: Trace, expect: Expect) -> None:
+    def changes(requests: Requests, cuts: Any = (0, _SCORED)) -> list[Change]:
+        found: list[Change] = []
+        policy = Policy(_Latest(), "optimal", rule, cost=_COST, on_change=found.append)
+        policy.fit(trace[:_HISTORY])
+        for start, end in pairwise(cuts):
+            policy.serve_many(Trace(trace.keys, requests[_HISTORY + start : _HISTORY + end]))
+        return found
+
+    whole = changes(trace.requests)
+    expect(changes(trace.requests) == whole, "It is not repeatable: two runs with one seed differ")
+    seen = for_run("rule", rule, seed=0, cost=_COST).sees_request
+    for time in {*(change.start for change in whole[:8]), *range(_HISTORY, trace.m, 64)}:
+        ours, theirs = (
+            [change for change in found if change.start <= time]
+            for found in (whole, changes(_altered(trace, time + seen)))
+        )
+        expect(ours == theirs, "It is not causal: a tree depends on requests that it serves")
+    for cuts in _CUTS, range(_SCORED + 1):
+        expect(changes(trace.requests, cuts) == whole, "It depends on batching")
+
+
+class _Latest(Predictor):
+    """A forecast that moves with every request, so that a rule has reason to rebuild."""
+
+    def start(self, space: Space) -> None:
+        self._space, self._batches = space, list[Requests]()
+
+    def observe(self, requests: Requests) -> None:
+        self._batches = [np.concatenate([*self._batches, requests])[-8:]]
+
+    def forecast(self, horizon: int) -> Demand:
+        return self._space.tally(self._batches[0], 1.0)
+
+
+def _traces() -> Iterator[Trace]:
+    """A few hot requests that drift, among rare others."""
+    random, m = np.random.default_rng(0), _HISTORY + _SCORED
+    hot = (np.arange(m) // 40 + random.integers(4, size=m)) % _KEYS
+    ranks = np.where(random.random(m) < 0.97, hot, random.integers(_KEYS, size=m))
+    ends = random.permuted(np.tile(np.arange(_KEYS, dtype=np.int32), (2, 1)), axis=1)
+    yield Trace(np.arange(_KEYS), ends[0, ranks])
+    yield Trace(np.arange(_KEYS), ends.T[ranks])
+
+
+def _altered(trace: Trace, first: int) -> Requests:
+    return np.concatenate([trace.requests[:first], (trace.requests[first:] + 7) % _KEYS])
+
+
+def _sent(q: Any) -> Any:
+    """A copy such as a study's worker gets, unless its class cannot be found by name."""
+    try:
+        return pickle.loads(pickle.dumps(q))
+    except (AttributeError, pickle.PicklingError):
+        return copy.deepcopy(q)
+
+
+@contextmanager
+def _checking(part: Part, component: Any, trace: Trace) -> Iterator[Expect]:
+    heading = f"The {part} {describe(part, component)} fails on {trace.model} requests."
+
+    def expect(holds: object, fault: str) -> None:
+        if not holds:
+            raise AssertionError(f"{heading} {fault}.")
+
+    try:
+        yield expect
+    except InputError as error:
+        raise AssertionError(f"{heading} {error}") from error

@@ -1,0 +1,41 @@
+"""How far forecasts are off, on consecutive windows of the scored requests."""
+
+import numpy as np
+
+from adaptbst.demand import Demand
+from adaptbst.trace import Trace
+
+_MOST_REQUESTS, _FEWEST_WINDOWS = 200_000, 1024
+_LEAST_CHANCE = np.finfo(float).tiny
+
+
+class LogLoss:
+    """Past 200,000 requests, evenly spaced windows stand for all. `starts` lists them."""
+
+    def __init__(self, scored: Trace, window: int) -> None:
+        self._scored, self._window = scored, window
+        every = -(-scored.m // window)
+        count = min(every, max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS))
+        self.starts = (np.arange(count) * every // count * window).tolist()
+        self._bits, self._matched, self._counted = 0.0, 0.0, 0
+        self.impossible = 0
+        """The requests that were given no chance. Each counts 1,022 bits, in place of infinity."""
+
+    def add(self, start: int, forecast: Demand) -> None:
+        """Score the forecast that was made just before the request `start`."""
+        requests = self._scored.requests[start : start + self._window]
+        chances = forecast.probability(requests)
+        shares = self._scored.space.tally(requests).probability(requests)
+        self._bits -= float(np.log2(np.maximum(chances, _LEAST_CHANCE)).sum())
+        self._matched += float(np.minimum(chances / shares, 1).sum())
+        self._counted += len(chances)
+        self.impossible += int(np.count_nonzero(chances < _LEAST_CHANCE))
+
+    @property
+    def mean(self) -> float:
+        return self._bits / self._counted
+
+    @property
+    def error(self) -> float:
+        """The total variation distance of forecasts from their windows: 0 is perfect, 1 worst."""
+        return max(0.0, 1 - self._matched / self._counted)

@@ -1,0 +1,178 @@
+"""Measures of a trace that tell whether adapting to it can pay."""
+
+import lzma
+from typing import Any
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Ints, compiled
+from adaptbst.trace import Trace
+
+_MOST_MEASURED, _MOST_COMPRESSED = 4_000_000, 200_000
+_LZMA = [{"id": lzma.FILTER_LZMA2, "preset": 6}]
+_LEAST_BITS = 0.25
+_FEWEST_ARRIVALS, _IN_ORDER = 16, 0.95
+
+
+def measure(trace: Trace) -> dict[str, Any]:
+    """docs/traces.md explains each field. For pairs, an item is an unordered pair."""
+    items = trace.space.vocabulary().encode(trace.requests)
+    counts = np.sort(np.bincount(items))[::-1]
+    counts = counts[counts > 0]
+    middle = middle_of(items)
+    shuffled = np.random.default_rng(0).permutation(middle)
+    distances = reuse_distances(middle)
+    saved = locality(middle)
+    return {
+        "model": trace.model,
+        "n": trace.n,
+        "m": trace.m,
+        "distinct": len(counts),
+        "entropy": entropy(counts),
+        "top_tenth_share": float(counts[: -(-len(counts) // 10)].sum() / trace.m),
+        "reuse_distance": {
+            name: int(np.quantile(distances, share, method="lower")) if len(distances) else None
+            for name, share in (("p10", 0.1), ("median", 0.5), ("p90", 0.9))
+        },
+        "new_share": new_share(items),
+        "drift": max(0.0, _distance_of_halves(middle) - _distance_of_halves(shuffled)),
+        "locality": {str(window): bits for window, bits in saved.items()},
+        "pays_below": pays_below(middle, saved),
+        "numbered_by_arrival": is_numbered_by_arrival(trace),
+        "complexity": complexity(trace),
+    }
+
+
+def new_share(items: Ints) -> float:
+    """The share of the second half that never occurs in the first."""
+    seen = np.bincount(items[: len(items) // 2], minlength=items.max() + 1) > 0
+    return float(1 - seen[items[len(items) // 2 :]].mean())
+
+
+def middle_of(requests: Ints, most: int = _MOST_MEASURED) -> Ints:
+    return requests[max(0, (len(requests) - most) // 2) :][:most]
+
+
+def complexity(trace: Trace) -> dict[str, float]:
+    """The two ratios of compressed sizes by which Avin et al. (2020) map traces."""
+    random, requests = np.random.default_rng(0), middle_of(trace.requests, _MOST_COMPRESSED)
+    keys, ranks = np.unique(requests, return_inverse=True)
+    shuffled_keys = random.permutation(len(keys))  # Key order is no part of it.
+    ranks = shuffled_keys[ranks].reshape(requests.shape)
+    uniform = random.integers(len(keys), size=ranks.shape)
+    kind = np.min_scalar_type(len(keys) - 1)
+    ordered, shuffled, even = (
+        len(lzma.compress(each.astype(kind).tobytes(), lzma.FORMAT_RAW, filters=_LZMA))
+        for each in (ranks, random.permutation(ranks), uniform)
+    )
+    return {"temporal": ordered / shuffled, "non_temporal": shuffled / even}
+
+
+def locality(items: Ints) -> dict[int, float]:
+    """For some lengths of window, the bits a request that their order saves over a shuffle."""
+    shuffled = np.random.default_rng(0).permutation(items)
+    windows = [4**k for k in range(2, 11) if 2 * 4**k <= len(items)]
+    return {w: _window_entropy(shuffled, w) - _window_entropy(items, w) for w in windows}
+
+
+def pays_below(items: Ints, saved: dict[int, float]) -> int:
+    """Roughly the greatest C at which a perfect forecast could gain, given the `locality`.
+
+    A loop has no locality, yet each of its windows can be foreseen. So replays count too.
+    """
+    if not saved:
+        return 0
+    shuffled, whole = np.random.default_rng(0).permutation(items), entropy(np.bincount(items))
+    replays = max(0.0, _replays(items) - _replays(shuffled))
+    gains = {w: saved[w] + replays * (whole - _window_entropy(shuffled, w)) for w in saved}
+    return max((int(w * bits) for w, bits in gains.items() if bits > _LEAST_BITS), default=0)
+
+
+@compiled
+def _replays(items: Ints) -> float:
+    """The share of requests that are what followed the one before them last time, and no repeat."""
+    follower, count = np.full(items.max() + 1, -1), 0
+    for i in range(1, len(items)):
+        count += follower[items[i - 1]] == items[i] != items[i - 1]
+        follower[items[i - 1]] = items[i]
+    return count / len(items)
+
+
+def notes_on_key_order(trace: Trace) -> list[str]:
+    """What a reader of results must know, if the order of the keys gives the future away."""
+    if trace.order_reads_future:
+        cause = (
+            "--key-order first-seen orders them by the whole trace, so every row reads the future"
+        )
+    elif is_numbered_by_arrival(trace):
+        cause = "they seem to be numbered by first appearance, so a predictor may gain unfairly"
+    else:
+        return []
+    return [
+        f"In {trace.name}, each new key lies beside the last new one: {cause}. "
+        "Use --key-order shuffle for figures that owe nothing to this."
+    ]
+
+
+def is_numbered_by_arrival(trace: Trace) -> bool:
+    """Whether nearly every new key is the greatest so far, so that key order tells the future."""
+    arrived, in_order = _arrivals(trace.requests.reshape(trace.m, trace.requests.ndim), trace.n)
+    return arrived >= _FEWEST_ARRIVALS and in_order >= _IN_ORDER * arrived
+
+
+@compiled
+def _arrivals(requests: Ints, n: int) -> tuple[int, int]:
+    """How many keys occur, and how many exceed all that earlier requests had."""
+    seen, greatest, arrived, in_order = np.zeros(n, np.bool_), -1, 0, 0
+    for request in requests:
+        before = greatest
+        for key in request:
+            arrived += not seen[key]
+            in_order += not seen[key] and key > before
+            seen[key], greatest = True, max(greatest, key)
+    return arrived, in_order
+
+
+def entropy(weights: Any) -> float:
+    shares = weights[weights > 0] / weights.sum()
+    return float((shares * np.log2(1 / shares)).sum())
+
+
+def _distance_of_halves(items: Ints) -> float:
+    half, size = len(items) // 2, items.max() + 1
+    first, second = (np.bincount(part, minlength=size) for part in (items[:half], items[half:]))
+    return float(np.abs(first - second).sum() / len(items))
+
+
+@compiled
+def _window_entropy(items: Ints, window: int) -> float:
+    counts, total, whole = np.zeros(items.max() + 1, np.int64), 0.0, len(items) // window * window
+    for start in range(0, whole, window):
+        for item in items[start : start + window]:
+            counts[item] += 1
+        for item in items[start : start + window]:
+            if counts[item]:
+                total += counts[item] * np.log2(window / counts[item])
+                counts[item] = 0
+    return total / whole
+
+
+@compiled
+def reuse_distances(items: Ints) -> Ints:
+    """For each repeat, how many distinct other items came since that item's last request."""
+    last = np.zeros(items.max() + 1, np.int64)
+    stale = np.zeros(len(items) + 1, np.int32)  # A Fenwick tree of requests that were repeated.
+    distances, repeats = np.empty(len(items), np.int64), 0
+    for now in range(1, len(items) + 1):
+        then, last[items[now - 1]] = last[items[now - 1]], now
+        if then:
+            stale_since, place = repeats, then
+            while place:
+                stale_since -= stale[place]
+                place &= place - 1
+            distances[repeats] = now - then - 1 - stale_since
+            repeats += 1
+            while then <= len(items):
+                stale[then] += 1
+                then += then & -then
+    return distances[:repeats]

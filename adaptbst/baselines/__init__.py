@@ -1,0 +1,1 @@
+"""What policies are compared with: static trees, self-adjusting ones and offline schedules."""

@@ -1,0 +1,55 @@
+"""The paper's Algorithm 1."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+from adaptbst.baselines.static import Outcome, routing
+from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
+from adaptbst.price import Price
+from adaptbst.totals import Totals
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+
+_STEPS_FOR_ALL_BLOCKS = 4e9
+
+
+def block_starts(m: int, cost: float) -> list[int]:
+    """ceil(m / (C ln 2)) blocks of nearly equal length, the longer ones first."""
+    count = min(m, math.ceil(m / (cost * math.log(2))))
+    size, longer = divmod(m, count)
+    return [block * size + min(block, longer) for block in range(count)]
+
+
+def blocks(history: Trace, scored: Trace, price: Price) -> Outcome:
+    price.require_flat("The baseline blocks")
+    return serve_blocks(scored, block_starts(scored.m, price.cost), price)
+
+
+def serve_blocks(trace: Trace, starts: list[int], price: Price) -> Outcome:
+    """Serve each block on the optimal tree for its keys. A pair counts as two look-ups."""
+    builder = AutoBuilder(min(ONE_OFF_STEPS, max(2e6, _STEPS_FOR_ALL_BLOCKS / len(starts))))
+    schedule = [
+        (start, builder.build(trace.space.tally(trace.requests[start:end]).by_key()))
+        for start, end in pairwise([*starts, trace.m])
+    ]
+    return follow(schedule, trace, price, builder.exact)
+
+
+def follow(
+    schedule: Iterable[tuple[int, Tree]], trace: Trace, price: Price, exact: bool
+) -> Outcome:
+    """What a schedule costs. A tree that equals the one before it is no change."""
+    changes: list[tuple[int, Tree]] = []
+    for start, tree in schedule:
+        if not changes or tree != changes[-1][1]:
+            changes.append((start, tree))
+    ends = [start for start, _ in changes[1:]] + [trace.m]
+    hops = sum(
+        routing(tree.copy(), trace.requests[start:end])
+        for (start, tree), end in zip(changes, ends, strict=True)
+    )
+    trees = (tree.copy() for _, tree in changes)
+    links = sum(price.links(old, new) for old, new in pairwise(trees))
+    totals = Totals(trace.m, hops, rebuilds=len(changes) - 1, links=links)
+    return Outcome(price.charged(totals), exact, changes)

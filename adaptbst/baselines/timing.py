@@ -1,0 +1,55 @@
+"""The paper's I^opt: the best times to rebuild, in hindsight, for a given q and g."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptbst.baselines.blocks import follow
+from adaptbst.baselines.static import Outcome
+from adaptbst.planner import Planner
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+
+_MOST_CANDIDATES = 4096
+_MOST_LOOK_UPS = 2e9
+
+
+@dataclass
+class _Step:
+    start: int
+    tree: Tree
+    earlier: "_Step | None"
+
+
+def timing_grid(m: int) -> int:
+    """Rebuilds are tried at the multiples of this. It is 1 for up to 4,096 requests."""
+    return -(-m // max(16, min(_MOST_CANDIDATES, int(_MOST_LOOK_UPS / m))))
+
+
+def best_timing(planner: Planner, scored: Trace) -> Outcome:
+    """A rebuild at t takes g of q's forecast from the requests before t, at the horizon.
+
+    The times are the best for C alone. Links are paid on top.
+    """
+    planner.price.require_flat("The baseline best-timing")
+    grid = timing_grid(scored.m)
+    times = np.arange(0, scored.m, grid)
+    # For each time, and for the end: the cheapest way to serve all requests before it.
+    total = np.full(len(times) + 1, np.inf)
+    total[0] = -planner.cost
+    schedules = np.empty(len(times) + 1, object)  # Linked lists, so that only trees in use stay.
+    for i, time in enumerate(times):
+        informed = i or planner.history.m
+        tree = planner.plan(planner.horizon) if informed else Tree.balanced(scored.n)
+        costs = tree.copy().costs(scored.requests[time:])
+        onward = np.add.reduceat(costs, times[i:] - time, dtype=np.int64).cumsum()
+        offer = total[i] + planner.cost + onward
+        better = np.flatnonzero(offer < total[i + 1 :])
+        total[i + 1 + better] = offer[better]
+        schedules[i + 1 + better], schedules[i] = _Step(int(time), tree, schedules[i]), None
+        planner.observe(scored.requests[time : time + grid])
+    steps = [schedules[-1]]
+    while steps[-1].earlier:
+        steps.append(steps[-1].earlier)
+    schedule = [(step.start, step.tree) for step in reversed(steps)]
+    return follow(schedule, scored, planner.price, grid == 1 and not planner.price.link_cost)

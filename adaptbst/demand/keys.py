@@ -1,0 +1,139 @@
+"""Demand for single keys."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from adaptbst.demand.background import QUANTILES, SAMPLES, Background
+from adaptbst.demand.base import Demand, is_vector
+from adaptbst.kernels import sparse
+from adaptbst.plumbing.arrays import Floats, Ints, Requests
+from adaptbst.spaces.ranks import as_ranks
+from adaptbst.tree import FEW_KEYS, Tree
+
+Layers = tuple[tuple[float, Background], ...]
+_SLIGHT, _SLIGHT_STRIDE = 0.01, 32  # So small a share of the weight needs fewer samples.
+
+
+@dataclass(eq=False)
+class KeyDemand(Demand):
+    """Every key weighs `floor`, and the increasing `keys` weigh `weights` on top of that.
+
+    Each of the `layers` spreads a further weight over the keys, as its background says. Only
+    then may `weights` be negative, to take some of that back.
+    """
+
+    n: int
+    keys: Ints
+    weights: Floats
+    floor: float = 0.0
+    layers: Layers = ()
+
+    @classmethod
+    def dense(cls, weights: Floats, floor: float = 0.0) -> "KeyDemand":
+        n = len(weights)
+        return cls(n, np.arange(n, dtype=np.int32), np.asarray(weights, np.float64), floor)
+
+    @classmethod
+    def even(cls, n: int, floor: float = 0.0, layers: Layers = ()) -> "KeyDemand":
+        """A demand that lists no key."""
+        return cls(n, np.empty(0, np.int32), np.empty(0), floor, layers)
+
+    @cached_property
+    def total(self) -> float:
+        layered = sum(weight for weight, _ in self.layers)
+        return float(self.weights.sum()) + self.floor * self.n + layered
+
+    def is_valid(self) -> bool:
+        least = -np.inf if self.layers else 0.0
+        listed = is_vector(self.keys, self.weights, self.n, least)
+        return listed and self.floor >= 0 and 0 < self.total < np.inf
+
+    def shares(self) -> Floats:
+        return self._shares
+
+    @cached_property
+    def _shares(self) -> Floats:
+        if len(self.keys) == self.n:
+            weights = self.weights + self.floor
+        else:
+            weights = np.full(self.n, self.floor, np.float64)
+            weights[self.keys] += self.weights
+        for weight, background in self.layers:
+            weights += weight * background.shares
+        return (np.maximum(weights, 0) if self.layers else weights) / self.total
+
+    def probability(self, requests: Requests) -> Floats:
+        requests = as_ranks(requests, self.n, 1)
+        weights = sparse.weights_at(self.keys, self.weights, requests) + self.floor
+        for weight, background in self.layers:
+            weights += weight * background.shares[requests]
+        return weights / self.total
+
+    def expected_cost(self, tree: Tree) -> float:
+        self._check_fits(tree)
+        return sparse.dot(self._shares, tree.depths)
+
+    @cached_property
+    def sample(self) -> tuple[Requests, Floats]:
+        keys, weights = [self.keys], [self.weights]
+        spread = [(weight, background.sample) for weight, background in self.layers]
+        for weight, sample in [*spread, (self.floor * self.n, QUANTILES * self.n)]:
+            stride = _SLIGHT_STRIDE if weight < _SLIGHT * self.total else 1
+            keys.append(sample[stride // 2 :: stride].astype(np.int32))
+            weights.append(np.full(SAMPLES // stride, weight * stride / SAMPLES))
+        return np.concatenate(keys), np.concatenate(weights) / self.total
+
+    def likeliest(self, count: int) -> Requests:
+        """Keys that are not listed are looked for among the leaders of each layer, or the first."""
+        leaders = [background.leaders(count) for _, background in self.layers]
+        keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *leaders]))
+        return keys[np.argsort(-self.probability(keys), kind="stable")[:count]].astype(np.int32)
+
+    def by_key(self) -> "KeyDemand":
+        return self
+
+    def flat(self) -> "KeyDemand":
+        return KeyDemand.dense(self._shares) if self.layers else self
+
+    def settled(self) -> "KeyDemand":
+        if self.n <= FEW_KEYS:
+            return self
+        return KeyDemand.even(self.n, layers=((1.0, Background(self._shares)),))
+
+    @classmethod
+    def mix(cls, parts: Sequence[tuple[float, "KeyDemand"]]) -> "KeyDemand":
+        return cls.sum([(share / part.total, part) for share, part in parts if share])
+
+    @classmethod
+    def sum(cls, parts: Sequence[tuple[float, "KeyDemand"]]) -> "KeyDemand":
+        """The weights of some (factor, demand) parts, multiplied and added."""
+        nothing = cls.even(parts[0][1].n)
+        keys, weights, floor = nothing.keys, nothing.weights, 0.0
+        for factor, part in parts:
+            keys, weights = sparse.merged(keys, weights, part.keys, factor * part.weights)
+            floor += factor * part.floor
+        layers = tuple(
+            (factor * weight, background)
+            for factor, part in parts
+            for weight, background in part.layers
+        )
+        return cls(nothing.n, keys, weights, floor, layers)
+
+    def edges(self, keys: Ints) -> Floats:
+        """The share that lies below and up to each of the increasing `keys`, between 0 and 1."""
+        edges = sparse.edges(self.n, self.keys, self.weights, self.floor, keys)
+        for weight, background in self.layers:
+            sparse.add_edges(edges, background.before, weight, keys)
+        return edges / self.total
+
+    def whole_numbers(self) -> tuple[Ints, Ints, int]:
+        """Keys of positive weight, their weights and the floor, as integers that sum to < 2**50.
+
+        Integers make ties exact, and the power-of-two scale leaves counts unrounded.
+        """
+        flat = self.flat()
+        scale = 2.0 ** (50 - np.frexp(flat.total)[1])
+        return *sparse.scaled(flat.keys, flat.weights, scale), int(flat.floor * scale)

@@ -1,1 +1,0 @@
-"""The baselines that online policies are measured against."""

@@ -1,0 +1,1 @@
+"""What the ideas rest on: arrays, files, parameters, and finding components by name."""

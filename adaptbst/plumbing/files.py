@@ -1,0 +1,75 @@
+"""Write files so that a crash, Ctrl-C or a full disk loses nothing."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from adaptbst.errors import InputError
+
+
+@contextmanager
+def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    try:
+        if _is_stream(Path(path)):
+            with Path(path).open("wb") as file:
+                yield file
+        else:
+            with drafted(Path(path).resolve()) as draft, draft.open("xb") as file:
+                yield file
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def write_file(path: str | Path, content: str | bytes) -> None:
+    with atomic_write(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def check_writable(path: str | Path) -> None:
+    """Fail now, not after hours of work, if `path` cannot be written."""
+    if Path(path).is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if _is_stream(Path(path)):
+        return
+    probe = _draft_of(Path(path).resolve())
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+@contextmanager
+def drafted(target: Path) -> Iterator[Path]:
+    """A path to write to, whose file then takes the place of `target`."""
+    draft = _draft_of(target)
+    try:
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _is_stream(path: Path) -> bool:
+    """Pipes and devices must be written to, never replaced."""
+    return path.is_fifo() or path.is_char_device()
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:64]}.{uuid.uuid4().hex[:8]}.part")
+
+
+def _unwritable(path: str | Path, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write {path}: {error.strerror or error}. "
+        "Choose a path in a folder that exists, is writable and has room."
+    )

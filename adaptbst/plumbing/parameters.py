@@ -1,0 +1,93 @@
+"""Parameters of components, declared once by their type annotations."""
+
+import functools
+import inspect
+import math
+import numbers
+import typing
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from adaptbst.errors import InputError
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float = 1e12
+
+    def __str__(self) -> str:
+        return f"from {self.low:g} to {self.high:g}"
+
+
+Count = Annotated[int, Range(1, 1e9)]
+Positive = Annotated[float, Range(1e-6)]
+Share = Annotated[float, Range(0, 1)]
+Seed = Annotated[int, Range(0, 2**32 - 1)]
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: Any
+    kind: Any
+    limits: Range | None
+
+    def parse(self, text: str) -> Any:
+        """The value that `text` spells, or `text` itself for `check` to refuse."""
+        if self.kind is bool:
+            return _TRUTH.get(text.lower(), text)
+        if self.kind is str or typing.get_origin(self.kind) is Literal:
+            return text
+        try:
+            number = float(text)
+        except ValueError:
+            return text
+        return int(number) if number.is_integer() and self.kind is not float else number
+
+    def check(self, value: Any, owner: str) -> None:
+        if value is None and self.default is None:
+            return
+        if typing.get_origin(self.kind) is Literal:
+            choices = typing.get_args(self.kind)
+            valid, wanted = value in choices, "one of " + ", ".join(choices)
+        elif self.kind is bool:
+            valid, wanted = isinstance(value, bool), "true or false"
+        elif self.kind in (int, float):
+            limits = self.limits or Range(-math.inf, math.inf)
+            family = numbers.Integral if self.kind is int else numbers.Real
+            valid = isinstance(value, family) and limits.low <= float(value) <= limits.high
+            wanted = f"{'a whole' if self.kind is int else 'a'} number {self.limits or ''}".strip()
+        else:
+            return
+        if not valid:
+            raise InputError(f"{owner}: {self.name} must be {wanted}, not {value!r}.")
+
+
+@functools.cache
+def parameters_of(component: type) -> dict[str, Parameter]:
+    found = {}
+    _, *listed = inspect.signature(component.__init__, eval_str=True).parameters.items()  # type: ignore[misc]
+    for name, declared in listed:
+        if declared.kind in (declared.VAR_POSITIONAL, declared.VAR_KEYWORD):
+            continue
+        kind, limits = declared.annotation, None
+        if kind is declared.empty:
+            kind = bool if isinstance(declared.default, bool) else Any
+        if type(None) in typing.get_args(kind):
+            kind = typing.get_args(kind)[0]
+        if typing.get_origin(kind) is Annotated:
+            kind, *marks = typing.get_args(kind)
+            limits = next((mark for mark in marks if isinstance(mark, Range)), None)
+        found[name] = Parameter(name, declared.default, kind, limits)
+    return found
+
+
+def check_parameters(component: object) -> None:
+    """Refuse a component whose attributes break the annotations of its constructor."""
+    kind: type = type(component)
+    for name, parameter in parameters_of(kind).items():
+        if hasattr(component, name):
+            parameter.check(getattr(component, name), kind.__name__)

@@ -1,0 +1,126 @@
+"""What a change of tree costs: a flat C, and perhaps a price for each new link."""
+
+import ast
+import math
+import numbers
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from adaptbst.errors import InputError
+from adaptbst.totals import Totals
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+
+_FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "sqrt": math.sqrt,
+    "log2": math.log2,
+    "log10": math.log10,
+    "log": math.log,
+    "ln": math.log,
+}
+_OPERATORS: dict[type, Callable[[float, float], float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Pow: math.pow,
+}
+_LARGEST = 1e15
+_USUAL_LINKS = 64
+
+
+@dataclass(frozen=True)
+class Price:
+    """A change of tree costs `cost`, plus `link_cost` for each edge that the old tree lacks.
+
+    A rule finds it as `self.planner.price`.
+
+    Examples:
+        >>> price = Price.on(adaptbst.read_trace([1, 2, 3]), cost=10, link_cost=1)
+        >>> price.of(Tree.from_depths([1, 0, 1]), Tree.from_depths([0, 1, 2]))
+        11
+    """
+
+    cost: float
+    link_cost: float
+    n: int
+    with_source: bool
+    """Whether the root has a link to a source, as it does for look-ups."""
+
+    @classmethod
+    def on(cls, trace: Trace, cost: float | str, link_cost: float = 0) -> "Price":
+        is_number = isinstance(link_cost, numbers.Real) and not isinstance(link_cost, bool)
+        if not is_number or not 0 <= link_cost <= _LARGEST:
+            raise InputError(f"--link-cost is a number from 0 to {_LARGEST:g}, not {link_cost!r}.")
+        if not (flat := resolve_cost(cost, trace.n)) and not link_cost:
+            raise InputError(
+                f"Cannot use {cost!r} as the cost C, since changes would be free. "
+                "Give a positive --cost, or a --link-cost."
+            )
+        return cls(flat, whole_if_possible(link_cost), trace.n, trace.requests.ndim == 1)
+
+    def links(self, old: Tree, new: Tree) -> int:
+        """How many links the change makes."""
+        return new.edges_not_in(old) + (self.with_source and new.root != old.root)
+
+    def of(self, old: Tree, new: Tree) -> float:
+        """What it costs to go from one tree to another, which is taken to differ."""
+        return self.cost + (self.link_cost and self.link_cost * self.links(old, new))
+
+    def charged(self, totals: Totals) -> Totals:
+        """`totals`, with the adjustment that its rebuilds and links come to."""
+        totals.adjustment = totals.rebuilds * self.cost + totals.links * self.link_cost
+        return totals
+
+    @property
+    def usual(self) -> float:
+        """About what a change costs. Rules keep time by it."""
+        return self.cost + self.link_cost * min(self.n, _USUAL_LINKS)
+
+    @property
+    def horizon(self) -> int:
+        """About the length of a budget phase: C over a typical request cost of log2(n) / 2."""
+        return min(10**9, math.ceil(2 * self.usual / math.log2(self.n + 3)))
+
+    def require_flat(self, what: str) -> None:
+        if not self.cost:
+            raise InputError(
+                f"{what} is defined by the flat cost C, so it has no meaning at C = 0. "
+                "Leave it out, or give a positive --cost."
+            )
+
+
+def resolve_cost(cost: float | str, n: int) -> float:
+    """C as a number. A formula in n is rounded to whole hops, and is at least 1."""
+    try:
+        formula = ast.parse(str(cost).strip().lower().replace("^", "**"), mode="eval").body
+        value = _evaluate(formula, n)
+        if not isinstance(formula, ast.Constant) and value >= 0:
+            value = max(1, round(value))
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError):
+        value = math.nan
+    if not 0 <= value <= _LARGEST:
+        raise InputError(
+            f"Cannot use {cost!r} as the cost C. Give --cost a number from 0 to "
+            f"{_LARGEST:g}, or a formula such as n, n/16, sqrt(n) or 4*log2(n)."
+        )
+    return whole_if_possible(value)
+
+
+def whole_if_possible(number: float) -> float:
+    return int(number) if number == int(number) else float(number)
+
+
+def _evaluate(node: ast.expr, n: int) -> float:
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return float(number)
+        case ast.Name(id="n"):
+            return float(n)
+        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_evaluate(left, n), _evaluate(right, n))
+        case ast.Call(ast.Name(id=name), [argument], []) if name in _FUNCTIONS:
+            return _FUNCTIONS[name](_evaluate(argument, n))
+    raise ValueError("not a formula in n")

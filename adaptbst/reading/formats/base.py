@@ -1,0 +1,50 @@
+"""What a format is, and what its reader is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from adaptbst.reading.options import ReadOptions
+from adaptbst.reading.table import Table
+from adaptbst.reading.text.decoding import encoding_of, to_utf8
+from adaptbst.reading.unpacking import Source
+
+_HEAD = 1 << 16
+
+
+@dataclass
+class File:
+    source: Source
+    name: str
+    options: ReadOptions
+    size: int | None
+    """How many bytes are enough, where a format can be read in part."""
+    decided: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def head(self) -> bytes:
+        return self.source.read(_HEAD)[:_HEAD]
+
+    @cached_property
+    def opening(self) -> str:
+        """The head as text."""
+        encoding = self.options.encoding or encoding_of(self.head)
+        return to_utf8(self.head, encoding, False, []).decode()
+
+    def text(self, whole: bool = False) -> bytes:
+        """UTF-8 with newlines."""
+        data = self.source.read(None if whole else self.size, in_lines=not whole)
+        self.decided["encoding"] = encoding = self.options.encoding or encoding_of(data)
+        if not self.options.encoding and not encoding.startswith("utf"):
+            self.notes.append(
+                f"It is not UTF-8, and was read as {encoding}. --encoding names another."
+            )
+        return to_utf8(data, encoding, self.source.complete, self.notes)
+
+
+class Format(NamedTuple):
+    summary: str
+    read: Callable[[File], Table]
+    recognizes: Callable[[File], object] = lambda _: False

@@ -1,0 +1,122 @@
+"""Records of a fixed size. A layout must make sense of them before it is believed."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adaptbst.errors import InputError
+from adaptbst.reading import limits
+from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.objects import table_of
+from adaptbst.reading.table import Table
+
+_ORACLE = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("size", "<u4"), ("next", "<i8")])
+_VSCSI_SIZES = [("serial", "<u4"), ("size", "<u4"), ("pieces", "<u4")]
+_VSCSI_KIND, _VSCSI_PLACE = [("op", "<u2"), ("version", "<u2")], [("lbn", "<u8"), ("time", "<u8")]
+_VSCSI = {
+    1: np.dtype(_VSCSI_SIZES + _VSCSI_KIND + _VSCSI_PLACE),
+    2: np.dtype([*_VSCSI_KIND, *_VSCSI_SIZES, *_VSCSI_PLACE, ("response", "<u8")]),
+}
+_FEWEST_AFTER_A_COUNT = 8
+
+
+def _first(file: File, layout: np.dtype[Any]) -> NDArray[Any]:
+    return np.frombuffer(file.head, layout, len(file.head) // layout.itemsize)
+
+
+def _records(file: File, layout: np.dtype[Any], name: str) -> NDArray[Any]:
+    data = file.source.read(file.size)
+    count, extra = divmod(len(data), layout.itemsize)
+    if extra and file.source.complete and count < (file.options.limit or np.inf):
+        raise InputError(
+            f"Its {len(data):,} bytes are no whole number of {name} records. It is truncated, or "
+            f"needs another --format.{f' --limit {count} reads the whole ones.' * bool(count)}"
+        )
+    limits.check_requests(count)
+    limits.check_memory(40 * count)
+    return np.frombuffer(data, layout, count)
+
+
+def _vscsi_layout(file: File) -> np.dtype[Any] | None:
+    for version, layout in _VSCSI.items():
+        records = _first(file, layout)
+        is_stamped = (records["version"] >> 8 == version) & (records["op"] < 256)
+        if len(records) and is_stamped.all() and np.mean(records["size"] % 512 == 0) > 0.5:
+            return layout
+    return None
+
+
+def _read_vscsi(file: File) -> Table:
+    if (layout := _vscsi_layout(file)) is None:
+        raise InputError("Its records have no vscsi version stamps. Name another --format.")
+    return table_of(_records(file, layout, "vscsi"))
+
+
+def _is_oracle(file: File) -> bool:
+    """By its name, or because records point at the next ones for their objects."""
+    if "oraclegeneral" in file.name.lower():
+        return b"\0" in file.head and _vscsi_layout(file) is None
+    records = _first(file, _ORACLE)
+    inside = np.flatnonzero(
+        (records["next"] > np.arange(len(records)) + 1) & (records["next"] < len(records))
+    )
+    ids, ahead = records["obj_id"], records["next"][inside]
+    points = any(np.array_equal(ids[inside], ids[ahead - first]) for first in (0, 1))
+    return len(inside) > 1 and points and len(np.unique(ids)) > 1 and _makes_sense(records)
+
+
+def _makes_sense(records: NDArray[Any]) -> bool:
+    ahead, times = records["next"], records["time"].astype(np.int64)
+    is_pointer = (ahead >= -2) & ((ahead < 1 << 40) | (ahead >= np.iinfo(np.int64).max - 1))
+    return bool(is_pointer.all()) and int(np.sum(np.diff(times) < 0)) <= len(times) / 4 + 1
+
+
+def _read_oracle(file: File) -> Table:
+    if not _makes_sense(_first(file, _ORACLE)):
+        cure = "Name another --format." if _vscsi_layout(file) is None else "Give --format vscsi."
+        raise InputError(f"As oracleGeneral records, its times and pointers make no sense. {cure}")
+    return table_of(_records(file, _ORACLE, "oracleGeneral"))
+
+
+def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
+    numbers, skip, notes = _records(file, layout, name), file.options.skip, []
+    skip = _counting_numbers(numbers, file) if skip is None else skip
+    if skip and file.options.skip is None:
+        notes.append("It opens with the count of its keys, which was skipped. --skip 0 reads it.")
+    table = table_of(numbers[skip:])
+    table.decided["skip"], table.first_line, table.notes = skip, skip + 1, notes
+    return table
+
+
+def _counting_numbers(numbers: NDArray[Any], file: File) -> int:
+    """How many numbers hold a count of the rest. In SOSD it has 8 bytes, even before keys of 4."""
+    if len(numbers) <= _FEWEST_AFTER_A_COUNT or numbers[0] < len(numbers) - 2:
+        return 0
+    is_sorted = bool(np.all(numbers[2:-1] <= numbers[3:]))
+    if (length := file.source.length(may_unpack=is_sorted)) is None:
+        return 0
+    taken = length // numbers.itemsize - int(numbers[0])
+    return taken if taken == 1 or (taken, numbers.itemsize, numbers[1]) == (2, 4, 0) else 0
+
+
+FORMATS = {
+    "vscsi": Format(
+        "The blocks in a trace of VMware's vscsiStats.",
+        _read_vscsi,
+        lambda file: _vscsi_layout(file) is not None,
+    ),
+    "oracleGeneral": Format(
+        "The objects in libCacheSim's binary records.", _read_oracle, _is_oracle
+    ),
+    **{
+        (name := f"{kind}int{bits}{end}"): Format(
+            f"Bare {'un' * bool(kind)}signed {bits}-bit integers, {order}-endian.",
+            partial(_read_integers, np.dtype(f"{sign}{kind or 'i'}{bits // 8}"), name),
+        )
+        for kind in ("", "u")
+        for bits in (32, 64)
+        for end, sign, order in (("le", "<", "little"), ("be", ">", "big"))
+    },
+}

@@ -1,0 +1,78 @@
+"""Logs in which one pattern fits every request."""
+
+import re
+from typing import NamedTuple
+
+import polars as pl
+
+from adaptbst.reading import limits
+from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.table import Table, skipped
+
+_QUOTED = r'(?:[^"\\]|\\.)*'
+
+
+class _Log(NamedTuple):
+    kind: str
+    request: str
+    """Its named groups are the columns."""
+    remark: str
+    """Lines that are no requests."""
+    key: str
+    base: int | None = None
+
+    def recognizes(self, file: File) -> bool:
+        lines = [line for line in file.opening.split("\n")[:200] if not re.match(self.remark, line)]
+        return 2 * sum(bool(re.match(self.request, line)) for line in lines) > len(lines)
+
+    def read(self, file: File) -> Table:
+        limits.check_lines(data := file.text())
+        limits.check_memory(6 * len(data))
+        lines = pl.Series([data.decode().removesuffix("\n")]).str.split("\n").explode()
+        is_remark = lines.str.contains(self.remark)
+        cells = lines.filter(~is_remark).str.extract_groups(self.request).struct.unnest()
+        if "request" in cells.columns:
+            words = cells["request"].str.extract_groups(
+                r"^(?<method>\S+) (?<url>.+?)(?: HTTP/\S*)?$"
+            )
+            cells = cells.hstack(words.struct.unnest())
+        return Table(
+            cells.get_columns(),
+            cells.columns,
+            lines=(~is_remark).arg_true().to_numpy() + 1,
+            unit="Line",
+            faults=dict.fromkeys(cells[:, 0].is_null().arg_true(), f"is no line of {self.kind}"),
+            decided={"columns": self.key, "base": self.base},
+            notes=skipped(int(is_remark.sum()), "blank line(s) or remarks"),
+        )
+
+
+_LOGS = {
+    "access-log": _Log(
+        "a web server's access log",
+        r"^(?P<client>\S+) (?P<ident>\S+) (?P<user>.+?) "
+        r"\[(?P<time>\d\d/\w+/\d+:[\d:]+ ?(?P<zone>[^\]]*))\] "
+        rf'"(?P<request>.*?)" (?P<status>\d+|-) (?P<bytes>\d+|-)'
+        rf'(?: "(?P<referer>{_QUOTED})" "(?P<agent>{_QUOTED})")?',
+        r"^\s*(#|$)",
+        "url",
+    ),
+    "lackey": _Log(
+        "a memory trace of valgrind's lackey",
+        r"^ ?(?P<op>[ILSM]) +(?P<address>[0-9a-fA-F]+),(?P<size>\d+)\s*$",
+        r"^(==\d+==|--\d+--|SB |\s*$)",
+        "address",
+        16,
+    ),
+    "pin": _Log(
+        "a memory trace of Pin's pinatrace",
+        r"^(?P<ip>0x[0-9a-fA-F]+): +(?P<op>[RW]) +(?P<address>0x[0-9a-fA-F]+)\b[;,]? *(?P<rest>.*)",
+        r"^\s*(#|$)",
+        "address",
+        16,
+    ),
+}
+FORMATS = {
+    name: Format(f"The {log.key} in each line of {log.kind}.", log.read, log.recognizes)
+    for name, log in _LOGS.items()
+}

@@ -1,0 +1,159 @@
+"""Formats that libraries read: Parquet, NumPy, Excel and JSON."""
+
+import io
+import json
+import re
+import shlex
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from adaptbst.errors import InputError
+from adaptbst.reading import limits
+from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.objects import table_of
+from adaptbst.reading.table import SAMPLE_ROWS, Table, skipped
+from adaptbst.reading.text.delimited import read_delimited
+
+_JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$)))')
+
+
+def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
+    try:
+        return read(file)
+    except InputError:
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:  # Each library has its own.
+        reason = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"It is no whole {name} file ({reason}). Save it again, or name its --format."
+        ) from error
+
+
+def _read_parquet(file: File) -> Table:
+    frame, options = pl.scan_parquet(io.BytesIO(file.source.read())), file.options
+    if options.limit and not (options.sort_by or options.skip_bad_rows or options.repeat_by):
+        frame = frame.head(max(options.limit, SAMPLE_ROWS))
+    rows = frame.select(pl.len()).collect().item()
+    limits.check_requests(rows)
+    limits.check_memory(rows * (16 * len(frame.collect_schema()) + 24))
+    return table_of(frame)
+
+
+def _read_npy(file: File) -> Table:
+    return table_of(np.load(io.BytesIO(file.source.read()), allow_pickle=False))
+
+
+def _read_xlsx(file: File) -> Table:
+    """The first sheet goes through the text reader, which knows about titles and headers."""
+    import fastexcel
+
+    book = fastexcel.read_excel(file.source.read())
+    frame = book.load_sheet(0, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    text = frame.fill_null("").write_csv(include_header=False, separator="\t", quote_style="always")
+    blank = re.compile(r'^""(\t"")*$', re.MULTILINE)
+    table = read_delimited(blank.sub("", text).encode(), replace(file.options, separator="tab"))
+    table.unit = "Row"
+    del table.decided["separator"]
+    if len(book.sheet_names) > 1:
+        table.notes.append(f"Read only the first sheet, {book.sheet_names[0]!r}.")
+    return table
+
+
+def _parsed(line: bytes | str) -> Any:
+    try:
+        return json.loads(line, parse_float=str)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _is_jsonl(file: File) -> bool:
+    lines = file.opening.strip().split("\n", 2)
+    has_lines = _JSON_START.match(file.opening) and lines[1:] and _parsed(lines[0]) is not None
+    return bool(has_lines or re.search(r"\.(jsonl|ndjson)", file.name.lower()))
+
+
+def _read_jsonl(file: File) -> Table:
+    limits.check_memory(12 * len(data := file.text()))
+    lines = list(io.BytesIO(data))
+    places = [i for i, line in enumerate(lines) if line.strip()]
+    rows = [_parsed(lines[i]) for i in places]
+    table = table_of(rows)
+    table.lines, table.unit = np.array(places) + 1, "Line"
+    table.faults = {i: "is no whole JSON value" for i, row in enumerate(rows) if row is None}
+    table.notes += skipped(len(lines) - len(places), "blank line(s)")
+    return table
+
+
+def _read_json(file: File) -> Table:
+    limits.check_memory(12 * len(data := file.text(whole=True)))
+    found = dict(_tables_in(json.loads(data, parse_float=str), ""))
+    if (path := file.options.within) is None:
+        paths = (
+            [""]
+            if "" in found
+            else [each for each in found if not any(each.startswith(f"{o}.") for o in found)]
+        )
+        if paths[1:]:
+            raise InputError(
+                f"It has several nested lists: {', '.join(paths[:8])}. Choose one, as with "
+                f"--within {shlex.quote(paths[0])}."
+            )
+        path = paths[0] if paths else ""
+    if path not in found:
+        choices = ", ".join(filter(None, found)) or "none"
+        raise InputError(f"It has no list at {path!r}. Give --within one of: {choices}.")
+    table = table_of(found[path])
+    table.decided["within"] = path or None
+    return table
+
+
+def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+    """Each list, and each object whose lists are columns, with the path that leads to it."""
+    if isinstance(value, list):
+        yield path, value
+    elif isinstance(value, dict):
+        inner = [
+            found for key in value for found in _tables_in(value[key], f"{path}.{key}".lstrip("."))
+        ]
+        lists = [each for each in value.values() if isinstance(each, list)]
+        if {"columns", "data"} <= value.keys() and isinstance(value["data"], list):
+            yield path, [dict(zip(value["columns"], row, strict=True)) for row in value["data"]]
+        elif (
+            lists
+            and len(set(map(len, lists))) == 1
+            and max(len(each) for _, each in inner) <= len(lists[0])
+        ):
+            yield path, value
+        elif not inner and not path:  # pandas writes a column as an object, keyed by row.
+            columns = {
+                key: list(each.values()) for key, each in value.items() if isinstance(each, dict)
+            }
+            yield path, columns or [value]
+        yield from inner
+
+
+def _opens_with(magic: bytes, file: File) -> bool:
+    return file.head.startswith(magic)
+
+
+CONTAINERS = {
+    name: Format(summary, partial(_guarded, read, name), partial(_opens_with, magic))
+    for name, summary, read, magic in (
+        ("parquet", "A Parquet table.", _read_parquet, b"PAR1\x15"),
+        ("npy", "A NumPy array.", _read_npy, b"\x93NUMPY"),
+        ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, b"PK\x03\x04"),
+    )
+}
+JSON = {
+    "jsonl": Format("JSON Lines: a value on each line.", _read_jsonl, _is_jsonl),
+    "json": Format(
+        "A JSON list of requests, which may be nested in objects.",
+        partial(_guarded, _read_json, "json"),
+        lambda file: _JSON_START.match(file.opening),
+    ),
+}

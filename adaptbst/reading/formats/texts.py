@@ -1,0 +1,86 @@
+"""Delimited text: any, and the kinds whose first lines say how to read them."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from adaptbst.errors import InputError
+from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.table import Table
+from adaptbst.reading.text.delimited import read_delimited
+
+_TWO_SIDES = (
+    "Its two columns number two different sets, so one number in both is taken for one key. "
+    "--columns 2 reads the second set alone."
+)
+
+
+def _read(file: File, **fixed: Any) -> Table:
+    """What the user has set comes before what the format fixes."""
+    open_ones = {
+        name: value for name, value in fixed.items() if getattr(file.options, name) is None
+    }
+    return read_delimited(file.text(), replace(file.options, **open_ones))
+
+
+def _edges(file: File, skip: int, header: list[str], has_two_sides: bool) -> Table:
+    table = _read(file, separator="space", skip=skip, header="no")
+    table.header = header[: len(table.columns)]
+    table.notes += [_TWO_SIDES] * (has_two_sides and "," in (file.options.columns or ","))
+    return table
+
+
+def _read_matrix_market(file: File) -> Table:
+    lines = file.opening.split("\n")
+    place = next((i for i, line in enumerate(lines) if line.strip()[:1] not in ("", "%")), 0)
+    sizes = lines[place].split()
+    if len(sizes) != 3 or not all(map(str.isdecimal, sizes)):
+        raise InputError(
+            "It is no Matrix Market file in coordinate form, so it lists no pairs. Save it as one, "
+            "or name another --format."
+        )
+    table = _edges(file, place + 1, ["src", "dst", "value"], sizes[0] != sizes[1])
+    if file.source.complete and len(table) != int(sizes[2]):
+        table.notes.append(f"It announces {int(sizes[2]):,} entries, and has {len(table):,}.")
+    return table
+
+
+def _read_konect(file: File) -> Table:
+    return _edges(file, 0, ["src", "dst", "weight", "time"], "bip" in file.opening[:8])
+
+
+def _read_zeek(file: File) -> Table:
+    separator = re.search(r"^#separator \\x(\w\w)", file.opening, re.MULTILINE)
+    mark = chr(int(separator[1], 16)) if separator else "\t"
+    if not (fields := re.search(r"^#fields.(.*)", file.opening, re.MULTILINE)):
+        raise InputError("It has no line #fields, as a Zeek log does. Name another --format.")
+    table = _read(file, separator="tab" if mark == "\t" else mark, skip=0, header="no")
+    table.header = fields[1].split(mark)[: len(table.columns)]
+    table.columns = [c if c.dtype.is_integer() else c.replace("-", None) for c in table.columns]
+    return table
+
+
+def _opens_with(pattern: str, file: File) -> object:
+    return re.match(pattern, file.opening, re.IGNORECASE)
+
+
+FORMATS = {
+    "mtx": Format(
+        "Matrix Market: a pair for each entry.",
+        _read_matrix_market,
+        partial(_opens_with, "%%?MatrixMarket"),
+    ),
+    "konect": Format(
+        "A KONECT edge list.", _read_konect, partial(_opens_with, r"% *(a?sym|bip)\b")
+    ),
+    "zeek": Format(
+        "A log of Zeek, with the columns of its #fields.",
+        _read_zeek,
+        partial(_opens_with, r"#separator \\x"),
+    ),
+    "text": Format("Any other delimited text.", _read, lambda _: True),
+    "csv": Format("The same as text.", _read),
+    "tsv": Format("Text with tabs between its cells.", partial(_read, separator="tab")),
+    "lines": Format("Each whole line is a key.", partial(_read, separator="none")),
+}

@@ -1,0 +1,74 @@
+"""The distinct values of a column in order, and the rank of each cell among them."""
+
+from collections.abc import Iterable
+from itertools import count
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from adaptbst.kernels.interning import intern, with_room
+from adaptbst.plumbing.arrays import Ints, grown
+from adaptbst.reading import limits
+
+_BATCH = 1 << 14  # Small enough to stay in the processor's cache.
+_BYTES_PER_KEY = 150
+
+
+def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
+    """For integers. Those that lie close together need no hashing."""
+    low, high = cast(int, cells.min()), cast(int, cells.max())
+    if high - low >= 4 * len(cells) + 1024 or high >= 2**63:
+        values, ranks = distinct_values(cells)
+        return values.to_numpy(), ranks
+    low = 0 if 0 <= low < len(cells) else low
+    offsets = cells.cast(pl.Int64) - low if low else cells
+    parts = [chunk.to_numpy() for chunk in offsets.get_chunks()]  # Joining them would copy.
+    present = np.zeros(high - low + 1, bool)
+    for part in parts:
+        present[part] = True
+    rank_of = np.cumsum(present, dtype=np.int32) - 1
+    return np.flatnonzero(present) + low, _looked_up(rank_of, parts, np.empty(len(cells), np.int32))
+
+
+def distinct_values(cells: pl.Series) -> tuple[pl.Series, Ints]:
+    """Cells are told apart by their hashes, and hashed anew if two values shared one."""
+    for seed in count():
+        rows, numbers = _numbered(_hashes(cells, seed))
+        values = cells.gather(rows)
+        agrees = pl.lit(values).gather("number") == pl.col("cell")
+        if pl.LazyFrame({"cell": cells, "number": numbers}).select(agrees.all()).collect().item():
+            break
+    order = values.arg_sort().to_numpy()
+    parts = np.split(numbers, range(_BATCH, len(numbers), _BATCH))
+    return values.gather(order), _looked_up(np.argsort(order).astype(np.int32), parts, numbers)
+
+
+def _hashes(cells: pl.Series, seed: int) -> pl.Series:
+    """Halved, so that none reads as the negative mark of an empty slot."""
+    return cells.to_frame().lazy().select(pl.first().hash(seed) // 2).collect().to_series()
+
+
+def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
+    """One row for each distinct hash, and the number of each row's hash."""
+    table, size = None, 0
+    rows, numbers = np.empty(0, np.int32), np.empty(len(hashes), np.int32)
+    for start in range(0, len(hashes), _BATCH):
+        codes = hashes[start : start + _BATCH].to_numpy(writable=True).view(np.int64)
+        table, known = with_room(table, size + len(codes)), size
+        batch, size = intern(table, codes, known)
+        limits.check_keys(size)
+        rows, numbers[start : start + _BATCH] = grown(rows, size), batch
+        new = np.flatnonzero(batch >= known)
+        rows[batch[new]] = start + new
+    limits.check_memory(_BYTES_PER_KEY * size)
+    return rows[:size], numbers
+
+
+def _looked_up(table: Ints, parts: Iterable[Ints], into: Ints) -> Ints:
+    done = 0
+    for part in parts:
+        into[done : done + len(part)] = table.take(part)
+        done += len(part)
+    return into

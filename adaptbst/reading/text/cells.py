@@ -1,0 +1,46 @@
+"""Split one line into cells."""
+
+import functools
+import re
+
+from adaptbst.reading.options import SPACES, WHOLE_LINE
+
+NUMBER = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
+_COMMENT_MARK = re.compile(r'[ \t"]*(%|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.
+_QUOTED = r'"((?:[^"]|"")*)"'
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Quotes count only if they enclose a whole cell. Any other quote is a letter like the rest."""
+    if '"' not in line:
+        if separator == SPACES:
+            return line.split()
+        return [cell.strip() for cell in (line.split(separator) if separator else [line])]
+    found = _cell_pattern(separator).findall(line if separator == SPACES else separator + line)
+    cells = [(plain or quoted.replace('""', '"')).strip() for quoted, plain in found]
+    return cells[:1] if separator == WHOLE_LINE else cells
+
+
+def leaves_quote_open(line: str, separator: str) -> bool:
+    found = _cell_pattern(separator).findall(line if separator == SPACES else separator + line)
+    return any(plain.lstrip().startswith('"') and plain.count('"') % 2 for _, plain in found)
+
+
+def is_marked(line: str) -> bool:
+    """Whether it starts as a comment does."""
+    return bool(_COMMENT_MARK.match(line))
+
+
+def is_id(cell: str) -> bool:
+    """A number, or a hex id, which may stand among numbers by chance."""
+    return bool(NUMBER.fullmatch(cell) or re.fullmatch(r"(?=.*\d)[\da-fA-F]+", cell))
+
+
+@functools.cache
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    if separator == SPACES:
+        return re.compile(rf"{_QUOTED}(?!\S)|(\S+)")
+    if separator == WHOLE_LINE:
+        return re.compile(r'\s*"(.*)"\s*$|(.+)', re.DOTALL)
+    mark = re.escape(separator)
+    return re.compile(rf"{mark}(?: *{_QUOTED} *(?={mark}|\Z)|([^{mark}]*))")

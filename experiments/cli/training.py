@@ -1,0 +1,137 @@
+"""The commands train and score."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from adaptbst.errors import InputError
+from experiments.cli.console import note, print_notes, print_paragraph, print_table
+from experiments.cli.options import (
+    Builder,
+    Cost,
+    Json,
+    Predictors,
+    Seed,
+    TraceFiles,
+    Train,
+    reads_trace,
+)
+from experiments.cli.progress import showing_progress
+
+
+@reads_trace
+def train(
+    source: TraceFiles,
+    output: Annotated[Path, Option("-o", "--output", help="The model file to write.")],
+    q: Annotated[str, Option("--q", help="A predictor, or a model file to fine-tune.")] = "auto",
+    cost: Cost = "n",
+    train: Train = 1.0,
+    tune: Annotated[bool, Option("--tune", help="First tune q's parameters by cost.")] = False,
+    augment: Annotated[
+        bool, Option("--augment", help="Add copies with shuffled keys, and generated workloads.")
+    ] = False,
+    requests: Annotated[
+        bool, Option(help="Whether the file keeps the requests of a single trace.")
+    ] = True,
+    log: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write the loss curves here.")
+    ] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on from a stopped training's last epoch.")
+    ] = False,
+    device: Annotated[str, Option(help="Where to train a network, such as cuda.")] = "cpu",
+    seed: Seed = 0,
+) -> None:
+    """Train a predictor on one trace or several, and write it to a model file."""
+    from adaptbst.price import Price
+    from experiments.panel.corpus import augmented
+    from experiments.report.curves import prepare_log, write_log
+    from training import train_model, tuning
+    from training.model_files.stored import Stored
+    from training.model_files.train import to_train
+
+    histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
+    histories = augmented(histories, seed) if augment else histories
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    run = {"cost": Price.on(histories[0], cost).cost, "seed": seed, "device": device}
+    predictor = to_train(q, **run)
+    inner = predictor.q if isinstance(predictor, Stored) else predictor
+    is_network = "checkpoint" in inner.get_params(deep=False)
+    if not is_network and (resume or device != "cpu"):
+        raise InputError(
+            f"--resume and --device are for networks, and {q} is none. Leave them out."
+        )
+    if tune and (histories[1:] or inner is not predictor):
+        raise InputError(
+            "--tune tries parameters of a new q on one trace. Give those, or leave it out."
+        )
+    if log:
+        prepare_log(log)
+    with showing_progress():
+        if tune:
+            predictor = inner = tuning.tune(predictor, histories[0], cost)
+        if is_network and output.parent != Path("/dev"):
+            inner.set_params(checkpoint=str(_prepared(checkpoint, resume)))
+        stored = train_model(predictor, histories, output, requests=requests)
+    if is_network:
+        checkpoint.unlink(missing_ok=True)
+    if log:
+        note(write_log(stored.q, log))
+    choice = f" (it chose {stored.chosen()})" if stored.chosen() else ""
+    size = f"{sum(history.m for history in histories):,} requests"
+    size += f" in {len(histories)} traces" if histories[1:] else ""
+    print(f"Wrote {output}: {inner.result_name()}{choice}, from {size}")
+
+
+def _prepared(checkpoint: Path, resume: bool) -> Path:
+    if resume and not checkpoint.exists():
+        note(f"Note: there is no {checkpoint}, so training starts from the beginning.")
+    elif not resume and checkpoint.exists():
+        checkpoint.replace(kept := checkpoint.with_suffix(".earlier-checkpoint"))
+        note(f"Note: without --resume, training starts anew. The stopped one is kept as {kept}.")
+    return checkpoint
+
+
+@reads_trace
+def score(
+    source: TraceFiles,
+    q: Predictors = None,
+    horizon: Annotated[
+        list[str] | None, Option(metavar="H", help="Requests in a window. [default: 4, 16 and 256]")
+    ] = None,
+    g: Builder = "auto",
+    cost: Cost = "n",
+    train: Train = 0.5,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Judge forecasts alone, with no rule. Repeat --q and --horizon for every combination."""
+    from experiments.evaluating import scores
+
+    texts = [text.strip() for each in horizon or [] for text in each.split("|")]
+    if not all(text.isdecimal() for text in texts):
+        raise InputError(f"--horizon is a whole number of requests, not {' or '.join(texts)}.")
+    trace, horizons = source.read(seed), list(map(int, texts)) or scores.HORIZONS
+    with showing_progress():
+        found = scores.score(trace, q or "auto", horizons, g=g, cost=cost, train=train, seed=seed)
+    print_notes(remark for each in found for remark in each.notes)
+    if as_json:
+        print(json.dumps({"format": 1, "results": [asdict(each) for each in found]}))
+        return
+    rows = [("q", "horizon", "loss", "top 1", "top 10", "top 100", "miscal.", "lost hops")]
+    for each in sorted(found, key=lambda each: (each.horizon, each.log_loss)):
+        shares = each.top_1, each.top_10, each.top_100, each.calibration_error
+        name = each.q + " (reads the future)" * each.reads_future
+        cells = f"{each.horizon:,}", f"{each.log_loss:.2f}", *(f"{share:.1%}" for share in shares)
+        rows.append((name, *cells, f"{each.lost_hops:.2f}"))  # type: ignore[arg-type]
+    print_table(rows)
+    print()
+    print_paragraph(
+        "Loss is in bits a request. Top k is the share of requests that were among the k "
+        "likeliest. Miscal. is the share of the forecast that lay at the wrong level of "
+        "confidence. Lost hops are what g's tree costs a request beyond the tree of a perfect "
+        "forecast."
+    )

@@ -1,0 +1,1 @@
+"""Run policies and baselines on one trace."""

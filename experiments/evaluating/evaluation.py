@@ -1,0 +1,126 @@
+"""Evaluate policies on one trace, beside the baselines."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+from adaptbst.policy import Change
+from adaptbst.price import Price
+from adaptbst.reading.read import read_trace
+from adaptbst.trace import Trace
+from experiments.evaluating import runs
+from experiments.evaluating.baselines import BASELINES, TIMING, baseline_names
+from experiments.evaluating.parts import default_rules, named, notes_on, notes_on_price
+from experiments.evaluating.result import Result, compare
+from experiments.evaluating.setting import Setting
+from experiments.report.shown import Shown
+from training.model_files.specs import predictor_of
+
+FORMAT = 1
+
+
+@dataclass
+class Evaluation(Shown):
+    """What `evaluate` gives. `evaluation["splay"]` is the row of that name.
+
+    It has `to_frame()`, `to_pandas()` and `plot()`, and shows as a table in a notebook.
+    """
+
+    trace: Trace
+    test: int
+    """How many requests were scored."""
+    cost: float
+    horizon: int
+    seed: int
+    results: list[Result]
+    """The policies first, and then the baselines."""
+    notes: list[str] = field(default_factory=list)
+    """What a reader must know before quoting the results."""
+    link_cost: float = 0
+
+    def __getitem__(self, name: str) -> Result:
+        return {result.name: result for result in reversed(self.results)}[name]
+
+    def report_rows(self) -> list[dict[str, Any]]:
+        case = {"trace": self.trace.name, "cost": self.cost, "link_cost": self.link_cost}
+        return [vars(each) | case | {"test": self.test, "seed": self.seed} for each in self.results]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `evaluate --json` prints."""
+        trace = self.trace
+        best = [result for result in self.results if result.name == "optimum"]
+        return {
+            "format": FORMAT,
+            "trace": {"model": trace.model, "n": trace.n, "m": trace.m, "test": self.test},
+            "cost": self.cost,
+            "link_cost": self.link_cost,
+            "horizon": self.horizon,
+            "seed": self.seed,
+            "notes": self.notes,
+            "results": [result.to_dict() for result in self.results],
+            **({"optimum": {"lower": best[0].lower, "upper": best[0].total}} if best else {}),
+        }
+
+
+def evaluate(
+    trace: Any,
+    q: Any = "auto",
+    g: Any = "auto",
+    rule: Any = None,
+    *,
+    cost: float | str = "n",
+    link_cost: float = 0,
+    train: float = 0.5,
+    horizon: int | None = None,
+    baselines: str | Sequence[str] = "default",
+    seed: int = 0,
+    on_change: Callable[[Change], object] | None = None,
+) -> Evaluation:
+    """Fit on the first part of a trace, and score every combination of parts on the rest.
+
+    Args:
+        trace: A `Trace`, or anything that `read_trace` takes.
+        q: A spec, a sweep such as "decay:half_life=16|64", a model file, an object, or a list.
+        g: The same, for builders.
+        rule: The same, for rules. The default is `budget` and `auto`.
+        cost: C, the flat price of a change: a number, or a formula such as "n/16".
+        link_cost: The further price of each new link.
+        train: The share of the trace that is history.
+        horizon: How many requests to forecast. The default follows from the price.
+        baselines: Their names, "default", "all" or "none".
+        seed: For each part that takes one, unless its user has set it.
+        on_change: Called with each tree of the first policy.
+
+    Returns:
+        An `Evaluation`, with a row for each policy and baseline.
+
+    Examples:
+        >>> outcome = evaluate(adaptbst.generate("drift:n=100,m=4000"), "decay", cost=32)
+        >>> outcome["decay/auto/auto"].ratio < 1
+        True
+    """
+    trace = trace if isinstance(trace, Trace) else read_trace(trace)
+    price = Price.on(trace, cost, link_cost)
+    setting = Setting.of(trace, price, train, horizon, seed)
+    chosen = baseline_names(baselines, price)
+    builders, rules = named("g", g), named("rule", default_rules(price) if rule is None else rule)
+    predictors = {
+        name: predictor_of(each, cost=price.cost, seed=seed) for name, each in named("q", q)
+    }
+    for builder, trigger in product(builders, rules):
+        setting.check(builder[1], trigger[1])
+    notes = notes_on(trace, setting.history.m, list(predictors.values())) + notes_on_price(price)
+    results: list[Result] = []
+    timings: list[Result] = []
+    for name in list(predictors):
+        fitted = runs.fit(name, predictors.pop(name), setting)
+        for builder, trigger in product(builders, rules):
+            listener = None if results else on_change
+            results.append(runs.run_policy(fitted, builder, trigger, setting, listener))
+        if TIMING in chosen:
+            timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
+    results += [runs.run_baseline(name, setting) for name in chosen if name in BASELINES] + timings
+    compare(results, trace, price)
+    facts = setting.scored.m, price.cost, setting.window, seed
+    return Evaluation(trace, *facts, results, notes, price.link_cost)

@@ -1,0 +1,141 @@
+"""Judge forecasts alone, with no rule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from adaptbst.analysis.log_loss import LogLoss
+from adaptbst.builders.base import Builder
+from adaptbst.demand import Demand
+from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import Floats, Requests
+from adaptbst.plumbing.component import blaming, for_run
+from adaptbst.plumbing.progress import report, report_share
+from adaptbst.price import Price
+from adaptbst.reading.read import read_trace
+from adaptbst.spaces.space import Space
+from adaptbst.trace import Trace
+from experiments.evaluating import runs
+from experiments.evaluating.parts import listed, named, notes_on
+from experiments.evaluating.setting import Setting
+from training.model_files.specs import predictor_of
+
+HORIZONS = (4, 16, 256)
+_TOPS = (1, 10, 100)
+_CALIBRATED, _BINS = 256, 16
+_MOST_WINDOWS = 1024
+
+
+@dataclass
+class Score:
+    """One q at one horizon. The manual's page of commands explains each field."""
+
+    q: str
+    horizon: int
+    log_loss: float
+    forecast_error: float
+    top_1: float
+    top_10: float
+    top_100: float
+    calibration_error: float
+    hops: float
+    perfect_hops: float
+    lost_hops: float
+    windows: int
+    reads_future: bool
+    notes: list[str]
+
+
+def score(
+    trace: Any,
+    q: Any = "auto",
+    horizon: int | Sequence[int] = HORIZONS,
+    *,
+    g: Any = "auto",
+    cost: float | str = "n",
+    train: float = 0.5,
+    seed: int = 0,
+) -> list[Score]:
+    """Fit on the first part of a trace, and judge the forecasts for windows of the rest.
+
+    Args:
+        trace: A `Trace`, or anything that `read_trace` takes.
+        q: A spec, a sweep, a model file, an object, or a list of them.
+        horizon: The length of a window, or several.
+        g: The builder whose trees price the forecasts in hops.
+        cost: C, for a q that takes it.
+        train: The share of the trace that is history.
+        seed: For each part that takes one.
+
+    Returns:
+        A `Score` for each q and horizon.
+
+    Examples:
+        >>> counts, ngram = score(adaptbst.generate("regimes:m=4000"), ["counts", "ngram"], 16)
+        >>> ngram.lost_hops < counts.lost_hops
+        True
+    """
+    trace = trace if isinstance(trace, Trace) else read_trace(trace)
+    setting = Setting.of(trace, Price.on(trace, cost), train, None, seed)
+    if any(not isinstance(each, int | np.integer) or each < 1 for each in listed(horizon)):
+        raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
+    context = {"cost": setting.price.cost, "seed": seed}
+    builder = for_run("g", g, **context)
+    predictors = {name: predictor_of(each, **context) for name, each in named("q", q)}
+    notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
+    scores = []
+    for name in list(predictors):
+        fitted = runs.fit(name, predictors.pop(name), setting)
+        facts: dict[str, Any] = {
+            "reads_future": fitted.q.reads_future or trace.order_reads_future,
+            "notes": notes[name],
+        }
+        scores += [
+            Score(name, int(each), **_measured(fitted, builder, setting.scored, int(each)), **facts)
+            for each in listed(horizon)
+        ]
+    return scores
+
+
+def _measured(fitted: runs.Fitted, g: Builder, scored: Trace, horizon: int) -> dict[str, Any]:
+    """The log loss is taken on its usual windows, and all else on evenly spaced ones of those."""
+    report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
+    loss, space = LogLoss(scored, horizon), scored.space
+    examined = set(loss.starts[:: -(-len(loss.starts) // _MOST_WINDOWS)])
+    count, covered, surplus, hops = 0, np.zeros(len(_TOPS)), np.zeros(_BINS + 1), np.zeros(2)
+    for start, forecast in fitted.q.forecasts(scored, loss.starts, horizon):
+        loss.add(start, forecast)
+        if start in examined:
+            requests = scored.requests[start : start + horizon]
+            truth, likeliest = space.tally(requests), forecast.likeliest(_CALIBRATED)
+            promised, came = forecast.probability(likeliest), truth.probability(likeliest)
+            count += len(requests)
+            covered += [len(requests) * came[:top].sum() for top in _TOPS]
+            surplus += len(requests) * _surplus(promised, came)
+            hops += [_hops(g, space, demand, requests) for demand in (forecast, truth)]
+            report_share(task, start / scored.m)
+    ours, perfect = (hops / count).tolist()
+    return {
+        "log_loss": loss.mean,
+        "forecast_error": loss.error,
+        **{f"top_{top}": float(share) for top, share in zip(_TOPS, covered / count, strict=True)},
+        "calibration_error": float(np.abs(surplus).sum() / 2 / count),
+        "hops": ours,
+        "perfect_hops": perfect,
+        "lost_hops": ours - perfect,
+        "windows": len(examined),
+    }
+
+
+def _surplus(promised: Floats, came: Floats) -> Floats:
+    """The share promised less the share that came, in bins of halving chances and the rest."""
+    bins = np.clip(-np.log2(np.maximum(promised, 1e-300)), 0, _BINS - 1).astype(int)
+    surplus = np.bincount(bins, promised - came, _BINS)
+    return np.append(surplus, -surplus.sum())
+
+
+def _hops(g: Builder, space: Space, demand: Demand, requests: Requests) -> int:
+    with blaming("g", g):
+        return int(space.as_tree(g.build(demand)).costs(requests).sum())

@@ -1,0 +1,44 @@
+"""What all rows of one evaluation have in common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from adaptbst.errors import InputError
+from adaptbst.policy import Change, Policy
+from adaptbst.price import Price
+from adaptbst.trace import Trace
+
+
+@dataclass
+class Setting:
+    history: Trace
+    scored: Trace
+    price: Price
+    horizon: int | None
+    seed: int
+
+    @classmethod
+    def of(
+        cls, trace: Trace, price: Price, train: float, horizon: int | None, seed: int
+    ) -> "Setting":
+        history, scored = trace.split(train)
+        if not scored.m:
+            raise InputError(f"--train {train} leaves no request to score. Give a share below 1.")
+        return cls(history, scored, price, horizon, seed)
+
+    @property
+    def window(self) -> int:
+        return self.horizon or self.price.horizon
+
+    def policy(
+        self, q: Any, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
+    ) -> Policy:
+        price: dict[str, Any] = {"cost": self.price.cost, "link_cost": self.price.link_cost}
+        return Policy(
+            q, g, rule, horizon=self.horizon, seed=self.seed, on_change=on_change, **price
+        )
+
+    def check(self, g: Any, rule: Any) -> None:
+        """Find a mistake in either before any training."""
+        self.policy("counts", g, rule).rule.check(self.price)

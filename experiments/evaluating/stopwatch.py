@@ -1,0 +1,19 @@
+"""Seconds of work, without the compiling that the first use of a hot loop sets off."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from adaptbst.plumbing.arrays import timing_compiler
+
+
+class Stopwatch:
+    seconds = 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        compiling: list[float] = []
+        started = time.perf_counter()
+        with timing_compiler(compiling.append):
+            yield
+        self.seconds += max(0.0, time.perf_counter() - started - sum(compiling))

@@ -1,0 +1,54 @@
+"""The headline of a report. It says only what the ranking below it shows."""
+
+from experiments.evaluating.baselines import REFERENCE
+from experiments.report.findings import Findings, Standing
+
+
+def answer(found: Findings) -> str:
+    if (best := found.best) is None:
+        return "No policy that is blind to the future finished all its runs, so none is named."
+    scope = f"Over {found.cases} combinations of trace and price, the" if found.cases > 1 else "The"
+    sentences = [f"{scope} cheapest policy is {best.label}.", f"It {_cost(found, best)}."]
+    online = [each for each in found.ranking if not each.reads_future]
+    if online[0].name != REFERENCE and online[0].score < best.score:
+        sentences.append(f"The baseline {online[0].label} costs less still.")
+    if rival := next((each for each in online if each.is_policy and each is not best), None):
+        sentences.append(_lead(found, best, rival))
+    if effects := found.effects():
+        part = max(effects, key=effects.__getitem__)
+        sentences.append(
+            f"The choice of {part} matters{' most' * (len(effects) > 1)}: averaged over the other "
+            f"parts, the worst costs {effects[part]:.1%} more than the best."
+        )
+    return " ".join(sentences)
+
+
+def _cost(found: Findings, best: Standing) -> str:
+    if not found.relative:
+        return f"costs {best.score:.3f} a request"
+    if f"{best.score:.3f}" == "1.000":
+        cost = f"costs about the same as {REFERENCE}, a tree that is built once"
+    else:
+        change = f"{abs(best.score - 1):.1%} {'less' if best.score < 1 else 'more'}"
+        cost = f"costs {change} than {REFERENCE}, a tree that is built once"
+    record = best.against_reference
+    if record is None or len(found.traces) < 2:
+        return cost
+    return (
+        f"{cost}: less on {record.wins} of {len(found.traces)} traces, and more on {record.losses}"
+    )
+
+
+def _lead(found: Findings, best: Standing, rival: Standing) -> str:
+    record, gap = found.record(best, rival), rival.behind_interval
+    if not record.wins + record.losses:
+        return f"It ties with {rival.label}."
+    if len(found.traces) < 2:
+        ours, theirs = (each.seed_range or (each.score, each.score) for each in (best, rival))
+        if ours[1] >= theirs[0]:
+            return f"Its lead over {rival.label} is within the spread over seeds."
+        return f"Next is {rival.label}. One trace cannot tell whether that order holds on others."
+    wins = f"It beats {rival.label}, the next, on {record.wins} of {len(found.traces)} traces"
+    if record.convinces and gap and gap[0] > 0:
+        return f"{wins}, which is more than chance explains."
+    return f"{wins}, which does not show that it is the better one."

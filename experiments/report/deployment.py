@@ -1,0 +1,51 @@
+"""Write a tree as JSON, DOT or SVG."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from adaptbst.errors import InputError
+from adaptbst.plumbing.files import write_file
+from adaptbst.tree import Tree
+
+
+@dataclass
+class Deployment:
+    tree: Tree
+    keys: NDArray[Any]
+    facts: dict[str, Any]
+    caption: str
+
+    def as_json(self) -> str:
+        shape = {"keys": self.keys.tolist(), "depths": self.tree.depths.tolist()}
+        return json.dumps({"format": 1, **self.facts, **shape}) + "\n"
+
+    def as_dot(self) -> str:
+        lines = [f"label={_dot_text(self.caption)}", "ordering=out", "node [shape=box]"]
+        lines += [f"k{i} [label={_dot_text(key)}]" for i, key in enumerate(self.keys.tolist())]
+        lines += [
+            f"k{key}:{'sw' if child < key else 'se'} -> k{child}"
+            for key, child in self.tree.top(self.tree.n).edges()
+        ]
+        return "digraph tree {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
+
+    def as_svg(self) -> str:
+        return self.tree.to_svg(self.keys, self.caption)
+
+    def write(self, path: Path) -> None:
+        write_file(path, getattr(self, f"as_{tree_format(path)}")())
+
+
+def tree_format(path: Path) -> str:
+    if (suffix := path.suffix.lower()[1:]) not in ("json", "dot", "svg"):
+        raise InputError(f"Cannot tell the format of {path}. End -o in .json, .dot or .svg.")
+    return suffix
+
+
+def _dot_text(label: object) -> str:
+    """Graphviz reads both backslash escapes and HTML entities in a label."""
+    text = str(label).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    return '"' + text.replace("\n", "\\n") + '"'

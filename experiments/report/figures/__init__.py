@@ -1,0 +1,1 @@
+"""The figures of reports. Each fits one column of a paper."""

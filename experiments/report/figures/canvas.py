@@ -1,0 +1,109 @@
+"""The look that all figures share."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from adaptbst.plumbing.sketch import shortened
+
+BLUE, ORANGE, GREY, GREEN = "#2166ac", "#e08214", "#777777", "#1b7837"
+MARKERS = "osD^v<>P"
+LETTERS = 52
+"""About how many fit across a figure."""
+_WIDTH, _LEGEND_ROW = 3.3, 0.145  # In inches.
+_STYLE = {
+    "text.parse_math": False,  # A key such as $x_1$ stays text.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "adaptbst",
+    "pdf.fonttype": 42,
+    "font.size": 7.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlesize": 7.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.labelspacing": 0.3,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.5,
+    "figure.constrained_layout.use": True,
+}
+
+
+class Plot(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+    def figure(self) -> Figure:
+        with _styled():
+            (figure := self.draw()).draw_without_rendering()
+        return figure
+
+    def rendered(self, form: str) -> bytes:
+        """As "svg", "pdf" or "png", the same bytes on every run."""
+        with _styled():
+            return _saved(self.draw(), form)
+
+
+class _Shown(Figure):
+    def _repr_svg_(self) -> str:
+        with _styled():
+            return _saved(self, "svg").decode()
+
+
+def new_figure(height: float) -> Figure:
+    return _Shown((_WIDTH, height))
+
+
+def new_axes(height: float = 2.1) -> tuple[Figure, Axes]:
+    figure = new_figure(height)
+    return figure, figure.subplots()
+
+
+def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
+    """Below the axes, in as many columns as fit. The figure grows to make room."""
+    names = [shortened(name, LETTERS - 4) for name in entries]
+    columns = max(1, min(3, LETTERS // (max(map(len, names)) + 5)))
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * -(-len(names) // columns))
+    figure.legend(list(entries.values()), names, loc="outside lower center", ncols=columns)
+
+
+def look(index: int) -> dict[str, Any]:
+    """A colour and a marker, so that lines differ in grey print too."""
+    return {"color": f"C{index % 10}", "marker": MARKERS[index % len(MARKERS)]}
+
+
+def plain_log_scale(axis: Axis, values: Sequence[float] = (), linear_below: float = 0) -> None:
+    """A logarithmic axis whose labels need no math text. It has its ticks at `values`, if given."""
+    scale: dict[str, Any] = {"value": "symlog", "linthresh": linear_below, "linscale": 0.5}
+    getattr(axis.axes, f"set_{axis.axis_name}scale")(**scale if linear_below else {"value": "log"})  # type: ignore[attr-defined]
+    if len(values):
+        axis.set_ticks(values[:: 1 + len(values) // 8])
+        axis.set_ticks([], minor=True)
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if x >= 1000 else f"{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _saved(figure: Figure, form: str) -> bytes:
+    file, stamps = io.BytesIO(), {"svg": "Date", "pdf": "CreationDate", "png": "Software"}
+    figure.savefig(file, format=form, dpi=300, metadata={stamps[form]: None})
+    return file.getvalue()

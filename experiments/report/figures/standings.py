@@ -1,0 +1,149 @@
+"""Figures that compare the rows of the ranking."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from adaptbst.plumbing.sketch import shortened
+from experiments.evaluating.baselines import BY_ROTATION
+from experiments.report.figures.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    LETTERS,
+    ORANGE,
+    Plot,
+    add_legend,
+    look,
+    new_axes,
+    plain_log_scale,
+)
+from experiments.report.findings import Findings, Standing
+
+_MOST_POINTS = 24
+_ABOVE_GRID, _ABOVE_LINE = 0.7, 0.8  # For the reference line, and for labels.
+
+
+def plots(found: Findings) -> Iterator[Plot]:
+    caption = "Routing includes abandoned walks. Baselines are pale."
+    caption += " Whiskers are 95% intervals over traces." * (len(found.traces) > 1)
+    caption += " Hatched bars read the future." * (found.online < len(found.ranking))
+    rotating = found.frame.filter(pl.col("name").is_in(BY_ROTATION), link_cost=0)["name"].unique()
+    caption += "".join(f" {name} pays 1 a rotation, and never C." for name in rotating.sort())
+    yield Plot("split", "Routing against rebuilding", caption, partial(_split, found))
+    if not found.frame["links"].has_nulls():
+        caption = (
+            "At a price P for each link, a point costs its hops plus P times its links. Hollow "
+            "points read the future."
+        )
+        left_out = len(found.ranking) - len(_with_room(found))
+        caption += f" The last {left_out} policies of the ranking are left out." * (left_out > 0)
+        caption += " These are plain means over the cases." * (found.cases > 1)
+        yield Plot("links", "Routing against links made", caption, partial(_links, found))
+    if all(len(found.levels(part)) > 1 for part in "qg"):
+        caption = f"The {found.unit}, under the best rule, {found.levels('rule')[0]}."
+        yield Plot("q-by-g", "Which q with which g", caption, partial(_heat_map, found))
+    if len(found.effects()) > 1:
+        caption = "Each choice is averaged over all choices of the other parts, but for oracles."
+        yield Plot("effects", "How much each part matters", caption, partial(_effects, found))
+
+
+def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
+    return draw_line(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID) if found.relative else None
+
+
+def _split(found: Findings) -> Figure:
+    ranking = found.ranking
+    shares = found.frame.group_by("label").agg(
+        (pl.col("adjustment") / pl.col("total")).fill_nan(0).mean(),
+        (pl.col("lower") / pl.col("total")).fill_nan(1).mean(),
+    )
+    rebuilding, lower = (
+        dict(shares.select("label", c).iter_rows()) for c in ("adjustment", "lower")
+    )
+    figure, axes = new_axes(0.5 + 0.25 * len(ranking))
+    for y, each in enumerate(ranking):
+        routing, alpha = each.score * (1 - rebuilding[each.label]), 1 if each.is_policy else 0.45
+        bar: dict[str, Any] = {"height": 0.36, "alpha": alpha, "ec": "white", "lw": 0}
+        bar["hatch"] = "//////" if each.reads_future else None
+        axes.barh(y, routing, color=BLUE, **bar)
+        axes.barh(y, each.score - routing, left=routing, color=ORANGE, **bar)
+        place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
+        place |= {"va": "bottom", "zorder": _ABOVE_LINE, "bbox": {"fc": "white", "lw": 0, "pad": 0}}
+        axes.text(0.01, y - 0.2, shortened(each.label, LETTERS - 9), **place)
+        axes.text(1, y - 0.2, f"{each.score:.3f}", ha="right", **place)
+        if each.interval:
+            axes.plot(each.interval, [y, y], color="black", lw=0.8)
+    entries: dict[str, Any] = {"routing": Patch(color=BLUE), "rebuilding": Patch(color=ORANGE)}
+    if 0 < found.online < len(ranking):
+        axes.axhline(found.online - 0.73, color="black", lw=0.5)
+    if best := next((each for each in ranking if each.name == "optimum"), None):
+        low = best.score * lower[best.label]
+        entries["the optimum"] = axes.axvspan(low, best.score, fc=(GREEN, 0.3), ec=GREEN, lw=0.5)
+    mark_reference(found, axes.axvline)
+    axes.set(xlabel=found.unit, ylim=(len(ranking) - 0.6, -0.75), yticks=[])
+    axes.set_xlim(0, 1.02 * max((each.interval or [each.score])[-1] for each in ranking) or 1)
+    add_legend(figure, entries)
+    return figure
+
+
+def _with_room(found: Findings) -> list[Standing]:
+    """Every baseline, and as many policies as a legend can still tell apart."""
+    baselines = [each for each in found.ranking if not each.is_policy]
+    policies = [each for each in found.ranking if each.is_policy]
+    return policies[: max(8, _MOST_POINTS - len(baselines))] + baselines
+
+
+def _links(found: Findings) -> Figure:
+    routing = (pl.col("routing") + pl.col("aborted")) / pl.col("test")
+    means = found.frame.group_by("label").agg(
+        (pl.col("links") / pl.col("test")).mean(), routing.mean()
+    )
+    points = {label: point for label, *point in means.iter_rows()}
+    figure, axes = new_axes()
+    entries = {}
+    for i, each in enumerate(_with_room(found)):
+        style: dict[str, Any] = look(i) | {
+            "ms": 5,
+            "ls": "",
+            "fillstyle": "none" if each.reads_future else "full",
+        }
+        (entries[each.label],) = axes.plot(*points[each.label], clip_on=False, **style)
+    plain_log_scale(axes.xaxis, linear_below=0.1)
+    axes.set(xlabel="links made for each request", ylabel="hops for each request")
+    axes.set(xlim=(0, max(0.1, 1.3 * means["links"].to_numpy().max())), ylim=(0, None))
+    axes.grid()
+    add_legend(figure, entries)
+    return figure
+
+
+def _heat_map(found: Findings) -> Figure:
+    qs, gs, rule = found.levels("q"), found.levels("g"), found.levels("rule")[0]
+    scores = np.full((len(qs), len(gs)), np.nan)
+    for q, g, _, score in found.means("q", "g", "rule").filter(rule=rule).iter_rows():
+        scores[qs.index(q), gs.index(g)] = score
+    figure, axes = new_axes(0.8 + 0.22 * len(qs))
+    mesh = axes.pcolormesh(np.arange(len(gs)), np.arange(len(qs)), scores, cmap="YlGnBu_r")
+    shades = np.asarray(mesh.norm(scores))
+    for (y, x), score in np.ndenumerate(scores):
+        colour = "white" if shades[y, x] < 0.45 else "black"
+        axes.text(x, y, f"{score:.3f}", ha="center", va="center", color=colour)
+    axes.set_xticks(range(len(gs)), [shortened(g, 22) for g in gs], rotation=30, ha="right")
+    axes.set_yticks(range(len(qs)), [shortened(q, 22) for q in qs])
+    axes.invert_yaxis()
+    return figure
+
+
+def _effects(found: Findings) -> Figure:
+    effects = dict(sorted(found.effects().items(), key=lambda effect: effect[1]))
+    figure, axes = new_axes(1.2)
+    axes.bar_label(axes.barh(list(effects), list(effects.values()), color=BLUE), fmt=" {:.1%}")
+    axes.set_xlabel("the worst choice, above the best")
+    axes.xaxis.set_major_formatter("{x:.0%}")
+    axes.margins(x=0.18)
+    return figure

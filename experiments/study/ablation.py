@@ -1,0 +1,191 @@
+"""Run a study: what is left of it, in parallel, and then its report."""
+
+import functools
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from adaptbst.plumbing.progress import report
+from experiments.evaluating import runs
+from experiments.evaluating.result import Result, compare
+from experiments.evaluating.setting import Setting
+from experiments.report.shown import StudyResults
+from experiments.study.folder import Folder, Kept, load_results
+from experiments.study.plan import Run, runs_of
+from experiments.study.provenance import Maker, maker_id, maker_of
+from experiments.study.spec import Case, Study, load_study
+from experiments.study.workers import Task, open_workers
+from training.model_files.specs import predictor_of
+
+
+@dataclass
+class Outcome:
+    rows: list[dict[str, Any]]
+    """Those of results.csv."""
+    failures: list[str]
+    notes: list[str]
+    """What a reader must know before quoting the results."""
+
+
+def ablate(
+    study: str | Path,
+    output: str | Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    *,
+    redo_stale: bool = False,
+) -> StudyResults:
+    """Run a study into a folder, or what is left of it.
+
+    Args:
+        study: A TOML file, or the name of a ready study.
+        output: The folder for results.csv and report.html. Finished runs in it are kept.
+        jobs: How many runs at a time. The default is one for each core.
+        scheduler: The address of a Dask scheduler to run on.
+        redo_stale: Whether to repeat the finished runs that other code produced.
+
+    Returns:
+        What `load_results` gives. A failed run has an `error`.
+
+    Examples:
+        >>> results = ablate("cost", "out/cost")  # doctest: +SKIP
+        >>> results.plot("cost")  # doctest: +SKIP
+    """
+    from experiments.report.page import write_study_report
+
+    outcome = complete(load_study(study), Path(output), jobs, scheduler, redo_stale)
+    write_study_report(outcome.rows, outcome.failures, outcome.notes, Path(output))
+    for note in outcome.notes:
+        warnings.warn(note, stacklevel=2)
+    return load_results(output)
+
+
+def states_of(every: list[Run], folder: Folder) -> list[str]:
+    """For each run: to do, done, or stale, which is done by other code than is here now."""
+    maker = functools.cache(maker_of)
+    return [
+        "to do"
+        if (kept := folder.find(run)) is None
+        else "done"
+        if kept.maker == maker(q=run.q_name, g=run.g, rule=run.rule)
+        else "stale"
+        for run in every
+    ]
+
+
+def complete(
+    study: Study, output: Path, jobs: int | None, scheduler: str | None, redo_stale: bool
+) -> Outcome:
+    """Do the runs that are left, and write results.csv."""
+    folder, every = Folder(output), runs_of(study)
+    states, wanted = states_of(every, folder), ("to do", "stale" if redo_stale else None)
+    left = {run.key: run for run, state in zip(every, states, strict=True) if state in wanted}
+    report(f"{len(left)} distinct runs are left to do, for {len(every)} rows")
+    schedule = _Schedule(study, folder, list(left.values()))
+    with open_workers(jobs, scheduler if left else None) as workers:  # Fail before any change.
+        folder.open(study, every, bool(left), "stale" in states and not redo_stale)
+        workers.complete(schedule.first_tasks())
+    rows = _rows(study, folder, every, schedule.errors)
+    folder.write_results(rows)
+    failures = [f"{run}: {schedule.errors[run.key]}" for run in every if run.key in schedule.errors]
+    notes = list(study.notes)
+    if stale := sum(bool(row["stale"]) for row in rows):
+        notes.append(
+            f"{stale} of {len(rows)} rows come from other code or libraries than are here now. "
+            "The column stale marks them, and --redo-stale runs them again."
+        )
+    return Outcome(rows, failures, notes)
+
+
+class _Schedule:
+    def __init__(self, study: Study, folder: Folder, left: list[Run]) -> None:
+        self._study, self._folder, self._left = study, folder, left
+        self._finished = 0
+        self.errors: dict[str, str] = {}
+
+    def first_tasks(self) -> list[Task]:
+        sharing, baselines = defaultdict(list), []
+        for run in self._left:
+            if run.fit_key:
+                sharing[run.fit_key].append(run)
+            else:
+                baselines.append(self._task(run, runs.run_baseline, run.name))
+        return baselines + [self._fit_task(group) for group in sharing.values()]
+
+    def _fit_task(self, group: list[Run]) -> Task:
+        first, name = group[0], str(group[0].q)
+
+        def serve(fitted: runs.Fitted) -> list[Task]:
+            return [
+                self._task(run, runs.run_policy, fitted, (run.g, run.g), (run.rule, run.rule))
+                if run.rule
+                else self._task(run, runs.run_best_timing, fitted, (run.g, run.g))
+                for run in group
+            ]
+
+        def prepare() -> Callable[[], runs.Fitted]:
+            q = predictor_of(self._study.locate(name), cost=first.case.cost, seed=first.seed)
+            return partial(runs.fit, name, q, self._setting(first))
+
+        return Task(prepare, serve, partial(self._fail, group))
+
+    def _task(self, run: Run, work: Any, *arguments: Any) -> Task:
+        def keep(done: tuple[Result, Maker]) -> list[Task]:
+            self._folder.keep(run, Kept(*done))
+            self._count(f"Finished {run}")
+            return []
+
+        work = partial(_signed, run, partial(work, *arguments, self._setting(run)))
+        return Task(lambda: work, keep, partial(self._fail, [run]))
+
+    def _setting(self, run: Run) -> Setting:
+        return self._study.setting(run.case, run.horizon, run.seed)
+
+    def _fail(self, group: list[Run], error: BaseException) -> None:
+        for run in group:
+            self.errors[run.key] = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            self._count(f"Failed {run}")
+
+    def _count(self, message: str) -> None:
+        self._finished += 1
+        report(f"[{self._finished}/{len(self._left)}] {message}")
+
+
+def _signed(run: Run, work: Callable[[], Result]) -> tuple[Result, Maker]:
+    """The worker says what it ran, since it may not have the code that started the study."""
+    return work(), maker_of(q=run.q_name, g=run.g, rule=run.rule)
+
+
+def _rows(
+    study: Study, folder: Folder, every: list[Run], errors: dict[str, str]
+) -> list[dict[str, Any]]:
+    found = [None if run.key in errors else folder.find(run) for run in every]
+    comparable: dict[Case, list[Result]] = defaultdict(list)
+    for run, kept in zip(every, found, strict=True):
+        comparable[run.case] += [kept.result] if kept else []
+    for case, group in comparable.items():
+        compare(group, study.trace(case), study.price(case))
+    return [
+        {
+            **(vars(kept.result) if kept else _failed(run)),
+            **run.case._asdict(),
+            "horizon": run.horizon,
+            "seed": run.seed,
+            "cost_spec": study.cases[run.case],
+            "test": study.setting(run.case).scored.m,
+            "error": errors.get(run.key),
+            "made_by": kept and maker_id(kept.maker),
+            "stale": kept and state == "stale",
+        }
+        for run, kept, state in zip(every, found, states_of(every, folder), strict=True)
+    ]
+
+
+def _failed(run: Run) -> dict[str, Any]:
+    """The fields that name a run, as they would stand in its result."""
+    parts = {"q": run.q, "g": run.g, "rule": run.rule}
+    return {"name": run.name} | (parts if run.rule else {"q_used": run.q, "g_used": run.g})

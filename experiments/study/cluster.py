@@ -1,0 +1,62 @@
+"""Reach a Dask cluster, and say plainly what is wrong with it."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from adaptbst import __version__
+from adaptbst.errors import InputError
+
+_CONNECT_SECONDS = 10
+_warn = logging.getLogger("adaptbst.progress").warning  # A warning shows in programs too.
+
+
+@dataclass
+class Cluster:
+    client: Any
+    address: str
+
+    def threads(self) -> int:
+        return sum(self.client.nthreads().values())
+
+    def check(self) -> None:
+        """Workers may come late, as from a batch queue, so having none is no error."""
+
+        def installed() -> str:  # Defined here so that it is sent whole, and needs no adaptbst.
+            try:
+                return "adaptbst " + __import__("adaptbst").__version__
+            except ImportError:
+                return "no adaptbst"
+
+        found = self.client.run(installed, on_error="ignore")
+        if not self.threads():
+            _warn(f"Waiting: the scheduler has no workers. Start one: dask worker {self.address}")
+        for worker, version in found.items():
+            if version != f"adaptbst {__version__}":
+                raise InputError(
+                    f"The worker at {worker} has {version}, and this is adaptbst {__version__}. "
+                    "Install the same release on every worker."
+                )
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install adaptbst with its cluster extra."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # What Dask raises, and says, depends on how the attempt ended.
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with dask scheduler, and give "
+            "the address that it prints, such as tcp://HOST:8786."
+        ) from error
+    with client:
+        cluster = Cluster(client, address)
+        cluster.check()
+        yield cluster

@@ -1,0 +1,100 @@
+"""Forecasts over a background, and trees over a base, against their dense equivalents."""
+
+import numpy as np
+import plain
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adaptbst import Builder, Tree, create
+from adaptbst.demand import Background, KeyDemand, PairDemand
+from adaptbst.spaces.space import AllToAll
+
+
+def layered(n, seed, listed=40, background=None):
+    """Some keys are lifted, and some lose half of what the background gives them."""
+    random = np.random.default_rng(seed)
+    background = background or Background(np.random.default_rng(0).zipf(1.8, n).astype(float))
+    keys = np.unique(random.integers(n, size=listed)).astype(np.int32)
+    lifts = random.exponential(1 / listed, len(keys))
+    weights = np.where(random.random(len(keys)) < 0.8, lifts, -background.shares[keys] / 2)
+    return KeyDemand(n, keys, weights, 1e-3 / n, ((1.0, background),))
+
+
+def paired(by_end, seed, listed=30):
+    random = np.random.default_rng(seed)
+    codes = np.unique(PairDemand.encode(by_end.n, random.integers(by_end.n, size=(listed, 2))))
+    return PairDemand(by_end.n, codes, random.random(len(codes)), listed / 4, by_end)
+
+
+@given(st.integers(1, 3000), st.integers(0, 99))
+def test_a_layered_demand_equals_its_dense_form(n, seed):
+    demand, other = layered(n, seed), layered(n, seed + 1)
+    dense = demand.layers[0][1].shares + demand.floor
+    dense[demand.keys] += demand.weights
+    dense /= dense.sum()
+    assert demand.shares() == pytest.approx(dense)
+    assert demand.probability(np.arange(n, dtype=np.int32)) == pytest.approx(dense)
+    assert demand.edges(demand.keys)[2:-1:2] == pytest.approx(dense.cumsum()[demand.keys])
+    mixed = KeyDemand.mix([(3, demand), (1, other.settled())])
+    assert mixed.shares() == pytest.approx(0.75 * dense + 0.25 * other.shares())
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize(("n", "seed"), [(1, 0), (2, 1), (70, 2), (1500, 3), (4000, 4)])
+def test_a_tree_over_a_base_costs_what_walking_costs(n, seed, pairs):
+    demand = paired(layered(n, seed), seed) if pairs else layered(n, seed)
+    tree, random = create("g", "greedy").build(demand), np.random.default_rng(seed)
+    requests = np.sort(random.integers(n, size=100)).astype(np.int32)
+    if pairs:  # Half of them are close, and so lie in one subtree of the base.
+        others = (requests + random.choice([2, n // 3], 100)) % n
+        requests = np.stack([requests, others], axis=1).astype(np.int32)
+    sparse = tree.costs(requests).tolist()
+    depths = tree.copy().depths.tolist()
+    assert sparse == [plain.hops(depths, request) for request in requests.tolist()]
+    assert tree == Tree.from_depths(depths) == create("g", "greedy").build(demand)
+
+
+def test_trees_that_differ_only_below_their_skeletons_differ():
+    weights = np.ones(5000)
+    first = create("g", "greedy").build(KeyDemand.even(5000, layers=((1, Background(weights)),)))
+    weights[[1, 2, 3]] = 0.01, 0.01, 2.98
+    second = create("g", "greedy").build(KeyDemand.even(5000, layers=((1, Background(weights)),)))
+    assert all(map(np.array_equal, first.skeleton(), second.skeleton()))
+    assert first != second
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+def test_only_a_crown_is_built_and_it_is_nearly_as_good(pairs):
+    demand = paired(layered(200_000, 0), 0) if pairs else layered(200_000, 0)
+    crowned, whole = (create("g", "greedy").build(each) for each in (demand, demand.flat()))
+    assert len(crowned.skeleton()[0]) < 2000
+    assert demand.expected_cost(crowned) < 1.02 * demand.expected_cost(whole)
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_estimated_cost_is_close_to_the_expected(pairs, seed):
+    demand = paired(layered(30_000, seed), seed) if pairs else layered(30_000, seed)
+    for tree in (Tree.balanced(30_000), create("g", "greedy").build(layered(30_000, seed + 1))):
+        assert demand.estimated_cost(tree) == pytest.approx(demand.expected_cost(tree), rel=0.02)
+
+
+def test_settling_keeps_the_heavy_pairs_and_the_weight_of_every_key():
+    requests = np.random.default_rng(0).zipf(1.3, (20_000, 2)).astype(np.int32) % 2000
+    demand = AllToAll(2000).tally(requests, 1.0)
+    settled = demand.settled()
+    assert len(settled.codes) == 1024 < len(demand.codes)
+    assert settled.weights.min() >= np.sort(demand.weights)[-1024]
+    assert settled.by_key().shares() == pytest.approx(demand.by_key().shares())
+
+
+def test_a_builder_that_knows_no_layers_is_given_every_weight():
+    class Listing(Builder):
+        def for_keys(self, demand):
+            self.weights = np.bincount(demand.keys, demand.weights, demand.n) + demand.floor
+            return Tree.balanced(demand.n)
+
+    demand, builder = layered(2000, 0), Listing()
+    builder.build(demand)
+    assert builder.weights / builder.weights.sum() == pytest.approx(demand.shares())

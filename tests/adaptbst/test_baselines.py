@@ -1,0 +1,90 @@
+import csv
+
+import numpy as np
+import plain
+import pytest
+from hypothesis import given
+from strategies import traces
+
+from adaptbst import Tree, create, read_trace
+from adaptbst.baselines.blocks import block_starts
+from adaptbst.kernels.moving import movable
+from adaptbst.kernels.self_adjusting import serve
+from experiments import evaluate
+
+
+@pytest.mark.parametrize(("name", "kind"), [("splay", plain.Splay), ("counting", plain.Counting)])
+@given(traces(most_keys=20, most_requests=80))
+def test_self_adjusting_trees_equal_single_rotations(name, kind, trace):
+    tree, requests = kind(trace.n), trace.requests.tolist()
+    for request in requests[: trace.m // 2]:
+        tree.serve(request)
+    tree.rotations = routing = links = changes = 0
+    for request in requests[trace.m // 2 :]:
+        before = dict(tree.parents)
+        routing += tree.serve(request)
+        links += plain.new_links(before, tree.parents, trace.requests.ndim == 1)
+        changes += before != tree.parents
+    own, priced = (evaluate(trace, [], cost=3, link_cost=p, baselines=name)[name] for p in (0, 2))
+    assert (own.routing, own.adjustment, own.links) == (routing, tree.rotations, links)
+    assert priced.total == routing + 3 * changes + 2 * links
+
+
+def test_splay_links_and_lazy_splay_match_an_independent_implementation(shared):
+    for row in csv.DictReader((shared / "traces/links.csv").read_text().splitlines()):
+        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz")
+        found = evaluate(trace, [], cost=int(row["cost"]), baselines="splay,lazy-splay")
+        expected = int(row["splay_links"]), int(row["lazy_splay"])
+        assert (found["splay"].links, found["lazy-splay"].total) == expected, row["trace"]
+
+
+def complete_tree(n):
+    """The depths of the tree whose last level is filled from the left."""
+
+    def below(node):
+        return [*below(2 * node), node.bit_length() - 1, *below(2 * node + 1)] if node <= n else []
+
+    return Tree.from_depths(below(1))
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "published"),
+    [
+        ("microsoft", 97_000, (3.08503, 8.11573, 2.20701)),
+        ("pfabric", 48_000, (2.36431, 7.72915, 7.31902)),
+        ("facebook-100", 5_000, (9.06, 7.7066, 6.9948)),
+    ],
+)
+def test_figures_that_others_published(shared, name, last, published):
+    trace, complete = read_trace(shared / f"traces/{name}.csv.gz", n=100), complete_tree(100)
+    requests = trace.requests[1 : last + 1]
+    optimal = create("g", "optimal").build(trace.space.tally(trace.requests))
+    splayed = serve(movable(complete.depths), np.empty(0, np.int64), requests, -1.0)[0]
+    ours = [splayed / last, complete.costs(requests).mean(), optimal.costs(requests).mean()]
+    print(name, ours)
+    slack = 4e-5 if name == "microsoft" else 5e-6  # Optimal trees tie, and differ on a prefix.
+    assert ours[:2] == pytest.approx(published[:2], abs=5e-6)
+    assert ours[2] == pytest.approx(published[2], abs=slack)
+
+
+def test_blocks_follow_algorithm_1():
+    assert block_starts(10, 4) == [0, 3, 6, 8]
+    assert block_starts(3, 1) == [0, 1, 2]
+    repeating = evaluate([1, 2, 3] * 8, [], cost=4.5, baselines="blocks")["blocks"]
+    assert (repeating.routing, repeating.rebuilds) == (8, 0)
+
+
+def test_the_panel_matches_an_independent_implementation(shared):
+    for row in csv.DictReader((shared / "traces/reference.csv").read_text().splitlines()):
+        trace, cost = read_trace(shared / f"traces/{row['trace']}.csv.gz"), int(row["cost"])
+        found = evaluate(trace, [], cost=cost, baselines="balanced,static-hindsight,blocks,splay")
+        exact = {
+            "balanced": found["balanced"].total,
+            "static_hindsight": found["static-hindsight"].total,
+            "splay_routing": found["splay"].routing,
+            "splay_rotations": found["splay"].adjustment,
+            "blocks": len(block_starts(found.test, cost)),
+        }
+        if row["model"] == "single-source":
+            exact["blocks_routing"] = found["blocks"].routing
+        assert exact == {column: int(row[column]) for column in exact}, row["trace"]

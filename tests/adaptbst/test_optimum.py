@@ -1,0 +1,62 @@
+import math
+
+import plain
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import traces
+
+from adaptbst import create, optimum
+from adaptbst.kernels import segmenting
+from adaptbst.plumbing.registry import names
+from experiments import evaluate, generate
+from experiments.evaluating.baselines import BY_ROTATION
+
+COSTS = st.sampled_from([0.5, 1, 2, 3, 7])
+
+
+@given(traces(most_keys=5), COSTS)
+def test_optimum_equals_a_program_over_all_sequences_of_trees(trace, cost):
+    best, requests = optimum(trace, cost), trace.requests.tolist()
+    assert best.lower == best.totals.total == plain.offline_optimum(trace.n, requests, cost)
+    held = [[tree for start, tree in best.schedule if start <= t][-1] for t in range(trace.m)]
+    walked = sum(
+        plain.hops(tree.depths.tolist(), r) for tree, r in zip(held, requests, strict=True)
+    )
+    assert walked + cost * (len(best.schedule) - 1) == best.lower
+
+
+@given(traces(most_keys=5, most_requests=50), COSTS, st.integers(2, 7))
+def test_grids_bracket_the_optimum(trace, cost, grid):
+    lower, upper = (
+        segmenting.segment(trace.requests, trace.n, float(cost), grid, skip, math.inf)[0]
+        for skip in (1, 0)
+    )
+    assert lower <= plain.offline_optimum(trace.n, trace.requests.tolist(), cost) <= upper
+
+
+@pytest.mark.parametrize("steps", [1, 3e6])
+def test_the_bracket_holds_when_the_steps_run_out(steps):
+    trace = generate("drift:n=5,m=2500,hot=2,period=50")
+    best = optimum(trace, 16, steps)
+    assert (
+        0 < best.lower <= plain.offline_optimum(5, trace.requests.tolist(), 16) <= best.totals.total
+    )
+
+
+@given(traces(most_keys=10, most_requests=80), COSTS)
+def test_no_policy_beats_the_lower_bound(trace, cost):
+    outcome = evaluate(
+        trace, ["window:size=3", "oracle"], rule=names("rule"), cost=cost, baselines="all"
+    )
+    assert all(
+        r.total >= outcome["optimum"].lower for r in outcome.results if r.name not in BY_ROTATION
+    )
+
+
+@given(traces(most_keys=6, most_requests=40), COSTS)
+def test_best_timing_equals_trying_every_timing(trace, cost):
+    q, g, first = create("q", "window:size=3"), create("g", "optimal"), trace.m // 2
+    trees = [g.build(q.fit(trace[:t]).forecast(1)).depths.tolist() for t in range(first, trace.m)]
+    found = evaluate(trace, q, g, "never", cost=cost, baselines="best-timing")["best-timing"]
+    assert found.total == plain.best_timing(trees, trace.requests[first:].tolist(), cost)

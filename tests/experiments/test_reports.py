@@ -1,0 +1,89 @@
+import re
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pages import Page
+from scipy import stats
+
+from experiments import evaluate, generate
+from experiments.evaluating.result import Result
+from experiments.report.answer import answer
+from experiments.report.figures import standings
+from experiments.report.findings import Findings
+from experiments.report.ranking import as_latex
+
+
+def planted(ratios, seeds=(0,)):
+    """Rows from {q: a ratio for each trace}. A ratio may be a list with one for each seed."""
+    rows = []
+    for q, by_trace in ratios.items():
+        for (trace, ratio), seed in product(enumerate(by_trace), seeds):
+            ratio = ratio[seed] if isinstance(ratio, list) else ratio
+            parts = (None,) * 3 if q in ("splay", "blocks") else (q, "g", "r")
+            result = Result(q, *parts, 1, 0, 0, 0, 1, 1, ratio=ratio)
+            result.reads_future = q in ("oracle", "blocks")
+            rows.append(vars(result) | {"trace": f"t{trace}", "cost": 4, "seed": seed, "test": 1})
+    return rows
+
+
+def test_findings_recover_a_planted_truth():
+    lucky = [0.495, 0.5, 0.5 / 0.99]
+    rows = planted({"good": [lucky], "bad": [0.75], "oracle": [0.1]}, range(3))
+    rows += [row | {"cost": 64, "ratio": 2 * row["ratio"]} for row in rows]
+    found = Findings(rows)
+    good, bad, oracle = found.ranking
+    assert (good.score, bad.behind) == pytest.approx((0.5**0.5, 0.5))
+    assert good.seed_range == pytest.approx(np.array(lucky)[[0, 2]] * 2**0.5)
+    assert (good.interval, bad.seed_range, bad.against_best) == (None, None, (0, 1, 0))
+    assert (oracle.reads_future, oracle.behind, found.crossover("t0")) == (True, None, 64)
+    assert re.search(r"policy is good\. It costs 29\.3% less.*One trace.*q matters", answer(found))
+
+
+def test_intervals_are_over_traces_and_on_the_log_scale():
+    ratios = np.random.default_rng(0).lognormal(-1, 1.5, 40)
+    logs = stats.bootstrap([np.log(ratios)], np.mean, method="percentile", rng=0)
+    once, thrice = (Findings(planted({"q": ratios}, range(k))).ranking[0] for k in (1, 3))
+    assert once.interval == pytest.approx(np.exp(logs.confidence_interval), rel=0.03)
+    assert thrice.interval == pytest.approx(once.interval)
+    assert thrice.against_reference == ((ratios < 1).sum(), (ratios > 1).sum(), 0)
+    assert Findings(planted({"q": [0.01, 2]})).ranking[0].interval == pytest.approx((0.01, 2))
+
+
+@pytest.mark.parametrize(
+    ("ratios", "words"),
+    [
+        ({"a": [0.5] * 6, "b": [0.6] * 6}, "on 6 of 6 traces, which is more than chance"),
+        ({"a": [0.5] * 5, "b": [0.6] * 5}, "on 5 of 5 traces, which does not show"),
+        ({"a": [0.1] + [0.61] * 7, "b": [0.6] * 8}, "on 1 of 8 traces, which does not show"),
+        ({"a": [0.5], "b": [0.5]}, "It ties with b"),
+        ({"a": [[0.4, 0.6]], "b": [0.55]}, "within the spread over seeds"),
+        ({"a": [0.9], "splay": [0.8], "blocks": [0.1]}, "The baseline splay costs less still.$"),
+        ({"a": [0.996]}, "0.4% less"),
+        ({"a": [0.5, 3]}, "22.5% more than .* less on 1 of 2 traces, and more on 1"),
+    ],
+)
+def test_the_headline_claims_only_what_the_figures_show(ratios, words):
+    assert re.search(words, answer(Findings(planted(ratios, (0, 1)))))
+
+
+def test_latex_is_escaped():
+    assert r"\$x\_1\$ \textless{}\&\% \textbackslash{}input" in as_latex(
+        [["a"], [r"$x_1$ <&% \input"]]
+    )
+
+
+def test_evaluate_writes_a_report_even_when_all_costs_are_zero(cli):
+    Path("one.csv").write_text("7\n" * 10)
+    assert cli("evaluate one.csv --q counts --q decay --baselines all --report r.html").code == 0
+    assert "about the same" in Page("r.html").text
+
+
+def test_a_figure_says_how_many_rows_it_leaves_out():
+    rules = [f"periodic:period={period}" for period in range(10, 40)]
+    outcome = evaluate(generate("zipf:n=8,m=100"), "counts", rule=rules, baselines="splay")
+    plots = standings.plots(Findings(outcome.report_rows()))
+    links = next(plot for plot in plots if plot.name == "links")
+    assert len(links.figure().axes[0].lines) == 24
+    assert "The last 7 policies" in links.caption

@@ -1,0 +1,57 @@
+import pickle
+
+import numpy as np
+import pytest
+from strategies import trace_of
+
+from adaptbst import create
+from experiments import generate
+
+
+def shares(q, horizon=8):
+    return np.asarray(q.forecast(horizon))
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_ngram_equals_interpolated_discounting(order):
+    trace = generate("locality:n=6,m=300,window=3,repeat=0.7")
+    past = trace.requests.tolist()
+    expected = (np.bincount(past) + 0.5) / (300 + 3)
+    for length in range(1, order):
+        after = [past[i] for i in range(length, 300) if past[i - length : i] == past[-length:]]
+        if after:
+            counts = np.bincount(after, minlength=6)
+            expected = (np.maximum(counts - 0.75, 0) + 0.75 * len(set(after)) * expected) / len(
+                after
+            )
+    assert shares(create("q", f"ngram:order={order},forgets=false").fit(trace), 1) == pytest.approx(
+        expected
+    )
+
+
+def test_ngram_rolls_forward():
+    forecast = shares(create("q", "ngram").fit(trace_of(50, np.arange(5000) % 50)), 10)
+    assert forecast[:10] == pytest.approx(0.1, abs=0.005)
+
+
+def test_ngram_stays_within_its_capacity_and_keeps_what_is_recent():
+    noise = np.random.default_rng(0).integers(1000, size=30_000)
+    trace = trace_of(1000, [*noise, *[1, 2, 3] * 50])
+    q, bit_by_bit = (create("q", "ngram:capacity=2000").fit(each) for each in (trace, trace[:0]))
+    sizes = []
+    for part in np.array_split(trace.requests, 300):
+        bit_by_bit.observe(part)
+        sizes.append(len(pickle.dumps(bit_by_bit)))
+    assert max(sizes[200:]) <= 1.1 * max(sizes[:50]) < 500_000
+    assert np.array_equal(shares(q), shares(bit_by_bit))
+    assert shares(q, 1)[1] > 0.99
+
+
+def test_ngram_forgets_what_no_longer_follows():
+    trace = trace_of(4, [0, 1] * 2000 + [0, 2] * 300 + [0])
+    forgetting, keeping = (
+        shares(create("q", f"ngram:order=2,{each}").fit(trace), 1)
+        for each in ("half_life=64", "forgets=false")
+    )
+    assert forgetting[2] > 0.95
+    assert keeping[1] > 0.85

@@ -1,0 +1,87 @@
+"""Features and examples, against their definitions."""
+
+import numpy as np
+import pytest
+from strategies import trace_of
+
+from adaptbst.plumbing.registry import lookup
+from experiments import generate
+from training.features.selection import ALL
+from training.features.view import Features
+
+
+def described(trace, group, cuts=()):
+    """Each column of a group, without the log, for every item."""
+    features = Features(trace.space, [group], 0)
+    for part in np.split(trace.requests, cuts):
+        features.observe(part)
+    view = features.view(np.arange(features.vocabulary.size, dtype=np.int32))
+    return dict(
+        zip(lookup("features", group).columns, np.exp2(view.features.T.astype(float)), strict=True)
+    )
+
+
+def decayed(trace, half_life):
+    weights = 0.5 ** (np.arange(trace.m)[::-1] / half_life)
+    return np.bincount(trace.requests, weights, trace.n) / (1 - 0.5 ** ((trace.m + 1) / half_life))
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("half_life", [2, 128, 65536])
+def test_counts_are_decayed_counts(half_life):
+    trace = generate("zipf:n=300,m=5000")
+    assert described(trace, "counts")[f"count over {half_life}"] == close(
+        decayed(trace, half_life) + 0.02
+    )
+
+
+@pytest.mark.parametrize("half_life", [16, 4096])
+@pytest.mark.parametrize("radius", [1, 16, 128])
+def test_neighbours_are_sums_over_adjacent_keys(radius, half_life):
+    trace = generate("locality:n=640,m=13000,repeat=0.99")
+    counts, columns = decayed(trace, half_life), described(trace, "neighbours")
+    below = [counts[max(0, key - radius) : key].sum() + 0.02 for key in range(640)]
+    above = [counts[key + 1 : key + 1 + radius].sum() + 0.02 for key in range(640)]
+    assert columns[f"{radius} keys below over {half_life}"] == close(below)
+    assert columns[f"{radius} keys above over {half_life}"] == close(above)
+
+
+def test_ages_ends_position_and_followers_of_a_short_trace():
+    trace = trace_of(4, [1, 3, 0, 3, 0, 0, 3])
+    ages = described(trace, "ages")
+    assert ages["age"] == close([2, 7, 1 << 15, 1])
+    assert (ages["gap"][3], ages["earlier gap"][3]) == close((3, 2))
+    assert described(trace, "position")["below the last key"] == close([4, 3, 2, 1])
+    assert described(trace, "ends")["busier end over 16"] == close(decayed(trace, 16) + 0.02)
+    votes = described(trace_of(4, [2, 0, 1, 2]), "followers")["followed within 8"]
+    assert votes == close([1.02, 1.02, 1.02, 0.02])
+
+
+def test_a_match_foretells_a_loop_that_single_keys_do_not():
+    loop = np.random.default_rng(0).integers(30, size=500)
+    columns = described(trace_of(30, np.tile(loop, 3)[:1100]), "matches")
+    coming = np.bincount(loop[100:164], minlength=30)
+    near, far = (columns[f"count within {band} of a match of 12"] for band in (8, 64))
+    assert near + far == close(coming + 0.04)
+    assert columns["distance of a match of 12"] == close([501] * 30)
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize("group", ALL)
+def test_batching_changes_no_feature(group, pairs):
+    trace = generate(f"locality:n=300,m=40000,pairs={pairs}")
+    whole, cut = described(trace, group), described(trace, group, [0, 1, 2, 1023, 1024, 9000])
+    assert all(np.array_equal(whole[column], cut[column]) for column in whole)
+
+
+def test_the_focus_does_not_grow_with_n_and_runs_ahead_of_a_scan():
+    noise = np.random.default_rng(0).integers(10**6, size=3000)
+    trace = trace_of(10**6, [*noise, *range(500_000, 500_100)])
+    features = Features(trace.space, ALL, 0)
+    features.observe(trace.requests)
+    focus = features.focus(256)
+    assert len(focus) < 1000
+    assert set(range(500_100, 500_200)) <= set(focus.tolist())

@@ -1,0 +1,106 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.numpy
+from strategies import trace_of
+
+from adaptbst import InputError, create, read_trace
+from experiments import evaluate, generate
+from training import load_model, save_model, train_model
+from training.model_files import format as model_file
+
+
+@pytest.mark.parametrize("q", ["ngram", "hmm:states=3", "lstm:epochs=1,samples=64"])
+def test_a_model_file_equals_training_in_place(cli, small, q):
+    assert cli(f"train small.csv --q {q} --train 0.5 -o m.model").code == 0
+    results = cli(f"evaluate small.csv --q m.model --q {q} --rule budget --json").json["results"]
+    assert [results[0][f] for f in ("total", "log_loss")] == [
+        results[1][f] for f in ("total", "log_loss")
+    ]
+
+
+def test_a_model_is_matched_to_another_trace_by_label(cli):
+    Path("a.csv").write_text("key\n" + "m\nz\nb\n" * 100)
+    Path("b.csv").write_text("key\na\nm\n")
+    Path("c.csv").write_text("key\nb\na\nz\nz\nm\n")
+    for q in ("ngram:order=2", "hmm:states=3"):
+        cli(f"train a.csv --q {q} -o m.model")
+        tree = cli("tree c.csv --q m.model --horizon 1").json
+        assert cli("evaluate b.csv --q m.model").code == 0
+        assert tree["keys"][tree["depths"].index(0)] == "z" or q.startswith("hmm")
+        assert tree["depths"][0] == max(tree["depths"])
+
+
+def test_scoring_training_data_is_refused(cli, small):
+    cli("train small.csv --q counts --train 0.75 -o m.model")
+    assert "--train 0.75" in cli("evaluate small.csv --q m.model").err
+    assert cli("evaluate small.csv --q m.model --train 0.75").code == 0
+    Path("tail.csv").write_text("\n".join(Path("small.csv").read_text().split()[401:]))
+    assert cli("evaluate tail.csv --q m.model").code == 2
+
+
+def test_damaged_and_newer_model_files_are_refused(cli, small, monkeypatch):
+    cli("train small.csv --q counts --train 0.5 -o m.model")
+    whole = Path("m.model").read_bytes()
+    for damaged in (b"", whole[:-9], whole[:-1] + b"?", whole.replace(b"0.5", b"0.7")):
+        Path("bad.model").write_bytes(damaged)
+        ran = cli("evaluate small.csv --q bad.model")
+        assert (ran.code, "damaged" in ran.err) == (2, True)
+    with monkeypatch.context() as patch:
+        patch.setattr(model_file, "FORMAT", model_file.FORMAT + 1)
+        cli("train small.csv --q counts --train 0.5 -o m.model")
+    assert "Upgrade" in cli("evaluate small.csv --q m.model").err
+
+
+def test_what_is_carried_over_is_said_and_can_be_left_behind(cli):
+    cli("generate zipf:n=50,m=1000 -o a.csv")
+    cli("generate drift:n=50,m=600 -o b.csv --seed 1")
+    Path("c.csv").write_text("\n".join(str(key + 100) for key in read_trace("b.csv").labels()))
+    cli("train a.csv --q mlp:epochs=1,samples=64 -o m.model")
+    cli("train a.csv --q mlp:epochs=1,samples=64 -o bare.model --no-requests")
+    assert not {"keys", "requests"} & safetensors.numpy.load_file("bare.model").keys()
+
+    def run(trace, q):
+        printed = cli(f"evaluate {trace} --q {q} --rule never --baselines none --json").json
+        return printed["results"][0]["log_loss"], printed["notes"]
+
+    loss, (note,) = run("b.csv", "m.model")
+    assert "m.model:weights_only=true" in note
+    assert f"{np.isin(read_trace('a.csv').labels(), read_trace('b.csv').keys).sum():,} of" in note
+    unrelated = run("c.csv", "m.model")
+    assert run("b.csv", "m.model:weights_only=true") == run("b.csv", "bare.model") == unrelated
+    assert unrelated != (loss, [])
+    assert "no weights" in cli("train a.csv --q ngram -o n.model --no-requests").err
+
+
+def test_a_file_without_requests_keeps_the_weights_of_its_keys(tmp_path):
+    history = generate("regimes:n=5000,regimes=500,dwell=60,m=1000")
+    q = create("q", "hmm:states=3,iterations=2,emits=keys").fit(history)
+    save_model(q, history, tmp_path / "m", requests=False)
+    stored = load_model(tmp_path / "m")
+    assert (stored.trained_on.m, stored.trained_on.n) == (0, len(set(history.labels())))
+    assert np.array_equal(stored.fit(history).forecast(8), q.forecast(8))
+
+
+def test_a_model_trained_on_several_traces_serves_others(cli):
+    cli("generate drift:n=300,m=3000,hot=4,period=50 -o a.csv")
+    cli("generate locality:n=100,m=2000,window=6,pairs=true -o b.csv")
+    assert "in 2 traces" in cli("train a.csv b.csv --q mlp:samples=1024,epochs=4 -o m.model").out
+    assert not {"keys", "requests"} & safetensors.numpy.load_file("m.model").keys()
+    for pairs in (False, True):
+        trace = generate(f"regimes:m=2000,pairs={pairs}")
+        q = ["counts", load_model("m.model"), "pretrained:weights=m.model"]
+        counts, stored, named = evaluate(
+            trace, q, rule="never", horizon=16, baselines="none"
+        ).results
+        assert named.log_loss == stored.log_loss < counts.log_loss - 1
+
+
+@pytest.mark.parametrize("q", ["boosted:trees=5,samples=128", "lstm:epochs=1,samples=128"])
+def test_every_q_that_reads_features_trains_on_several_traces(q, tmp_path):
+    traces = [generate(f"zipf:n=30,m=400,exponent=2,pairs={pairs}") for pairs in (False, True)]
+    stored = train_model(q, traces, tmp_path / "m")
+    assert np.asarray(stored.fit(trace_of(5, [3] * 200)).forecast(8)).argmax() == 3
+    with pytest.raises(InputError, match="such as mlp"):
+        train_model("hmm", traces, tmp_path / "m")

@@ -1,0 +1,1 @@
+"""Counts of requests, for predictors that read no features."""

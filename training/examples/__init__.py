@@ -1,0 +1,1 @@
+"""What to learn from: splits in time, and sampled items with their shares of the coming windows."""

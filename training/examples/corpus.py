@@ -1,0 +1,99 @@
+"""Examples from across one trace or several. Their number, not the traces' length, sets memory."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Ints
+from adaptbst.plumbing.parameters import Range
+from adaptbst.plumbing.progress import report
+from adaptbst.trace import Trace, require_trace
+from training.counting.alphabet import NO_RANKS, Alphabet
+from training.examples.splits import require_history, validation_start
+from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder, trained_horizons
+from training.features.selection import groups_of
+
+_WARM_UP_SHARE, _LONGEST_WARM_UP = 1 / 16, 4096
+_FULL_SHARE_LENGTH = 1 << 16  # A longer trace gets no more examples than one of this length.
+Samples = Annotated[int, Range(64, 1e5)]
+
+
+def make_examples(
+    traces: Trace | Sequence[Trace],
+    samples: int = 4096,
+    *,
+    features: str = "all",
+    context: int = 0,
+    seed: int = 0,
+) -> tuple[Examples, Examples]:
+    """The features and targets that the predictors train on, as arrays.
+
+    Args:
+        traces: One history or several. Leave out whatever will be scored.
+        samples: At about how many times to take an example.
+        features: The groups of features, such as "counts+ages".
+        context: How many of the last requests each example shows.
+        seed: Sets which items are sampled.
+
+    Returns:
+        The examples to train on, and those from the last 15% of each trace, to validate on.
+
+    Examples:
+        >>> examples, held_out = make_examples(adaptbst.generate("zipf:m=900"), features="ages")
+        >>> examples.columns[0], examples.horizons.tolist()
+        ('ages: age', [2, 4, 8, 16, 32, 64, 128])
+    """
+    given = traces if isinstance(traces, list | tuple) and traces else [traces]
+    histories = list(map(require_trace, given))
+    for history in histories:
+        require_history("Making examples", history)
+    return examples_of(histories, samples, groups_of(features), context, seed)
+
+
+def examples_of(
+    histories: Sequence[Trace],
+    count: int,
+    groups: Sequence[str],
+    context: int,
+    seed: int,
+    ranks: Ints = NO_RANKS,
+    horizons: int | None = None,
+) -> tuple[Examples, Examples]:
+    """About `count` examples: those for training, and those for validation.
+
+    The end of each history is for validation, and no window of training reaches into it.
+    """
+    sizes = np.sqrt([min(history.m, _FULL_SHARE_LENGTH) for history in histories])
+    times = [
+        _times(history.m, int(count * share))
+        for history, share in zip(histories, sizes / sizes.sum(), strict=True)
+    ]
+    held_out = [each >= validation_start(h.m) for h, each in zip(histories, times, strict=True)]
+    order = np.argsort(np.concatenate(held_out), kind="stable")
+    places = iter(np.argsort(order))
+    most_items = max(history.n + history.m * (history.requests.ndim - 1) for history in histories)
+    horizons = horizons or max(trained_horizons(history.m) for history in histories)
+    examples = Examples.blank(
+        len(order), min(ITEMS_PER_TIME, most_items), groups, context, horizons
+    )
+    random = np.random.default_rng(seed)
+    for history, its_times in zip(histories, times, strict=True):
+        if histories[1:]:
+            report(f"Taking {len(its_times):,} examples from {history.name}")
+        known, split = history.space.vocabulary(), validation_start(history.m)
+        items = known.encode(history.requests)
+        recorder = Recorder(history.space, known, Alphabet(known, ranks), groups, context)
+        for time, place in zip(its_times, places, strict=False):
+            recorder.features.observe(history.requests[recorder.features.now : time])
+            future = items[time : split if time < split else history.m]
+            recorder.describe(examples, place, future, random)
+            recorder.label(examples, place, future)
+            examples.complete[place, trained_horizons(history.m) :] = 0
+    split = len(order) - int(np.concatenate(held_out).sum())
+    return examples[:split], examples[split:]
+
+
+def _times(m: int, count: int) -> Ints:
+    first = min(int(_WARM_UP_SHARE * m), _LONGEST_WARM_UP)
+    return np.unique(np.linspace(first, m - 1, max(count, 2)).astype(int))

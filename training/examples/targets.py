@@ -1,0 +1,161 @@
+"""Training examples: sampled items at sampled times, and their shares of the coming windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
+from adaptbst.spaces.space import Space
+from adaptbst.spaces.vocabulary import Vocabulary
+from training.counting.alphabet import Alphabet
+from training.examples.sampling import sample_items
+from training.features.context import TOKEN_COLUMNS
+from training.features.selection import columns_of
+from training.features.view import Features
+
+HORIZONS = 2 ** np.arange(1, 15)
+ITEMS_PER_TIME = 64
+_REACH = 256
+
+
+@dataclass
+class Examples:
+    """Some items at some times: their features, and their shares of the requests that followed.
+
+    An item is a key, by its rank. For pairs, the items from n on are the pairs in order of first
+    appearance, and the item of a key stands for its pairs that are yet to appear.
+    """
+
+    items: Ints
+    """(time, item)"""
+    symbols: Ints
+    """(time, item): the row of an embedding."""
+    features: Floats
+    """(time, item, feature)"""
+    recent: Ints
+    """(time, position): the last items, oldest first."""
+    recent_symbols: Ints
+    """(time, position)"""
+    tokens: Floats
+    """(time, position, token feature)"""
+    shares: Floats
+    """(time, item, horizon): the targets."""
+    stands_for: Floats
+    """(time, item): 1 over the chance of being sampled, or 0 for padding. Weigh losses by it."""
+    complete: Floats
+    """(time, horizon): how much of the window was there to count."""
+    sizes: Ints
+    """(time,): how many items there were."""
+    columns: tuple[str, ...]
+    """The name of each feature."""
+
+    @classmethod
+    def blank(
+        cls, times: int, items: int, groups: Sequence[str], context: int, horizons: int
+    ) -> "Examples":
+        columns = tuple(columns_of(groups))
+        return cls(
+            items=np.zeros((times, items), np.int32),
+            symbols=np.zeros((times, items), np.int32),
+            features=np.zeros((times, items, len(columns)), np.float32),
+            recent=np.zeros((times, context), np.int32),
+            recent_symbols=np.zeros((times, context), np.int32),
+            tokens=np.zeros((times, context, len(TOKEN_COLUMNS)), np.float32),
+            shares=np.zeros((times, items, horizons), np.float32),
+            stands_for=np.zeros((times, items), np.float32),
+            complete=np.zeros((times, horizons), np.float32),
+            sizes=np.zeros(times, np.int64),
+            columns=columns,
+        )
+
+    @property
+    def horizons(self) -> Ints:
+        """The window lengths that `shares` are of."""
+        return HORIZONS[: self.shares.shape[2]]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, times: slice | Ints) -> "Examples":
+        arrays = (field.name for field in fields(self) if field.name != "columns")
+        return replace(self, **{name: getattr(self, name)[times] for name in arrays})
+
+
+class Recorder:
+    """Follows a trace some way behind what is known of it, and writes down examples.
+
+    `known` has numbered the requests so far and those to come, and `future` is always a run of
+    its items that starts at the example's time.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        known: Vocabulary,
+        alphabet: Alphabet,
+        groups: Sequence[str],
+        context: int,
+    ) -> None:
+        self.features = Features(space, groups, context)
+        self._known, self._alphabet = known, alphabet
+        self._scratch = np.zeros(space.n, np.float32)  # A zero for each item, between uses.
+
+    def describe(
+        self, examples: Examples, i: int, future: Ints, random: np.random.Generator
+    ) -> None:
+        """Make example i of the present moment, but for its targets."""
+        examples.sizes[i] = size = self.features.vocabulary.size
+        self._scratch = grown(self._scratch, size)
+        items, stands_for = sample_items(
+            self._scratch[:size],
+            self.features.focus(_REACH),
+            future,
+            self._known.ends(),
+            _lengths(examples, future),
+            examples.items.shape[1],
+            random.random(),
+        )
+        view, taken = self.features.view(items), slice(len(items))
+        symbols, examples.recent_symbols[i] = self._alphabet.of_view(items, view.recent)
+        examples.items[i, taken], examples.symbols[i, taken] = items, symbols
+        examples.features[i, taken], examples.stands_for[i] = view.features, 0
+        examples.stands_for[i, taken] = stands_for
+        examples.recent[i], examples.tokens[i] = view.recent, view.tokens
+
+    def label(self, examples: Examples, i: int, future: Ints) -> None:
+        lengths, counts = _lengths(examples, future), self._scratch[: examples.sizes[i]]
+        _shares(counts, future, self._known.ends(), examples.items[i], lengths, examples.shares[i])
+        examples.complete[i] = lengths / HORIZONS[: len(lengths)]
+
+
+def trained_horizons(m: int) -> int:
+    """How many of HORIZONS a history of m requests can teach."""
+    return int(np.count_nonzero(m / 4 >= HORIZONS))
+
+
+def _lengths(examples: Examples, future: Ints) -> Ints:
+    return np.minimum(HORIZONS[: examples.shares.shape[2]], len(future))
+
+
+@compiled
+def _shares(
+    counts: Floats, future: Ints, ends: Ints, items: Ints, lengths: Ints, shares: Floats
+) -> None:
+    """A request for an item beyond `counts` is a new pair, and counts half for each of its keys."""
+    start = 0
+    for k in range(len(lengths)):
+        for item in future[start : lengths[k]]:
+            if item < len(counts):
+                counts[item] += 1
+            else:
+                counts[ends[item, 0]] += 0.5
+                counts[ends[item, 1]] += 0.5
+        for i in range(len(items)):
+            shares[i, k] = counts[items[i]] / lengths[k] if items[i] < len(counts) else 0
+        start = lengths[k]
+    for item in future[:start]:
+        if item < len(counts):
+            counts[item] = 0
+        else:
+            counts[ends[item, 0]] = counts[ends[item, 1]] = 0

@@ -1,0 +1,107 @@
+"""The running state of a trace that all groups of features may read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Ints, Requests, compiled, grown, inlined
+from adaptbst.spaces.space import Space
+
+LONGEST_BATCH = 1 << 15
+_LONGEST_LOG = 1 << 20
+MEMORY = _LONGEST_LOG - LONGEST_BATCH
+"""How many requests back the log can be read, also while a batch is being taken in."""
+NEVER = 1 << 15
+"""The age of what was never requested. Older things count as half as old as this."""
+
+
+class Touches(NamedTuple):
+    """A request touches its item. A new pair also touches its keys, which stand for new pairs."""
+
+    items: Ints
+    times: Ints
+    previous: Ints
+    """When the item was touched before."""
+
+
+class Arrivals(NamedTuple):
+    """A batch of requests, the last of which came at `Activity.now`."""
+
+    items: Ints
+    touches: Touches
+
+
+class Activity:
+    """Times count requests from 1, and the time 0 means never."""
+
+    def __init__(self, space: Space) -> None:
+        self.vocabulary = space.vocabulary()
+        self.n, self.now = space.n, 0
+        self.log = np.zeros(1024, np.int32)
+        """The item that was requested at each time. Read it with `at`."""
+        self.earlier = np.zeros(1024, np.int64)
+        """When the item at each time had been requested before. Read it with `at`."""
+        self.item_times = np.zeros(space.n, np.int64)
+        self.key_times = np.zeros(space.n, np.int64)
+        self.unseen_keys, self.newest_key = space.n, 0
+        self.rows = np.full(space.n, -1, np.int32)
+        """For each item that is being described, its row; otherwise -1."""
+
+    def observe(self, requests: Requests) -> Arrivals:
+        """Take in at most LONGEST_BATCH requests."""
+        items = self.vocabulary.encode(requests).astype(np.int32, copy=False)
+        self.item_times = grown(self.item_times, self.vocabulary.size)
+        self.rows = grown(self.rows, self.vocabulary.size, -1)
+        length = min(1 << (self.now + len(items)).bit_length(), _LONGEST_LOG)
+        self.log, self.earlier = grown(self.log, length), grown(self.earlier, length)
+        ends = self.vocabulary.ends()
+        touches = _log(self.log, self.earlier, self.item_times, self.n, ends, items, self.now)
+        found, self.newest_key = _note_keys(self.key_times, ends, items, self.now, self.newest_key)
+        self.now, self.unseen_keys = self.now + len(items), self.unseen_keys - found
+        return Arrivals(items, Touches(*touches))
+
+    def latest(self, count: int) -> Ints:
+        """The items of the last `count` requests."""
+        times = np.arange(max(0, self.now - count) + 1, self.now + 1)
+        return self.log[times & (len(self.log) - 1)]
+
+
+@inlined
+def at(log: Ints, time: int) -> int:
+    return log[time & (len(log) - 1)]
+
+
+@inlined
+def age_of(then: int, now: int) -> int:
+    return min(now - then + 1, NEVER // 2) if then else NEVER
+
+
+@compiled
+def _log(
+    log: Ints, earlier: Ints, item_times: Ints, n: int, ends: Ints, items: Ints, now: int
+) -> tuple[Ints, Ints, Ints]:
+    touched, size = np.empty(3 * len(items), np.int32), 0
+    times, previous = np.empty(len(touched), np.int64), np.empty(len(touched), np.int64)
+    for item in items:
+        now += 1
+        place, is_new_pair = now & (len(log) - 1), item >= n and item_times[item] == 0
+        log[place], earlier[place] = item, item_times[item]
+        for i in range(3 if is_new_pair else 1):
+            each = ends[item, i - 1] if i else item
+            touched[size], times[size], previous[size] = each, now, item_times[each]
+            item_times[each] = now
+            size += 1
+    return touched[:size], times[:size], previous[:size]
+
+
+@compiled
+def _note_keys(key_times: Ints, ends: Ints, items: Ints, now: int, newest: int) -> tuple[int, int]:
+    found = 0
+    for item in items:
+        now += 1
+        for side in range(2):
+            key = ends[item, side]
+            if key_times[key] == 0:
+                found, newest = found + 1, key
+            key_times[key] = now
+    return found, newest

@@ -1,0 +1,58 @@
+"""When an item was requested, and at what intervals."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
+from training.features.activity import NEVER, Activity, Arrivals, age_of
+from training.features.group import FeatureGroup
+
+_GAP, _EARLIER_GAP, _FIRST, _COUNT = range(4)
+
+
+class Ages(FeatureGroup):
+    """The time since the item's last and first request, and the last two gaps between them."""
+
+    columns = ("age", "gap", "earlier gap", "age in gaps", "due in", "first seen", "times seen")
+
+    def __init__(self, activity: Activity) -> None:
+        super().__init__(activity)
+        self._records = np.zeros((activity.n, 4), np.int64)
+
+    def observe(self, arrivals: Arrivals) -> None:
+        self._records = grown(self._records, self.activity.vocabulary.size)
+        _observe(self._records, *arrivals.touches)
+
+    def describe(self, items: Ints, out: Floats) -> None:
+        _describe(self._records, self.activity.item_times, self.activity.now, items, out)
+
+    def nominate(self, reach: int) -> Ints:
+        return self.activity.latest(reach)
+
+
+@compiled
+def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
+    for i in range(len(items)):
+        record = records[items[i]]
+        if record[_COUNT]:
+            record[_EARLIER_GAP], record[_GAP] = record[_GAP], times[i] - previous[i]
+        else:
+            record[_FIRST] = times[i]
+        record[_COUNT] += 1
+
+
+@compiled
+def _describe(records: Ints, times: Ints, now: int, items: Ints, out: Floats) -> None:
+    for row in range(len(items)):
+        item = items[row]
+        age, gap = age_of(times[item], now), min(records[item, _GAP], NEVER) or NEVER
+        values = (
+            float(age),
+            float(gap),
+            float(min(records[item, _EARLIER_GAP], NEVER) or NEVER),
+            age / gap,
+            max(gap - age, 0) + 1.0,
+            float(age_of(records[item, _FIRST], now)),
+            min(records[item, _COUNT], 8) + 0.25,
+        )
+        for column in range(len(values)):
+            out[row, column] = values[column]

@@ -1,0 +1,50 @@
+"""The latest requests, as sequence models read them."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
+from training.features.activity import Activity, Arrivals, age_of, at
+
+TOKEN_COLUMNS = ("age", "step in key order", "is new", "popularity")
+
+
+class Context:
+    def __init__(self, activity: Activity, length: int) -> None:
+        self._activity, self.length = activity, length
+        self._counts = np.zeros(0, np.int64)
+
+    def observe(self, arrivals: Arrivals) -> None:
+        if self.length:
+            self._counts = grown(self._counts, self._activity.vocabulary.size)
+            np.add.at(self._counts, arrivals.touches.items, 1)
+
+    def items(self) -> Ints:
+        return self._activity.latest(self.length)
+
+    def tokens(self) -> tuple[Ints, Floats]:
+        """The last items, oldest first and -1 before the first, and TOKEN_COLUMNS for each."""
+        activity, ends = self._activity, self._activity.vocabulary.ends()
+        return _tokens(
+            activity.log, activity.earlier, self._counts, ends, activity.now, self.length
+        )
+
+
+@compiled
+def _tokens(
+    log: Ints, earlier: Ints, counts: Ints, ends: Ints, now: int, length: int
+) -> tuple[Ints, Floats]:
+    recent = np.full(length, -1, np.int64)
+    tokens = np.zeros((length, len(TOKEN_COLUMNS)), np.float32)
+    for position in range(max(0, length - now), length):
+        time = now - length + 1 + position
+        recent[position] = item = at(log, time)
+        step = ends[item, 0] - ends[at(log, time - 1), 0]
+        values = (
+            np.log2(age_of(at(earlier, time), time)) / 8 - 1,
+            np.sign(step) * np.log2(1 + abs(step)) / 8,
+            1.0 * (at(earlier, time) == 0),
+            np.log2((counts[item] + 1) * 1024 / (now + 1024)) / 8,
+        )
+        for column in range(len(values)):
+            tokens[position, column] = values[column]
+    return recent, tokens

@@ -1,0 +1,67 @@
+"""How often an item was requested, of late and in the long run."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
+from training.features.activity import Activity, Arrivals, at
+from training.features.fading import faded, fading_table, filling
+from training.features.group import SMALL, FeatureGroup
+
+_HALF_LIVES = np.array([2.0, 8, 32, 128, 512, 2048, 8192, 65536])
+_FADING = fading_table(_HALF_LIVES)
+_HOT_HALF_LIFE, _HOT_AGE, _HOT_COUNT = 4, 6, 2.5  # The first two are in reaches.
+
+
+class Counts(FeatureGroup):
+    """Decayed counts of the item's requests."""
+
+    columns = tuple(f"count over {half_life:g}" for half_life in _HALF_LIVES)
+
+    def __init__(self, activity: Activity) -> None:
+        super().__init__(activity)
+        self._counts = np.zeros((activity.n, len(_HALF_LIVES)), np.float32)  # As of its last time.
+
+    def observe(self, arrivals: Arrivals) -> None:
+        self._counts = grown(self._counts, self.activity.vocabulary.size)
+        _observe(self._counts, _FADING, *arrivals.touches)
+
+    def describe(self, items: Ints, out: Floats) -> None:
+        times, now = self.activity.item_times, self.activity.now
+        _describe(self._counts, _FADING, filling(_HALF_LIVES, now), times, now, items, out)
+
+    def nominate(self, reach: int) -> Ints:
+        activity = self.activity
+        k = int(np.searchsorted(_HALF_LIVES[:-1], _HOT_HALF_LIFE * reach))
+        return _hot(
+            self._counts, _FADING, k, activity.log, activity.item_times, activity.now, reach
+        )
+
+
+@compiled
+def _observe(counts: Floats, fading: Floats, items: Ints, times: Ints, previous: Ints) -> None:
+    for i in range(len(items)):
+        item, age = items[i], times[i] - previous[i]
+        for k in range(len(_HALF_LIVES)):
+            counts[item, k] = 1 + counts[item, k] * faded(fading, age, k)
+
+
+@compiled
+def _describe(
+    counts: Floats, fading: Floats, fill: Floats, times: Ints, now: int, items: Ints, out: Floats
+) -> None:
+    for row in range(len(items)):
+        item = items[row]
+        age = now - times[item]
+        for k in range(len(_HALF_LIVES)):
+            out[row, k] = counts[item, k] * faded(fading, age, k) * fill[k] + SMALL
+
+
+@compiled
+def _hot(
+    counts: Floats, fading: Floats, k: int, log: Ints, times: Ints, now: int, reach: int
+) -> Ints:
+    hot, size = np.empty(_HOT_AGE * reach, np.int32), 0
+    for age in range(min(len(hot), now)):
+        hot[size] = item = at(log, now - age)
+        size += times[item] == now - age and counts[item, k] * faded(fading, age, k) > _HOT_COUNT
+    return hot[:size]

@@ -1,0 +1,74 @@
+"""How busy the keys of an item are. For a pair, that includes their other pairs."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from training.features.activity import Activity, Arrivals, age_of
+from training.features.fading import faded, fading_table, filling
+from training.features.group import SMALL, FeatureGroup
+
+_HALF_LIVES = np.array([16.0, 256, 4096, 65536])
+_FADING = fading_table(_HALF_LIVES)
+
+
+class Ends(FeatureGroup):
+    """Decayed counts and ages of the busier and of the quieter of the item's keys."""
+
+    columns = (
+        *(f"{end} end over {span:g}" for end in ("busier", "quieter") for span in _HALF_LIVES),
+        "age of the younger end",
+        "age of the older end",
+    )
+
+    def __init__(self, activity: Activity) -> None:
+        super().__init__(activity)
+        self._counts = np.zeros((activity.n, len(_HALF_LIVES)), np.float32)
+        self._times = np.zeros(activity.n, np.int64)
+
+    def observe(self, arrivals: Arrivals) -> None:
+        ends, start = self.activity.vocabulary.ends(), self.activity.now - len(arrivals.items)
+        _observe(self._counts, self._times, _FADING, ends, arrivals.items, start)
+
+    def describe(self, items: Ints, out: Floats) -> None:
+        ends, now = self.activity.vocabulary.ends(), self.activity.now
+        fill = filling(_HALF_LIVES, now)
+        _describe(self._counts, self._times, _FADING, fill, ends, now, items, out)
+
+    def nominate(self, reach: int) -> Ints:
+        """The keys of recent pairs, whose own items stand for the new pairs that they may join."""
+        return self.activity.vocabulary.decode(self.activity.latest(reach)).ravel()
+
+
+@compiled
+def _observe(
+    counts: Floats, times: Ints, fading: Floats, ends: Ints, items: Ints, now: int
+) -> None:
+    for item in items:
+        now += 1
+        for side in range(2):
+            key = ends[item, side]
+            age, times[key] = now - times[key], now
+            for k in range(len(_HALF_LIVES)):
+                counts[key, k] = 0.5 + counts[key, k] * faded(fading, age, k)
+
+
+@compiled
+def _describe(
+    counts: Floats,
+    times: Ints,
+    fading: Floats,
+    fill: Floats,
+    ends: Ints,
+    now: int,
+    items: Ints,
+    out: Floats,
+) -> None:
+    width = len(_HALF_LIVES)
+    for row in range(len(items)):
+        low, high = ends[items[row], 0], ends[items[row], 1]
+        for k in range(width):
+            one = counts[low, k] * faded(fading, now - times[low], k) * fill[k]
+            other = counts[high, k] * faded(fading, now - times[high], k) * fill[k]
+            out[row, k], out[row, width + k] = max(one, other) + SMALL, min(one, other) + SMALL
+        ages = age_of(times[low], now), age_of(times[high], now)
+        out[row, 2 * width], out[row, 2 * width + 1] = min(ages), max(ages)

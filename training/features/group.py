@@ -1,0 +1,48 @@
+"""What a group of features is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints
+from adaptbst.plumbing.registry import Named
+from training.features.activity import Activity, Arrivals
+
+SMALL = 0.02
+"""Added to a count that may be 0, since its log is taken."""
+
+
+class FeatureGroup(Named, ABC):
+    """Some numbers about an item, each found in O(1), and the state that they need.
+
+    A subclass is known by its class name, as in `features="all+Parity"`. `self.activity` has `n`,
+    the time `now`, each item's last time in `item_times`, and its keys in `vocabulary.ends()`.
+
+    Examples:
+        >>> class Parity(FeatureGroup):
+        ...     columns = ("is odd",)
+        ...     def describe(self, items, out):
+        ...         out[:, 0] = 1 + self.activity.vocabulary.ends()[items, 0] % 2
+        >>> adaptbst.make_examples(adaptbst.generate("zipf:m=200"), features="Parity")[0].columns
+        ('Parity: is odd',)
+    """
+
+    _part = "features"
+
+    columns: ClassVar[tuple[str, ...]] = ()
+    """The name of each number."""
+
+    def __init__(self, activity: Activity) -> None:
+        self.activity = activity
+
+    def observe(self, arrivals: Arrivals) -> None:
+        """Take in requests that `activity` has just taken in. `arrivals.items` lists them."""
+
+    @abstractmethod
+    def describe(self, items: Ints, out: Floats) -> None:
+        """Write positive numbers to out[item's row, column]. Their logs are the features."""
+
+    def nominate(self, reach: int) -> Ints:
+        """About `reach` items at most, which this group gives reason to expect soon."""
+        return np.empty(0, np.int32)

@@ -1,0 +1,108 @@
+"""What came next when the latest run of requests was last made, in the same order."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined
+from training.features.activity import MEMORY, Activity, Arrivals, at
+from training.features.group import SMALL, FeatureGroup
+
+_LENGTHS = (3, 12)
+_BANDS = (8, 64, 256, 1024, 4096)
+_LAGS = 64  # How long ago a match may have ended.
+_COMPARED = 128
+_NOMINATED_PER_AGREEMENT = 16
+_TABLE_BITS = 18
+_FACTS = ("agreement", "lag", "distance")
+_WIDTH = len(_BANDS) + len(_FACTS)
+
+
+class Matches(FeatureGroup):
+    """Finds loops and replays, as a compressor's match model does, for a short and a long run.
+
+    For each it gives the item's count in what followed, and how far to trust the match: how many
+    of the last requests agree with it, how long ago it ended, and how far back it lies.
+    """
+
+    columns = tuple(
+        f"{fact} of a match of {length}"
+        for length in _LENGTHS
+        for fact in (*(f"count within {band}" for band in _BANDS), *_FACTS)
+    )
+
+    def __init__(self, activity: Activity) -> None:
+        super().__init__(activity)
+        self._table = np.zeros((len(_LENGTHS), 1 << _TABLE_BITS), np.int64)
+        self._found = np.zeros((len(_LENGTHS), 2), np.int64)  # When a match ended, now and before.
+
+    def observe(self, arrivals: Arrivals) -> None:
+        now = self.activity.now
+        _observe(self._table, self._found, self.activity.log, now - len(arrivals.items), now)
+
+    def describe(self, items: Ints, out: Floats) -> None:
+        _describe(self._found, self.activity.log, self.activity.now, self.activity.rows, out)
+
+    def nominate(self, reach: int) -> Ints:
+        return _continuations(self._found, self.activity.log, self.activity.now, reach)
+
+
+@inlined
+def _agreement(log: Ints, now: int, then: int, length: int) -> int:
+    same = 0
+    for back in range(min(length, then)):
+        same += at(log, now - back) == at(log, then - back)
+    return same
+
+
+@compiled
+def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
+    for now in range(start + 1, end + 1):
+        code, hashed = 0, 0
+        for kind in range(len(_LENGTHS)):
+            length = _LENGTHS[kind]
+            if now < length:
+                break
+            for back in range(hashed, length):
+                code = (code + at(log, now - back) + 1) * 0x5851F42D4C957F2D
+            slot, hashed = (code >> 40) & (table.shape[1] - 1), length
+            then, table[kind, slot] = table[kind, slot], now
+            if now - then < MEMORY // 2 and _agreement(log, now, then, length) == length:
+                found[kind, 0], found[kind, 1] = now, then
+
+
+@inlined
+def _match(found: Ints, kind: int, now: int) -> tuple[int, int]:
+    """How long ago the match ended, and how far back it lies, which is 0 if there is none."""
+    lag = now - found[kind, 0]
+    return (lag, found[kind, 0] - found[kind, 1]) if lag < _LAGS else (_LAGS, 0)
+
+
+@compiled
+def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None:
+    for kind in range(len(_LENGTHS)):
+        lag, distance = _match(found, kind, now)
+        agreement = _agreement(log, now, now - distance, _COMPARED) if distance else 0
+        facts, first = (agreement + 1.0, lag + 1.0, distance + 1.0), kind * _WIDTH
+        for row in range(len(out)):
+            for column in range(len(_BANDS)):
+                out[row, first + column] = SMALL
+            for fact in range(len(facts)):
+                out[row, first + len(_BANDS) + fact] = facts[fact]
+        band = ahead = 0
+        for step in range(1, _BANDS[-1] + 1 if distance else 0):
+            band += step > _BANDS[band]
+            ahead = ahead + 1 if ahead < distance else 1  # A short loop goes round again.
+            counted = rows[at(log, now - distance + ahead)]
+            if counted >= 0:
+                out[counted, first + band] += 1
+
+
+@compiled
+def _continuations(found: Ints, log: Ints, now: int, reach: int) -> Ints:
+    items, size = np.empty(len(_LENGTHS) * reach, np.int32), 0
+    for kind in range(len(_LENGTHS)):
+        distance = _match(found, kind, now)[1]
+        trust = _agreement(log, now, now - distance, _COMPARED)
+        for ahead in range(1, min(reach, distance, _NOMINATED_PER_AGREEMENT * trust) + 1):
+            items[size] = at(log, now - distance + ahead)
+            size += 1
+    return items[:size]

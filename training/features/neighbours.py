@@ -1,0 +1,144 @@
+"""How busy the keys beside an item are, which shows scans and hot ranges."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined, unsigned, wide
+from training.features.activity import Activity, Arrivals, at
+from training.features.fading import filling
+from training.features.group import SMALL, FeatureGroup
+
+_HALF_LIVES = np.array([16.0, 256, 4096])
+_SPANS = len(_HALF_LIVES)
+_RADII = (1, 4, 16, 128)
+_BLOCK_BITS = 7  # No radius may exceed a block.
+_BLOCK = 1 << _BLOCK_BITS
+_EPOCH, _REMEMBERED_EPOCHS = 4096, 32
+_GROWTH = np.exp2(np.arange(_EPOCH)[:, None] / _HALF_LIVES)
+_SHRINKING = np.exp2(-_EPOCH * np.arange(_REMEMBERED_EPOCHS)[:, None] / _HALF_LIVES)
+_SHRINKING[_SHRINKING < 1e-100] = 0
+_HEADS, _HEAD_RADIUS, _NOMINATED_PER_NEIGHBOUR = 48, 16, 12
+
+
+class Neighbours(FeatureGroup):
+    """Decayed counts of the keys below the item's lower key, and above its upper one.
+
+    Keys are cut into blocks, each with running sums of its own. Rather than decay them all, new
+    requests weigh ever more during an epoch, and a block is rescaled when a new epoch touches it.
+    """
+
+    columns = tuple(
+        f"{radius} keys {side} over {half_life:g}"
+        for radius in _RADII
+        for side in ("below", "above")
+        for half_life in _HALF_LIVES
+    )
+
+    def __init__(self, activity: Activity) -> None:
+        super().__init__(activity)
+        blocks = activity.n // _BLOCK + 1
+        self._sums = np.zeros((blocks, _BLOCK + 1, _SPANS))  # Of the block's keys below each.
+        self._epochs = np.zeros(blocks, np.int64)
+
+    def observe(self, arrivals: Arrivals) -> None:
+        ends, start = self.activity.vocabulary.ends(), self.activity.now - len(arrivals.items)
+        _observe(self._sums, self._epochs, _GROWTH, _SHRINKING, ends, arrivals.items, start)
+
+    def describe(self, items: Ints, out: Floats) -> None:
+        activity = self.activity
+        scales = self._scales() * filling(_HALF_LIVES, activity.now)
+        ends, epoch = activity.vocabulary.ends(), activity.now // _EPOCH
+        _describe(self._sums, self._epochs, scales, epoch, activity.n, ends, items, out)
+
+    def nominate(self, reach: int) -> Ints:
+        activity = self.activity
+        state = self._sums, self._epochs, self._scales()
+        return _ahead(*state, activity.log, activity.now, activity.n, reach)
+
+    def _scales(self) -> Floats:
+        """What turns sums into counts, by how many epochs ago they were rescaled."""
+        return _SHRINKING / _GROWTH[self.activity.now % _EPOCH]
+
+
+@compiled
+def _observe(
+    sums: Floats, epochs: Ints, growth: Floats, shrinking: Floats, ends: Ints, items: Ints, now: int
+) -> None:
+    for item in items:
+        now += 1
+        epoch, phase = divmod(now, _EPOCH)
+        sides = 1 + (ends[item, 0] != ends[item, 1])
+        for side in range(sides):
+            block, place = divmod(wide(ends[item, side]), _BLOCK)
+            if epochs[block] < epoch:
+                gone = min(epoch - epochs[block], len(shrinking) - 1)
+                for i in range(_BLOCK + 1):
+                    for k in range(_SPANS):
+                        kept = sums[block, i, k] * shrinking[gone, k]
+                        sums[block, i, k] = kept if kept > 1e-100 else 0.0
+                epochs[block] = epoch
+            a, b, c = growth[phase, 0] / sides, growth[phase, 1] / sides, growth[phase, 2] / sides
+            flat = sums[block].ravel()
+            for i in range(unsigned(place + 1), unsigned(_BLOCK + 1)):
+                flat[3 * i] += a
+                flat[3 * i + 1] += b
+                flat[3 * i + 2] += c
+
+
+@inlined
+def _between(
+    sums: Floats, epochs: Ints, scales: Floats, epoch: int, first: int, end: int, k: int
+) -> float:
+    """The count of the keys [first, end), which lie in one block or two."""
+    left, right, span = unsigned(first >> _BLOCK_BITS), unsigned(end >> _BLOCK_BITS), unsigned(k)
+    below = sums[left, unsigned(first & (_BLOCK - 1)), span]
+    upto = sums[right, unsigned(end & (_BLOCK - 1)), span]
+    scale = scales[unsigned(min(epoch - epochs[left], _REMEMBERED_EPOCHS - 1)), span]
+    if left == right:
+        return (upto - below) * scale
+    other = scales[unsigned(min(epoch - epochs[right], _REMEMBERED_EPOCHS - 1)), span]
+    return (sums[left, _BLOCK, span] - below) * scale + upto * other
+
+
+@compiled
+def _describe(
+    sums: Floats,
+    epochs: Ints,
+    scales: Floats,
+    epoch: int,
+    n: int,
+    ends: Ints,
+    items: Ints,
+    out: Floats,
+) -> None:
+    for row in range(len(items)):
+        low, above = wide(ends[items[row], 0]), ends[items[row], 1] + 1
+        for r in range(len(_RADII)):
+            first, end = max(0, low - _RADII[r]), min(n, above + _RADII[r])
+            for k in range(_SPANS):
+                lower = _between(sums, epochs, scales, epoch, first, low, k)
+                upper = _between(sums, epochs, scales, epoch, above, end, k)
+                out[row, 2 * r * _SPANS + k] = lower + SMALL
+                out[row, (2 * r + 1) * _SPANS + k] = upper + SMALL
+
+
+@compiled
+def _ahead(
+    sums: Floats, epochs: Ints, scales: Floats, log: Ints, now: int, n: int, reach: int
+) -> Ints:
+    """The keys beside recent ones: on each side, the more the busier the other side has been."""
+    ranges, count, epoch = np.empty(_HEADS, np.int64), 0, now // _EPOCH
+    for lag in range(min(_HEADS, now)):
+        key = wide(at(log, now - lag))
+        if key < n:
+            below = _between(sums, epochs, scales, epoch, max(key - _HEAD_RADIUS, 0), key, 1)
+            above = _between(sums, epochs, scales, epoch, key + 1, min(key + _HEAD_RADIUS, n), 1)
+            most = reach // (2 + lag // 4)
+            up = min(wide(_NOMINATED_PER_NEIGHBOUR * below) + 1, most)
+            down = min(wide(_NOMINATED_PER_NEIGHBOUR * max(above - below, above / 8)), most)
+            ranges[count] = max(key - down, 0) << 32 | min(key + up + 1, n)
+            count += 1
+    keys, size, reached = np.empty(_HEADS * (reach + 1), np.int32), 0, 0
+    for packed in np.sort(ranges[:count]):
+        for each in range(max(packed >> 32, reached), packed & 0xFFFFFFFF):
+            keys[size], size, reached = each, size + 1, each + 1
+    return keys[:size]

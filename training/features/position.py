@@ -1,0 +1,49 @@
+"""Where an item lies, relative to the latest request and the newest key."""
+
+import numpy as np
+
+from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from training.features.activity import age_of, at
+from training.features.group import FeatureGroup
+
+_REACH_PER_NOMINEE = 8
+
+
+class Position(FeatureGroup):
+    """Distances in key order, which are 2n on the wrong side, and the ages of adjacent keys."""
+
+    columns = (
+        "above the last key",
+        "below the last key",
+        "above the newest key",
+        "age of the key below",
+        "age of the key above",
+    )
+
+    def describe(self, items: Ints, out: Floats) -> None:
+        activity, ends = self.activity, self.activity.vocabulary.ends()
+        state = activity.key_times, activity.log, activity.now, activity.newest_key
+        _describe(*state, ends, items, out)
+
+    def nominate(self, reach: int) -> Ints:
+        first = self.activity.newest_key + 1
+        end = min(first + reach // _REACH_PER_NOMINEE, self.activity.n)
+        return np.arange(first, end, dtype=np.int32)
+
+
+@compiled
+def _describe(
+    times: Ints, log: Ints, now: int, newest: int, ends: Ints, items: Ints, out: Floats
+) -> None:
+    n, last = len(times), ends[at(log, now), 0]
+    for row in range(len(items)):
+        low, high = ends[items[row], 0], ends[items[row], 1]
+        values = (
+            low - last + 1 if low >= last else 2 * n,
+            last - low + 1 if low <= last else 2 * n,
+            low - newest if low > newest else 2 * n,
+            age_of(times[max(low - 1, 0)], now),
+            age_of(times[min(high + 1, n - 1)], now),
+        )
+        for column in range(len(values)):
+            out[row, column] = values[column]

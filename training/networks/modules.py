@@ -1,0 +1,141 @@
+"""The torch modules that all networks share. A model's own file adds only its encoder."""
+
+import warnings
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from adaptbst.errors import InputError
+from training.examples.targets import HORIZONS
+from training.features.context import TOKEN_COLUMNS
+
+_CODE_WIDTH = 16
+_FADE_HORIZON = 32
+_LOG_SHARE_RANGE = (-30.0, 2.0)
+
+
+class Inputs(NamedTuple):
+    items: Tensor  # (batch, item)
+    symbols: Tensor  # (batch, item)
+    features: Tensor  # (batch, item, feature)
+    recent: Tensor  # (batch, position)
+    recent_symbols: Tensor  # (batch, position)
+    tokens: Tensor  # (batch, position, token feature)
+
+
+class Sizes(NamedTuple):
+    features: int
+    hidden: int
+    horizons: int
+    symbols: int
+
+
+class Head(nn.Module):
+    """One small network, shared by all items, from an item's features to its log shares.
+
+    With no features it is a constant for each horizon.
+    """
+
+    centre: Tensor
+    scale: Tensor
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.register_buffer("centre", torch.zeros(sizes.features))
+        self.register_buffer("scale", torch.ones(sizes.features))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Initializing zero-element")
+            self.first = nn.Linear(sizes.features, sizes.hidden)
+            self.second = nn.Linear(sizes.hidden, sizes.hidden)
+            self.out = nn.Linear(sizes.hidden, sizes.horizons)
+            self.direct = nn.Linear(sizes.features, sizes.horizons, bias=False)
+        nn.init.zeros_(self.direct.weight)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Log shares (batch, item, horizon), and the last hidden layer (batch, item, width)."""
+        features = (features - self.centre).mul_(self.scale)
+        hidden = self.first(features).relu_()
+        hidden = hidden + self.second(hidden).relu_()
+        return self.out(hidden) + self.direct(features), hidden
+
+
+class Network(nn.Module):
+    """The head alone. `forward` gives log shares, in shape (batch, item, horizon)."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.head = Head(sizes)
+
+    def forward(self, inputs: Inputs) -> Tensor:
+        return self.log_shares(inputs).clamp(*_LOG_SHARE_RANGE)
+
+    def log_shares(self, inputs: Inputs) -> Tensor:
+        return self.head(inputs.features)[0]
+
+    @torch.no_grad()
+    def move_toward(self, other: "Network", pace: float) -> None:
+        """One step of a running average of weights, which is steadier than the weights.
+
+        Buffers, such as the statistics of batch normalization, are averages already.
+        """
+        for mean, now in zip(self.parameters(), other.parameters(), strict=True):
+            mean.lerp_(now, pace)
+        for buffer, current in zip(self.buffers(), other.buffers(), strict=True):
+            buffer.copy_(current)
+
+
+class SequenceNetwork(Network):
+    """A summary of the recent requests adds to the head, by how well it matches an item's code.
+
+    The addition fades over long horizons. Those have few independent windows, which the network
+    would otherwise learn by heart. With no features this is the textbook model: embeddings of
+    keys, the encoder, and an output layer with a code and a bias for each key.
+    """
+
+    fade: Tensor
+
+    def __init__(self, sizes: Sizes, width: int, encoder: nn.Module) -> None:
+        super().__init__(sizes)
+        symbols, horizons, self.has_features = sizes.symbols, sizes.horizons, sizes.features > 0
+        self.embed_symbol = nn.Embedding(symbols + 1, width, padding_idx=symbols)
+        self.dropout = nn.Dropout(0.1)
+        self.encoder = encoder
+        code_width = _CODE_WIDTH if self.has_features else width
+        self.to_query = nn.Linear(width, code_width * horizons)
+        self.codes = nn.Embedding(symbols + 1, code_width, padding_idx=symbols)
+        nn.init.zeros_(self.codes.weight)
+        if self.has_features:
+            self.embed_token = nn.Linear(len(TOKEN_COLUMNS), width)
+            self.to_code = nn.Linear(sizes.hidden, code_width)
+            nn.init.zeros_(self.to_code.weight)
+        else:
+            self.bias = nn.Linear(code_width, horizons, bias=False)
+        self.register_buffer("fade", 1 / (1 + torch.tensor(HORIZONS[:horizons]) / _FADE_HORIZON))
+
+    def log_shares(self, inputs: Inputs) -> Tensor:
+        sequence = self.embed(inputs)
+        summary = self.encoder(sequence)
+        if not isinstance(summary, Tensor) or summary.shape != sequence[:, 0].shape:
+            given = tuple(summary.shape) if isinstance(summary, Tensor) else type(summary).__name__
+            raise InputError(
+                "An encoder must turn (batch, position, width) into (batch, width). "
+                f"From {tuple(sequence.shape)} it made {given}."
+            )
+        return self.given(inputs, summary)
+
+    def embed(self, inputs: Inputs) -> Tensor:
+        """(batch, position, width)"""
+        symbols = self.dropout(self.embed_symbol(inputs.recent_symbols))
+        return symbols + self.embed_token(inputs.tokens) if self.has_features else symbols
+
+    def given(self, inputs: Inputs, summary: Tensor) -> Tensor:
+        horizons = len(self.fade)
+        queries = self.to_query(summary).unflatten(1, (-1, horizons))  # (batch, code, horizon)
+        log_shares, hidden = self.head(inputs.features)
+        codes = self.codes(inputs.symbols)  # (batch, item, code)
+        if self.has_features:
+            codes = codes + self.to_code(hidden)
+        else:
+            log_shares = log_shares + self.bias(codes)
+        return log_shares + codes @ (queries * self.fade)

@@ -1,0 +1,1 @@
+"""Predictors that score each item from its features."""
