@@ -1,3 +1,4 @@
+import json
 import re
 import shlex
 import sys
@@ -7,29 +8,32 @@ from subprocess import run
 
 import pytest
 
-from adaptbst.registry import PARTS, names
-from experiments.result import Result
+from adaptbst.plumbing.registry import PARTS, names
+from experiments.evaluating.result import Result
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+RICH_FORMS = ("_repr_html_", "_repr_svg_")
 TOO_SLOW = ("make ", "adaptbst bounds")
 
 
 def examples(page):
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-    return [(kind, code) for kind, code in blocks if not code.startswith(TOO_SLOW)]
+    return [
+        (kind, code) for kind, code in blocks if kind != "text" and not code.startswith(TOO_SLOW)
+    ]
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
-def test_the_examples_run(page, cli):
+def test_the_examples_run(page, cli, in_threads):
     variables = {"__name__": __name__}
     for kind, code in examples(page):
-        if kind == "python":
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            Path(named[1]).write_text(code)
+        elif kind == "python":
             exec(code, variables)
-        elif kind == "toml":
-            Path("study.toml").write_text(code)
         else:
             for program, *words in map(shlex.split, code.splitlines()):
                 if program == "python":
@@ -43,6 +47,18 @@ def test_the_examples_run(page, cli):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
         assert (page.parent / target).exists()
+
+
+def test_the_notebook_runs_and_shows_tables_figures_and_trees():
+    variables, shown = {}, []
+    for cell in json.loads((ROOT / "docs/example.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            *statements, last = cell["source"]
+            exec("".join(statements), variables)
+            value = eval(last, variables)
+            shown += [getattr(value, form)() for form in RICH_FORMS if hasattr(value, form)]
+    kinds = [re.search("<(table|svg)", each)[1] for each in shown if each]
+    assert kinds == ["table", "svg", "table", "svg"]
 
 
 def test_every_component_and_field_is_explained():
