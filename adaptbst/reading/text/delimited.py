@@ -17,6 +17,7 @@ from adaptbst.reading.text.deciding import SAMPLE_LINES, Shape, decided, header_
 from adaptbst.reading.text.lines import LineReader
 
 _UNUSED_BYTE = "\x1f"
+_BLOCK = 1 << 18  # Small enough to stay in the processor's cache between passes.
 
 
 def read_delimited(data: bytes, options: ReadOptions) -> Table:
@@ -71,9 +72,17 @@ def _read_rows(data: bytes, offset: int, start: int, reader: LineReader) -> Tabl
 
 
 def _count(data: bytes, character: str, offset: int = 0) -> int:
-    array, step = np.frombuffer(data, np.uint8)[offset:], 1 << 18
-    parts = (array[i : i + step] == ord(character) for i in range(0, len(array), step))
+    array = np.frombuffer(data, np.uint8)[offset:]
+    parts = (array[i : i + _BLOCK] == ord(character) for i in range(0, len(array), _BLOCK))
     return sum(map(np.count_nonzero, parts))
+
+
+def _present(data: bytes, characters: str, offset: int) -> set[str]:
+    """Those of `characters` that occur from `offset` on."""
+    absent = set(characters)
+    for i in range(offset, len(data), _BLOCK):
+        absent = {each for each in absent if data.find(each.encode(), i, i + _BLOCK) < 0}
+    return set(characters) - absent
 
 
 def _parsed(data: bytes, start: int, rows: int, reader: LineReader, kind: Any) -> list[pl.Series]:
@@ -111,28 +120,24 @@ def _regular(
     data: bytes, offset: int, start: int, rows: int, reader: LineReader
 ) -> list[pl.Series]:
     """Nothing, unless `reader` would give the very same cells."""
-
-    def holds(letters: str) -> bool:
-        return any(data.find(letter.encode(), offset) >= 0 for letter in letters)
-
     mark = reader.mark or _UNUSED_BYTE
-    if offset == len(data) or holds("\0" + "\t" * (mark == SPACES)):
+    found = _present(data, f'\0\t "#%*{mark}', offset)
+    if offset == len(data) or "\0" in found or (mark == SPACES and "\t" in found):
         return []
-    if (reader.width > 1 or holds(mark)) and _count(data, mark, offset) != rows * (
-        reader.width - 1
-    ):
+    if (_count(data, mark, offset) if mark in found else 0) != rows * (reader.width - 1):
         return []
     columns = _parsed(data, start, rows, reader, pl.String)
     if not columns or any(
         each.has_nulls() for each in (columns if mark == SPACES else columns[:1])
     ):
         return []
-    if holds('"') and any(column.str.contains('"', literal=True).any() for column in columns):
+    if '"' in found and any(column.str.contains('"', literal=True).any() for column in columns):
         return []
-    if mark != SPACES and holds(' \t"'.replace(mark, "")):
+    if mark != SPACES and found & set(' \t"') - {mark}:
         columns = [column.str.strip_chars() for column in columns]
         if (columns[0] == "").any():
             return []
-    if any(holds(letter) and columns[0].str.starts_with(letter).any() for letter in "#%*"):
-        return []
-    return [] if reader.header and (columns[0] == reader.header[0]).any() else columns
+    suspects = [pl.first().str.starts_with(letter) for letter in found & set("#%*")]
+    suspects += [pl.first() == reader.header[0]] if reader.header else []
+    has_others = pl.any_horizontal(False, *suspects).any()
+    return [] if columns[0].to_frame().lazy().select(has_others).collect().item() else columns

@@ -94,6 +94,15 @@ def test_what_comes_late_in_a_long_file_changes_no_early_request(read, late):
     assert list(map(str, first.labels())) == list(map(str, whole[:9].labels()))
 
 
+@pytest.mark.parametrize(
+    ("late", "keys"),
+    [("# a remark,b", []), ("src,dst", []), ("a, b ", [("a", "b")]), ('"a""",b', [('a"', "b")])],
+)
+def test_one_irregular_line_is_noticed_far_into_a_file(read, late, keys):
+    trace = read("src,dst\n" + "a,b\n" * 100_000 + f"{late}\n")
+    assert list(map(tuple, trace[100_000:].labels())) == keys
+
+
 @given(files(faults=True))
 def test_every_line_is_a_request_or_is_counted_in_a_note(read, file):
     content, keys, others = file
