@@ -1,4 +1,4 @@
-"""Read delimited text as decided: with polars when every row is regular, and else line by line."""
+"""Read delimited text as decided: in one step when every row is regular, and else by its lines."""
 
 import io
 from dataclasses import asdict
@@ -89,7 +89,7 @@ def _parsed(data: bytes, start: int, rows: int, reader: LineReader, kind: Any) -
     schema, mark = {str(i): kind for i in range(reader.width)}, reader.mark or _UNUSED_BYTE
     try:
         frame = pl.read_csv(data, has_header=False, skip_lines=start, separator=mark, schema=schema)
-    except pl.exceptions.PolarsError:
+    except (pl.exceptions.PolarsError, OSError):  # It takes a text that opens with x^ for zlib.
         return []
     return frame.get_columns() if len(frame) == rows else []
 

@@ -1,21 +1,25 @@
-"""Read irregular text line by line. Each line becomes a row, or is counted in a note."""
+"""Read irregular text. Each line becomes a row, or is counted in a note.
+
+Most lines are plainly rows, and polars splits those. The doubtful ones are judged one by one.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice, repeat, zip_longest
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table, skipped
-from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
+from adaptbst.reading.text.cells import bulk_cells, cells_of, is_marked, is_plain, leaves_quote_open
 from adaptbst.reading.text.deciding import Shape
 
-_BATCH = 1 << 18
+_BATCH, _BLOCK = 1 << 16, 1 << 20
 _MOST_COLUMNS, _LONGEST_CELL_IN_LINES = 64, 100
 Row = tuple[int, list[str], str | None]
-"""Its line, its cells, and what is wrong with it."""
+"""Its place among the lines, its cells, and what is wrong with it."""
 
 
 class LineReader:
@@ -34,39 +38,67 @@ class LineReader:
         self._quotes_must_close = is_quoted and options.format != "lines"
 
     def read(self, body: bytes, first_line: int) -> Table:
-        others: Counter[str] = Counter()
-        rows = self._rows(
-            body.decode().removesuffix("\n").split("\n") if body else [], first_line, others
-        )
-        columns = [pl.Series(dtype=pl.String) for _ in range(self._columns)]
-        lines, widths, faults = [np.empty(0, int)], [np.empty(0, int)], dict[int, str]()
+        lines, others, faults = _lines_in(body), Counter[str](), dict[int, str]()
+        split = self._split(lines)
+        is_plain_row = ~split.drop_in_place("is_doubtful").to_numpy()
+        rows, judged = self._doubtful_rows(lines, is_plain_row, others), split.clear()
         while batch := list(islice(rows, _BATCH)):
-            faults |= {i: row[2] for i, row in enumerate(batch, len(columns[0])) if row[2]}
-            lines.append(np.array([row[0] for row in batch]))
-            widths.append(np.array([len(row[1]) for row in batch]))
-            cells = pl.Series([row[1] for row in batch], dtype=pl.List(pl.String))
-            for i, column in enumerate(columns):
-                column.append(cells.list.get(i, null_on_oob=True))
+            faults |= {place: fault for place, _, fault in batch if fault}
+            judged.vstack(_frame_of(batch, split.schema), in_place=True)
+        frame = split.filter(is_plain_row).merge_sorted(judged, "place")
         strays = others.pop("stray", 0)
         notes = [note for kind, count in others.items() for note in skipped(count, kind)]
         notes += [
             f"{strays:,} lines open a quote that is not closed. It was read as a letter."
         ] * bool(strays)
-        places, counts = np.concatenate(lines), np.concatenate(widths)
-        return Table(columns, self.header, 0, places, "Line", counts, faults, notes=notes)
+        places, widths = (frame.drop_in_place(name).to_numpy() for name in ("place", "width"))
+        faults = dict(zip(places.searchsorted(list(faults)).tolist(), faults.values(), strict=True))
+        columns, numbers = frame.get_columns(), first_line + places
+        return Table(columns, self.header, 0, numbers, "Line", widths, faults, notes=notes)
 
-    def _rows(self, lines: list[str], first_line: int, others: Counter[str]) -> Iterator[Row]:
-        end = 0
-        while end < len(lines):
-            start, line, end = end, lines[end], end + 1
+    def _split(self, lines: pl.Series) -> pl.DataFrame:
+        """Each line's place, width and cells, and whether it needs a closer look."""
+        line, cells = pl.col("line"), pl.col("cells")
+        columns = [
+            cells.list.get(i, null_on_oob=True).str.strip_chars().alias(str(i))
+            for i in range(self._columns)
+        ]
+        first, width = columns[0].fill_null(""), cells.list.len().cast(pl.Int64)
+        doubts = [
+            ~is_plain(line, self.mark),
+            first.is_in(["", "*", *(self.header or [])[:1]]),
+            *(first.str.starts_with(letter) for letter in "#%" * self._has_comments),
+            (width > self.width) & (cells.list.last().str.strip_chars() == ""),
+        ]
+        frame = pl.LazyFrame({"line": lines}).with_row_index("place")
+        return (
+            frame.with_columns(cells=bulk_cells(line, self.mark))
+            .select(
+                pl.col("place").cast(pl.Int64),
+                width.alias("width"),
+                *columns,
+                is_doubtful=pl.any_horizontal(doubts),
+            )
+            .collect()
+        )
+
+    def _doubtful_rows(
+        self, lines: pl.Series, is_plain_row: NDArray[np.bool_], others: Counter[str]
+    ) -> Iterator[Row]:
+        """Lines that a quoted cell runs on into are struck from `is_plain_row`."""
+        places, end = np.flatnonzero(~is_plain_row), 0
+        for start, line in zip(places.tolist(), lines.gather(places), strict=True):
+            if start < end:
+                continue
             cells, fault = cells_of(line, self.mark), None
             if kind := self._other_kind(line, cells):
                 others[kind] += 1
                 continue
             if '"' in line and leaves_quote_open(line, self.mark):
-                if joined := self._joined(lines[start : start + _LONGEST_CELL_IN_LINES]):
-                    end = start + joined
-                    cells = cells_of("\n".join(lines[start:end]), self.mark)
+                ahead = lines[start : start + _LONGEST_CELL_IN_LINES].to_list()
+                if joined := self._joined(ahead):
+                    cells, end = cells_of("\n".join(ahead[:joined]), self.mark), start + joined
+                    is_plain_row[start:end] = False
                     others["line break(s) inside quoted cells, which keep them"] += joined - 1
                 elif self._quotes_must_close:
                     fault = "opens a quote that is not closed"
@@ -75,7 +107,7 @@ class LineReader:
             fault = "holds NUL bytes" if "\0" in line else fault
             while len(cells) > self.width and not cells[-1]:
                 cells.pop()
-            yield first_line + start, [] if fault else cells, fault
+            yield start, [] if fault else cells, fault
 
     def _other_kind(self, line: str, cells: list[str]) -> str | None:
         """What the line is, if it is no request."""
@@ -103,3 +135,22 @@ class LineReader:
             if not leaves_quote_open(text := "\n".join(lines[:count]), self.mark):
                 return count if len(cells_of(text, self.mark)) == self.width else 0
         return 0
+
+
+def _lines_in(body: bytes) -> pl.Series:
+    """In blocks, since polars holds no text of more than 4 GB."""
+    blocks, start, stop = [], 0, len(body) - body.endswith(b"\n")
+    while body and start <= stop:
+        end = found if (found := body.find(b"\n", start + _BLOCK)) >= 0 else stop
+        blocks.append(body[start:end].decode())
+        start = end + 1
+    lines = pl.first().str.split("\n").explode(empty_as_null=False)
+    return pl.Series(blocks, dtype=pl.String).to_frame().lazy().select(lines).collect().to_series()
+
+
+def _frame_of(rows: list[Row], schema: pl.Schema) -> pl.DataFrame:
+    """With the columns of `LineReader._split`. Missing cells are null."""
+    places, cells, _ = zip(*rows, strict=True)
+    filled = chain(zip_longest(*cells), repeat([None] * len(rows)))
+    columns = chain([places, list(map(len, cells))], filled)
+    return pl.DataFrame(list(islice(columns, len(schema))), schema, orient="col")

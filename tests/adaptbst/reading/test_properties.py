@@ -1,6 +1,7 @@
 import re
 from contextlib import suppress
 from dataclasses import asdict
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adaptbst import InputError
+from adaptbst.reading.text import lines as by_line
 
 WORDS = st.text("abXYé ,;\"'=<|", min_size=1, max_size=6).map(lambda word: f"k{word}k")
 
@@ -53,6 +55,43 @@ def test_any_bytes_give_a_trace_or_a_message(read, content, options):
         trace = read(content, **options)
         assert np.unique(trace.requests).tolist() == list(range(trace.n))
         assert len(set(trace.keys.tolist())) == trace.n
+
+
+CELLS = [*'12a"#*\0', "", "src", "# c", '"a"', '"a,b"', '" "', " a\xa0", "a\x1c", 'a"', '"a']
+
+
+def outcome(read, content, options):
+    try:
+        trace = read(content, **options)
+    except InputError as error:
+        return str(error)
+    return trace.labels(), trace.notes
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=8),
+    st.sampled_from([",", "\t", " ", "^", "none"]),
+    st.booleans(),
+)
+def test_lines_split_in_bulk_equal_lines_split_one_by_one(read, rows, separator, skips):
+    content = "\n".join(map(separator.join, [["src", "dst"], *rows, [], ["1", "2"]]))
+    options = {"separator": separator, "skip_bad_rows": skips}
+    with patch.object(by_line, "is_plain", lambda *_: pl.lit(False)):
+        one_by_one = outcome(read, content, options)
+    with patch.object(by_line, "_BLOCK", 8), patch.object(by_line, "_BATCH", 2):
+        assert outcome(read, content, options) == one_by_one
+
+
+def test_only_doubtful_lines_are_judged_one_by_one(read):
+    half = '1,"a"\n2, b\n' * 2000
+    with patch.object(by_line.LineReader, "_other_kind", return_value="blank line(s)") as judge:
+        assert read(f"time,key\n{half}\n{half}").labels() == ["a", "b"] * 4000
+    assert judge.call_count == 1
+
+
+def test_a_text_that_opens_as_zlib_does_is_text(read):
+    assert read("x^a\nb\n" * 9).labels() == ["x^a", "b"] * 9
 
 
 @st.composite
