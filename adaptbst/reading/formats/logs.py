@@ -3,11 +3,10 @@
 import re
 from typing import NamedTuple
 
-import polars as pl
-
 from adaptbst.reading import limits
 from adaptbst.reading.formats.base import File, Format
 from adaptbst.reading.table import Table, skipped
+from adaptbst.reading.text.bulk import lines_in
 
 _QUOTED = r'(?:[^"\\]|\\.)*'
 
@@ -28,7 +27,7 @@ class _Log(NamedTuple):
     def read(self, file: File) -> Table:
         limits.check_lines(data := file.text())
         limits.check_memory(6 * len(data))
-        lines = pl.Series([data.decode().removesuffix("\n")]).str.split("\n").explode()
+        lines = lines_in(data)
         is_remark = lines.str.contains(self.remark)
         cells = lines.filter(~is_remark).str.extract_groups(self.request).struct.unnest()
         if "request" in cells.columns:

@@ -19,6 +19,7 @@ from adaptbst.reading.objects import table_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table, skipped
 from adaptbst.reading.text.delimited import read_delimited
 
+_JSON = json.JSONDecoder(parse_float=str)
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$)))')
 
 
@@ -64,9 +65,9 @@ def _read_xlsx(file: File) -> Table:
     return table
 
 
-def _parsed(line: bytes | str) -> Any:
+def _parsed(line: str) -> Any:
     try:
-        return json.loads(line, parse_float=str)
+        return _JSON.decode(line)
     except (ValueError, RecursionError):
         return None
 
@@ -81,7 +82,7 @@ def _read_jsonl(file: File) -> Table:
     limits.check_memory(12 * len(data := file.text()))
     lines = list(io.BytesIO(data))
     places = [i for i, line in enumerate(lines) if line.strip()]
-    rows = [_parsed(lines[i]) for i in places]
+    rows = [_parsed(lines[i].decode()) for i in places]
     table = table_of(rows)
     table.lines, table.unit = np.array(places) + 1, "Line"
     table.faults = {i: "is no whole JSON value" for i, row in enumerate(rows) if row is None}
@@ -91,7 +92,7 @@ def _read_jsonl(file: File) -> Table:
 
 def _read_json(file: File) -> Table:
     limits.check_memory(12 * len(data := file.text(whole=True)))
-    found = dict(_tables_in(json.loads(data, parse_float=str), ""))
+    found = dict(_tables_in(_JSON.decode(data.decode()), ""))
     if (path := file.options.within) is None:
         paths = (
             [""]

@@ -1,9 +1,7 @@
-"""Split lines into cells: any line by itself, and plain ones in bulk."""
+"""Split one line into cells."""
 
 import functools
 import re
-
-import polars as pl
 
 from adaptbst.reading.options import SPACES, WHOLE_LINE
 
@@ -21,24 +19,6 @@ def cells_of(line: str, separator: str) -> list[str]:
     found = _cell_pattern(separator).findall(line if separator == SPACES else separator + line)
     cells = [(plain or quoted.replace('""', '"')).strip() for quoted, plain in found]
     return cells[:1] if separator == WHOLE_LINE else cells
-
-
-def is_plain(lines: pl.Expr, separator: str) -> pl.Expr:
-    """Whether `bulk_cells` equals `cells_of`: all quotes enclose cells that need none."""
-    barred = r'"\x00\x1c-\x1f'  # Python takes the last four for spaces, and polars does not.
-    if separator == SPACES:
-        return lines.str.contains(rf'^\s*(([^{barred}\s]+|"[^{barred}\s]+")(\s+|$))*$')
-    mark = "".join(rf"\x{ord(letter):02x}" for letter in separator)
-    cell = rf'([^{barred}{mark}]*| *"[^{barred}{mark}]*" *)'
-    return lines.str.contains(rf"^{cell}({mark}{cell})*$" if mark else f"^{cell}$")
-
-
-def bulk_cells(lines: pl.Expr, separator: str) -> pl.Expr:
-    """A list for each line. Its cells are yet to be stripped."""
-    lines = lines.str.replace_all('"', "", literal=True)
-    if separator == SPACES:
-        return lines.str.extract_all(r"\S+")
-    return lines.str.split(separator or "\n")
 
 
 def leaves_quote_open(line: str, separator: str) -> bool:

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table, skipped
-from adaptbst.reading.text.cells import bulk_cells, cells_of, is_marked, is_plain, leaves_quote_open
+from adaptbst.reading.text import bulk
+from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
 from adaptbst.reading.text.deciding import Shape
 
-_BATCH, _BLOCK = 1 << 16, 1 << 20
+_BATCH = 1 << 16
 _MOST_COLUMNS, _LONGEST_CELL_IN_LINES = 64, 100
 Row = tuple[int, list[str], str | None]
 """Its place among the lines, its cells, and what is wrong with it."""
@@ -38,7 +39,7 @@ class LineReader:
         self._quotes_must_close = is_quoted and options.format != "lines"
 
     def read(self, body: bytes, first_line: int) -> Table:
-        lines, others, faults = _lines_in(body), Counter[str](), dict[int, str]()
+        lines, others, faults = bulk.lines_in(body), Counter[str](), dict[int, str]()
         split = self._split(lines)
         is_plain_row = ~split.drop_in_place("is_doubtful").to_numpy()
         rows, judged = self._doubtful_rows(lines, is_plain_row, others), split.clear()
@@ -58,29 +59,17 @@ class LineReader:
 
     def _split(self, lines: pl.Series) -> pl.DataFrame:
         """Each line's place, width and cells, and whether it needs a closer look."""
-        line, cells = pl.col("line"), pl.col("cells")
-        columns = [
-            cells.list.get(i, null_on_oob=True).str.strip_chars().alias(str(i))
-            for i in range(self._columns)
-        ]
-        first, width = columns[0].fill_null(""), cells.list.len().cast(pl.Int64)
-        doubts = [
-            ~is_plain(line, self.mark),
-            first.is_in(["", "*", *(self.header or [])[:1]]),
-            *(first.str.starts_with(letter) for letter in "#%" * self._has_comments),
-            (width > self.width) & (cells.list.last().str.strip_chars() == ""),
-        ]
-        frame = pl.LazyFrame({"line": lines}).with_row_index("place")
-        return (
-            frame.with_columns(cells=bulk_cells(line, self.mark))
-            .select(
-                pl.col("place").cast(pl.Int64),
-                width.alias("width"),
-                *columns,
-                is_doubtful=pl.any_horizontal(doubts),
-            )
-            .collect()
+        cells, text = pl.col(map(str, range(self._columns))), pl.col("line").str.strip_chars_start()
+        is_doubtful = pl.any_horizontal(
+            ~pl.col("is_plain"),
+            pl.all_horizontal(cells.fill_null("").is_in(["", "*"])),
+            pl.col("0").is_in((self.header or [])[:1]),
+            (pl.col("width") > self.width) & (pl.col("last") == ""),
+            *(text.str.starts_with(letter) for letter in "#%" * self._has_comments),
         )
+        split = bulk.split(lines, self.mark, self._columns).with_row_index("place")
+        place = pl.col("place").cast(pl.Int64)
+        return split.select(place, "width", cells, is_doubtful=is_doubtful).collect()
 
     def _doubtful_rows(
         self, lines: pl.Series, is_plain_row: NDArray[np.bool_], others: Counter[str]
@@ -135,17 +124,6 @@ class LineReader:
             if not leaves_quote_open(text := "\n".join(lines[:count]), self.mark):
                 return count if len(cells_of(text, self.mark)) == self.width else 0
         return 0
-
-
-def _lines_in(body: bytes) -> pl.Series:
-    """In blocks, since polars holds no text of more than 4 GB."""
-    blocks, start, stop = [], 0, len(body) - body.endswith(b"\n")
-    while body and start <= stop:
-        end = found if (found := body.find(b"\n", start + _BLOCK)) >= 0 else stop
-        blocks.append(body[start:end].decode())
-        start = end + 1
-    lines = pl.first().str.split("\n").explode(empty_as_null=False)
-    return pl.Series(blocks, dtype=pl.String).to_frame().lazy().select(lines).collect().to_series()
 
 
 def _frame_of(rows: list[Row], schema: pl.Schema) -> pl.DataFrame:

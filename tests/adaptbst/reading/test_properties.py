@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adaptbst import InputError
+from adaptbst.reading.text import bulk
 from adaptbst.reading.text import lines as by_line
 
 WORDS = st.text("abXYé ,;\"'=<|", min_size=1, max_size=6).map(lambda word: f"k{word}k")
@@ -77,16 +78,17 @@ def outcome(read, content, options):
 def test_lines_split_in_bulk_equal_lines_split_one_by_one(read, rows, separator, skips):
     content = "\n".join(map(separator.join, [["src", "dst"], *rows, [], ["1", "2"]]))
     options = {"separator": separator, "skip_bad_rows": skips}
-    with patch.object(by_line, "is_plain", lambda *_: pl.lit(False)):
+    split = bulk.split
+    with patch.object(bulk, "split", lambda *given: split(*given).with_columns(is_plain=False)):
         one_by_one = outcome(read, content, options)
-    with patch.object(by_line, "_BLOCK", 8), patch.object(by_line, "_BATCH", 2):
+    with patch.object(bulk, "_BLOCK", 8), patch.object(by_line, "_BATCH", 2):
         assert outcome(read, content, options) == one_by_one
 
 
 def test_only_doubtful_lines_are_judged_one_by_one(read):
-    half = '1,"a"\n2, b\n' * 2000
+    half = '1,"a,c"\n, b\n' * 2000
     with patch.object(by_line.LineReader, "_other_kind", return_value="blank line(s)") as judge:
-        assert read(f"time,key\n{half}\n{half}").labels() == ["a", "b"] * 4000
+        assert read(f"time,key\n{half}\n{half}").labels() == ["a,c", "b"] * 4000
     assert judge.call_count == 1
 
 
