@@ -1,12 +1,13 @@
 """Split a text into lines, and its plain lines into cells, all at once.
 
-A line is plain if it has no control character, and each of its quotes opens or closes a cell.
-Then `cells_of` gives the same cells.
+A line is plain if it has no control character, and each of its quotes opens a cell, closes one,
+or is doubled inside one. Then `cells_of` gives the same cells.
 """
 
 import polars as pl
 
 from adaptbst.reading.options import SPACES
+from adaptbst.reading.text.cells import QUOTED
 
 _BLOCK = 1 << 20
 _CONTROL = r"[\x00\x1c-\x1f]"  # Python takes the last four for spaces, and polars does not.
@@ -27,14 +28,15 @@ def split(lines: pl.Series, separator: str, columns: int) -> pl.LazyFrame:
     """Each `line` with `is_plain`, its `width`, its `last` cell, and the cells "0", "1", ..."""
     mark = separator or "\n"
     if mark == SPACES:
-        cell, end = r'\s+(?:"[^"]*"|[^"\s]+)', r"\s*$"
+        cell, end = rf'\s+(?:{QUOTED}|[^"\s]+)', r"\s*$"
     else:
         escaped = rf"\x{ord(mark):02x}"
-        cell, end = rf'{escaped}(?: *"[^"]*" *|[^"{escaped}]*)', "$"
+        cell, end = rf'{escaped}(?: *{QUOTED} *|[^"{escaped}]*)', "$"
 
     def cell_at(index: int) -> pl.Expr:
         text = pl.col("cells").list.get(index, null_on_oob=True).str.strip_prefix(mark)
-        return text.str.strip_chars().str.strip_chars('"').str.strip_chars()
+        inner = text.str.strip_chars().str.strip_prefix('"').str.strip_suffix('"')
+        return inner.str.replace_all('""', '"', literal=True).str.strip_chars()
 
     marked = mark + pl.col("line")
     return (

@@ -7,7 +7,7 @@ from adaptbst.reading.options import SPACES, WHOLE_LINE
 
 NUMBER = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
 _COMMENT_MARK = re.compile(r'[ \t"]*(%|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.
-_QUOTED = r'"((?:[^"]|"")*)"'
+QUOTED = r'"((?:[^"]|"")*)"'
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -39,8 +39,8 @@ def is_id(cell: str) -> bool:
 @functools.cache
 def _cell_pattern(separator: str) -> re.Pattern[str]:
     if separator == SPACES:
-        return re.compile(rf"{_QUOTED}(?!\S)|(\S+)")
+        return re.compile(rf"{QUOTED}(?!\S)|(\S+)")
     if separator == WHOLE_LINE:
         return re.compile(r'\s*"(.*)"\s*$|(.+)', re.DOTALL)
     mark = re.escape(separator)
-    return re.compile(rf"{mark}(?: *{_QUOTED} *(?={mark}|\Z)|([^{mark}]*))")
+    return re.compile(rf"{mark}(?: *{QUOTED} *(?={mark}|\Z)|([^{mark}]*))")

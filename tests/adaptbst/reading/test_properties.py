@@ -58,7 +58,20 @@ def test_any_bytes_give_a_trace_or_a_message(read, content, options):
         assert len(set(trace.keys.tolist())) == trace.n
 
 
-CELLS = [*'12a"#*\0', "", "src", "# c", '"a"', '"a,b"', '" "', " a\xa0", "a\x1c", 'a"', '"a']
+CELLS = [
+    *'12a"#*\0',
+    "",
+    "src",
+    "# c",
+    '"a"',
+    '"a,b"',
+    '" "',
+    '"""a"',
+    " a\xa0",
+    "a\x1c",
+    'a"',
+    '"a',
+]
 
 
 def outcome(read, content, options):
