@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
-from adaptbst.analysis.statistics import locality, pays_below
+from adaptbst.analysis.statistics import locality
 from adaptbst.demand import Demand
-from adaptbst.plumbing.arrays import Floats, Requests
+from adaptbst.plumbing.arrays import Floats, Requests, as_array, as_text
 from adaptbst.plumbing.parameters import Seed
 from adaptbst.plumbing.registry import create
 from adaptbst.predictor import Learned, Predictor
@@ -44,10 +42,10 @@ class Auto(Predictor):
     def learn(self, history: Trace) -> Learned:
         """Without order in the history that is worth C, nothing there needs learning."""
         items = history.space.vocabulary().encode(recent(history, _INSPECTED).requests)
-        pays = pays_below(items, locality(items)) >= resolve_cost(self.cost, history.n)
+        pays = locality(items).pays_below >= resolve_cost(self.cost, history.n)
         choice = f"pretrained:{_ONLINE},steps={self.steps * pays}"
         learned = create("q", choice, weights=self.weights).learn(history)
-        return {"choice": np.frombuffer(choice.encode(), np.uint8), **nested({"q": learned})}
+        return {"choice": as_array(choice), **nested({"q": learned})}
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         return Pretrained(weights=self.weights).vet(trace, first_scored)
@@ -58,7 +56,7 @@ class Auto(Predictor):
     @property
     def choice(self) -> str:
         """The spec of the q that it forecasts with."""
-        return self.learned_["choice"].tobytes().decode()
+        return as_text(self.learned_["choice"])
 
     def chosen(self) -> str:
         return self.choice

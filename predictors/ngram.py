@@ -104,8 +104,7 @@ class NGram(Predictor):
         left = max(1 - listed[1].sum(), 1e-6)
         if self._cache:
             return self._cache.demand(horizon, left, listed)
-        prior = 0.5 * counts.vocabulary.n
-        return counts.demand(unit := left / (counts.total + prior), unit * prior, listed)
+        return counts.smoothed(listed, left)
 
 
 @inlined

@@ -8,6 +8,7 @@ from typing import Any
 
 from adaptbst import __version__
 from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import as_array
 from adaptbst.policy import Change, Policy
 from training.model_files.container import read_container, write_container
 from training.model_files.snapshot import Freezer, Thawer
@@ -31,9 +32,9 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     """
     policy, freezer = copy.copy(policy), Freezer()
     policy.on_change = None
-    state = json.dumps(freezer.frozen(policy)).encode()
+    state = json.dumps(freezer.frozen(policy))
     about = {"policy_format": FORMAT, "version": __version__}
-    write_container(path, about, freezer.arrays | {"state": Freezer.as_array(state)})
+    write_container(path, about, freezer.arrays | {"state": as_array(state)})
 
 
 def load_policy(path: str | Path, on_change: Callable[[Change], object] | None = None) -> Policy:

@@ -1,7 +1,7 @@
 """Measures of a trace that tell whether adapting to it can pay."""
 
 import lzma
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def measure(trace: Trace) -> dict[str, Any]:
     middle = middle_of(items)
     shuffled = np.random.default_rng(0).permutation(middle)
     distances = reuse_distances(middle)
-    saved = locality(middle)
+    saved, pays_below = locality(middle)
     return {
         "model": trace.model,
         "n": trace.n,
@@ -37,7 +37,7 @@ def measure(trace: Trace) -> dict[str, Any]:
         "new_share": new_share(items),
         "drift": max(0.0, _distance_of_halves(middle) - _distance_of_halves(shuffled)),
         "locality": {str(window): bits for window, bits in saved.items()},
-        "pays_below": pays_below(middle, saved),
+        "pays_below": pays_below,
         "numbered_by_arrival": is_numbered_by_arrival(trace),
         "complexity": complexity(trace),
     }
@@ -68,24 +68,24 @@ def complexity(trace: Trace) -> dict[str, float]:
     return {"temporal": ordered / shuffled, "non_temporal": shuffled / even}
 
 
-def locality(items: Ints) -> dict[int, float]:
+class Locality(NamedTuple):
+    saved: dict[int, float]
     """For some lengths of window, the bits a request that their order saves over a shuffle."""
-    shuffled = np.random.default_rng(0).permutation(items)
-    windows = [4**k for k in range(2, 11) if 2 * 4**k <= len(items)]
-    return {w: _window_entropy(shuffled, w) - _window_entropy(items, w) for w in windows}
+    pays_below: int
+    """Roughly the greatest C at which a perfect forecast could gain."""
 
 
-def pays_below(items: Ints, saved: dict[int, float]) -> int:
-    """Roughly the greatest C at which a perfect forecast could gain, given the `locality`.
-
-    A loop has no locality, yet each of its windows can be foreseen. So replays count too.
-    """
-    if not saved:
-        return 0
+def locality(items: Ints) -> Locality:
+    """A loop saves no bits, yet each of its windows can be foreseen. So replays pay too."""
+    if not (windows := [4**k for k in range(2, 11) if 2 * 4**k <= len(items)]):
+        return Locality({}, 0)
     shuffled, whole = np.random.default_rng(0).permutation(items), entropy(np.bincount(items))
+    by_chance = {w: _window_entropy(shuffled, w) for w in windows}
+    saved = {w: by_chance[w] - _window_entropy(items, w) for w in windows}
     replays = max(0.0, _replays(items) - _replays(shuffled))
-    gains = {w: saved[w] + replays * (whole - _window_entropy(shuffled, w)) for w in saved}
-    return max((int(w * bits) for w, bits in gains.items() if bits > _LEAST_BITS), default=0)
+    gains = {w: saved[w] + replays * (whole - by_chance[w]) for w in windows}
+    paying = (int(w * bits) for w, bits in gains.items() if bits > _LEAST_BITS)
+    return Locality(saved, max(paying, default=0))
 
 
 @compiled

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
-from adaptbst.demand import Demand
 from adaptbst.plumbing.arrays import Requests
 from adaptbst.price import Price
 from adaptbst.totals import Totals
@@ -32,11 +31,6 @@ def routing(tree: Tree, requests: Requests) -> int:
     return sum(int(tree.costs(batch).sum(dtype=np.int64)) for batch in batches)
 
 
-def smoothed_counts(history: Trace) -> Demand:
-    space = history.space
-    return space.tally(history.requests, space.key_prior * space.n)
-
-
 def balanced(history: Trace, scored: Trace, price: Price) -> Outcome:
     return _fixed(Tree.balanced(scored.n), scored, exact=True)
 
@@ -45,7 +39,7 @@ def static_trained(history: Trace, scored: Trace, price: Price) -> Outcome:
     if not history.m:
         return balanced(history, scored, price)
     builder = AutoBuilder(ONE_OFF_STEPS)
-    return _fixed(builder.build(smoothed_counts(history)), scored, builder.exact)
+    return _fixed(builder.build(history.space.smoothed(history.requests)), scored, builder.exact)
 
 
 def static_hindsight(history: Trace, scored: Trace, price: Price) -> Outcome:

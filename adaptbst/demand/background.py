@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints
+from adaptbst.plumbing.arrays import Floats, Ints, heaviest
 
 _MOST_LEADERS = 4096
 SAMPLES = 512
@@ -29,9 +29,7 @@ class Background:
 
     @cached_property
     def _by_weight(self) -> Ints:
-        last = min(_MOST_LEADERS, len(self.shares)) - 1
-        keys = np.flatnonzero(self.shares >= -np.partition(-self.shares, last)[last])
-        return keys[np.argsort(-self.shares[keys], kind="stable")[:_MOST_LEADERS]]
+        return heaviest(self.shares, _MOST_LEADERS)
 
     @cached_property
     def sample(self) -> Ints:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from adaptbst.kernels.paths import count_below
 from adaptbst.plumbing.arrays import Floats, Ints, compiled
 
 _SWEEPS_PER_SORT = 32  # Sorting an entry takes about as long as sweeping over so many keys.
@@ -11,12 +12,9 @@ _SWEEPS_PER_SORT = 32  # Sorting an entry takes about as long as sweeping over s
 def weights_at(codes: Ints, weights: Floats, wanted: Ints) -> Floats:
     found = np.zeros(len(wanted))
     for i in range(len(wanted)):
-        lo, hi = 0, len(codes)
-        while lo < hi:
-            middle = (lo + hi) >> 1
-            lo, hi = (middle + 1, hi) if codes[middle] < wanted[i] else (lo, middle)
-        if lo < len(codes) and codes[lo] == wanted[i]:
-            found[i] = weights[lo]
+        place = count_below(codes, wanted[i])
+        if place < len(codes) and codes[place] == wanted[i]:
+            found[i] = weights[place]
     return found
 
 

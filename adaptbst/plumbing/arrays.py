@@ -64,3 +64,19 @@ def grown(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
     larger = np.full((max(rows, 2 * len(array)), *array.shape[1:]), fill, array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def heaviest(weights: Floats, count: int) -> Ints:
+    """The places of up to `count` greatest weights, the greatest first. Ties stay in order."""
+    last = min(count, len(weights)) - 1
+    places = np.flatnonzero(weights >= -np.partition(-weights, last)[last])
+    return places[np.argsort(-weights[places], kind="stable")[:count]]
+
+
+def as_array(text: str) -> NDArray[np.uint8]:
+    """Model files hold only arrays, so a text goes in as its bytes."""
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def as_text(array: NDArray[Any]) -> str:
+    return array.tobytes().decode()

@@ -28,7 +28,8 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
     """The labels in order, and the rank of each cell."""
     if base == 16:
         texts, ranks = distinct_values(cells.cast(pl.String))
-        return _merged(texts.to_list(), as_addresses(objects(texts.to_list()), base), ranks)
+        spellings = texts.to_list()
+        return _merged(spellings, as_addresses(objects(spellings), base), ranks)
     if cells.dtype.is_integer() and cells.dtype not in (pl.Int128, pl.UInt128):
         return distinct_numbers(cells)
     if cells.dtype.is_float() and cells.abs().max() >= _exact_up_to(cells):  # type: ignore[operator]

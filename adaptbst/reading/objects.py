@@ -37,7 +37,7 @@ def table_of(data: Any) -> Table:
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:
     lists = {name: cells for name, cells in data.items() if is_list(cells)}
-    if len(lists) == 1 and len(data) >= 1:
+    if len(lists) == 1:
         (cells,) = lists.values()
         if len(cells) and (is_list(cells[0]) or isinstance(cells[0], Mapping)):
             return _from_rows(list(cells))

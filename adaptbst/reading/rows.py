@@ -106,7 +106,7 @@ def _first_requests(
 def _unnested(cells: Cells, limit: int | None, notes: list[str]) -> Cells:
     """A cell that lists keys stands for a request for each, in order."""
     ((lists,),) = cells.ends
-    keys = lists.explode(empty_as_null=False).head(limit or len(lists.explode()))
+    keys = lists.explode(empty_as_null=False)[:limit]
     if keys.dtype.is_nested() or keys.has_nulls():
         raise InputError("A key column holds nested values. Name others with --columns.")
     notes.append("Each row lists several keys, which were read as requests in that order.")

@@ -15,7 +15,7 @@ class LongRun:
 
     def __init__(self, history: Trace) -> None:
         self._space = space = history.space
-        self._counts = space.tally(history.requests, space.key_prior * space.n)
+        self._counts = space.smoothed(history.requests)
         self._counted = history.m + space.key_prior * space.n
         self._settled: Demand | None = None
         self._waiting: list[Requests] = []

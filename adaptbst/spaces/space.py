@@ -39,6 +39,10 @@ class Space(ABC):
     def uniform(self) -> Demand:
         return self.tally(np.empty((0, 2), np.int32), 1.0)
 
+    def smoothed(self, requests: Requests) -> Demand:
+        """Their counts, with `key_prior` on top."""
+        return self.tally(requests, self.key_prior * self.n)
+
     def as_demand(self, forecast: Any) -> Demand:
         """A predictor's forecast, which may be a plain array of weights."""
         if isinstance(forecast, Demand):

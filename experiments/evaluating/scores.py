@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from adaptbst.analysis.log_loss import LogLoss
+from adaptbst.baselines.static import routing
 from adaptbst.builders.base import Builder
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
@@ -138,4 +139,4 @@ def _surplus(promised: Floats, came: Floats) -> Floats:
 
 def _hops(g: Builder, space: Space, demand: Demand, requests: Requests) -> int:
     with blaming("g", g):
-        return int(space.as_tree(g.build(demand)).costs(requests).sum())
+        return routing(space.as_tree(g.build(demand)), requests)

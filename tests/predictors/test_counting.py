@@ -2,13 +2,10 @@ import copy
 
 import numpy as np
 import pytest
+from strategies import shares
 
 from adaptbst import create
 from experiments import generate
-
-
-def shares(q, horizon=8):
-    return np.asarray(q.forecast(horizon))
 
 
 def test_counting_predictors_equal_their_definitions():

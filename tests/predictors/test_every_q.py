@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from sklearn.base import clone
-from strategies import trace_of
+from strategies import shares, trace_of
 
 from adaptbst import InputError, check_predictor, create
 from adaptbst.plumbing.registry import names
@@ -14,10 +14,6 @@ NETWORKS = ["lstm", "transformer", "gru", "mlp", "pointer"]
 QUICK = {name: f"{name}:epochs=1,samples=64" for name in NETWORKS}
 
 QUICK |= {"boosted": "boosted:trees=5,samples=64", "auto": "auto:steps=10"}
-
-
-def shares(q, horizon=8):
-    return np.asarray(q.forecast(horizon))
 
 
 def fitted(name, history, scored):

@@ -3,15 +3,11 @@ import pickle
 
 import numpy as np
 import pytest
-from strategies import trace_of
+from strategies import shares, trace_of
 
 from adaptbst import create
 from experiments import evaluate, generate
 from training import load_model, save_model
-
-
-def shares(q, horizon=8):
-    return np.asarray(q.forecast(horizon))
 
 
 def gain(workload, q):

@@ -2,14 +2,10 @@ import pickle
 
 import numpy as np
 import pytest
-from strategies import trace_of
+from strategies import shares, trace_of
 
 from adaptbst import create
 from experiments import generate
-
-
-def shares(q, horizon=8):
-    return np.asarray(q.forecast(horizon))
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])

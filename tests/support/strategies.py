@@ -17,3 +17,7 @@ def traces(draw, most_keys=6, most_requests=30):
     request = st.tuples(key, key) if draw(st.booleans()) else key
     runs = draw(st.lists(st.tuples(request, st.integers(1, 5)), min_size=2, max_size=most_requests))
     return trace_of(n, [each for each, times in runs for _ in range(times)][:most_requests])
+
+
+def shares(q, horizon=8):
+    return np.asarray(q.forecast(horizon))

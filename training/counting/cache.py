@@ -37,14 +37,8 @@ class Cache:
         times = self.weighed(np.ones(len(ages)))[1]
         others = max(_LONG_RUN_SHARE, 0.5 * shares[times == 1].sum() if len(ages) else 1.0)
         listed = sparse.merged(items, weight * (1 - others) * shares, *more)
-        return self.over_counts(listed, weight * others, 0.0)
+        return self._counts.smoothed(listed, weight * others)
 
     def weighed(self, by_age: Floats) -> tuple[Ints, Floats]:
         latest = self.newest_first[: len(by_age)]
         return sparse.summed(self._counts.vocabulary.size, latest, by_age[: len(latest)])
-
-    def over_counts(self, listed: tuple[Ints, Floats], old: float, new: float) -> Demand:
-        """`listed`, a weight `old` as the smoothed counts say, and a weight `new` spread evenly."""
-        prior = 0.5 * self._counts.vocabulary.n
-        unit = old / (self._counts.total + prior)
-        return self._counts.demand(unit, unit * prior + new, listed)

@@ -42,7 +42,7 @@ class Kinds:
         reached = (1 + shares[_STEP]) / 2  # The rarer steps are, the likelier that the scan ends.
         steps = np.full(len(ahead), shares[_STEP] * reached / length)
         listed = sparse.merged(*listed, ahead.astype(np.int32), steps)
-        return self._cache.over_counts(
+        return self._counts.smoothed(
             listed, shares[_OLD], shares[_NEW] + shares[_STEP] - steps.sum()
         )
 

@@ -57,3 +57,9 @@ class RunningCounts:
         if more:
             listed, weights = sparse.merged(listed, weights, *more)
         return vocabulary.demand(weights, rest, listed, others)
+
+    def smoothed(self, listed: tuple[Ints, Floats], old: float, new: float = 0.0) -> Demand:
+        """`listed`, a weight `old` as the smoothed counts say, and a weight `new` spread evenly."""
+        prior = 0.5 * self.vocabulary.n
+        unit = old / (self.total + prior)
+        return self.demand(unit, unit * prior + new, listed)

@@ -126,7 +126,7 @@ class Recorder:
     def label(self, examples: Examples, i: int, future: Ints) -> None:
         lengths, counts = _lengths(examples, future), self._scratch[: examples.sizes[i]]
         _shares(counts, future, self._known.ends(), examples.items[i], lengths, examples.shares[i])
-        examples.complete[i] = lengths / HORIZONS[: len(lengths)]
+        examples.complete[i] = lengths / examples.horizons
 
 
 def trained_horizons(m: int) -> int:
@@ -135,7 +135,7 @@ def trained_horizons(m: int) -> int:
 
 
 def _lengths(examples: Examples, future: Ints) -> Ints:
-    return np.minimum(HORIZONS[: examples.shares.shape[2]], len(future))
+    return np.minimum(examples.horizons, len(future))
 
 
 @compiled

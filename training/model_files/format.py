@@ -10,6 +10,7 @@ import numpy as np
 
 from adaptbst import __version__
 from adaptbst.errors import InputError
+from adaptbst.plumbing.arrays import as_array, as_text
 from adaptbst.plumbing.component import derived
 from adaptbst.plumbing.registry import RUN_PARAMETERS, Part, describe, is_known, lookup, name_of
 from adaptbst.predictor import Learned, Predictor
@@ -59,8 +60,8 @@ def write_model(
         learned, history = _without_requests(learned, history)
     arrays = nested({"learned": learned})
     if requests or history.n:
-        labels = json.dumps(history.keys.tolist()).encode()
-        arrays |= {"keys": np.frombuffer(labels, np.uint8), "requests": history.requests}
+        labels = as_array(json.dumps(history.keys.tolist()))
+        arrays |= {"keys": labels, "requests": history.requests}
     marks = [] if requests else [landmarks_of(histories, _LANDMARKS)]
     if marks := marks + (earlier.all_landmarks(_LANDMARKS) if earlier else []):
         arrays |= nested({"landmarks": joined(marks)._asdict()})
@@ -131,7 +132,7 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> Stored:
 
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
     """Only classes that are known already are used."""
-    groups = (arrays[name].tobytes().decode() for name in arrays if name.endswith(".groups"))
+    groups = (as_text(arrays[name]) for name in arrays if name.endswith(".groups"))
     wanted: list[tuple[Part, str]] = [("features", g) for g in "+".join(groups).split("+") if g]
     for part, name in [("q", about["q"]), *wanted]:
         if not is_known(part, name):

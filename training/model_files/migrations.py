@@ -3,8 +3,7 @@
 import re
 from typing import Any
 
-import numpy as np
-
+from adaptbst.plumbing.arrays import as_array, as_text
 from adaptbst.predictor import Learned
 
 _FIRST_GROUPS = "counts+ages+followers+ends+neighbours+position+rates"
@@ -24,9 +23,9 @@ def _from_format_1(about: dict[str, Any], arrays: Learned) -> tuple[dict[str, An
     arrays = {_ENCODER.sub("encoder.", name): array for name, array in arrays.items()}
     for name in list(arrays):
         if name.endswith(".horizons"):
-            arrays[name.removesuffix("horizons") + "groups"] = _bytes(_FIRST_GROUPS)
+            arrays[name.removesuffix("horizons") + "groups"] = as_array(_FIRST_GROUPS)
         elif name.endswith(".choice"):
-            arrays[name] = _bytes(_never_forgetting(arrays[name].tobytes().decode()))
+            arrays[name] = as_array(_never_forgetting(as_text(arrays[name])))
     parameters = dict(about["parameters"])
     if about["q"] in _READERS:
         parameters["features"] = _FIRST_GROUPS
@@ -39,7 +38,3 @@ def _from_format_1(about: dict[str, Any], arrays: Learned) -> tuple[dict[str, An
 
 def _never_forgetting(members: str) -> str:
     return _NGRAM.sub(lambda found: "ngram(forgets=false" + ("," if found[1] else ")"), members)
-
-
-def _bytes(text: str) -> np.ndarray:
-    return np.frombuffer(text.encode(), np.uint8)

@@ -27,10 +27,6 @@ class Freezer:
         self.arrays: Learned = {}
         self._met: dict[int, tuple[int, object]] = {}  # Holding one keeps its id from being reused.
 
-    @staticmethod
-    def as_array(content: bytes) -> np.ndarray:
-        return np.frombuffer(content, np.uint8)
-
     def frozen(self, value: Any) -> Any:
         if value is None or type(value) in (bool, int, float, str):
             return value

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from adaptbst.demand import Demand
-from adaptbst.plumbing.arrays import Floats, Ints, Requests
+from adaptbst.plumbing.arrays import Floats, Ints, Requests, as_array, as_text
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
@@ -116,9 +116,8 @@ class Scorer(Predictor):
 
 def layout(groups: list[str], horizons: int) -> Learned:
     """What every scorer records in `learned_`."""
-    names = np.frombuffer("+".join(groups).encode(), np.uint8)
-    return {"groups": names, "horizons": np.array([horizons])}
+    return {"groups": as_array("+".join(groups)), "horizons": np.array([horizons])}
 
 
 def groups_in(learned: Learned) -> list[str]:
-    return list(filter(None, learned["groups"].tobytes().decode().split("+")))
+    return list(filter(None, as_text(learned["groups"]).split("+")))

@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptbst.demand import Background, KeyDemand
 from adaptbst.demand.background import QUANTILES
-from adaptbst.plumbing.arrays import Floats, Ints
+from adaptbst.plumbing.arrays import Floats, Ints, heaviest
 from adaptbst.spaces.vocabulary import Vocabulary
 
 _REACH_PER_LEADER = 2
@@ -24,9 +24,7 @@ class Survey:
         self._vocabulary, self._shares = vocabulary, scores / scores.sum()
         by_key = vocabulary.by_key(np.arange(len(scores), dtype=np.int32), self._shares)
         self._background = Background(by_key.shares())
-        last = min(_MOST_LEADERS, len(scores) - 1)
-        leaders = np.flatnonzero(scores >= -np.partition(-scores, last)[last])
-        self._leaders = leaders[np.argsort(-scores[leaders], kind="stable")[:last]].astype(np.int32)
+        self._leaders = heaviest(scores, min(_MOST_LEADERS, len(scores) - 1)).astype(np.int32)
         others = self._shares.copy()
         others[self._leaders[:_FEWEST_LEADERS]] = 0
         upto = np.cumsum(others)

@@ -1,7 +1,6 @@
 """Read delimited text as decided: in one step when every row is regular, and else by its lines."""
 
 import io
-from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
@@ -54,7 +53,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
     )
     table.notes += notes
     table.decided = {
-        name: asdict(options)[name] for name in ("separator", "skip", "header", "comments")
+        name: getattr(options, name) for name in ("separator", "skip", "header", "comments")
     }
     return table
 
