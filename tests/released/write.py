@@ -1,0 +1,129 @@
+"""Have a release write small files of each of its formats, and what it computes from them.
+
+The release runs this script itself, from a checkout of its commit:
+
+    git worktree add ../release COMMIT
+    PYTHONPATH=../release:tests/support python tests/released/write.py tests/released/COMMIT
+
+The files stay as they are from then on. tests/test_released.py opens them all.
+"""
+
+import json
+import lzma
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import adaptbst
+import training
+from experiments import ablate, evaluate, generate
+from experiments.workloads import write_trace
+
+HISTORY = 300
+SERVED = 150
+TINY = "epochs=1,samples=64,head_width=4"
+TRACES = {
+    "keys.csv": "drift:n=16,m=700,hot=3,period=40",
+    "pairs.csv": "drift:n=12,m=700,hot=3,period=40,pairs=true",
+    "wide.csv": "drift:n=1100,m=700,hot=3,period=40",
+}
+MODELS = {
+    "ngram": ("keys.csv", "ngram"),
+    "hmm": ("pairs.csv", "hmm:states=2"),
+    "boosted": ("keys.csv", "boosted:trees=2,depth=2,samples=64"),
+    "lstm": ("pairs.csv", "lstm:epochs=1,samples=64,width=4,online_rate=0.01"),
+    "auto": ("keys.csv", "auto:cost=4,steps=8"),
+}
+STUDY = """traces = ["keys.csv"]
+q = ["decay"]
+rule = ["budget"]
+cost = [8]
+baselines = ["static-trained"]
+"""
+
+# Each is a trace, q, g, rule, C and the price of a link. Together they hold every kind of state.
+POLICIES = {
+    "default": ("keys.csv", "auto:steps=2", "auto", "auto", 8, 0),
+    "counts": ("wide.csv", "counts", "greedy", "auto", 16, 0),
+    "window": ("wide.csv", "window:size=16", "auto", "auto", 0, 1),
+    "decay": ("pairs.csv", "decay:half_life=16", "auto", "auto", 0, 1),
+    "ngram": ("pairs.csv", "ngram", "repair", "regret", 2, 0.25),
+    "arima": ("keys.csv", "arima", "mehlhorn", "budget", 16, 0),
+    "hmm": ("keys.csv", "hmm:states=2,emits=kinds", "optimal", "lazy", 8, 0),
+    "hdp": ("pairs.csv", "hdp:sweeps=2", "greedy", "periodic", 16, 0),
+    "ensemble": ("keys.csv", "ensemble:members=counts+decay", "treap", "never", 8, 0),
+    "boosted": ("wide.csv", "boosted:trees=2,samples=64,features=ages", "auto", "lazy", 8, 0),
+    "pointer": (
+        "pairs.csv",
+        f"pointer:{TINY},width=4,context=4,features=ends",
+        "auto",
+        "lazy",
+        8,
+        0,
+    ),
+    "stored": ("keys.csv", "ngram.model", "auto", "regret", 4, 0),
+    "own": ("wide.csv", "Lookback", "greedy", "Remembering", 8, 0),
+    "own-network": (
+        "keys.csv",
+        f"Flattening:{TINY},width=4,context=2,features=Oddness+counts,online_rate=0.01",
+        *("auto", "lazy", 8, 0),
+    ),
+}
+
+
+def read(name):
+    return adaptbst.read_trace(name, n=1100) if name == "wide.csv" else adaptbst.read_trace(name)
+
+
+def write_model(name, trace_name, spec):
+    trace = read(trace_name)
+    history = trace.split()[0]
+    training.save_model(adaptbst.create("q", spec).fit(history), history, f"{name}.model")
+    outcome = evaluate(trace, f"{name}.model", rule="never", horizon=16, baselines="none")
+    return {"trace": trace_name, "log_loss": outcome.results[0].log_loss}
+
+
+def write_study():
+    Path("study.toml").write_text(STUDY)
+    ablate("study.toml", "study", jobs=1)
+    shutil.rmtree("study/figures", ignore_errors=True)
+    Path("study/report.html").unlink()
+
+
+def write_policy(name, trace_name, q, g, rule, cost, link_cost):
+    import own_parts  # noqa: F401
+
+    trace = read(trace_name)
+    q = training.load_model(q) if q.endswith(".model") else q
+    policy = adaptbst.Policy(q, g, rule, cost=cost, link_cost=link_cost).fit(trace[:HISTORY])
+    policy.serve_many(trace[HISTORY : HISTORY + SERVED])
+    plain = Path(f"{name}.policy")
+    training.save_policy(policy, plain)
+    Path(f"{plain}.xz").write_bytes(lzma.compress(plain.read_bytes()))
+    plain.unlink()
+
+    facts = {"trace": trace_name, "n": trace.n, "next": HISTORY + SERVED}
+    facts |= {"total": policy.totals.total, "root": policy.tree.root}
+    rest = trace[HISTORY + SERVED :]
+    policy.planner.catch_up()
+    facts["log_loss"] = -policy.q.score(rest)
+    policy.serve_many(rest)
+    return facts | {"final_total": policy.totals.total}
+
+
+def main():
+    os.chdir(sys.argv[1])
+    has_policies = hasattr(training, "save_policy")
+    for name in list(TRACES)[: 3 if has_policies else 2]:
+        write_trace(generate(TRACES[name]), Path(name))
+    models = {name: write_model(name, *case) for name, case in MODELS.items()}
+    write_study()
+    cases = POLICIES if has_policies else {}
+    policies = {name: write_policy(name, *case) for name, case in cases.items()}
+    expected = {"version": adaptbst.__version__, "models": models, "policies": policies}
+    Path("expected.json").write_text(json.dumps(expected, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()
