@@ -2,12 +2,15 @@ from itertools import pairwise
 
 import numpy as np
 import plain
+import plain_online
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from own_parts import Lookback
 from strategies import trace_of, traces
 
-from adaptbst import Policy, Predictor, create
+from adaptbst import Builder, Policy, Predictor, create
+from adaptbst.demand import KeyDemand
 from adaptbst.plumbing.registry import names
 from experiments import evaluate, generate
 
@@ -25,6 +28,13 @@ class Wrong(Predictor):
         weights = np.full(self.n, 1e-4)
         weights[self.time * 7 % self.n] = 1
         return weights
+
+
+class Rounding(Builder):
+    """Optimal for rounded shares, so that the order of a sum cannot break a tie."""
+
+    def for_keys(self, demand):
+        return create("g", "optimal").build(KeyDemand.dense(demand.shares().round(7)))
 
 
 def changes_of(trace, *parts, **options):
@@ -45,6 +55,32 @@ def test_budget_is_algorithm_2(trace, cost):
     expected = plain.budget_rule(tree_after, trace.requests.tolist(), trace.m // 2, cost)
     assert (totals.routing, totals.aborted, totals.rebuilds) == expected
     assert totals.total == expected[0] + expected[1] + cost * expected[2]
+
+
+@pytest.mark.parametrize(
+    ("workload", "cost", "link_cost"),
+    [
+        ("drift:n=30,m=4000,hot=3,period=60", 6, 0),
+        ("regimes:n=24,m=8000,dwell=300", 20, 0),
+        ("zipf:n=12,m=3000", 1, 0),
+        ("regimes:n=80,m=6000,dwell=400", 4, 0.25),
+    ],
+)
+def test_regret_equals_its_plain_version(workload, cost, link_cost):
+    trace = generate(workload)
+    requests = trace.requests.tolist()
+
+    def forecast(t, horizon):
+        return np.bincount(requests[:t][-horizon:], minlength=trace.n) + 1 / 16
+
+    def build(weights):
+        return Rounding().build(KeyDemand.dense(weights)).depths.tolist()
+
+    first = trace.m // 2
+    expected = plain_online.regret_rule(forecast, build, trace.n, requests, first, cost, link_cost)
+    _, changes = changes_of(trace, Lookback(), Rounding(), "regret", cost=cost, link_cost=link_cost)
+    assert [(change.start, change.tree.depths.tolist()) for change in changes] == expected
+    assert len(expected) > 5
 
 
 def test_lazy_and_periodic_rebuild_when_they_say():

@@ -1,6 +1,7 @@
 """Features and examples, against their definitions."""
 
 import numpy as np
+import plain_features
 import pytest
 from strategies import trace_of
 
@@ -28,6 +29,26 @@ def decayed(trace, half_life):
 
 def close(expected):
     return pytest.approx(expected, rel=1e-3)
+
+
+def varied(pairs):
+    """Repeats, a scan, a replay of the beginning, and a few other requests after it."""
+    repeats = generate(f"locality:n=150,m=240,repeat=0.8,window=9,pairs={pairs}").requests
+    scan = generate(f"cyclic:n=150,m=20,pairs={pairs}").requests
+    loops = np.tile(scan[:1, 1:], (2, 2)) if pairs else scan[:2]
+    return trace_of(150, np.concatenate([repeats, scan, loops, repeats[:40], scan[3:8]]))
+
+
+@pytest.mark.parametrize("m", [9, 307])
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize("group", ALL)
+def test_every_column_equals_its_definition(group, pairs, m):
+    trace = varied(pairs)[:m]
+    past = plain_features.Past(trace.n, trace.requests.tolist())
+    found = np.array(list(described(trace, group).values())).T
+    items = sorted({*range(0, len(found), 11), *list(past.item_at.values())[-12:]})
+    expected = np.array([getattr(past, group)(item) for item in items])
+    assert found[items] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("half_life", [2, 128, 65536])
