@@ -6,16 +6,17 @@ This package holds the model. It also offers the public names of the other three
 import warnings
 from typing import TYPE_CHECKING
 
-from adaptbst.plumbing.lazy import hiding_files, load_on_use
+from adaptbst._version import __version__ as __version__
+from adaptbst.utils.lazy_imports import hiding_files, load_on_use
 
 if TYPE_CHECKING:
     from adaptbst.analysis.adversaries import deepest_key, far_matching
     from adaptbst.analysis.checks import check_builder, check_predictor, check_rule
     from adaptbst.baselines.optimum import optimum
     from adaptbst.builders.base import Builder
+    from adaptbst.components.registry import create
     from adaptbst.demand import Demand
     from adaptbst.errors import InputError
-    from adaptbst.plumbing.registry import create
     from adaptbst.policy import Policy
     from adaptbst.predictor import Predictor
     from adaptbst.price import Price
@@ -59,7 +60,6 @@ if TYPE_CHECKING:
         tune,
     )
 
-__version__ = "0.2.0"
 __all__ = [
     "ARIMA",
     "GRU",

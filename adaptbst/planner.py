@@ -3,14 +3,14 @@
 import numpy as np
 
 from adaptbst.builders.base import Builder
+from adaptbst.components.base import blaming
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.plumbing.component import blaming
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Requests
 
 _MOST_WAITING_BATCHES = 256
 

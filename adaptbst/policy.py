@@ -6,17 +6,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from adaptbst.builders.base import Builder
+from adaptbst.components.base import blaming, fill, for_run
 from adaptbst.errors import InputError
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests
-from adaptbst.plumbing.component import blaming, fill, for_run
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
+from adaptbst.ranks import as_ranks
 from adaptbst.rules.base import Rule
-from adaptbst.spaces.ranks import as_ranks
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 32, 1 << 17
 

@@ -8,15 +8,15 @@ from typing import Any, ClassVar, Self
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
-from adaptbst.analysis.log_loss import LogLoss
+from adaptbst.components.base import Component, blaming
+from adaptbst.components.parameters import check_parameters
+from adaptbst.components.registry import describe
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Floats, Requests
-from adaptbst.plumbing.component import Component, blaming
-from adaptbst.plumbing.parameters import check_parameters
-from adaptbst.plumbing.registry import describe
-from adaptbst.spaces.space import Space
+from adaptbst.log_loss import LogLoss
 from adaptbst.trace import Trace, require_trace
+from adaptbst.utils.arrays import Floats, Requests
 
 Learned = dict[str, NDArray[Any]]
 

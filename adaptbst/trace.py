@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.reading.options import ReadOptions
-from adaptbst.spaces.ranks import as_ranks
-from adaptbst.spaces.space import Space, space_of
+from adaptbst.ranks import as_ranks
+from adaptbst.read_options import ReadOptions
+from adaptbst.utils.arrays import Requests
 
 
 @dataclass(frozen=True, eq=False)

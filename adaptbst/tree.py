@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from adaptbst.errors import InputError
-from adaptbst.kernels import crowns, linking, paths, shape, validity
-from adaptbst.plumbing.arrays import Ints, Requests
-from adaptbst.plumbing.sketch import Sketch
-from adaptbst.spaces.ranks import as_ranks
+from adaptbst.kernels import validity
+from adaptbst.kernels.tree import ancestors, paths, shape, shared_edges
+from adaptbst.ranks import as_ranks
+from adaptbst.sketch import Sketch
+from adaptbst.utils.arrays import Ints, Requests
 
 _KEYS_FILLED_PER_SEARCH = 8
 _MOST_DRAWN_KEYS, _DRAWN_LEVELS = 64, 6
-_SHARED_BY_SMALL = np.zeros((linking.SMALL, linking.SMALL, 2 * linking.SMALL), np.int16)
+_SHARED_BY_SMALL = np.zeros(
+    (shared_edges.SMALL, shared_edges.SMALL, 2 * shared_edges.SMALL), np.int16
+)
 FEW_KEYS = 1024
 """Up to here, work on every key is as quick as work on a sample of them."""
 
@@ -109,7 +112,7 @@ class Tree:
             return self._filled
         is_small = len(self._base.depths) and len(self._keys) <= most_in_skeleton(self.n)
         tree = self if is_small else self.rebased
-        keys = crowns.crown(tree._base.children, tree._base.height, wanted, 1)
+        keys = ancestors.crown(tree._base.children, tree._base.height, wanted, 1)
         keys = np.union1d(keys, tree._keys)
         return Tree(self.n, keys, tree.costs(keys), tree._base)
 
@@ -130,9 +133,11 @@ class Tree:
         """How many edges of this tree the other lacks. Edges have no direction."""
         stored = len(self._keys) + len(other._keys)
         if self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n:
-            return self.n - 1 - linking.shared_parents(self._parents, other._parents)
+            return self.n - 1 - shared_edges.shared_parents(self._parents, other._parents)
         skeletons = *self.skeleton(), *other.skeleton()
-        shared = linking.shared_edges(self.n, *skeletons, self._base.children, _SHARED_BY_SMALL)
+        shared = shared_edges.shared_edges(
+            self.n, *skeletons, self._base.children, _SHARED_BY_SMALL
+        )
         return self.n - 1 - shared
 
     def links(self) -> tuple[int, Ints, Ints]:
@@ -176,7 +181,7 @@ class Tree:
 
     @cached_property
     def _parents(self) -> Ints:
-        return linking.parents_of(self.depths)
+        return shared_edges.parents_of(self.depths)
 
     @cached_property
     def _minima(self) -> Ints:

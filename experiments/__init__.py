@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from adaptbst.plumbing.lazy import load_on_use
+from adaptbst.utils.lazy_imports import load_on_use
 
 if TYPE_CHECKING:
     from experiments.evaluating.evaluation import Evaluation, evaluate

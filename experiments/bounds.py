@@ -13,12 +13,12 @@ from adaptbst.analysis.statistics import entropy
 from adaptbst.baselines.blocks import blocks, serve_blocks
 from adaptbst.baselines.optimum import optimum
 from adaptbst.baselines.timing import best_timing
+from adaptbst.components.registry import create
 from adaptbst.demand import KeyDemand
 from adaptbst.planner import Planner
-from adaptbst.plumbing.progress import report
-from adaptbst.plumbing.registry import create
 from adaptbst.policy import Policy
 from adaptbst.price import Price
+from adaptbst.utils.progress import report
 from experiments.workloads import generate
 
 Span = tuple[float, float]

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import FrameType
 
-from adaptbst.plumbing.files import check_writable, write_file
+from adaptbst.utils.files import check_writable, write_file
 
 
 def record(module: str, arguments: list[str]) -> list[tuple[str, str]]:

@@ -11,14 +11,14 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
+from adaptbst import limits
+from adaptbst.components.parameters import Count, Range, Seed, Share
+from adaptbst.components.registry import create, describe
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Ints
-from adaptbst.plumbing.files import write_file
-from adaptbst.plumbing.parameters import Count, Range, Seed, Share
-from adaptbst.plumbing.registry import create, describe
-from adaptbst.reading import limits
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.files import write_file
 
 Keys = Annotated[int, Range(1, limits.MOST_KEYS)]
 Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]

@@ -5,14 +5,14 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from adaptbst.components.parameters import Range
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.kernels import sparse
-from adaptbst.plumbing.arrays import Floats, Ints, Requests
-from adaptbst.plumbing.parameters import Range
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.counting.running_counts import RunningCounts
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from training.counts.running_counts import RunningCounts
 from training.examples.splits import recent, require_history
 
 _LAGS = 128

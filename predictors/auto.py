@@ -4,17 +4,17 @@ from dataclasses import dataclass
 from typing import Self
 
 from adaptbst.analysis.statistics import locality
+from adaptbst.components.parameters import Seed
+from adaptbst.components.registry import create
 from adaptbst.demand import Demand
-from adaptbst.plumbing.arrays import Floats, Requests, as_array, as_text
-from adaptbst.plumbing.parameters import Seed
-from adaptbst.plumbing.registry import create
+from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.price import resolve_cost
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Requests, as_array, as_text
 from predictors.pretrained import Pretrained, Steps
 from training.examples.splits import recent
-from training.model_files.nesting import nested, part_of
+from training.nesting import nested, part_of
 
 _ONLINE = "online_rate=0.0015,online_period=64"
 _INSPECTED = 1 << 18

@@ -8,17 +8,18 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from adaptbst.components.parameters import Range, Seed
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, unsigned
-from adaptbst.plumbing.parameters import Range, Seed
 from adaptbst.predictor import Learned
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled, unsigned
+from training.base.regressor import Tabular
 from training.examples.corpus import Samples
 from training.features.selection import width_of
-from training.features.view import View
-from training.scoring.regressor import Tabular
-from training.scoring.scorer import Scores, groups_in
+from training.features.tracker import View
+from training.scoring.forecaster import Scores, groups_in
 from training.threads import one_thread
 
 _BLOCK = 64

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from adaptbst.components.parameters import Positive
 from adaptbst.demand import Demand
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.plumbing.parameters import Positive
+from adaptbst.demand.space import Space
 from adaptbst.predictor import Predictor
-from adaptbst.spaces.space import Space
-from training.counting.running_counts import RunningCounts
+from adaptbst.utils.arrays import Requests
+from training.counts.running_counts import RunningCounts
 
 
 @dataclass(eq=False, repr=False)

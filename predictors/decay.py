@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
+from adaptbst.components.parameters import Range
 from adaptbst.demand import Demand
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.plumbing.parameters import Range
+from adaptbst.demand.space import Space
 from adaptbst.predictor import Predictor
-from adaptbst.spaces.space import Space
-from training.counting.tally import Tally
+from adaptbst.utils.arrays import Requests
+from training.counts.tally import Tally
 
 _HALVINGS_UNTIL_RESCALE = 900  # A float overflows after 1,023.
 _FORGOTTEN = 2.0**-6

@@ -6,16 +6,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from adaptbst.components.base import blaming, for_run
+from adaptbst.components.parameters import Seed, check_parameters
+from adaptbst.components.specs import member_specs
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.plumbing.component import blaming, for_run
-from adaptbst.plumbing.parameters import Seed, check_parameters
-from adaptbst.plumbing.specs import member_specs
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.model_files.nesting import nested, part_of
+from adaptbst.utils.arrays import Requests
+from training.nesting import nested, part_of
 
 _ROUNDS = (32, 512)  # Members are judged at a short and at a long horizon.
 _WARM_UP = 4096

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Floats, Ints, Requests
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.counting.tally import Tally
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from training.counts.tally import Tally
 
 _UNIFORM_SHARE = 1e-3
 

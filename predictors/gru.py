@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from training.networks.sequence import Context, Layers, SequencePredictor
+from training.base.sequence import Context, Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn

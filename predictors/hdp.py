@@ -5,11 +5,12 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled
-from adaptbst.plumbing.parameters import Positive, Range, Seed
+from adaptbst.components.parameters import Positive, Range, Seed
+from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned
-from adaptbst.spaces.space import Space
-from training.counting.latent import SymbolModel
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled
+from training.base.symbols import SymbolModel
 
 _MOST_TOPICS, _FIRST_TOPICS = 64, 16
 _SYMBOL_PRIOR = 0.02

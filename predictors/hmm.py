@@ -8,13 +8,14 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from adaptbst.analysis.statistics import new_share
-from adaptbst.plumbing.arrays import Floats, Ints, compiled
-from adaptbst.plumbing.parameters import Range, Seed
-from adaptbst.plumbing.progress import report
+from adaptbst.components.parameters import Range, Seed
+from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
-from training.counting.latent import SymbolModel
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled
+from adaptbst.utils.progress import report
+from training.base.symbols import SymbolModel
 from training.examples.splits import SHORTEST_HISTORY, recent, require_history
 
 _STARTING_WINDOWS = (16, 128, 4)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.networks.sequence import Layers, SequencePredictor
+from training.base.sequence import Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn

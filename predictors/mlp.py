@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from training.networks.trained import Trained
+from training.base.neural import Trained
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

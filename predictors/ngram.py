@@ -5,15 +5,16 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from adaptbst.components.parameters import Range
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.kernels import sparse
-from adaptbst.kernels.interning import EMPTY, slot_of, with_room
-from adaptbst.plumbing.arrays import Floats, Ints, Requests, compiled, grown, inlined, wide
-from adaptbst.plumbing.parameters import Range
+from adaptbst.kernels.hash_table import EMPTY, slot_of, with_room
 from adaptbst.predictor import Predictor
-from adaptbst.spaces.space import Space
-from training.counting.cache import Cache
-from training.counting.running_counts import RunningCounts
+from adaptbst.utils.arrays import Floats, Ints, Requests, grown
+from adaptbst.utils.jit import compiled, inlined, wide
+from training.counts.cache import Cache
+from training.counts.running_counts import RunningCounts
 
 # A node is a sequence that occurred. It is counted as a follower of its prefix, and is itself the
 # context of its own followers. Node 0 is the empty sequence.

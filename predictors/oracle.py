@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adaptbst.components.parameters import Seed, Share
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.plumbing.parameters import Seed, Share
 from adaptbst.predictor import Predictor
-from adaptbst.spaces.space import Space
+from adaptbst.utils.arrays import Requests
 
 _VANISHING = 1e-18  # Keeps every share positive, and rounds to nothing in any builder.
 _DECOYS = 40

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.networks.sequence import Context, SequencePredictor
+from training.base.sequence import Context, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn

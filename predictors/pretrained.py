@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from adaptbst.components.parameters import Range
 from adaptbst.errors import InputError
-from adaptbst.plumbing.parameters import Range
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from predictors.mlp import MLP
-from training.counting.alphabet import NO_RANKS
-from training.model_files.format import load_model
-from training.networks.served import Served
+from training.counts.alphabet import NO_RANKS
+from training.networks.serving import Served
+from training.storage.model_files import load_model
 
 SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from adaptbst.components.parameters import Count
 from adaptbst.demand import Demand
-from adaptbst.plumbing.arrays import Ints, Requests
-from adaptbst.plumbing.parameters import Count
+from adaptbst.demand.space import Space
 from adaptbst.predictor import Predictor
-from adaptbst.spaces.space import Space
-from training.counting.tally import Tally
+from adaptbst.utils.arrays import Ints, Requests
+from training.counts.tally import Tally
 
 
 @dataclass(eq=False, repr=False)

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import settings
 
 from adaptbst import read_trace
-from adaptbst.plumbing import plugins, registry
+from adaptbst.components import plugins, registry
 from experiments.cli import main
 from experiments.study.workers import Workers
 

@@ -8,7 +8,7 @@ from subprocess import run
 
 import pytest
 
-from adaptbst.plumbing.registry import PARTS, names
+from adaptbst.components.registry import PARTS, names
 from experiments.evaluating.result import Result
 
 ROOT = Path(__file__).parents[1]

@@ -2,18 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from adaptbst.plumbing.lazy import load_on_use
+from adaptbst.utils.lazy_imports import load_on_use
 
 if TYPE_CHECKING:
+    from training.base.regressor import RegressorPredictor
+    from training.base.sequence import SequencePredictor
     from training.examples.corpus import make_examples
     from training.examples.targets import Examples
     from training.features.group import FeatureGroup
-    from training.model_files.format import load_model, save_model
-    from training.model_files.train import train_model
     from training.networks.data import ExamplesDataModule
-    from training.networks.sequence import SequencePredictor
-    from training.policy_files import load_policy, save_policy
-    from training.scoring.regressor import RegressorPredictor
+    from training.storage.model_files import load_model, save_model
+    from training.storage.policy_files import load_policy, save_policy
+    from training.train import train_model
     from training.tuning import tune
 
 __all__ = [

@@ -2,15 +2,15 @@
 
 from sklearn.base import clone
 
+from adaptbst.components.base import derived
+from adaptbst.components.registry import describe
 from adaptbst.errors import InputError
-from adaptbst.plumbing.component import derived
-from adaptbst.plumbing.progress import report
-from adaptbst.plumbing.registry import describe
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.rules.stepped import review_step
 from adaptbst.trace import Trace
+from adaptbst.utils.progress import report
 from training.examples.splits import SHORTEST_HISTORY
 
 _MOST_REVIEWS, _TRIAL_SHARE = 1000, 0.3

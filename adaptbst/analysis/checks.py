@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from adaptbst.builders.base import Builder
+from adaptbst.components.base import for_run
+from adaptbst.components.registry import Part, describe
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Floats, Requests
-from adaptbst.plumbing.component import for_run
-from adaptbst.plumbing.registry import Part, describe
 from adaptbst.policy import Change, Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Requests
 
 _KEYS, _HISTORY, _SCORED, _COST = 40, 450, 260, 12
 _CUTS = (0, 0, 1, 2, 15, 16, 79, 130, 131, 200, _SCORED)

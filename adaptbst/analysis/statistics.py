@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Ints, compiled
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.jit import compiled
 
 _MOST_MEASURED, _MOST_COMPRESSED = 4_000_000, 200_000
 _LZMA = [{"id": lzma.FILTER_LZMA2, "preset": 6}]

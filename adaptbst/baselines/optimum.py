@@ -12,10 +12,10 @@ import numpy as np
 from adaptbst.baselines.blocks import blocks, follow
 from adaptbst.baselines.static import Outcome, static_hindsight
 from adaptbst.builders.optimal import Optimal
-from adaptbst.kernels import segmenting
-from adaptbst.plumbing.arrays import Ints
+from adaptbst.kernels.offline import segmentation
 from adaptbst.price import Price, whole_if_possible
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints
 
 _CLOSE_ENOUGH, _TRIFLE = 1.01, 0.01
 _GROWTH = 3  # Halving the grid takes at least this many times the steps.
@@ -82,7 +82,7 @@ def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
 def _segment(
     trace: Trace, cost: float, grid: int, skip: int, allowed: float
 ) -> tuple[float, Ints, float]:
-    return segmenting.segment(trace.requests, trace.n, float(cost), grid, skip, allowed)
+    return segmentation.segment(trace.requests, trace.n, float(cost), grid, skip, allowed)
 
 
 def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
@@ -96,6 +96,6 @@ def _window_bound(trace: Trace, cost: float) -> float:
     length = int(min(max(cost / 2, 4), 4096 / trace.requests.ndim**4))
     scratch, bound = np.zeros(trace.n, np.int64), 0.0
     for start in range(0, trace.m, length):
-        hops, _ = segmenting.static_cost(trace.requests[start : start + length], scratch)
+        hops, _ = segmentation.static_cost(trace.requests[start : start + length], scratch)
         bound += min(hops, cost)
     return bound

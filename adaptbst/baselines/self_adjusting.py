@@ -3,7 +3,8 @@
 import numpy as np
 
 from adaptbst.baselines.static import Outcome
-from adaptbst.kernels import moving, self_adjusting
+from adaptbst.kernels.online import self_adjusting
+from adaptbst.kernels.tree import mutable
 from adaptbst.price import Price
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace
@@ -28,7 +29,7 @@ def lazy_splay(history: Trace, scored: Trace, price: Price) -> Outcome:
 
 
 def _served(history: Trace, scored: Trace, counts: bool, patience: float) -> tuple[Totals, int]:
-    nodes = moving.movable(Tree.balanced(scored.n).depths)
+    nodes = mutable.movable(Tree.balanced(scored.n).depths)
     weights = np.zeros(scored.n * counts, np.int64)
     for part, waiting in (history, _AT_ONCE), (scored, patience):
         requests = np.ascontiguousarray(part.requests.reshape(part.m, scored.requests.ndim))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
-from adaptbst.plumbing.arrays import Requests
 from adaptbst.price import Price
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Requests
 
 _BATCH = 1 << 18
 

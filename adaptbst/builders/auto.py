@@ -6,8 +6,8 @@ from adaptbst.builders.base import Builder
 from adaptbst.builders.greedy import Greedy
 from adaptbst.builders.optimal import Optimal, keys_to_solve
 from adaptbst.builders.repair import Repair
+from adaptbst.components.parameters import Positive
 from adaptbst.demand import Demand, KeyDemand, PairDemand
-from adaptbst.plumbing.parameters import Positive
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 

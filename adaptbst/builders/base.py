@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from adaptbst.components.base import Component
 from adaptbst.demand import Demand, KeyDemand, PairDemand
-from adaptbst.plumbing.component import Component
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 

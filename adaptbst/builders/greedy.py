@@ -7,9 +7,10 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.demand import Background, KeyDemand, PairDemand
-from adaptbst.kernels import crowns, rotating, splitting, treelets
-from adaptbst.plumbing.arrays import Ints
+from adaptbst.kernels.build import bisection, local_search, treelets
+from adaptbst.kernels.tree import ancestors
 from adaptbst.tree import FEW_KEYS, Base, Tree
+from adaptbst.utils.arrays import Ints
 
 # As the root of more keys a heavy key saves more levels, so it may stand further off centre.
 _LIFT = 0.5 + 0.4 * np.log2(np.arange(1, 4097))
@@ -49,16 +50,16 @@ class Greedy(Builder):
 def _weighed(demand: KeyDemand, wanted: Ints) -> Tree:
     """The tree for look-ups. Its skeleton has the `wanted` keys, of those that weigh anything."""
     if not demand.layers:
-        keys, levels, edges = splitting.split(demand.n, *demand.whole_numbers(), _LIFT)
-        rotating.rotate(levels, edges)
+        keys, levels, edges = bisection.split(demand.n, *demand.whole_numbers(), _LIFT)
+        local_search.rotate(levels, edges)
         return Tree(demand.n, keys, levels)
     base = _base_of(max(demand.layers, key=lambda layer: layer[0])[1])
-    lifted = crowns.misplaced(base.depths, demand.keys, demand.weights / demand.total)
+    lifted = ancestors.misplaced(base.depths, demand.keys, demand.weights / demand.total)
     lifted = np.union1d(lifted, wanted) if len(wanted) else lifted
-    keys = crowns.crown(base.children, base.height, lifted, _TOP_LEVELS)
-    places, sums = np.arange(len(keys), dtype=np.int32), crowns.rising(demand.edges(keys))
-    _, levels, edges = splitting.split_between(len(keys), places, sums, 0, _LIFT)
-    rotating.rotate(levels, edges)
+    keys = ancestors.crown(base.children, base.height, lifted, _TOP_LEVELS)
+    places, sums = np.arange(len(keys), dtype=np.int32), ancestors.rising(demand.edges(keys))
+    _, levels, edges = bisection.split_between(len(keys), places, sums, 0, _LIFT)
+    local_search.rotate(levels, edges)
     return Tree(demand.n, keys, levels, base)
 
 

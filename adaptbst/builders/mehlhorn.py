@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.demand import KeyDemand
-from adaptbst.kernels import splitting
+from adaptbst.kernels.build import bisection
 from adaptbst.tree import Tree
 
 _NO_LIFT = np.empty(0)
@@ -17,5 +17,5 @@ class Mehlhorn(Builder):
     """Each root leaves at most half the weight on either side. Pairs count as two look-ups."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:
-        keys, levels, _ = splitting.split(demand.n, *demand.whole_numbers(), _NO_LIFT)
+        keys, levels, _ = bisection.split(demand.n, *demand.whole_numbers(), _NO_LIFT)
         return Tree(demand.n, keys, levels)

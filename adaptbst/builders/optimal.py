@@ -7,10 +7,10 @@ import numpy as np
 from adaptbst.builders.base import Builder
 from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.errors import InputError
-from adaptbst.kernels import intervals, knuth
-from adaptbst.plumbing.arrays import Ints
-from adaptbst.plumbing.memory import available_bytes
+from adaptbst.kernels.build import knuth, pair_dp
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.memory import available_bytes
 
 _SURELY_FITS = 1 << 26
 _FITS_INT32 = 1 << 24  # Times any sum of two optimal path lengths, this is below 2**31.
@@ -37,16 +37,16 @@ class Optimal(Builder):
         narrow = not rest and weights.sum() < _FITS_INT32
         _check_room(len(keys), (4 if narrow else 8) * len(keys) ** 2)
         table = np.zeros((len(keys) + 1, len(keys) + 1), np.int32 if narrow else np.int64)
-        intervals.fill_leaving(table, np.searchsorted(keys, demand.pairs), weights)
+        pair_dp.fill_leaving(table, np.searchsorted(keys, demand.pairs), weights)
         if rest:
-            intervals.add_background(table, np.array(demand.ends), rest)
-        return Tree(demand.n, keys, intervals.best_depths(table, len(keys)))
+            pair_dp.add_background(table, np.array(demand.ends), rest)
+        return Tree(demand.n, keys, pair_dp.best_depths(table, len(keys)))
 
 
 def keys_to_solve(demand: PairDemand) -> Ints:
     if demand.rest:
         return np.arange(demand.n, dtype=np.int32)
-    return intervals.keys_that_matter(np.unique(demand.pairs))
+    return pair_dp.keys_that_matter(np.unique(demand.pairs))
 
 
 def _check_room(keys: int, needed: int) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.builders.greedy import Greedy
+from adaptbst.components.parameters import Count
 from adaptbst.demand import Demand, KeyDemand, PairDemand
-from adaptbst.kernels import lifting, moving
-from adaptbst.kernels.lifting import Flow, Spread
-from adaptbst.plumbing.parameters import Count
+from adaptbst.kernels.online import path_repair
+from adaptbst.kernels.online.path_repair import Flow, Spread
+from adaptbst.kernels.tree import mutable
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 
@@ -43,12 +44,12 @@ class Repair(Builder):
         wanted, first = np.unique(ends, return_index=True)
         opened = tree.opened(wanted)
         keys, levels = opened.skeleton()
-        nodes, flow = moving.movable(levels), flow_of(demand, horizon, _MOST_PAIRS)
+        nodes, flow = mutable.movable(levels), flow_of(demand, horizon, _MOST_PAIRS)
         places = np.searchsorted(keys, ends[np.sort(first)])
-        gain = lifting.lift_all(nodes, keys, tree.n, places, flow, float(price.link_cost))
+        gain = path_repair.lift_all(nodes, keys, tree.n, places, flow, float(price.link_cost))
         if gain <= price.cost:
             return tree
-        _, levels = moving.marked_top(nodes, np.ones(len(keys), np.int8), len(keys))
+        _, levels = mutable.marked_top(nodes, np.ones(len(keys), np.int8), len(keys))
         return opened.with_skeleton(keys, levels)
 
 

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from adaptbst.builders.base import Builder
+from adaptbst.components.parameters import Seed
 from adaptbst.demand import KeyDemand
-from adaptbst.kernels import shape
-from adaptbst.plumbing.arrays import Floats
-from adaptbst.plumbing.parameters import Seed
+from adaptbst.kernels.tree import shape
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Floats
 
 
 @dataclass

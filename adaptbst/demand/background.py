@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, heaviest
+from adaptbst.utils.arrays import Floats, Ints, heaviest
 
 _MOST_LEADERS = 4096
 SAMPLES = 512

@@ -8,8 +8,8 @@ import numpy as np
 
 from adaptbst.errors import InputError
 from adaptbst.kernels import sparse, validity
-from adaptbst.plumbing.arrays import Floats, Requests
 from adaptbst.tree import FEW_KEYS, Tree
+from adaptbst.utils.arrays import Floats, Requests
 
 if TYPE_CHECKING:
     from adaptbst.demand.keys import KeyDemand

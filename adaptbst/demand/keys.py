@@ -9,9 +9,9 @@ import numpy as np
 from adaptbst.demand.background import QUANTILES, SAMPLES, Background
 from adaptbst.demand.base import Demand, is_vector
 from adaptbst.kernels import sparse
-from adaptbst.plumbing.arrays import Floats, Ints, Requests
-from adaptbst.spaces.ranks import as_ranks
+from adaptbst.ranks import as_ranks
 from adaptbst.tree import FEW_KEYS, Tree
+from adaptbst.utils.arrays import Floats, Ints, Requests
 
 Layers = tuple[tuple[float, Background], ...]
 _SLIGHT, _SLIGHT_STRIDE = 0.01, 32  # So small a share of the weight needs fewer samples.

@@ -10,10 +10,12 @@ import numpy as np
 from adaptbst.demand.background import QUANTILES, SAMPLES
 from adaptbst.demand.base import Demand, is_vector
 from adaptbst.demand.keys import KeyDemand
-from adaptbst.kernels import shape, sparse
-from adaptbst.plumbing.arrays import Floats, Ints, Requests, compiled
-from adaptbst.spaces.ranks import as_ranks
+from adaptbst.kernels import sparse
+from adaptbst.kernels.tree import shape
+from adaptbst.ranks import as_ranks
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.jit import compiled
 
 _PARTNERS = np.random.default_rng(0).permutation(SAMPLES)
 _SETTLED_PAIRS = 1024

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from adaptbst.kernels.paths import count_below
-from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from adaptbst.kernels.tree.paths import count_below
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled
 
 _SWEEPS_PER_SORT = 32  # Sorting an entry takes about as long as sweeping over so many keys.
 

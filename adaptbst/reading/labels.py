@@ -13,8 +13,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Ints
 from adaptbst.reading.numbering import distinct_numbers, distinct_values
+from adaptbst.utils.arrays import Ints
 
 Labels = NDArray[Any]
 _WHOLE = r"-?(0|[1-9][0-9]{0,99})(\.0+)?"

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adaptbst.kernels.interning import intern, with_room
-from adaptbst.plumbing.arrays import Ints, grown
-from adaptbst.reading import limits
+from adaptbst import limits
+from adaptbst.kernels.hash_table import intern, with_room
+from adaptbst.utils.arrays import Ints, grown
 
 _BATCH = 1 << 14  # Small enough to stay in the processor's cache.
 _BYTES_PER_KEY = 150

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst import limits
+from adaptbst.components.parameters import parameters_of
 from adaptbst.errors import InputError, unknown
-from adaptbst.plumbing.parameters import parameters_of
-from adaptbst.reading import limits
+from adaptbst.read_options import ReadOptions
 from adaptbst.reading.columns import choose_columns, spec_of
 from adaptbst.reading.formats import read_table
 from adaptbst.reading.formats.base import File
 from adaptbst.reading.labels import base_of
 from adaptbst.reading.objects import table_of
-from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import rank, stacked
 from adaptbst.reading.rows import Cells, cells_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table

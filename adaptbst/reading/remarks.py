@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from adaptbst.read_options import ReadOptions
 from adaptbst.reading import names
-from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 
 

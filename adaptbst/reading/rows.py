@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Ints
-from adaptbst.reading import limits, remarks
+from adaptbst.read_options import ReadOptions
+from adaptbst.reading import remarks
 from adaptbst.reading.columns import Ends, find_column
-from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
 from adaptbst.reading.times import sort_keys
 from adaptbst.reading.widths import odd_rows
+from adaptbst.utils.arrays import Ints
 
 
 @dataclass

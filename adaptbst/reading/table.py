@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from adaptbst.plumbing.arrays import Ints
+from adaptbst.utils.arrays import Ints
 
 SAMPLE_ROWS = 1 << 16
 """Whatever is guessed from rows is guessed from so many, with or without --limit."""

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import zstandard
 
+from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.reading import limits
 
 _CHUNK = 1 << 22
 _DAMAGE = (

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from adaptbst.plumbing.arrays import Ints
 from adaptbst.reading.table import SAMPLE_ROWS, Table
+from adaptbst.utils.arrays import Ints
 
 _FEWEST_ODD_ROWS, _ODD_SHARE = 2, 0.02
 

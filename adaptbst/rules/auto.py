@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from adaptbst.components.parameters import Positive
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests
-from adaptbst.plumbing.parameters import Positive
 from adaptbst.rules.base import Rule
-from adaptbst.rules.reflexes import Reflexes
-from adaptbst.rules.shadows import Shadows
+from adaptbst.rules.experts.follow_the_leader import Shadows
+from adaptbst.rules.experts.per_request_repair import Reflexes
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 _MOST_FLAT_IN_LINKS = 4
 

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from adaptbst.components.base import Component
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests, compiled
-from adaptbst.plumbing.component import Component
 from adaptbst.price import Price
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.jit import compiled
 
 
 class Rule(Component, ABC):

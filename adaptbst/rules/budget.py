@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule, count_within
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from adaptbst.components.parameters import Positive
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests
-from adaptbst.plumbing.parameters import Positive
 from adaptbst.rules.base import Rule, count_within
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from adaptbst.plumbing.arrays import Ints, Requests
 from adaptbst.rules.base import Rule
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass

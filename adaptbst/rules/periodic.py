@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from adaptbst.components.parameters import Count
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests
-from adaptbst.plumbing.parameters import Count
 from adaptbst.rules.base import Rule
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from adaptbst.components.parameters import Positive, Share
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Requests
-from adaptbst.plumbing.parameters import Positive, Share
 from adaptbst.rules.stepped import Stepped, hops
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Requests
 
 _HORIZON_MULTIPLES = (8, 32, 128)
 _CHALLENGERS_PER_HORIZON = 4

@@ -6,10 +6,10 @@ from abc import abstractmethod
 import numpy as np
 
 from adaptbst.planner import Planner
-from adaptbst.plumbing.arrays import Ints, Requests
 from adaptbst.rules.base import Rule
-from adaptbst.rules.long_run import LongRun
+from adaptbst.rules.long_run_counts import LongRun
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
 
 
 def review_step(cost: float) -> int:

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from adaptbst.plumbing.arrays import Ints
+from adaptbst.utils.arrays import Ints
 
 
 @dataclass

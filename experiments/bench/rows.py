@@ -14,13 +14,13 @@ import polars as pl
 
 from adaptbst.baselines.self_adjusting import splay
 from adaptbst.baselines.static import routing
-from adaptbst.plumbing.progress import report
-from adaptbst.plumbing.registry import create
+from adaptbst.components.registry import create
 from adaptbst.policy import Policy
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
+from adaptbst.utils.progress import report
 from experiments.bench.measure import Row, best_time, faster, textbook, time_process, within
 from experiments.workloads import generate, write_trace
 

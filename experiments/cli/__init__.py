@@ -9,7 +9,7 @@ import threading
 
 import typer
 
-from adaptbst import __version__
+from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from experiments.cli import policies, research, traces, training
 from experiments.cli.options import takes_plugins

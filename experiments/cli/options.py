@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from adaptbst.errors import InputError
-from adaptbst.plumbing.files import check_writable
+from adaptbst.utils.files import check_writable
 from experiments.cli.console import note, print_notes
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def reads_trace(command: Command) -> Command:
 def takes_plugins(command: Command) -> Command:
     def with_plugins(plugin: list[Path] | None, **given: Any) -> None:
         if plugin:
-            from adaptbst.plumbing.plugins import load_plugins
+            from adaptbst.components.plugins import load_plugins
 
             load_plugins(plugin)
         command(**given)

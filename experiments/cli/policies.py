@@ -93,13 +93,13 @@ def tree(
     seed: Seed = 0,
 ) -> None:
     """Build the tree to deploy after the trace's last request."""
+    from adaptbst.components.base import for_run
     from adaptbst.planner import Planner
-    from adaptbst.plumbing.component import for_run
     from adaptbst.price import Price
     from adaptbst.tree import Tree
     from experiments.evaluating.parts import notes_on
     from experiments.report.deployment import Deployment, tree_format
-    from training.model_files.specs import predictor_of
+    from training.storage.specs import predictor_of
 
     if output:
         tree_format(output)

@@ -13,7 +13,7 @@ from experiments.cli.options import Jobs, Json
 from experiments.cli.progress import showing_progress
 
 if TYPE_CHECKING:
-    from adaptbst.plumbing.parameters import Parameter
+    from adaptbst.components.parameters import Parameter
 
 Output = Annotated[Path, Option("-o", "--output", help="The folder for the results.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
@@ -69,7 +69,7 @@ def panel(
     redo_stale: RedoStale = False,
 ) -> None:
     """Run the default policy and every q on a folder of traces, and print Markdown tables."""
-    from adaptbst.plumbing.registry import names
+    from adaptbst.components.registry import names
     from experiments.panel.panels import Panels
 
     panels = Panels(traces, output, jobs, scheduler, redo_stale)
@@ -127,9 +127,9 @@ def benchmark(
 
 def list_components() -> None:
     """List every q, g, rule, group of features, workload and trace format."""
+    from adaptbst.components.parameters import parameters_of
+    from adaptbst.components.registry import PARTS, lookup, names
     from adaptbst.errors import InputError
-    from adaptbst.plumbing.parameters import parameters_of
-    from adaptbst.plumbing.registry import PARTS, lookup, names
     from adaptbst.reading.formats import FORMATS
 
     for part in PARTS:

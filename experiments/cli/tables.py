@@ -1,8 +1,8 @@
 """The table that `evaluate` prints."""
 
-from adaptbst.plumbing.specs import name_in
+from adaptbst.components.specs import name_in
+from experiments.baselines import BY_ROTATION, REFERENCE
 from experiments.cli.console import print_paragraph, print_table
-from experiments.evaluating.baselines import BY_ROTATION, REFERENCE
 from experiments.evaluating.evaluation import Evaluation
 from experiments.evaluating.result import Result
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from adaptbst.plumbing.files import check_writable
+from adaptbst.utils.files import check_writable
 from experiments.cli.console import note, print_notes, print_paragraph
 from experiments.cli.options import Json, Seed, TraceFiles, reads_trace
 

@@ -50,8 +50,8 @@ def train(
     from experiments.panel.corpus import augmented
     from experiments.report.curves import prepare_log, write_log
     from training import train_model, tuning
-    from training.model_files.stored import Stored
-    from training.model_files.train import to_train
+    from training.storage.stored import Stored
+    from training.train import to_train
 
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
     histories = augmented(histories, seed) if augment else histories

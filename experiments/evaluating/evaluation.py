@@ -9,13 +9,13 @@ from adaptbst.policy import Change
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
+from experiments.baselines import BASELINES, TIMING, baseline_names
 from experiments.evaluating import runs
-from experiments.evaluating.baselines import BASELINES, TIMING, baseline_names
 from experiments.evaluating.parts import default_rules, named, notes_on, notes_on_price
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting
 from experiments.report.shown import Shown
-from training.model_files.specs import predictor_of
+from training.storage.specs import predictor_of
 
 FORMAT = 1
 

@@ -6,9 +6,9 @@ from itertools import chain
 from typing import Any
 
 from adaptbst.analysis.statistics import notes_on_key_order
-from adaptbst.plumbing.component import blaming
-from adaptbst.plumbing.registry import Part, changed_settings, describe, name_of
-from adaptbst.plumbing.specs import swept
+from adaptbst.components.base import blaming
+from adaptbst.components.registry import Part, changed_settings, describe, name_of
+from adaptbst.components.specs import swept
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace

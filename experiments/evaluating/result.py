@@ -6,7 +6,7 @@ from typing import Any
 from adaptbst.price import Price
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace
-from experiments.evaluating.baselines import BY_ROTATION, REFERENCE, SEERS
+from experiments.baselines import BY_ROTATION, REFERENCE, SEERS
 
 
 @dataclass

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.analysis.log_loss import LogLoss
 from adaptbst.baselines import static
 from adaptbst.baselines.timing import best_timing, timing_grid
+from adaptbst.components.base import for_run
+from adaptbst.log_loss import LogLoss
 from adaptbst.planner import Planner
-from adaptbst.plumbing.component import for_run
-from adaptbst.plumbing.progress import report, report_share
 from adaptbst.policy import Change, Policy
 from adaptbst.predictor import Predictor
-from experiments.evaluating.baselines import BASELINES, REFERENCE, TIMING
+from adaptbst.utils.progress import report, report_share
+from experiments.baselines import BASELINES, REFERENCE, TIMING
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Setting
 from experiments.evaluating.stopwatch import Stopwatch

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from adaptbst.plumbing.files import atomic_write
 from adaptbst.policy import Change
 from adaptbst.trace import Trace
+from adaptbst.utils.files import atomic_write
 
 
 @contextmanager

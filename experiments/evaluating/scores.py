@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.analysis.log_loss import LogLoss
 from adaptbst.baselines.static import routing
 from adaptbst.builders.base import Builder
+from adaptbst.components.base import blaming, for_run
 from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.plumbing.arrays import Floats, Requests
-from adaptbst.plumbing.component import blaming, for_run
-from adaptbst.plumbing.progress import report, report_share
+from adaptbst.log_loss import LogLoss
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
-from adaptbst.spaces.space import Space
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Requests
+from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.parts import listed, named, notes_on
 from experiments.evaluating.setting import Setting
-from training.model_files.specs import predictor_of
+from training.storage.specs import predictor_of
 
 HORIZONS = (4, 16, 256)
 _TOPS = (1, 10, 100)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from adaptbst.plumbing.arrays import timing_compiler
+from adaptbst.utils.jit import timing_compiler
 
 
 class Stopwatch:

@@ -4,11 +4,11 @@ import hashlib
 from functools import partial
 from pathlib import Path
 
-from adaptbst.plumbing.progress import report
 from adaptbst.reading.read import read_trace
+from adaptbst.utils.progress import report
 from experiments.panel.corpus import WORKLOADS, augmented
 from experiments.study.workers import Task, open_workers
-from training.model_files.train import train_model
+from training.train import train_model
 
 RECIPE, TRAIN = "mlp:samples=65536,epochs=12,head_width=48", 0.5
 """How the shipped weights are trained, with --augment. docs/pretrained.md has the command."""

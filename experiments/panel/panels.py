@@ -7,7 +7,7 @@ from typing import Any
 
 from adaptbst.analysis.statistics import is_numbered_by_arrival
 from adaptbst.reading.read import read_trace
-from experiments.evaluating.baselines import REFERENCE
+from experiments.baselines import REFERENCE
 from experiments.panel import tables
 from experiments.panel.cases import Case, panels_in, traces_in
 from experiments.panel.folds import held_out_weights

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import Any
 
-from experiments.evaluating.baselines import BY_ROTATION, SEERS
+from experiments.baselines import BY_ROTATION, SEERS
 
 Row = dict[str, Any]
 _DEFAULT, _FROZEN = "auto/auto/auto", "pretrained/auto/auto"

@@ -1,6 +1,6 @@
 """The headline of a report. It says only what the ranking below it shows."""
 
-from experiments.evaluating.baselines import REFERENCE
+from experiments.baselines import REFERENCE
 from experiments.report.findings import Findings, Standing
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.plumbing.files import check_writable, write_file
 from adaptbst.predictor import Predictor
+from adaptbst.utils.files import check_writable, write_file
 
 
 def prepare_log(folder: Path) -> None:

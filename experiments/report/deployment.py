@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from adaptbst.errors import InputError
-from adaptbst.plumbing.files import write_file
 from adaptbst.tree import Tree
+from adaptbst.utils.files import write_file
 
 
 @dataclass

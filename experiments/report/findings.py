@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adaptbst.plumbing.arrays import Floats
-from adaptbst.plumbing.specs import name_in
-from experiments.evaluating.baselines import REFERENCE, TIMING
+from adaptbst.components.specs import name_in
+from adaptbst.utils.arrays import Floats
+from experiments.baselines import REFERENCE, TIMING
 from experiments.report.statistics import Interval, Record, bootstrap
 
 PARTS = ("q", "g", "rule")

@@ -8,8 +8,8 @@ from typing import Any
 
 import jinja2
 
-from adaptbst import __version__
-from adaptbst.plumbing.files import write_file
+from adaptbst._version import __version__
+from adaptbst.utils.files import write_file
 from experiments.report.answer import answer
 from experiments.report.figures import forecasts, standings, story, sweeps
 from experiments.report.figures.canvas import Plot

@@ -1,6 +1,6 @@
 """The ranking as rows of text, and as a LaTeX table."""
 
-from experiments.evaluating.baselines import REFERENCE
+from experiments.baselines import REFERENCE
 from experiments.report.findings import Findings
 from experiments.report.statistics import Interval, Record
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats
+from adaptbst.utils.arrays import Floats
 
 Interval = tuple[float, float]
 _RESAMPLES, _LEVEL = 10_000, 0.05

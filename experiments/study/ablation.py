@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from adaptbst.plumbing.progress import report
+from adaptbst.utils.progress import report
 from experiments.evaluating import runs
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting
@@ -19,7 +19,7 @@ from experiments.study.plan import Run, runs_of
 from experiments.study.provenance import Maker, maker_id, maker_of
 from experiments.study.spec import Case, Study, load_study
 from experiments.study.workers import Task, open_workers
-from training.model_files.specs import predictor_of
+from training.storage.specs import predictor_of
 
 
 @dataclass

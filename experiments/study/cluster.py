@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from adaptbst import __version__
+from adaptbst._version import __version__
 from adaptbst.errors import InputError
 
 _CONNECT_SECONDS = 10

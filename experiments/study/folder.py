@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.plumbing.files import check_writable, write_file
 from adaptbst.trace import Trace
+from adaptbst.utils.files import check_writable, write_file
 from experiments.evaluating.result import Result
 from experiments.report.shown import StudyResults
 from experiments.study.plan import Run

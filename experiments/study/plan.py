@@ -9,13 +9,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from adaptbst.plumbing.parameters import parameters_of
-from adaptbst.plumbing.registry import Part, lookup
-from adaptbst.plumbing.specs import name_in
-from experiments.evaluating.baselines import BASELINES, TIMING
+from adaptbst.components.parameters import parameters_of
+from adaptbst.components.registry import Part, lookup
+from adaptbst.components.specs import name_in
+from experiments.baselines import BASELINES, TIMING
 from experiments.study.spec import FILE_PARAMETER, Case, Study
-from training.model_files.format import load_model
-from training.model_files.specs import path_in
+from training.storage.model_files import load_model
+from training.storage.specs import path_in
 
 _KEY_SCHEME = "0.1.0"  # Not the version of the code: a new release must find the finished runs.
 

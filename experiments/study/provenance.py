@@ -11,9 +11,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from adaptbst import __version__
-from adaptbst.plumbing.lazy import PACKAGES
-from adaptbst.plumbing.registry import PLUGIN_PREFIX, Part, lookup, names
+from adaptbst._version import __version__
+from adaptbst.components.registry import PLUGIN_PREFIX, Part, lookup, names
+from adaptbst.utils.lazy_imports import PACKAGES
 
 Maker = dict[str, Any]
 _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "lightning")

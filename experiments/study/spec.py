@@ -8,22 +8,22 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from adaptbst.components.parameters import parameters_of
+from adaptbst.components.plugins import load_plugins
+from adaptbst.components.registry import names
+from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
-from adaptbst.plumbing.parameters import parameters_of
-from adaptbst.plumbing.plugins import load_plugins
-from adaptbst.plumbing.registry import names
-from adaptbst.plumbing.specs import name_in
 from adaptbst.price import Price
-from adaptbst.reading.options import ReadOptions
+from adaptbst.read_options import ReadOptions
 from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
-from experiments.evaluating.baselines import baseline_names
+from experiments.baselines import baseline_names
 from experiments.evaluating.parts import default_rules, listed, notes_on, notes_on_price
 from experiments.evaluating.setting import Setting
 from experiments.workloads import generate
-from training.model_files.specs import path_in, predictor_of
+from training.storage.specs import path_in, predictor_of
 
 FILE_PARAMETER = re.compile(r"\b(weights|path)=([^,)]+)")
 _READING = set(parameters_of(ReadOptions))

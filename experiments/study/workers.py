@@ -16,7 +16,7 @@ import psutil
 from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
 
-from adaptbst.plumbing.plugins import LOADED, Plugin
+from adaptbst.components.plugins import LOADED, Plugin
 from experiments.study.cluster import connect
 
 _ONE_THREAD = dict.fromkeys(

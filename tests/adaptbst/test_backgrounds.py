@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from adaptbst import Builder, Tree, create
 from adaptbst.demand import Background, KeyDemand, PairDemand
-from adaptbst.spaces.space import AllToAll
+from adaptbst.demand.space import AllToAll
 
 
 def layered(n, seed, listed=40, background=None):

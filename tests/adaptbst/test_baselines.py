@@ -8,8 +8,8 @@ from strategies import traces
 
 from adaptbst import Tree, create, read_trace
 from adaptbst.baselines.blocks import block_starts
-from adaptbst.kernels.moving import movable
-from adaptbst.kernels.self_adjusting import serve
+from adaptbst.kernels.online.self_adjusting import serve
+from adaptbst.kernels.tree.mutable import movable
 from experiments import evaluate
 
 

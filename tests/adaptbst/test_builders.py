@@ -7,7 +7,7 @@ from strategies import traces
 
 from adaptbst import InputError, create
 from adaptbst.demand import KeyDemand
-from adaptbst.spaces.space import AllToAll
+from adaptbst.demand.space import AllToAll
 from experiments import generate
 
 

@@ -24,11 +24,11 @@ from adaptbst import (
     create,
 )
 from adaptbst.builders.treap import Treap
+from adaptbst.components.registry import names
 from adaptbst.demand import KeyDemand
+from adaptbst.demand.space import AllToAll, SingleSource
 from adaptbst.kernels.validity import is_skeleton
-from adaptbst.plumbing.arrays import inlined
-from adaptbst.plumbing.registry import names
-from adaptbst.spaces.space import AllToAll, SingleSource
+from adaptbst.utils.jit import inlined
 from experiments import evaluate, generate
 from experiments.evaluating.schedule import schedule_writer
 from predictors.ensemble import Ensemble

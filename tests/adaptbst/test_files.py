@@ -1,6 +1,6 @@
 import pytest
 
-from adaptbst.plumbing.files import atomic_write
+from adaptbst.utils.files import atomic_write
 
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt(), OSError(28, "No space left on device")])

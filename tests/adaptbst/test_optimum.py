@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from strategies import traces
 
 from adaptbst import create, optimum
-from adaptbst.kernels import segmenting
-from adaptbst.plumbing.registry import names
+from adaptbst.components.registry import names
+from adaptbst.kernels.offline import segmentation
 from experiments import evaluate, generate
-from experiments.evaluating.baselines import BY_ROTATION
+from experiments.baselines import BY_ROTATION
 
 COSTS = st.sampled_from([0.5, 1, 2, 3, 7])
 
@@ -29,7 +29,7 @@ def test_optimum_equals_a_program_over_all_sequences_of_trees(trace, cost):
 @given(traces(most_keys=5, most_requests=50), COSTS, st.integers(2, 7))
 def test_grids_bracket_the_optimum(trace, cost, grid):
     lower, upper = (
-        segmenting.segment(trace.requests, trace.n, float(cost), grid, skip, math.inf)[0]
+        segmentation.segment(trace.requests, trace.n, float(cost), grid, skip, math.inf)[0]
         for skip in (1, 0)
     )
     assert lower <= plain.offline_optimum(trace.n, trace.requests.tolist(), cost) <= upper

@@ -5,7 +5,7 @@ import plain
 import pytest
 
 from adaptbst import InputError, Policy, read_trace
-from adaptbst.plumbing.registry import names
+from adaptbst.components.registry import names
 from experiments import evaluate, generate
 
 

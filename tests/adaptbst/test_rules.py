@@ -10,8 +10,8 @@ from own_parts import Lookback
 from strategies import trace_of, traces
 
 from adaptbst import Builder, Policy, Predictor, create
+from adaptbst.components.registry import names
 from adaptbst.demand import KeyDemand
-from adaptbst.plumbing.registry import names
 from experiments import evaluate, generate
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 def test_the_panel_gives_ratios_to_the_reference_totals(cli, in_threads, monkeypatch):
     monkeypatch.setattr("experiments.report.page.plots_of", lambda found: [])
     monkeypatch.setattr(
-        "adaptbst.plumbing.registry.names", lambda part: ["counts", "oracle", "auto"]
+        "adaptbst.components.registry.names", lambda part: ["counts", "oracle", "auto"]
     )
     Path("traces").mkdir()
     cli("generate drift:n=30,m=300,hot=3,period=20 -o traces/a.csv")

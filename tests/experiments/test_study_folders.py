@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from adaptbst import InputError, Tree
-from adaptbst.plumbing import registry
-from adaptbst.plumbing.sketch import Sketch
+from adaptbst.components import registry
+from adaptbst.sketch import Sketch
 from experiments import load_results
 from experiments.study import cluster, provenance
 from experiments.study.workers import Workers
@@ -183,6 +183,6 @@ def test_sigterm_during_training_is_not_taken_for_ctrl_c(cli, monkeypatch):
     def terminate(_):
         os.kill(os.getpid(), signal.SIGTERM)
 
-    monkeypatch.setattr("training.networks.loop.report", terminate)
+    monkeypatch.setattr("training.networks.fit.report", terminate)
     cli("generate zipf:n=9,m=200 -o t.csv")
     assert cli("train t.csv --q mlp:samples=64 -o m.model").code == 143

@@ -1,7 +1,7 @@
 import pytest
 
 from adaptbst import read_trace
-from adaptbst.plumbing.registry import names
+from adaptbst.components.registry import names
 from experiments import generate
 from experiments.record import record
 

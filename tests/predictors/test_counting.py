@@ -30,7 +30,7 @@ def test_counts_as_a_background_change_no_forecast(name, monkeypatch):
         layered.observe(part)
         assert layered.forecast(8).layers
     listed.observe(scored.requests)
-    monkeypatch.setattr("training.counting.running_counts.FEW_KEYS", 10**9)
+    monkeypatch.setattr("training.counts.running_counts.FEW_KEYS", 10**9)
     expected = listed.forecast(8)
     monkeypatch.undo()
     assert not expected.layers

@@ -4,7 +4,7 @@ from sklearn.base import clone
 from strategies import shares, trace_of
 
 from adaptbst import InputError, check_predictor, create
-from adaptbst.plumbing.registry import names
+from adaptbst.components.registry import names
 from experiments import generate
 from training import load_model, save_model
 

@@ -6,7 +6,7 @@ from experiments import generate
 from training.examples.corpus import make_examples
 from training.examples.targets import HORIZONS
 from training.features.selection import ALL
-from training.features.view import Features
+from training.features.tracker import Features
 
 
 def test_targets_are_the_coming_windows_and_stop_at_the_split():

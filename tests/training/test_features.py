@@ -5,10 +5,10 @@ import plain_features
 import pytest
 from strategies import trace_of
 
-from adaptbst.plumbing.registry import lookup
+from adaptbst.components.registry import lookup
 from experiments import generate
 from training.features.selection import ALL
-from training.features.view import Features
+from training.features.tracker import Features
 
 
 def described(trace, group, cuts=()):

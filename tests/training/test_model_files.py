@@ -8,7 +8,7 @@ from strategies import trace_of
 from adaptbst import InputError, create, read_trace
 from experiments import evaluate, generate
 from training import load_model, save_model, train_model
-from training.model_files import format as model_file
+from training.storage import model_files as model_file
 
 
 @pytest.mark.parametrize("q", ["ngram", "hmm:states=3", "lstm:epochs=1,samples=64"])

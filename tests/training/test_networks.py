@@ -22,7 +22,7 @@ from adaptbst import (
     train_model,
 )
 from predictors.pretrained import SHIPPED
-from training.networks import loop
+from training.networks import fit
 
 TRACE = generate("drift:n=30,m=600,hot=3,period=40")
 
@@ -65,7 +65,7 @@ def test_a_stopped_training_resumes_to_the_same_weights(cli, small, monkeypatch)
     command = "train small.csv --q gru:epochs=4,samples=128,context=4"
     cli(f"{command} -o whole.model --log log")
     with monkeypatch.context() as patch:
-        patch.setattr(loop, "report", stop)
+        patch.setattr(fit, "report", stop)
         assert cli(f"{command} -o cut.model").code == 130
     assert "another training" in cli(f"{command} -o cut.model --resume --seed 1").err
     resumed = cli(f"{command} -o cut.model --resume").err

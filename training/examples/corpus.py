@@ -5,11 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Ints
-from adaptbst.plumbing.parameters import Range
-from adaptbst.plumbing.progress import report
+from adaptbst.components.parameters import Range
 from adaptbst.trace import Trace, require_trace
-from training.counting.alphabet import NO_RANKS, Alphabet
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.progress import report
+from training.counts.alphabet import NO_RANKS, Alphabet
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder, trained_horizons
 from training.features.selection import groups_of

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled, inlined
 
 _EVEN_SHARE, _FOCUS_SHARE, _FUTURE_SHARE = 0.25, 0.25, 0.5
 _RESCALINGS = 3

@@ -1,7 +1,7 @@
 """Cut a history in time order."""
 
+from adaptbst.components.registry import name_of
 from adaptbst.errors import InputError
-from adaptbst.plumbing.registry import name_of
 from adaptbst.trace import Trace
 
 SHORTEST_HISTORY = 100

@@ -5,14 +5,15 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
-from adaptbst.spaces.space import Space
-from adaptbst.spaces.vocabulary import Vocabulary
-from training.counting.alphabet import Alphabet
+from adaptbst.demand.space import Space
+from adaptbst.demand.vocabulary import Vocabulary
+from adaptbst.utils.arrays import Floats, Ints, grown
+from adaptbst.utils.jit import compiled
+from training.counts.alphabet import Alphabet
 from training.examples.sampling import sample_items
 from training.features.context import TOKEN_COLUMNS
 from training.features.selection import columns_of
-from training.features.view import Features
+from training.features.tracker import Features
 
 HORIZONS = 2 ** np.arange(1, 15)
 ITEMS_PER_TIME = 64

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Ints, Requests, compiled, grown, inlined
-from adaptbst.spaces.space import Space
+from adaptbst.demand.space import Space
+from adaptbst.utils.arrays import Ints, Requests, grown
+from adaptbst.utils.jit import compiled, inlined
 
 LONGEST_BATCH = 1 << 15
 _LONGEST_LOG = 1 << 20

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
+from adaptbst.utils.arrays import Floats, Ints, grown
+from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, age_of, at
 
 TOKEN_COLUMNS = ("age", "step in key order", "is new", "popularity")

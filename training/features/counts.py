@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, grown
+from adaptbst.utils.arrays import Floats, Ints, grown
+from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, at
-from training.features.fading import faded, fading_table, filling
+from training.features.decay import faded, fading_table, filling
 from training.features.group import SMALL, FeatureGroup
 
 _HALF_LIVES = np.array([2.0, 8, 32, 128, 512, 2048, 8192, 65536])

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, age_of
-from training.features.fading import faded, fading_table, filling
+from training.features.decay import faded, fading_table, filling
 from training.features.group import SMALL, FeatureGroup
 
 _HALF_LIVES = np.array([16.0, 256, 4096, 65536])

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints
-from adaptbst.plumbing.registry import Named
+from adaptbst.components.registry import Named
+from adaptbst.utils.arrays import Floats, Ints
 from training.features.activity import Activity, Arrivals
 
 SMALL = 0.02

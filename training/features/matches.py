@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled, inlined
 from training.features.activity import MEMORY, Activity, Arrivals, at
 from training.features.group import SMALL, FeatureGroup
 

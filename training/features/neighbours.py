@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled, inlined, unsigned, wide
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 from training.features.activity import Activity, Arrivals, at
-from training.features.fading import filling
+from training.features.decay import filling
 from training.features.group import SMALL, FeatureGroup
 
 _HALF_LIVES = np.array([16.0, 256, 4096])

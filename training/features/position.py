@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from adaptbst.plumbing.arrays import Floats, Ints, compiled
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled
 from training.features.activity import age_of, at
 from training.features.group import FeatureGroup
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from adaptbst.components.registry import lookup
 from adaptbst.errors import InputError
-from adaptbst.plumbing.registry import lookup
 
 ALL = ("counts", "ages", "followers", "ends", "neighbours", "position", "rates", "matches")
 """Model files name their groups, so what a group computes must never change. Add another."""

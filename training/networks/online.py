@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch.optim.adam import adam
 
-from adaptbst.plumbing.arrays import Ints, Requests, grown
-from adaptbst.spaces.space import Space
-from training.counting.alphabet import Alphabet
+from adaptbst.demand.space import Space
+from adaptbst.utils.arrays import Ints, Requests, grown
+from training.counts.alphabet import Alphabet
 from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder
 from training.networks.loss import batch_of
 from training.networks.modules import Network

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.reading import limits
 from adaptbst.reading.formats.base import File, Format
 from adaptbst.reading.objects import table_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table, skipped

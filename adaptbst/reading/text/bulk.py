@@ -6,7 +6,7 @@ or is doubled inside one. Then `cells_of` gives the same cells.
 
 import polars as pl
 
-from adaptbst.reading.options import SPACES
+from adaptbst.read_options import SPACES
 from adaptbst.reading.text.cells import QUOTED
 
 _BLOCK = 1 << 20

@@ -3,7 +3,7 @@
 import functools
 import re
 
-from adaptbst.reading.options import SPACES, WHOLE_LINE
+from adaptbst.read_options import SPACES, WHOLE_LINE
 
 NUMBER = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
 _COMMENT_MARK = re.compile(r'[ \t"]*(%|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.

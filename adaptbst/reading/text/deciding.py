@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
+from adaptbst.read_options import SEPARATORS, SPACES, WHOLE_LINE, ReadOptions
 from adaptbst.reading import names
-from adaptbst.reading.options import SEPARATORS, SPACES, WHOLE_LINE, ReadOptions
 from adaptbst.reading.text.cells import NUMBER, cells_of, is_id, is_marked
 
 SAMPLE_LINES = 1000

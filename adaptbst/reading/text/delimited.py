@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.reading import limits
-from adaptbst.reading.options import SPACES, ReadOptions
+from adaptbst.read_options import SPACES, ReadOptions
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.cells import cells_of, is_marked
 from adaptbst.reading.text.deciding import SAMPLE_LINES, Shape, decided, header_among, is_filled

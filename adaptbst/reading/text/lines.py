@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adaptbst.reading.options import ReadOptions
+from adaptbst.read_options import ReadOptions
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open

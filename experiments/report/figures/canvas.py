@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from adaptbst.plumbing.sketch import shortened
+from adaptbst.sketch import shortened
 
 BLUE, ORANGE, GREY, GREEN = "#2166ac", "#e08214", "#777777", "#1b7837"
 MARKERS = "osD^v<>P"

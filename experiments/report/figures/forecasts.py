@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from experiments.evaluating.baselines import REFERENCE
+from experiments.baselines import REFERENCE
 from experiments.report.figures.canvas import (
     MARKERS,
     Plot,

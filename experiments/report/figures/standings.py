@@ -9,8 +9,8 @@ import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from adaptbst.plumbing.sketch import shortened
-from experiments.evaluating.baselines import BY_ROTATION
+from adaptbst.sketch import shortened
+from experiments.baselines import BY_ROTATION
 from experiments.report.figures.canvas import (
     BLUE,
     GREEN,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from adaptbst.plumbing.sketch import Sketch, shortened
-from experiments.evaluating.baselines import REFERENCE
+from adaptbst.sketch import Sketch, shortened
+from experiments.baselines import REFERENCE
 from experiments.report.figures.canvas import BLUE, GREY, ORANGE, Plot, add_legend, new_axes
 from experiments.report.findings import CASE, Findings, price_of
 

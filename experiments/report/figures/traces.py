@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from adaptbst.analysis.statistics import middle_of, reuse_distances
-from adaptbst.plumbing.arrays import Ints
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints
 from experiments.report.figures.canvas import BLUE, GREY, Plot, new_axes, plain_log_scale
 
 _CELLS, _POINTS = 160, 400

@@ -12,8 +12,7 @@ import pytest
 import xlsxwriter
 import zstandard
 
-from adaptbst import InputError, read_trace
-from adaptbst.reading import limits
+from adaptbst import InputError, limits, read_trace
 
 KEYS = [3, 10, 3, 7, 10, 3]
 

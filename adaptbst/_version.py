@@ -1,0 +1,3 @@
+"""The version, in a file of its own so that no module needs to import the front door."""
+
+__version__ = "0.3.0"

@@ -1,0 +1,73 @@
+"""Python files that define components. They travel as source, so workers need no copy."""
+
+import hashlib
+import linecache
+import sys
+import traceback
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+
+from adaptbst.components.registry import PLUGIN_PREFIX, define, defined_in
+from adaptbst.errors import InputError
+
+LOADED: dict[str, "Plugin"] = {}
+"""Those of this process. Of two that define one name, the later holds."""
+
+
+@dataclass(frozen=True)
+class Plugin:
+    path: str
+    source: str
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Plugin":
+        try:
+            return cls(str(path), decode_source(Path(path).read_bytes()))
+        except (OSError, SyntaxError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is no Python source"
+            raise InputError(f"Cannot read the plug-in {path}: {cause}. Give a .py file.") from None
+
+    def load(self) -> ModuleType:
+        """Run the file, once in each process. Its module is named after its source."""
+        name = PLUGIN_PREFIX + hashlib.sha256(self.source.encode()).hexdigest()[:16]
+        if name not in sys.modules:
+            self._run(name)
+        for component in defined_in(sys.modules[name]):
+            define(component)
+        LOADED.pop(name, None)
+        LOADED[name] = self
+        return sys.modules[name]
+
+    def _run(self, name: str) -> None:
+        sys.modules[name] = module = ModuleType(name)
+        module.__file__ = self.path
+        linecache.cache[self.path] = 0, None, self.source.splitlines(True), self.path
+        try:
+            exec(compile(self.source, self.path, "exec"), vars(module))
+        except Exception as error:
+            del sys.modules[name]
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [f" in line {each.lineno}" for each in frames if each.filename == self.path]
+            raise InputError(
+                f"The plug-in {self.path} fails{''.join(lines[-1:])}: "
+                f"{type(error).__name__}: {error}. Mend that file."
+            ) from error
+        if not defined_in(module):
+            del sys.modules[name]
+            raise InputError(
+                f"The plug-in {self.path} defines no component. Give it a subclass of Predictor, "
+                "SequencePredictor, RegressorPredictor, FeatureGroup, Builder or Rule."
+            )
+
+
+def load_plugins(paths: Iterable[str | Path]) -> None:
+    plugins, homes = [Plugin.read(path) for path in paths], dict[str, Plugin]()
+    for plugin in plugins:
+        for component in defined_in(plugin.load()):
+            if (first := homes.setdefault(component.__name__, plugin)).source != plugin.source:
+                raise InputError(
+                    f"Both {first.path} and {plugin.path} define {component.__name__}. Rename one."
+                )

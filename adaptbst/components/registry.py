@@ -1,0 +1,143 @@
+"""Find components by name: entry points by theirs, and users' classes by their class names."""
+
+import functools
+import inspect
+import sys
+from importlib.metadata import EntryPoint, entry_points
+from types import ModuleType
+from typing import Any, Literal
+
+from adaptbst.components.parameters import parameters_of
+from adaptbst.components.specs import name_in, settings_in, swept
+from adaptbst.errors import InputError, unknown
+from adaptbst.utils.lazy_imports import PACKAGES, require_ours
+
+Part = Literal["q", "g", "rule", "features", "workload"]
+PARTS: tuple[Part, ...] = ("q", "g", "rule", "features", "workload")
+PLUGIN_PREFIX = "adaptbst_plugin_"
+RUN_PARAMETERS = ("seed", "cost", "device", "checkpoint", "trainer")
+"""These belong to a run, and are no part of a component's name."""
+_defined: dict[str, dict[str, type]] = {part: {} for part in PARTS}
+
+
+class Named:
+    """A subclass that a user defines is known by its class name from then on."""
+
+    _part: Part
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.partition(".")[0] not in PACKAGES:
+            define(cls)
+
+
+def define(component: type[Named]) -> None:
+    _defined[component._part][component.__name__] = component
+
+
+def defined_in(module: ModuleType) -> list[type[Named]]:
+    classes = (each for each in vars(module).values() if isinstance(each, type))
+    return [
+        each for each in classes if issubclass(each, Named) and each.__module__ == module.__name__
+    ]
+
+
+@functools.cache
+def _installed() -> dict[str, dict[str, EntryPoint]]:
+    found = entry_points()
+    return {
+        part: {point.name: point for point in found.select(group=f"adaptbst.{part}")}
+        for part in PARTS
+    }
+
+
+def names(part: Part) -> list[str]:
+    """Those of installed components, and of those in plug-in files."""
+    plugged = (n for n, kind in _defined[part].items() if kind.__module__.startswith(PLUGIN_PREFIX))
+    return [*_installed()[part], *plugged]
+
+
+def is_known(part: Part, name: str) -> bool:
+    return name in _installed()[part] or name in _defined[part]
+
+
+def lookup(part: Part, name: str) -> Any:
+    if not is_known(part, name):
+        cure = " If it is a class of your own, give its file with --plugin FILE.py."
+        raise InputError(f"{unknown(part, name, names(part))}{cure * (part != 'workload')}")
+    if name not in _installed()[part]:
+        return _defined[part][name]
+    point = _installed()[part][name]
+    if point.module not in sys.modules:
+        require_ours(point.module)
+    try:
+        return point.load()
+    except ImportError as error:
+        raise InputError(f"The {part} {name!r} does not load: {error}. Reinstall it.") from error
+
+
+def create(part: Part, spec: str, **context: Any) -> Any:
+    """Build the component that a spec names.
+
+    Args:
+        part: "q", "g", "rule" or "workload".
+        spec: `name` or `name:param=value,param=value`.
+        **context: Values, such as the seed, for the parameters that `spec` leaves open. Those
+            that the component does not take are ignored.
+
+    Returns:
+        A new component.
+
+    Examples:
+        >>> create("q", "decay:half_life=64").half_life
+        64.0
+    """
+    component = lookup(part, name := name_in(spec))
+    if inspect.isabstract(component):
+        missing = " and ".join(sorted(component.__abstractmethods__))
+        raise InputError(f"The {part} {name} is not complete. Give it a method {missing}.")
+    parameters = parameters_of(component)
+    values = {key: value for key, value in context.items() if key in parameters}
+    values |= parsed(component, spec)
+    for key, parameter in parameters.items():
+        if key in values:
+            parameter.check(values[key], name)
+        elif parameter.default is inspect.Parameter.empty:
+            raise InputError(f"{name} needs its parameter {key}. Write {name}:{key}=VALUE.")
+    return component(**values)
+
+
+def parsed(component: type, spec: str) -> dict[str, Any]:
+    """The values that `spec` gives to the parameters of `component`."""
+    if swept(spec)[1:]:
+        raise InputError(f"{spec!r} is a sweep, and just one component fits here. Give one value.")
+    parameters, settings = parameters_of(component), settings_in(spec)
+    for key in settings.keys() - parameters.keys():
+        raise unknown(f"parameter of {name_in(spec)}", key, parameters)
+    return {key: parameters[key].parse(text) for key, text in settings.items()}
+
+
+def name_of(part: Part, component: object) -> str | None:
+    """The name that the class of `component` is installed under, if any."""
+    target = f"{type(component).__module__}:{type(component).__qualname__}"
+    return next((name for name, point in _installed()[part].items() if point.value == target), None)
+
+
+def describe(part: Part, component: Any) -> str:
+    """A spec for an installed component, and the class name of any other."""
+    if isinstance(component, str):
+        return component
+    name = name_of(part, component)
+    return name + changed_settings(component) if name else type(component).__name__
+
+
+def changed_settings(component: object) -> str:
+    """The part of a spec that follows the name: the parameters that differ from their defaults."""
+    kind: type = type(component)
+    changed = [
+        f"{key}={getattr(component, key)}"
+        for key, parameter in parameters_of(kind).items()
+        if key not in RUN_PARAMETERS
+        and getattr(component, key, parameter.default) != parameter.default
+    ]
+    return f":{','.join(changed)}" if changed else ""

@@ -1,0 +1,137 @@
+"""Number the distinct requests, so that a predictor serves both models with one code path."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from adaptbst.demand import Demand, KeyDemand, PairDemand
+from adaptbst.kernels import hash_table, sparse
+from adaptbst.ranks import as_ranks
+from adaptbst.utils.arrays import Floats, Ints, Requests, grown
+
+_UNIFORM_ENDS = 0.25
+_BATCH = 1 << 16
+
+
+class Vocabulary(ABC):
+    """Maps requests to items 0..size-1, and weights on items back to a forecast.
+
+    The items below n are the keys. For pairs, each pair gets the next item when it is first seen,
+    and the item of a key stands for the pairs of that key that have not been seen yet.
+    """
+
+    def __init__(self, n: int) -> None:
+        self.n = self.size = n
+
+    @abstractmethod
+    def encode(self, requests: Requests) -> Ints:
+        """The item of each request. This can raise `size`."""
+
+    @abstractmethod
+    def decode(self, items: Ints) -> Requests:
+        """Requests that have these items."""
+
+    @abstractmethod
+    def ends(self) -> Ints:
+        """The smaller and the larger key of each item, in shape (size, 2)."""
+
+    @abstractmethod
+    def demand(
+        self,
+        weights: Floats,
+        rest: float,
+        items: Ints | None = None,
+        others: KeyDemand | None = None,
+    ) -> Demand:
+        """`weights` on the increasing `items` (default: all), and `rest` spread over everything.
+
+        `others` is a further weight for the items that are not listed, given by their keys.
+        """
+
+    @abstractmethod
+    def by_key(self, items: Ints, weights: Floats) -> KeyDemand:
+        """The weights of the increasing `items`, divided evenly between their ends."""
+
+
+class KeyVocabulary(Vocabulary):
+    def __init__(self, n: int) -> None:
+        super().__init__(n)
+        self._ends: Ints | None = None
+
+    def encode(self, requests: Requests) -> Ints:
+        return as_ranks(requests, self.n, 1)
+
+    def decode(self, items: Ints) -> Requests:
+        return items
+
+    def ends(self) -> Ints:
+        if self._ends is None:
+            self._ends = _keys_twice(self.n)
+        return self._ends
+
+    def demand(
+        self,
+        weights: Floats,
+        rest: float,
+        items: Ints | None = None,
+        others: KeyDemand | None = None,
+    ) -> KeyDemand:
+        keys = np.arange(self.n, dtype=np.int32) if items is None else items
+        listed = KeyDemand(self.n, keys, np.asarray(weights, np.float64), rest / self.n)
+        return KeyDemand.sum([(1.0, listed), (1.0, others)]) if others else listed
+
+    def by_key(self, items: Ints, weights: Floats) -> KeyDemand:
+        return KeyDemand(self.n, items, weights)
+
+
+class PairVocabulary(Vocabulary):
+    def __init__(self, n: int) -> None:
+        super().__init__(n)
+        self._table = hash_table.with_room(None, 0)
+        self._ends = _keys_twice(n)
+
+    def encode(self, requests: Requests) -> Ints:
+        requests = as_ranks(requests, self.n, 2)
+        if len(requests) > _BATCH:  # The table makes room for a whole batch of new pairs.
+            return np.concatenate(
+                [self.encode(requests[i : i + _BATCH]) for i in range(0, len(requests), _BATCH)]
+            )
+        self._table = hash_table.with_room(self._table, self.size - self.n + len(requests))
+        codes = PairDemand.encode(self.n, requests)
+        items, self.size = hash_table.intern(self._table, codes, self.size)
+        self._ends = grown(self._ends, self.size)
+        self._ends[items, 0], self._ends[items, 1] = np.divmod(codes, self.n)
+        return items
+
+    def decode(self, items: Ints) -> Requests:
+        return self._ends.take(items, axis=0)
+
+    def ends(self) -> Ints:
+        return self._ends[: self.size]
+
+    def demand(
+        self,
+        weights: Floats,
+        rest: float,
+        items: Ints | None = None,
+        others: KeyDemand | None = None,
+    ) -> PairDemand:
+        items = np.arange(self.size, dtype=np.int32) if items is None else items
+        weights, keys = np.asarray(weights, np.float64), np.searchsorted(items, self.n)
+        codes = PairDemand.encode(self.n, self.decode(items[keys:]))
+        order = np.argsort(codes)
+        busy = self.by_key(items, weights)  # New pairs mostly join keys that are already busy.
+        busy = replace(busy, floor=(_UNIFORM_ENDS * busy.total or 1.0) / self.n)
+        parts = [(1.0, KeyDemand(self.n, items[:keys], weights[:keys])), (rest / busy.total, busy)]
+        unseen = KeyDemand.sum([*parts, (1.0, others)] if others else parts)
+        by_end = unseen if unseen.total else busy
+        return PairDemand(self.n, codes[order], weights[keys:][order], unseen.total, by_end)
+
+    def by_key(self, items: Ints, weights: Floats) -> KeyDemand:
+        halves = np.repeat(weights / 2, 2)
+        return KeyDemand(self.n, *sparse.summed(self.n, self.decode(items).ravel(), halves))
+
+
+def _keys_twice(n: int) -> Ints:
+    return np.repeat(np.arange(n, dtype=np.int32), 2).reshape(n, 2)

@@ -1,0 +1,138 @@
+"""The O(n^3) optimal tree for pairs.
+
+A tree costs the sum, over its subtrees, of the demand that leaves them. So an interval costs its
+best split plus what leaves it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from adaptbst.kernels.build.knuth import read_depths
+from adaptbst.utils.arrays import Floats
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.jit import compiled
+from adaptbst.utils.jit import inlined
+from adaptbst.utils.jit import unsigned
+from adaptbst.utils.jit import wide
+
+_TILE = 4  # `_offer_roots` is written out for this size.
+
+
+@compiled
+def solve(table: Ints, size: int) -> None:
+    """Turn table[i, j], i < j, from the demand that leaves [i, j) into that interval's least cost.
+
+    Tiles are finished from the last band of rows up, and from left to right. A finished tile
+    offers its roots to all the cells on its right at once, which vectorizes.
+    """
+    best = np.empty((_TILE, size + 1), table.dtype)
+    for i in range(size + 1):
+        table[i, i] = 0
+    for end in range(size, 0, -_TILE):
+        first = max(end - _TILE, 0)
+        best[:, first:] = np.iinfo(table.dtype).max
+        _finish_tile(table, best, first, end, first, end)
+        for start in range(end, size + 1, _TILE):
+            stop = min(start + _TILE, size + 1)
+            _finish_tile(table, best, first, end, start, stop)
+            if stop <= size:
+                _offer_roots(table, best, first, start, size)
+
+
+@inlined
+def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop: int) -> None:
+    """Try the roots that were not offered: those among the tile's own rows and columns."""
+    for below in range(_TILE):  # Fixed bounds let these loops unroll.
+        i = end - 1 - below
+        for before in range(_TILE):
+            j = start + before
+            if first <= i < j < stop:
+                least = best[unsigned(i - first), unsigned(j)]
+                for k in range(_TILE):
+                    if k <= below and i + k < j:
+                        least = min(least, _split_at(table, i, i + k, j))
+                    if k < before and start > i:
+                        least = min(least, _split_at(table, i, start + k, j))
+                table[unsigned(i), unsigned(j)] += least
+
+
+@inlined
+def _split_at(table: Ints, i: int, root: int, j: int) -> int:
+    return table[unsigned(i), unsigned(root)] + table[unsigned(root + 1), unsigned(j)]
+
+
+@inlined
+def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
+    """Four roots from r on, to four rows from i on. Each loaded cost then serves four times."""
+    a, b = _four(table[i], r), _four(table[i + 1], r)
+    c, d = _four(table[i + 2], r), _four(table[i + 3], r)
+    for j in range(unsigned(r + _TILE), unsigned(size + 1)):
+        rights = table[r + 1, j], table[r + 2, j], table[r + 3, j], table[r + 4, j]
+        best[0, j] = min(best[0, j], _least_sum(table, a, rights))
+        best[1, j] = min(best[1, j], _least_sum(table, b, rights))
+        best[2, j] = min(best[2, j], _least_sum(table, c, rights))
+        best[3, j] = min(best[3, j], _least_sum(table, d, rights))
+
+
+@inlined
+def _four(row: Ints, r: int) -> tuple[int, ...]:
+    return row[r], row[r + 1], row[r + 2], row[r + 3]
+
+
+@inlined
+def _least_sum(table: Ints, a: tuple[int, ...], b: tuple[int, ...]) -> Any:
+    cell = table.dtype.type  # numba would widen every sum to 64 bits, and halve the lanes.
+    return min(cell(a[0] + b[0]), cell(a[1] + b[1]), cell(a[2] + b[2]), cell(a[3] + b[3]))
+
+
+@compiled
+def best_depths(table: Ints, size: int) -> Ints:
+    solve(table, size)
+    return read_depths(table.ravel(), np.arange(size + 1) * table.shape[1], size)
+
+
+@compiled
+def fill_leaving(table: Ints, pairs: Ints, weights: Ints) -> None:
+    """Write the weight of the pairs that leave [i, j) to table[i, j], which starts as zeros."""
+    size = len(table) - 1
+    ends = np.zeros(size + 1, np.int64)
+    for i in range(len(pairs)):
+        u, v = min(pairs[i, 0], pairs[i, 1]), max(pairs[i, 0], pairs[i, 1])
+        ends[u] += weights[i]
+        ends[v] += weights[i]
+        table[u, v + 1] += weights[i]
+    for i in range(size - 1, -1, -1):
+        added = ends[i]
+        for j in range(i + 1, size + 1):
+            added -= 2 * table[i, j]
+            table[i, j] = table[i + 1, j] + added
+
+
+@compiled
+def add_background(table: Ints, ends: Floats, rest: float) -> None:
+    """Add what leaves each interval of a weight `rest` of pairs with independent `ends`."""
+    before = np.zeros(len(ends) + 1)
+    before[1:] = np.cumsum(ends)
+    for i in range(len(ends)):
+        for j in range(i + 1, len(ends) + 1):
+            inside = before[j] - before[i]
+            table[i, j] += wide(2 * rest * inside * (before[-1] - inside))
+
+
+@compiled
+def keys_that_matter(used: Ints) -> Ints:
+    """The increasing `used` keys, and one unused key from each gap between them.
+
+    An unused key can help as a junction. But of two adjacent ones, the lower has at most one
+    child, so splicing it out lengthens no path. The same holds for the outermost keys.
+    """
+    keys = np.empty(2 * len(used), np.int32)
+    size = 0
+    for i in range(len(used)):
+        if i and used[i] - used[i - 1] > 1:
+            keys[size] = (used[i] + used[i - 1] + 1) >> 1
+            size += 1
+        keys[size] = used[i]
+        size += 1
+    return keys[:size]

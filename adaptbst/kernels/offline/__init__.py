@@ -1,0 +1,1 @@
+"""Plan trees for requests that are known in advance."""

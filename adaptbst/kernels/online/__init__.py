@@ -1,0 +1,1 @@
+"""Rotate a tree as requests come."""

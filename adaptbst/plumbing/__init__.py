@@ -1,1 +1,0 @@
-"""What the ideas rest on: arrays, files, parameters, and finding components by name."""

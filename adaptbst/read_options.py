@@ -1,0 +1,63 @@
+"""The options for reading a trace, which commands, studies and Python share."""
+
+import shlex
+from dataclasses import dataclass, fields
+from typing import Annotated, Literal
+
+from adaptbst.components.parameters import Count, Range, Seed, check_parameters
+from adaptbst.errors import InputError
+from adaptbst.limits import MOST_KEYS
+
+SPACES, WHOLE_LINE = " ", ""
+SEPARATORS = {
+    "tab": "\t",
+    "semicolon": ";",
+    "comma": ",",
+    "bar": "|",
+    "space": SPACES,
+    "none": WHOLE_LINE,
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. The reader fills in what is None, and gives that as `Trace.reading`."""
+
+    format: str = "auto"
+    encoding: str | None = None
+    separator: str | None = None
+    skip: Annotated[int, Range(0)] | None = None
+    header: Literal["yes", "no", "comment"] | None = None
+    comments: Literal["yes", "no"] | None = None
+    within: str | None = None
+    columns: str | None = None
+    base: Annotated[int, Range(10, 16)] | None = None
+    repeat_by: str | None = None
+    sort_by: str | None = None
+    time_format: str | None = None
+    limit: Count | None = None
+    page_size: Annotated[int, Range(1, 2**62)] | None = None
+    key_order: Literal["sorted", "first-seen", "shuffle"] = "sorted"
+    n: Annotated[int, Range(1, MOST_KEYS)] | None = None
+    skip_bad_rows: bool = False
+    seed: Seed = 0
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+        if self.base not in (None, 10, 16):
+            raise InputError(f"--base is 10 or 16, not {self.base}.")
+        if self.separator is not None and (len(self.mark.encode()) > 1 or self.mark in ('"', "\n")):
+            raise InputError(f"--separator is one character, or one of: {', '.join(SEPARATORS)}.")
+
+    @property
+    def mark(self) -> str:
+        """The separator itself."""
+        return (SEPARATORS | {"\\t": "\t"}).get(self.separator or "", self.separator or "")
+
+    def flags(self) -> str:
+        """The same, for a command line."""
+        words = []
+        for field in fields(self):
+            if (value := getattr(self, field.name)) != field.default:
+                words += ["--" + field.name.replace("_", "-"), *[str(value)] * (value is not True)]
+        return shlex.join(words)

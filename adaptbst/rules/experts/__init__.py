@@ -1,0 +1,1 @@
+"""The two mechanisms of the rule `auto`. Each simulates experts, and follows the cheapest."""

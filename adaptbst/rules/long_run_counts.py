@@ -1,0 +1,43 @@
+"""The smoothed counts of all requests so far, which owe nothing to q."""
+
+import numpy as np
+
+from adaptbst.demand import Demand
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Requests
+
+_RECOUNTS_PER_SIZE, _SHORTEST_WAIT = 8, 64
+_UNIFORM_SHARE = 0.01
+
+
+class LongRun:
+    """New requests are counted once there are enough of them to pay for a pass over all counts."""
+
+    def __init__(self, history: Trace) -> None:
+        self._space = space = history.space
+        self._counts = space.smoothed(history.requests)
+        self._counted = history.m + space.key_prior * space.n
+        self._settled: Demand | None = None
+        self._waiting: list[Requests] = []
+        self._uncounted = 0
+
+    def observe(self, requests: Requests) -> None:
+        self._waiting.append(requests)
+        self._uncounted += len(requests)
+        size = self._space.n + len(self._counts.weights)
+        if self._uncounted >= max(size // _RECOUNTS_PER_SIZE, _SHORTEST_WAIT):
+            new = self._space.tally(np.concatenate(self._waiting))
+            self._counts = new.mix([(self._counted, self._counts), (self._uncounted, new)])
+            self._counted += self._uncounted
+            self._settled, self._waiting, self._uncounted = None, [], 0
+
+    def counts(self) -> Demand:
+        """The same object, until new requests are counted."""
+        return self._counts
+
+    def hedged(self, forecast: Demand, share: float) -> Demand:
+        """`forecast`, with a `share` of the counts mixed in, and a little of every request."""
+        if self._settled is None:
+            self._settled = self._counts.settled()
+        even = self._space.uniform()
+        return forecast.mix([(1 - share, forecast), (share, self._settled), (_UNIFORM_SHARE, even)])

@@ -1,0 +1,66 @@
+"""Lay out a small tree, and write it as SVG."""
+
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptbst.kernels.tree.shape import link
+
+_LETTER, _PADDING, _LEVEL, _BOX, _LINE = 7.3, 12, 46, 22, 17  # In pixels.
+_LONGEST_LABEL = 22
+
+
+def shortened(text: str, most: int = 52) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+class Sketch(NamedTuple):
+    """A tree, by the labels and depths of its keys in order."""
+
+    keys: list[str]
+    depths: list[int]
+
+    def edges(self) -> list[tuple[int, int]]:
+        _, left, right = link(np.array(self.depths, np.int32))
+        both = zip(left.tolist(), right.tolist(), strict=True)
+        return [
+            (key, child) for key, children in enumerate(both) for child in children if child >= 0
+        ]
+
+    def boxes(self) -> list[tuple[str, float, float]]:
+        """Each key's text, centre and width. They stand in order, and none on a level collide."""
+        boxes: list[tuple[str, float, float]] = []
+        free_from: dict[int, float] = {}
+        for key, depth in zip(self.keys, self.depths, strict=True):
+            width = _PADDING + _LETTER * len(text := shortened(key, _LONGEST_LABEL))
+            centre = max(boxes[-1][1] + 18 if boxes else 0, free_from.get(depth, 0) + 4 + width / 2)
+            boxes.append((text, centre, width))
+            free_from[depth] = centre + width / 2
+        return boxes
+
+    def as_svg(self, caption: str = "") -> str:
+        boxes, lines = self.boxes(), [shortened(line, 200) for line in caption.splitlines()]
+        ys = [_LINE * len(lines) + _BOX + _LEVEL * depth for depth in self.depths]
+        width = 8 + max([x + w / 2 for _, x, w in boxes] + [_LETTER * len(line) for line in lines])
+        shapes = [
+            f'<text x="4" y="{_LINE * row}">{escape(line)}</text>'
+            for row, line in enumerate(lines, 1)
+        ]
+        shapes += [
+            f'<path d="M{boxes[a][1]:.0f} {ys[a]}L{boxes[b][1]:.0f} {ys[b]}" stroke="#777"/>'
+            for a, b in self.edges()
+        ]
+        shapes += [
+            f'<rect x="{x - w / 2:.0f}" y="{y - _BOX // 2}" width="{w:.0f}" height="{_BOX}" rx="6" '
+            f'fill="white" stroke="#2166ac"/>'
+            f'<text x="{x:.0f}" y="{y + 4}" text-anchor="middle">{escape(text)}</text>'
+            for (text, x, w), y in zip(boxes, ys, strict=True)
+        ]
+        size = f'width="{width:.0f}" height="{max(ys) + _BOX}"'
+        font = 'font-family="monospace" font-size="12"'
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
+            f'\n<rect {size} fill="white"/>\n' + "\n".join(shapes) + "\n</svg>\n"
+        )

@@ -1,1 +1,0 @@
-"""The seam between the two request models."""

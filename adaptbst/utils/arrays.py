@@ -1,0 +1,45 @@
+"""The types of arrays, and a few operations on them that NumPy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+Records = NDArray[Any]
+"""A structured array. Compiled code reads the named fields of a row as attributes."""
+Requests = Ints
+"""Ranks of keys as int32: shape (m,) for single-source, (m, 2) for all-to-all."""
+
+
+def record_type(kind: type, *fields: str) -> np.dtype[Any]:
+    """The dtype of `Records` whose `fields` are all of one kind."""
+    return np.dtype([(field, kind) for field in fields])
+
+
+def grown(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
+    """`array` with room for at least `rows` rows. Doubling keeps growth amortized."""
+    if rows <= len(array):
+        return array
+    larger = np.full((max(rows, 2 * len(array)), *array.shape[1:]), fill, array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def heaviest(weights: Floats, count: int) -> Ints:
+    """The places of up to `count` greatest weights, the greatest first. Ties stay in order."""
+    last = min(count, len(weights)) - 1
+    least_kept = -np.partition(-weights, last)[last]
+    places = np.flatnonzero(weights >= least_kept)
+    return places[np.argsort(-weights[places], kind="stable")[:count]]
+
+
+def as_array(text: str) -> NDArray[np.uint8]:
+    """Model files hold only arrays, so a text goes in as its bytes."""
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def as_text(array: NDArray[Any]) -> str:
+    """The inverse of `as_array`."""
+    return array.tobytes().decode()

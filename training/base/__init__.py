@@ -1,0 +1,1 @@
+"""The classes that a q extends. Importing them does not load torch."""

@@ -1,0 +1,83 @@
+"""The base of predictors that model a small alphabet."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
+from adaptbst.predictor import Learned, Predictor
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from training.counts.alphabet import Alphabet, commonest
+from training.counts.kinds import KINDS, Kinds
+from training.counts.running_counts import RunningCounts
+from training.examples.splits import recent, require_history
+from training.threads import one_thread
+
+_MOST_SYMBOLS, _MOST_REQUESTS = 4096, 60_000
+_UNSEEN_SHARE = 0.01
+
+
+class SymbolModel(Predictor):
+    """Turns requests into symbols, and its forecast of symbols back into one of requests."""
+
+    @abstractmethod
+    def learn_symbols(self, symbols: Ints, size: int) -> Learned:
+        """Fit a sequence of symbols from 0..size-1."""
+
+    @abstractmethod
+    def observe_symbols(self, symbols: Ints) -> None: ...
+
+    @abstractmethod
+    def forecast_symbols(self, horizon: int) -> Floats: ...
+
+    def learn(self, history: Trace) -> Learned:
+        require_history(self, history)
+        vocabulary = history.space.vocabulary()
+        items = vocabulary.encode(recent(history, _MOST_REQUESTS).requests)
+        ranks = commonest(vocabulary, items, _MOST_SYMBOLS)
+        symbols = Alphabet(vocabulary, ranks).of(items)
+        with one_thread():
+            return {"ranks": ranks, **self.learn_symbols(symbols, len(ranks) + 1)}
+
+    def learn_kinds(self, history: Trace) -> Learned:
+        """Like `learn`, for the alphabet of `Kinds`."""
+        kinds = Kinds(history.space).symbols_of(history.requests)[-_MOST_REQUESTS:]
+        with one_thread():
+            return self.learn_symbols(kinds, KINDS)
+
+    def start(self, space: Space) -> None:
+        ranks = self.learned_.get("ranks")
+        self._coding = Kinds(space) if ranks is None else Commonest(space, ranks)
+
+    def observe(self, requests: Requests) -> None:
+        self.observe_symbols(self._coding.symbols_of(requests))
+
+    def forecast(self, horizon: int) -> Demand:
+        return self._coding.demand(self.forecast_symbols(horizon), horizon)
+
+
+class Commonest:
+    """A symbol for each of some items. The others share one, which their counts divide."""
+
+    def __init__(self, space: Space, ranks: Ints) -> None:
+        self._items = RunningCounts(space)
+        self._alphabet = Alphabet(self._items.vocabulary, ranks)
+        self._others = self._singles = 0
+
+    def symbols_of(self, requests: Requests) -> Ints:
+        items = self._items.observe(requests)
+        symbols = self._alphabet.of(items)
+        distinct, times = np.unique(items, return_counts=True)
+        counts = self._items.of(distinct)
+        self._singles += int(np.sum(counts == 1) - np.sum(counts - times == 1))
+        self._others += int(np.sum(symbols == self._alphabet.other))
+        return symbols
+
+    def demand(self, shares: Floats, horizon: int) -> Demand:
+        seen, named = self._items.total + 1, self._alphabet.named()
+        named = named[self._items.of(named) > 0]
+        unit = shares[-1] / self._others + 1 / seen if self._others else 0.0  # It saw too few.
+        own = shares[self._alphabet.of(named)] - unit * self._items.of(named)
+        return self._items.demand(unit, _UNSEEN_SHARE + self._singles / seen, (named, own))

@@ -1,1 +1,0 @@
-"""Counts of requests, for predictors that read no features."""

@@ -1,0 +1,1 @@
+"""What the predictors that count requests share."""

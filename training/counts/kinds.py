@@ -1,0 +1,62 @@
+"""An alphabet that names no key: how each request relates to those before it."""
+
+import numpy as np
+
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
+from adaptbst.kernels import sparse
+from adaptbst.utils.arrays import Floats, Ints, Requests, grown
+from adaptbst.utils.jit import compiled
+from training.counts.cache import LENGTH, Cache
+from training.counts.running_counts import RunningCounts
+
+_GAPS = np.array([1, 4, 16, 64, 256, 1024, LENGTH])
+"""The first kinds are repeats, within so many requests."""
+_OLD, _NEW, _STEP, KINDS = range(len(_GAPS), len(_GAPS) + 4)
+_LEAST_GAP_OF_A_STEP = 64
+_LONGEST_SCAN = 256
+
+
+class Kinds:
+    """A request repeats a recent one, is an old or a new one, or steps to the next key up."""
+
+    def __init__(self, space: Space) -> None:
+        self._counts = RunningCounts(space)
+        self._cache, self._times = Cache(self._counts), np.zeros(space.n, np.int64)
+        self._head = np.full(2, -1)  # The last key, and the last that was no quick repeat.
+
+    def symbols_of(self, requests: Requests) -> Ints:
+        now, items = self._counts.total, self._counts.observe(requests)
+        self._cache.observe(items)
+        self._times = grown(self._times, self._counts.vocabulary.size)
+        return _kinds(self._times, self._head, items, now, self._counts.vocabulary.n)
+
+    def demand(self, shares: Floats, horizon: int) -> Demand:
+        """A repeat copies one of the requests within its gap, or within the horizon if longer."""
+        spans = np.minimum(np.maximum(_GAPS, horizon // 4), LENGTH)
+        ages = np.arange(len(self._cache.newest_first))
+        by_age = (shares[:_OLD] / spans) @ np.exp(-np.minimum(ages / spans[:, None], 50))
+        listed = self._cache.weighed(by_age)
+        length = min(int(shares[_STEP] * horizon) + 1, _LONGEST_SCAN)
+        first = self._head[1] + 1
+        ahead = np.arange(first, min(first + length, self._counts.vocabulary.n))
+        reached = (1 + shares[_STEP]) / 2  # The rarer steps are, the likelier that the scan ends.
+        steps = np.full(len(ahead), shares[_STEP] * reached / length)
+        listed = sparse.merged(*listed, ahead.astype(np.int32), steps)
+        return self._counts.smoothed(
+            listed, shares[_OLD], shares[_NEW] + shares[_STEP] - steps.sum()
+        )
+
+
+@compiled
+def _kinds(times: Ints, head: Ints, items: Ints, now: int, n: int) -> Ints:
+    kinds = np.empty(len(items), np.int64)
+    for i, item in enumerate(items):
+        now += 1
+        gap, is_new, times[item] = now - times[item], times[item] == 0, now
+        kinds[i] = _NEW if is_new else np.searchsorted(_GAPS, gap)
+        if item < n and (is_new or gap > _LEAST_GAP_OF_A_STEP):
+            kinds[i] = _STEP if item - 1 in (head[0], head[1]) else kinds[i]
+            head[1] = item
+        head[0] = item
+    return kinds

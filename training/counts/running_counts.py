@@ -1,0 +1,65 @@
+"""The counts of all requests so far, as a part of forecasts that need not list every key."""
+
+import math
+
+import numpy as np
+
+from adaptbst.demand import Background, Demand, KeyDemand
+from adaptbst.demand.space import Space
+from adaptbst.kernels import sparse
+from adaptbst.tree import FEW_KEYS
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from training.counts.tally import Tally
+
+_PERIOD_PER_ROOT_N = 8  # Balances the work on all keys in each period with that in each forecast.
+
+
+class RunningCounts:
+    """The counts of keys up to the start of a period are a background. Later ones are listed.
+
+    A background says nothing of which keys pair up, so the counts of pairs are always listed.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._tally = Tally(space)
+        self.vocabulary, self.total = self._tally.vocabulary, 0
+        self._period = _PERIOD_PER_ROOT_N * math.isqrt(space.n)
+        self._latest: Ints = np.empty(0, np.int32)
+        self._background: Background | None = None
+
+    def observe(self, requests: Requests) -> Ints:
+        """Count the requests, and give their items."""
+        items = self._tally.encode(requests)
+        self._tally.add(items)
+        self.total += len(items)
+        if len(items) > (inside := self.total % self._period):
+            self._latest, self._background = items[len(items) - inside :].copy(), None
+        else:
+            self._latest = np.concatenate([self._latest, items])
+        return items
+
+    def of(self, items: Ints) -> Floats:
+        return self._tally.weights[items]
+
+    def demand(self, unit: float, rest: float, more: tuple[Ints, Floats] | None = None) -> Demand:
+        """`unit` for each request so far, `rest` for any, and `more`: increasing items, weights."""
+        vocabulary, settled, others = self.vocabulary, self.total - len(self._latest), None
+        if settled and vocabulary.size == vocabulary.n > FEW_KEYS:
+            listed, counts = sparse.summed(vocabulary.n, self._latest, np.ones(len(self._latest)))
+            if self._background is None:
+                earlier = self._tally.weights[: vocabulary.n].copy()
+                earlier[listed] -= counts
+                self._background = Background(earlier)
+            others = KeyDemand.even(vocabulary.n, layers=((unit * settled, self._background),))
+        else:
+            listed, counts = self._tally.listed()
+        weights = unit * counts
+        if more:
+            listed, weights = sparse.merged(listed, weights, *more)
+        return vocabulary.demand(weights, rest, listed, others)
+
+    def smoothed(self, listed: tuple[Ints, Floats], old: float, new: float = 0.0) -> Demand:
+        """`listed`, a weight `old` as the smoothed counts say, and a weight `new` spread evenly."""
+        prior = 0.5 * self.vocabulary.n
+        unit = old / (self.total + prior)
+        return self.demand(unit, unit * prior + new, listed)

@@ -1,0 +1,72 @@
+"""Weights on items that can be listed in time that follows their number, and not n."""
+
+import numpy as np
+
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
+from adaptbst.utils.arrays import Floats, Ints, Requests, grown
+from adaptbst.utils.jit import compiled, trailing_zeros, unsigned, wide
+
+
+class Tally:
+    def __init__(self, space: Space) -> None:
+        self.vocabulary = space.vocabulary()
+        self.weights = np.zeros(space.n)
+        self._marks = np.zeros(space.n // 64 + 1, np.uint64)
+
+    def encode(self, requests: Requests) -> Ints:
+        items = self.vocabulary.encode(requests)
+        self.weights = grown(self.weights, self.vocabulary.size)
+        self._marks = grown(self._marks, self.vocabulary.size // 64 + 1)
+        return items
+
+    def add(self, items: Ints, weight: float = 1.0, growth: float = 1.0) -> float:
+        """Add a weight that is multiplied by `growth` before each item. Returns its last value."""
+        return _add(self.weights, self._marks, items, weight, growth)
+
+    def listed(self, unit: float = 1.0, least: float = 0.0) -> tuple[Ints, Floats]:
+        """The items that weigh more than `least`, and their weights, all counted in `unit`s."""
+        return _listed(self.weights, self._marks, unit, least)
+
+    def smoothed(self, unit: float = 1.0, least: float = 0.0) -> Demand:
+        """The more distinct items there are, the likelier a new one (as in Witten-Bell)."""
+        items, weights = self.listed(unit, least)
+        return self.vocabulary.demand(weights, 1 + _capped_sum(weights) / 2, items)
+
+
+@compiled
+def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float) -> float:
+    for item in items:
+        weight *= growth
+        weights[item] += weight
+        marks[item >> 6] |= unsigned(1) << unsigned(item & 63)
+    return weight
+
+
+@compiled
+def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[Ints, Floats]:
+    room = 0
+    for word in marks:
+        room += 64 if word else 0
+    items, kept = np.empty(room, np.int32), np.empty(room)
+    size, scale = 0, 1 / unit
+    for place in range(len(marks)):
+        word = marks[place]
+        while word:
+            bit = word & (~word + unsigned(1))
+            item = 64 * place + wide(trailing_zeros(word))
+            word ^= bit
+            items[size], kept[size] = item, weights[item] * scale
+            if kept[size] > least:
+                size += 1
+            else:
+                marks[place] ^= bit
+    return items[:size], kept[:size]
+
+
+@compiled
+def _capped_sum(weights: Floats) -> float:
+    total = 0.0
+    for weight in weights:
+        total += min(weight, 1.0)
+    return total

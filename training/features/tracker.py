@@ -1,0 +1,103 @@
+"""Follow a trace with some groups of features, and describe its items at the present moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from adaptbst.components.registry import lookup
+from adaptbst.demand.space import Space
+from adaptbst.errors import InputError
+from adaptbst.ranks import as_ranks
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.jit import compiled
+from training.features.activity import LONGEST_BATCH, Activity
+from training.features.context import Context
+from training.features.group import FeatureGroup
+
+_LOG2_SERIES = np.array([0.045241, -0.1934564, 0.4152005, -0.7088521, 1.4418787], np.float32)
+
+
+@dataclass
+class View:
+    """Some items at one moment, and the requests that led up to it."""
+
+    items: Ints  # (item,)
+    features: Floats  # (item, feature)
+    recent: Ints  # (position,): the last items, oldest first, or -1 before the first
+    tokens: Floats  # (position, token feature)
+
+
+class Features:
+    def __init__(self, space: Space, groups: Sequence[str], context: int) -> None:
+        self._activity = Activity(space)
+        self.vocabulary = self._activity.vocabulary
+        self._groups: list[FeatureGroup] = [lookup("features", g)(self._activity) for g in groups]
+        self._context = Context(self._activity, context)
+        self._starts = [0, *accumulate(len(group.columns) for group in self._groups)]
+
+    @property
+    def now(self) -> int:
+        return self._activity.now
+
+    def observe(self, requests: Requests) -> None:
+        for start in range(0, len(requests), LONGEST_BATCH):
+            arrivals = self._activity.observe(requests[start : start + LONGEST_BATCH])
+            self._context.observe(arrivals)
+            for group in self._groups:
+                group.observe(arrivals)
+
+    def view(self, items: Ints) -> View:
+        """`items` must be distinct."""
+        if not _take_logs((features := self._numbers(items)).ravel()):
+            numbers = self._numbers(items)
+            column = np.argmin(((numbers > 0) & (numbers < np.inf)).all(0))
+            group = self._groups[np.searchsorted(self._starts, column, "right") - 1]
+            raise InputError(
+                f"The features {type(group).__name__} must fill `out` with positive, finite "
+                "numbers, since their logs are taken. Add a little to those that may be 0."
+            )
+        return View(items, features, *self._context.tokens())
+
+    def _numbers(self, items: Ints) -> Floats:
+        features, rows = np.zeros((len(items), self._starts[-1]), np.float32), self._activity.rows
+        rows[items] = np.arange(len(items), dtype=np.int32)
+        for group, (first, end) in zip(self._groups, pairwise(self._starts), strict=True):
+            group.describe(items, features[:, first:end])
+        rows[items] = -1
+        return features
+
+    def focus(self, reach: int, *more: Ints) -> Ints:
+        """In order, the items that some group expects within about `reach` requests, and `more`."""
+        lists = [self._context.items(), *(group.nominate(reach) for group in self._groups), *more]
+        nominees = as_ranks(np.concatenate(lists), self.vocabulary.size, 1)
+        nominees.sort()
+        return _distinct(nominees)
+
+
+@compiled
+def _take_logs(numbers: Floats) -> bool:
+    """log2 to within 2e-5, from each float's bits. It vectorizes, and is the same everywhere.
+
+    Says whether all were positive and finite.
+    """
+    bits, faults = numbers.view(np.int32), np.int32(0)
+    for i in range(len(bits)):
+        word = bits[i]
+        faults |= np.int32(word - 1) | np.int32(word + 0x800000)  # Either sets the sign bit.
+        fraction = np.float32(np.int32(word & 0x7FFFFF)) * np.float32(2.0**-23)
+        series = np.float32(0)
+        for k in range(len(_LOG2_SERIES)):
+            series = (series + _LOG2_SERIES[k]) * fraction
+        bits[i] = np.float32(np.float32(np.int32((word >> 23) - 127)) + series).view(np.int32)
+    return bool(faults >= 0)
+
+
+@compiled
+def _distinct(items: Ints) -> Ints:
+    kept, size = np.empty(len(items), np.int32), 0
+    for i in range(len(items)):
+        kept[size] = items[i]
+        size += i == 0 or items[i] != items[i - 1]
+    return kept[:size]

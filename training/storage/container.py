@@ -1,0 +1,54 @@
+"""Arrays and JSON in one safetensors file, with a format version and a checksum."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+from adaptbst.errors import InputError
+from adaptbst.predictor import Learned
+from adaptbst.utils.files import write_file
+
+
+def write_container(path: str | Path, about: dict[str, Any], arrays: Learned) -> None:
+    arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    signed = json.dumps(about | {"checksum": _checksum(about, arrays)})
+    write_file(path, safetensors.numpy.save(arrays, {"adaptbst": signed}))
+
+
+def read_container(
+    path: str | Path, field: str, newest: int, writer: str
+) -> tuple[dict[str, Any], Learned]:
+    """`field` holds the format version. Messages name the `writer` of such files."""
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            about, names = json.loads(file.metadata()["adaptbst"]), file.keys()
+            arrays = {name: file.get_tensor(name) for name in names}
+        version, checksum = int(about[field]), about.pop("checksum", None)
+    except OSError as error:
+        raise InputError(f"Cannot read the file {path}. Check its path.") from error
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise damaged(path, str(error), writer) from error
+    if version > newest:
+        raise InputError(
+            f"{path} has format {version}, and this release reads up to {newest}. Upgrade adaptbst."
+        )
+    if checksum != _checksum(about, arrays):
+        raise damaged(path, "its checksum does not match", writer)
+    return about, arrays
+
+
+def damaged(path: str | Path, reason: str, writer: str) -> InputError:
+    return InputError(
+        f"{path} is damaged or is another kind of file ({reason}). Write one with {writer}."
+    )
+
+
+def _checksum(about: dict[str, Any], arrays: Learned) -> str:
+    digest = hashlib.sha256(json.dumps(about, sort_keys=True).encode())
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,140 @@
+"""Find the stretches that a trace shares with what a model was trained on, even after edits.
+
+Each run of RUN requests is hashed by its labels. A run that occurs once in the training traces is
+a landmark. Where a trace passes landmarks in their order and at their spacing, it is a copy.
+"""
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.jit import compiled, unsigned
+
+RUN = 16
+_FEWEST_LANDMARKS = 4  # In a stretch, and without overlapping each other.
+_SLACK, _DRIFT = 4, 0.06  # How far dropped or added rows may shift the next landmark.
+_LEAST_SHARE = 0.05  # Below this, stretches are taken for a program that does the same again.
+_TAIL_IN_SPACINGS = 6
+_FILTER_BITS = 22
+
+
+class Landmarks(NamedTuple):
+    """Places count through the training traces, one after another."""
+
+    hashes: Ints
+    """In increasing order."""
+    places: Ints
+    ends: Ints
+    """Where each trace ends."""
+
+
+class Stretch(NamedTuple):
+    start: int
+    end: int
+    place: int
+    """Where in the training traces the request `start` stood."""
+
+
+def landmarks_of(histories: Sequence[Trace], most: int) -> Landmarks:
+    """At most `most` from each history. A copy with another key order adds none."""
+    hashes, places, ends, met = [], [], [0], set()
+    for history in histories:
+        runs = _hashes(history)
+        if (digest := zlib.crc32(runs.data)) not in met:
+            met.add(digest)
+            _, first, counts = np.unique(runs, return_index=True, return_counts=True)
+            single = np.sort(first[counts == 1])
+            single = single[:: max(1, -(-len(single) // most))]
+            hashes.append(runs[single])
+            places.append(ends[-1] + single)
+            ends.append(ends[-1] + history.m)
+    distinct, first = np.unique(np.concatenate(hashes), return_index=True)
+    return Landmarks(distinct, np.concatenate(places)[first], np.array(ends[1:]))
+
+
+def joined(parts: Sequence[Landmarks]) -> Landmarks:
+    """The landmarks of all these training traces, one after another."""
+    offsets = np.cumsum([0, *(part.ends[-1] for part in parts[:-1])])
+    places = np.concatenate([part.places + at for part, at in zip(parts, offsets, strict=True)])
+    ends = np.concatenate([part.ends + at for part, at in zip(parts, offsets, strict=True)])
+    distinct, first = np.unique(np.concatenate([part.hashes for part in parts]), return_index=True)
+    return Landmarks(distinct, places[first], ends)
+
+
+def shared_stretches(landmarks: Landmarks, trace: Trace) -> list[Stretch]:
+    """In order. Only a landmark's first occurrence counts, so a loop shares its first round."""
+    runs, mask = _hashes(trace), np.uint64((1 << _FILTER_BITS) - 1)
+    possible = np.zeros(1 << _FILTER_BITS, bool)
+    possible[landmarks.hashes & mask] = True
+    times = np.flatnonzero(possible[runs & mask])
+    _, found, first = np.intersect1d(landmarks.hashes, runs[times], return_indices=True)
+    order = np.argsort(first)
+    order = order[~_counting(trace, times[first[order]])]
+    times, places = times[first[order]], landmarks.places[found[order]]
+    steps = np.diff(times)
+    breaks = np.flatnonzero(np.abs(np.diff(places) - steps) > _SLACK + _DRIFT * steps) + 1
+    stretches = [
+        _stretch(times[first:end], places[first:end], landmarks.ends, trace.m)
+        for first, end in zip([0, *breaks], [*breaks, len(times)], strict=True)
+        if end - first >= _FEWEST_LANDMARKS and _separate(times[first:end]) >= _FEWEST_LANDMARKS
+    ]
+    shortest = min(trace.m, np.diff(landmarks.ends, prepend=0).max())
+    return stretches if covered(stretches, 0) >= _LEAST_SHARE * shortest else []
+
+
+def covered(stretches: Sequence[Stretch], first: int) -> int:
+    """How many requests from `first` on lie in the stretches."""
+    count = 0
+    for start, end, _ in stretches:
+        count, first = count + max(0, end - max(start, first)), max(first, end)
+    return count
+
+
+def _counting(trace: Trace, times: Ints) -> NDArray[np.bool_]:
+    """Which of these runs count in equal steps, as the scans of unrelated traces do alike."""
+    if trace.keys.dtype.kind not in "iu":
+        return np.zeros(len(times), bool)
+    labels = trace.keys[trace.requests[times[:, None] + np.arange(RUN)]]
+    return ~np.diff(labels, 2, axis=1).any(axis=tuple(range(1, labels.ndim)))
+
+
+def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:
+    """A stretch that comes close to the end of its training trace is taken to reach it."""
+    left = ends[np.searchsorted(ends, places[-1], "right")] - places[-1]
+    spacing = (times[-1] - times[0]) / (len(times) - 1)
+    tail = left if left <= RUN + _TAIL_IN_SPACINGS * spacing else RUN
+    return Stretch(int(times[0]), int(min(times[-1] + tail, m)), int(places[0]))
+
+
+@compiled
+def _separate(times: Ints) -> int:
+    count, free = 0, 0
+    for time in times:
+        if time >= free:
+            count, free = count + 1, time + RUN
+    return count
+
+
+def _hashes(trace: Trace) -> Ints:
+    labels = (str(key).encode(errors="replace") for key in trace.keys.tolist())
+    codes = np.fromiter(map(zlib.crc32, labels), np.uint64, trace.n)[trace.requests]
+    if codes.ndim == 2:
+        codes = codes.min(1) << np.uint64(32) | codes.max(1)
+    return _rolling(codes)
+
+
+@compiled
+def _rolling(codes: Ints) -> Ints:
+    hashes = np.empty(max(0, len(codes) - RUN + 1), np.uint64)
+    for start in range(len(hashes)):
+        mixed = unsigned(0)
+        for i in range(start, start + RUN):
+            mixed = (mixed ^ codes[i]) * unsigned(0x5851F42D4C957F2D)
+            mixed ^= mixed >> unsigned(29)
+        hashes[start] = mixed
+    return hashes

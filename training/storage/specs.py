@@ -1,0 +1,45 @@
+"""A q as users write it: an object, a spec, or a model file with or without parameters."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from adaptbst.components.base import for_run
+from adaptbst.components.parameters import Parameter
+from adaptbst.components.registry import is_known, parsed
+from adaptbst.components.specs import name_in, settings_in
+from adaptbst.predictor import Predictor
+from training.storage.model_files import load_model
+from training.storage.stored import Stored
+
+_WEIGHTS_ONLY = Parameter("weights_only", False, bool, None)
+
+
+def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
+    """The model file that `spec` names, if it does, and the parameters that follow it."""
+    path, _, settings = spec.rpartition(":")
+    if not path or "=" not in settings or (folder / spec).exists():
+        path, settings = spec, ""
+    looks_like_one = (folder / path).exists() or any(mark in name_in(spec) for mark in "./\\")
+    return (
+        (folder / path, settings) if looks_like_one and not is_known("q", name_in(spec)) else None
+    )
+
+
+def predictor_of(q: str | Predictor, **context: Any) -> Predictor:
+    """A q of one's own, with the `context` of the run."""
+    if isinstance(q, str) and (found := path_in(q)):
+        return replace(stored_with(*found), spec=q)
+    return for_run("q", q, **context)
+
+
+def stored_with(path: str | Path, settings: str, /, **defaults: Any) -> Stored:
+    """A model file, with other parameters than it was trained with."""
+    given = settings_in(f"model:{settings}")
+    weights_only = _WEIGHTS_ONLY.parse(given.pop("weights_only", "false"))
+    _WEIGHTS_ONLY.check(weights_only, str(path))
+    stored = load_model(path, weights_only=weights_only)
+    spec = "the model:" + ",".join(f"{key}={text}" for key, text in given.items())
+    known = {key: value for key, value in defaults.items() if key in stored.q.get_params()}
+    stored.q.set_params(**known | parsed(type(stored.q), spec))
+    return stored

@@ -1,0 +1,86 @@
+"""Train a predictor, or go on training a stored one, and write its model file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from adaptbst.components.base import blaming, for_run
+from adaptbst.components.parameters import check_parameters
+from adaptbst.components.registry import lookup
+from adaptbst.components.specs import name_in
+from adaptbst.errors import InputError
+from adaptbst.predictor import Predictor
+from adaptbst.trace import Trace, require_trace
+from adaptbst.utils.files import check_writable
+from training.base.neural import Trained
+from training.scoring.forecaster import groups_in
+from training.storage.model_files import check_storable, load_model, write_model
+from training.storage.specs import path_in, stored_with
+from training.storage.stored import Stored
+
+_FINE_TUNING: dict[str, Any] = {"learning_rate": 0.001, "samples": 4096, "epochs": 10}
+
+
+def train_model(
+    q: str | Predictor, histories: Sequence[Trace], path: str | Path, *, requests: bool = True
+) -> Stored:
+    """Train a q on one trace or several, and write it to a model file.
+
+    Args:
+        q: A spec or a predictor. A model file of a network, or "pretrained", is fine-tuned.
+        histories: The traces. They need share neither their keys nor their request model.
+        path: The file to write.
+        requests: Whether the file keeps the requests of a single trace. That of several traces
+            holds none of their requests or labels.
+
+    Returns:
+        What `load_model` gives for the file.
+
+    Examples:
+        >>> traces = [adaptbst.generate("zipf:m=300"), adaptbst.generate("drift:m=300,pairs=true")]
+        >>> model = train_model("mlp:epochs=1,samples=64", traces, "two.model")
+    """
+    q, histories = to_train(q), [histories] if isinstance(histories, Trace) else histories
+    check_writable(path)
+    if not [require_trace(history) for history in histories]:
+        raise InputError("There is no trace to train on. Give at least one.")
+    earlier, trained = (q, q.q) if isinstance(q, Stored) else (None, q)
+    check_parameters(trained)
+    with blaming("q", trained):
+        trained.vet(histories[0], histories[0].m)
+    if earlier:
+        _fine_tune(earlier, histories)
+    elif histories[1:]:
+        trained.learned_ = trained.learn_from(histories)
+    else:
+        trained.fit(histories[0])
+    write_model(trained, histories, path, requests and not histories[1:], earlier)
+    return load_model(path)
+
+
+def to_train(q: str | Predictor, **context: Any) -> Predictor:
+    """A copy of `q` that can be trained and stored, with the `context` of the run."""
+    if isinstance(q, str):
+        if found := path_in(q):
+            q = stored_with(*found, **_FINE_TUNING | context)
+        elif shipped := lookup("q", name_in(q)).shipped_file:
+            q = stored_with(shipped, q.partition(":")[2], **_FINE_TUNING | context)
+    made = for_run("q", q, **context)
+    if not isinstance(made, Stored):
+        check_storable(made)
+    elif not isinstance(made.q, Trained):
+        raise InputError(
+            f"{made.path} holds {made.q.result_name()}, and only networks can be fine-tuned. "
+            "Give the name of the q, to train it anew."
+        )
+    return made
+
+
+def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
+    q, learned = earlier.q, earlier.learned_for(histories[0])
+    assert isinstance(q, Trained)
+    if histories[1:] and len(learned["ranks"]):
+        raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
+    if q.groups() != groups_in(learned):
+        raise InputError(f"{earlier.path} reads other features. Leave them, or train anew.")
+    q.learned_ = q.learn_from(histories, learned)
