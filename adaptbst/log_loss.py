@@ -5,7 +5,8 @@ import numpy as np
 from adaptbst.demand import Demand
 from adaptbst.trace import Trace
 
-_MOST_REQUESTS, _FEWEST_WINDOWS = 200_000, 1024
+_MOST_REQUESTS = 200_000
+_FEWEST_WINDOWS = 1024
 _LEAST_CHANCE = np.finfo(float).tiny
 
 
@@ -13,11 +14,14 @@ class LogLoss:
     """Past 200,000 requests, evenly spaced windows stand for all. `starts` lists them."""
 
     def __init__(self, scored: Trace, window: int) -> None:
-        self._scored, self._window = scored, window
+        self._scored = scored
+        self._window = window
         every = -(-scored.m // window)
         count = min(every, max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS))
         self.starts = (np.arange(count) * every // count * window).tolist()
-        self._bits, self._matched, self._counted = 0.0, 0.0, 0
+        self._bits = 0.0
+        self._matched = 0.0
+        self._counted = 0
         self.impossible = 0
         """The requests that were given no chance. Each counts 1,022 bits, in place of infinity."""
 

@@ -21,8 +21,12 @@ class Planner:
     def __init__(
         self, q: Predictor, g: Builder, history: Trace, price: Price, horizon: int
     ) -> None:
-        self.price, self.cost, self.horizon = price, price.cost, horizon
-        self.history, self.space, self.g = history, history.space, g
+        self.price = price
+        self.cost = price.cost
+        self.horizon = horizon
+        self.history = history
+        self.space = history.space
+        self.g = g
         self.tree: Tree | None = None
         """The tree that serves now, once there is one."""
         self._q = q
@@ -43,7 +47,8 @@ class Planner:
 
     def build(self, demand: Demand, horizon: int | None = None, tree: Tree | None = None) -> Tree:
         """g's tree for `horizon` requests like `demand`, to follow `tree` or the current one."""
-        demand, tree = self.space.as_demand(demand), tree or self.tree
+        demand = self.space.as_demand(demand)
+        tree = tree or self.tree
         with blaming("g", self.g):
             if tree is None:
                 return self.space.as_tree(self.g.build(demand))
@@ -62,6 +67,7 @@ class Planner:
 
     def catch_up(self) -> None:
         if self._waiting:
-            batches, self._waiting = self._waiting, []
+            batches = self._waiting
+            self._waiting = []
             with blaming("q", self._q):
                 self._q.observe(np.concatenate(batches))  # A copy, so that q cannot edit the trace.

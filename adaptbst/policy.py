@@ -18,7 +18,8 @@ from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 
-_SHORTEST_STRIDE, _LONGEST_STRIDE = 32, 1 << 17
+_SHORTEST_STRIDE = 32
+_LONGEST_STRIDE = 1 << 17
 
 
 class Change(NamedTuple):
@@ -73,7 +74,9 @@ class Policy:
         self.q: Predictor = for_run("q", q, **context)
         self.g: Builder = for_run("g", g, **context)
         self.rule: Rule = for_run("rule", rule, **context)
-        self._costs, self._horizon, self.on_change = (cost, link_cost), horizon, on_change
+        self._costs = (cost, link_cost)
+        self._horizon = horizon
+        self.on_change = on_change
 
     def fit(self, history: Trace) -> Self:
         """Fit q on the history, and build the first tree."""
@@ -84,8 +87,10 @@ class Policy:
         """Build the first tree, with a q that has been fitted on this history already."""
         self.price = Price.on(history, *self._costs)
         self.rule.check(self.price)
-        self.cost, self.horizon = self.price.cost, self._horizon or self.price.horizon
-        self._history, self._stride = history, _SHORTEST_STRIDE
+        self.cost = self.price.cost
+        self.horizon = self._horizon or self.price.horizon
+        self._history = history
+        self._stride = _SHORTEST_STRIDE
         self.planner = Planner(
             self.q, fill(self.g, cost=self.cost), history, self.price, self.horizon
         )
@@ -129,7 +134,8 @@ class Policy:
             if count < len(batch):
                 visible = done + self.rule.sees_request
                 self.planner.observe(requests[observed:visible])
-                observed, reviewed_at = visible, done
+                observed = visible
+                reviewed_at = done
                 self._review()
         self.planner.observe(requests[observed:])
 

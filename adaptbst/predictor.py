@@ -102,7 +102,8 @@ class Predictor(Component, BaseEstimator, ABC):
         self, future: Trace, starts: Sequence[int], horizon: int
     ) -> Iterator[tuple[int, Demand]]:
         """What a copy forecasts at each of the increasing `starts`, as it follows `future`."""
-        q, observed = copy.deepcopy(self), 0
+        q = copy.deepcopy(self)
+        observed = 0
         with blaming("q", self):
             if q.reads_future:
                 q.reveal(future.requests)

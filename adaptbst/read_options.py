@@ -8,7 +8,8 @@ from adaptbst.components.parameters import Count, Range, Seed, check_parameters
 from adaptbst.errors import InputError
 from adaptbst.limits import MOST_KEYS
 
-SPACES, WHOLE_LINE = " ", ""
+SPACES = " "
+WHOLE_LINE = ""
 SEPARATORS = {
     "tab": "\t",
     "semicolon": ";",

@@ -7,7 +7,12 @@ import numpy as np
 
 from adaptbst.kernels.tree.shape import link
 
-_LETTER, _PADDING, _LEVEL, _BOX, _LINE = 7.3, 12, 46, 22, 17  # In pixels.
+# In pixels.
+_LETTER = 7.3
+_PADDING = 12
+_LEVEL = 46
+_BOX = 22
+_LINE = 17
 _LONGEST_LABEL = 22
 
 
@@ -41,7 +46,8 @@ class Sketch(NamedTuple):
         return boxes
 
     def as_svg(self, caption: str = "") -> str:
-        boxes, lines = self.boxes(), [shortened(line, 200) for line in caption.splitlines()]
+        boxes = self.boxes()
+        lines = [shortened(line, 200) for line in caption.splitlines()]
         ys = [_LINE * len(lines) + _BOX + _LEVEL * depth for depth in self.depths]
         width = 8 + max([x + w / 2 for _, x, w in boxes] + [_LETTER * len(line) for line in lines])
         shapes = [

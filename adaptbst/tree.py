@@ -15,7 +15,8 @@ from adaptbst.sketch import Sketch
 from adaptbst.utils.arrays import Ints, Requests
 
 _KEYS_FILLED_PER_SEARCH = 8
-_MOST_DRAWN_KEYS, _DRAWN_LEVELS = 64, 6
+_MOST_DRAWN_KEYS = 64
+_DRAWN_LEVELS = 6
 _SHARED_BY_SMALL = np.zeros(
     (shared_edges.SMALL, shared_edges.SMALL, 2 * shared_edges.SMALL), np.int16
 )
@@ -61,7 +62,9 @@ class Tree:
 
     def __init__(self, n: int, keys: Ints, levels: Ints, base: Base = _NO_BASE) -> None:
         self.n = n
-        self._keys, self._levels, self._base = keys, levels, base
+        self._keys = keys
+        self._levels = levels
+        self._base = base
         self._depths = levels if len(keys) == n else None
 
     @classmethod

@@ -9,7 +9,8 @@ from adaptbst.errors import unknown
 from adaptbst.price import Price
 from adaptbst.trace import Trace
 
-REFERENCE, TIMING = "static-trained", "best-timing"
+REFERENCE = "static-trained"
+TIMING = "best-timing"
 BASELINES: dict[str, Callable[[Trace, Trace, Price], static.Outcome]] = {
     "balanced": static.balanced,
     REFERENCE: static.static_trained,

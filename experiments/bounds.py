@@ -80,7 +80,8 @@ def check_bounds() -> list[Check]:
 
 
 def _cost(claim: str, case: str, at_most: bool, claimed: float, *per_request: float) -> Check:
-    low, high = per_request[0], per_request[-1]
+    low = per_request[0]
+    high = per_request[-1]
     return Check(claim, case, at_most, claimed, (low, high), (low + 1, high + 1))
 
 
@@ -127,7 +128,8 @@ def entropy_bounds() -> Iterator[Check]:
     cases |= {f"Zipf, n = {n}": 1 / np.arange(1, n + 1) for n in (64, 1024)}
     cases["halving weights, n = 32"] = 0.5 ** np.arange(32)
     for case, weights in cases.items():
-        demand, bits = KeyDemand.dense(weights), entropy(weights)
+        demand = KeyDemand.dense(weights)
+        bits = entropy(weights)
         best, bisected = (
             demand.expected_cost(create("g", g).build(demand)) for g in ("optimal", "mehlhorn")
         )
@@ -159,7 +161,8 @@ def matching_bounds() -> Iterator[Check]:
     for parts, (n, cost) in product(_OPPONENTS, ((16, 16), (64, 16), (64, 64), (256, 256))):
         policy = Policy(*parts, cost=cost)
         answer = far_matching(policy, n, m)[1].totals.per_request
-        case, paid = f"{'/'.join(parts)}, n = {n}, C = {cost}", policy.totals.per_request
+        case = f"{'/'.join(parts)}, n = {n}, C = {cost}"
+        paid = policy.totals.per_request
         rebuilding = policy.totals.adjustment / m
         claim = (
             "Against the matching adversary, with k rebuilds, a policy pays log2(n) / 2 + kC / m"

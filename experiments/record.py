@@ -25,7 +25,8 @@ def record(module: str, arguments: list[str]) -> list[tuple[str, str]]:
             if "importlib" not in pair[0] + pair[1]:
                 calls.append(pair)
 
-    own_arguments, sys.argv = sys.argv, [module, *arguments]
+    own_arguments = sys.argv
+    sys.argv = [module, *arguments]
     sys.setprofile(on_event)
     try:
         with suppress(SystemExit):
@@ -44,7 +45,8 @@ def _name(frame: FrameType) -> str:
 def main() -> None:
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    path, text = Path(sys.argv[1]), io.StringIO()
+    path = Path(sys.argv[1])
+    text = io.StringIO()
     check_writable(path)
     rows = [("caller", "callee"), *record(sys.argv[2], sys.argv[3:])]
     csv.writer(text, lineterminator="\n").writerows(rows)

@@ -66,7 +66,8 @@ class Workload(ABC):
 
     def paired(self, random: Generator) -> Ints:
         """By default each number stands for one fixed pair, so the structure is in the pairs."""
-        ranks, sources = self.ranks(random), random.permutation(self.n)
+        ranks = self.ranks(random)
+        sources = random.permutation(self.n)
         partners = np.roll(sources, 1)
         return np.stack([sources, partners], axis=1)[random.permutation(self.n)[ranks]]
 
@@ -155,7 +156,8 @@ class CuedRegimes(Workload):
 
     def ranks(self, random: Generator) -> Ints:
         keys = random.permutation(self.n)
-        cues, groups = keys[: self.regimes], _groups(keys[self.regimes :], self.regimes)
+        cues = keys[: self.regimes]
+        groups = _groups(keys[self.regimes :], self.regimes)
         spells, steps = np.divmod(np.arange(self.m), self.length)
         active = random.integers(self.regimes, size=spells[-1] + 2)
         members = groups[active[spells], random.integers(groups.shape[1], size=self.m)]

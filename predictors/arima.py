@@ -73,10 +73,12 @@ class ARIMA(Predictor):
         items = items[-windows * self.window :]
         counts = csr_array((np.ones(len(items)), (np.arange(len(items)) // self.window, items)))
         mean = counts.mean(0)
-        along, square = counts @ mean, np.square(mean).sum()
+        along = counts @ mean
+        square = np.square(mean).sum()
         sums = np.zeros(_LAGS + 1)
         for lag in range(min(windows, _LAGS + 1)):
-            early, late = slice(0, windows - lag), slice(lag, windows)
+            early = slice(0, windows - lag)
+            late = slice(lag, windows)
             product = counts[early].multiply(counts[late]).sum()
             sums[lag] = product - along[early].sum() - along[late].sum() + (windows - lag) * square
         return sums / max(sums[0], 1e-9)
@@ -106,7 +108,8 @@ class ARIMA(Predictor):
         steps = min(_MOST_STEPS, -(-horizon // self.window))
         if steps not in self._rolled:
             self._rolled[steps] = np.repeat(self._roll(steps), self.window) / self.window
-        counts, weights = self._counts, self._rolled[steps][: len(self._newest_first)]
+        counts = self._counts
+        weights = self._rolled[steps][: len(self._newest_first)]
         prior = 0.5 * counts.vocabulary.n
         mean = max(1 - weights.sum(), _LEAST_MEAN_SHARE) / (counts.total + prior)
         items, shares = sparse.summed(counts.vocabulary.size, self._newest_first, weights)

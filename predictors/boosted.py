@@ -108,11 +108,15 @@ def _copied(model: Any, depth: int, rows: Floats) -> Learned:
 def _export(model: Any, depth: int) -> Learned:
     """The trees as complete heaps, which store without pickle and predict without branches."""
     shape = (len(model._predictors), 1 << depth)
-    columns, cuts, leaves = np.zeros(shape, np.int32), np.full(shape, np.inf), np.zeros(shape)
+    columns = np.zeros(shape, np.int32)
+    cuts = np.full(shape, np.inf)
+    leaves = np.zeros(shape)
     for tree, (predictor,) in enumerate(model._predictors):
-        nodes, level = predictor.nodes, np.zeros(1, int)
+        nodes = predictor.nodes
+        level = np.zeros(1, int)
         for _ in range(depth):
-            here, inner = nodes[level], nodes["is_leaf"][level] == 0
+            here = nodes[level]
+            inner = nodes["is_leaf"][level] == 0
             places = len(level) + np.flatnonzero(inner)
             columns[tree, places] = here["feature_idx"][inner]
             cuts[tree, places] = here["num_threshold"][inner]
@@ -128,15 +132,18 @@ def _predict(
     features: Floats, horizon: int, columns: Ints, cuts: Floats, leaves: Floats, depth: int
 ) -> Floats:
     """Walk a block of rows through each tree in step, so that their loads overlap."""
-    sums, width = np.zeros(len(features)), features.shape[1]
-    block, nodes = np.full((_BLOCK, width + 1), np.float32(horizon)), np.empty(_BLOCK, np.uint64)
+    sums = np.zeros(len(features))
+    width = features.shape[1]
+    block = np.full((_BLOCK, width + 1), np.float32(horizon))
+    nodes = np.empty(_BLOCK, np.uint64)
     for start in range(0, len(features), _BLOCK):
         size = min(_BLOCK, len(features) - start)
         for i in range(size):
             for column in range(width):
                 block[i, column] = features[start + i, column]
         for tree in range(len(leaves)):
-            column_at, cut_at = columns[tree], cuts[tree]
+            column_at = columns[tree]
+            cut_at = cuts[tree]
             nodes[:] = 1
             for _ in range(depth):
                 for i in range(size):

@@ -31,19 +31,23 @@ class Decay(Predictor):
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)
-        self._unit, self._since_rescale = 1.0, 0
+        self._unit = 1.0
+        self._since_rescale = 0
 
     def observe(self, requests: Requests) -> None:
         """Rather than shrink every old weight, let new requests weigh ever more."""
-        items, period = self._tally.encode(requests), int(_HALVINGS_UNTIL_RESCALE * self.half_life)
+        items = self._tally.encode(requests)
+        period = int(_HALVINGS_UNTIL_RESCALE * self.half_life)
         while len(items):
             room = period - self._since_rescale
-            part, items = items[:room], items[room:]
+            part = items[:room]
+            items = items[room:]
             self._unit = self._tally.add(part, self._unit, 2 ** (1 / self.half_life))
             self._since_rescale += len(part)
             if self._since_rescale == period:
                 self._tally.weights /= self._unit
-                self._unit, self._since_rescale = 1.0, 0
+                self._unit = 1.0
+                self._since_rescale = 0
 
     def forecast(self, horizon: int) -> Demand:
         return self._tally.smoothed(self._unit, _FORGOTTEN)

@@ -54,7 +54,8 @@ class Ensemble(Predictor):
         if all(type(member).fit is Predictor.fit for member in members):
             return super().fit(history)
         # Such a member can only be fitted whole, so the weights start out even.
-        self.learned_, self._members = {}, [member.fit(history) or member for member in members]
+        self.learned_ = {}
+        self._members = [member.fit(history) or member for member in members]
         self._start_rounds(history.space)
         return self
 
@@ -79,7 +80,8 @@ class Ensemble(Predictor):
         return self
 
     def _start_rounds(self, space: Space) -> None:
-        self._space, self._time = space, 0
+        self._space = space
+        self._time = 0
         self._weights = np.full((len(_ROUNDS), len(self._members)), 1 / len(self._members))
         self._forecasts: list[list[Demand]] = [[] for _ in _ROUNDS]
         self._requests: list[Requests] = []
@@ -90,7 +92,8 @@ class Ensemble(Predictor):
                 if self._time % length == 0:
                     self._forecasts[scale] = self._ask(length)
             room = _ROUNDS[0] - self._time % _ROUNDS[0]
-            part, requests = requests[:room], requests[room:]
+            part = requests[:room]
+            requests = requests[room:]
             for member in self._members:
                 member.observe(part.copy())
             self._requests = [*self._requests[-_ROUNDS[-1] :], part]

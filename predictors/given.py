@@ -52,7 +52,8 @@ class Given(Predictor):
         ]
 
     def learn(self, history: Trace) -> Learned:
-        table, ends = _read(self.path, history.requests.ndim), range(1, history.requests.ndim + 1)
+        table = _read(self.path, history.requests.ndim)
+        ends = range(1, history.requests.ndim + 1)
         times = _numbers(table, 0, "a time must be a whole number >= 0", self.path, pl.Int64)
         weights = _numbers(
             table, -1, "a weight must be a finite number >= 0", self.path, pl.Float64
@@ -63,13 +64,17 @@ class Given(Predictor):
         return {"times": times[order], "requests": requests, "weights": weights[order]}
 
     def start(self, space: Space) -> None:
-        self._space, self._tally, self._now, self._taken = space, Tally(space), 0, 0
+        self._space = space
+        self._tally = Tally(space)
+        self._now = 0
+        self._taken = 0
 
     def observe(self, requests: Requests) -> None:
         self._now += len(requests)
 
     def forecast(self, horizon: int) -> Demand:
-        times, tally = self.learned_["times"], self._tally
+        times = self.learned_["times"]
+        tally = self._tally
         end = int(np.searchsorted(times, self._now, "right"))
         while self._taken < end:
             time = times[self._taken if self.update else end - 1]
@@ -115,7 +120,8 @@ def _numbers(table: pl.DataFrame, column: int, rule: str, path: str, kind: type)
 
 
 def _ranks(table: pl.DataFrame, column: int, trace: Trace, path: str) -> Ints:
-    cells, labels = table.drop("row")[:, column], list(map(str, trace.keys.tolist()))
+    cells = table.drop("row")[:, column]
+    labels = list(map(str, trace.keys.tolist()))
     ranks = cells.str.strip_chars().replace_strict(labels, range(trace.n), default=-1).to_numpy()
     for place in np.flatnonzero(ranks < 0)[:1].tolist():
         raise InputError(

@@ -12,7 +12,8 @@ from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
 from training.base.symbols import SymbolModel
 
-_MOST_TOPICS, _FIRST_TOPICS = 64, 16
+_MOST_TOPICS = 64
+_FIRST_TOPICS = 16
 _SYMBOL_PRIOR = 0.02
 _INFERENCE_ROUNDS = 8
 
@@ -73,7 +74,8 @@ class HDP(SymbolModel):
 
     def forecast_symbols(self, horizon: int) -> Floats:
         """The last window's topics last about another window, and then the usual ones return."""
-        emissions, prior = self.learned_["emissions"], self.alpha * self.learned_["weights"]
+        emissions = self.learned_["emissions"]
+        prior = self.alpha * self.learned_["weights"]
         mixture = _infer(emissions[self._recent], prior)
         lasting = self.window / (self.window + horizon / 2)
         mixture = lasting * mixture + (1 - lasting) * self.learned_["usage"]
@@ -94,16 +96,19 @@ def _sweep(
     totals = by_symbol.sum(0) + _SYMBOL_PRIOR * len(by_symbol)
     odds = np.empty(len(prior))
     for i in range(len(symbols)):
-        mine, seen = by_window[windows[i]], by_symbol[symbols[i]]
+        mine = by_window[windows[i]]
+        seen = by_symbol[symbols[i]]
         for counts in (mine, seen, totals):
             counts[topics[i]] -= 1
         for topic in range(len(prior)):
             odds[topic] = (
                 (mine[topic] + prior[topic]) * (seen[topic] + _SYMBOL_PRIOR) / totals[topic]
             )
-        left, topic = draws[i] * odds.sum(), 0
+        left = draws[i] * odds.sum()
+        topic = 0
         while topic < len(prior) - 1 and left > odds[topic]:
-            left, topic = left - odds[topic], topic + 1
+            left = left - odds[topic]
+            topic = topic + 1
         topics[i] = topic
         for counts in (mine, seen, totals):
             counts[topic] += 1
@@ -112,7 +117,8 @@ def _sweep(
 @compiled
 def _tables(by_window: Floats, prior: Floats, draws: Floats) -> Floats:
     """For each topic, how many tables of the Chinese restaurant franchise serve it."""
-    tables, drawn = np.zeros(len(prior)), 0
+    tables = np.zeros(len(prior))
+    drawn = 0
     for counts in by_window:
         for topic in range(len(prior)):
             for seated in range(int(counts[topic])):

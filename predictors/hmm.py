@@ -20,7 +20,9 @@ from training.examples.splits import SHORTEST_HISTORY, recent, require_history
 
 _STARTING_WINDOWS = (16, 128, 4)
 _SHARED_EMISSION = 0.03  # Keeps one surprise from throwing the filter.
-_TRIAL_REQUESTS, _TRIAL_SHARE, _TRIAL_HORIZONS = 40_000, 0.8, (16, 256)
+_TRIAL_REQUESTS = 40_000
+_TRIAL_SHARE = 0.8
+_TRIAL_HORIZONS = (16, 256)
 _MOST_NEW = 0.02
 
 

@@ -23,7 +23,8 @@ _COUNT, _TIME = range(2)  # The count is as of that time.
 _BATCH = 1 << 14
 _LEAST_MASS = 1e-3
 _MOST_VISITS = 60_000
-_USUAL_DISCOUNT, _TRUST_PACE = 0.75, 1 / 256
+_USUAL_DISCOUNT = 0.75
+_TRUST_PACE = 1 / 256
 
 
 @dataclass(eq=False, repr=False)
@@ -59,25 +60,33 @@ class NGram(Predictor):
         self._fading = 1 / self.half_life if self.forgets else 0.0
         self._discounts = np.full(self.order, self.discount or _USUAL_DISCOUNT)
         self._pace = _TRUST_PACE if self.forgets and not self.discount else 0.0
-        self._latest, self._kept = np.empty(0, np.int32), 0
+        self._latest = np.empty(0, np.int32)
+        self._kept = 0
         self._clear()
 
     def _clear(self) -> None:
-        self._table, self._nodes = with_room(None, 0), np.zeros((1, 5), np.int32)
-        self._size, self._context, self._now = 1, 0, 0
-        self._tallies, self._masses = np.zeros((1, 2)), np.zeros((1, 2))
+        self._table = with_room(None, 0)
+        self._nodes = np.zeros((1, 5), np.int32)
+        self._size = 1
+        self._context = 0
+        self._now = 0
+        self._tallies = np.zeros((1, 2))
+        self._masses = np.zeros((1, 2))
 
     def observe(self, requests: Requests) -> None:
-        items, most = self._counts.observe(requests), self.capacity // (2 * self.order)
+        items = self._counts.observe(requests)
+        most = self.capacity // (2 * self.order)
         if self._cache:
             self._cache.observe(items)
         while len(items):
             taken = self._count(items)
             if self._kept > 2 * most:
-                self._latest, self._kept = self._latest[self._kept - most : self._kept].copy(), most
+                self._latest = self._latest[self._kept - most : self._kept].copy()
+                self._kept = most
             self._latest = grown(self._latest, self._kept + taken)
             self._latest[self._kept : self._kept + taken] = items[:taken]
-            self._kept, items = self._kept + taken, items[taken:]
+            self._kept = self._kept + taken
+            items = items[taken:]
             if self._size + self.order > self.capacity:
                 self._clear()
                 again = self._latest[max(0, self._kept - most) : self._kept]
@@ -88,9 +97,11 @@ class NGram(Predictor):
         """Count as many of the items as surely fit, and say how many."""
         items = items[: min(_BATCH, (self.capacity - self._size) // self.order)]
         room = self._size + self.order * len(items)
-        self._table, self._nodes = with_room(self._table, room), grown(self._nodes, room)
+        self._table = with_room(self._table, room)
+        self._nodes = grown(self._nodes, room)
         self._tallies = grown(self._tallies, room)
-        trie, learning = (self._table, self._nodes, self._tallies), (self._discounts, self._pace)
+        trie = (self._table, self._nodes, self._tallies)
+        learning = (self._discounts, self._pace)
         self._size, self._context = _count(
             *trie, self._size, self._context, items, self._now, self._fading, *learning
         )
@@ -98,8 +109,10 @@ class NGram(Predictor):
         return len(items)
 
     def forecast(self, horizon: int) -> Demand:
-        counts, self._masses = self._counts, grown(self._masses, self._size)
-        trie, present = (self._nodes, self._tallies, self._masses), (self._context, self._now)
+        counts = self._counts
+        self._masses = grown(self._masses, self._size)
+        trie = (self._nodes, self._tallies, self._masses)
+        present = (self._context, self._now)
         emitted = _roll(*trie, *present, self._fading, horizon, self._discounts)
         listed = sparse.summed(counts.vocabulary.size, *emitted)
         left = max(1 - listed[1].sum(), 1e-6)
@@ -128,26 +141,34 @@ def _count(
 ) -> tuple[int, int]:
     """Count each item after every suffix of its context. Returns the new size and context."""
     for item in items:
-        prefix, longer, longest, now = context, 0, 0, now + 1
+        prefix = context
+        longer = 0
+        longest = 0
+        now = now + 1
         while True:
             code = wide(prefix) << 31 | item
-            length, only = nodes[prefix, _LENGTH], nodes[prefix, _FOLLOWER]
+            length = nodes[prefix, _LENGTH]
+            only = nodes[prefix, _FOLLOWER]
             if only and not nodes[only, _SIBLING] and tallies[only, _COUNT] <= 1:
                 missed = nodes[only, _ITEM] != item
                 discounts[length] += pace * (missed + 1e-3 - discounts[length])
                 discounts[length] = min(discounts[length], 1.0)
             slot = slot_of(table, code)
             if table[slot, 0] == EMPTY:
-                table[slot, 0], table[slot, 1] = code, size
-                nodes[size, _ITEM], nodes[size, _LENGTH] = item, length + 1
-                nodes[size, _SIBLING], nodes[prefix, _FOLLOWER] = only, size
+                table[slot, 0] = code
+                table[slot, 1] = size
+                nodes[size, _ITEM] = item
+                nodes[size, _LENGTH] = length + 1
+                nodes[size, _SIBLING] = only
+                nodes[prefix, _FOLLOWER] = size
                 size += 1
             node = table[slot, 1]
             tallies[node, _COUNT] = _count_of(tallies, node, now, fading) + 1
             tallies[node, _TIME] = now
             if longer:
                 nodes[longer, _SUFFIX] = node
-            longer, longest = node, longest or node
+            longer = node
+            longest = longest or node
             if prefix == 0:
                 break
             prefix = nodes[prefix, _SUFFIX]
@@ -175,32 +196,40 @@ def _roll(
     waiting = [[wide(0)][:0] for _ in range(2 * order)]  # By parity and context length.
     waiting[nodes[context, _LENGTH]].append(wide(context))
     masses[context, 0] = 1.0
-    items, shares = [nodes[0, _ITEM]][:0], [0.0][:0]
+    items = [nodes[0, _ITEM]][:0]
+    shares = [0.0][:0]
     steps = visits = 0
     alive = emitted = 1.0
     while steps < horizon and visits < _MOST_VISITS and alive > _LEAST_MASS:
-        now, alive = steps % 2, 0.0
+        now = steps % 2
+        alive = 0.0
         for length in range(order - 1, 0, -1):
             for node in waiting[now * order + length]:
-                mass, masses[node, now] = masses[node, now], 0.0
+                mass = masses[node, now]
+                masses[node, now] = 0.0
                 follower = nodes[node, _FOLLOWER] if mass > _LEAST_MASS else 0
-                first, total = len(shares), 1e-300
+                first = len(shares)
+                total = 1e-300
                 while follower:
                     count = _count_of(tallies, follower, time, fading)
                     items.append(nodes[follower, _ITEM])
                     shares.append(count - discounts[length] * min(count, 1.0))
-                    total, follower = total + count, nodes[follower, _SIBLING]
-                unit, follower = mass / total, nodes[node, _FOLLOWER]
+                    total = total + count
+                    follower = nodes[follower, _SIBLING]
+                unit = mass / total
+                follower = nodes[node, _FOLLOWER]
                 for i in range(first, len(shares)):
                     shares[i] *= unit
                     target = nodes[follower, _SUFFIX] if length == order - 1 else follower
                     _give(nodes, masses, waiting, target, 1 - now, shares[i])
-                    alive, mass = alive + shares[i], mass - shares[i]
+                    alive = alive + shares[i]
+                    mass = mass - shares[i]
                     follower = nodes[follower, _SIBLING]
                 visits += len(shares) - first
                 _give(nodes, masses, waiting, nodes[node, _SUFFIX], now, mass)
             waiting[now * order + length].clear()
-        emitted, steps = alive + (emitted if steps else 0.0), steps + 1
+        emitted = alive + (emitted if steps else 0.0)
+        steps = steps + 1
     for left in waiting:
         for node in left:
             masses[node] = 0.0

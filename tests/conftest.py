@@ -39,7 +39,8 @@ def cli(monkeypatch, tmp_path):
     def run(*arguments):
         words = arguments[0].split() + [str(each) for each in arguments[1:]]
         monkeypatch.setattr(sys, "argv", ["adaptbst", *words])
-        out, err = io.StringIO(), io.StringIO()
+        out = io.StringIO()
+        err = io.StringIO()
         with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stop:
             main()
         return Ran(stop.value.code or 0, out.getvalue(), err.getvalue())

@@ -50,7 +50,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_notebook_runs_and_shows_tables_figures_and_trees():
-    variables, shown = {}, []
+    variables = {}
+    shown = []
     for cell in json.loads((ROOT / "docs/example.ipynb").read_text())["cells"]:
         if cell["cell_type"] == "code":
             *statements, last = cell["source"]

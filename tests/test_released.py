@@ -102,7 +102,8 @@ def test_saved_policies_keep_their_state(releases, tmp_path):
 def test_model_files_keep_their_results(releases):
     for folder in releases:
         for row in csv.DictReader((folder / "models.csv").read_text().splitlines()):
-            trace, q = read_trace(folder / row["trace"]), str(folder / row["model"])
+            trace = read_trace(folder / row["trace"])
+            q = str(folder / row["model"])
             result = evaluate(trace, q, rule="never", horizon=16, baselines="none").results[0]
             assert result.log_loss == pytest.approx(float(row["log_loss"]), abs=0.02), q
 

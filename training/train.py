@@ -40,7 +40,8 @@ def train_model(
         >>> traces = [adaptbst.generate("zipf:m=300"), adaptbst.generate("drift:m=300,pairs=true")]
         >>> model = train_model("mlp:epochs=1,samples=64", traces, "two.model")
     """
-    q, histories = to_train(q), [histories] if isinstance(histories, Trace) else histories
+    q = to_train(q)
+    histories = [histories] if isinstance(histories, Trace) else histories
     check_writable(path)
     if not [require_trace(history) for history in histories]:
         raise InputError("There is no trace to train on. Give at least one.")
@@ -77,7 +78,8 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
 
 
 def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
-    q, learned = earlier.q, earlier.learned_for(histories[0])
+    q = earlier.q
+    learned = earlier.learned_for(histories[0])
     assert isinstance(q, Trained)
     if histories[1:] and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")

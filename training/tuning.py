@@ -13,9 +13,11 @@ from adaptbst.trace import Trace
 from adaptbst.utils.progress import report
 from training.examples.splits import SHORTEST_HISTORY
 
-_MOST_REVIEWS, _TRIAL_SHARE = 1000, 0.3
+_MOST_REVIEWS = 1000
+_TRIAL_SHARE = 0.3
 _SHORTEST = 2 * SHORTEST_HISTORY
-_MARGIN, _LUCKY_REBUILDS = 0.02, 3
+_MARGIN = 0.02
+_LUCKY_REBUILDS = 3
 
 
 def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
@@ -47,7 +49,8 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
         for value in values
         if value != getattr(q, name)
     ]
-    cost, totals = Price.on(history, cost).cost, []
+    cost = Price.on(history, cost).cost
+    totals = []
     start = history.m - min(int(_TRIAL_SHARE * history.m), _MOST_REVIEWS * review_step(cost))
     for number, candidate in enumerate(candidates, 1):
         report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")

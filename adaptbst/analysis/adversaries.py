@@ -58,7 +58,8 @@ def far_matching(policy: Policy, n: int, m: int) -> tuple[Trace, Outcome]:
     answered = -1
     for t in range(m):
         if policy.totals.rebuilds != answered:
-            answered, matching = policy.totals.rebuilds, matchings[-1][1]
+            answered = policy.totals.rebuilds
+            matching = matchings[-1][1]
             pair = _far_pair(policy.tree, matching[-1][1] + 1 if matching else 0)
             if pair is None and matching:
                 matchings.append((t, []))
@@ -83,7 +84,8 @@ def matching_tree(n: int, matching: Matching) -> Tree:
             depths[lo:hi] = depth + Tree.balanced(hi - lo).depths
             continue
         second = partner[first]
-        depths[first], depths[second] = depth, depth + 1
+        depths[first] = depth
+        depths[second] = depth + 1
         waiting += [
             (lo, first, depth + 1),
             (first + 1, second, depth + 2),

@@ -22,7 +22,10 @@ from adaptbst.rules.base import Rule
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Requests
 
-_KEYS, _HISTORY, _SCORED, _COST = 40, 450, 260, 12
+_KEYS = 40
+_HISTORY = 450
+_SCORED = 260
+_COST = 12
 _CUTS = (0, 0, 1, 2, 15, 16, 79, 130, 131, 200, _SCORED)
 _HORIZONS = (1, 16, 10**6)
 Expect = Callable[[object, str], None]
@@ -58,10 +61,12 @@ def check_builder(g: str | Builder) -> None:
         >>> check_builder("greedy")
     """
     for trace in _traces():
-        space, requests = trace.space, trace.requests
+        space = trace.space
+        requests = trace.requests
         demands = [space.tally(requests[:m], rest) for m in (1, 300) for rest in (0, 5)]
         with _checking("g", g, trace) as expect:
-            used, trees = for_run("g", g, seed=0, cost=_COST), []
+            used = for_run("g", g, seed=0, cost=_COST)
+            trees = []
             for demand in [*demands, space.uniform()]:
                 before = copy.deepcopy(demand).shares()
                 trees.append((demand, space.as_tree(used.build(demand))))
@@ -106,8 +111,12 @@ def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> Non
     def agree(one: Any, other: Any) -> bool:
         return np.array_equal(shares(one), shares(other))
 
-    q, again, scored = fitted(trace.requests), fitted(trace.requests), trace.requests[_HISTORY:]
-    at_once, bit_by_bit, asked = copy.deepcopy(q), _sent(q), copy.deepcopy(q)
+    q = fitted(trace.requests)
+    again = fitted(trace.requests)
+    scored = trace.requests[_HISTORY:]
+    at_once = copy.deepcopy(q)
+    bit_by_bit = _sent(q)
+    asked = copy.deepcopy(q)
     expect(agree(q, again), "It is not repeatable: two fits with one seed differ")
     altered = fitted(_altered(trace, _HISTORY))
     expect(agree(again, altered), "It is not causal: it reads past the end of the history")
@@ -146,7 +155,8 @@ class _Latest(Predictor):
     """A forecast that moves with every request, so that a rule has reason to rebuild."""
 
     def start(self, space: Space) -> None:
-        self._space, self._batches = space, list[Requests]()
+        self._space = space
+        self._batches = list[Requests]()
 
     def observe(self, requests: Requests) -> None:
         self._batches = [np.concatenate([*self._batches, requests])[-8:]]
@@ -157,7 +167,8 @@ class _Latest(Predictor):
 
 def _traces() -> Iterator[Trace]:
     """A few hot requests that drift, among rare others."""
-    random, m = np.random.default_rng(0), _HISTORY + _SCORED
+    random = np.random.default_rng(0)
+    m = _HISTORY + _SCORED
     hot = (np.arange(m) // 40 + random.integers(4, size=m)) % _KEYS
     ranks = np.where(random.random(m) < 0.97, hot, random.integers(_KEYS, size=m))
     ends = random.permuted(np.tile(np.arange(_KEYS, dtype=np.int32), (2, 1)), axis=1)

@@ -9,10 +9,12 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
 
-_MOST_MEASURED, _MOST_COMPRESSED = 4_000_000, 200_000
+_MOST_MEASURED = 4_000_000
+_MOST_COMPRESSED = 200_000
 _LZMA = [{"id": lzma.FILTER_LZMA2, "preset": 6}]
 _LEAST_BITS = 0.25
-_FEWEST_ARRIVALS, _IN_ORDER = 16, 0.95
+_FEWEST_ARRIVALS = 16
+_IN_ORDER = 0.95
 
 
 def measure(trace: Trace) -> dict[str, Any]:
@@ -56,7 +58,8 @@ def middle_of(requests: Ints, most: int = _MOST_MEASURED) -> Ints:
 
 def complexity(trace: Trace) -> dict[str, float]:
     """The two ratios of compressed sizes by which Avin et al. (2020) map traces."""
-    random, requests = np.random.default_rng(0), middle_of(trace.requests, _MOST_COMPRESSED)
+    random = np.random.default_rng(0)
+    requests = middle_of(trace.requests, _MOST_COMPRESSED)
     keys, ranks = np.unique(requests, return_inverse=True)
     shuffled_keys = random.permutation(len(keys))  # Key order is no part of it.
     ranks = shuffled_keys[ranks].reshape(requests.shape)
@@ -80,7 +83,8 @@ def locality(items: Ints) -> Locality:
     """A loop saves no bits, yet each of its windows can be foreseen. So replays pay too."""
     if not (windows := [4**k for k in range(2, 11) if 2 * 4**k <= len(items)]):
         return Locality({}, 0)
-    shuffled, whole = np.random.default_rng(0).permutation(items), entropy(np.bincount(items))
+    shuffled = np.random.default_rng(0).permutation(items)
+    whole = entropy(np.bincount(items))
     by_chance = {w: _window_entropy(shuffled, w) for w in windows}
     saved = {w: by_chance[w] - _window_entropy(items, w) for w in windows}
     replays = max(0.0, _replays(items) - _replays(shuffled))
@@ -92,7 +96,8 @@ def locality(items: Ints) -> Locality:
 @compiled
 def _replays(items: Ints) -> float:
     """The share of requests that are what followed the one before them last time, and no repeat."""
-    follower, count = np.full(items.max() + 1, -1), 0
+    follower = np.full(items.max() + 1, -1)
+    count = 0
     for i in range(1, len(items)):
         count += follower[items[i - 1]] == items[i] != items[i - 1]
         follower[items[i - 1]] = items[i]
@@ -124,13 +129,17 @@ def is_numbered_by_arrival(trace: Trace) -> bool:
 @compiled
 def _arrivals(requests: Ints, n: int) -> tuple[int, int]:
     """How many keys occur, and how many exceed all that earlier requests had."""
-    seen, greatest, arrived, in_order = np.zeros(n, np.bool_), -1, 0, 0
+    seen = np.zeros(n, np.bool_)
+    greatest = -1
+    arrived = 0
+    in_order = 0
     for request in requests:
         before = greatest
         for key in request:
             arrived += not seen[key]
             in_order += not seen[key] and key > before
-            seen[key], greatest = True, max(greatest, key)
+            seen[key] = True
+            greatest = max(greatest, key)
     return arrived, in_order
 
 
@@ -140,14 +149,17 @@ def entropy(weights: Any) -> float:
 
 
 def _distance_of_halves(items: Ints) -> float:
-    half, size = len(items) // 2, items.max() + 1
+    half = len(items) // 2
+    size = items.max() + 1
     first, second = (np.bincount(part, minlength=size) for part in (items[:half], items[half:]))
     return float(np.abs(first - second).sum() / len(items))
 
 
 @compiled
 def _window_entropy(items: Ints, window: int) -> float:
-    counts, total, whole = np.zeros(items.max() + 1, np.int64), 0.0, len(items) // window * window
+    counts = np.zeros(items.max() + 1, np.int64)
+    total = 0.0
+    whole = len(items) // window * window
     for start in range(0, whole, window):
         for item in items[start : start + window]:
             counts[item] += 1
@@ -163,11 +175,14 @@ def reuse_distances(items: Ints) -> Ints:
     """For each repeat, how many distinct other items came since that item's last request."""
     last = np.zeros(items.max() + 1, np.int64)
     stale = np.zeros(len(items) + 1, np.int32)  # A Fenwick tree of requests that were repeated.
-    distances, repeats = np.empty(len(items), np.int64), 0
+    distances = np.empty(len(items), np.int64)
+    repeats = 0
     for now in range(1, len(items) + 1):
-        then, last[items[now - 1]] = last[items[now - 1]], now
+        then = last[items[now - 1]]
+        last[items[now - 1]] = now
         if then:
-            stale_since, place = repeats, then
+            stale_since = repeats
+            place = then
             while place:
                 stale_since -= stale[place]
                 place &= place - 1

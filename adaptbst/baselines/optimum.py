@@ -17,9 +17,11 @@ from adaptbst.price import Price, whole_if_possible
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 
-_CLOSE_ENOUGH, _TRIFLE = 1.01, 0.01
+_CLOSE_ENOUGH = 1.01
+_TRIFLE = 0.01
 _GROWTH = 3  # Halving the grid takes at least this many times the steps.
-_ALWAYS_EXACT_KEYS, _ALWAYS_EXACT_REQUESTS = 64, 2000
+_ALWAYS_EXACT_KEYS = 64
+_ALWAYS_EXACT_REQUESTS = 2000
 
 
 def optimum(
@@ -52,14 +54,17 @@ def optimum(
 
 
 def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
-    cost, hindsight = price.cost, static_hindsight(trace[:0], trace, price)
+    cost = price.cost
+    hindsight = static_hindsight(trace[:0], trace, price)
     best = min(hindsight, blocks(trace[:0], trace, price), key=lambda found: found.totals.total)
     lower = _window_bound(trace, cost)
     if hindsight.exact:
         lower = max(lower, min(hindsight.totals.total, cost))
     small = trace.n <= _ALWAYS_EXACT_KEYS and trace.m <= _ALWAYS_EXACT_REQUESTS
     grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
-    left, taken, taken_above = math.inf if small else steps, 0.0, 0.0
+    left = math.inf if small else steps
+    taken = 0.0
+    taken_above = 0.0
     while grid and left > _GROWTH * taken:
         if taken > _TRIFLE * steps and best.totals.total <= _CLOSE_ENOUGH * lower:
             break
@@ -74,7 +79,8 @@ def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
             left -= taken
         if total == math.inf:
             break
-        lower, grid = max(lower, total), grid // 2
+        lower = max(lower, total)
+        grid = grid // 2
     upper = best.totals.total
     return best, upper if math.isclose(lower, upper, rel_tol=1e-12) else lower
 
@@ -94,7 +100,8 @@ def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
 def _window_bound(trace: Trace, cost: float) -> float:
     """A window either holds a change of tree, or is served by one tree. Weak, but always cheap."""
     length = int(min(max(cost / 2, 4), 4096 / trace.requests.ndim**4))
-    scratch, bound = np.zeros(trace.n, np.int64), 0.0
+    scratch = np.zeros(trace.n, np.int64)
+    bound = 0.0
     for start in range(0, trace.m, length):
         hops, _ = segmentation.static_cost(trace.requests[start : start + length], scratch)
         bound += min(hops, cost)

@@ -46,7 +46,8 @@ def best_timing(planner: Planner, scored: Trace) -> Outcome:
         offer = total[i] + planner.cost + onward
         better = np.flatnonzero(offer < total[i + 1 :])
         total[i + 1 + better] = offer[better]
-        schedules[i + 1 + better], schedules[i] = _Step(int(time), tree, schedules[i]), None
+        schedules[i + 1 + better] = _Step(int(time), tree, schedules[i])
+        schedules[i] = None
         planner.observe(scored.requests[time : time + grid])
     steps = [schedules[-1]]
     while steps[-1].earlier:

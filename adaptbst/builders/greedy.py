@@ -41,7 +41,9 @@ class Greedy(Builder):
         weights, rest = demand.whole_numbers()
         places = np.searchsorted(keys[:-1], demand.pairs) if len(keys) < demand.n else demand.pairs
         graph = treelets.adjacency(len(keys), places.astype(np.int32), weights)
-        levels, mass, ends = levels.copy(), by_key.edges(keys), demand.by_end.edges(keys)
+        levels = levels.copy()
+        mass = by_key.edges(keys)
+        ends = demand.by_end.edges(keys)
         for size in _TREELET_SIZES if len(keys) else ():
             treelets.improve(levels, graph, mass, ends, rest, size)
         return tree.with_skeleton(keys, levels)
@@ -57,7 +59,8 @@ def _weighed(demand: KeyDemand, wanted: Ints) -> Tree:
     lifted = ancestors.misplaced(base.depths, demand.keys, demand.weights / demand.total)
     lifted = np.union1d(lifted, wanted) if len(wanted) else lifted
     keys = ancestors.crown(base.children, base.height, lifted, _TOP_LEVELS)
-    places, sums = np.arange(len(keys), dtype=np.int32), ancestors.rising(demand.edges(keys))
+    places = np.arange(len(keys), dtype=np.int32)
+    sums = ancestors.rising(demand.edges(keys))
     _, levels, edges = bisection.split_between(len(keys), places, sums, 0, _LIFT)
     local_search.rotate(levels, edges)
     return Tree(demand.n, keys, levels, base)

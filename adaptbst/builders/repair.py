@@ -44,7 +44,8 @@ class Repair(Builder):
         wanted, first = np.unique(ends, return_index=True)
         opened = tree.opened(wanted)
         keys, levels = opened.skeleton()
-        nodes, flow = mutable.movable(levels), flow_of(demand, horizon, _MOST_PAIRS)
+        nodes = mutable.movable(levels)
+        flow = flow_of(demand, horizon, _MOST_PAIRS)
         places = np.searchsorted(keys, ends[np.sort(first)])
         gain = path_repair.lift_all(nodes, keys, tree.n, places, flow, float(price.link_cost))
         if gain <= price.cost:
@@ -71,5 +72,6 @@ def _spread_of(demand: KeyDemand) -> Spread:
     layers = [(weight / demand.total, background.before) for weight, background in demand.layers]
     (scale, layer), (other_scale, other) = [*layers, *[(0.0, np.empty(0))] * 2][:2]
     listed = np.append(0.0, np.cumsum(demand.weights / demand.total))
-    keys, floor = demand.keys.astype(np.int32, copy=False), demand.floor / demand.total
+    keys = demand.keys.astype(np.int32, copy=False)
+    floor = demand.floor / demand.total
     return Spread(keys, listed, floor, (layer, other), (float(scale), float(other_scale)))

@@ -27,7 +27,8 @@ class Treap(Builder):
     priority: Literal["weighted", "forecast", "loglog"] = "weighted"
 
     def for_keys(self, demand: KeyDemand) -> Tree:
-        waits, shares = _waits(demand.n, self.seed), demand.shares() + 1e-200
+        waits = _waits(demand.n, self.seed)
+        shares = demand.shares() + 1e-200
         if self.priority == "weighted":
             turns = waits / shares
         else:

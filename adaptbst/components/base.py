@@ -26,7 +26,8 @@ def for_run(part: Part, component: Any, **context: Any) -> Any:
     if not isinstance(component, str):
         check_parameters(component)
         return fill(derived(part, copy.deepcopy(component)), **context)
-    made, chosen = derived(part, create(part, component, **context)), settings_in(component)
+    made = derived(part, create(part, component, **context))
+    chosen = settings_in(component)
     vars(made)["_filled"] = {name: value for name, value in context.items() if name not in chosen}
     return made
 
@@ -49,8 +50,10 @@ def derived(part: Part, component: Any) -> Any:
 def fill(component: Any, **context: Any) -> Any:
     """Set the parameters in `context` that the user did not, by running the constructor again."""
     kind: type = type(component)
-    parameters, state = parameters_of(kind), vars(component)
-    given, filled = state.get("_given", {}), state.get("_filled", {})
+    parameters = parameters_of(kind)
+    state = vars(component)
+    given = state.get("_given", {})
+    filled = state.get("_filled", {})
     values = given | {
         name: getattr(component, name) for name in parameters if hasattr(component, name)
     }

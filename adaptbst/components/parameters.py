@@ -52,9 +52,11 @@ class Parameter:
             return
         if typing.get_origin(self.kind) is Literal:
             choices = typing.get_args(self.kind)
-            valid, wanted = value in choices, "one of " + ", ".join(choices)
+            valid = value in choices
+            wanted = "one of " + ", ".join(choices)
         elif self.kind is bool:
-            valid, wanted = isinstance(value, bool), "true or false"
+            valid = isinstance(value, bool)
+            wanted = "true or false"
         elif self.kind in (int, float):
             limits = self.limits or Range(-math.inf, math.inf)
             family = numbers.Integral if self.kind is int else numbers.Real
@@ -73,7 +75,8 @@ def parameters_of(component: type) -> dict[str, Parameter]:
     for name, declared in listed:
         if declared.kind in (declared.VAR_POSITIONAL, declared.VAR_KEYWORD):
             continue
-        kind, limits = declared.annotation, None
+        kind = declared.annotation
+        limits = None
         if kind is declared.empty:
             kind = bool if isinstance(declared.default, bool) else Any
         if type(None) in typing.get_args(kind):

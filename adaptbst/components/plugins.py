@@ -64,7 +64,8 @@ class Plugin:
 
 
 def load_plugins(paths: Iterable[str | Path]) -> None:
-    plugins, homes = [Plugin.read(path) for path in paths], dict[str, Plugin]()
+    plugins = [Plugin.read(path) for path in paths]
+    homes = dict[str, Plugin]()
     for plugin in plugins:
         for component in defined_in(plugin.load()):
             if (first := homes.setdefault(component.__name__, plugin)).source != plugin.source:

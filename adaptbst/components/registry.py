@@ -111,7 +111,8 @@ def parsed(component: type, spec: str) -> dict[str, Any]:
     """The values that `spec` gives to the parameters of `component`."""
     if swept(spec)[1:]:
         raise InputError(f"{spec!r} is a sweep, and just one component fits here. Give one value.")
-    parameters, settings = parameters_of(component), settings_in(spec)
+    parameters = parameters_of(component)
+    settings = settings_in(spec)
     for key in settings.keys() - parameters.keys():
         raise unknown(f"parameter of {name_in(spec)}", key, parameters)
     return {key: parameters[key].parse(text) for key, text in settings.items()}

@@ -14,7 +14,9 @@ from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests
 
 Layers = tuple[tuple[float, Background], ...]
-_SLIGHT, _SLIGHT_STRIDE = 0.01, 32  # So small a share of the weight needs fewer samples.
+# So small a share of the weight needs fewer samples.
+_SLIGHT = 0.01
+_SLIGHT_STRIDE = 32
 
 
 @dataclass(eq=False)
@@ -78,7 +80,8 @@ class KeyDemand(Demand):
 
     @cached_property
     def sample(self) -> tuple[Requests, Floats]:
-        keys, weights = [self.keys], [self.weights]
+        keys = [self.keys]
+        weights = [self.weights]
         spread = [(weight, background.sample) for weight, background in self.layers]
         for weight, sample in [*spread, (self.floor * self.n, QUANTILES * self.n)]:
             stride = _SLIGHT_STRIDE if weight < _SLIGHT * self.total else 1
@@ -111,7 +114,9 @@ class KeyDemand(Demand):
     def sum(cls, parts: Sequence[tuple[float, "KeyDemand"]]) -> "KeyDemand":
         """The weights of some (factor, demand) parts, multiplied and added."""
         nothing = cls.even(parts[0][1].n)
-        keys, weights, floor = nothing.keys, nothing.weights, 0.0
+        keys = nothing.keys
+        weights = nothing.weights
+        floor = 0.0
         for factor, part in parts:
             keys, weights = sparse.merged(keys, weights, part.keys, factor * part.weights)
             floor += factor * part.floor

@@ -37,7 +37,8 @@ class PairDemand(Demand):
 
     @staticmethod
     def encode(n: int, pairs: Requests) -> Ints:
-        u, v = pairs[:, 0], pairs[:, 1]
+        u = pairs[:, 0]
+        v = pairs[:, 1]
         return np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v)
 
     @cached_property
@@ -65,7 +66,8 @@ class PairDemand(Demand):
 
     def probability(self, requests: Requests) -> Floats:
         requests = as_ranks(requests, self.n, 2)
-        u, v = requests[:, 0], requests[:, 1]
+        u = requests[:, 0]
+        v = requests[:, 1]
         both = self.by_end.probability(u) * self.by_end.probability(v) * np.where(u == v, 1, 2)
         listed = sparse.weights_at(self.codes, self.weights, self.encode(self.n, requests))
         return (listed + self.rest * both) / self.total
@@ -108,7 +110,8 @@ class PairDemand(Demand):
     def trimmed(self, most: int) -> "PairDemand":
         """All but the `most` heaviest pairs join the rest, which knows only their ends."""
         order = np.argsort(-self.weights, kind="stable")
-        heavy, light = np.sort(order[:most]), order[most:]
+        heavy = np.sort(order[:most])
+        light = order[most:]
         others = replace(self, codes=self.codes[light], weights=self.weights[light])
         by_end = others.by_key() if others.total else self.by_end
         return PairDemand(self.n, self.codes[heavy], self.weights[heavy], others.total, by_end)
@@ -117,7 +120,9 @@ class PairDemand(Demand):
     def mix(cls, parts: Sequence[tuple[float, "PairDemand"]]) -> "PairDemand":
         """The backgrounds merge into one, whose ends are the mixture of theirs."""
         first = parts[0][1]
-        codes, weights, rests = first.codes[:0], first.weights[:0], []
+        codes = first.codes[:0]
+        weights = first.weights[:0]
+        rests = []
         for share, part in parts:
             scale = share / part.total
             codes, weights = sparse.merged(codes, weights, part.codes, scale * part.weights)

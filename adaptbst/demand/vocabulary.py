@@ -118,7 +118,8 @@ class PairVocabulary(Vocabulary):
         others: KeyDemand | None = None,
     ) -> PairDemand:
         items = np.arange(self.size, dtype=np.int32) if items is None else items
-        weights, keys = np.asarray(weights, np.float64), np.searchsorted(items, self.n)
+        weights = np.asarray(weights, np.float64)
+        keys = np.searchsorted(items, self.n)
         codes = PairDemand.encode(self.n, self.decode(items[keys:]))
         order = np.argsort(codes)
         busy = self.by_key(items, weights)  # New pairs mostly join keys that are already busy.

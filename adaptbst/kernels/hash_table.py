@@ -38,7 +38,8 @@ def intern(table: Ints, codes: Ints, size: int) -> tuple[Ints, int]:
     for i in range(len(codes)):
         slot = slot_of(table, codes[i])
         if table[slot, 0] == EMPTY:
-            table[slot, 0], table[slot, 1] = codes[i], size
+            table[slot, 0] = codes[i]
+            table[slot, 1] = size
             size += 1
         numbers[i] = table[slot, 1]
     return numbers, size
@@ -49,4 +50,5 @@ def _rehash(table: Ints, larger: Ints) -> None:
     for row in range(len(table)):
         if table[row, 0] != EMPTY:
             slot = slot_of(larger, table[row, 0])
-            larger[slot, 0], larger[slot, 1] = table[row, 0], table[row, 1]
+            larger[slot, 0] = table[row, 0]
+            larger[slot, 1] = table[row, 1]

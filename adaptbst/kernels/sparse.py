@@ -36,10 +36,12 @@ def dot(weights: Floats, hops: Ints) -> float:
 @compiled
 def scaled(keys: Ints, weights: Floats, scale: float) -> tuple[Ints, Ints]:
     """The entries whose weight times `scale` is at least 1, and those products rounded down."""
-    kept, whole = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64)
+    kept = np.empty(len(keys), np.int32)
+    whole = np.empty(len(keys), np.int64)
     size = 0
     for i in range(len(keys)):
-        kept[size], whole[size] = keys[i], np.int64(weights[i] * scale)
+        kept[size] = keys[i]
+        whole[size] = np.int64(weights[i] * scale)
         size += whole[size] > 0
     return kept[:size], whole[:size]
 
@@ -48,12 +50,14 @@ def scaled(keys: Ints, weights: Floats, scale: float) -> tuple[Ints, Ints]:
 def merged(codes: Ints, weights: Floats, more: Ints, more_weights: Floats) -> tuple[Ints, Floats]:
     """The sum of two vectors."""
     room = len(codes) + len(more)
-    union, sums = np.empty(room, codes.dtype), np.zeros(room)
+    union = np.empty(room, codes.dtype)
+    sums = np.zeros(room)
     i = j = size = 0
     while i < len(codes) or j < len(more):
         first = j == len(more) or (i < len(codes) and codes[i] <= more[j])
         if first:
-            union[size], sums[size] = codes[i], weights[i]
+            union[size] = codes[i]
+            sums[size] = weights[i]
             i += 1
         if j < len(more) and (not first or more[j] == union[size]):
             union[size] = more[j]
@@ -76,7 +80,9 @@ def summed(n: int, keys: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
-    keys, sums, size = np.empty(len(tagged), np.int32), np.zeros(len(tagged)), 0
+    keys = np.empty(len(tagged), np.int32)
+    sums = np.zeros(len(tagged))
+    size = 0
     for entry in tagged:
         size += size == 0 or keys[size - 1] != entry >> 32
         keys[size - 1] = entry >> 32
@@ -87,7 +93,9 @@ def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
 @compiled
 def edges(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) -> Floats:
     """0, then the weight below and up to each of the increasing `nodes`, then all the weight."""
-    sums, below, i = np.zeros(2 * len(nodes) + 2), 0.0, 0
+    sums = np.zeros(2 * len(nodes) + 2)
+    below = 0.0
+    i = 0
     for place in range(1, len(sums)):
         end = nodes[(place - 1) >> 1] + 1 - (place & 1) if place < len(sums) - 1 else n
         while i < len(keys) and keys[i] < end:

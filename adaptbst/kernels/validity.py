@@ -11,14 +11,16 @@ def all_below(numbers: Ints, limit: int) -> bool:
     """Whether the flat `numbers` are all from 0 to limit - 1."""
     least = most = numbers.dtype.type(0)
     for i in range(len(numbers)):
-        least, most = min(least, numbers[i]), max(most, numbers[i])
+        least = min(least, numbers[i])
+        most = max(most, numbers[i])
     return bool(least >= 0 and (most < limit or not len(numbers)))
 
 
 @compiled
 def is_sparse_vector(codes: Ints, weights: Floats, limit: int, least: float) -> bool:
     """Whether `codes` increase below `limit`, and each has a finite weight of at least `least`."""
-    valid, last = len(codes) == len(weights), -1
+    valid = len(codes) == len(weights)
+    last = -1
     for i in range(len(codes) if valid else 0):
         valid &= (last < codes[i]) & (least <= weights[i]) & (weights[i] < np.inf)
         last = codes[i]
@@ -33,7 +35,9 @@ def is_skeleton(n: int, keys: Ints, levels: Ints) -> bool:
     """
     if len(keys) != len(levels):
         return False
-    spine, top, last = np.full(len(keys) + 1, -1, np.int64), 0, -1
+    spine = np.full(len(keys) + 1, -1, np.int64)
+    top = 0
+    last = -1
     for i in range(len(keys) + 1):
         key, level = (keys[i], levels[i]) if i < len(keys) else (n, -1)
         if key <= last or (i < len(keys) and level < 0):
@@ -43,6 +47,7 @@ def is_skeleton(n: int, keys: Ints, levels: Ints) -> bool:
                 return False
             top -= 1
         if i < len(keys):
-            top, last = top + 1, key
+            top = top + 1
+            last = key
             spine[top] = level
     return True

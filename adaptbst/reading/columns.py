@@ -66,7 +66,8 @@ def _named(table: Table, spec: str) -> Ends:
 
 
 def find_column(table: Table, name: str, option: str) -> int:
-    name, header = name.strip(), table.header or []
+    name = name.strip()
+    header = table.header or []
     if name.isascii() and name.isdigit() and 1 <= int(name) <= len(table.columns):
         return int(name) - 1
     found = [i for i, title in enumerate(header) if title == name] or [

@@ -81,7 +81,8 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
     if cells.head(100).cast(pl.Int64, strict=False).has_nulls():
         return None
     column = pl.col("cell")
-    number, length = column.cast(pl.Int64, strict=False), column.str.len_bytes().alias("length")
+    number = column.cast(pl.Int64, strict=False)
+    length = column.str.len_bytes().alias("length")
     parsed = cells.alias("cell").to_frame().lazy().select(number, length).collect()
     if parsed["cell"].has_nulls():
         return None

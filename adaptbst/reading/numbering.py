@@ -18,7 +18,8 @@ _BYTES_PER_KEY = 150
 
 def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
     """For integers. Those that lie close together need no hashing."""
-    low, high = cast(int, cells.min()), cast(int, cells.max())
+    low = cast(int, cells.min())
+    high = cast(int, cells.max())
     if high - low >= 4 * len(cells) + 1024 or high >= 2**63:
         values, ranks = distinct_values(cells)
         return values.to_numpy(), ranks
@@ -52,14 +53,18 @@ def _hashes(cells: pl.Series, seed: int) -> pl.Series:
 
 def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
     """One row for each distinct hash, and the number of each row's hash."""
-    table, size = None, 0
-    rows, numbers = np.empty(0, np.int32), np.empty(len(hashes), np.int32)
+    table = None
+    size = 0
+    rows = np.empty(0, np.int32)
+    numbers = np.empty(len(hashes), np.int32)
     for start in range(0, len(hashes), _BATCH):
         codes = hashes[start : start + _BATCH].to_numpy(writable=True).view(np.int64)
-        table, known = with_room(table, size + len(codes)), size
+        table = with_room(table, size + len(codes))
+        known = size
         batch, size = intern(table, codes, known)
         limits.check_keys(size)
-        rows, numbers[start : start + _BATCH] = grown(rows, size), batch
+        rows = grown(rows, size)
+        numbers[start : start + _BATCH] = batch
         new = np.flatnonzero(batch >= known)
         rows[batch[new]] = start + new
     limits.check_memory(_BYTES_PER_KEY * size)

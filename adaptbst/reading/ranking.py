@@ -54,7 +54,8 @@ def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
     def escaped(labels: Labels) -> Labels:
         return objects([str(x).replace("\\", "\\\\").replace("+", "\\+") for x in labels.tolist()])
 
-    labels, ranks = escaped(parts[0][0]), parts[0][1]
+    labels = escaped(parts[0][0])
+    ranks = parts[0][1]
     for more, more_ranks in parts[1:]:
         codes, ranks = distinct_numbers(pl.Series(ranks.astype(np.int64) * len(more) + more_ranks))
         labels = labels[codes // len(more)] + "+" + escaped(more)[codes % len(more)]

@@ -124,7 +124,8 @@ def _drop_sizes(table: Table, options: ReadOptions, complete: bool) -> None:
     if table.header or len(table.columns) != 2 or len(table) < 9 or table.unit != "Line":
         return
     sample = [column.head(SAMPLE_ROWS).cast(pl.Int64, strict=False) for column in table.columns]
-    nodes, requests = sample[0][0], sample[1][0]
+    nodes = sample[0][0]
+    requests = sample[1][0]
     if options.skip is not None or nodes is None or requests is None:
         return
     counted = requests == len(table) - 1 or requests > max(

@@ -36,7 +36,8 @@ class Table:
     def drop_first(self) -> int:
         """Remove the first row, and give its line."""
         line = self.first_line if self.lines is None else int(self.lines[0])
-        self.columns, self.first_line = [column[1:] for column in self.columns], line + 1
+        self.columns = [column[1:] for column in self.columns]
+        self.first_line = line + 1
         self.lines, self.widths = (None if a is None else a[1:] for a in (self.lines, self.widths))
         self.faults = {row - 1: fault for row, fault in self.faults.items()}
         return line

@@ -28,7 +28,9 @@ class Source:
     """Reads on demand, so that the beginning of a huge file is cheap."""
 
     def __init__(self, chunks: Iterator[bytes], length: int | None = None) -> None:
-        self._chunks, self._data, self._length = chunks, io.BytesIO(), length
+        self._chunks = chunks
+        self._data = io.BytesIO()
+        self._length = length
         self.complete = False
 
     def length(self, may_unpack: bool) -> int | None:
@@ -39,7 +41,8 @@ class Source:
 
     def read(self, at_least: int | None = None, *, in_lines: bool = False) -> bytes:
         """All that was read so far, after reading on to `at_least` bytes or to the end."""
-        size, lines = self._data.tell(), 0
+        size = self._data.tell()
+        lines = 0
         while not self.complete and (at_least is None or size < at_least):
             try:
                 chunk = next(self._chunks, b"")
@@ -69,7 +72,8 @@ def open_source(path: str | Path) -> Iterator[Source]:
         if not file.seekable():
             file = io.BytesIO(Source(_chunks_of(file)).read())
         try:
-            start, chunks = file.tell(), _unpacked(file)
+            start = file.tell()
+            chunks = _unpacked(file)
         except _DAMAGE as error:
             raise _damaged(error) from error
         if chunks is None:
@@ -99,14 +103,17 @@ def _chunks_of(file: Any) -> Iterator[bytes]:
 
 def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
     """zstandard's own reader takes a truncated frame for a whole one, so frames are fed by hand."""
-    frame, inside = zstandard.ZstdDecompressor().decompressobj(), False
+    frame = zstandard.ZstdDecompressor().decompressobj()
+    inside = False
     ready = bytearray()
     while packed := file.read(1024):  # This much can unpack to 32 MB.
         while packed:
             ready += frame.decompress(packed)
-            packed, inside = b"", not frame.eof
+            packed = b""
+            inside = not frame.eof
             if frame.eof:
-                packed, frame = frame.unused_data, zstandard.ZstdDecompressor().decompressobj()
+                packed = frame.unused_data
+                frame = zstandard.ZstdDecompressor().decompressobj()
         if len(ready) >= _CHUNK:
             yield bytes(ready)
             ready.clear()

@@ -6,7 +6,8 @@ import polars as pl
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.utils.arrays import Ints
 
-_FEWEST_ODD_ROWS, _ODD_SHARE = 2, 0.02
+_FEWEST_ODD_ROWS = 2
+_ODD_SHARE = 0.02
 
 
 def usual_width(table: Table) -> int:
@@ -31,7 +32,9 @@ def odd_rows(table: Table, last: int) -> tuple[Ints, Ints]:
     """
     if table.widths is None:
         return np.empty(0, int), np.empty(0, int)
-    usual, named, ragged = usual_width(table), len(table.header or []), is_ragged(table)
+    usual = usual_width(table)
+    named = len(table.header or [])
+    ragged = is_ragged(table)
     rows = np.flatnonzero((table.widths != usual) & (table.widths != named))
     widths = table.widths[rows]
     numeric = [_numeric(table.columns[i], rows) for i in range(min(last + 2, usual))]

@@ -20,12 +20,14 @@ class Budget(Rule):
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
-        self._spent, self._just_reviewed = 0.0, False
+        self._spent = 0.0
+        self._just_reviewed = False
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         owed = int(self._just_reviewed)  # The request under review is routed whatever it costs.
         if owed:
-            self._spent, self._just_reviewed = float(costs[0]), False
+            self._spent = float(costs[0])
+            self._just_reviewed = False
         count, self._spent = count_within(
             costs[owed:], self._spent, float(self.planner.cost), False
         )

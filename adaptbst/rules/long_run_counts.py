@@ -6,7 +6,8 @@ from adaptbst.demand import Demand
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Requests
 
-_RECOUNTS_PER_SIZE, _SHORTEST_WAIT = 8, 64
+_RECOUNTS_PER_SIZE = 8
+_SHORTEST_WAIT = 64
 _UNIFORM_SHARE = 0.01
 
 
@@ -29,7 +30,9 @@ class LongRun:
             new = self._space.tally(np.concatenate(self._waiting))
             self._counts = new.mix([(self._counted, self._counts), (self._uncounted, new)])
             self._counted += self._uncounted
-            self._settled, self._waiting, self._uncounted = None, [], 0
+            self._settled = None
+            self._waiting = []
+            self._uncounted = 0
 
     def counts(self) -> Demand:
         """The same object, until new requests are counted."""

@@ -20,7 +20,8 @@ def review_step(cost: float) -> int:
 class Stepped(Rule):
     def start(self, planner: Planner) -> None:
         super().start(planner)
-        self.step, self.served = review_step(planner.price.usual), 0
+        self.step = review_step(planner.price.usual)
+        self.served = 0
         self._left = self.step
         self._unreviewed: list[Requests] = []
         self.long_run = LongRun(planner.history)
@@ -36,9 +37,11 @@ class Stepped(Rule):
         return count
 
     def review(self, tree: Tree) -> Tree:
-        requests, self._unreviewed = np.concatenate(self._unreviewed), []
+        requests = np.concatenate(self._unreviewed)
+        self._unreviewed = []
         self.long_run.observe(requests)
-        self._left, self.served = self.step, self.served + self.step
+        self._left = self.step
+        self.served = self.served + self.step
         return self.decide(tree, requests)
 
     def is_due(self, horizon: int, times: int) -> bool:

@@ -27,7 +27,8 @@ def load_on_use(package: str, file: str) -> tuple[Callable[[str], Any], Callable
 
 def hiding_files(packages: tuple[str, ...] = PACKAGES) -> list[str]:
     """A message for each of our packages that a user's own file or folder hides."""
-    messages, home = [], Path(__file__).resolve().parents[2]
+    messages = []
+    home = Path(__file__).resolve().parents[2]
     for name in packages:
         try:
             spec = importlib.util.find_spec(name)

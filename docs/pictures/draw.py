@@ -10,7 +10,8 @@ import adaptbst
 from adaptbst import Demand, Tree
 
 KEYS = "abcdefg"
-BLUE, ORANGE = "#2166ac", "#e08214"
+BLUE = "#2166ac"
+ORANGE = "#e08214"
 Panel = tuple[str, Tree, Demand | None]
 
 

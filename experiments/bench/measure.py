@@ -33,7 +33,8 @@ class Row:
         return self.work, self.beside, *times, self.result, self.target, "yes" if self.met else "NO"
 
     def also(self, result: str, target: str, met: bool) -> "Row":
-        self.result, self.target = f"{self.result}, {result}", f"{self.target}, {target}"
+        self.result = f"{self.result}, {result}"
+        self.target = f"{self.target}, {target}"
         self.met = self.met and bool(met)
         return self
 
@@ -57,7 +58,8 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
 
 def time_process(command: list[str], repeats: int = 2) -> tuple[float, int]:
     """The best seconds, and the most resident bytes seen."""
-    best, peak = np.inf, 0
+    best = np.inf
+    peak = 0
     for _ in range(repeats):
         started = time.perf_counter()
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -75,7 +77,8 @@ def textbook(name: str, folder: Path) -> Callable[[int, Ints], int] | None:
     """A function of textbook.c, or None where there is no C compiler."""
     if not (compiler := shutil.which(os.environ.get("CC", "cc"))):
         return None
-    source, library = files("experiments.bench") / "textbook.c", folder / f"{name}.so"
+    source = files("experiments.bench") / "textbook.c"
+    library = folder / f"{name}.so"
     flags = ["-O3", "-march=native", "-shared", "-fPIC"]
     subprocess.run([compiler, *flags, str(source), "-o", library], check=True)
     function = getattr(ctypes.CDLL(str(library)), name)

@@ -59,7 +59,8 @@ def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
     demand = scored.space.tally(scored.requests)
     counts = np.unique(scored.requests, return_counts=True)[1]
     optimal, greedy = (partial(create("g", g).build, demand) for g in ("optimal", "greedy"))
-    seconds, least = best_time(optimal), routing(optimal(), scored.requests)
+    seconds = best_time(optimal)
+    least = routing(optimal(), scored.requests)
     tracemalloc.start()
     optimal()
     size = tracemalloc.get_traced_memory()[1] / len(counts) ** 2
@@ -98,11 +99,10 @@ def _serving() -> Iterator[Row]:
     trace = generate("zipf:n=10000,m=10000000")
     history, scored = trace.split(0.001)
     policy = Policy("counts", "greedy", "never").fit(history)
-    depths, keys = policy.tree.depths, scored.requests
-    seconds, other = (
-        best_time(lambda: policy.serve_many(scored)),
-        best_time(lambda: depths[keys].sum()),
-    )
+    depths = policy.tree.depths
+    keys = scored.requests
+    seconds = best_time(lambda: policy.serve_many(scored))
+    other = best_time(lambda: depths[keys].sum())
     yield within("serving on a fixed tree", "depths[keys].sum()", seconds, other, 1.5)
     pairs = generate("uniform:n=10000,m=2000000,pairs=true").requests
     trees = Tree.from_depths(np.arange(10_000)), Tree.balanced(10_000)
@@ -136,7 +136,8 @@ def _default_policy() -> Iterator[Row]:
         timed(2000, 4000, pairs)  # Compile first.
         seconds, trace = timed(10**4, 400_000, pairs)
         other = best_time(partial(splay, *trace.split(), Price.on(trace, _DEFAULT_COST)))
-        rate, work = trace.m / seconds, f"the default, {model}, n = 10^4, m = 400,000"
+        rate = trace.m / seconds
+        work = f"the default, {model}, n = 10^4, m = 400,000"
         result = f"{rate:,.0f} requests a second"
         yield Row(work, "splay", seconds, other, result, f"{target:,}", rate >= target)
         yield within("the same, n = 10^5", "n = 10^4", timed(10**5, 400_000, pairs)[0], seconds, 2)
@@ -164,8 +165,10 @@ def _forward_time(trace: Trace, q: Any) -> float:
     from training.networks.modules import Inputs
     from training.networks.repeatable import one_torch_thread
 
-    (history, scored), seen = trace.split(), []
-    policy, network = Policy(q, "auto", "budget"), copy.deepcopy(q._network)
+    (history, scored) = trace.split()
+    seen = []
+    policy = Policy(q, "auto", "budget")
+    network = copy.deepcopy(q._network)
     policy.q._network.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     policy.start(history).serve_many(scored)
     batches = [
@@ -185,11 +188,13 @@ def _commands(folder: Path) -> Iterator[Row]:
     (small, _), (large, peak) = times
     row = within("the whole command, n = C = 10^5, m = 10^7", "a tenth of each", large, small, 15)
     yield row.also(f"{peak / 1e9:.2f} GB", "2 GB", peak <= 2e9)
-    seconds, other = best_time(lambda: read_trace(path)), best_time(lambda: pl.read_csv(path))
+    seconds = best_time(lambda: read_trace(path))
+    other = best_time(lambda: pl.read_csv(path))
     yield within("reading 10^7 rows", "polars", seconds, other, 3)
     words = pl.read_csv(path).select(pl.format("item/{}", "key").alias("key"))
     words.write_csv(path)
-    seconds, other = best_time(lambda: read_trace(path)), best_time(lambda: pl.read_csv(path))
+    seconds = best_time(lambda: read_trace(path))
+    other = best_time(lambda: pl.read_csv(path))
     yield within("reading 10^7 rows of text keys", "polars", seconds, other, 5)
 
     write_trace(generate("zipf:n=50,m=1000"), path := folder / "small.csv")

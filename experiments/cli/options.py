@@ -54,7 +54,8 @@ _READING: dict[str, tuple[Any, Any, str]] = {
 
 class TraceFiles:
     def __init__(self, paths: list[str], options: dict[str, Any]) -> None:
-        self.paths, self.options = paths, options
+        self.paths = paths
+        self.options = options
 
     def read(self, seed: int, *outputs: Path | None) -> "Trace":
         """Check that the command's `outputs` can be written, then read all files as one trace."""

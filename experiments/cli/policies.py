@@ -107,7 +107,8 @@ def tree(
     price = Price.on(trace, cost)
     horizon = horizon or math.ceil(2 * price.cost)  # About how long a tree serves under `auto`.
     context = {"seed": seed, "cost": price.cost}
-    predictor, builder = predictor_of(q, **context), for_run("g", g, **context)
+    predictor = predictor_of(q, **context)
+    builder = for_run("g", g, **context)
     print_notes(notes_on(trace, trace.m, [predictor]))
     with showing_progress():
         predictor.fit(trace)

@@ -9,7 +9,8 @@ from contextlib import ExitStack, contextmanager
 from experiments.cli.console import note
 
 _BAR_WIDTH = 20
-_SECONDS_ON_TERMINAL, _SECONDS_IN_LOG = 0.2, 5.0
+_SECONDS_ON_TERMINAL = 0.2
+_SECONDS_IN_LOG = 5.0
 
 
 class _Progress(logging.Handler):
@@ -17,11 +18,13 @@ class _Progress(logging.Handler):
 
     def __init__(self, show: Callable[[str], None], interval: float) -> None:
         super().__init__()
-        self._show, self._interval = show, interval
+        self._show = show
+        self._interval = interval
         self._began = self._shown = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
-        now, done = time.monotonic(), record.__dict__.get("done")
+        now = time.monotonic()
+        done = record.__dict__.get("done")
         if done is None:
             self._began = self._shown = now
             self._show(record.getMessage())
@@ -38,7 +41,8 @@ def bar(done: float, seconds: float) -> str:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    logger, handler = logging.getLogger("adaptbst.progress"), _Progress(note, _SECONDS_IN_LOG)
+    logger = logging.getLogger("adaptbst.progress")
+    handler = _Progress(note, _SECONDS_IN_LOG)
     with ExitStack() as stack:
         if sys.stderr.isatty():
             from rich.console import Console

@@ -8,7 +8,8 @@ from experiments.evaluating.result import Result
 
 
 def print_evaluation(outcome: Evaluation) -> None:
-    results, test = sorted(outcome.results, key=lambda r: (r.reads_future, r.total)), outcome.test
+    results = sorted(outcome.results, key=lambda r: (r.reads_future, r.total))
+    test = outcome.test
     links = f" + {outcome.link_cost:g} a link" if outcome.link_cost else ""
     print_paragraph(
         f"Cost per request over the last {test:,}, with C = {outcome.cost:,} a change{links}"
@@ -52,12 +53,14 @@ def _number(value: float | None, digits: int) -> str:
 
 
 def _interval(result: Result) -> str:
-    low, high = _number(result.competitive_low, 2), _number(result.competitive_high, 2)
+    low = _number(result.competitive_low, 2)
+    high = _number(result.competitive_high, 2)
     return low if low == high else f"{low}-{high or 'inf'}"
 
 
 def _remarks(outcome: Evaluation) -> list[str]:
-    results, remarks = outcome.results, []
+    results = outcome.results
+    remarks = []
     if any(result.ratio is not None for result in results):
         remarks.append(f"ratio: to {REFERENCE}, a tree that is built once from the history.")
     remarks.append(

@@ -114,7 +114,8 @@ def score(
     texts = [text.strip() for each in horizon or [] for text in each.split("|")]
     if not all(text.isdecimal() for text in texts):
         raise InputError(f"--horizon is a whole number of requests, not {' or '.join(texts)}.")
-    trace, horizons = source.read(seed), list(map(int, texts)) or scores.HORIZONS
+    trace = source.read(seed)
+    horizons = list(map(int, texts)) or scores.HORIZONS
     with showing_progress():
         found = scores.score(trace, q or "auto", horizons, g=g, cost=cost, train=train, seed=seed)
     print_notes(remark for each in found for remark in each.notes)

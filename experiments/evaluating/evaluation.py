@@ -104,7 +104,8 @@ def evaluate(
     price = Price.on(trace, cost, link_cost)
     setting = Setting.of(trace, price, train, horizon, seed)
     chosen = baseline_names(baselines, price)
-    builders, rules = named("g", g), named("rule", default_rules(price) if rule is None else rule)
+    builders = named("g", g)
+    rules = named("rule", default_rules(price) if rule is None else rule)
     predictors = {
         name: predictor_of(each, cost=price.cost, seed=seed) for name, each in named("q", q)
     }

@@ -34,7 +34,8 @@ def named(part: Part, components: Any) -> list[tuple[str, Any]]:
         else name
         for name, each in zip(names, components, strict=True)
     ]
-    found, met = [], Counter[str]()
+    found = []
+    met = Counter[str]()
     for name, each in zip(names, components, strict=True):
         met[name] += 1
         found.append((name if met[name] == 1 else f"{name} ({met[name]})", each))

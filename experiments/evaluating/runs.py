@@ -22,7 +22,9 @@ from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Setting
 from experiments.evaluating.stopwatch import Stopwatch
 
-_STORY_POINTS, _STORY_REBUILDS, _STORY_LEVELS = 100, 400, 4
+_STORY_POINTS = 100
+_STORY_REBUILDS = 400
+_STORY_LEVELS = 4
 
 
 @dataclass
@@ -65,7 +67,8 @@ def run_policy(
 
     policy = setting.policy(fitted.q, g[1], rule[1], record)
     totals, seconds = _serve(policy, fitted, setting, f"Serving with {name}")
-    loss, times = fitted.losses[setting.window], _checkpoints(setting)
+    loss = fitted.losses[setting.window]
+    times = _checkpoints(setting)
     story = {
         "times": times,
         "totals": [totals[each] for each in times],
@@ -97,7 +100,8 @@ def _serve(
     """The total so far at some times, and the seconds taken, without those for the log loss."""
     loss = fitted.losses.get(setting.window) or LogLoss(setting.scored, setting.window)
     windows = set() if setting.window in fitted.losses else set(loss.starts)
-    watch, totals = Stopwatch(), {0: 0.0}
+    watch = Stopwatch()
+    totals = {0: 0.0}
     with watch.running():
         policy.start(setting.history)
     for start, end in pairwise(sorted({*_checkpoints(setting), *windows})):
@@ -120,7 +124,8 @@ def run_baseline(name: str, setting: Setting) -> Result:
     facts = {"seconds": watch.seconds, "exact": outcome.exact, "lower": outcome.lower}
     result = Result.of(name, outcome.totals, **facts)
     if name == REFERENCE:
-        tree, times = outcome.schedule[0][1], _checkpoints(setting)
+        tree = outcome.schedule[0][1]
+        times = _checkpoints(setting)
         costs = [static.routing(tree, setting.scored.requests[a:b]) for a, b in pairwise(times)]
         result.story = {"times": times, "totals": np.cumsum([0, *costs]).tolist()}
     return result

@@ -25,7 +25,8 @@ from training.storage.specs import predictor_of
 
 HORIZONS = (4, 16, 256)
 _TOPS = (1, 10, 100)
-_CALIBRATED, _BINS = 256, 16
+_CALIBRATED = 256
+_BINS = 16
 _MOST_WINDOWS = 1024
 
 
@@ -103,15 +104,21 @@ def score(
 def _measured(fitted: runs.Fitted, g: Builder, scored: Trace, horizon: int) -> dict[str, Any]:
     """The log loss is taken on its usual windows, and all else on evenly spaced ones of those."""
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
-    loss, space = LogLoss(scored, horizon), scored.space
+    loss = LogLoss(scored, horizon)
+    space = scored.space
     examined = set(loss.starts[:: -(-len(loss.starts) // _MOST_WINDOWS)])
-    count, covered, surplus, hops = 0, np.zeros(len(_TOPS)), np.zeros(_BINS + 1), np.zeros(2)
+    count = 0
+    covered = np.zeros(len(_TOPS))
+    surplus = np.zeros(_BINS + 1)
+    hops = np.zeros(2)
     for start, forecast in fitted.q.forecasts(scored, loss.starts, horizon):
         loss.add(start, forecast)
         if start in examined:
             requests = scored.requests[start : start + horizon]
-            truth, likeliest = space.tally(requests), forecast.likeliest(_CALIBRATED)
-            promised, came = forecast.probability(likeliest), truth.probability(likeliest)
+            truth = space.tally(requests)
+            likeliest = forecast.likeliest(_CALIBRATED)
+            promised = forecast.probability(likeliest)
+            came = truth.probability(likeliest)
             count += len(requests)
             covered += [len(requests) * came[:top].sum() for top in _TOPS]
             surplus += len(requests) * _surplus(promised, came)

@@ -35,7 +35,8 @@ _IN_ORDER = (
     "scans:n=20000,length=40,again=0.6,streams=2",
 )
 """Shuffled, these are loops and replays that key order does not give away."""
-WORKLOADS, _LENGTH = _PLANTED + _IN_ORDER, 20_000
+WORKLOADS = _PLANTED + _IN_ORDER
+_LENGTH = 20_000
 
 
 def augmented(traces: Sequence[Trace], seed: int) -> list[Trace]:

@@ -10,7 +10,8 @@ from experiments.panel.corpus import WORKLOADS, augmented
 from experiments.study.workers import Task, open_workers
 from training.train import train_model
 
-RECIPE, TRAIN = "mlp:samples=65536,epochs=12,head_width=48", 0.5
+RECIPE = "mlp:samples=65536,epochs=12,head_width=48"
+TRAIN = 0.5
 """How the shipped weights are trained, with --augment. docs/pretrained.md has the command."""
 
 FOLDS = (

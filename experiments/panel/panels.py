@@ -31,7 +31,8 @@ class Panels:
 
     def run(self, others: Sequence[str], seeds: int) -> str:
         """Markdown. The q's in `others` run on the first panel too, with so many seeds."""
-        self._paths, panels = traces_in(self.folder), panels_in(self.folder)
+        self._paths = traces_in(self.folder)
+        panels = panels_in(self.folder)
         self._weights = held_out_weights(
             self._paths, self.output / "folds", self.jobs, self.scheduler
         )
@@ -70,7 +71,9 @@ class Panels:
         for case in cases:
             weights = self._weights[case.trace] if set(q) & set(_FROM_SHIPPED) else None
             by_weights.setdefault(weights, []).append(case)
-        rows, failures, notes = list[tables.Row](), list[str](), list[str]()
+        rows = list[tables.Row]()
+        failures = list[str]()
+        notes = list[str]()
         for weights, group in by_weights.items():
             suffix = f":weights={weights}" if weights else ""
             specs = [each + suffix * (each in _FROM_SHIPPED) for each in q]
@@ -78,10 +81,12 @@ class Panels:
             folder = self.output / name / (weights.stem if weights else "shipped")
             outcome = complete(study, folder, self.jobs, self.scheduler, self.redo_stale)
             rows += [_without(suffix, row) for row in outcome.rows]
-            failures, notes = failures + outcome.failures, notes + outcome.notes
+            failures = failures + outcome.failures
+            notes = notes + outcome.notes
         if rows:
             write_study_report(rows, failures, notes, self.output / name)
-        self.failures, self.notes = self.failures + failures, self.notes + notes
+        self.failures = self.failures + failures
+        self.notes = self.notes + notes
         return [
             _against(case, row)
             for case in cases

@@ -8,7 +8,8 @@ from typing import Any
 from experiments.baselines import BY_ROTATION, SEERS
 
 Row = dict[str, Any]
-_DEFAULT, _FROZEN = "auto/auto/auto", "pretrained/auto/auto"
+_DEFAULT = "auto/auto/auto"
+_FROZEN = "pretrained/auto/auto"
 _BASELINES = ("splay", "static-hindsight", "blocks")
 
 

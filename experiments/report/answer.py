@@ -40,7 +40,8 @@ def _cost(found: Findings, best: Standing) -> str:
 
 
 def _lead(found: Findings, best: Standing, rival: Standing) -> str:
-    record, gap = found.record(best, rival), rival.behind_interval
+    record = found.record(best, rival)
+    gap = rival.behind_interval
     if not record.wins + record.losses:
         return f"It ties with {rival.label}."
     if len(found.traces) < 2:

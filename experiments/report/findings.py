@@ -84,7 +84,8 @@ class Findings:
             cost=pl.struct(CASE).n_unique()
         )
         self.traces: list[str] = cases["trace"].to_list()
-        self._cases_by_trace, self.cases = cases["cost"].to_numpy(), int(cases["cost"].sum())
+        self._cases_by_trace = cases["cost"].to_numpy()
+        self.cases = int(cases["cost"].sum())
         self.seeds = self.policies["seed"].n_unique()
         self.geometric = bool((self.frame["score"] > 0).all())
 
@@ -122,7 +123,8 @@ class Findings:
 
     def _standing(self, rows: pl.DataFrame) -> Standing:
         means = dict(rows.group_by("trace").agg(self.mean()).iter_rows())
-        by_trace, first = np.array([means[trace] for trace in self.traces]), rows.row(0, named=True)
+        by_trace = np.array([means[trace] for trace in self.traces])
+        first = rows.row(0, named=True)
         by_seed = rows.group_by("seed").agg(self.mean())["score"].to_numpy()
         varies = not np.allclose(by_seed, by_seed[0], rtol=1e-9, atol=0)
         versus = self.relative and first["name"] != REFERENCE

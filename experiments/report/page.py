@@ -32,7 +32,8 @@ def write_study_report(
     rows: list[dict[str, Any]], failures: list[str], notes: list[str], folder: Path
 ) -> str:
     """Write the page, and its figures and table as files for a paper. Returns its answer."""
-    found, figures = Findings(rows), folder / "figures"
+    found = Findings(rows)
+    figures = folder / "figures"
     drawn = _drawn(plots_of(found))
     write_file(folder / "report.html", _results_page(found, failures, notes, drawn))
     figures.mkdir(exist_ok=True)

@@ -23,7 +23,8 @@ _LATEX = str.maketrans(
 
 def ranking_rows(found: Findings) -> list[list[str]]:
     """A header, and then a row for each standing. Empty columns are left out."""
-    ranking, several = found.ranking, len(found.traces) > 1
+    ranking = found.ranking
+    several = len(found.traces) > 1
     columns = [
         ["q/g/rule, or baseline", *(each.label for each in ranking)],
         [found.unit, *(f"{each.score:.3f}" for each in ranking)],

@@ -8,7 +8,8 @@ import numpy as np
 from adaptbst.utils.arrays import Floats
 
 Interval = tuple[float, float]
-_RESAMPLES, _LEVEL = 10_000, 0.05
+_RESAMPLES = 10_000
+_LEVEL = 0.05
 
 
 class Record(NamedTuple):

@@ -81,8 +81,10 @@ def complete(
     study: Study, output: Path, jobs: int | None, scheduler: str | None, redo_stale: bool
 ) -> Outcome:
     """Do the runs that are left, and write results.csv."""
-    folder, every = Folder(output), runs_of(study)
-    states, wanted = states_of(every, folder), ("to do", "stale" if redo_stale else None)
+    folder = Folder(output)
+    every = runs_of(study)
+    states = states_of(every, folder)
+    wanted = ("to do", "stale" if redo_stale else None)
     left = {run.key: run for run, state in zip(every, states, strict=True) if state in wanted}
     report(f"{len(left)} distinct runs are left to do, for {len(every)} rows")
     schedule = _Schedule(study, folder, list(left.values()))
@@ -103,12 +105,15 @@ def complete(
 
 class _Schedule:
     def __init__(self, study: Study, folder: Folder, left: list[Run]) -> None:
-        self._study, self._folder, self._left = study, folder, left
+        self._study = study
+        self._folder = folder
+        self._left = left
         self._finished = 0
         self.errors: dict[str, str] = {}
 
     def first_tasks(self) -> list[Task]:
-        sharing, baselines = defaultdict(list), []
+        sharing = defaultdict(list)
+        baselines = []
         for run in self._left:
             if run.fit_key:
                 sharing[run.fit_key].append(run)
@@ -117,7 +122,8 @@ class _Schedule:
         return baselines + [self._fit_task(group) for group in sharing.values()]
 
     def _fit_task(self, group: list[Run]) -> Task:
-        first, name = group[0], str(group[0].q)
+        first = group[0]
+        name = str(group[0].q)
 
         def serve(fitted: runs.Fitted) -> list[Task]:
             return [

@@ -80,7 +80,8 @@ class Folder:
         return self._read(self._file_of(run))
 
     def keep(self, run: Run, kept: Kept) -> None:
-        path, text = self._file_of(run), _as_json(kept)
+        path = self._file_of(run)
+        text = _as_json(kept)
         if path.exists():
             (replaced := self.path / "earlier" / "runs").mkdir(parents=True, exist_ok=True)
             write_file(replaced / f"{run.key}-{_digest(path.read_bytes())}.json", path.read_bytes())

@@ -43,12 +43,14 @@ class Run:
 
 
 def runs_of(study: Study) -> list[Run]:
-    settings, found = study.settings, []
+    settings = study.settings
+    found = []
     identity = functools.cache(lambda q: _identity(study.locate(q)))
     inside = functools.cache(lambda q: _inside(study.locate(q)))
     checksums = {key: trace.checksum() for key, trace in study.traces.items()}
     for case in study.cases:
-        history, baselines = study.setting(case).history, study.baselines(case)
+        history = study.setting(case).history
+        baselines = study.baselines(case)
         data = [_KEY_SCHEME, checksums[case.trace, case.key_order], history.m]
         price = [case.cost, case.link_cost] if case.link_cost else case.cost
         rules = [*study.rules(case), *[None] * (TIMING in baselines)]
@@ -58,7 +60,8 @@ def runs_of(study: Study) -> list[Run]:
             fit_key = _digest(data, identity(q), _taken("q", study.locate(q), context))
             seeded = [_taken("g", g, context), rule and _taken("rule", rule, context)]
             key = _digest(fit_key, q, g, rule, seeded, price, horizon)
-            label, fit = f"{q}/{g}/{rule}" if rule else TIMING, (_digest(fit_key, q), inside(q))
+            label = f"{q}/{g}/{rule}" if rule else TIMING
+            fit = (_digest(fit_key, q), inside(q))
             found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit))
         found += [Run(_digest(data, b, price), case, b) for b in baselines if b in BASELINES]
     return found

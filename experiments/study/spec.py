@@ -116,7 +116,8 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     for entry in settings["traces"]:
         _add_trace(study, _entry(entry, base))
     for case in {each._replace(cost=1, link_cost=0): None for each in study.cases}:
-        trace, history = replace(study.trace(case), name=case.trace), study.setting(case).history
+        trace = replace(study.trace(case), name=case.trace)
+        history = study.setting(case).history
         study.notes += notes_on(trace, history.m, predictors)
     for case in study.cases:
         study.baselines(case)
@@ -128,7 +129,8 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
 
 
 def _axis(name: str, value: Any) -> list[Any]:
-    values, kind = value if isinstance(value, list) else [value], _AXES[name][0]
+    values = value if isinstance(value, list) else [value]
+    kind = _AXES[name][0]
     if not values and name not in ("baselines", "plugins"):
         raise InputError(f"{name} lists nothing. Give it at least one entry.")
     for each in values:

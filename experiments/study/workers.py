@@ -22,7 +22,8 @@ from experiments.study.cluster import connect
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
-_PATIENCE_SECONDS, _WATCH_SECONDS = 15, 0.5
+_PATIENCE_SECONDS = 15
+_WATCH_SECONDS = 0.5
 
 
 @dataclass

@@ -34,7 +34,8 @@ class PointerNetwork(SequenceNetwork):
 
     def log_shares(self, inputs: Inputs) -> Tensor:
         states = self.encoder(self.embed(inputs))  # (batch, position, width)
-        summary, width = states[:, -1] + states.mean(1), states.shape[2]
+        summary = states[:, -1] + states.mean(1)
+        width = states.shape[2]
         queries = self.to_pointers(summary).unflatten(1, (-1, width))  # (batch, horizon, width)
         attention = (queries @ states.mT / math.sqrt(width) + self.by_position).softmax(2)
         same = inputs.items[:, :, None] == inputs.recent[:, None]  # (batch, item, position)

@@ -29,7 +29,8 @@ def paired(by_end, seed, listed=30):
 
 @given(st.integers(1, 3000), st.integers(0, 99))
 def test_a_layered_demand_equals_its_dense_form(n, seed):
-    demand, other = layered(n, seed), layered(n, seed + 1)
+    demand = layered(n, seed)
+    other = layered(n, seed + 1)
     dense = demand.layers[0][1].shares + demand.floor
     dense[demand.keys] += demand.weights
     dense /= dense.sum()
@@ -44,7 +45,8 @@ def test_a_layered_demand_equals_its_dense_form(n, seed):
 @pytest.mark.parametrize(("n", "seed"), [(1, 0), (2, 1), (70, 2), (1500, 3), (4000, 4)])
 def test_a_tree_over_a_base_costs_what_walking_costs(n, seed, pairs):
     demand = paired(layered(n, seed), seed) if pairs else layered(n, seed)
-    tree, random = create("g", "greedy").build(demand), np.random.default_rng(seed)
+    tree = create("g", "greedy").build(demand)
+    random = np.random.default_rng(seed)
     requests = np.sort(random.integers(n, size=100)).astype(np.int32)
     if pairs:  # Half of them are close, and so lie in one subtree of the base.
         others = (requests + random.choice([2, n // 3], 100)) % n
@@ -95,6 +97,7 @@ def test_a_builder_that_knows_no_layers_is_given_every_weight():
             self.weights = np.bincount(demand.keys, demand.weights, demand.n) + demand.floor
             return Tree.balanced(demand.n)
 
-    demand, builder = layered(2000, 0), Listing()
+    demand = layered(2000, 0)
+    builder = Listing()
     builder.build(demand)
     assert builder.weights / builder.weights.sum() == pytest.approx(demand.shares())

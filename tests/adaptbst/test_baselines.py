@@ -16,7 +16,8 @@ from experiments import evaluate
 @pytest.mark.parametrize(("name", "kind"), [("splay", plain.Splay), ("counting", plain.Counting)])
 @given(traces(most_keys=20, most_requests=80))
 def test_self_adjusting_trees_equal_single_rotations(name, kind, trace):
-    tree, requests = kind(trace.n), trace.requests.tolist()
+    tree = kind(trace.n)
+    requests = trace.requests.tolist()
     for request in requests[: trace.m // 2]:
         tree.serve(request)
     tree.rotations = routing = links = changes = 0
@@ -56,7 +57,8 @@ def complete_tree(n):
     ],
 )
 def test_figures_that_others_published(shared, name, last, published):
-    trace, complete = read_trace(shared / f"traces/{name}.csv.gz", n=100), complete_tree(100)
+    trace = read_trace(shared / f"traces/{name}.csv.gz", n=100)
+    complete = complete_tree(100)
     requests = trace.requests[1 : last + 1]
     optimal = create("g", "optimal").build(trace.space.tally(trace.requests))
     splayed = serve(movable(complete.depths), np.empty(0, np.int64), requests, -1.0)[0]
@@ -76,7 +78,8 @@ def test_blocks_follow_algorithm_1():
 
 def test_the_panel_matches_an_independent_implementation(shared):
     for row in csv.DictReader((shared / "traces/reference.csv").read_text().splitlines()):
-        trace, cost = read_trace(shared / f"traces/{row['trace']}.csv.gz"), int(row["cost"])
+        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz")
+        cost = int(row["cost"])
         found = evaluate(trace, [], cost=cost, baselines="balanced,static-hindsight,blocks,splay")
         exact = {
             "balanced": found["balanced"].total,

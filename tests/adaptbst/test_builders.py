@@ -57,10 +57,12 @@ def test_mehlhorn_roots_leave_at_most_half_the_weight_on_a_side(floor):
     weights = np.random.default_rng(1).zipf(1.5, 200) - 1.0
     keys = np.flatnonzero(weights).astype(np.int32)
     tree = create("g", "mehlhorn").build(KeyDemand(200, keys, weights[keys], floor))
-    parents, weights = plain.parents_of(tree.depths.tolist()), weights + floor
+    parents = plain.parents_of(tree.depths.tolist())
+    weights = weights + floor
     for root in parents:
         below = [key for key in parents if root in plain.ancestors(parents, key)]
-        lo, hi = min(below), max(below) + 1
+        lo = min(below)
+        hi = max(below) + 1
         sides = weights[lo:root].sum(), weights[root + 1 : hi].sum()
         assert max(sides) <= weights[lo:hi].sum() / 2
 
@@ -90,7 +92,8 @@ def test_treap_draws_its_root_by_weight():
 
 
 def test_optimal_refuses_a_table_that_cannot_fit_and_auto_says_what_it_took():
-    demand, auto = AllToAll(3_000_000).uniform(), create("g", "auto")
+    demand = AllToAll(3_000_000).uniform()
+    auto = create("g", "auto")
     for each in (demand, demand.by_key()):
         with pytest.raises(InputError, match="greedy"):
             create("g", "optimal").build(each)

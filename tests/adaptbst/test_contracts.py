@@ -61,7 +61,9 @@ class Saying(Predictor):
     say: object = lambda q: np.ones(q.space.n)
 
     def start(self, space):
-        self.space, self.batches, self.asked = space, [], 0
+        self.space = space
+        self.batches = []
+        self.asked = 0
 
     def observe(self, requests):
         self.batches.append(requests)
@@ -148,7 +150,9 @@ def test_skeletons_are_valid_exactly_when_they_are_trees():
 
 class Priced(Builder):
     def __init__(self, cost=None, seed=0):
-        self.cost, self.seed, self.luck = cost, seed, np.random.default_rng(seed).random()
+        self.cost = cost
+        self.seed = seed
+        self.luck = np.random.default_rng(seed).random()
 
     def for_keys(self, demand):
         return Tree.balanced(demand.n)

@@ -20,7 +20,8 @@ def links(old, new, with_source):
 
 @pytest.mark.parametrize("with_source", [False, True])
 def test_links_between_all_small_trees(with_source):
-    trees, price = list(map(Tree.from_depths, plain.all_trees(5))), Price(1, 1, 5, with_source)
+    trees = list(map(Tree.from_depths, plain.all_trees(5)))
+    price = Price(1, 1, 5, with_source)
     for old in trees:
         expected = [links(old, new, with_source) for new in trees]
         assert [price.links(old, new) for new in trees] == expected
@@ -52,7 +53,8 @@ def test_links_are_counted_from_skeletons_alone(n, seed, has_base):
     ],
 )
 def test_a_policy_pays_for_the_links_of_its_schedule(g, rule, cost, n, pairs):
-    trace, changes = generate(f"drift:n={n},m=1200,hot=2,period=150,pairs={pairs}"), []
+    trace = generate(f"drift:n={n},m=1200,hot=2,period=150,pairs={pairs}")
+    changes = []
     price = {"cost": cost, "link_cost": 0.5, "on_change": changes.append}
     found = evaluate(trace, "decay:half_life=16", g, rule, baselines="none", **price).results[0]
     made = sum(links(old.tree, new.tree, not pairs) for old, new in pairwise(changes))
@@ -62,7 +64,8 @@ def test_a_policy_pays_for_the_links_of_its_schedule(g, rule, cost, n, pairs):
 
 @given(traces(most_keys=7, most_requests=20), st.sampled_from([0, 3]), st.sampled_from([0.5, 4]))
 def test_a_repair_saves_more_than_it_costs(trace, cost, link_cost):
-    demand, price = trace.space.tally(trace.requests), Price.on(trace, cost, link_cost)
+    demand = trace.space.tally(trace.requests)
+    price = Price.on(trace, cost, link_cost)
     old = Tree.balanced(trace.n)
     new = create("g", "repair").revise(old, demand, trace.m, price)
     saved = sum(plain.hops(old.depths, r) - plain.hops(new.depths, r) for r in trace.labels())
@@ -70,8 +73,10 @@ def test_a_repair_saves_more_than_it_costs(trace, cost, link_cost):
 
 
 def test_a_repair_lifts_a_hot_key_and_leaves_the_rest():
-    trace, old = trace_of(100_000, [12_345] * 50), Tree.balanced(100_000)
-    repair, demand = create("g", "repair"), trace.space.tally(trace.requests)
+    trace = trace_of(100_000, [12_345] * 50)
+    old = Tree.balanced(100_000)
+    repair = create("g", "repair")
+    demand = trace.space.tally(trace.requests)
     new = repair.revise(old, demand, 50, price := Price.on(trace, 0, 1))
     assert (new.root, price.links(old, new) < 20, len(new.skeleton()[0]) < 300) == (12_345, 1, 1)
     assert repair.revise(old, demand, 50, Price.on(trace, 0, 1000)) == old
@@ -119,7 +124,8 @@ def test_repairs_are_causal_and_independent_of_batching(pairs):
 
 
 def test_what_c_defines_pays_links_on_top_and_is_refused_without_c():
-    trace, rows = generate("drift:n=20,m=300,hot=2,period=20"), {"baselines": "all"}
+    trace = generate("drift:n=20,m=300,hot=2,period=20")
+    rows = {"baselines": "all"}
     flat, priced = (
         evaluate(trace, "decay", "optimal", "budget", cost=8, link_cost=p, **rows) for p in (0, 2)
     )

@@ -17,7 +17,8 @@ COSTS = st.sampled_from([0.5, 1, 2, 3, 7])
 
 @given(traces(most_keys=5), COSTS)
 def test_optimum_equals_a_program_over_all_sequences_of_trees(trace, cost):
-    best, requests = optimum(trace, cost), trace.requests.tolist()
+    best = optimum(trace, cost)
+    requests = trace.requests.tolist()
     assert best.lower == best.totals.total == plain.offline_optimum(trace.n, requests, cost)
     held = [[tree for start, tree in best.schedule if start <= t][-1] for t in range(trace.m)]
     walked = sum(
@@ -56,7 +57,9 @@ def test_no_policy_beats_the_lower_bound(trace, cost):
 
 @given(traces(most_keys=6, most_requests=40), COSTS)
 def test_best_timing_equals_trying_every_timing(trace, cost):
-    q, g, first = create("q", "window:size=3"), create("g", "optimal"), trace.m // 2
+    q = create("q", "window:size=3")
+    g = create("g", "optimal")
+    first = trace.m // 2
     trees = [g.build(q.fit(trace[:t]).forecast(1)).depths.tolist() for t in range(first, trace.m)]
     found = evaluate(trace, q, g, "never", cost=cost, baselines="best-timing")["best-timing"]
     assert found.total == plain.best_timing(trees, trace.requests[first:].tolist(), cost)

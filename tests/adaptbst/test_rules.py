@@ -19,7 +19,8 @@ class Wrong(Predictor):
     """Sure, at every moment, of some other key."""
 
     def start(self, space):
-        self.n, self.time = space.n, 0
+        self.n = space.n
+        self.time = 0
 
     def observe(self, requests):
         self.time += len(requests)

@@ -11,7 +11,8 @@ from experiments import bounds, evaluate
 
 @given(st.lists(st.sampled_from("(.)"), min_size=1, max_size=40))
 def test_a_matching_tree_makes_every_pair_adjacent(brackets):
-    opened, matching = [], []
+    opened = []
+    matching = []
     for key, bracket in enumerate(brackets):
         if bracket == "(":
             opened.append(key)

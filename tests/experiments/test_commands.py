@@ -22,11 +22,13 @@ def test_the_schedule_gives_the_reported_cost(cli, pairs, rule):
         f"evaluate t.csv.gz --q decay:half_life=9 --rule {rule} --cost 9 --json --schedule s"
     ).json
     head, *changes = map(json.loads, Path("s").read_text().splitlines())
-    requests, routing = np.searchsorted(head["keys"], read_trace("t.csv.gz").labels()).tolist(), 0
+    requests = np.searchsorted(head["keys"], read_trace("t.csv.gz").labels()).tolist()
+    routing = 0
     for t in range(500, 1000):
         depths = [change for change in changes if change["start"] <= t][-1]["depths"]
         routing += plain.hops(depths, requests[t])
-    aborted, result = sum(change["aborted"] for change in changes), printed["results"][0]
+    aborted = sum(change["aborted"] for change in changes)
+    result = printed["results"][0]
     assert (routing, aborted, len(changes) - 1) == (
         result["routing"],
         result["aborted"],
@@ -43,7 +45,8 @@ def test_json_and_table(cli, small):
     assert [r["name"] for r in printed["results"][:2]] == ["counts/auto/budget", "counts/auto/auto"]
     assert printed["optimum"]["lower"] == printed["optimum"]["upper"]
     assert all(r[f] is None for r in printed["results"][4:] for f in ("q", "g", "rule", "log_loss"))
-    requests, bits = read_trace("small.csv").requests, 0
+    requests = read_trace("small.csv").requests
+    bits = 0
     for t in range(500, 1000):
         start = t - (t - 500) % 7
         bits -= np.log2(((requests[:start] == requests[t]).sum() + 0.5) / (start + 15))

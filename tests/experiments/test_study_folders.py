@@ -84,7 +84,8 @@ def test_a_changed_study_that_is_stopped_serves_no_old_results(study, monkeypatc
 def test_runs_of_other_code_are_kept_marked_and_redone_on_request(study, monkeypatch):
     text = STUDY + "q = 'counts'\nrule = 'never'"
     study(text)
-    before, recorded = load_results("out"), provenance.versions()
+    before = load_results("out")
+    recorded = provenance.versions()
     assert not before["stale"].any()
     monkeypatch.setattr(provenance, "versions", lambda: recorded | {"adaptbst": "9", "numpy": "9"})
     assert "2 of 2 rows come from other code" in study(text).err
@@ -164,7 +165,8 @@ def test_workers_end_with_their_parent(plugin, number):
         time.sleep(0.05)
     worker = psutil.Process(int(started[0].stem))
     parent.send_signal(number)
-    code, deadline = parent.wait(60), time.monotonic() + 30
+    code = parent.wait(60)
+    deadline = time.monotonic() + 30
     while is_alive(worker):
         assert time.monotonic() < deadline
         time.sleep(0.05)

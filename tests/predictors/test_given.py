@@ -20,7 +20,8 @@ def test_perfect_predictions_equal_the_oracle_and_are_the_authors_claim(pairs, t
 @pytest.mark.parametrize(("update", "later"), [(False, [0, 0, 1]), (True, [0.125, 0.375, 0.5])])
 def test_a_row_counts_from_its_time_on(update, later, tmp_path):
     (path := tmp_path / "p.csv").write_text("time,key,weight\n3,c,4\n1,a,1\n1,b,3\n")
-    trace, q = read_trace(list("abcabc")), Given(str(path), update)
+    trace = read_trace(list("abcabc"))
+    q = Given(str(path), update)
     shares = np.array([q.fit(trace[:time]).forecast(1).shares() for time in range(4)])
     expected = np.array([[1 / 3] * 3, [0.25, 0.75, 0], [0.25, 0.75, 0], later])
     assert shares == pytest.approx(expected, abs=1e-3)

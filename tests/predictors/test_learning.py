@@ -42,7 +42,8 @@ def test_cues_defeat_recency():
 def test_pairs_are_learned_as_pairs(q):
     """Two regimes have the same busy keys, paired differently."""
     random = np.random.default_rng(0)
-    regime, first = np.arange(4000) // 100 % 2, random.integers(4, size=4000)
+    regime = np.arange(4000) // 100 % 2
+    first = random.integers(4, size=4000)
     trace = trace_of(8, np.stack([first, 4 + (first + regime) % 4], axis=1))
     forecast = shares(create("q", q).fit(trace[:3950]))
     assert 2 * sum(forecast[key, 4 + (key + 1) % 4] for key in range(4)) > 0.7
@@ -63,7 +64,8 @@ def test_a_network_follows_a_scan_of_keys_that_it_has_never_seen():
 def test_a_network_that_learns_while_serving_picks_up_a_new_pattern(tmp_path):
     """The history is noise. The scan that follows is in nothing that was trained on."""
     noise = np.random.default_rng(0).integers(200, size=1000)
-    history, scan = trace_of(200, noise), trace_of(200, np.arange(3000) % 200).requests
+    history = trace_of(200, noise)
+    scan = trace_of(200, np.arange(3000) % 200).requests
     frozen, learning = (
         create("q", f"mlp:epochs=2,samples=256,online_rate={rate}").fit(history)
         for rate in (0, 0.005)
@@ -86,7 +88,8 @@ def test_hmm_filter_equals_hmmlearn_on_the_last_request():
     trace = generate("regimes:m=1500,regimes=3,n=9")
     q = create("q", "hmm:states=3,emits=keys").fit(trace)
     model = CategoricalHMM(3, n_features=10)
-    model.startprob_, model.transmat_ = np.full(3, 1 / 3), q.learned_["transitions"]
+    model.startprob_ = np.full(3, 1 / 3)
+    model.transmat_ = q.learned_["transitions"]
     model.emissionprob_ = q.learned_["emissions"].T
     symbols = np.argsort(q.learned_["ranks"][:, 0])[trace.requests]
     state = model.predict_proba(symbols[:, None])[-1]

@@ -40,7 +40,8 @@ def test_surveys_and_online_learning_are_causal_and_independent_of_batching(pair
     trace = generate(f"locality:n=1500,m=2400,repeat=0.8,pairs={pairs}")
     history, scored = trace.split()
     q = create("q", "auto:steps=4", cost=32).fit(history)
-    at_once, bit_by_bit = copy.deepcopy(q), copy.deepcopy(q)
+    at_once = copy.deepcopy(q)
+    bit_by_bit = copy.deepcopy(q)
     at_once.observe(scored.requests)
     for part in np.array_split(scored.requests, 37):
         bit_by_bit.observe(part)
@@ -62,7 +63,8 @@ def test_between_surveys_a_review_touches_few_keys(pairs, monkeypatch):
     trace = generate(f"drift:n=100000,m=3000,hot=4,period=40,pairs={pairs}")
     history, scored = trace.split(0.8)
     monkeypatch.setattr("training.scoring.forecaster._THRIFTY_FROM", 0)  # As late in a long trace.
-    policy, sizes = Policy("pretrained", cost=64).fit(history), []
+    policy = Policy("pretrained", cost=64).fit(history)
+    sizes = []
     policy.serve_many(scored[:300])
     before = policy.totals.rebuilds
     view = Features.view

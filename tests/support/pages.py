@@ -9,7 +9,9 @@ from xml.etree import ElementTree
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.text, self.figures = set(), "", []
+        self.tags = set()
+        self.text = ""
+        self.figures = []
         self.feed(Path(path).read_text())
 
     def handle_starttag(self, tag, attributes):

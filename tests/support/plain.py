@@ -59,14 +59,20 @@ def offline_optimum(n, requests, cost):
 
 def budget_rule(tree_after, requests, first, cost):
     """Algorithm 2, request by request. `tree_after(t)` is built from requests[:t]."""
-    tree, spent, routing, aborted, rebuilds = tree_after(first), 0, 0, 0, 0
+    tree = tree_after(first)
+    spent = 0
+    routing = 0
+    aborted = 0
+    rebuilds = 0
     for t in range(first, len(requests)):
         d = hops(tree, requests[t])
         if spent < cost and spent + d <= cost:
             spent += d
         else:
             if (new := tree_after(t + 1)) != tree:
-                tree, aborted, rebuilds = new, aborted + max(0, cost - spent), rebuilds + 1
+                tree = new
+                aborted = aborted + max(0, cost - spent)
+                rebuilds = rebuilds + 1
             spent = d = hops(tree, requests[t])
         routing += d
     return routing, aborted, rebuilds
@@ -95,14 +101,16 @@ class Splay:
     """One rotation at a time, on parent pointers."""
 
     def __init__(self, n):
-        self.parents, self.rotations = parents_of(balanced(n)), 0
+        self.parents = parents_of(balanced(n))
+        self.rotations = 0
 
     def rotate_up(self, key):
         parent = self.parents[key]
         for other, above in list(self.parents.items()):
             if above == key and (other > key) == (parent > key):
                 self.parents[other] = parent
-        self.parents[key], self.parents[parent] = self.parents[parent], key
+        self.parents[key] = self.parents[parent]
+        self.parents[parent] = key
         self.rotations += 1
 
     def splay(self, key, below):
@@ -124,7 +132,8 @@ class Splay:
 
 
 def reuse_distances(items):
-    stack, distances = deque(), []
+    stack = deque()
+    distances = []
     for item in items:
         if item in stack:
             distances.append(stack.index(item))
@@ -166,12 +175,14 @@ class Counting(Splay):
             top = parent if self.parents[parent] is None else self.parents[parent]
             is_straight = (key < parent) == (parent < top)
             rising = [key] if top == parent else [parent] if is_straight else [key, key]
-            before, kept = self.potential(), (dict(self.parents), self.rotations)
+            before = self.potential()
+            kept = (dict(self.parents), self.rotations)
             for each in rising:
                 self.rotate_up(each)
             key = rising[0]
             if before - self.potential() <= 1.5:
-                key, (self.parents, self.rotations) = top, kept
+                key = top
+                (self.parents, self.rotations) = kept
 
     def serve(self, request):
         ends = [request] if isinstance(request, int) else list(dict.fromkeys(request))

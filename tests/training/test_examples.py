@@ -39,7 +39,8 @@ def test_sampled_targets_are_unbiased(pairs):
 
 def test_examples_come_from_all_of_every_trace():
     """One trace changes its key halfway, and the other is too short to teach long horizons."""
-    long, short = trace_of(2, np.arange(200_000) // 100_000), trace_of(3, [(0, 2)] * 400)
+    long = trace_of(2, np.arange(200_000) // 100_000)
+    short = trace_of(3, [(0, 2)] * 400)
     examples, held_out = make_examples([long, short], 300, features="counts")
     assert len(examples) + len(held_out) == pytest.approx(300, abs=2)
     assert set(held_out.sizes) == {2, 4}

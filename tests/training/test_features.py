@@ -63,7 +63,8 @@ def test_counts_are_decayed_counts(half_life):
 @pytest.mark.parametrize("radius", [1, 16, 128])
 def test_neighbours_are_sums_over_adjacent_keys(radius, half_life):
     trace = generate("locality:n=640,m=13000,repeat=0.99")
-    counts, columns = decayed(trace, half_life), described(trace, "neighbours")
+    counts = decayed(trace, half_life)
+    columns = described(trace, "neighbours")
     below = [counts[max(0, key - radius) : key].sum() + 0.02 for key in range(640)]
     above = [counts[key + 1 : key + 1 + radius].sum() + 0.02 for key in range(640)]
     assert columns[f"{radius} keys below over {half_life}"] == close(below)
@@ -94,7 +95,8 @@ def test_a_match_foretells_a_loop_that_single_keys_do_not():
 @pytest.mark.parametrize("group", ALL)
 def test_batching_changes_no_feature(group, pairs):
     trace = generate(f"locality:n=300,m=40000,pairs={pairs}")
-    whole, cut = described(trace, group), described(trace, group, [0, 1, 2, 1023, 1024, 9000])
+    whole = described(trace, group)
+    cut = described(trace, group, [0, 1, 2, 1023, 1024, 9000])
     assert all(np.array_equal(whole[column], cut[column]) for column in whole)
 
 

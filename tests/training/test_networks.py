@@ -104,7 +104,8 @@ def test_the_data_module_serves_a_loop_of_ones_own():
     data = ExamplesDataModule(examples, held_out)
     layer = nn.Linear(len(examples.columns), len(examples.horizons))
     nn.init.zeros_(layer.weight)
-    optimizer, batch = torch.optim.Adam(layer.parameters(), 0.01), next(iter(data.val_dataloader()))
+    optimizer = torch.optim.Adam(layer.parameters(), 0.01)
+    batch = next(iter(data.val_dataloader()))
     before = batch.loss(layer(batch.inputs.features))
     for each in data.train_dataloader():
         optimizer.zero_grad()

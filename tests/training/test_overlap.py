@@ -15,7 +15,8 @@ QUICK = {"rule": "never", "baselines": "none"}
 
 
 def edited(trace, how):
-    requests, random = trace.requests.copy(), np.random.default_rng(0)
+    requests = trace.requests.copy()
+    random = np.random.default_rng(0)
     if how == "one changed":
         requests[10] = (requests[10] + 1) % trace.n
     elif how == "one dropped":
@@ -49,7 +50,8 @@ def test_the_advice_on_an_overlap_cures_it(tmp_path):
 
 
 def test_no_wrapper_hides_an_overlap(tmp_path):
-    trace, other = generate("zipf:n=200,m=1000"), generate("uniform:m=300")
+    trace = generate("zipf:n=200,m=1000")
+    other = generate("uniform:m=300")
     model = train_model("mlp:epochs=1,samples=64", [other, trace], tmp_path / "m")
     for q in (
         model,

@@ -60,5 +60,6 @@ def test_a_grid_search_finds_the_memory_that_suits_a_trace():
 def test_score_is_minus_the_log_loss_and_changes_nothing(spec):
     trace = generate("drift:n=30,m=600")
     history, future = trace.split()
-    q, row = create("q", spec).fit(history), evaluate(trace, spec, rule="never", horizon=16)
+    q = create("q", spec).fit(history)
+    row = evaluate(trace, spec, rule="never", horizon=16)
     assert q.score(future) == q.score(future) == pytest.approx(-row.results[0].log_loss)

@@ -100,7 +100,8 @@ class Trained(Served):
     def _ranks(self, histories: Sequence[Trace]) -> Ints:
         if histories[1:]:
             return NO_RANKS
-        vocabulary, end = histories[0].space.vocabulary(), validation_start(histories[0].m)
+        vocabulary = histories[0].space.vocabulary()
+        end = validation_start(histories[0].m)
         items = vocabulary.encode(histories[0].requests[:end])
         return commonest(vocabulary, items, self.most_symbols())
 
@@ -112,7 +113,8 @@ class Trained(Served):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Copies share their loggers and callbacks, which their user will want to read."""
-        memo[id(self.trainer)], memo[id(self)] = self.trainer, (twin := copy.copy(self))
+        memo[id(self.trainer)] = self.trainer
+        memo[id(self)] = (twin := copy.copy(self))
         twin.__dict__.update(copy.deepcopy(self.__getstate__(), memo))
         return twin
 
@@ -122,7 +124,8 @@ def _fitted_to(network: "Network", examples: "Examples") -> "Network":
     import torch
 
     some = examples[:: 1 + len(examples) // 2048]
-    rows, head = some.features[some.stands_for > 0], network.head
+    rows = some.features[some.stands_for > 0]
+    head = network.head
     spread = rows.std(0, dtype=float)
     head.centre.copy_(torch.from_numpy(rows.mean(0, dtype=float)))
     # A feature that never varied in training, such as n, must not move forecasts elsewhere.

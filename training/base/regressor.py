@@ -57,7 +57,8 @@ class Tabular(Scorer):
         """What `learned_` must hold, the rows to train on, and those to validate on."""
         for history in histories:
             require_history(self, history)
-        groups, random = groups_of(self.features), np.random.default_rng(self.seed)
+        groups = groups_of(self.features)
+        random = np.random.default_rng(self.seed)
         examples, held_out = examples_of(histories, self.samples, groups, 0, self.seed)
         report(f"Training {self.result_name()}")
         facts = layout(groups, len(examples.horizons))
@@ -95,9 +96,11 @@ class RegressorPredictor(Tabular):
         return super().vet(trace, first_scored)
 
     def learn_from(self, histories: Sequence[Trace]) -> Learned:
-        regressor, (facts, rows, _) = self._unfitted(), self.tables(histories)
+        regressor = self._unfitted()
+        (facts, rows, _) = self.tables(histories)
         mean = np.average(rows.shares, weights=rows.weights)
-        targets, weights = rows.shares / mean, rows.weights / rows.weights.sum(dtype=float)
+        targets = rows.shares / mean
+        weights = rows.weights / rows.weights.sum(dtype=float)
         with one_thread():
             if has_fit_parameter(regressor, "sample_weight"):
                 regressor.fit(rows.features, targets, sample_weight=weights * len(weights))
@@ -110,7 +113,8 @@ class RegressorPredictor(Tabular):
         return facts | {"regressor": holder, "mean": np.array([mean])}
 
     def scores(self, view: View) -> Scores:
-        (regressor,), (mean,) = self.learned_["regressor"], self.learned_["mean"]
+        (regressor,) = self.learned_["regressor"]
+        (mean,) = self.learned_["mean"]
 
         @functools.cache
         def shares(column: int) -> Floats:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 Context = Annotated[int, Range(1, 4096)]
 Layers = Annotated[int, Range(1, 16)]
-_SYMBOLS_BESIDE_FEATURES, _SYMBOLS_ALONE = 256, 4096
+_SYMBOLS_BESIDE_FEATURES = 256
+_SYMBOLS_ALONE = 4096
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

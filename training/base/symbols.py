@@ -15,7 +15,8 @@ from training.counts.running_counts import RunningCounts
 from training.examples.splits import recent, require_history
 from training.threads import one_thread
 
-_MOST_SYMBOLS, _MOST_REQUESTS = 4096, 60_000
+_MOST_SYMBOLS = 4096
+_MOST_REQUESTS = 60_000
 _UNSEEN_SHARE = 0.01
 
 
@@ -76,7 +77,8 @@ class Commonest:
         return symbols
 
     def demand(self, shares: Floats, horizon: int) -> Demand:
-        seen, named = self._items.total + 1, self._alphabet.named()
+        seen = self._items.total + 1
+        named = self._alphabet.named()
         named = named[self._items.of(named) > 0]
         unit = shares[-1] / self._others + 1 / seen if self._others else 0.0  # It saw too few.
         own = shares[self._alphabet.of(named)] - unit * self._items.of(named)

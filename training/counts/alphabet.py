@@ -27,7 +27,8 @@ class Alphabet:
         codes = np.append(PairDemand.encode(vocabulary.n, ranks), np.iinfo(np.int64).max)
         self._order = np.argsort(codes, kind="stable")
         self._codes = codes[self._order]
-        self._symbols, self._size = np.full(1, self.other, np.int32), 0
+        self._symbols = np.full(1, self.other, np.int32)
+        self._size = 0
         self._named = np.empty(0, np.int32)
 
     def of(self, items: Ints) -> Ints:
@@ -40,7 +41,8 @@ class Alphabet:
                 self._codes[places] == codes, self._order[places], self.other
             )
             named = np.flatnonzero(self._symbols[self._size : size] < self.other) + self._size
-            self._named, self._size = np.append(self._named, named.astype(np.int32)), size
+            self._named = np.append(self._named, named.astype(np.int32))
+            self._size = size
         return self._symbols.take(items)
 
     def named(self) -> Ints:
@@ -60,10 +62,12 @@ class Alphabet:
 
 @compiled
 def _by_recency(items: Ints, recent: Ints) -> Ints:
-    latest, count = np.empty(RECENT_SYMBOLS, np.int32), 0
+    latest = np.empty(RECENT_SYMBOLS, np.int32)
+    count = 0
     for item in recent[::-1]:
         if item >= 0 and count < RECENT_SYMBOLS and item not in latest[:count]:
-            latest[count], count = item, count + 1
+            latest[count] = item
+            count = count + 1
     symbols = np.full(len(items), RECENT_SYMBOLS, np.int32)
     for symbol in range(count):
         for i in range(len(items)):

@@ -10,7 +10,8 @@ from training.counts.running_counts import RunningCounts
 LENGTH = 4096
 _HALF_LIVES_KEPT = 8
 _SPREAD = 2  # The fast and the slow half-life lie this far from the horizon's.
-_SLOW_SHARE, _LONG_RUN_SHARE = 0.4, 0.05
+_SLOW_SHARE = 0.4
+_LONG_RUN_SHARE = 0.05
 
 
 class Cache:

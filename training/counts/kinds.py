@@ -22,11 +22,13 @@ class Kinds:
 
     def __init__(self, space: Space) -> None:
         self._counts = RunningCounts(space)
-        self._cache, self._times = Cache(self._counts), np.zeros(space.n, np.int64)
+        self._cache = Cache(self._counts)
+        self._times = np.zeros(space.n, np.int64)
         self._head = np.full(2, -1)  # The last key, and the last that was no quick repeat.
 
     def symbols_of(self, requests: Requests) -> Ints:
-        now, items = self._counts.total, self._counts.observe(requests)
+        now = self._counts.total
+        items = self._counts.observe(requests)
         self._cache.observe(items)
         self._times = grown(self._times, self._counts.vocabulary.size)
         return _kinds(self._times, self._head, items, now, self._counts.vocabulary.n)
@@ -53,7 +55,9 @@ def _kinds(times: Ints, head: Ints, items: Ints, now: int, n: int) -> Ints:
     kinds = np.empty(len(items), np.int64)
     for i, item in enumerate(items):
         now += 1
-        gap, is_new, times[item] = now - times[item], times[item] == 0, now
+        gap = now - times[item]
+        is_new = times[item] == 0
+        times[item] = now
         kinds[i] = _NEW if is_new else np.searchsorted(_GAPS, gap)
         if item < n and (is_new or gap > _LEAST_GAP_OF_A_STEP):
             kinds[i] = _STEP if item - 1 in (head[0], head[1]) else kinds[i]

@@ -22,7 +22,8 @@ class RunningCounts:
 
     def __init__(self, space: Space) -> None:
         self._tally = Tally(space)
-        self.vocabulary, self.total = self._tally.vocabulary, 0
+        self.vocabulary = self._tally.vocabulary
+        self.total = 0
         self._period = _PERIOD_PER_ROOT_N * math.isqrt(space.n)
         self._latest: Ints = np.empty(0, np.int32)
         self._background: Background | None = None
@@ -33,7 +34,8 @@ class RunningCounts:
         self._tally.add(items)
         self.total += len(items)
         if len(items) > (inside := self.total % self._period):
-            self._latest, self._background = items[len(items) - inside :].copy(), None
+            self._latest = items[len(items) - inside :].copy()
+            self._background = None
         else:
             self._latest = np.concatenate([self._latest, items])
         return items
@@ -43,7 +45,9 @@ class RunningCounts:
 
     def demand(self, unit: float, rest: float, more: tuple[Ints, Floats] | None = None) -> Demand:
         """`unit` for each request so far, `rest` for any, and `more`: increasing items, weights."""
-        vocabulary, settled, others = self.vocabulary, self.total - len(self._latest), None
+        vocabulary = self.vocabulary
+        settled = self.total - len(self._latest)
+        others = None
         if settled and vocabulary.size == vocabulary.n > FEW_KEYS:
             listed, counts = sparse.summed(vocabulary.n, self._latest, np.ones(len(self._latest)))
             if self._background is None:

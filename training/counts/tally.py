@@ -48,15 +48,18 @@ def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[In
     room = 0
     for word in marks:
         room += 64 if word else 0
-    items, kept = np.empty(room, np.int32), np.empty(room)
-    size, scale = 0, 1 / unit
+    items = np.empty(room, np.int32)
+    kept = np.empty(room)
+    size = 0
+    scale = 1 / unit
     for place in range(len(marks)):
         word = marks[place]
         while word:
             bit = word & (~word + unsigned(1))
             item = 64 * place + wide(trailing_zeros(word))
             word ^= bit
-            items[size], kept[size] = item, weights[item] * scale
+            items[size] = item
+            kept[size] = weights[item] * scale
             if kept[size] > least:
                 size += 1
             else:

@@ -14,7 +14,8 @@ from training.examples.splits import require_history, validation_start
 from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder, trained_horizons
 from training.features.selection import groups_of
 
-_WARM_UP_SHARE, _LONGEST_WARM_UP = 1 / 16, 4096
+_WARM_UP_SHARE = 1 / 16
+_LONGEST_WARM_UP = 4096
 _FULL_SHARE_LENGTH = 1 << 16  # A longer trace gets no more examples than one of this length.
 Samples = Annotated[int, Range(64, 1e5)]
 
@@ -81,7 +82,8 @@ def examples_of(
     for history, its_times in zip(histories, times, strict=True):
         if histories[1:]:
             report(f"Taking {len(its_times):,} examples from {history.name}")
-        known, split = history.space.vocabulary(), validation_start(history.m)
+        known = history.space.vocabulary()
+        split = validation_start(history.m)
         items = known.encode(history.requests)
         recorder = Recorder(history.space, known, Alphabet(known, ranks), groups, context)
         for time, place in zip(its_times, places, strict=False):

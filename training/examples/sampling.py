@@ -5,7 +5,9 @@ import numpy as np
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined
 
-_EVEN_SHARE, _FOCUS_SHARE, _FUTURE_SHARE = 0.25, 0.25, 0.5
+_EVEN_SHARE = 0.25
+_FOCUS_SHARE = 0.25
+_FUTURE_SHARE = 0.5
 _RESCALINGS = 3
 
 
@@ -21,7 +23,8 @@ def sample_items(
     size = len(appeal)
     if size <= most:
         return np.arange(size, dtype=np.int32), np.ones(size, np.float32)
-    listed, count = np.empty(len(focus) + 2 * lengths[-1], np.int32), 0
+    listed = np.empty(len(focus) + 2 * lengths[-1], np.int32)
+    count = 0
     for item in focus:
         count = _favour(appeal, listed, count, item, _FOCUS_SHARE / len(focus))
     for k in range(len(lengths)):
@@ -32,10 +35,13 @@ def sample_items(
             else:  # A new pair counts for its keys.
                 count = _favour(appeal, listed, count, ends[item, 0], weight / 2)
                 count = _favour(appeal, listed, count, ends[item, 1], weight / 2)
-    items, stands_for, taken = np.empty(most, np.int32), np.empty(most, np.float32), 0
+    items = np.empty(most, np.int32)
+    stands_for = np.empty(most, np.float32)
+    taken = 0
     spacing = size / (_EVEN_SHARE * most)
     for draw in range(int(_EVEN_SHARE * most)):
-        items[taken], stands_for[taken] = min(int((draw + luck) * spacing), size - 1), spacing
+        items[taken] = min(int((draw + luck) * spacing), size - 1)
+        stands_for[taken] = spacing
         taken += appeal[items[taken]] == 0
     chances = appeal[listed[:count]] + _EVEN_SHARE / size
     for _ in range(_RESCALINGS):  # Chances are capped at 1, so hand on the excess.
@@ -45,8 +51,10 @@ def sample_items(
         appeal[listed[i]] = 0
         offset += chances[i]
         if offset >= 1 and taken < most:
-            items[taken], stands_for[taken] = listed[i], 1 / chances[i]
-            offset, taken = offset - 1, taken + 1
+            items[taken] = listed[i]
+            stands_for[taken] = 1 / chances[i]
+            offset = offset - 1
+            taken = taken + 1
     return items[:taken], stands_for[:taken]
 
 

@@ -99,7 +99,8 @@ class Recorder:
         context: int,
     ) -> None:
         self.features = Features(space, groups, context)
-        self._known, self._alphabet = known, alphabet
+        self._known = known
+        self._alphabet = alphabet
         self._scratch = np.zeros(space.n, np.float32)  # A zero for each item, between uses.
 
     def describe(
@@ -117,15 +118,20 @@ class Recorder:
             examples.items.shape[1],
             random.random(),
         )
-        view, taken = self.features.view(items), slice(len(items))
+        view = self.features.view(items)
+        taken = slice(len(items))
         symbols, examples.recent_symbols[i] = self._alphabet.of_view(items, view.recent)
-        examples.items[i, taken], examples.symbols[i, taken] = items, symbols
-        examples.features[i, taken], examples.stands_for[i] = view.features, 0
+        examples.items[i, taken] = items
+        examples.symbols[i, taken] = symbols
+        examples.features[i, taken] = view.features
+        examples.stands_for[i] = 0
         examples.stands_for[i, taken] = stands_for
-        examples.recent[i], examples.tokens[i] = view.recent, view.tokens
+        examples.recent[i] = view.recent
+        examples.tokens[i] = view.tokens
 
     def label(self, examples: Examples, i: int, future: Ints) -> None:
-        lengths, counts = _lengths(examples, future), self._scratch[: examples.sizes[i]]
+        lengths = _lengths(examples, future)
+        counts = self._scratch[: examples.sizes[i]]
         _shares(counts, future, self._known.ends(), examples.items[i], lengths, examples.shares[i])
         examples.complete[i] = lengths / examples.horizons
 

@@ -37,14 +37,16 @@ class Activity:
 
     def __init__(self, space: Space) -> None:
         self.vocabulary = space.vocabulary()
-        self.n, self.now = space.n, 0
+        self.n = space.n
+        self.now = 0
         self.log = np.zeros(1024, np.int32)
         """The item that was requested at each time. Read it with `at`."""
         self.earlier = np.zeros(1024, np.int64)
         """When the item at each time had been requested before. Read it with `at`."""
         self.item_times = np.zeros(space.n, np.int64)
         self.key_times = np.zeros(space.n, np.int64)
-        self.unseen_keys, self.newest_key = space.n, 0
+        self.unseen_keys = space.n
+        self.newest_key = 0
         self.rows = np.full(space.n, -1, np.int32)
         """For each item that is being described, its row; otherwise -1."""
 
@@ -54,11 +56,13 @@ class Activity:
         self.item_times = grown(self.item_times, self.vocabulary.size)
         self.rows = grown(self.rows, self.vocabulary.size, -1)
         length = min(1 << (self.now + len(items)).bit_length(), _LONGEST_LOG)
-        self.log, self.earlier = grown(self.log, length), grown(self.earlier, length)
+        self.log = grown(self.log, length)
+        self.earlier = grown(self.earlier, length)
         ends = self.vocabulary.ends()
         touches = _log(self.log, self.earlier, self.item_times, self.n, ends, items, self.now)
         found, self.newest_key = _note_keys(self.key_times, ends, items, self.now, self.newest_key)
-        self.now, self.unseen_keys = self.now + len(items), self.unseen_keys - found
+        self.now = self.now + len(items)
+        self.unseen_keys = self.unseen_keys - found
         return Arrivals(items, Touches(*touches))
 
     def latest(self, count: int) -> Ints:
@@ -81,12 +85,16 @@ def age_of(then: int, now: int) -> int:
 def _log(
     log: Ints, earlier: Ints, item_times: Ints, n: int, ends: Ints, items: Ints, now: int
 ) -> tuple[Ints, Ints, Ints]:
-    touched, size = np.empty(3 * len(items), np.int32), 0
-    times, previous = np.empty(len(touched), np.int64), np.empty(len(touched), np.int64)
+    touched = np.empty(3 * len(items), np.int32)
+    size = 0
+    times = np.empty(len(touched), np.int64)
+    previous = np.empty(len(touched), np.int64)
     for item in items:
         now += 1
-        place, is_new_pair = now & (len(log) - 1), item >= n and item_times[item] == 0
-        log[place], earlier[place] = item, item_times[item]
+        place = now & (len(log) - 1)
+        is_new_pair = item >= n and item_times[item] == 0
+        log[place] = item
+        earlier[place] = item_times[item]
         for i in range(3 if is_new_pair else 1):
             each = ends[item, i - 1] if i else item
             touched[size], times[size], previous[size] = each, now, item_times[each]
@@ -103,6 +111,7 @@ def _note_keys(key_times: Ints, ends: Ints, items: Ints, now: int, newest: int) 
         for side in range(2):
             key = ends[item, side]
             if key_times[key] == 0:
-                found, newest = found + 1, key
+                found = found + 1
+                newest = key
             key_times[key] = now
     return found, newest

@@ -35,7 +35,8 @@ def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
     for i in range(len(items)):
         record = records[items[i]]
         if record[_COUNT]:
-            record[_EARLIER_GAP], record[_GAP] = record[_GAP], times[i] - previous[i]
+            record[_EARLIER_GAP] = record[_GAP]
+            record[_GAP] = times[i] - previous[i]
         else:
             record[_FIRST] = times[i]
         record[_COUNT] += 1
@@ -45,7 +46,8 @@ def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
 def _describe(records: Ints, times: Ints, now: int, items: Ints, out: Floats) -> None:
     for row in range(len(items)):
         item = items[row]
-        age, gap = age_of(times[item], now), min(records[item, _GAP], NEVER) or NEVER
+        age = age_of(times[item], now)
+        gap = min(records[item, _GAP], NEVER) or NEVER
         values = (
             float(age),
             float(gap),

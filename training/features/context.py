@@ -11,7 +11,8 @@ TOKEN_COLUMNS = ("age", "step in key order", "is new", "popularity")
 
 class Context:
     def __init__(self, activity: Activity, length: int) -> None:
-        self._activity, self.length = activity, length
+        self._activity = activity
+        self.length = length
         self._counts = np.zeros(0, np.int64)
 
     def observe(self, arrivals: Arrivals) -> None:
@@ -24,7 +25,8 @@ class Context:
 
     def tokens(self) -> tuple[Ints, Floats]:
         """The last items, oldest first and -1 before the first, and TOKEN_COLUMNS for each."""
-        activity, ends = self._activity, self._activity.vocabulary.ends()
+        activity = self._activity
+        ends = self._activity.vocabulary.ends()
         return _tokens(
             activity.log, activity.earlier, self._counts, ends, activity.now, self.length
         )

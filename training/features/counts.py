@@ -10,7 +10,10 @@ from training.features.group import SMALL, FeatureGroup
 
 _HALF_LIVES = np.array([2.0, 8, 32, 128, 512, 2048, 8192, 65536])
 _FADING = fading_table(_HALF_LIVES)
-_HOT_HALF_LIFE, _HOT_AGE, _HOT_COUNT = 4, 6, 2.5  # The first two are in reaches.
+# The first two are in reaches.
+_HOT_HALF_LIFE = 4
+_HOT_AGE = 6
+_HOT_COUNT = 2.5
 
 
 class Counts(FeatureGroup):
@@ -27,7 +30,8 @@ class Counts(FeatureGroup):
         _observe(self._counts, _FADING, *arrivals.touches)
 
     def describe(self, items: Ints, out: Floats) -> None:
-        times, now = self.activity.item_times, self.activity.now
+        times = self.activity.item_times
+        now = self.activity.now
         _describe(self._counts, _FADING, filling(_HALF_LIVES, now), times, now, items, out)
 
     def nominate(self, reach: int) -> Ints:
@@ -41,7 +45,8 @@ class Counts(FeatureGroup):
 @compiled
 def _observe(counts: Floats, fading: Floats, items: Ints, times: Ints, previous: Ints) -> None:
     for i in range(len(items)):
-        item, age = items[i], times[i] - previous[i]
+        item = items[i]
+        age = times[i] - previous[i]
         for k in range(len(_HALF_LIVES)):
             counts[item, k] = 1 + counts[item, k] * faded(fading, age, k)
 
@@ -61,7 +66,8 @@ def _describe(
 def _hot(
     counts: Floats, fading: Floats, k: int, log: Ints, times: Ints, now: int, reach: int
 ) -> Ints:
-    hot, size = np.empty(_HOT_AGE * reach, np.int32), 0
+    hot = np.empty(_HOT_AGE * reach, np.int32)
+    size = 0
     for age in range(min(len(hot), now)):
         hot[size] = item = at(log, now - age)
         size += times[item] == now - age and counts[item, k] * faded(fading, age, k) > _HOT_COUNT

@@ -27,11 +27,13 @@ class Ends(FeatureGroup):
         self._times = np.zeros(activity.n, np.int64)
 
     def observe(self, arrivals: Arrivals) -> None:
-        ends, start = self.activity.vocabulary.ends(), self.activity.now - len(arrivals.items)
+        ends = self.activity.vocabulary.ends()
+        start = self.activity.now - len(arrivals.items)
         _observe(self._counts, self._times, _FADING, ends, arrivals.items, start)
 
     def describe(self, items: Ints, out: Floats) -> None:
-        ends, now = self.activity.vocabulary.ends(), self.activity.now
+        ends = self.activity.vocabulary.ends()
+        now = self.activity.now
         fill = filling(_HALF_LIVES, now)
         _describe(self._counts, self._times, _FADING, fill, ends, now, items, out)
 
@@ -48,7 +50,8 @@ def _observe(
         now += 1
         for side in range(2):
             key = ends[item, side]
-            age, times[key] = now - times[key], now
+            age = now - times[key]
+            times[key] = now
             for k in range(len(_HALF_LIVES)):
                 counts[key, k] = 0.5 + counts[key, k] * faded(fading, age, k)
 
@@ -66,10 +69,13 @@ def _describe(
 ) -> None:
     width = len(_HALF_LIVES)
     for row in range(len(items)):
-        low, high = ends[items[row], 0], ends[items[row], 1]
+        low = ends[items[row], 0]
+        high = ends[items[row], 1]
         for k in range(width):
             one = counts[low, k] * faded(fading, now - times[low], k) * fill[k]
             other = counts[high, k] * faded(fading, now - times[high], k) * fill[k]
-            out[row, k], out[row, width + k] = max(one, other) + SMALL, min(one, other) + SMALL
+            out[row, k] = max(one, other) + SMALL
+            out[row, width + k] = min(one, other) + SMALL
         ages = age_of(times[low], now), age_of(times[high], now)
-        out[row, 2 * width], out[row, 2 * width + 1] = min(ages), max(ages)
+        out[row, 2 * width] = min(ages)
+        out[row, 2 * width + 1] = max(ages)

@@ -44,7 +44,8 @@ def _vote(log: Ints, earlier: Ints, now: int, rows: Ints, out: Floats) -> None:
 
 @compiled
 def _followers(log: Ints, earlier: Ints, now: int, reach: int) -> Ints:
-    found, size = np.empty(reach + _ANCHORS * _LEAST_NOMINATED, np.int32), 0
+    found = np.empty(reach + _ANCHORS * _LEAST_NOMINATED, np.int32)
+    size = 0
     for lag in range(min(_ANCHORS, now)):
         then = at(earlier, now - lag)
         if then and now - then < _OLDEST:

@@ -57,17 +57,21 @@ def _agreement(log: Ints, now: int, then: int, length: int) -> int:
 @compiled
 def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
     for now in range(start + 1, end + 1):
-        code, hashed = 0, 0
+        code = 0
+        hashed = 0
         for kind in range(len(_LENGTHS)):
             length = _LENGTHS[kind]
             if now < length:
                 break
             for back in range(hashed, length):
                 code = (code + at(log, now - back) + 1) * 0x5851F42D4C957F2D
-            slot, hashed = (code >> 40) & (table.shape[1] - 1), length
-            then, table[kind, slot] = table[kind, slot], now
+            slot = (code >> 40) & (table.shape[1] - 1)
+            hashed = length
+            then = table[kind, slot]
+            table[kind, slot] = now
             if now - then < MEMORY // 2 and _agreement(log, now, then, length) == length:
-                found[kind, 0], found[kind, 1] = now, then
+                found[kind, 0] = now
+                found[kind, 1] = then
 
 
 @inlined
@@ -82,7 +86,8 @@ def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None
     for kind in range(len(_LENGTHS)):
         lag, distance = _match(found, kind, now)
         agreement = _agreement(log, now, now - distance, _COMPARED) if distance else 0
-        facts, first = (agreement + 1.0, lag + 1.0, distance + 1.0), kind * _WIDTH
+        facts = (agreement + 1.0, lag + 1.0, distance + 1.0)
+        first = kind * _WIDTH
         for row in range(len(out)):
             for column in range(len(_BANDS)):
                 out[row, first + column] = SMALL
@@ -99,7 +104,8 @@ def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None
 
 @compiled
 def _continuations(found: Ints, log: Ints, now: int, reach: int) -> Ints:
-    items, size = np.empty(len(_LENGTHS) * reach, np.int32), 0
+    items = np.empty(len(_LENGTHS) * reach, np.int32)
+    size = 0
     for kind in range(len(_LENGTHS)):
         distance = _match(found, kind, now)[1]
         trust = _agreement(log, now, now - distance, _COMPARED)

@@ -13,11 +13,14 @@ _SPANS = len(_HALF_LIVES)
 _RADII = (1, 4, 16, 128)
 _BLOCK_BITS = 7  # No radius may exceed a block.
 _BLOCK = 1 << _BLOCK_BITS
-_EPOCH, _REMEMBERED_EPOCHS = 4096, 32
+_EPOCH = 4096
+_REMEMBERED_EPOCHS = 32
 _GROWTH = np.exp2(np.arange(_EPOCH)[:, None] / _HALF_LIVES)
 _SHRINKING = np.exp2(-_EPOCH * np.arange(_REMEMBERED_EPOCHS)[:, None] / _HALF_LIVES)
 _SHRINKING[_SHRINKING < 1e-100] = 0
-_HEADS, _HEAD_RADIUS, _NOMINATED_PER_NEIGHBOUR = 48, 16, 12
+_HEADS = 48
+_HEAD_RADIUS = 16
+_NOMINATED_PER_NEIGHBOUR = 12
 
 
 class Neighbours(FeatureGroup):
@@ -41,13 +44,15 @@ class Neighbours(FeatureGroup):
         self._epochs = np.zeros(blocks, np.int64)
 
     def observe(self, arrivals: Arrivals) -> None:
-        ends, start = self.activity.vocabulary.ends(), self.activity.now - len(arrivals.items)
+        ends = self.activity.vocabulary.ends()
+        start = self.activity.now - len(arrivals.items)
         _observe(self._sums, self._epochs, _GROWTH, _SHRINKING, ends, arrivals.items, start)
 
     def describe(self, items: Ints, out: Floats) -> None:
         activity = self.activity
         scales = self._scales() * filling(_HALF_LIVES, activity.now)
-        ends, epoch = activity.vocabulary.ends(), activity.now // _EPOCH
+        ends = activity.vocabulary.ends()
+        epoch = activity.now // _EPOCH
         _describe(self._sums, self._epochs, scales, epoch, activity.n, ends, items, out)
 
     def nominate(self, reach: int) -> Ints:
@@ -77,7 +82,9 @@ def _observe(
                         kept = sums[block, i, k] * shrinking[gone, k]
                         sums[block, i, k] = kept if kept > 1e-100 else 0.0
                 epochs[block] = epoch
-            a, b, c = growth[phase, 0] / sides, growth[phase, 1] / sides, growth[phase, 2] / sides
+            a = growth[phase, 0] / sides
+            b = growth[phase, 1] / sides
+            c = growth[phase, 2] / sides
             flat = sums[block].ravel()
             for i in range(unsigned(place + 1), unsigned(_BLOCK + 1)):
                 flat[3 * i] += a
@@ -90,7 +97,9 @@ def _between(
     sums: Floats, epochs: Ints, scales: Floats, epoch: int, first: int, end: int, k: int
 ) -> float:
     """The count of the keys [first, end), which lie in one block or two."""
-    left, right, span = unsigned(first >> _BLOCK_BITS), unsigned(end >> _BLOCK_BITS), unsigned(k)
+    left = unsigned(first >> _BLOCK_BITS)
+    right = unsigned(end >> _BLOCK_BITS)
+    span = unsigned(k)
     below = sums[left, unsigned(first & (_BLOCK - 1)), span]
     upto = sums[right, unsigned(end & (_BLOCK - 1)), span]
     scale = scales[unsigned(min(epoch - epochs[left], _REMEMBERED_EPOCHS - 1)), span]
@@ -112,9 +121,11 @@ def _describe(
     out: Floats,
 ) -> None:
     for row in range(len(items)):
-        low, above = wide(ends[items[row], 0]), ends[items[row], 1] + 1
+        low = wide(ends[items[row], 0])
+        above = ends[items[row], 1] + 1
         for r in range(len(_RADII)):
-            first, end = max(0, low - _RADII[r]), min(n, above + _RADII[r])
+            first = max(0, low - _RADII[r])
+            end = min(n, above + _RADII[r])
             for k in range(_SPANS):
                 lower = _between(sums, epochs, scales, epoch, first, low, k)
                 upper = _between(sums, epochs, scales, epoch, above, end, k)
@@ -127,7 +138,9 @@ def _ahead(
     sums: Floats, epochs: Ints, scales: Floats, log: Ints, now: int, n: int, reach: int
 ) -> Ints:
     """The keys beside recent ones: on each side, the more the busier the other side has been."""
-    ranges, count, epoch = np.empty(_HEADS, np.int64), 0, now // _EPOCH
+    ranges = np.empty(_HEADS, np.int64)
+    count = 0
+    epoch = now // _EPOCH
     for lag in range(min(_HEADS, now)):
         key = wide(at(log, now - lag))
         if key < n:
@@ -138,8 +151,12 @@ def _ahead(
             down = min(wide(_NOMINATED_PER_NEIGHBOUR * max(above - below, above / 8)), most)
             ranges[count] = max(key - down, 0) << 32 | min(key + up + 1, n)
             count += 1
-    keys, size, reached = np.empty(_HEADS * (reach + 1), np.int32), 0, 0
+    keys = np.empty(_HEADS * (reach + 1), np.int32)
+    size = 0
+    reached = 0
     for packed in np.sort(ranges[:count]):
         for each in range(max(packed >> 32, reached), packed & 0xFFFFFFFF):
-            keys[size], size, reached = each, size + 1, each + 1
+            keys[size] = each
+            size = size + 1
+            reached = each + 1
     return keys[:size]

@@ -22,7 +22,8 @@ class Position(FeatureGroup):
     )
 
     def describe(self, items: Ints, out: Floats) -> None:
-        activity, ends = self.activity, self.activity.vocabulary.ends()
+        activity = self.activity
+        ends = self.activity.vocabulary.ends()
         state = activity.key_times, activity.log, activity.now, activity.newest_key
         _describe(*state, ends, items, out)
 
@@ -36,9 +37,11 @@ class Position(FeatureGroup):
 def _describe(
     times: Ints, log: Ints, now: int, newest: int, ends: Ints, items: Ints, out: Floats
 ) -> None:
-    n, last = len(times), ends[at(log, now), 0]
+    n = len(times)
+    last = ends[at(log, now), 0]
     for row in range(len(items)):
-        low, high = ends[items[row], 0], ends[items[row], 1]
+        low = ends[items[row], 0]
+        high = ends[items[row], 1]
         values = (
             low - last + 1 if low >= last else 2 * n,
             last - low + 1 if low <= last else 2 * n,

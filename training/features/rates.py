@@ -10,7 +10,8 @@ from training.features.group import SMALL, FeatureGroup
 _HALF_LIVES = np.array([8.0, 128, 2048])
 _PACES = 1 - np.exp2(-1 / _HALF_LIVES)
 _EVENTS = ("new items", "log age", "replays", "steps to an adjacent key")
-_NEW_ITEMS, _SLOWEST = 0, -1
+_NEW_ITEMS = 0
+_SLOWEST = -1
 
 
 class Rates(FeatureGroup):
@@ -29,7 +30,8 @@ class Rates(FeatureGroup):
         self._rates = np.zeros((len(_EVENTS), len(_HALF_LIVES)))
 
     def observe(self, arrivals: Arrivals) -> None:
-        activity, ends = self.activity, self.activity.vocabulary.ends()
+        activity = self.activity
+        ends = self.activity.vocabulary.ends()
         start = activity.now - len(arrivals.items)
         _observe(self._rates, activity.log, activity.earlier, ends, start, activity.now)
 
@@ -43,7 +45,9 @@ class Rates(FeatureGroup):
 @compiled
 def _observe(rates: Floats, log: Ints, earlier: Ints, ends: Ints, start: int, end: int) -> None:
     for now in range(start + 1, end + 1):
-        item, last, replayed = at(log, now), at(earlier, now), at(earlier, now - 1)
+        item = at(log, now)
+        last = at(earlier, now)
+        replayed = at(earlier, now - 1)
         events = (
             1.0 * (last == 0),
             np.log2(min(now - last, NEVER) if last else NEVER),

@@ -61,7 +61,8 @@ class Features:
         return View(items, features, *self._context.tokens())
 
     def _numbers(self, items: Ints) -> Floats:
-        features, rows = np.zeros((len(items), self._starts[-1]), np.float32), self._activity.rows
+        features = np.zeros((len(items), self._starts[-1]), np.float32)
+        rows = self._activity.rows
         rows[items] = np.arange(len(items), dtype=np.int32)
         for group, (first, end) in zip(self._groups, pairwise(self._starts), strict=True):
             group.describe(items, features[:, first:end])
@@ -82,7 +83,8 @@ def _take_logs(numbers: Floats) -> bool:
 
     Says whether all were positive and finite.
     """
-    bits, faults = numbers.view(np.int32), np.int32(0)
+    bits = numbers.view(np.int32)
+    faults = np.int32(0)
     for i in range(len(bits)):
         word = bits[i]
         faults |= np.int32(word - 1) | np.int32(word + 0x800000)  # Either sets the sign bit.
@@ -96,7 +98,8 @@ def _take_logs(numbers: Floats) -> bool:
 
 @compiled
 def _distinct(items: Ints) -> Ints:
-    kept, size = np.empty(len(items), np.int32), 0
+    kept = np.empty(len(items), np.int32)
+    size = 0
     for i in range(len(items)):
         kept[size] = items[i]
         size += i == 0 or items[i] != items[i - 1]

@@ -11,7 +11,9 @@ from torch.utils.data import DataLoader
 from training.examples.targets import Examples
 from training.networks.loss import Batch, batch_of
 
-_BATCH_TIMES, _LEAST_BATCHES, _MOST_BATCHES = 16, 16, 1536
+_BATCH_TIMES = 16
+_LEAST_BATCHES = 16
+_MOST_BATCHES = 1536
 
 
 class ExamplesDataModule(lightning.LightningDataModule):
@@ -35,9 +37,12 @@ class ExamplesDataModule(lightning.LightningDataModule):
         self, examples: Examples, held_out: Examples, batch_size: int | None = None, seed: int = 0
     ) -> None:
         super().__init__()
-        self.examples, self.held_out, count = examples, held_out, len(examples)
+        self.examples = examples
+        self.held_out = held_out
+        count = len(examples)
         usual = max(2, min(_BATCH_TIMES, count // _LEAST_BATCHES), count // _MOST_BATCHES)
-        self.batch_size, self.seed = batch_size or usual, seed
+        self.batch_size = batch_size or usual
+        self.seed = seed
 
     def seed_of(self, epoch: int) -> int:
         return int(np.random.SeedSequence([self.seed, epoch]).generate_state(1)[0])
@@ -57,7 +62,8 @@ class _Order:
     """A shuffle that depends on the epoch alone. Lightning tells it the epoch."""
 
     def __init__(self, data: ExamplesDataModule) -> None:
-        self._data, self._epoch = data, 0
+        self._data = data
+        self._epoch = 0
 
     def set_epoch(self, epoch: int) -> None:
         self._epoch = epoch

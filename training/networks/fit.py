@@ -46,7 +46,9 @@ class _Task(lightning.LightningModule):
 
     def __init__(self, q: "Trained", network: Network, data: ExamplesDataModule) -> None:
         super().__init__()
-        self.q, self.network, self.data = q, network.train(), data
+        self.q = q
+        self.network = network.train()
+        self.data = data
         self.fingerprint = _fingerprint(q, network, data.examples)
         self.average = copy.deepcopy(network).requires_grad_(False)
         self.kept: dict[str, Any] = {"loss": math.inf, "state": self._average_state(), "curve": []}
@@ -70,7 +72,8 @@ class _Task(lightning.LightningModule):
     def on_train_epoch_end(self) -> None:
         losses = [float(self.trainer.callback_metrics.get(name, math.nan)) for name in _LOSSES]
         self.kept["curve"].append(losses)
-        name, epoch = self.q.result_name(), self.current_epoch + 1
+        name = self.q.result_name()
+        epoch = self.current_epoch + 1
         report(
             f"Training {name}: epoch {epoch} of {self.q.epochs}, validation loss {losses[1]:.3f}"
         )
@@ -80,7 +83,8 @@ class _Task(lightning.LightningModule):
         reseed(self.data.seed_of(self.current_epoch), self.device)
 
     def configure_optimizers(self) -> Any:
-        weights, rate = self.network.parameters(), self.q.learning_rate
+        weights = self.network.parameters()
+        rate = self.q.learning_rate
         optimizer = torch.optim.AdamW(weights, rate, weight_decay=0.05, fused=True)
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, 0.85)]
 

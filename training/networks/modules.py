@@ -97,7 +97,9 @@ class SequenceNetwork(Network):
 
     def __init__(self, sizes: Sizes, width: int, encoder: nn.Module) -> None:
         super().__init__(sizes)
-        symbols, horizons, self.has_features = sizes.symbols, sizes.horizons, sizes.features > 0
+        symbols = sizes.symbols
+        horizons = sizes.horizons
+        self.has_features = sizes.features > 0
         self.embed_symbol = nn.Embedding(symbols + 1, width, padding_idx=symbols)
         self.dropout = nn.Dropout(0.1)
         self.encoder = encoder

@@ -18,8 +18,10 @@ from training.networks.modules import Network
 from training.networks.repeatable import one_torch_thread
 
 _KEPT = 1024
-_EXAMPLES_PER_HISTORY, _LONGEST_STRIDE = 1024, 1024
-_BATCH_TIMES, _EXAMPLES_PER_STEP = 16, 4
+_EXAMPLES_PER_HISTORY = 1024
+_LONGEST_STRIDE = 1024
+_BATCH_TIMES = 16
+_EXAMPLES_PER_STEP = 4
 _AVERAGING = 0.9
 _ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
 _ADAM |= {"fused": True, "amsgrad": False, "maximize": False}
@@ -49,9 +51,12 @@ class OnlineTrainer:
         period: int,
         seed: int,
     ) -> None:
-        self._served, self._trained = network, copy.deepcopy(network)
+        self._served = network
+        self._trained = copy.deepcopy(network)
         self._adam = _Adam([w for w in self._trained.parameters() if w.requires_grad], rate)
-        self._seen, self._history, self._random = seen, history, np.random.default_rng(seed)
+        self._seen = seen
+        self._history = history
+        self._random = np.random.default_rng(seed)
         self._known = space.vocabulary()
         self._recorder = Recorder(space, self._known, Alphabet(self._known, ranks), groups, context)
         horizons = network.head.out.out_features
@@ -77,17 +82,20 @@ class OnlineTrainer:
 
     def _catch_up(self) -> None:
         lag = requests_per_step(max(self._history, self._now // 2), self._period)
-        lag, features = self._pace if self._now < self._history else lag, self._recorder.features
+        lag = self._pace if self._now < self._history else lag
+        features = self._recorder.features
         while (time := self._next_time) + lag <= self._now:
             features.observe(self._known.decode(self._since(features.now)[: time - features.now]))
             slot = self._made % _KEPT
             self._recorder.describe(self._examples, slot, self._since(time), self._random)
             self._times.append(time)
-            self._made, self._next_time = self._made + 1, time + lag // _EXAMPLES_PER_STEP
+            self._made = self._made + 1
+            self._next_time = time + lag // _EXAMPLES_PER_STEP
             if time >= self._seen and self._made % _EXAMPLES_PER_STEP == 0:
                 self._step()
         if self._times and 2 * (self._times[0] - self._dropped) > len(self._items):
-            self._items, self._dropped = self._since(self._times[0]).copy(), self._times[0]
+            self._items = self._since(self._times[0]).copy()
+            self._dropped = self._times[0]
         self._next_lesson += lag
 
     def _since(self, time: int) -> Ints:
@@ -117,7 +125,8 @@ class _Adam:
     def __init__(self, weights: list[torch.nn.Parameter], rate: float) -> None:
         self._weights: list[torch.Tensor] = list(weights)
         self._means, self._squares = ([torch.zeros_like(w) for w in weights] for _ in range(2))
-        self._steps, self._rate = [torch.zeros(()) for _ in weights], rate
+        self._steps = [torch.zeros(()) for _ in weights]
+        self._rate = rate
 
     def step(self, loss: torch.Tensor) -> None:
         gradients = list(torch.autograd.grad(loss, self._weights, materialize_grads=True))

@@ -49,8 +49,10 @@ class Served(Scorer):
 
         from training.networks.modules import Sizes
 
-        weights, symbols = part_of(learned, "network"), self.symbol_count(learned["ranks"])
-        hidden, horizons = len(weights["head.first.bias"]), int(learned["horizons"][0])
+        weights = part_of(learned, "network")
+        symbols = self.symbol_count(learned["ranks"])
+        hidden = len(weights["head.first.bias"])
+        horizons = int(learned["horizons"][0])
         network = self.network(Sizes(width_of(groups_in(learned)), hidden, horizons, symbols))
         try:
             network.load_state_dict({name: torch.tensor(weights[name]) for name in weights})

@@ -17,7 +17,9 @@ from training.scoring.full_scoring import Survey
 _SCORE_ALL_UP_TO = 768
 _SURVEYS_PER_SIZE = 4
 _SURVEY_BATCH = 2048
-_THRIFTY_FROM, _MOST_EFFORT, _MOST_REACH_EFFORT = 1 << 19, 8, 4
+_THRIFTY_FROM = 1 << 19
+_MOST_EFFORT = 8
+_MOST_REACH_EFFORT = 4
 _REACHES = ((256, 64), (2048, 256), (np.inf, 1024))
 """Up to each horizon, how far the focus reaches. Horizons with one reach share their scores."""
 _UNIFORM_SHARE = 1e-3
@@ -54,21 +56,24 @@ class Scorer(Predictor):
         self._features = Features(space, groups_in(self.learned_), self.context_length)
         self._horizons = HORIZONS[: int(self.learned_["horizons"][0])]
         self._survey: Survey | None = None
-        self._next_survey, self._fresh = 0, {}
+        self._next_survey = 0
+        self._fresh = {}
 
     def observe(self, requests: Requests) -> None:
         while len(requests):
             self._survey_if_due(len(requests))
             room = self._next_survey - self._features.now
             self._advance(requests[:room])
-            requests, self._fresh = requests[room:], {}
+            requests = requests[room:]
+            self._fresh = {}
 
     def _advance(self, requests: Requests) -> None:
         self._features.observe(requests)
 
     def forecast(self, horizon: int) -> Demand:
         self._survey_if_due(0)
-        vocabulary, survey = self._features.vocabulary, self._survey
+        vocabulary = self._features.vocabulary
+        survey = self._survey
         reach = next(reach for longest, reach in _REACHES if horizon <= longest) if survey else 0
         reach *= min(self._effort(), _MOST_REACH_EFFORT)
         if reach not in self._fresh:

@@ -10,7 +10,8 @@ from adaptbst.demand.vocabulary import Vocabulary
 from adaptbst.utils.arrays import Floats, Ints, heaviest
 
 _REACH_PER_LEADER = 2
-_FEWEST_LEADERS, _MOST_LEADERS = 64, 4096
+_FEWEST_LEADERS = 64
+_MOST_LEADERS = 4096
 _PROBE_STRIDE = 8
 _MOST_GROWTH = 4.0  # More than this says something of the probe, and nothing of the others.
 
@@ -21,7 +22,8 @@ class Survey:
     """
 
     def __init__(self, vocabulary: Vocabulary, scores: Floats) -> None:
-        self._vocabulary, self._shares = vocabulary, scores / scores.sum()
+        self._vocabulary = vocabulary
+        self._shares = scores / scores.sum()
         by_key = vocabulary.by_key(np.arange(len(scores), dtype=np.int32), self._shares)
         self._background = Background(by_key.shares())
         self._leaders = heaviest(scores, min(_MOST_LEADERS, len(scores) - 1)).astype(np.int32)

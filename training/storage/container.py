@@ -25,9 +25,11 @@ def read_container(
     """`field` holds the format version. Messages name the `writer` of such files."""
     try:
         with safetensors.safe_open(path, "numpy") as file:
-            about, names = json.loads(file.metadata()["adaptbst"]), file.keys()
+            about = json.loads(file.metadata()["adaptbst"])
+            names = file.keys()
             arrays = {name: file.get_tensor(name) for name in names}
-        version, checksum = int(about[field]), about.pop("checksum", None)
+        version = int(about[field])
+        checksum = about.pop("checksum", None)
     except OSError as error:
         raise InputError(f"Cannot read the file {path}. Check its path.") from error
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:

@@ -52,7 +52,8 @@ def write_model(
 ) -> None:
     """The file also remembers what an `earlier` model, whose training went on, was trained on."""
     check_storable(q)
-    learned, history = vars(q).get("learned_", {}), histories[0]
+    learned = vars(q).get("learned_", {})
+    history = histories[0]
     if any(array.dtype == object for array in learned.values()):
         raise InputError(f"No model file can hold {q.result_name()}: it learned more than numbers.")
     if not requests:
@@ -145,7 +146,8 @@ def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
 
 def _parameters(q: Predictor) -> dict[str, Any]:
     """Where and how it was trained is left out."""
-    values, unstored = q.get_params(deep=False), set(RUN_PARAMETERS) - {"seed", "cost"}
+    values = q.get_params(deep=False)
+    unstored = set(RUN_PARAMETERS) - {"seed", "cost"}
     try:
         return json.loads(json.dumps({key: values[key] for key in values if key not in unstored}))
     except TypeError:

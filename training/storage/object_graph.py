@@ -37,7 +37,8 @@ class Freezer:
         return [kind, number, *facts]
 
     def _described(self, value: Any, name: str) -> list[Any]:
-        kind, torch = type(value), sys.modules.get("torch")
+        kind = type(value)
+        torch = sys.modules.get("torch")
         if isinstance(value, np.ndarray | np.generic):
             if value.dtype.kind in "OU":
                 cells = self.frozen(value.ravel().tolist())
@@ -72,7 +73,8 @@ class Freezer:
 
 class Thawer:
     def __init__(self, arrays: Learned) -> None:
-        self._arrays, self._made = arrays, dict[int, Any]()
+        self._arrays = arrays
+        self._made = dict[int, Any]()
 
     def thawed(self, frozen: Any) -> Any:
         if not isinstance(frozen, list):
@@ -128,7 +130,8 @@ def _class_named(module: str, name: str) -> type | None:
         importlib.import_module(module)
     elif module not in sys.modules:
         return None
-    kind, torch = vars(sys.modules[module]).get(name), sys.modules.get("torch")
+    kind = vars(sys.modules[module]).get(name)
+    torch = sys.modules.get("torch")
     if not isinstance(kind, type) or kind.__module__ != module:
         return None
     is_ours = module.partition(".")[0] in PACKAGES or defined_in(sys.modules[module])

@@ -17,7 +17,9 @@ from adaptbst.utils.jit import compiled, unsigned
 
 RUN = 16
 _FEWEST_LANDMARKS = 4  # In a stretch, and without overlapping each other.
-_SLACK, _DRIFT = 4, 0.06  # How far dropped or added rows may shift the next landmark.
+# How far dropped or added rows may shift the next landmark.
+_SLACK = 4
+_DRIFT = 0.06
 _LEAST_SHARE = 0.05  # Below this, stretches are taken for a program that does the same again.
 _TAIL_IN_SPACINGS = 6
 _FILTER_BITS = 22
@@ -42,7 +44,10 @@ class Stretch(NamedTuple):
 
 def landmarks_of(histories: Sequence[Trace], most: int) -> Landmarks:
     """At most `most` from each history. A copy with another key order adds none."""
-    hashes, places, ends, met = [], [], [0], set()
+    hashes = []
+    places = []
+    ends = [0]
+    met = set()
     for history in histories:
         runs = _hashes(history)
         if (digest := zlib.crc32(runs.data)) not in met:
@@ -68,14 +73,16 @@ def joined(parts: Sequence[Landmarks]) -> Landmarks:
 
 def shared_stretches(landmarks: Landmarks, trace: Trace) -> list[Stretch]:
     """In order. Only a landmark's first occurrence counts, so a loop shares its first round."""
-    runs, mask = _hashes(trace), np.uint64((1 << _FILTER_BITS) - 1)
+    runs = _hashes(trace)
+    mask = np.uint64((1 << _FILTER_BITS) - 1)
     possible = np.zeros(1 << _FILTER_BITS, bool)
     possible[landmarks.hashes & mask] = True
     times = np.flatnonzero(possible[runs & mask])
     _, found, first = np.intersect1d(landmarks.hashes, runs[times], return_indices=True)
     order = np.argsort(first)
     order = order[~_counting(trace, times[first[order]])]
-    times, places = times[first[order]], landmarks.places[found[order]]
+    times = times[first[order]]
+    places = landmarks.places[found[order]]
     steps = np.diff(times)
     breaks = np.flatnonzero(np.abs(np.diff(places) - steps) > _SLACK + _DRIFT * steps) + 1
     stretches = [
@@ -91,7 +98,8 @@ def covered(stretches: Sequence[Stretch], first: int) -> int:
     """How many requests from `first` on lie in the stretches."""
     count = 0
     for start, end, _ in stretches:
-        count, first = count + max(0, end - max(start, first)), max(first, end)
+        count = count + max(0, end - max(start, first))
+        first = max(first, end)
     return count
 
 
@@ -113,10 +121,12 @@ def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:
 
 @compiled
 def _separate(times: Ints) -> int:
-    count, free = 0, 0
+    count = 0
+    free = 0
     for time in times:
         if time >= free:
-            count, free = count + 1, time + RUN
+            count = count + 1
+            free = time + RUN
     return count
 
 

@@ -30,7 +30,8 @@ def save_policy(policy: Policy, path: str | Path) -> None:
         >>> adaptbst.load_policy("live.policy").serve_many(live) == policy.serve_many(live)
         True
     """
-    policy, freezer = copy.copy(policy), Freezer()
+    policy = copy.copy(policy)
+    freezer = Freezer()
     policy.on_change = None
     state = json.dumps(freezer.frozen(policy))
     about = {"policy_format": FORMAT, "version": __version__}

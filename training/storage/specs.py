@@ -19,7 +19,8 @@ def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
     """The model file that `spec` names, if it does, and the parameters that follow it."""
     path, _, settings = spec.rpartition(":")
     if not path or "=" not in settings or (folder / spec).exists():
-        path, settings = spec, ""
+        path = spec
+        settings = ""
     looks_like_one = (folder / path).exists() or any(mark in name_in(spec) for mark in "./\\")
     return (
         (folder / path, settings) if looks_like_one and not is_known("q", name_in(spec)) else None

@@ -100,7 +100,8 @@ class Stored(Predictor):
         """How many scored requests were trained on, and the cure; or None if hardly any were."""
         stretches, exact = self._shared_with(trace)
         if unkept := shared_stretches(self.landmarks, trace) if self.landmarks else []:
-            stretches, exact = sorted(stretches + unkept), False
+            stretches = sorted(stretches + unkept)
+            exact = False
         tolerated = 0 if exact else max(RUN, _TOLERATED_SHARE * (trace.m - first_scored))
         if (count := covered(stretches, first_scored)) <= tolerated:
             return None

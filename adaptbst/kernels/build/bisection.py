@@ -22,20 +22,26 @@ def _halving_root(
     difference between the weights on its two sides.
     """
     lo, hi, first, end = part
-    index, size = first, end - first
+    index = first
+    size = end - first
     while size > 1:
         half = size >> 1
         index += half if centres[index + half - 1] < halfway else 0
         size -= half
     index += centres[index] < halfway
-    root, best = -1, 1 << 62
+    root = -1
+    best = 1 << 62
     if index < end:
-        root, best, hi = keys[index], centres[index] - halfway, keys[index]
+        root = keys[index]
+        best = centres[index] - halfway
+        hi = keys[index]
     found = index
     if index > first:
         lo = keys[index - 1] + 1
         if halfway - centres[index - 1] < best:
-            root, best, found = lo - 1, halfway - centres[index - 1], index - 1
+            root = lo - 1
+            best = halfway - centres[index - 1]
+            found = index - 1
     if floor > 0 and lo < hi:
         if index < end:
             origin = centres[index] - weights[index] - 2 * floor * hi
@@ -43,7 +49,8 @@ def _halving_root(
             origin = centres[index - 1] + weights[index - 1] - 2 * floor * (lo - 1)
         key = min(max(wide((halfway - origin + floor) / (2 * floor)), lo), hi - 1)
         if abs(origin + 2 * floor * key - halfway) < best:
-            root, found = key, index
+            root = key
+            found = index
     return root, found
 
 
@@ -68,20 +75,30 @@ def split_between(
     Otherwise it has the least imbalance^2 - lift[size] * total * weight, which is the
     second-order loss in the entropy of the split.
     """
-    weights, centres = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    weights = np.empty(len(keys), np.int64)
+    centres = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
         weights[i] = sums[2 * i + 2] - sums[2 * i + 1]
         centres[i] = sums[2 * i + 1] + sums[2 * i + 2] + floor * (2 * keys[i] + 1)
     room = min(n, (_HALVINGS + 1) * len(keys)) if floor else len(keys)
-    roots, levels = np.empty(room, np.int32), np.empty(room, np.int32)
+    roots = np.empty(room, np.int32)
+    levels = np.empty(room, np.int32)
     edges = np.empty(2 * room + 2, np.int64)
     waiting = np.empty((len(keys) + _HALVINGS, 6), np.int64)
-    lo, hi, first, end, depth, top, size = 0, n, 0, len(keys), 0, 0, 0
+    lo = 0
+    hi = n
+    first = 0
+    end = len(keys)
+    depth = 0
+    top = 0
+    size = 0
     while True:
         while first < end:
-            start, stop = sums[2 * first] + floor * lo, sums[2 * end + 1] + floor * hi
+            start = sums[2 * first] + floor * lo
+            stop = sums[2 * end + 1] + floor * hi
             if hi - lo == 1:
-                root, index = lo, first
+                root = lo
+                index = first
             else:
                 root, index = _halving_root(
                     keys, centres, weights, floor, (lo, hi, first, end), start + stop
@@ -89,7 +106,8 @@ def split_between(
             if not len(lift):  # A heavy key can hold the middle though a light one is nearer.
                 for i in range(max(first, index - 1), min(end, index + 2)):
                     if abs(centres[i] - start - stop) < weights[i] + floor:
-                        root, index = keys[i], i
+                        root = keys[i]
+                        index = i
             listed = index < end and keys[index] == root
             if len(lift) and hi - lo > 1:
                 own = floor + (weights[index] if listed else 0)
@@ -103,20 +121,35 @@ def split_between(
                     chosen = wide(i) if score < best else chosen
                     best = min(best, score)
                 if chosen >= 0:
-                    root, index, listed = keys[chosen], chosen, True
-            waiting[top, 0], waiting[top, 1], waiting[top, 2] = root, hi, index
-            waiting[top, 3], waiting[top, 4], waiting[top, 5] = index + listed, end, depth
+                    root = keys[chosen]
+                    index = chosen
+                    listed = True
+            waiting[top, 0] = root
+            waiting[top, 1] = hi
+            waiting[top, 2] = index
+            waiting[top, 3] = index + listed
+            waiting[top, 4] = end
+            waiting[top, 5] = depth
             top += 1
-            hi, end, depth = root, index, depth + 1
+            hi = root
+            end = index
+            depth = depth + 1
         if top == 0:
             break
         top -= 1
-        root, hi, index = waiting[top, 0], waiting[top, 1], waiting[top, 2]
-        first, end, depth = waiting[top, 3], waiting[top, 4], waiting[top, 5]
-        roots[size], levels[size] = root, depth
+        root = waiting[top, 0]
+        hi = waiting[top, 1]
+        index = waiting[top, 2]
+        first = waiting[top, 3]
+        end = waiting[top, 4]
+        depth = waiting[top, 5]
+        roots[size] = root
+        levels[size] = depth
         edges[2 * size + 1] = sums[2 * index + 1] + floor * root
         edges[2 * size + 2] = sums[2 * first] + floor * (root + 1)
         size += 1
-        lo, depth = root + 1, depth + 1
-    edges[0], edges[2 * size + 1] = 0, sums[-1] + floor * n
+        lo = root + 1
+        depth = depth + 1
+    edges[0] = 0
+    edges[2 * size + 1] = sums[-1] + floor * n
     return roots[:size].copy(), levels[:size].copy(), edges[: 2 * size + 2]

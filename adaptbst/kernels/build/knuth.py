@@ -74,7 +74,8 @@ def read_depths(table: Ints, row: Ints, size: int) -> Ints:
         for candidate in range(lo, hi):
             cost = table[row[lo] + candidate] + table[row[candidate + 1] + hi]
             if cost < best or (cost == best and abs(candidate - middle) < abs(root - middle)):
-                best, root = cost, candidate
+                best = cost
+                root = candidate
         depths[root] = depth
         waiting.append((lo, root, depth + 1))
         waiting.append((root + 1, hi, depth + 1))

@@ -15,40 +15,50 @@ def _best_on_top(left: Ints, right: Ints, edges: Ints, top: int, lo: int, hi: in
 
     What rises is always one run of keys, and so is what sinks, so `edges` gives both weights.
     """
-    start, stop = edges[2 * lo], edges[2 * hi + 1]
-    best, gain = top, 0
+    start = edges[2 * lo]
+    stop = edges[2 * hi + 1]
+    best = top
+    gain = 0
     child = left[top]
     if child != NONE:
         sinks = stop - edges[2 * top + 1]
         if edges[2 * child + 2] - start - sinks > gain:
-            best, gain = child, edges[2 * child + 2] - start - sinks
+            best = child
+            gain = edges[2 * child + 2] - start - sinks
         inner = right[child]
         if inner != NONE:
             rises = edges[2 * top + 1] - edges[2 * child + 2]
             rises += edges[2 * inner + 2] - edges[2 * inner + 1]
             if rises - sinks > gain:
-                best, gain = inner, rises - sinks
+                best = inner
+                gain = rises - sinks
     child = right[top]
     if child != NONE:
         sinks = edges[2 * top + 2] - start
         if stop - edges[2 * child + 1] - sinks > gain:
-            best, gain = child, stop - edges[2 * child + 1] - sinks
+            best = child
+            gain = stop - edges[2 * child + 1] - sinks
         inner = left[child]
         if inner != NONE:
             rises = edges[2 * child + 1] - edges[2 * top + 2]
             rises += edges[2 * inner + 2] - edges[2 * inner + 1]
             if rises - sinks > gain:
-                best, gain = inner, rises - sinks
+                best = inner
+                gain = rises - sinks
     if best < top:
         child = left[top]
         if best != child:
-            right[child], left[best] = left[best], child
-        left[top], right[best] = right[best], top
+            right[child] = left[best]
+            left[best] = child
+        left[top] = right[best]
+        right[best] = top
     elif best > top:
         child = right[top]
         if best != child:
-            left[child], right[best] = right[best], child
-        right[top], left[best] = left[best], top
+            left[child] = right[best]
+            right[best] = child
+        right[top] = left[best]
+        left[best] = top
     return best
 
 
@@ -59,15 +69,22 @@ def rotate(levels: Ints, edges: Ints) -> None:
         return
     root, left, right = link(levels)
     queue = np.empty((len(levels) + 1, 4), np.int32)  # Subtrees: root, span and depth.
-    queue[0, 0], queue[0, 1], queue[0, 2], queue[0, 3] = root, 0, len(levels), 0
+    queue[0, 0] = root
+    queue[0, 1] = 0
+    queue[0, 2] = len(levels)
+    queue[0, 3] = 0
     end = 1
     for head in range(len(levels)):
-        node, depth = wide(queue[head, 0]), queue[head, 3]
-        lo, hi = wide(queue[head, 1]), wide(queue[head, 2])
+        node = wide(queue[head, 0])
+        depth = queue[head, 3]
+        lo = wide(queue[head, 1])
+        hi = wide(queue[head, 2])
         if hi - lo > 1:
             node = _best_on_top(left, right, edges, node, lo, hi)
         levels[node] = depth
         for child, first, last in ((left[node], lo, node), (right[node], node + 1, hi)):
-            queue[end, 0], queue[end, 1], queue[end, 2] = child, first, last
+            queue[end, 0] = child
+            queue[end, 1] = first
+            queue[end, 2] = last
             queue[end, 3] = depth + 1
             end += first < last

@@ -65,8 +65,10 @@ def _split_at(table: Ints, i: int, root: int, j: int) -> int:
 @inlined
 def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
     """Four roots from r on, to four rows from i on. Each loaded cost then serves four times."""
-    a, b = _four(table[i], r), _four(table[i + 1], r)
-    c, d = _four(table[i + 2], r), _four(table[i + 3], r)
+    a = _four(table[i], r)
+    b = _four(table[i + 1], r)
+    c = _four(table[i + 2], r)
+    d = _four(table[i + 3], r)
     for j in range(unsigned(r + _TILE), unsigned(size + 1)):
         rights = table[r + 1, j], table[r + 2, j], table[r + 3, j], table[r + 4, j]
         best[0, j] = min(best[0, j], _least_sum(table, a, rights))
@@ -98,7 +100,8 @@ def fill_leaving(table: Ints, pairs: Ints, weights: Ints) -> None:
     size = len(table) - 1
     ends = np.zeros(size + 1, np.int64)
     for i in range(len(pairs)):
-        u, v = min(pairs[i, 0], pairs[i, 1]), max(pairs[i, 0], pairs[i, 1])
+        u = min(pairs[i, 0], pairs[i, 1])
+        v = max(pairs[i, 0], pairs[i, 1])
         ends[u] += weights[i]
         ends[v] += weights[i]
         table[u, v + 1] += weights[i]

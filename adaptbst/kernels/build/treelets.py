@@ -18,11 +18,13 @@ def adjacency(n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints, Ints]:
     for key in pairs.ravel():
         starts[key + 2] += 1
     starts = np.cumsum(starts)
-    partners, loads = np.empty(2 * len(pairs), np.int32), np.empty(2 * len(pairs), np.int64)
+    partners = np.empty(2 * len(pairs), np.int32)
+    loads = np.empty(2 * len(pairs), np.int64)
     for i in range(len(pairs)):
         for side in range(2):
             slot = starts[pairs[i, side] + 1]
-            partners[slot], loads[slot] = pairs[i, 1 - side], weights[i]
+            partners[slot] = pairs[i, 1 - side]
+            loads[slot] = weights[i]
             starts[pairs[i, side] + 1] += 1
     return starts[:-1], partners, loads
 
@@ -37,19 +39,24 @@ def _grow(
     """
     below[0], lo, hi = part
     for size in range(len(nodes)):
-        heaviest, most = -1, -1.0
+        heaviest = -1
+        most = -1.0
         for gap in range(size + 1):
             if below[gap] != NONE:
                 first = nodes[gap - 1] + 1 if gap else lo
                 weight = mass[2 * (nodes[gap] if gap < size else hi) + 1] - mass[2 * first]
                 if weight > most:
-                    heaviest, most = gap, weight
+                    heaviest = gap
+                    most = weight
         if heaviest < 0:
             return size
         node = below[heaviest]
         for gap in range(size, heaviest, -1):
-            nodes[gap], below[gap + 1] = nodes[gap - 1], below[gap]
-        nodes[heaviest], below[heaviest], below[heaviest + 1] = node, left[node], right[node]
+            nodes[gap] = nodes[gap - 1]
+            below[gap + 1] = below[gap]
+        nodes[heaviest] = node
+        below[heaviest] = left[node]
+        below[heaviest + 1] = right[node]
     return len(nodes)
 
 
@@ -60,10 +67,13 @@ def _fill_leaving(table: Ints, graph: tuple[Ints, Ints, Ints], cuts: Ints, cells
     Cell c is the keys [cuts[c], cuts[c + 1]): gaps are the even cells and nodes the odd ones.
     """
     starts, partners, loads = graph
-    count, lo, hi = len(cuts) - 1, cuts[0], cuts[-1]
+    count = len(cuts) - 1
+    lo = cuts[0]
+    hi = cuts[-1]
     for cell in range(count):
         cells[cuts[cell] : cuts[cell + 1]] = cell
-    leaving, between = np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
+    leaving = np.zeros(count, np.int64)
+    between = np.zeros(count + 1, np.int64)
     for cell in range(count - 1, -1, -1):
         between[cell:] = 0
         added = 0
@@ -90,8 +100,10 @@ def improve(
     of each key's frequency, and of its share of the background.
     """
     root, left, right = link(depths)
-    nodes, below = np.empty(most, np.int64), np.empty(most + 1, np.int64)
-    table, cells = np.zeros((most + 1, most + 1), np.int64), np.empty(len(depths), np.int32)
+    nodes = np.empty(most, np.int64)
+    below = np.empty(most + 1, np.int64)
+    table = np.zeros((most + 1, most + 1), np.int64)
+    cells = np.empty(len(depths), np.int32)
     waiting = [(root, 0, len(depths), 0)]
     while waiting:
         root, lo, hi, depth = waiting.pop()
@@ -100,9 +112,11 @@ def improve(
             continue
         size = _grow(left, right, mass, (root, lo, hi), nodes, below)
         cuts = np.empty(2 * size + 2, np.int64)
-        cuts[0], cuts[-1] = lo, hi
+        cuts[0] = lo
+        cuts[-1] = hi
         for i in range(size):
-            cuts[2 * i + 1], cuts[2 * i + 2] = nodes[i], nodes[i] + 1
+            cuts[2 * i + 1] = nodes[i]
+            cuts[2 * i + 2] = nodes[i] + 1
         _fill_leaving(table, graph, cuts, cells)
         for i in range(size):
             for j in range(i + 1, size + 1):

@@ -7,7 +7,8 @@ from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
 
 TOO_LARGE = -1
-_MOST_KEYS, _MOST_KEYS_FOR_PAIRS = 16_000, 4_000
+_MOST_KEYS = 16_000
+_MOST_KEYS_FOR_PAIRS = 4_000
 
 
 @compiled
@@ -17,7 +18,8 @@ def static_cost(requests: Ints, scratch: Ints) -> tuple[int, float]:
     `scratch` has a zero for each key, and is left so. A step is roughly a nanosecond.
     """
     flat = requests.ravel()
-    used, size = np.empty(len(flat), np.int32), 0
+    used = np.empty(len(flat), np.int32)
+    size = 0
     for key in flat:
         used[size] = key
         size += scratch[key] == 0
@@ -57,10 +59,14 @@ def segment(
     """
     cells = -(-len(requests) // grid)
     opening = np.full(cells + 2, np.inf)  # The least cost before a segment that starts here.
-    known, known_until = np.zeros(cells + 2), np.zeros(cells + 2, np.int64)
+    known = np.zeros(cells + 2)
+    known_until = np.zeros(cells + 2, np.int64)
     previous = np.zeros(cells + 2, np.int64)
-    live, count = np.zeros(cells + 2, np.int64), 1
-    scratch, steps, best = np.zeros(n, np.int64), 0.0, 0
+    live = np.zeros(cells + 2, np.int64)
+    count = 1
+    scratch = np.zeros(n, np.int64)
+    steps = 0.0
+    best = 0
     opening[0] = 0.0
     for end in range(cells + 1):
         while True:
@@ -71,13 +77,15 @@ def segment(
             if known_until[best] == end:
                 break
             hops, taken = static_cost(requests[best * grid : end * grid], scratch)
-            known[best], known_until[best] = hops, end
+            known[best] = hops
+            known_until[best] = end
             steps += taken + count
             if hops == TOO_LARGE or steps > allowed:
                 return np.inf, live[:0], steps
         fresh = end + skip
         if 0 < fresh <= cells:
-            opening[fresh], previous[fresh] = opening[best] + known[best] + cost, best
+            opening[fresh] = opening[best] + known[best] + cost
+            previous[fresh] = best
             known_until[fresh] = fresh
         kept = 0
         for start in live[:count]:
@@ -86,7 +94,8 @@ def segment(
                 kept += 1
         live[kept] = fresh
         count = kept + (fresh > 0)
-    total, starts = opening[best] + known[best], [best]
+    total = opening[best] + known[best]
+    starts = [best]
     while starts[-1]:
         starts.append(previous[starts[-1]])
     return total, np.array(starts[::-1]) * grid, steps

@@ -67,8 +67,12 @@ def _shares(spread: Spread, key: int) -> tuple[float, float]:
 @inlined
 def _leaving(flow: Flow, low: float, high: float, share: float) -> float:
     """The demand with just one end strictly between the keys `low` and `high`."""
-    first, size, total = np.int32(low + 1), np.uint32(high - low - 1), np.int32(0)
-    us, vs, weights = flow.us, flow.vs, flow.weights
+    first = np.int32(low + 1)
+    size = np.uint32(high - low - 1)
+    total = np.int32(0)
+    us = flow.us
+    vs = flow.vs
+    weights = flow.weights
     for i in range(len(us)):
         crosses = (np.uint32(us[i] - first) < size) != (np.uint32(vs[i] - first) < size)
         total = np.int32(total + (weights[i] if crosses else np.int32(0)))
@@ -78,7 +82,10 @@ def _leaving(flow: Flow, low: float, high: float, share: float) -> float:
 @inlined
 def _descend(nodes: Ints, keys: Ints, n: int, node: int, flow: Flow, path: Floats) -> int:
     """Fill `path` down to the node, or as far as there is room. Returns the last level."""
-    low, high, low_share, high_share = -1.0, float(n), 0.0, 1.0
+    low = -1.0
+    high = float(n)
+    low_share = 0.0
+    high_share = 1.0
     here = wide(nodes[-1, LEFT])
     for level in range(_DEEPEST):
         below, up_to = _shares(flow.spread, wide(keys[here]))
@@ -89,9 +96,11 @@ def _descend(nodes: Ints, keys: Ints, n: int, node: int, flow: Flow, path: Float
         if here == node:
             break
         if node > here:
-            low, low_share = float(keys[here]), up_to
+            low = float(keys[here])
+            low_share = up_to
         else:
-            high, high_share = float(keys[here]), below
+            high = float(keys[here])
+            high_share = below
         here = wide(nodes[here, wide(node > here)])
     return level
 
@@ -125,7 +134,10 @@ def _best_move(
     The last node may rise any number of levels, and the others one. The nodes that it passes form
     a chain on each of its sides, so a link is new only where the path had turned.
     """
-    best, saved, in_chains, tops = (0.0, 0, 0), 0.0, 0, (0, 0)
+    best = (0.0, 0, 0)
+    saved = 0.0
+    in_chains = 0
+    tops = (0, 0)
     for level in range(last - 1, -1, -1):
         above = wide(level > 0 or not flow.is_pairs)
         side = wide(path[level, _NODE] > path[last, _NODE])
@@ -155,7 +167,9 @@ def _join_gain(
     The first of those rotations saves that pair nothing, so no single move would find this.
     """
     above = path[last - 1]
-    own, middle, far = keys[wide(path[last, _NODE])], keys[wide(above[_NODE])], keys[sibling]
+    own = keys[wide(path[last, _NODE])]
+    middle = keys[wide(above[_NODE])]
+    far = keys[sibling]
     below, up_to = _shares(flow.spread, wide(far))
     if own < far:
         before = _leaving(flow, middle, above[_HIGH], above[_HIGH_SHARE] - above[_UP_TO])
@@ -186,13 +200,16 @@ def lift(
     for _ in range(_ROUNDS):
         last = _descend(nodes, keys, n, node, flow, path)
         gain, rising, level = _best_move(keys, flow, path, last, link_cost)
-        parent, joined = wide(path[max(last - 1, 0), _NODE]), 0.0
+        parent = wide(path[max(last - 1, 0), _NODE])
+        joined = 0.0
         sibling = wide(nodes[parent, wide(parent > path[last, _NODE])])
         if flow.is_pairs and last and sibling != NONE:
             joined = _join_gain(keys, flow, path, last, sibling, link_cost)
         is_join = joined > gain
         if is_join:
-            gain, rising, level = joined, last, last - 1
+            gain = joined
+            rising = last
+            level = last - 1
         if gain <= (0.0 if gained else fee) + 1e-6:
             break
         for _ in range(rising - level):
@@ -205,7 +222,8 @@ def lift(
 
 @compiled
 def lift_all(nodes: Ints, keys: Ints, n: int, wanted: Ints, flow: Flow, link_cost: float) -> float:
-    path, gained = new_path(), 0.0
+    path = new_path()
+    gained = 0.0
     for _ in range(_ROUNDS):
         before = gained
         for node in wanted:

@@ -51,13 +51,16 @@ class Outlook(NamedTuple):
 @compiled
 def repair(race: Race, outlook: Outlook, wanted: Ints, only: int, path: Floats) -> bool:
     """Lift the `wanted` keys, in all trees or `only` one source's. Did the real tree move?"""
-    real, changed = len(race.totals), False
+    real = len(race.totals)
+    changed = False
     for tree in range(real + 1):
         k = tree if tree < real else race.leader[0]
-        source, nodes = outlook.sources[k], race.trees[tree]
+        source = outlook.sources[k]
+        nodes = race.trees[tree]
         if only not in (NONE, source):
             continue
-        span, ends = slice(outlook.first[source], outlook.last[k]), outlook.ends[source]
+        span = slice(outlook.first[source], outlook.last[k])
+        ends = outlook.ends[source]
         listed = ends[0][span], ends[1][span], outlook.weights[k][span]
         flow = Flow(*listed, UNIT, outlook.rests[k], outlook.spreads[source], race.is_pairs)
         fee = race.cost
@@ -79,7 +82,8 @@ def run(race: Race, outlook: Outlook, requests: Ints) -> tuple[int, bool]:
     """Serve requests in shape (m, 1) or (m, 2) until the real tree moves. How many, and did it?"""
     path = new_path()
     for i in range(len(requests)):
-        u, v = wide(requests[i, 0]), wide(requests[i, 1]) if race.is_pairs else NONE
+        u = wide(requests[i, 0])
+        v = wide(requests[i, 1]) if race.is_pairs else NONE
         for k in range(len(race.totals)):
             race.totals[k] = _REMEMBERED * race.totals[k] + settled_hops(race.trees[k], u, v)
         lost = settled_hops(race.trees[-1], u, v) - settled_hops(race.trees[race.leader[0]], u, v)

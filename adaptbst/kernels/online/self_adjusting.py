@@ -55,7 +55,8 @@ def _count(nodes: Ints, weights: Ints, key: int) -> None:
 @inlined
 def _semi_splay(nodes: Ints, weights: Ints, node: int) -> int:
     """Each step changes the weights of two subtrees at most. An empty one counts as 1."""
-    rotations, source = 0, len(nodes) - 1
+    rotations = 0
+    source = len(nodes) - 1
     while nodes[node, PARENT] != source:
         parent = wide(nodes[node, PARENT])
         top = parent if nodes[parent, PARENT] == source else wide(nodes[parent, PARENT])
@@ -65,9 +66,11 @@ def _semi_splay(nodes: Ints, weights: Ints, node: int) -> int:
             before = float(weights[node]) * weights[parent]
             after = float(max(weights[parent] - weights[node] + inner, 1))
             after *= max(weights[top] - weights[parent] + outer, 1)
-            rising, steps = node, 2
+            rising = node
+            steps = 2
         else:
-            rising, steps = node if top == parent else parent, 1
+            rising = node if top == parent else parent
+            steps = 1
             inner = _weight(nodes, weights, rising, wide(top > rising))
             before = float(weights[rising])
             after = float(max(weights[top] - weights[rising] + inner, 1))
@@ -75,7 +78,8 @@ def _semi_splay(nodes: Ints, weights: Ints, node: int) -> int:
         if before > _LEAST_FALL * after:
             for _ in range(steps):
                 _rotate_weighed(nodes, weights, rising)
-            node, rotations = rising, rotations + steps
+            node = rising
+            rotations = rotations + steps
     return rotations
 
 
@@ -89,9 +93,11 @@ def serve(nodes: Ints, weights: Ints, requests: Ints, patience: float) -> Ints:
     """
     hops = rotations = changes = links = unsettled = 0
     for i in range(len(requests)):
-        u, v = wide(requests[i, 0]), wide(requests[i, 1]) if requests.shape[1] > 1 else NONE
+        u = wide(requests[i, 0])
+        v = wide(requests[i, 1]) if requests.shape[1] > 1 else NONE
         paid = settled_hops(nodes, u, v)
-        hops, unsettled = hops + paid, unsettled + paid
+        hops = hops + paid
+        unsettled = unsettled + paid
         if len(weights):
             for step in range(2):
                 for end in (u, NONE if v == u else v):
@@ -106,5 +112,7 @@ def serve(nodes: Ints, weights: Ints, requests: Ints, patience: float) -> Ints:
             rotations += _splay(nodes, v, u)
         if patience < 0 or (unsettled >= patience and i + 1 < len(requests)):
             changed, new = settle(nodes, v == NONE)
-            changes, links, unsettled = changes + changed, links + new, 0
+            changes = changes + changed
+            links = links + new
+            unsettled = 0
     return np.array([hops, rotations, changes, links])

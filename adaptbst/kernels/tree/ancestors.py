@@ -16,7 +16,8 @@ def misplaced(depths: Ints, keys: Ints, shares: Floats) -> Ints:
 
     Keys that are too light to matter, even all together, are left where they are.
     """
-    found, size = np.empty(len(keys), np.int32), 0
+    found = np.empty(len(keys), np.int32)
+    size = 0
     least = _IGNORED_SHARE / max(len(keys), 1)
     for i in range(len(keys)):
         found[size] = keys[i]
@@ -30,16 +31,23 @@ def crown(children: Ints, height: int, wanted: Ints, levels: int) -> Ints:
     n = len(children) - 1
     keys = np.empty(min(n, (1 << levels) + (height + 1) * len(wanted)), np.int32)
     above = np.empty((height + 1, 3), np.int64)
-    node, end, depth = wide(children[n, 0]), n, 0  # The subtree to enter holds keys below `end`.
+    # The subtree to enter holds keys below `end`.
+    node = wide(children[n, 0])
+    end = n
+    depth = 0
     size = top = met = 0
     while True:
         while node != NONE and (depth < levels or (met < len(wanted) and wanted[met] < end)):
-            above[top, 0], above[top, 1], above[top, 2] = node, end, depth
+            above[top, 0] = node
+            above[top, 1] = end
+            above[top, 2] = depth
             node, end, depth, top = wide(children[node, 0]), node, depth + 1, top + 1
         if top == 0:
             return keys[:size].copy()
         top -= 1
-        node, end, depth = above[top, 0], above[top, 1], above[top, 2] + 1
+        node = above[top, 0]
+        end = above[top, 1]
+        depth = above[top, 2] + 1
         keys[size] = node
         size += 1
         met += met < len(wanted) and wanted[met] == node

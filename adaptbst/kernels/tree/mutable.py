@@ -15,10 +15,12 @@ _UNMOVED = -2  # Otherwise a node is in a list of moved ones, which starts at th
 
 @compiled
 def movable(depths: Ints) -> Ints:
-    source, (root, left, right) = len(depths), link(depths)
+    source = len(depths)
+    (root, left, right) = link(depths)
     nodes = np.full((source + 1, 5), NONE, np.int32)
     for key in range(source):
-        nodes[key, LEFT], nodes[key, RIGHT] = left[key], right[key]
+        nodes[key, LEFT] = left[key]
+        nodes[key, RIGHT] = right[key]
         nodes[key, _NEXT_MOVED] = _UNMOVED
         for child in (left[key], right[key]):
             if child != NONE:
@@ -34,13 +36,15 @@ def _attach(nodes: Ints, parent: int, side: int, child: int) -> None:
     if child != NONE:
         nodes[child, PARENT] = parent
         if nodes[child, _NEXT_MOVED] == _UNMOVED:
-            nodes[child, _NEXT_MOVED], nodes[-1, _NEXT_MOVED] = nodes[-1, _NEXT_MOVED], child
+            nodes[child, _NEXT_MOVED] = nodes[-1, _NEXT_MOVED]
+            nodes[-1, _NEXT_MOVED] = child
 
 
 @inlined
 def rotate_up(nodes: Ints, node: int) -> None:
     parent = wide(nodes[node, PARENT])
-    above, side = wide(nodes[parent, PARENT]), wide(node > parent)
+    above = wide(nodes[parent, PARENT])
+    side = wide(node > parent)
     _attach(nodes, parent, side, wide(nodes[node, 1 - side]))
     _attach(nodes, node, 1 - side, parent)
     _attach(nodes, above, wide(node > above), node)
@@ -49,7 +53,9 @@ def rotate_up(nodes: Ints, node: int) -> None:
 @inlined
 def settle(nodes: Ints, with_source: bool) -> tuple[bool, int]:
     """Whether the tree has changed since it last settled, and how many of its links are new."""
-    changed, links, node = False, 0, wide(nodes[-1, _NEXT_MOVED])
+    changed = False
+    links = 0
+    node = wide(nodes[-1, _NEXT_MOVED])
     while node != NONE:
         parent = nodes[node, PARENT]
         if parent != nodes[node, SETTLED_PARENT]:
@@ -58,10 +64,12 @@ def settle(nodes: Ints, with_source: bool) -> tuple[bool, int]:
                 with_source or parent < len(nodes) - 1
             )
         node = wide(nodes[node, _NEXT_MOVED])
-    node, nodes[-1, _NEXT_MOVED] = wide(nodes[-1, _NEXT_MOVED]), NONE
+    node = wide(nodes[-1, _NEXT_MOVED])
+    nodes[-1, _NEXT_MOVED] = NONE
     while node != NONE:
         following = wide(nodes[node, _NEXT_MOVED])
-        nodes[node, SETTLED_PARENT], nodes[node, _NEXT_MOVED] = nodes[node, PARENT], _UNMOVED
+        nodes[node, SETTLED_PARENT] = nodes[node, PARENT]
+        nodes[node, _NEXT_MOVED] = _UNMOVED
         node = following
     return changed, links
 
@@ -69,19 +77,26 @@ def settle(nodes: Ints, with_source: bool) -> tuple[bool, int]:
 @inlined
 def settled_hops(nodes: Ints, u: int, v: int) -> int:
     """The edges between two nodes in the settled shape. With v = NONE, the depth of u."""
-    depth, node = 0, u
+    depth = 0
+    node = u
     while node != len(nodes) - 1:
-        depth, node = depth + 1, wide(nodes[node, SETTLED_PARENT])
+        depth = depth + 1
+        node = wide(nodes[node, SETTLED_PARENT])
     if v == NONE:
         return depth - 1
-    other, node, hops = 0, v, 0
+    other = 0
+    node = v
+    hops = 0
     while node != len(nodes) - 1:
-        other, node = other + 1, wide(nodes[node, SETTLED_PARENT])
+        other = other + 1
+        node = wide(nodes[node, SETTLED_PARENT])
     while u != v:
         if depth >= other:
-            u, depth = wide(nodes[u, SETTLED_PARENT]), depth - 1
+            u = wide(nodes[u, SETTLED_PARENT])
+            depth = depth - 1
         else:
-            v, other = wide(nodes[v, SETTLED_PARENT]), other - 1
+            v = wide(nodes[v, SETTLED_PARENT])
+            other = other - 1
         hops += 1
     return hops
 
@@ -99,7 +114,8 @@ def mark_moved(nodes: Ints, marked: Ints) -> None:
     """Mark the nodes that are not settled, and their ancestors. The last entry counts the marks."""
     moved = wide(nodes[-1, _NEXT_MOVED])
     while moved != NONE:
-        node, moved = moved, wide(nodes[moved, _NEXT_MOVED])
+        node = moved
+        moved = wide(nodes[moved, _NEXT_MOVED])
         while node != len(nodes) - 1 and not marked[node]:
             marked[node], marked[-1] = 1, marked[-1] + 1
             node = wide(nodes[node, PARENT])
@@ -108,14 +124,24 @@ def mark_moved(nodes: Ints, marked: Ints) -> None:
 @compiled
 def marked_top(nodes: Ints, marked: Ints, count: int) -> tuple[Ints, Ints]:
     """The `count` marked nodes, which include their ancestors, in order and with their depths."""
-    found, levels = np.empty(count, np.int32), np.empty(count, np.int32)
-    above, top, size = np.empty((count, 2), np.int32), 0, 0
-    node, depth = wide(nodes[-1, LEFT]), 0
+    found = np.empty(count, np.int32)
+    levels = np.empty(count, np.int32)
+    above = np.empty((count, 2), np.int32)
+    top = 0
+    size = 0
+    node = wide(nodes[-1, LEFT])
+    depth = 0
     while size < count:
         while node != NONE and marked[node]:
-            above[top, 0], above[top, 1] = node, depth
-            node, depth, top = wide(nodes[node, LEFT]), depth + 1, top + 1
+            above[top, 0] = node
+            above[top, 1] = depth
+            node = wide(nodes[node, LEFT])
+            depth = depth + 1
+            top = top + 1
         top -= 1
-        found[size], levels[size] = above[top, 0], above[top, 1]
-        node, depth, size = wide(nodes[found[size], RIGHT]), levels[size] + 1, size + 1
+        found[size] = above[top, 0]
+        levels[size] = above[top, 1]
+        node = wide(nodes[found[size], RIGHT])
+        depth = levels[size] + 1
+        size = size + 1
     return found, levels

@@ -19,11 +19,15 @@ _NEARBY = 16
 @inlined
 def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
     """The ranks [lo, hi) of the gap before keys[index], and the depth of its root."""
-    lo, hi, above = 0, n, -1
+    lo = 0
+    hi = n
+    above = -1
     if index > 0:
-        lo, above = keys[index - 1] + 1, levels[index - 1]
+        lo = keys[index - 1] + 1
+        above = levels[index - 1]
     if index < len(keys):
-        hi, above = keys[index], max(above, levels[index])
+        hi = keys[index]
+        above = max(above, levels[index])
     return lo, hi, above + 1
 
 
@@ -43,7 +47,8 @@ def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
 @inlined
 def _sinking(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
     """How much deeper the gap before keys[index] hangs than it does in the base."""
-    left, right = max(index - 1, 0), min(index, len(keys) - 1)
+    left = max(index - 1, 0)
+    right = min(index, len(keys) - 1)
     return max(levels[left], levels[right]) - max(base[keys[left]], base[keys[right]])
 
 
@@ -58,7 +63,8 @@ def _ancestor(children: Ints, u: int, v: int) -> int:
 @inlined
 def count_below(keys: Ints, key: int) -> int:
     """How many listed keys are smaller than `key`."""
-    index, size = 0, len(keys)
+    index = 0
+    size = len(keys)
     while size > 1:
         half = size >> 1
         index += half * (keys[unsigned(index + half - 1)] < key)
@@ -86,9 +92,11 @@ def _locate(n: int, keys: Ints, levels: Ints, base: Ints, key: int) -> tuple[int
 @compiled
 def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Ints:
     """Forecasts list their keys in order, so a search first tries just after the last place."""
-    depths, index = np.empty(len(wanted), np.int32), 0
+    depths = np.empty(len(wanted), np.int32)
+    index = 0
     for i in range(len(wanted)):
-        key, end = wide(wanted[i]), index + _NEARBY
+        key = wide(wanted[i])
+        end = index + _NEARBY
         if end < len(keys) and (index == 0 or keys[index - 1] < key) and key <= keys[end]:
             for place in range(unsigned(index), unsigned(end)):
                 index += keys[place] < key
@@ -116,12 +124,16 @@ def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
             middle = (lo + hi) >> 1
             depths[middle] = depth
             depth += 1
-            waiting[top, 0], waiting[top, 1], waiting[top, 2] = middle + 1, hi, depth
+            waiting[top, 0] = middle + 1
+            waiting[top, 1] = hi
+            waiting[top, 2] = depth
             top += middle + 1 < hi
             hi = middle
             if lo == hi and top:
                 top -= 1
-                lo, hi, depth = waiting[top, 0], waiting[top, 1], waiting[top, 2]
+                lo = waiting[top, 0]
+                hi = waiting[top, 1]
+                depth = waiting[top, 2]
     return depths
 
 
@@ -142,7 +154,9 @@ def minimum_table(levels: Ints) -> Ints:
     for i in range(size):
         table[0, i] = levels[i]
     for k in range(1, len(table)):
-        left, right, row = table[k - 1], table[k - 1, 1 << (k - 1) :], table[k]
+        left = table[k - 1]
+        right = table[k - 1, 1 << (k - 1) :]
+        row = table[k]
         for i in range(size - (1 << k) + 1):
             row[i] = min(left[i], right[i])
     return table
@@ -155,9 +169,12 @@ def distances(
     """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair."""
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):
-        u, v = wide(min(pairs[i, 0], pairs[i, 1])), wide(max(pairs[i, 0], pairs[i, 1]))
+        u = wide(min(pairs[i, 0], pairs[i, 1]))
+        v = wide(max(pairs[i, 0], pairs[i, 1]))
         if len(keys) == n:
-            first, end, both = u, v + 1, levels[u] + levels[v]
+            first = u
+            end = v + 1
+            both = levels[u] + levels[v]
         else:
             first, depth_u = _locate(n, keys, levels, base, u)
             end, depth_v = _locate(n, keys, levels, base, v)

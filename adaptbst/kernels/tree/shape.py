@@ -15,7 +15,8 @@ def link(priorities: Ints | Floats) -> tuple[int, Ints, Ints]:
     With depths as priorities, this is the tree that has those depths.
     """
     size = len(priorities)
-    left, right = np.full(size, NONE, np.int32), np.full(size, NONE, np.int32)
+    left = np.full(size, NONE, np.int32)
+    right = np.full(size, NONE, np.int32)
     spine = np.full(size + 1, NONE, np.int32)
     top = 0
     for key in range(size):
@@ -48,7 +49,8 @@ def depths_from_links(root: int, left: Ints, right: Ints) -> Ints:
 def spans(depths: Ints) -> tuple[Ints, Ints]:
     """The ranks [lo, hi) that the subtree of each key covers."""
     size = len(depths)
-    lo, hi = np.empty(size, np.int32), np.full(size, size, np.int32)
+    lo = np.empty(size, np.int32)
+    hi = np.full(size, size, np.int32)
     for key in range(size):
         before = key - 1
         while before >= 0 and depths[before] > depths[key]:

@@ -57,11 +57,14 @@ def shared_edges(
     n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints, known: Ints
 ) -> int:
     """`known` remembers the answers for SMALL balanced subtrees, by their sizes and offset."""
-    (top, left, right), (other_top, other_left, other_right) = link(levels), link(other_levels)
+    (top, left, right) = link(levels)
+    (other_top, other_left, other_right) = link(other_levels)
     trees = (keys, left, right), (others, other_left, other_right)
     in_base = wide(base[n, 0]) if len(base) else 0
     waiting = [((wide(0), n, top, in_base), (wide(0), n, other_top, in_base))]
-    shared, start, noted = 0, 0, (0, 0, 0, NONE)
+    shared = 0
+    start = 0
+    noted = (0, 0, 0, NONE)
     while waiting:
         ours, theirs = waiting.pop()
         ours = _narrowed(trees[0], base, ours, theirs[0], theirs[1])
@@ -78,7 +81,8 @@ def shared_edges(
             shared += known[sizes[0], sizes[1], offset] - 1
         else:
             if is_small and noted[3] == NONE:
-                start, noted = shared, (sizes[0], sizes[1], offset, len(waiting))
+                start = shared
+                noted = (sizes[0], sizes[1], offset, len(waiting))
             larger = wide(sizes[1] > sizes[0])
             part, other = (theirs, ours) if larger else (ours, theirs)
             root = _root(trees[larger][0], base, part)
@@ -89,7 +93,8 @@ def shared_edges(
                     shared += _has_edge(trees[1 - larger], base, other, root, below)
                     waiting.append((other, child) if larger else (child, other))
         if len(waiting) == noted[3]:
-            known[noted[0], noted[1], noted[2]], noted = shared - start + 1, (0, 0, 0, NONE)
+            known[noted[0], noted[1], noted[2]] = shared - start + 1
+            noted = (0, 0, 0, NONE)
     return shared
 
 
@@ -107,7 +112,8 @@ def parents_of(depths: Ints) -> Ints:
 @compiled
 def shared_parents(parents: Ints, others: Ints) -> int:
     """`shared_edges`, for whole trees."""
-    n, shared = len(parents) - 1, 0
+    n = len(parents) - 1
+    shared = 0
     for key in range(n):
         shared += (parents[key] < n) & (
             (others[key] == parents[key]) | (others[parents[key]] == key)

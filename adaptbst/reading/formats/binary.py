@@ -14,7 +14,8 @@ from adaptbst.reading.table import Table
 
 _ORACLE = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _VSCSI_SIZES = [("serial", "<u4"), ("size", "<u4"), ("pieces", "<u4")]
-_VSCSI_KIND, _VSCSI_PLACE = [("op", "<u2"), ("version", "<u2")], [("lbn", "<u8"), ("time", "<u8")]
+_VSCSI_KIND = [("op", "<u2"), ("version", "<u2")]
+_VSCSI_PLACE = [("lbn", "<u8"), ("time", "<u8")]
 _VSCSI = {
     1: np.dtype(_VSCSI_SIZES + _VSCSI_KIND + _VSCSI_PLACE),
     2: np.dtype([*_VSCSI_KIND, *_VSCSI_SIZES, *_VSCSI_PLACE, ("response", "<u8")]),
@@ -62,13 +63,15 @@ def _is_oracle(file: File) -> bool:
     inside = np.flatnonzero(
         (records["next"] > np.arange(len(records)) + 1) & (records["next"] < len(records))
     )
-    ids, ahead = records["obj_id"], records["next"][inside]
+    ids = records["obj_id"]
+    ahead = records["next"][inside]
     points = any(np.array_equal(ids[inside], ids[ahead - first]) for first in (0, 1))
     return len(inside) > 1 and points and len(np.unique(ids)) > 1 and _makes_sense(records)
 
 
 def _makes_sense(records: NDArray[Any]) -> bool:
-    ahead, times = records["next"], records["time"].astype(np.int64)
+    ahead = records["next"]
+    times = records["time"].astype(np.int64)
     is_pointer = (ahead >= -2) & ((ahead < 1 << 40) | (ahead >= np.iinfo(np.int64).max - 1))
     return bool(is_pointer.all()) and int(np.sum(np.diff(times) < 0)) <= len(times) / 4 + 1
 
@@ -81,12 +84,16 @@ def _read_oracle(file: File) -> Table:
 
 
 def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
-    numbers, skip, notes = _records(file, layout, name), file.options.skip, []
+    numbers = _records(file, layout, name)
+    skip = file.options.skip
+    notes = []
     skip = _counting_numbers(numbers, file) if skip is None else skip
     if skip and file.options.skip is None:
         notes.append("It opens with the count of its keys, which was skipped. --skip 0 reads it.")
     table = table_of(numbers[skip:])
-    table.decided["skip"], table.first_line, table.notes = skip, skip + 1, notes
+    table.decided["skip"] = skip
+    table.first_line = skip + 1
+    table.notes = notes
     return table
 
 

@@ -36,7 +36,8 @@ def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
 
 
 def _read_parquet(file: File) -> Table:
-    frame, options = pl.scan_parquet(io.BytesIO(file.source.read())), file.options
+    frame = pl.scan_parquet(io.BytesIO(file.source.read()))
+    options = file.options
     if options.limit and not (options.sort_by or options.skip_bad_rows or options.repeat_by):
         frame = frame.head(max(options.limit, SAMPLE_ROWS))
     rows = frame.select(pl.len()).collect().item()
@@ -84,7 +85,8 @@ def _read_jsonl(file: File) -> Table:
     places = [i for i, line in enumerate(lines) if line.strip()]
     rows = [_parsed(lines[i].decode()) for i in places]
     table = table_of(rows)
-    table.lines, table.unit = np.array(places) + 1, "Line"
+    table.lines = np.array(places) + 1
+    table.unit = "Line"
     table.faults = {i: "is no whole JSON value" for i, row in enumerate(rows) if row is None}
     table.notes += skipped(len(lines) - len(places), "blank line(s)")
     return table

@@ -15,7 +15,9 @@ _CONTROL = r"[\x00\x1c-\x1f]"  # Python takes the last four for spaces, and pola
 
 def lines_in(text: bytes) -> pl.Series:
     """It goes in blocks, since one value in polars holds at most 4 GB."""
-    blocks, start, stop = [], 0, len(text) - text.endswith(b"\n")
+    blocks = []
+    start = 0
+    stop = len(text) - text.endswith(b"\n")
     while text and start <= stop:
         end = found if (found := text.find(b"\n", start + _BLOCK)) >= 0 else stop
         blocks.append(text[start:end].decode())
@@ -28,10 +30,12 @@ def split(lines: pl.Series, separator: str, columns: int) -> pl.LazyFrame:
     """Each `line` with `is_plain`, its `width`, its `last` cell, and the cells "0", "1", ..."""
     mark = separator or "\n"
     if mark == SPACES:
-        cell, end = rf'\s+(?:{QUOTED}|[^"\s]+)', r"\s*$"
+        cell = rf'\s+(?:{QUOTED}|[^"\s]+)'
+        end = r"\s*$"
     else:
         escaped = rf"\x{ord(mark):02x}"
-        cell, end = rf'{escaped}(?: *{QUOTED} *|[^"{escaped}]*)', "$"
+        cell = rf'{escaped}(?: *{QUOTED} *|[^"{escaped}]*)'
+        end = "$"
 
     def cell_at(index: int) -> pl.Expr:
         text = pl.col("cells").list.get(index, null_on_oob=True).str.strip_prefix(mark)

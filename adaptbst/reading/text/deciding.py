@@ -31,7 +31,8 @@ class Shape:
 
 def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     """`options`, with `comments`, `separator`, `skip` and `header` all set."""
-    known, comments = names.ALL | _asked_names(options), options.comments or "yes"
+    known = names.ALL | _asked_names(options)
+    comments = options.comments or "yes"
     places = [i for i, line in enumerate(lines) if i >= (options.skip or 0) and is_filled(line)]
     if options.comments is None and _are_tags([lines[i] for i in places]):
         comments = "no"
@@ -166,7 +167,9 @@ def _has_lone_header(lines: list[str], separator: str, known: frozenset[str]) ->
 
 def _titles_and_header(rows: Rows, known: frozenset[str], places: list[int]) -> tuple[int, bool]:
     """How many rows are titles, and whether a header follows them."""
-    shape, titles, has_header = Shape.of(rows), 0, False
+    shape = Shape.of(rows)
+    titles = 0
+    has_header = False
     for i, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         cells = [cell for cell in row if cell]
         is_words = not any(map(NUMBER.fullmatch, cells))
@@ -184,7 +187,8 @@ def _titles_and_header(rows: Rows, known: frozenset[str], places: list[int]) -> 
             not recurs and (len(row) != shape.width or len(cells) == 1 < shape.width)
         )
         if is_words and misfits and len(row) == shape.width and all(row[1:]):
-            titles, has_header = i, True
+            titles = i
+            has_header = True
         elif (
             not has_header
             and is_odd

@@ -31,7 +31,8 @@ def encoding_of(data: bytes) -> str:
     if data.isascii():
         return "utf-8"
     first = int(np.argmax(np.frombuffer(data, np.uint8) > 127))
-    start, end = max(0, first - _WINDOW // 4), data.find(b"\n", first + _WINDOW) + 1
+    start = max(0, first - _WINDOW // 4)
+    end = data.find(b"\n", first + _WINDOW) + 1
     window = data[data.rfind(b"\n", 0, start) + 1 : end or None]
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(window)
     strays = text.count("\ufffd") - window.count("\ufffd".encode())
@@ -65,7 +66,8 @@ def _decoded(data: bytes, encoding: str, complete: bool, notes: list[str]) -> st
             raise InputError(
                 f"It is not whole, valid {encoding} ({error}). Name its --encoding or --format."
             ) from None
-        line, stray = data.count(b"\n", 0, error.start) + 1, data[error.start]
+        line = data.count(b"\n", 0, error.start) + 1
+        stray = data[error.start]
     notes.append(
         f"It has bytes that are not {encoding}, the first in line {line:,}. They are read as "
         f"escapes, such as \\x{stray:02x}. --encoding names another."

@@ -27,7 +27,8 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
     if not lines[options.skip or 0 :]:
         return Table([])
     options = decided(lines, options)
-    mark, skip = options.mark, options.skip or 0
+    mark = options.mark
+    skip = options.skip or 0
     is_comment = [options.comments == "yes" and is_marked(line) for line in lines]
     body = [i for i in range(skip, len(lines)) if is_filled(lines[i]) and not is_comment[i]]
     start = body[0] if body else len(lines)
@@ -40,7 +41,8 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
     shape = Shape.of([cells_of(lines[i], mark) for i in body[options.header == "yes" :]])
     header = None
     if options.header == "yes" and body:
-        header, start = cells_of(lines[start], mark), start + 1
+        header = cells_of(lines[start], mark)
+        start = start + 1
     elif options.header == "comment" and not (
         header := header_among(lines[skip:start], mark, shape.width, frozenset())
     ):
@@ -85,7 +87,8 @@ def _present(data: bytes, characters: str, offset: int) -> set[str]:
 
 
 def _parsed(data: bytes, start: int, rows: int, reader: LineReader, kind: Any) -> list[pl.Series]:
-    schema, mark = {str(i): kind for i in range(reader.width)}, reader.mark or _UNUSED_BYTE
+    schema = {str(i): kind for i in range(reader.width)}
+    mark = reader.mark or _UNUSED_BYTE
     try:
         frame = pl.read_csv(data, has_header=False, skip_lines=start, separator=mark, schema=schema)
     except (pl.exceptions.PolarsError, OSError):  # It takes a text that opens with x^ for zlib.

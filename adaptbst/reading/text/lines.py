@@ -18,7 +18,8 @@ from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
 from adaptbst.reading.text.deciding import Shape
 
 _BATCH = 1 << 16
-_MOST_COLUMNS, _LONGEST_CELL_IN_LINES = 64, 100
+_MOST_COLUMNS = 64
+_LONGEST_CELL_IN_LINES = 100
 Row = tuple[int, list[str], str | None]
 """Its place among the lines, its cells, and what is wrong with it."""
 
@@ -27,7 +28,9 @@ class LineReader:
     def __init__(
         self, options: ReadOptions, shape: Shape, header: list[str] | None, sample: list[str]
     ) -> None:
-        self.mark, self.header, self._shape = options.mark, header, shape
+        self.mark = options.mark
+        self.header = header
+        self._shape = shape
         self.width = max(shape.width, len(header or []))
         self._has_comments = options.comments == "yes"
         self._joins_lines = bool(self.mark) or (header is not None and options.format != "lines")
@@ -39,10 +42,13 @@ class LineReader:
         self._quotes_must_close = is_quoted and options.format != "lines"
 
     def read(self, body: bytes, first_line: int) -> Table:
-        lines, others, faults = bulk.lines_in(body), Counter[str](), dict[int, str]()
+        lines = bulk.lines_in(body)
+        others = Counter[str]()
+        faults = dict[int, str]()
         split = self._split(lines)
         is_plain_row = ~split.drop_in_place("is_doubtful").to_numpy()
-        rows, judged = self._doubtful_rows(lines, is_plain_row, others), split.clear()
+        rows = self._doubtful_rows(lines, is_plain_row, others)
+        judged = split.clear()
         while batch := list(islice(rows, _BATCH)):
             faults |= {place: fault for place, _, fault in batch if fault}
             judged.vstack(_frame_of(batch, split.schema), in_place=True)
@@ -54,12 +60,14 @@ class LineReader:
         ] * bool(strays)
         places, widths = (frame.drop_in_place(name).to_numpy() for name in ("place", "width"))
         faults = dict(zip(places.searchsorted(list(faults)).tolist(), faults.values(), strict=True))
-        columns, numbers = frame.get_columns(), first_line + places
+        columns = frame.get_columns()
+        numbers = first_line + places
         return Table(columns, self.header, 0, numbers, "Line", widths, faults, notes=notes)
 
     def _split(self, lines: pl.Series) -> pl.DataFrame:
         """Each line's place, width and cells, and whether it needs a closer look."""
-        cells, text = pl.col(map(str, range(self._columns))), pl.col("line").str.strip_chars_start()
+        cells = pl.col(map(str, range(self._columns)))
+        text = pl.col("line").str.strip_chars_start()
         is_doubtful = pl.any_horizontal(
             ~pl.col("is_plain"),
             pl.all_horizontal(cells.fill_null("").is_in(["", "*"])),
@@ -75,18 +83,21 @@ class LineReader:
         self, lines: pl.Series, is_plain_row: NDArray[np.bool_], others: Counter[str]
     ) -> Iterator[Row]:
         """Lines that a quoted cell runs on into are struck from `is_plain_row`."""
-        places, end = np.flatnonzero(~is_plain_row), 0
+        places = np.flatnonzero(~is_plain_row)
+        end = 0
         for start, line in zip(places.tolist(), lines.gather(places), strict=True):
             if start < end:
                 continue
-            cells, fault = cells_of(line, self.mark), None
+            cells = cells_of(line, self.mark)
+            fault = None
             if kind := self._other_kind(line, cells):
                 others[kind] += 1
                 continue
             if '"' in line and leaves_quote_open(line, self.mark):
                 ahead = lines[start : start + _LONGEST_CELL_IN_LINES].to_list()
                 if joined := self._joined(ahead):
-                    cells, end = cells_of("\n".join(ahead[:joined]), self.mark), start + joined
+                    cells = cells_of("\n".join(ahead[:joined]), self.mark)
+                    end = start + joined
                     is_plain_row[start:end] = False
                     others["line break(s) inside quoted cells, which keep them"] += joined - 1
                 elif self._quotes_must_close:
@@ -100,7 +111,8 @@ class LineReader:
 
     def _other_kind(self, line: str, cells: list[str]) -> str | None:
         """What the line is, if it is no request."""
-        text, numeric = line.strip(), self._shape.numeric[0]
+        text = line.strip()
+        numeric = self._shape.numeric[0]
         if not text or (not any(cells) and self.width > 1):
             return "blank line(s)"
         if self._has_comments and text[0] in "#%" and is_marked(text):

@@ -15,8 +15,11 @@ from adaptbst.utils.arrays import Requests
 _HORIZONS_IN_STEPS = (8, 16, 64)  # From C to 8 C requests.
 _REVIEWS_PER_HORIZON = 4
 _THRESHOLDS = (0.7, 1.4)
-_SCEPTICS_IN_STEPS, _CHALLENGERS_PER_HORIZON, _COUNTS_SHARE = (16, 64), 4, 0.25
-_EVIDENCE, _CAUTIOUS_EVIDENCE = 1.5, 3.0
+_SCEPTICS_IN_STEPS = (16, 64)
+_CHALLENGERS_PER_HORIZON = 4
+_COUNTS_SHARE = 0.25
+_EVIDENCE = 1.5
+_CAUTIOUS_EVIDENCE = 3.0
 _NOISE = 16  # Hops by which shadows differ through luck alone, however small C is.
 _REMEMBERED = 0.998  # Of each total, from one review to the next, since traces change.
 _LONGEST_DEFICIT = 32
@@ -94,7 +97,8 @@ class Shadows(Stepped):
         return self._leader.tree
 
     def _elect(self) -> None:
-        price, best = self.planner.price, min(self._shadows, key=lambda shadow: shadow.total)
+        price = self.planner.price
+        best = min(self._shadows, key=lambda shadow: shadow.total)
         lead = (self._leader.total - best.total) / self.margin - _NOISE
         if lead > price.usual:
             if self._revises:  # It can go on from the real tree, which saves the links between.
@@ -110,12 +114,14 @@ class Shadows(Stepped):
         self._move_if_convinced(self._cautious)
         counts = self.long_run.counts()
         if self.is_due(_HORIZONS_IN_STEPS[-1] * self.step, 1) and counts is not self._counts:
-            self._counts, far = counts, self.planner.history.m + self.served
+            self._counts = counts
+            far = self.planner.history.m + self.served
             self._cautious.challenger = self.planner.build(counts, far, self._cautious.tree)
 
     def _advance_believers(self, horizon: int, forecast: Callable[[int], Demand]) -> None:
         """These take a forecast's word, but wait until their tree is bad for the next requests."""
-        demand, price = forecast(horizon), self.planner.price
+        demand = forecast(horizon)
+        price = self.planner.price
         revised = _once_per_tree(lambda held: self.planner.build(demand, horizon, held))
         later = _once_per_tree(demand.estimated_cost)
         soon = _once_per_tree(lambda held: forecast(self.step).estimated_cost(held))
@@ -123,13 +129,15 @@ class Shadows(Stepped):
         first = believers[0].tree
         for shadow in believers:
             challenger = revised(shadow.tree if self._revises else first)
-            promised, needed = later(challenger), shadow.needed * price.of(shadow.tree, challenger)
+            promised = later(challenger)
+            needed = shadow.needed * price.of(shadow.tree, challenger)
             saving = horizon * (later(shadow.tree) - promised)
             if saving > needed / 2 and horizon * (soon(shadow.tree) - promised) > needed:
                 self._move(shadow, challenger)
 
     def _is_convinced(self, sceptic: Sceptic) -> bool:
-        price, excess = self.planner.price, sceptic.evidence / sceptic.needed - 4 * _NOISE
+        price = self.planner.price
+        excess = sceptic.evidence / sceptic.needed - 4 * _NOISE
         return excess > price.cost and excess > price.of(sceptic.tree, sceptic.challenger)
 
     def _move_if_convinced(self, sceptic: Sceptic) -> None:

@@ -48,8 +48,11 @@ _TEMPERAMENTS = (
     Temperament(_FORECAST, 32, 1.5, 4),
     Temperament(_FORECAST, 64, 0.5, 16),
 )
-_STEP, _HORIZON = 64, 64
-_PAIRS, _LATEST, _HALF_LIVES_KEPT = 64, 128, 2
+_STEP = 64
+_HORIZON = 64
+_PAIRS = 64
+_LATEST = 128
+_HALF_LIVES_KEPT = 2
 _LIFTED_AHEAD = 32
 _NOISE_IN_LINKS = 8
 
@@ -61,7 +64,8 @@ class Reflexes(Rule):
     def start(self, planner: Planner) -> None:
         super().start(planner)
         self._long_run = LongRun(planner.history)
-        self._left, self._moved = 0, False
+        self._left = 0
+        self._moved = False
         self._unreviewed: list[Requests] = []
         self._counts: Demand | None = None
         self._hold(Tree.balanced(planner.space.n))
@@ -72,7 +76,8 @@ class Reflexes(Rule):
         return tree
 
     def _hold(self, tree: Tree) -> None:
-        price, count = self.planner.price, len(_TEMPERAMENTS)
+        price = self.planner.price
+        count = len(_TEMPERAMENTS)
         sources, _, echoes, half_lives = np.array(_TEMPERAMENTS).T
         self._race = repair_experts.Race(
             trees=np.tile(mutable.movable(tree.depths), (count + 1, 1, 1)),
@@ -117,10 +122,12 @@ class Reflexes(Rule):
             self._moved |= self._look_ahead(tree)
         if not self._moved:
             return tree
-        self._moved, moved = False, self._race.moved
+        self._moved = False
+        moved = self._race.moved
         tree = self._base.with_skeleton(*mutable.marked_top(self._race.trees[-1], moved, moved[-1]))
         if moved[-1] > most_in_skeleton(tree.n):
-            self._base, moved[:] = tree.rebased, 0
+            self._base = tree.rebased
+            moved[:] = 0
         return tree
 
     def _look_ahead(self, tree: Tree) -> bool:
@@ -142,24 +149,29 @@ class Reflexes(Rule):
 
     def _catch_up(self, tree: Tree) -> bool:
         """Take the leader's shape, if the lag has paid for it. Says whether that happened."""
-        race, leading = self._race, self._race.trees[self._race.leader[0]]
+        race = self._race
+        leading = self._race.trees[self._race.leader[0]]
         if race.lag[0] <= race.margin:
             return False
         every = np.append(np.ones(tree.n, np.int32), np.int32(tree.n))
         theirs = Tree.complete(mutable.marked_top(leading, every, tree.n)[1])
         if race.lag[0] <= race.margin + self.planner.price.of(tree, theirs):
             return False
-        race.trees[-1], race.moved[:], race.lag[0] = leading, every, 0
+        race.trees[-1] = leading
+        race.moved[:] = every
+        race.lag[0] = 0
         return True
 
     def _expect(self, source: int, demand: Demand) -> None:
-        flow, outlook = flow_of(demand, 1, _PAIRS), self._outlook
+        flow = flow_of(demand, 1, _PAIRS)
+        outlook = self._outlook
         theirs = np.flatnonzero(outlook.sources == source)
         horizons = np.array([_TEMPERAMENTS[k].horizon for k in theirs])
         outlook.first[source] = first = _PAIRS - len(flow.us)
         outlook.ends[source, :, first:_PAIRS] = flow.us, flow.vs
         scaled = np.outer(horizons, flow.weights * (flow.unit / repair_experts.UNIT))
-        outlook.weights[theirs, first:_PAIRS], outlook.rests[theirs] = scaled, horizons * flow.rest
+        outlook.weights[theirs, first:_PAIRS] = scaled
+        outlook.rests[theirs] = horizons * flow.rest
         spreads = (
             (flow.spread, outlook.spreads[1]) if source == 0 else (outlook.spreads[0], flow.spread)
         )

@@ -14,11 +14,16 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from adaptbst.sketch import shortened
 
-BLUE, ORANGE, GREY, GREEN = "#2166ac", "#e08214", "#777777", "#1b7837"
+BLUE = "#2166ac"
+ORANGE = "#e08214"
+GREY = "#777777"
+GREEN = "#1b7837"
 MARKERS = "osD^v<>P"
 LETTERS = 52
 """About how many fit across a figure."""
-_WIDTH, _LEGEND_ROW = 3.3, 0.145  # In inches.
+# In inches.
+_WIDTH = 3.3
+_LEGEND_ROW = 0.145
 _STYLE = {
     "text.parse_math": False,  # A key such as $x_1$ stays text.
     "svg.fonttype": "none",
@@ -104,6 +109,7 @@ def _styled() -> Iterator[None]:
 
 
 def _saved(figure: Figure, form: str) -> bytes:
-    file, stamps = io.BytesIO(), {"svg": "Date", "pdf": "CreationDate", "png": "Software"}
+    file = io.BytesIO()
+    stamps = {"svg": "Date", "pdf": "CreationDate", "png": "Software"}
     figure.savefig(file, format=form, dpi=300, metadata={stamps[form]: None})
     return file.getvalue()

@@ -86,7 +86,8 @@ def _error(found: Findings) -> Figure:
     figure, axes = new_axes(2.3)
     entries: dict[str, Any] = {}
     for k, rule in enumerate(found.levels("rule")):
-        under, colour = points.filter(rule=rule), f"C{k}"
+        under = points.filter(rule=rule)
+        colour = f"C{k}"
         for i, line in enumerate(under["line"].drop_nulls().unique().sort()):
             xs, ys = under.filter(line=line)["forecast_error", "score"]
             (entries[f"{line}, rule {rule}"],) = axes.plot(

@@ -26,7 +26,9 @@ from experiments.report.figures.canvas import (
 from experiments.report.findings import Findings, Standing
 
 _MOST_POINTS = 24
-_ABOVE_GRID, _ABOVE_LINE = 0.7, 0.8  # For the reference line, and for labels.
+# For the reference line, and for labels.
+_ABOVE_GRID = 0.7
+_ABOVE_LINE = 0.8
 
 
 def plots(found: Findings) -> Iterator[Plot]:
@@ -68,7 +70,8 @@ def _split(found: Findings) -> Figure:
     )
     figure, axes = new_axes(0.5 + 0.25 * len(ranking))
     for y, each in enumerate(ranking):
-        routing, alpha = each.score * (1 - rebuilding[each.label]), 1 if each.is_policy else 0.45
+        routing = each.score * (1 - rebuilding[each.label])
+        alpha = 1 if each.is_policy else 0.45
         bar: dict[str, Any] = {"height": 0.36, "alpha": alpha, "ec": "white", "lw": 0}
         bar["hatch"] = "//////" if each.reads_future else None
         axes.barh(y, routing, color=BLUE, **bar)
@@ -123,7 +126,9 @@ def _links(found: Findings) -> Figure:
 
 
 def _heat_map(found: Findings) -> Figure:
-    qs, gs, rule = found.levels("q"), found.levels("g"), found.levels("rule")[0]
+    qs = found.levels("q")
+    gs = found.levels("g")
+    rule = found.levels("rule")[0]
     scores = np.full((len(qs), len(gs)), np.nan)
     for q, g, _, score in found.means("q", "g", "rule").filter(rule=rule).iter_rows():
         scores[qs.index(q), gs.index(g)] = score

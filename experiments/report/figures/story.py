@@ -31,7 +31,8 @@ def _timeline(found: Findings, row: dict[str, Any]) -> Figure:
     entries: dict[str, Any] = {}
     for each, colour in ((reference, GREY), (row, BLUE)):
         if each:
-            times, totals = each["story"]["times"], each["story"]["totals"]
+            times = each["story"]["times"]
+            totals = each["story"]["totals"]
             costs = np.diff(totals) / np.diff(times)
             entries[each["label"]] = axes.stairs(costs, times, baseline=None, ec=colour, lw=0.9)
     marks = row["story"]["rebuilds"]

@@ -22,7 +22,8 @@ from experiments.report.figures.canvas import (
 from experiments.report.figures.standings import mark_reference
 from experiments.report.findings import Findings
 
-_MOST_LINES, _MOST_PANELS = 8, 4
+_MOST_LINES = 8
+_MOST_PANELS = 4
 _NUMBER = re.compile(r"(\w+)=(\d+\.?\d*(?:e-?\d+)?|\.\d+)(?![\w.])")
 _PRICES = {"cost": "C", "link_cost": "the price of a link"}
 Lines = dict[str, list[tuple[float, float]]]

@@ -13,7 +13,8 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from experiments.report.figures.canvas import BLUE, GREY, Plot, new_axes, plain_log_scale
 
-_CELLS, _POINTS = 160, 400
+_CELLS = 160
+_POINTS = 400
 
 
 def plots(trace: Trace, facts: dict[str, Any]) -> Iterator[Plot]:
@@ -72,7 +73,8 @@ def _reuse(items: Ints) -> Figure:
 
 
 def _density(xs: Ints, ys: Ints, width: int, height: int, *labels: str) -> Figure:
-    columns, rows = min(width, _CELLS), min(height, _CELLS)
+    columns = min(width, _CELLS)
+    rows = min(height, _CELLS)
     cells = ys.astype(np.int64) * rows // height * columns + xs.astype(np.int64) * columns // width
     counts = np.bincount(cells, minlength=rows * columns).reshape(rows, columns)
     figure, axes = new_axes(2.4)
@@ -88,7 +90,8 @@ def _density(xs: Ints, ys: Ints, width: int, height: int, *labels: str) -> Figur
 
 def _map(complexity: dict[str, float]) -> Figure:
     figure, axes = new_axes(2.6)
-    x, y = min(complexity["temporal"], 1), min(complexity["non_temporal"], 1)
+    x = min(complexity["temporal"], 1)
+    y = min(complexity["non_temporal"], 1)
     axes.plot(x, y, "o", ms=7, color=BLUE, clip_on=False)
     corners = {"uniform": (1, 1), "bursty": (0, 1), "skewed": (1, 0), "bursty and skewed": (0, 0)}
     for name, (right, top) in corners.items():

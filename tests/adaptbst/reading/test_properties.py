@@ -113,12 +113,14 @@ def test_a_text_that_opens_as_zlib_does_is_text(read):
 def files(draw, faults=False):
     """A text, the keys of its whole rows, and how many other lines follow its header."""
     random = np.random.default_rng(draw(st.integers(0, 10**6)))
-    separator, form = draw(st.sampled_from(",;\t| ")), draw(st.sampled_from(["{}", "k{}", "#t{}"]))
+    separator = draw(st.sampled_from(",;\t| "))
+    form = draw(st.sampled_from(["{}", "k{}", "#t{}"]))
     names = draw(
         st.sampled_from([["key"], ["time", "key"], ["key", "size"], ["op", "key", "size"]])
     )
     extras = ["", "# a remark, with a comma", *["cut"] * (faults and names[0] != "key")]
-    lines, keys = [separator.join(names)], []
+    lines = [separator.join(names)]
+    keys = []
     for time in range(draw(st.integers(30, 60))):
         key = form.format(random.integers(20))
         cells = {"time": str(time), "op": "get", "key": key, "size": str(random.integers(999))}
@@ -127,10 +129,8 @@ def files(draw, faults=False):
         if random.random() < 0.04:
             extra = random.choice(extras)
             lines.append(cells[names[0]] if extra == "cut" else extra)
-    end, encoding = (
-        draw(st.sampled_from(["\n", "\r\n"])),
-        draw(st.sampled_from(["utf-8", "utf-16"])),
-    )
+    end = draw(st.sampled_from(["\n", "\r\n"]))
+    encoding = draw(st.sampled_from(["utf-8", "utf-16"]))
     return "".join(line + end for line in lines).encode(encoding), keys, len(lines) - 1 - len(keys)
 
 
@@ -144,7 +144,8 @@ def test_a_limit_gives_the_first_requests_of_the_full_reading(read, file, limit)
 def test_what_comes_late_in_a_long_file_changes_no_early_request(read, late):
     text = "address\n" + "".join(f"{4096 * (i % 9)}\n" for i in range(3000)) + f"{late}\n"
     options = {"page_size": 4096} if late == "00ff" else {}
-    first, whole = read(text, limit=9, **options), read(text, **options)
+    first = read(text, limit=9, **options)
+    whole = read(text, **options)
     assert list(map(str, first.labels())) == list(map(str, whole[:9].labels()))
 
 

@@ -7,7 +7,8 @@ from adaptbst import read_trace
 
 
 def test_each_is_read_rightly_or_refused(shared, cli):
-    folder, wrong = shared / "ordinary-files", []
+    folder = shared / "ordinary-files"
+    wrong = []
     for case in csv.DictReader((folder / "cases.csv").read_text("utf-8").splitlines()):
         ran = cli("inspect --json", folder / case["file"], *shlex.split(case["flags"]))
         found = {"model": ""} if ran.code == 2 else ran.json
