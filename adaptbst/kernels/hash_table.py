@@ -1,6 +1,7 @@
 """A hash table that numbers integer codes in order of first appearance.
 
-numba's own dictionary cannot be copied or pickled, and fitted predictors must be both.
+It uses open addressing with linear probing, in an array with a row for each slot. numba's own
+dictionary cannot be copied or pickled, and fitted predictors must be both.
 """
 
 import numpy as np
@@ -8,14 +9,24 @@ import numpy as np
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled, inlined
 
+CODE, NUMBER, _COLUMNS = range(3)
+
 EMPTY = -1
+"""The code of a slot that is free."""
+
+MULTIPLIER = 0x5851F42D4C957F2D
+"""Knuth's 64-bit multiplier. The high bits of a product with it depend on all bits of a code."""
+
+# Spares the first few doublings.
+_LEAST_SLOTS = 16
 
 
 def with_room(table: Ints | None, entries: int) -> Ints:
-    """`table`, rehashed if needed to stay at most half full with `entries` (code, number) rows."""
+    """`table`, rehashed if needed to stay at most half full with so many entries."""
     if table is not None and 2 * entries <= len(table):
         return table
-    larger = np.full((1 << (2 * entries + 15).bit_length(), 2), EMPTY, np.int64)
+    slots = 1 << (2 * entries + _LEAST_SLOTS - 1).bit_length()
+    larger = np.full((slots, _COLUMNS), EMPTY, np.int64)
     if table is not None:
         _rehash(table, larger)
     return larger
@@ -25,8 +36,8 @@ def with_room(table: Ints | None, entries: int) -> Ints:
 def slot_of(table: Ints, code: int) -> int:
     """The row that holds `code`, or the empty row where it belongs."""
     mask = len(table) - 1
-    slot = ((code * 0x5851F42D4C957F2D) >> 32) & mask
-    while table[slot, 0] != code and table[slot, 0] != EMPTY:
+    slot = ((code * MULTIPLIER) >> 32) & mask
+    while table[slot, CODE] != code and table[slot, CODE] != EMPTY:
         slot = (slot + 1) & mask
     return slot
 
@@ -37,18 +48,19 @@ def intern(table: Ints, codes: Ints, size: int) -> tuple[Ints, int]:
     numbers = np.empty(len(codes), np.int32)
     for i in range(len(codes)):
         slot = slot_of(table, codes[i])
-        if table[slot, 0] == EMPTY:
-            table[slot, 0] = codes[i]
-            table[slot, 1] = size
+        if table[slot, CODE] == EMPTY:
+            table[slot, CODE] = codes[i]
+            table[slot, NUMBER] = size
             size += 1
-        numbers[i] = table[slot, 1]
+        numbers[i] = table[slot, NUMBER]
     return numbers, size
 
 
 @compiled
 def _rehash(table: Ints, larger: Ints) -> None:
+    """Enter all that `table` holds into `larger`."""
     for row in range(len(table)):
-        if table[row, 0] != EMPTY:
-            slot = slot_of(larger, table[row, 0])
-            larger[slot, 0] = table[row, 0]
-            larger[slot, 1] = table[row, 1]
+        if table[row, CODE] != EMPTY:
+            slot = slot_of(larger, table[row, CODE])
+            larger[slot, CODE] = table[row, CODE]
+            larger[slot, NUMBER] = table[row, NUMBER]

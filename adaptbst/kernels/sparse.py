@@ -1,16 +1,67 @@
-"""Sparse vectors: increasing codes, and a weight for each."""
+"""Sparse vectors: increasing codes, and a weight for each.
+
+Builders need the weight of any range of keys between some `nodes`. They get it from **prefix
+sums**, which for k nodes are 2k + 2 numbers:
+
+    0, below nodes[0], up to nodes[0], below nodes[1], up to nodes[1], ..., the total
+
+`below` and `up_to` read them, and the weight of a range is a difference of two.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from adaptbst.kernels.tree.paths import count_below
 from adaptbst.utils.arrays import Floats, Ints
-from adaptbst.utils.jit import compiled
+from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 
-_SWEEPS_PER_SORT = 32  # Sorting an entry takes about as long as sweeping over so many keys.
+# Sorting an entry takes about as long as sweeping over so many keys.
+_SWEEPS_PER_SORT = 32
+
+# A key and its place in a list fit in one word, the key in the upper half.
+_HALF_WORD = 32
+_LOWER_HALF = (1 << _HALF_WORD) - 1
+
+# Shares become whole numbers of this size, which leaves room to add and double them.
+_WHOLE = 2.0**48
+
+
+@inlined
+def below(sums: Any, index: int) -> Any:
+    """The weight of all keys below the node `index`. One past the last node, it is the total."""
+    return sums[2 * index + 1]
+
+
+@inlined
+def up_to(sums: Any, index: int) -> Any:
+    """The weight of all keys up to and including the node `index`. For -1 it is 0."""
+    return sums[2 * index + 2]
+
+
+@inlined
+def weight_of(sums: Any, first: int, end: int) -> Any:
+    """The weight of the nodes [first, end), with the keys between and beside them.
+
+    Those are the keys of a subtree whose listed nodes are [first, end).
+    """
+    return below(sums, end) - up_to(sums, first - 1)
+
+
+@inlined
+def count_below(codes: Ints, code: int) -> int:
+    """How many of the increasing `codes` are smaller than `code`, by a branch-free search."""
+    index = 0
+    size = len(codes)
+    while size > 1:
+        half = size >> 1
+        index += half * (codes[unsigned(index + half - 1)] < code)
+        size -= half
+    return index + (size > 0 and codes[index] < code)
 
 
 @compiled
 def weights_at(codes: Ints, weights: Floats, wanted: Ints) -> Floats:
+    """The weight of each of the `wanted` codes, which is 0 if it is not listed."""
     found = np.zeros(len(wanted))
     for i in range(len(wanted)):
         place = count_below(codes, wanted[i])
@@ -54,12 +105,12 @@ def merged(codes: Ints, weights: Floats, more: Ints, more_weights: Floats) -> tu
     sums = np.zeros(room)
     i = j = size = 0
     while i < len(codes) or j < len(more):
-        first = j == len(more) or (i < len(codes) and codes[i] <= more[j])
-        if first:
+        takes_first = j == len(more) or (i < len(codes) and codes[i] <= more[j])
+        if takes_first:
             union[size] = codes[i]
             sums[size] = weights[i]
             i += 1
-        if j < len(more) and (not first or more[j] == union[size]):
+        if j < len(more) and (not takes_first or more[j] == union[size]):
             union[size] = more[j]
             sums[size] += more_weights[j]
             j += 1
@@ -73,42 +124,57 @@ def summed(n: int, keys: Ints, weights: Floats) -> tuple[Ints, Floats]:
         sums = np.bincount(keys, weights, n)
         listed = np.flatnonzero(sums).astype(np.int32)
         return listed, sums[listed].astype(np.float64, copy=False)
-    tagged = keys.astype(np.int64) << 32 | np.arange(len(keys))  # Quicker than a stable argsort.
+
+    # Sorting keys that carry their places is quicker than a stable argsort.
+    tagged = keys.astype(np.int64) << _HALF_WORD | np.arange(len(keys))
     tagged.sort()
     return _sum_runs(tagged, weights)
 
 
 @compiled
 def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """Add up the weights of each run of equal keys."""
     keys = np.empty(len(tagged), np.int32)
     sums = np.zeros(len(tagged))
     size = 0
     for entry in tagged:
-        size += size == 0 or keys[size - 1] != entry >> 32
-        keys[size - 1] = entry >> 32
-        sums[size - 1] += weights[entry & 0xFFFFFFFF]
+        key = entry >> _HALF_WORD
+        size += size == 0 or keys[size - 1] != key
+        keys[size - 1] = key
+        sums[size - 1] += weights[entry & _LOWER_HALF]
     return keys[:size], sums[:size]
 
 
 @compiled
-def edges(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) -> Floats:
-    """0, then the weight below and up to each of the increasing `nodes`, then all the weight."""
+def prefix_sums(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) -> Floats:
+    """Those at the increasing `nodes`, of a vector in which each of n keys has `floor` on top."""
     sums = np.zeros(2 * len(nodes) + 2)
-    below = 0.0
+    listed = 0.0
     i = 0
     for place in range(1, len(sums)):
-        end = nodes[(place - 1) >> 1] + 1 - (place & 1) if place < len(sums) - 1 else n
+        # An odd place stops before its node, an even one after it, and the last after all keys.
+        is_last = place == len(sums) - 1
+        end = n if is_last else nodes[(place - 1) >> 1] + 1 - (place & 1)
         while i < len(keys) and keys[i] < end:
-            below += weights[i]
+            listed += weights[i]
             i += 1
-        sums[place] = below + floor * end
+        sums[place] = listed + floor * end
     return sums
 
 
 @compiled
-def add_edges(sums: Floats, before: Floats, weight: float, nodes: Ints) -> None:
-    """Add to `edges` those of a dense vector, which is given by its running sums."""
+def add_prefix_sums(sums: Floats, cumulative: Floats, factor: float, nodes: Ints) -> None:
+    """Add `factor` times a dense vector, of which cumulative[k] is the weight below the key k."""
     for i in range(len(nodes)):
-        sums[2 * i + 1] += weight * before[nodes[i]]
-        sums[2 * i + 2] += weight * before[nodes[i] + 1]
-    sums[-1] += weight * before[-1]
+        sums[2 * i + 1] += factor * cumulative[nodes[i]]
+        sums[2 * i + 2] += factor * cumulative[nodes[i] + 1]
+    sums[-1] += factor * cumulative[-1]
+
+
+@compiled
+def whole_prefix_sums(shares: Floats) -> Ints:
+    """Prefix sums of shares as whole numbers that rise at every step, whatever rounding did."""
+    sums = np.zeros(len(shares), np.int64)
+    for i in range(1, len(shares)):
+        sums[i] = max(wide(shares[i] * _WHOLE), sums[i - 1] + 1)
+    return sums

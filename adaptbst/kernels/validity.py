@@ -35,6 +35,9 @@ def is_skeleton(n: int, keys: Ints, levels: Ints) -> bool:
     """
     if len(keys) != len(levels):
         return False
+
+    # The levels on the path from the root to the last key, as in `cartesian_tree`. A key is checked
+    # when it leaves the spine. One more key, above the root, flushes it at the end.
     spine = np.full(len(keys) + 1, -1, np.int64)
     top = 0
     last = -1

@@ -1,155 +1,234 @@
-"""Build a search tree from the top down, in time that follows the listed keys and not n."""
+"""Build a search tree from the top down, in time that follows the listed keys and not n.
+
+    build(range of keys):
+        if no key in it is listed:  leave it as a gap, which is balanced
+        choose its root
+        build the ranges on the two sides of that root
+
+Mehlhorn's rule (Nearly optimal binary search trees, 1975) takes the key that holds the middle of
+the weight. `greedy` also asks how heavy the root itself is, and takes the key with the least
+
+    imbalance^2 - bonus * (weight of the range) * (weight of the key)
+
+where the imbalance is the difference between the weights on its two sides. Up to a factor, that is
+the second-order loss in the entropy of the split.
+
+Weights are whole numbers, so ties are exact. Every key weighs `floor`, and the listed ones more.
+The **centre** of a key is twice the weight before it, plus its own. In a range whose weight runs
+from `start` to `stop`, a key's imbalance is therefore its centre less start + stop.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.utils.arrays import Floats
-from adaptbst.utils.arrays import Ints
-from adaptbst.utils.jit import compiled
-from adaptbst.utils.jit import inlined
-from adaptbst.utils.jit import unsigned
-from adaptbst.utils.jit import wide
+from adaptbst.kernels.sparse import below, up_to
+from adaptbst.kernels.tree.shape import NONE
+from adaptbst.utils.arrays import Floats, Ints, record_type
+from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 
-_HALVINGS = 52  # Whole-number weights sum to less than 2**50.
+# Whole-number weights sum to less than 2**50, so no range is halved more often than this.
+_MOST_HALVINGS = 52
+
+# More than any imbalance.
+_INFINITE = 1 << 62
+
+
+class _Listed(NamedTuple):
+    """The listed keys. `weights` and the prefix `sums` leave out the floor."""
+
+    keys: Ints
+    weights: Ints
+    centres: Ints
+    sums: Ints
+    floor: int
+
+
+class _Range(NamedTuple):
+    """The keys [lo, hi), of which keys[first:end] are listed."""
+
+    lo: int
+    hi: int
+    first: int
+    end: int
+    start: int
+    """The weight of all keys before it."""
+    stop: int
+    """The weight of all keys up to its end."""
+
+
+# A root that waits for its left subtree. Its own index is that of the first listed key from it
+# on, and its right subtree is the keys up to `hi`, of which keys[first:end] are listed.
+_WAITING_ROOT = record_type(np.int64, "key", "index", "depth", "hi", "first", "end")
 
 
 @inlined
-def _halving_root(
-    keys: Ints, centres: Ints, weights: Ints, floor: int, part: tuple[int, ...], halfway: int
-) -> tuple[int, int]:
-    """The key of `part` whose centre is nearest `halfway`, and the first listed index from it on.
+def _most_balanced(listed: _Listed, part: _Range) -> tuple[int, int]:
+    """The key of the least imbalance, and the index of the first listed key from it on."""
+    keys = listed.keys
+    centres = listed.centres
+    middle = part.start + part.stop
 
-    A centre is twice the weight before a key plus its own, so |centre - halfway| is the
-    difference between the weights on its two sides.
-    """
-    lo, hi, first, end = part
-    index = first
-    size = end - first
+    # Search for the first listed key whose centre is not before the middle.
+    index = part.first
+    size = part.end - part.first
     while size > 1:
         half = size >> 1
-        index += half if centres[index + half - 1] < halfway else 0
+        index += half if centres[index + half - 1] < middle else 0
         size -= half
-    index += centres[index] < halfway
-    root = -1
-    best = 1 << 62
-    if index < end:
-        root = keys[index]
-        best = centres[index] - halfway
-        hi = keys[index]
-    found = index
-    if index > first:
+    index += centres[index] < middle
+
+    # The root is that key, or the listed one before it, or lies in the gap [lo, hi) between them.
+    root = NONE
+    root_index = index
+    least = _INFINITE
+    lo = part.lo
+    hi = part.hi
+    if index < part.end:
+        root = hi = keys[index]
+        least = centres[index] - middle
+    if index > part.first:
         lo = keys[index - 1] + 1
-        if halfway - centres[index - 1] < best:
-            root = lo - 1
-            best = halfway - centres[index - 1]
-            found = index - 1
+        if middle - centres[index - 1] < least:
+            root = keys[index - 1]
+            root_index = index - 1
+            least = middle - centres[index - 1]
+
+    floor = listed.floor
     if floor > 0 and lo < hi:
-        if index < end:
-            origin = centres[index] - weights[index] - 2 * floor * hi
+        # Within the gap, the centre of the key k is origin + 2 * floor * k.
+        if index < part.end:
+            origin = centres[index] - listed.weights[index] - 2 * floor * hi
         else:
-            origin = centres[index - 1] + weights[index - 1] - 2 * floor * (lo - 1)
-        key = min(max(wide((halfway - origin + floor) / (2 * floor)), lo), hi - 1)
-        if abs(origin + 2 * floor * key - halfway) < best:
+            origin = centres[index - 1] + listed.weights[index - 1] - 2 * floor * (lo - 1)
+        nearest = wide((middle - origin + floor) / (2 * floor))
+        key = min(max(nearest, lo), hi - 1)
+        if abs(origin + 2 * floor * key - middle) < least:
             root = key
-            found = index
-    return root, found
+            root_index = index
+    return root, root_index
+
+
+@inlined
+def _holding_the_middle(listed: _Listed, part: _Range, root: int, index: int) -> tuple[int, int]:
+    """Mehlhorn's root. A heavy key can hold the middle though its light neighbour is nearer."""
+    for i in range(max(part.first, index - 1), min(part.end, index + 2)):
+        if abs(listed.centres[i] - part.start - part.stop) < listed.weights[i] + listed.floor:
+            root = listed.keys[i]
+            index = i
+    return root, index
+
+
+@inlined
+def _least_loss(
+    listed: _Listed, part: _Range, root: int, index: int, bonus: float
+) -> tuple[int, int]:
+    """The root of `greedy`: the most balanced `root`, unless a listed key makes up in weight."""
+    floor = listed.floor
+    middle = part.start + part.stop
+    reward = bonus * (part.stop - part.start)
+
+    is_listed = index < part.end and listed.keys[index] == root
+    weight = floor + (listed.weights[index] if is_listed else 0)
+    centre = 2 * (below(listed.sums, index) + floor * root) + weight
+    imbalance = float(centre - middle)
+    least = imbalance * imbalance - reward * weight
+
+    best = NONE
+    for i in range(unsigned(part.first), unsigned(part.end)):
+        imbalance = float(listed.centres[i] - middle)
+        loss = imbalance * imbalance - reward * (listed.weights[i] + floor)
+        best = wide(i) if loss < least else best
+        least = min(least, loss)
+    return (root, index) if best == NONE else (wide(listed.keys[best]), best)
+
+
+@inlined
+def _root_of(listed: _Listed, part: _Range, bonuses: Floats) -> tuple[int, int]:
+    """The root of a range, and the index of the first listed key from it on."""
+    if part.hi - part.lo == 1:
+        return part.lo, part.first
+    root, index = _most_balanced(listed, part)
+    if not len(bonuses):
+        return _holding_the_middle(listed, part, root, index)
+    bonus = bonuses[min(part.end - part.first, len(bonuses) - 1)]
+    return _least_loss(listed, part, root, index, bonus)
 
 
 @compiled
-def split(n: int, keys: Ints, weights: Ints, floor: int, lift: Floats) -> tuple[Ints, Ints, Ints]:
-    """`split_between`, for keys with nothing but `floor` between them."""
+def from_weights(
+    n: int, keys: Ints, weights: Ints, floor: int, bonuses: Floats
+) -> tuple[Ints, Ints, Ints]:
+    """`from_prefix_sums`, for keys with nothing but `floor` between them."""
     sums = np.zeros(2 * len(keys) + 2, np.int64)
     for i in range(len(keys)):
-        sums[2 * i + 2] = sums[2 * i + 3] = sums[2 * i + 1] + weights[i]
-    return split_between(n, keys, sums, floor, lift)
+        # The weight up to this key is also the weight below the next.
+        sums[2 * i + 2] = sums[2 * i + 3] = below(sums, i) + weights[i]
+    return from_prefix_sums(n, keys, sums, floor, bonuses)
 
 
 @compiled
-def split_between(
-    n: int, keys: Ints, sums: Ints, floor: int, lift: Floats
+def from_prefix_sums(
+    n: int, keys: Ints, sums: Ints, floor: int, bonuses: Floats
 ) -> tuple[Ints, Ints, Ints]:
-    """A skeleton's keys and levels, and the weight before and after each of those keys.
+    """The keys and levels of a skeleton, and the prefix sums at its keys, with the floor.
 
-    `sums` is 0, then the weight before and after each of `keys`, then all of it, without `floor`.
-
-    With an empty `lift`, each root is the key that holds the middle of the weight (Mehlhorn).
-    Otherwise it has the least imbalance^2 - lift[size] * total * weight, which is the
-    second-order loss in the entropy of the split.
+    `sums` are the prefix sums at `keys`, without the floor. `bonuses` has the bonus for each number
+    of listed keys in a range. If it is empty, the rule is Mehlhorn's.
     """
     weights = np.empty(len(keys), np.int64)
     centres = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
-        weights[i] = sums[2 * i + 2] - sums[2 * i + 1]
-        centres[i] = sums[2 * i + 1] + sums[2 * i + 2] + floor * (2 * keys[i] + 1)
-    room = min(n, (_HALVINGS + 1) * len(keys)) if floor else len(keys)
+        weights[i] = up_to(sums, i) - below(sums, i)
+        centres[i] = below(sums, i) + up_to(sums, i) + floor * (2 * keys[i] + 1)
+    listed = _Listed(keys, weights, centres, sums, floor)
+
+    # With a floor, unlisted keys become roots too, on the way down to each listed one.
+    room = min(n, (_MOST_HALVINGS + 1) * len(keys)) if floor else len(keys)
     roots = np.empty(room, np.int32)
     levels = np.empty(room, np.int32)
-    edges = np.empty(2 * room + 2, np.int64)
-    waiting = np.empty((len(keys) + _HALVINGS, 6), np.int64)
-    lo = 0
-    hi = n
-    first = 0
-    end = len(keys)
-    depth = 0
-    top = 0
+    root_sums = np.empty(2 * room + 2, np.int64)
     size = 0
+
+    # The walk is in order, so that the skeleton comes out sorted.
+    stack = np.empty(len(keys) + _MOST_HALVINGS, _WAITING_ROOT)
+    top = 0
+    lo = first = depth = 0
+    hi = n
+    end = len(keys)
     while True:
         while first < end:
-            start = sums[2 * first] + floor * lo
-            stop = sums[2 * end + 1] + floor * hi
-            if hi - lo == 1:
-                root = lo
-                index = first
-            else:
-                root, index = _halving_root(
-                    keys, centres, weights, floor, (lo, hi, first, end), start + stop
-                )
-            if not len(lift):  # A heavy key can hold the middle though a light one is nearer.
-                for i in range(max(first, index - 1), min(end, index + 2)):
-                    if abs(centres[i] - start - stop) < weights[i] + floor:
-                        root = keys[i]
-                        index = i
-            listed = index < end and keys[index] == root
-            if len(lift) and hi - lo > 1:
-                own = floor + (weights[index] if listed else 0)
-                reward = lift[min(end - first, len(lift) - 1)] * (stop - start)
-                imbalance = float(2 * (sums[2 * index + 1] + floor * root) + own - start - stop)
-                best = imbalance * imbalance - reward * own
-                chosen = -1
-                for i in range(unsigned(first), unsigned(end)):
-                    imbalance = float(centres[i] - start - stop)
-                    score = imbalance * imbalance - reward * (weights[i] + floor)
-                    chosen = wide(i) if score < best else chosen
-                    best = min(best, score)
-                if chosen >= 0:
-                    root = keys[chosen]
-                    index = chosen
-                    listed = True
-            waiting[top, 0] = root
-            waiting[top, 1] = hi
-            waiting[top, 2] = index
-            waiting[top, 3] = index + listed
-            waiting[top, 4] = end
-            waiting[top, 5] = depth
+            start = up_to(sums, first - 1) + floor * lo
+            stop = below(sums, end) + floor * hi
+            root, index = _root_of(listed, _Range(lo, hi, first, end, start, stop), bonuses)
+            waiting = stack[top]
+            waiting.key = root
+            waiting.index = index
+            waiting.depth = depth
+            waiting.hi = hi
+            waiting.first = index + (index < end and keys[index] == root)
+            waiting.end = end
             top += 1
             hi = root
             end = index
-            depth = depth + 1
+            depth += 1
         if top == 0:
             break
+
+        # The left subtree of this root is done. List it, and turn to its right subtree.
         top -= 1
-        root = waiting[top, 0]
-        hi = waiting[top, 1]
-        index = waiting[top, 2]
-        first = waiting[top, 3]
-        end = waiting[top, 4]
-        depth = waiting[top, 5]
-        roots[size] = root
-        levels[size] = depth
-        edges[2 * size + 1] = sums[2 * index + 1] + floor * root
-        edges[2 * size + 2] = sums[2 * first] + floor * (root + 1)
+        waiting = stack[top]
+        roots[size] = waiting.key
+        levels[size] = waiting.depth
+        root_sums[2 * size + 1] = below(sums, waiting.index) + floor * waiting.key
+        root_sums[2 * size + 2] = up_to(sums, waiting.first - 1) + floor * (waiting.key + 1)
         size += 1
-        lo = root + 1
-        depth = depth + 1
-    edges[0] = 0
-    edges[2 * size + 1] = sums[-1] + floor * n
-    return roots[:size].copy(), levels[:size].copy(), edges[: 2 * size + 2]
+        lo = waiting.key + 1
+        hi = waiting.hi
+        first = waiting.first
+        end = waiting.end
+        depth = waiting.depth + 1
+
+    root_sums[0] = 0
+    root_sums[2 * size + 1] = sums[-1] + floor * n
+    return roots[:size].copy(), levels[:size].copy(), root_sums[: 2 * size + 2]

@@ -1,4 +1,12 @@
-"""Knuth's O(n^2) optimal search tree, on whole-number weights."""
+"""The optimal tree for look-ups, in O(n^2) (Knuth, Optimum binary search trees, 1971).
+
+With the root at depth 1, the least cost of the keys [i, j) is
+
+    cost[i, j] = weight[i, j] + min over roots r of (cost[i, r] + cost[r + 1, j])
+
+The best root of [i, j) lies between those of [i, j - 1) and [i + 1, j), which saves a factor n.
+Weights are whole numbers, so ties are exact.
+"""
 
 import numpy as np
 
@@ -6,11 +14,20 @@ from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
 from adaptbst.utils.jit import unsigned
 
-BYTES_PER_CELL = 8
+BYTES_PER_CELL = np.dtype(np.int64).itemsize
+
+# numba makes a float of an unsigned number plus a signed one.
 _ONE = unsigned(1)
 
 
+@compiled
+def steps(size: int) -> float:
+    """About the nanoseconds that so many keys take."""
+    return 2.0 * size**2
+
+
 def optimal_depths(weights: Ints) -> Ints:
+    """The depths of the keys in a tree of the least cost."""
     # Unlike numba, NumPy asks for huge pages. That halves the time for a large table.
     table = np.empty(_cells(len(weights)), np.int64)
     return read_depths(table, _fill(table, weights), len(weights))
@@ -26,6 +43,7 @@ def least_cost(weights: Ints) -> int:
 
 @compiled
 def _cells(size: int) -> int:
+    """How many ranges [i, j) there are, the empty ones included."""
     return (size + 1) * (size + 2) // 2
 
 
@@ -34,14 +52,16 @@ def _fill(table: Ints, weights: Ints) -> Ints:
     """table[row[i] + j] becomes the least cost of the keys [i, j), with the root at 1. Gives `row`.
 
     The table is a packed triangle. Rows are filled from the last up, so that only the best roots
-    of the row below are needed. Indices are unsigned to spare numba's wrap-around checks.
+    of the row below are needed.
     """
     size = len(weights)
-    before = np.zeros(size + 1, np.int64)
+    weight_below = np.zeros(size + 1, np.int64)
     row = np.zeros(size + 1, np.uint64)
     for i in range(size):
-        before[i + 1] = before[i] + weights[i]
+        weight_below[i + 1] = weight_below[i] + weights[i]
         row[i + 1] = row[i] + unsigned(size - i)
+
+    # roots[j] is the best root of [i + 1, j), until that of [i, j) replaces it.
     roots = np.empty(size + 1, np.uint64)
     table[-1] = 0
     for first in range(size - 1, -1, -1):
@@ -50,13 +70,14 @@ def _fill(table: Ints, weights: Ints) -> Ints:
         table[here + i] = 0
         roots[i + _ONE] = root = i
         for j in range(i + _ONE, unsigned(size + 1)):
+            # `root` is still the best root of [i, j - 1).
             best = table[here + root] + table[row[root + _ONE] + j]
             for candidate in range(root + _ONE, roots[j] + _ONE):
                 cost = table[here + candidate] + table[row[candidate + _ONE] + j]
                 root = candidate if cost < best else root
                 best = min(best, cost)
             roots[j] = root
-            table[here + j] = best + before[j] - before[i]
+            table[here + j] = best + weight_below[j] - weight_below[i]
     return row.view(np.int64)
 
 
@@ -64,9 +85,9 @@ def _fill(table: Ints, weights: Ints) -> Ints:
 def read_depths(table: Ints, row: Ints, size: int) -> Ints:
     """Follow the best splits down a table of interval costs. Ties go to the most central root."""
     depths = np.empty(size, np.int32)
-    waiting = [(0, size, 0)]
-    while waiting:
-        lo, hi, depth = waiting.pop()
+    stack = [(0, size, 0)]
+    while stack:
+        lo, hi, depth = stack.pop()
         if lo == hi:
             continue
         middle = root = (lo + hi) >> 1
@@ -77,6 +98,6 @@ def read_depths(table: Ints, row: Ints, size: int) -> Ints:
                 best = cost
                 root = candidate
         depths[root] = depth
-        waiting.append((lo, root, depth + 1))
-        waiting.append((root + 1, hi, depth + 1))
+        stack.append((lo, root, depth + 1))
+        stack.append((root + 1, hi, depth + 1))
     return depths

@@ -1,90 +1,101 @@
-"""Improve a search tree by the rotations that lower its cost."""
+"""Improve a tree for look-ups by the rotations that lower its cost.
+
+    for each subtree, from the top down:
+        of the single and double rotations at its root, make the one that gains most, if any
+
+A rotation raises one run of keys by a level and lowers another, so its gain is a difference of
+prefix sums (see `sparse`). Nodes are numbered by their places in the skeleton.
+"""
 
 import numpy as np
 
-from adaptbst.kernels.tree.shape import NONE, link
-from adaptbst.utils.arrays import Ints
-from adaptbst.utils.jit import compiled
-from adaptbst.utils.jit import inlined
-from adaptbst.utils.jit import wide
+from adaptbst.kernels.sparse import below, up_to
+from adaptbst.kernels.tree.shape import NONE, cartesian_tree
+from adaptbst.utils.arrays import Ints, record_type
+from adaptbst.utils.jit import compiled, inlined, wide
+
+_SUBTREE = record_type(np.int32, "root", "lo", "hi", "depth")
 
 
 @inlined
-def _best_on_top(left: Ints, right: Ints, edges: Ints, top: int, lo: int, hi: int) -> int:
-    """Lift a child or an inner grandchild over `top` if that pays. Returns the node now on top.
+def _best_root(left: Ints, right: Ints, sums: Ints, root: int, lo: int, hi: int) -> int:
+    """Which is best on top of the nodes [lo, hi): the root, a child, or an inner grandchild.
 
-    What rises is always one run of keys, and so is what sinks, so `edges` gives both weights.
+    A child takes its outer subtree up with it. A grandchild rises two levels and its subtrees one,
+    so its own weight counts twice. In both cases the root sinks with its other subtree.
     """
-    start = edges[2 * lo]
-    stop = edges[2 * hi + 1]
-    best = top
-    gain = 0
-    child = left[top]
+    start = up_to(sums, lo - 1)
+    stop = below(sums, hi)
+    best = root
+    most = 0
+
+    child = left[root]
     if child != NONE:
-        sinks = stop - edges[2 * top + 1]
-        if edges[2 * child + 2] - start - sinks > gain:
+        sinks = stop - below(sums, root)
+        rises = up_to(sums, child) - start
+        if rises - sinks > most:
             best = child
-            gain = edges[2 * child + 2] - start - sinks
+            most = rises - sinks
         inner = right[child]
         if inner != NONE:
-            rises = edges[2 * top + 1] - edges[2 * child + 2]
-            rises += edges[2 * inner + 2] - edges[2 * inner + 1]
-            if rises - sinks > gain:
+            rises = below(sums, root) - up_to(sums, child)
+            rises += up_to(sums, inner) - below(sums, inner)
+            if rises - sinks > most:
                 best = inner
-                gain = rises - sinks
-    child = right[top]
+                most = rises - sinks
+
+    child = right[root]
     if child != NONE:
-        sinks = edges[2 * top + 2] - start
-        if stop - edges[2 * child + 1] - sinks > gain:
+        sinks = up_to(sums, root) - start
+        rises = stop - below(sums, child)
+        if rises - sinks > most:
             best = child
-            gain = stop - edges[2 * child + 1] - sinks
+            most = rises - sinks
         inner = left[child]
         if inner != NONE:
-            rises = edges[2 * child + 1] - edges[2 * top + 2]
-            rises += edges[2 * inner + 2] - edges[2 * inner + 1]
-            if rises - sinks > gain:
+            rises = below(sums, child) - up_to(sums, root)
+            rises += up_to(sums, inner) - below(sums, inner)
+            if rises - sinks > most:
                 best = inner
-                gain = rises - sinks
-    if best < top:
-        child = left[top]
-        if best != child:
-            right[child] = left[best]
-            left[best] = child
-        left[top] = right[best]
-        right[best] = top
-    elif best > top:
-        child = right[top]
-        if best != child:
-            left[child] = right[best]
-            right[best] = child
-        right[top] = left[best]
-        left[best] = top
     return best
 
 
+@inlined
+def _raise(outward: Ints, inward: Ints, root: int, node: int) -> None:
+    """Rotate a child or an inner grandchild above `root`. `outward` has the children on its side."""
+    child = outward[root]
+    if node != child:
+        inward[child] = outward[node]
+        outward[node] = child
+    outward[root] = inward[node]
+    inward[node] = root
+
+
 @compiled
-def rotate(levels: Ints, edges: Ints) -> None:
-    """Rewrite `levels` after one pass from the top down. `edges` is as `split` gives it."""
+def improve(levels: Ints, sums: Ints) -> None:
+    """Rewrite the `levels` of a skeleton after one pass. `sums` are the prefix sums at its keys."""
     if not len(levels):
         return
-    root, left, right = link(levels)
-    queue = np.empty((len(levels) + 1, 4), np.int32)  # Subtrees: root, span and depth.
-    queue[0, 0] = root
-    queue[0, 1] = 0
-    queue[0, 2] = len(levels)
-    queue[0, 3] = 0
+    root, left, right = cartesian_tree(levels)
+    queue = np.zeros(len(levels) + 1, _SUBTREE)
+    queue[0].root = root
+    queue[0].hi = len(levels)
     end = 1
     for head in range(len(levels)):
-        node = wide(queue[head, 0])
-        depth = queue[head, 3]
-        lo = wide(queue[head, 1])
-        hi = wide(queue[head, 2])
-        if hi - lo > 1:
-            node = _best_on_top(left, right, edges, node, lo, hi)
-        levels[node] = depth
-        for child, first, last in ((left[node], lo, node), (right[node], node + 1, hi)):
-            queue[end, 0] = child
-            queue[end, 1] = first
-            queue[end, 2] = last
-            queue[end, 3] = depth + 1
-            end += first < last
+        subtree = queue[head]
+        root = wide(subtree.root)
+        lo = wide(subtree.lo)
+        hi = wide(subtree.hi)
+        best = _best_root(left, right, sums, root, lo, hi) if hi - lo > 1 else root
+        if best < root:
+            _raise(left, right, root, best)
+        elif best > root:
+            _raise(right, left, root, best)
+        levels[best] = subtree.depth
+
+        for child, child_lo, child_hi in ((left[best], lo, best), (right[best], best + 1, hi)):
+            queue[end].root = child
+            queue[end].lo = child_lo
+            queue[end].hi = child_hi
+            queue[end].depth = subtree.depth + 1
+            end += child_lo < child_hi

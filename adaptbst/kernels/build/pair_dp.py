@@ -1,7 +1,12 @@
 """The O(n^3) optimal tree for pairs.
 
-A tree costs the sum, over its subtrees, of the demand that leaves them. So an interval costs its
-best split plus what leaves it.
+A pair crosses the edge above a subtree if just one of its ends lies inside. The demand of all such
+pairs is the subtree's **cut weight**, and a tree costs the sum of its cut weights. So
+
+    cost[i, j] = cut[i, j] + min over roots r of (cost[i, r] + cost[r + 1, j])
+
+as in SplayNet's static optimum (Schmid et al., 2016). Knuth's shortcut is not valid here. The
+speed comes from working in tiles of 4 by 4 cells.
 """
 
 from typing import Any
@@ -16,16 +21,24 @@ from adaptbst.utils.jit import inlined
 from adaptbst.utils.jit import unsigned
 from adaptbst.utils.jit import wide
 
-_TILE = 4  # `_offer_roots` is written out for this size.
+# `_offer_roots` is written out for this size. Larger tiles gained nothing.
+_TILE = 4
+
+
+@compiled
+def steps(size: int) -> float:
+    """About the nanoseconds that so many keys take."""
+    return 5.0 * size**2 + float(size) ** 3 / 40
 
 
 @compiled
 def solve(table: Ints, size: int) -> None:
-    """Turn table[i, j], i < j, from the demand that leaves [i, j) into that interval's least cost.
+    """Turn table[i, j], i < j, from the cut weight of [i, j) into that interval's least cost.
 
     Tiles are finished from the last band of rows up, and from left to right. A finished tile
     offers its roots to all the cells on its right at once, which vectorizes.
     """
+    # For the rows [first, end) of the present band: the best split of each cell so far.
     best = np.empty((_TILE, size + 1), table.dtype)
     for i in range(size + 1):
         table[i, i] = 0
@@ -59,45 +72,51 @@ def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop
 
 @inlined
 def _split_at(table: Ints, i: int, root: int, j: int) -> int:
+    """The cost of the two subtrees, if `root` is on top of [i, j)."""
     return table[unsigned(i), unsigned(root)] + table[unsigned(root + 1), unsigned(j)]
 
 
 @inlined
 def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
     """Four roots from r on, to four rows from i on. Each loaded cost then serves four times."""
-    a = _four(table[i], r)
-    b = _four(table[i + 1], r)
-    c = _four(table[i + 2], r)
-    d = _four(table[i + 3], r)
+    first = _four(table[i], r)
+    second = _four(table[i + 1], r)
+    third = _four(table[i + 2], r)
+    fourth = _four(table[i + 3], r)
     for j in range(unsigned(r + _TILE), unsigned(size + 1)):
         rights = table[r + 1, j], table[r + 2, j], table[r + 3, j], table[r + 4, j]
-        best[0, j] = min(best[0, j], _least_sum(table, a, rights))
-        best[1, j] = min(best[1, j], _least_sum(table, b, rights))
-        best[2, j] = min(best[2, j], _least_sum(table, c, rights))
-        best[3, j] = min(best[3, j], _least_sum(table, d, rights))
+        best[0, j] = min(best[0, j], _least_sum(table, first, rights))
+        best[1, j] = min(best[1, j], _least_sum(table, second, rights))
+        best[2, j] = min(best[2, j], _least_sum(table, third, rights))
+        best[3, j] = min(best[3, j], _least_sum(table, fourth, rights))
 
 
 @inlined
 def _four(row: Ints, r: int) -> tuple[int, ...]:
+    """The costs of the left subtrees, for four roots from r on."""
     return row[r], row[r + 1], row[r + 2], row[r + 3]
 
 
 @inlined
 def _least_sum(table: Ints, a: tuple[int, ...], b: tuple[int, ...]) -> Any:
+    """The best of four splits, given the costs of their left and their right subtrees."""
     cell = table.dtype.type  # numba would widen every sum to 64 bits, and halve the lanes.
     return min(cell(a[0] + b[0]), cell(a[1] + b[1]), cell(a[2] + b[2]), cell(a[3] + b[3]))
 
 
 @compiled
 def best_depths(table: Ints, size: int) -> Ints:
+    """The optimal tree for a table of cut weights, which is overwritten."""
     solve(table, size)
     return read_depths(table.ravel(), np.arange(size + 1) * table.shape[1], size)
 
 
 @compiled
-def fill_leaving(table: Ints, pairs: Ints, weights: Ints) -> None:
-    """Write the weight of the pairs that leave [i, j) to table[i, j], which starts as zeros."""
+def fill_cut_weights(table: Ints, pairs: Ints, weights: Ints) -> None:
+    """Write the cut weight of [i, j) to table[i, j], which starts as zeros."""
     size = len(table) - 1
+
+    # First note each key's own demand, and put each pair u <= v in table[u, v + 1].
     ends = np.zeros(size + 1, np.int64)
     for i in range(len(pairs)):
         u = min(pairs[i, 0], pairs[i, 1])
@@ -105,6 +124,9 @@ def fill_leaving(table: Ints, pairs: Ints, weights: Ints) -> None:
         ends[u] += weights[i]
         ends[v] += weights[i]
         table[u, v + 1] += weights[i]
+
+    # From [i + 1, j) to [i, j), the pairs of the key i join the cut. But those with a partner
+    # inside do not, and they also leave it, so they count twice.
     for i in range(size - 1, -1, -1):
         added = ends[i]
         for j in range(i + 1, size + 1):
@@ -113,8 +135,8 @@ def fill_leaving(table: Ints, pairs: Ints, weights: Ints) -> None:
 
 
 @compiled
-def add_background(table: Ints, ends: Floats, rest: float) -> None:
-    """Add what leaves each interval of a weight `rest` of pairs with independent `ends`."""
+def add_independent_pairs(table: Ints, ends: Floats, rest: float) -> None:
+    """Add the cut weights of a weight `rest` of pairs, whose ends are drawn from `ends`."""
     before = np.zeros(len(ends) + 1)
     before[1:] = np.cumsum(ends)
     for i in range(len(ends)):

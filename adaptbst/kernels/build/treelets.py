@@ -1,131 +1,174 @@
-"""Improve a tree for pairs by solving small connected parts of it exactly."""
+"""Improve a tree for pairs by solving small connected parts of it exactly.
+
+A treelet is a few nodes at the top of a subtree. The subtrees that hang below it keep their shape,
+so each acts as one heavy gap between two nodes, and `pair_dp` finds the best order of the nodes.
+
+    improve(subtree):
+        grow a treelet from its root, always into the heaviest subtree that is left
+        rearrange the treelet optimally
+        improve each subtree that hangs below it
+
+Ray tracers improve their bounding hierarchies in the same way (Karras and Aila, 2013). Nodes are
+numbered by their places in the skeleton.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptbst.kernels.build import pair_dp
-from adaptbst.kernels.tree.shape import NONE, link
-from adaptbst.utils.arrays import Floats
-from adaptbst.utils.arrays import Ints
-from adaptbst.utils.jit import compiled
-from adaptbst.utils.jit import inlined
-from adaptbst.utils.jit import wide
+from adaptbst.kernels.sparse import weight_of
+from adaptbst.kernels.tree.shape import NONE, cartesian_tree
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import compiled, inlined, wide
+
+
+class Graph(NamedTuple):
+    """The listed pairs. The partners of the node u stand at [starts[u], starts[u + 1])."""
+
+    starts: Ints
+    partners: Ints
+    weights: Ints
+
+
+class _Subtree(NamedTuple):
+    """The nodes [lo, hi)."""
+
+    root: int
+    lo: int
+    hi: int
+    depth: int
 
 
 @compiled
-def adjacency(n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints, Ints]:
-    """Key u's partners and their weights stand at [starts[u], starts[u + 1])."""
+def graph_of(n: int, pairs: Ints, weights: Ints) -> Graph:
+    """List each pair under both of its ends, by a counting sort."""
+    # While pairs are placed, starts[u + 1] is the next free slot of u. It ends as the end of u.
     starts = np.zeros(n + 2, np.int64)
-    for key in pairs.ravel():
-        starts[key + 2] += 1
+    for node in pairs.ravel():
+        starts[node + 2] += 1
     starts = np.cumsum(starts)
+
     partners = np.empty(2 * len(pairs), np.int32)
-    loads = np.empty(2 * len(pairs), np.int64)
+    partner_weights = np.empty(2 * len(pairs), np.int64)
     for i in range(len(pairs)):
-        for side in range(2):
-            slot = starts[pairs[i, side] + 1]
-            partners[slot] = pairs[i, 1 - side]
-            loads[slot] = weights[i]
-            starts[pairs[i, side] + 1] += 1
-    return starts[:-1], partners, loads
+        for end in range(2):
+            node = pairs[i, end]
+            slot = starts[node + 1]
+            partners[slot] = pairs[i, 1 - end]
+            partner_weights[slot] = weights[i]
+            starts[node + 1] += 1
+    return Graph(starts[:-1], partners, partner_weights)
 
 
 @inlined
-def _grow(
-    left: Ints, right: Ints, mass: Floats, part: tuple[int, int, int], nodes: Ints, below: Ints
-) -> int:
-    """Take nodes from the top of a subtree, always entering the heaviest subtree that is left.
+def _grow(left: Ints, right: Ints, sums: Floats, part: _Subtree, nodes: Ints, hanging: Ints) -> int:
+    """Grow a treelet, and give its size.
 
-    `nodes` gets them in key order, and `below` the roots of the subtrees between them.
+    `nodes` gets its nodes in key order, and `hanging` the roots of the subtrees between them.
     """
-    below[0], lo, hi = part
+    hanging[0] = part.root
     for size in range(len(nodes)):
-        heaviest = -1
+        heaviest = NONE
         most = -1.0
         for gap in range(size + 1):
-            if below[gap] != NONE:
-                first = nodes[gap - 1] + 1 if gap else lo
-                weight = mass[2 * (nodes[gap] if gap < size else hi) + 1] - mass[2 * first]
+            if hanging[gap] != NONE:
+                first = nodes[gap - 1] + 1 if gap else part.lo
+                end = nodes[gap] if gap < size else part.hi
+                weight = weight_of(sums, first, end)
                 if weight > most:
                     heaviest = gap
                     most = weight
-        if heaviest < 0:
+        if heaviest == NONE:
             return size
-        node = below[heaviest]
+
+        # The root of that subtree joins the treelet, and its two subtrees take its place.
+        node = hanging[heaviest]
         for gap in range(size, heaviest, -1):
             nodes[gap] = nodes[gap - 1]
-            below[gap + 1] = below[gap]
+            hanging[gap + 1] = hanging[gap]
         nodes[heaviest] = node
-        below[heaviest] = left[node]
-        below[heaviest + 1] = right[node]
+        hanging[heaviest] = left[node]
+        hanging[heaviest + 1] = right[node]
     return len(nodes)
 
 
 @compiled
-def _fill_leaving(table: Ints, graph: tuple[Ints, Ints, Ints], cuts: Ints, cells: Ints) -> None:
-    """table[i, j] becomes the listed demand that leaves the gaps i..j and the nodes between.
+def _fill_cut_weights(table: Ints, graph: Graph, bounds: Ints, cell_of: Ints) -> None:
+    """table[i, j] becomes the cut weight of the gaps i..j and the nodes between, for listed pairs.
 
-    Cell c is the keys [cuts[c], cuts[c + 1]): gaps are the even cells and nodes the odd ones.
+    The cell c is the nodes [bounds[c], bounds[c + 1]). Gaps are the even cells, and the nodes of
+    the treelet the odd ones. `cell_of` is scratch.
     """
-    starts, partners, loads = graph
-    count = len(cuts) - 1
-    lo = cuts[0]
-    hi = cuts[-1]
-    for cell in range(count):
-        cells[cuts[cell] : cuts[cell + 1]] = cell
-    leaving = np.zeros(count, np.int64)
-    between = np.zeros(count + 1, np.int64)
-    for cell in range(count - 1, -1, -1):
-        between[cell:] = 0
+    cells = len(bounds) - 1
+    outside = cells
+    lo = bounds[0]
+    hi = bounds[-1]
+    for cell in range(cells):
+        cell_of[bounds[cell] : bounds[cell + 1]] = cell
+
+    # cut[last] is the cut weight of the cells from `cell` to `last`, as `cell` moves left.
+    cut = np.zeros(cells, np.int64)
+    to_cell = np.zeros(cells + 1, np.int64)
+    for cell in range(cells - 1, -1, -1):
+        to_cell[cell:] = 0
         added = 0
-        for slot in range(starts[cuts[cell]], starts[cuts[cell + 1]]):
-            partner = partners[slot]
-            added += loads[slot]
-            between[cells[partner] if lo <= partner < hi else count] += loads[slot]
-        added += between[cell]  # A pair within the cell was met from both ends already.
-        for last in range(cell, count):
-            added -= 2 * between[last]
-            leaving[last] += added
+        for slot in range(graph.starts[bounds[cell]], graph.starts[bounds[cell + 1]]):
+            partner = graph.partners[slot]
+            added += graph.weights[slot]
+            to_cell[cell_of[partner] if lo <= partner < hi else outside] += graph.weights[slot]
+
+        # A pair with a cell on the right is not added, and no longer leaves either: hence twice.
+        added += to_cell[cell]  # A pair within the cell was met from both ends already.
+        for last in range(cell, cells):
+            added -= 2 * to_cell[last]
+            cut[last] += added
         if cell % 2 == 0:
-            for j in range(cell // 2 + 1, count // 2 + 1):
-                table[cell // 2, j] = leaving[2 * j]
+            for j in range(cell // 2 + 1, cells // 2 + 1):
+                table[cell // 2, j] = cut[2 * j]
 
 
 @compiled
 def improve(
-    depths: Ints, graph: tuple[Ints, Ints, Ints], mass: Floats, ends: Floats, rest: float, most: int
+    depths: Ints, graph: Graph, key_sums: Floats, end_sums: Floats, rest: float, most: int
 ) -> None:
-    """One pass over `depths`, from the top down, in treelets of at most `most` nodes.
+    """One pass over the `depths` of a skeleton, in treelets of at most `most` nodes.
 
-    The keys are those of a skeleton. `mass` and `ends` are edges, as `KeyDemand.edges` gives them:
-    of each key's frequency, and of its share of the background.
+    `key_sums` are prefix sums of each key's frequency. The weight `rest` goes to pairs that are not
+    listed, whose ends are drawn independently, with the prefix sums `end_sums`.
     """
-    root, left, right = link(depths)
+    root, left, right = cartesian_tree(depths)
     nodes = np.empty(most, np.int64)
-    below = np.empty(most + 1, np.int64)
+    hanging = np.empty(most + 1, np.int64)
     table = np.zeros((most + 1, most + 1), np.int64)
-    cells = np.empty(len(depths), np.int32)
-    waiting = [(root, 0, len(depths), 0)]
-    while waiting:
-        root, lo, hi, depth = waiting.pop()
-        if hi - lo == 1:
-            depths[root] = depth
+    cell_of = np.empty(len(depths), np.int32)
+    stack = [_Subtree(root, 0, len(depths), 0)]
+    while stack:
+        part = stack.pop()
+        if part.hi - part.lo == 1:
+            depths[part.root] = part.depth
             continue
-        size = _grow(left, right, mass, (root, lo, hi), nodes, below)
-        cuts = np.empty(2 * size + 2, np.int64)
-        cuts[0] = lo
-        cuts[-1] = hi
+        size = _grow(left, right, key_sums, part, nodes, hanging)
+
+        # The gap g is the nodes [bounds[2 * g], bounds[2 * g + 1]).
+        bounds = np.empty(2 * size + 2, np.int64)
+        bounds[0] = part.lo
+        bounds[-1] = part.hi
         for i in range(size):
-            cuts[2 * i + 1] = nodes[i]
-            cuts[2 * i + 2] = nodes[i] + 1
-        _fill_leaving(table, graph, cuts, cells)
+            bounds[2 * i + 1] = nodes[i]
+            bounds[2 * i + 2] = nodes[i] + 1
+
+        _fill_cut_weights(table, graph, bounds, cell_of)
         for i in range(size):
             for j in range(i + 1, size + 1):
-                inside = ends[2 * cuts[2 * j + 1] + 1] - ends[2 * cuts[2 * i]]
-                table[i, j] += wide(2 * rest * inside * (ends[-1] - inside))
+                inside = weight_of(end_sums, bounds[2 * i], bounds[2 * j + 1])
+                table[i, j] += wide(2 * rest * inside * (end_sums[-1] - inside))
         levels = pair_dp.best_depths(table, size)
+
+        # Each subtree now hangs below the deeper of the two nodes beside it.
         for gap in range(size + 1):
             if gap < size:
-                depths[nodes[gap]] = depth + levels[gap]
-            if below[gap] != NONE:
-                above = max(levels[max(gap - 1, 0)], levels[min(gap, size - 1)])
-                waiting.append((below[gap], cuts[2 * gap], cuts[2 * gap + 1], depth + above + 1))
+                depths[nodes[gap]] = part.depth + levels[gap]
+            if hanging[gap] != NONE:
+                depth = part.depth + max(levels[max(gap - 1, 0)], levels[min(gap, size - 1)]) + 1
+                stack.append(_Subtree(hanging[gap], bounds[2 * gap], bounds[2 * gap + 1], depth))

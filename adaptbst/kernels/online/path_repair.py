@@ -1,233 +1,244 @@
-"""Rotate along the path to a key, where the demand says that it pays.
+"""Rotate along the path to a key, where the expected traffic says that it pays.
 
-A tree costs the demand on the edge above each subtree, summed. A rotation changes the keys of just
-one subtree, so it saves the demand on the edge above the old keys, less that above the new. That
-holds in both request models, since a look-up is a pair whose other end is outside every subtree.
+A rotation changes the keys of just one subtree. So it saves the cut weight of the old keys, less
+that of the new ones (see `traffic`). The gain of a move is that saving, less its links' price.
+
+    repair(key):
+        up to three times:
+            find the move of the greatest gain, among these:
+                the key rises by any number of levels
+                another node on its path rises by one level
+                for pairs: the key and then its sibling rise above their parent
+            make it, or stop if it gains nothing
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.kernels.tree.mutable import LEFT, rotate_up
-from adaptbst.kernels.tree.paths import count_below
+from adaptbst.kernels.online.traffic import Traffic, cut_weight, shares_around
+from adaptbst.kernels.tree.mutable import root_of, rotate_up
 from adaptbst.kernels.tree.shape import NONE
-from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.arrays import Ints, Records
 from adaptbst.utils.jit import compiled, inlined, wide
 
+# Only so many levels of a path are looked at, which bounds the work on a degenerate tree.
 _DEEPEST = 96
-_LOW, _HIGH, _LOW_SHARE, _HIGH_SHARE, _NODE, _BELOW, _UP_TO, _DEMAND = range(8)
+
+# A move can make another worth while. More rounds cost time, and seldom find one.
 _ROUNDS = 3
 
+# A smaller gain may be rounding alone, and could let two moves undo each other for ever.
+_LEAST_GAIN = 1e-6
 
-class Spread(NamedTuple):
-    """Shares of keys: a `floor` for each, some listed ones, and two dense layers."""
+# A node on the path. Its subtree holds the keys strictly between `low` and `high`. The four shares
+# are prefix sums of the marginal: at the two ends of the subtree, and on the two sides of the key.
+_STEP = np.dtype(
+    [
+        ("node", np.int64),
+        ("key", np.int64),
+        ("low", np.int64),
+        ("high", np.int64),
+        ("start", np.float64),
+        ("stop", np.float64),
+        ("below", np.float64),
+        ("up_to", np.float64),
+        ("cut_weight", np.float64),
+    ]
+)
 
-    keys: Ints
-    listed_before: Floats
-    floor: float
-    layers: tuple[Floats, Floats]
-    """Running sums, which may be empty."""
-    scales: tuple[float, float]
 
+class _Move(NamedTuple):
+    """The node at one level of the path rises to another."""
 
-class Flow(NamedTuple):
-    """Expected requests: `weights` between `us` and `vs`, and `rest` more as `spread` says."""
-
-    us: Ints
-    vs: Ints
-    weights: Ints
-    """Whole numbers of a `unit`. Their sums vectorize, and are the same on every machine."""
-    unit: float
-    rest: float
-    spread: Spread
-    is_pairs: bool
+    gain: float
+    from_level: int
+    to_level: int
 
 
 @compiled
-def new_path() -> Floats:
-    """Scratch for `lift`. A row tells of a node on the path, and of the keys around its subtree."""
-    return np.empty((_DEEPEST, 8))
+def new_path() -> Records:
+    """Scratch for `repair_path`, with a record for each level."""
+    return np.empty(_DEEPEST, _STEP)
 
 
 @inlined
-def _shares(spread: Spread, key: int) -> tuple[float, float]:
-    """Below the key, and up to it."""
-    place = count_below(spread.keys, key)
-    listed = place < len(spread.keys) and spread.keys[place] == key
-    below = spread.listed_before[place] + spread.floor * key
-    up_to = spread.listed_before[place + listed] + spread.floor * (key + 1)
-    for layer in range(2):
-        if spread.scales[layer]:
-            below += spread.scales[layer] * spread.layers[layer][key]
-            up_to += spread.scales[layer] * spread.layers[layer][key + 1]
-    return below, up_to
-
-
-@inlined
-def _leaving(flow: Flow, low: float, high: float, share: float) -> float:
-    """The demand with just one end strictly between the keys `low` and `high`."""
-    first = np.int32(low + 1)
-    size = np.uint32(high - low - 1)
-    total = np.int32(0)
-    us = flow.us
-    vs = flow.vs
-    weights = flow.weights
-    for i in range(len(us)):
-        crosses = (np.uint32(us[i] - first) < size) != (np.uint32(vs[i] - first) < size)
-        total = np.int32(total + (weights[i] if crosses else np.int32(0)))
-    return total * flow.unit + flow.rest * (2 * share * (1 - share) if flow.is_pairs else share)
-
-
-@inlined
-def _descend(nodes: Ints, keys: Ints, n: int, node: int, flow: Flow, path: Floats) -> int:
-    """Fill `path` down to the node, or as far as there is room. Returns the last level."""
-    low = -1.0
-    high = float(n)
-    low_share = 0.0
-    high_share = 1.0
-    here = wide(nodes[-1, LEFT])
+def _descend(nodes: Ints, keys: Ints, n: int, target: int, traffic: Traffic, path: Records) -> int:
+    """Fill `path` down to the node `target`, or as far as there is room. Returns the last level."""
+    node = root_of(nodes)
+    low = -1
+    high = n
+    start = 0.0
+    stop = 1.0
     for level in range(_DEEPEST):
-        below, up_to = _shares(flow.spread, wide(keys[here]))
-        demand = _leaving(flow, low, high, high_share - low_share) if level else 0.0
-        facts = low, high, low_share, high_share, float(here), below, up_to, demand
-        for column in range(len(facts)):
-            path[level, column] = facts[column]
-        if here == node:
+        key = wide(keys[node])
+        below, up_to = shares_around(traffic.marginal, key)
+        step = path[level]
+        step.node = node
+        step.key = key
+        step.low = low
+        step.high = high
+        step.start = start
+        step.stop = stop
+        step.below = below
+        step.up_to = up_to
+        step.cut_weight = cut_weight(traffic, low, high, stop - start) if level else 0.0
+        if node == target:
             break
-        if node > here:
-            low = float(keys[here])
-            low_share = up_to
+        if target > node:
+            low = key
+            start = up_to
         else:
-            high = float(keys[here])
-            high_share = below
-        here = wide(nodes[here, wide(node > here)])
+            high = key
+            stop = below
+        node = wide(nodes[node, wide(target > node)])
     return level
 
 
 @inlined
-def _saving(keys: Ints, flow: Flow, path: Floats, level: int, rising: int) -> float:
-    """Of the rotation in which the node at `level` sinks below the one from the level `rising`."""
-    key = float(keys[wide(path[rising, _NODE])])
-    if path[level, _NODE] < path[rising, _NODE]:
-        share = path[rising, _BELOW] - path[level, _LOW_SHARE]
-        after = _leaving(flow, path[level, _LOW], key, share)
+def _saving(traffic: Traffic, path: Records, level: int, rising_level: int) -> float:
+    """The hops saved by the rotation in which the node at `level` sinks below the rising one."""
+    sinking = path[level]
+    rising = path[rising_level]
+    if sinking.key < rising.key:
+        after = cut_weight(traffic, sinking.low, rising.key, rising.below - sinking.start)
     else:
-        share = path[level, _HIGH_SHARE] - path[rising, _UP_TO]
-        after = _leaving(flow, key, path[level, _HIGH], share)
-    return path[level + 1, _DEMAND] - after
+        after = cut_weight(traffic, rising.key, sinking.high, sinking.stop - rising.up_to)
+    return path[level + 1].cut_weight - after
 
 
 @inlined
-def _has_keys_toward(keys: Ints, path: Floats, level: int, other: int) -> bool:
-    """Whether the node at `level` has a subtree on the side of the node at the level `other`."""
-    side = _LOW if path[other, _NODE] < path[level, _NODE] else _HIGH
-    return abs(path[level, side] - keys[wide(path[level, _NODE])]) > 1
+def _has_subtree_toward(path: Records, level: int, other_level: int) -> bool:
+    """Whether the node at `level` has a subtree on the side of the node at the other level."""
+    step = path[level]
+    bound = step.low if path[other_level].key < step.key else step.high
+    return abs(bound - step.key) > 1
 
 
 @inlined
-def _best_move(
-    keys: Ints, flow: Flow, path: Floats, last: int, link_cost: float
-) -> tuple[float, int, int]:
-    """The greatest gain, the level of the node that rises for it, and the level that it reaches.
+def _best_rise(traffic: Traffic, path: Records, last: int, link_cost: float) -> _Move:
+    """The best move in which the last node rises any number of levels, or another node one.
 
-    The last node may rise any number of levels, and the others one. The nodes that it passes form
-    a chain on each of its sides, so a link is new only where the path had turned.
+    The nodes that the last one passes end up in two chains, one on each of its sides. Within a
+    chain, a link is new only where the path had turned to the other side.
     """
-    best = (0.0, 0, 0)
+    best = _Move(0.0, 0, 0)
     saved = 0.0
-    in_chains = 0
-    tops = (0, 0)
-    for level in range(last - 1, -1, -1):
-        above = wide(level > 0 or not flow.is_pairs)
-        side = wide(path[level, _NODE] > path[last, _NODE])
-        in_chains += (
-            tops[side] != level + 1 if tops[side] else _has_keys_toward(keys, path, last, level)
-        )
-        tops = (tops[0], level) if side else (level, tops[1])
-        other = tops[1 - side]
-        links = in_chains + above + (level != last - 1) + (other != 0 and other != last - 1)
-        saved += _saving(keys, flow, path, level, last)
-        if saved - link_cost * links > best[0]:
-            best = saved - link_cost * links, last, level
-        if level + 1 < last and path[level + 1, _DEMAND] > best[0] + link_cost * above:
-            links = above + _has_keys_toward(keys, path, level + 1, level)
-            gain = _saving(keys, flow, path, level, level + 1) - link_cost * links
-            if gain > best[0]:
-                best = gain, level + 1, level
+    links_in_chains = 0
+    top_of_left = top_of_right = NONE  # The levels that the top nodes of the chains came from.
+    parent_level = last - 1
+    for level in range(parent_level, -1, -1):
+        # Whatever takes the place of this node needs a link from above. For pairs the root has
+        # none.
+        link_from_above = wide(level > 0 or not traffic.is_pairs)
+
+        # The last node rises to this level, so the node here becomes the top of its chain.
+        goes_right = path[level].key > path[last].key
+        former_top = top_of_right if goes_right else top_of_left
+        other_top = top_of_left if goes_right else top_of_right
+        if former_top == NONE:
+            links_in_chains += _has_subtree_toward(path, last, level)
+        else:
+            links_in_chains += former_top != level + 1
+        top_of_right = level if goes_right else top_of_right
+        top_of_left = top_of_left if goes_right else level
+
+        # It links to the tops of both chains. Only the link to its old parent exists already.
+        links_to_tops = (level != parent_level) + (other_top != NONE and other_top != parent_level)
+        saved += _saving(traffic, path, level, last)
+        gain = saved - link_cost * (links_in_chains + link_from_above + links_to_tops)
+        if gain > best.gain:
+            best = _Move(gain, last, level)
+
+        # Or the next node on the path rises to this level. It can save its cut weight at most.
+        child_level = level + 1
+        could_win = path[child_level].cut_weight > best.gain + link_cost * link_from_above
+        if child_level < last and could_win:
+            links = link_from_above + _has_subtree_toward(path, child_level, level)
+            gain = _saving(traffic, path, level, child_level) - link_cost * links
+            if gain > best.gain:
+                best = _Move(gain, child_level, level)
     return best
 
 
 @inlined
 def _join_gain(
-    keys: Ints, flow: Flow, path: Floats, last: int, sibling: int, link_cost: float
+    traffic: Traffic, path: Records, last: int, sibling_key: int, link_cost: float
 ) -> float:
     """The last node and then its sibling rise above their parent, which makes them adjacent.
 
     The first of those rotations saves that pair nothing, so no single move would find this.
     """
-    above = path[last - 1]
-    own = keys[wide(path[last, _NODE])]
-    middle = keys[wide(above[_NODE])]
-    far = keys[sibling]
-    below, up_to = _shares(flow.spread, wide(far))
-    if own < far:
-        before = _leaving(flow, middle, above[_HIGH], above[_HIGH_SHARE] - above[_UP_TO])
-        after = _leaving(flow, own, far, below - path[last, _UP_TO])
+    own = path[last]
+    parent = path[last - 1]
+    below, up_to = shares_around(traffic.marginal, sibling_key)
+
+    # The second rotation replaces the sibling's subtree by the keys between the two.
+    if own.key < sibling_key:
+        before = cut_weight(traffic, parent.key, parent.high, parent.stop - parent.up_to)
+        after = cut_weight(traffic, own.key, sibling_key, below - own.up_to)
     else:
-        before = _leaving(flow, above[_LOW], middle, above[_BELOW] - above[_LOW_SHARE])
-        after = _leaving(flow, far, own, path[last, _BELOW] - up_to)
-    links = 1 + (last > 1) + (abs(own - middle) > 1) + (abs(far - middle) > 1)
-    return _saving(keys, flow, path, last - 1, last) + before - after - link_cost * links
+        before = cut_weight(traffic, parent.low, parent.key, parent.below - parent.start)
+        after = cut_weight(traffic, sibling_key, own.key, own.below - up_to)
+
+    # One link joins the two, one comes from above, and the parent takes their inner subtrees.
+    inner_subtrees = (abs(own.key - parent.key) > 1) + (abs(sibling_key - parent.key) > 1)
+    links = 1 + (last > 1) + inner_subtrees
+    return _saving(traffic, path, last - 1, last) + before - after - link_cost * links
 
 
 @compiled
-def lift(
+def repair_path(
     nodes: Ints,
     keys: Ints,
     n: int,
-    node: int,
-    flow: Flow,
-    path: Floats,
+    target: int,
+    traffic: Traffic,
+    path: Records,
     fee: float,
     link_cost: float,
 ) -> float:
-    """Make the best few moves on the path to `node`. The first must also gain more than `fee`.
+    """Make the best few moves on the path to `target`. The first must also gain more than `fee`.
 
-    `keys` has the key of each node. Returns the hops saved, less the price of the moves' links.
+    `nodes` is a `mutable` tree, and `keys` has the key of each node. Returns the sum of the gains.
     """
     gained = 0.0
     for _ in range(_ROUNDS):
-        last = _descend(nodes, keys, n, node, flow, path)
-        gain, rising, level = _best_move(keys, flow, path, last, link_cost)
-        parent = wide(path[max(last - 1, 0), _NODE])
-        joined = 0.0
-        sibling = wide(nodes[parent, wide(parent > path[last, _NODE])])
-        if flow.is_pairs and last and sibling != NONE:
-            joined = _join_gain(keys, flow, path, last, sibling, link_cost)
-        is_join = joined > gain
-        if is_join:
-            gain = joined
-            rising = last
-            level = last - 1
-        if gain <= (0.0 if gained else fee) + 1e-6:
+        last = _descend(nodes, keys, n, target, traffic, path)
+        move = _best_rise(traffic, path, last, link_cost)
+
+        is_join = False
+        sibling = NONE
+        if traffic.is_pairs and last:
+            parent = path[last - 1].node
+            sibling = wide(nodes[parent, wide(parent > path[last].node)])
+        if sibling != NONE:
+            gain = _join_gain(traffic, path, last, wide(keys[sibling]), link_cost)
+            is_join = gain > move.gain
+            if is_join:
+                move = _Move(gain, last, last - 1)
+
+        if move.gain <= (0.0 if gained else fee) + _LEAST_GAIN:
             break
-        for _ in range(rising - level):
-            rotate_up(nodes, wide(path[rising, _NODE]))
+        for _ in range(move.from_level - move.to_level):
+            rotate_up(nodes, path[move.from_level].node)
         if is_join:
             rotate_up(nodes, sibling)
-        gained += gain
+        gained += move.gain
     return gained
 
 
 @compiled
-def lift_all(nodes: Ints, keys: Ints, n: int, wanted: Ints, flow: Flow, link_cost: float) -> float:
+def repair_paths(
+    nodes: Ints, keys: Ints, n: int, targets: Ints, traffic: Traffic, link_cost: float
+) -> float:
+    """Repair the path to each of the `targets`, a few times over. Returns the sum of the gains."""
     path = new_path()
     gained = 0.0
     for _ in range(_ROUNDS):
         before = gained
-        for node in wanted:
-            gained += lift(nodes, keys, n, wide(node), flow, path, 0.0, link_cost)
+        for target in targets:
+            gained += repair_path(nodes, keys, n, wide(target), traffic, path, 0.0, link_cost)
         if gained == before:
             break
     return gained

@@ -1,101 +1,248 @@
-"""Trees that are repaired after every request, each by a temperament of its own."""
+"""The state and the hot loop of `rules.experts.per_request_repair`, which explains the idea.
+
+Each expert has a simulated `mutable` tree, and its own expected traffic. The real tree is one
+more, and is repaired for the traffic of the leader.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.kernels.online.path_repair import Flow, Spread, lift, new_path
-from adaptbst.kernels.tree.mutable import mark_moved, settle, settled_hops
+from adaptbst.kernels.online.path_repair import new_path, repair_path
+from adaptbst.kernels.online.traffic import Marginal, Traffic
+from adaptbst.kernels.tree import mutable
+from adaptbst.kernels.tree.mutable import commit, committed_hops, mark_moved
 from adaptbst.kernels.tree.shape import NONE
-from adaptbst.utils.arrays import Floats, Ints
-from adaptbst.utils.jit import compiled, wide
+from adaptbst.utils.arrays import Bools, Floats, Ints, Records
+from adaptbst.utils.jit import compiled, inlined, wide
 
-UNIT = 2.0**-16
-_REMEMBERED = 0.9997  # Of each total, from one request to the next, since traces change.
+# Expected requests are counted in this unit, so that a few thousand still sum within 32 bits.
+_UNIT = 2.0**-16
+
+# The share of each expert's total that is kept from one request to the next. Totals then span
+# about 3,000 requests: long enough to outweigh luck, and short enough to notice a change.
+_TOTAL_DECAY = 0.9997
+
+# `lag` is the hops that the real tree has lost against the leader's, since it last was as good.
+# `marks` counts the marked keys.
+_STATUS = np.dtype([("leader", np.int64), ("lag", np.float64), ("marks", np.int64)])
 
 
-class Race(NamedTuple):
+class Pool(NamedTuple):
+    """The experts' trees and totals, and the real tree."""
+
     trees: Ints
-    """A movable tree for each temperament. The last is the real one, which acts as the leader."""
     totals: Floats
-    leader: Ints
-    lag: Floats
-    """The hops that the real tree has lost against the leader's, since it last was as good."""
-    moved: Ints
-    """Marks the keys that may have moved in the real tree. The last entry counts them."""
+    real_tree: Ints
+    marked: Bools
+    """The keys that may have moved in the real tree since `clear_marks`, and their ancestors."""
+    status: Records
+    """One record."""
     keys: Ints
+    """The key of each node, which here is its own number."""
     cost: float
     link_cost: float
     margin: float
+    """The lead at which another expert becomes the leader."""
     is_pairs: bool
 
+    @classmethod
+    def of(
+        cls,
+        depths: Ints,
+        experts: int,
+        cost: float,
+        link_cost: float,
+        margin: float,
+        is_pairs: bool,
+    ) -> "Pool":
+        """All start on the tree with these depths, and the first expert leads."""
+        nodes = mutable.from_depths(depths)
+        return cls(
+            trees=np.tile(nodes, (experts, 1, 1)),
+            totals=np.zeros(experts),
+            real_tree=nodes,
+            marked=np.zeros(len(depths), bool),
+            status=np.zeros(1, _STATUS),
+            keys=np.arange(len(depths), dtype=np.int32),
+            cost=float(cost),
+            link_cost=float(link_cost),
+            margin=float(margin),
+            is_pairs=is_pairs,
+        )
 
-class Outlook(NamedTuple):
-    """What each temperament expects: some of one of two forecasts, and the latest requests."""
+    @property
+    def lag(self) -> float:
+        return self.status["lag"].item()
 
-    sources: Ints
-    ends: Ints
-    """(source, 2, request): the pairs that a forecast lists, and then the latest requests."""
+    @property
+    def leaders_tree(self) -> Ints:
+        return self.trees[self.status["leader"].item()]
+
+    def adopt_leaders_tree(self) -> None:
+        """The real tree takes the leader's shape, so any key may have moved."""
+        self.real_tree[:] = self.leaders_tree
+        self.marked[:] = True
+        self.status["marks"] = len(self.marked)
+        self.status["lag"] = 0
+
+    def marked_skeleton(self) -> tuple[Ints, Ints]:
+        """The marked keys of the real tree, and their depths."""
+        return mutable.skeleton_of(self.real_tree, self.marked, self.status["marks"].item())
+
+    def clear_marks(self) -> None:
+        self.marked[:] = False
+        self.status["marks"] = 0
+
+
+class Expectations(NamedTuple):
+    """The `Traffic` of each expert. Arrays have a row or a number for each.
+
+    A row of requests has the expert's recent ones, newest first, and then those that are listed by
+    its demand: the long-run counts, or q's forecast.
+    """
+
+    us: Ints
+    vs: Ints
     weights: Ints
-    """(temperament, request), in UNITs."""
-    first: Ints
-    """Where each source's pairs start in `ends`."""
-    latest: int
-    """Where the latest requests start, newest first. A look-up's second end is NONE."""
-    last: Ints
-    """Where each temperament's weights end."""
+    recent: Ints
+    """How many recent requests it keeps."""
+    listed: Ints
+    """How many requests its demand lists."""
     rests: Floats
-    spreads: tuple[Spread, Spread]
+    horizons: Floats
+    """How many requests it expects from its demand."""
+    uses_q: Bools
+    counts_marginal: Marginal
+    forecast_marginal: Marginal
+
+    @classmethod
+    def of(
+        cls,
+        uses_q: list[bool],
+        horizons: list[float],
+        recency_weights: list[Floats],
+        most_listed: int,
+        marginal: Marginal,
+    ) -> "Expectations":
+        """Nothing is expected yet.
+
+        `recency_weights` has the weight of each age, for each expert.
+        """
+        recent = np.array([len(by_age) for by_age in recency_weights])
+        shape = len(recent), recent.max() + most_listed
+        weights = np.zeros(shape, np.int32)
+        for row, by_age in zip(weights, recency_weights, strict=True):
+            row[: len(by_age)] = by_age / _UNIT
+        return cls(
+            us=np.full(shape, NONE, np.int32),
+            vs=np.full(shape, NONE, np.int32),
+            weights=weights,
+            recent=recent,
+            listed=np.zeros_like(recent),
+            rests=np.zeros(len(recent)),
+            horizons=np.array(horizons, float),
+            uses_q=np.array(uses_q),
+            counts_marginal=marginal,
+            forecast_marginal=marginal,
+        )
+
+    def renewed(self, one_request: Traffic, from_q: bool) -> "Expectations":
+        """With a new forecast from q, or else new counts. The arrays are changed in place."""
+        _list_requests(self, one_request, from_q)
+        if from_q:
+            return self._replace(forecast_marginal=one_request.marginal)
+        return self._replace(counts_marginal=one_request.marginal)
 
 
 @compiled
-def repair(race: Race, outlook: Outlook, wanted: Ints, only: int, path: Floats) -> bool:
-    """Lift the `wanted` keys, in all trees or `only` one source's. Did the real tree move?"""
-    real = len(race.totals)
-    changed = False
-    for tree in range(real + 1):
-        k = tree if tree < real else race.leader[0]
-        source = outlook.sources[k]
-        nodes = race.trees[tree]
-        if only not in (NONE, source):
-            continue
-        span = slice(outlook.first[source], outlook.last[k])
-        ends = outlook.ends[source]
-        listed = ends[0][span], ends[1][span], outlook.weights[k][span]
-        flow = Flow(*listed, UNIT, outlook.rests[k], outlook.spreads[source], race.is_pairs)
-        fee = race.cost
-        for key in wanted:
-            gain = lift(
-                nodes, race.keys, len(race.keys), wide(key), flow, path, fee, race.link_cost
-            )
-            fee = 0.0 if gain else fee
-        if tree == real:
-            mark_moved(nodes, race.moved)
-        changed, links = settle(nodes, not race.is_pairs)
-        if tree < real:
-            race.totals[k] += changed * race.cost + links * race.link_cost
-    return changed and only in (NONE, outlook.sources[race.leader[0]])
+def _list_requests(expected: Expectations, one_request: Traffic, from_q: bool) -> None:
+    """Scale the traffic of one request to the horizon of each expert that relies on it."""
+    for expert in np.flatnonzero(expected.uses_q == from_q):
+        horizon = expected.horizons[expert]
+        expected.listed[expert] = len(one_request.us)
+        expected.rests[expert] = horizon * one_request.rest
+        for i in range(len(one_request.us)):
+            place = expected.recent[expert] + i
+            weight = one_request.weights[i] * (one_request.unit / _UNIT)
+            expected.us[expert, place] = one_request.us[i]
+            expected.vs[expert, place] = one_request.vs[i]
+            expected.weights[expert, place] = horizon * weight
 
 
 @compiled
-def run(race: Race, outlook: Outlook, requests: Ints) -> tuple[int, bool]:
-    """Serve requests in shape (m, 1) or (m, 2) until the real tree moves. How many, and did it?"""
+def _repair_tree(
+    nodes: Ints, pool: Pool, expected: Expectations, expert: int, targets: Ints, path: Records
+) -> None:
+    """Repair the paths to the `targets` for one expert's traffic. Only the first move pays C."""
+    size = expected.recent[expert] + expected.listed[expert]
+    traffic = Traffic(
+        expected.us[expert][:size],
+        expected.vs[expert][:size],
+        expected.weights[expert][:size],
+        _UNIT,
+        expected.rests[expert],
+        expected.forecast_marginal if expected.uses_q[expert] else expected.counts_marginal,
+        pool.is_pairs,
+    )
+    n = len(pool.keys)
+    fee = pool.cost
+    for key in targets:
+        if repair_path(nodes, pool.keys, n, wide(key), traffic, path, fee, pool.link_cost):
+            fee = 0.0
+
+
+@compiled
+def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path: Records) -> bool:
+    """Let all experts, or only those that use q, repair their trees. Did the real tree change?"""
+    for expert in range(len(pool.totals)):
+        if expected.uses_q[expert] or not only_q:
+            _repair_tree(pool.trees[expert], pool, expected, expert, targets, path)
+            changed, links = commit(pool.trees[expert], not pool.is_pairs)
+            pool.totals[expert] += changed * pool.cost + links * pool.link_cost
+
+    status = pool.status[0]
+    if only_q and not expected.uses_q[status.leader]:
+        return False
+    _repair_tree(pool.real_tree, pool, expected, status.leader, targets, path)
+    status.marks += mark_moved(pool.real_tree, pool.marked)
+    changed, _ = commit(pool.real_tree, not pool.is_pairs)
+    return changed
+
+
+@inlined
+def _push_front(row: Ints, count: int, key: int) -> None:
+    """Make `key` the newest of the `count` recent ones."""
+    for age in range(count - 1, 0, -1):
+        row[age] = row[age - 1]
+    if count:
+        row[0] = key
+
+
+@compiled
+def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, bool]:
+    """Serve requests in shape (m, 1) or (m, 2) until the real tree changes.
+
+    How many, and did it?
+    """
     path = new_path()
+    status = pool.status[0]
     for i in range(len(requests)):
         u = wide(requests[i, 0])
-        v = wide(requests[i, 1]) if race.is_pairs else NONE
-        for k in range(len(race.totals)):
-            race.totals[k] = _REMEMBERED * race.totals[k] + settled_hops(race.trees[k], u, v)
-        lost = settled_hops(race.trees[-1], u, v) - settled_hops(race.trees[race.leader[0]], u, v)
-        race.lag[0] = max(0.0, race.lag[0] + lost)
-        if race.totals.min() < race.totals[race.leader[0]] - race.margin:
-            race.leader[0] = np.argmin(race.totals)
-        for source in range(len(outlook.ends)):
-            for side in range(2):
-                latest = outlook.ends[source, side][outlook.latest :]
-                for age in range(len(latest) - 1, 0, -1):
-                    latest[age] = latest[age - 1]
-                latest[0] = v if side else u
-        if repair(race, outlook, requests[i], NONE, path):
+        v = wide(requests[i, 1]) if pool.is_pairs else NONE
+
+        for expert in range(len(pool.totals)):
+            hops = committed_hops(pool.trees[expert], u, v)
+            pool.totals[expert] = _TOTAL_DECAY * pool.totals[expert] + hops
+            _push_front(expected.us[expert], expected.recent[expert], u)
+            _push_front(expected.vs[expert], expected.recent[expert], v)
+
+        leaders_hops = committed_hops(pool.trees[status.leader], u, v)
+        lost = committed_hops(pool.real_tree, u, v) - leaders_hops
+        status.lag = max(0.0, status.lag + lost)
+        if pool.totals.min() < pool.totals[status.leader] - pool.margin:
+            status.leader = np.argmin(pool.totals)
+
+        if repair(pool, expected, requests[i], False, path):
             return i + 1, True
     return len(requests), False

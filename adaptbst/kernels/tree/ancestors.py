@@ -1,63 +1,85 @@
-"""The crown of a tree: some of its keys with all their ancestors."""
+"""Choose a skeleton within a base: some of its keys, with all their ancestors.
+
+Such a set is the top of the base. It can be rearranged at will, and the subtrees of the base
+still fit into the gaps below it.
+"""
 
 import numpy as np
 
-from adaptbst.kernels.tree.shape import NONE
-from adaptbst.utils.arrays import Floats, Ints
-from adaptbst.utils.jit import compiled, wide
+from adaptbst.kernels.tree.shape import LEFT, NONE, RIGHT
+from adaptbst.utils.arrays import Floats, Ints, record_type
+from adaptbst.utils.jit import compiled, inlined, wide
 
-_LEAST_PUSH = 0.5
+# A key may rise once its share is this part of the weight that a subtree at its depth has.
+# Lower values make better trees, from larger skeletons that take longer to build.
+_LEAST_SHARE_OF_SUBTREE = 0.5
+
+# Keys that together have less of the demand than this stay where they are, however deep.
 _IGNORED_SHARE = 0.05
+
+# Keeps 2**depth within a machine word.
+_DEEPEST = 60
+
+_ANCESTOR = record_type(np.int64, "node", "hi", "depth")
+
+
+@inlined
+def root_of(children: Ints) -> int:
+    """The root of a base, which the last row of its `children` names."""
+    return wide(children[-1, LEFT])
 
 
 @compiled
-def misplaced(depths: Ints, keys: Ints, shares: Floats) -> Ints:
-    """The `keys` whose further `shares` could lift them. A key at depth d has about 2**-d below it.
+def too_deep(depths: Ints, keys: Ints, shares: Floats) -> Ints:
+    """Those of the `keys` that deserve a higher place, if they gain these further `shares`.
 
-    Keys that are too light to matter, even all together, are left where they are.
+    In a good tree, the subtree at depth d holds about 2**-d of the weight.
     """
     found = np.empty(len(keys), np.int32)
     size = 0
-    least = _IGNORED_SHARE / max(len(keys), 1)
+    negligible = _IGNORED_SHARE / max(len(keys), 1)
     for i in range(len(keys)):
+        share_of_subtree = shares[i] * (1 << min(depths[keys[i]], _DEEPEST))
         found[size] = keys[i]
-        size += shares[i] > least and shares[i] * (1 << min(depths[keys[i]], 60)) > _LEAST_PUSH
+        size += shares[i] > negligible and share_of_subtree > _LEAST_SHARE_OF_SUBTREE
     return found[:size]
 
 
 @compiled
-def crown(children: Ints, height: int, wanted: Ints, levels: int) -> Ints:
-    """In order: the top `levels`, the increasing `wanted` keys, and all their ancestors."""
+def with_ancestors(children: Ints, height: int, wanted: Ints, levels: int) -> Ints:
+    """In order: the keys of the top `levels`, the increasing `wanted` keys, and their ancestors.
+
+    This is an in-order walk that enters only the subtrees that hold one of those.
+    """
     n = len(children) - 1
     keys = np.empty(min(n, (1 << levels) + (height + 1) * len(wanted)), np.int32)
-    above = np.empty((height + 1, 3), np.int64)
-    # The subtree to enter holds keys below `end`.
-    node = wide(children[n, 0])
-    end = n
+    size = 0
+    stack = np.empty(height + 1, _ANCESTOR)
+    top = 0
+    met = 0  # How many of the wanted keys the walk has passed.
+
+    # The subtree to enter next. Its keys are all below `hi`.
+    node = root_of(children)
+    hi = n
     depth = 0
-    size = top = met = 0
     while True:
-        while node != NONE and (depth < levels or (met < len(wanted) and wanted[met] < end)):
-            above[top, 0] = node
-            above[top, 1] = end
-            above[top, 2] = depth
-            node, end, depth, top = wide(children[node, 0]), node, depth + 1, top + 1
+        while node != NONE and (depth < levels or (met < len(wanted) and wanted[met] < hi)):
+            stack[top].node = node
+            stack[top].hi = hi
+            stack[top].depth = depth
+            top += 1
+            hi = node
+            node = wide(children[node, LEFT])
+            depth += 1
         if top == 0:
             return keys[:size].copy()
+
+        # All on the left of this ancestor is done. List it, and turn right.
         top -= 1
-        node = above[top, 0]
-        end = above[top, 1]
-        depth = above[top, 2] + 1
-        keys[size] = node
+        ancestor = stack[top]
+        keys[size] = ancestor.node
         size += 1
-        met += met < len(wanted) and wanted[met] == node
-        node = wide(children[node, 1])
-
-
-@compiled
-def rising(edges: Floats) -> Ints:
-    """Running shares as whole numbers that rise at every step, whatever rounding did to them."""
-    sums = np.zeros(len(edges), np.int64)
-    for i in range(1, len(edges)):
-        sums[i] = max(wide(edges[i] * 2.0**48), sums[i - 1] + 1)
-    return sums
+        met += met < len(wanted) and wanted[met] == ancestor.node
+        node = wide(children[ancestor.node, RIGHT])
+        hi = ancestor.hi
+        depth = ancestor.depth + 1

@@ -1,147 +1,186 @@
-"""A tree that is rotated in place, and that knows how it differs from its last settled shape.
+"""A tree that is rotated in place, and that knows how it differs from its last committed shape.
 
-It is one array, with a row for each node. The last row is the source, whose left child is the root.
+Links are paid for between shapes, and not for each rotation, since a later rotation can undo an
+earlier one. So rotations pile up until `commit`, which counts the links that are really new.
+
+The tree is one array, `nodes`, with a row for each node and the columns below. The last row is the
+source, whose left child is the root. The nodes that got a parent since the last commit form a
+linked list, which starts at the source. A commit therefore takes no longer than the rotations did.
 """
 
 import numpy as np
 
-from adaptbst.kernels.tree.shape import NONE, link
-from adaptbst.utils.arrays import Ints
+from adaptbst.kernels.tree.shape import LEFT, NONE, RIGHT, cartesian_tree
+from adaptbst.utils.arrays import Bools, Ints, record_type
 from adaptbst.utils.jit import compiled, inlined, wide
 
-LEFT, RIGHT, PARENT, SETTLED_PARENT, _NEXT_MOVED = range(5)
-_UNMOVED = -2  # Otherwise a node is in a list of moved ones, which starts at the source.
+# The first two columns are the children, LEFT and RIGHT.
+PARENT, COMMITTED_PARENT, _NEXT_MOVED, _COLUMNS = range(2, 6)
+
+# The _NEXT_MOVED of a node that is not in the list. NONE ends the list.
+_UNMOVED = -2
+
+_ANCESTOR = record_type(np.int32, "node", "depth")
 
 
 @compiled
-def movable(depths: Ints) -> Ints:
+def from_depths(depths: Ints) -> Ints:
+    """The `nodes` of the tree with these depths, committed."""
     source = len(depths)
-    (root, left, right) = link(depths)
-    nodes = np.full((source + 1, 5), NONE, np.int32)
+    root, left, right = cartesian_tree(depths)
+    nodes = np.full((source + 1, _COLUMNS), NONE, np.int32)
     for key in range(source):
         nodes[key, LEFT] = left[key]
         nodes[key, RIGHT] = right[key]
         nodes[key, _NEXT_MOVED] = _UNMOVED
         for child in (left[key], right[key]):
             if child != NONE:
-                nodes[child, PARENT] = nodes[child, SETTLED_PARENT] = key
+                nodes[child, PARENT] = nodes[child, COMMITTED_PARENT] = key
     nodes[source, LEFT] = root
-    nodes[root, PARENT] = nodes[root, SETTLED_PARENT] = source
+    nodes[root, PARENT] = nodes[root, COMMITTED_PARENT] = source
     return nodes
 
 
 @inlined
+def source_of(nodes: Ints) -> int:
+    """The node above the root. It is greater than every key."""
+    return len(nodes) - 1
+
+
+@inlined
+def root_of(nodes: Ints) -> int:
+    """The root, with the rotations so far."""
+    return wide(nodes[source_of(nodes), LEFT])
+
+
+@inlined
 def _attach(nodes: Ints, parent: int, side: int, child: int) -> None:
+    """Hang `child` below `parent`, and put it in the list of moved nodes."""
     nodes[parent, side] = child
     if child != NONE:
         nodes[child, PARENT] = parent
         if nodes[child, _NEXT_MOVED] == _UNMOVED:
-            nodes[child, _NEXT_MOVED] = nodes[-1, _NEXT_MOVED]
-            nodes[-1, _NEXT_MOVED] = child
+            nodes[child, _NEXT_MOVED] = nodes[source_of(nodes), _NEXT_MOVED]
+            nodes[source_of(nodes), _NEXT_MOVED] = child
 
 
 @inlined
 def rotate_up(nodes: Ints, node: int) -> None:
+    """`node` takes the place of its parent, which takes over its inner subtree."""
     parent = wide(nodes[node, PARENT])
-    above = wide(nodes[parent, PARENT])
+    grandparent = wide(nodes[parent, PARENT])
     side = wide(node > parent)
     _attach(nodes, parent, side, wide(nodes[node, 1 - side]))
     _attach(nodes, node, 1 - side, parent)
-    _attach(nodes, above, wide(node > above), node)
+    _attach(nodes, grandparent, wide(node > grandparent), node)
 
 
 @inlined
-def settle(nodes: Ints, with_source: bool) -> tuple[bool, int]:
-    """Whether the tree has changed since it last settled, and how many of its links are new."""
+def commit(nodes: Ints, with_source: bool) -> tuple[bool, int]:
+    """Accept the present shape. Says whether it is another one, and how many links are new."""
+    source = source_of(nodes)
+    first_moved = wide(nodes[source, _NEXT_MOVED])
+
     changed = False
     links = 0
-    node = wide(nodes[-1, _NEXT_MOVED])
+    node = first_moved
     while node != NONE:
         parent = nodes[node, PARENT]
-        if parent != nodes[node, SETTLED_PARENT]:
+        if parent != nodes[node, COMMITTED_PARENT]:
             changed = True
-            links += nodes[parent, SETTLED_PARENT] != node and (
-                with_source or parent < len(nodes) - 1
-            )
+            is_reversed = nodes[parent, COMMITTED_PARENT] == node  # Edges have no direction.
+            links += not is_reversed and (with_source or parent != source)
         node = wide(nodes[node, _NEXT_MOVED])
-    node = wide(nodes[-1, _NEXT_MOVED])
-    nodes[-1, _NEXT_MOVED] = NONE
+
+    nodes[source, _NEXT_MOVED] = NONE
+    node = first_moved
     while node != NONE:
         following = wide(nodes[node, _NEXT_MOVED])
-        nodes[node, SETTLED_PARENT] = nodes[node, PARENT]
+        nodes[node, COMMITTED_PARENT] = nodes[node, PARENT]
         nodes[node, _NEXT_MOVED] = _UNMOVED
         node = following
     return changed, links
 
 
 @inlined
-def settled_hops(nodes: Ints, u: int, v: int) -> int:
-    """The edges between two nodes in the settled shape. With v = NONE, the depth of u."""
-    depth = 0
-    node = u
-    while node != len(nodes) - 1:
-        depth = depth + 1
-        node = wide(nodes[node, SETTLED_PARENT])
+def _committed_depth(nodes: Ints, node: int) -> int:
+    """The edges from the root to `node` in the committed shape."""
+    depth = -1
+    while node != source_of(nodes):
+        depth += 1
+        node = wide(nodes[node, COMMITTED_PARENT])
+    return depth
+
+
+@inlined
+def committed_hops(nodes: Ints, u: int, v: int) -> int:
+    """The edges between two nodes in the committed shape. With v = NONE, the depth of u."""
+    depth_u = _committed_depth(nodes, u)
     if v == NONE:
-        return depth - 1
-    other = 0
-    node = v
+        return depth_u
+    depth_v = _committed_depth(nodes, v)
     hops = 0
-    while node != len(nodes) - 1:
-        other = other + 1
-        node = wide(nodes[node, SETTLED_PARENT])
     while u != v:
-        if depth >= other:
-            u = wide(nodes[u, SETTLED_PARENT])
-            depth = depth - 1
+        if depth_u >= depth_v:
+            u = wide(nodes[u, COMMITTED_PARENT])
+            depth_u -= 1
         else:
-            v = wide(nodes[v, SETTLED_PARENT])
-            other = other - 1
+            v = wide(nodes[v, COMMITTED_PARENT])
+            depth_v -= 1
         hops += 1
     return hops
 
 
 @inlined
 def meeting_point(nodes: Ints, u: int, v: int) -> int:
-    node = wide(nodes[-1, LEFT])
+    """The lowest common ancestor of two nodes."""
+    node = root_of(nodes)
     while not min(u, v) <= node <= max(u, v):
         node = wide(nodes[node, wide(u > node)])
     return node
 
 
 @inlined
-def mark_moved(nodes: Ints, marked: Ints) -> None:
-    """Mark the nodes that are not settled, and their ancestors. The last entry counts the marks."""
-    moved = wide(nodes[-1, _NEXT_MOVED])
+def mark_moved(nodes: Ints, marked: Bools) -> int:
+    """Mark the nodes that moved since the last commit, and their ancestors. Counts new marks."""
+    count = 0
+    moved = wide(nodes[source_of(nodes), _NEXT_MOVED])
     while moved != NONE:
         node = moved
-        moved = wide(nodes[moved, _NEXT_MOVED])
-        while node != len(nodes) - 1 and not marked[node]:
-            marked[node], marked[-1] = 1, marked[-1] + 1
+        while node != source_of(nodes) and not marked[node]:
+            marked[node] = True
+            count += 1
             node = wide(nodes[node, PARENT])
+        moved = wide(nodes[moved, _NEXT_MOVED])
+    return count
 
 
 @compiled
-def marked_top(nodes: Ints, marked: Ints, count: int) -> tuple[Ints, Ints]:
+def skeleton_of(nodes: Ints, marked: Bools, count: int) -> tuple[Ints, Ints]:
     """The `count` marked nodes, which include their ancestors, in order and with their depths."""
     found = np.empty(count, np.int32)
     levels = np.empty(count, np.int32)
-    above = np.empty((count, 2), np.int32)
+    stack = np.empty(count, _ANCESTOR)
     top = 0
-    size = 0
-    node = wide(nodes[-1, LEFT])
+    node = root_of(nodes)
     depth = 0
-    while size < count:
+    for place in range(count):
         while node != NONE and marked[node]:
-            above[top, 0] = node
-            above[top, 1] = depth
+            stack[top].node = node
+            stack[top].depth = depth
+            top += 1
             node = wide(nodes[node, LEFT])
-            depth = depth + 1
-            top = top + 1
+            depth += 1
         top -= 1
-        found[size] = above[top, 0]
-        levels[size] = above[top, 1]
-        node = wide(nodes[found[size], RIGHT])
-        depth = levels[size] + 1
-        size = size + 1
+        found[place] = stack[top].node
+        levels[place] = stack[top].depth
+        node = wide(nodes[found[place], RIGHT])
+        depth = levels[place] + 1
     return found, levels
+
+
+def depths_of(nodes: Ints) -> Ints:
+    """The depth of every node, with the rotations so far."""
+    count = len(nodes) - 1
+    _, depths = skeleton_of(nodes, np.ones(count, bool), count)
+    return depths

@@ -1,19 +1,27 @@
 """Path lengths in a tree that is stored as a skeleton.
 
-A skeleton lists some `keys`, in order and with all their ancestors, and their `levels`. Each run
-of unlisted keys is a gap: a subtree that hangs below the deeper of its two neighbours. It is the
-subtree that a base tree has on those keys, where there is one, and is balanced otherwise.
+A skeleton lists some `keys`, in order and with all their ancestors, and their depths, `levels`.
+Each run of unlisted keys is a gap: a subtree that hangs below the deeper of its two neighbours. It
+is the subtree that a base tree has on those keys, where there is one, and is balanced otherwise.
 
-A base is given by its depths and by its `children`, whose last row names the root. Both are empty
-where there is none.
+A base is given by its depths, `base`, and by its `children`, whose last row names the root. Both
+are empty where there is none. docs/internals.md works through an example.
 """
 
 import numpy as np
 
-from adaptbst.utils.arrays import Ints
+from adaptbst.kernels.sparse import count_below
+from adaptbst.kernels.tree.ancestors import root_of
+from adaptbst.utils.arrays import Ints, record_type
 from adaptbst.utils.jit import compiled, inlined, leading_zeros, unsigned, wide
 
+# Comparing this many keys in a row vectorizes, and so beats a binary search.
 _NEARBY = 16
+
+# No balanced tree whose size fits in a machine word is higher.
+_MOST_LEVELS = 64
+
+_RANGE = record_type(np.int64, "lo", "hi", "depth")
 
 
 @inlined
@@ -21,14 +29,14 @@ def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
     """The ranks [lo, hi) of the gap before keys[index], and the depth of its root."""
     lo = 0
     hi = n
-    above = -1
+    parent_depth = -1
     if index > 0:
         lo = keys[index - 1] + 1
-        above = levels[index - 1]
+        parent_depth = levels[index - 1]
     if index < len(keys):
         hi = keys[index]
-        above = max(above, levels[index])
-    return lo, hi, above + 1
+        parent_depth = max(parent_depth, levels[index])
+    return lo, hi, parent_depth + 1
 
 
 @inlined
@@ -45,7 +53,7 @@ def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
 
 
 @inlined
-def _sinking(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
+def _depth_shift(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
     """How much deeper the gap before keys[index] hangs than it does in the base."""
     left = max(index - 1, 0)
     right = min(index, len(keys) - 1)
@@ -53,31 +61,21 @@ def _sinking(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
 
 
 @inlined
-def _ancestor(children: Ints, u: int, v: int) -> int:
-    node = wide(children[-1, 0])
+def _common_ancestor(children: Ints, u: int, v: int) -> int:
+    """That of u <= v in the base."""
+    node = root_of(children)
     while not u <= node <= v:
         node = wide(children[node, wide(u > node)])
     return node
 
 
 @inlined
-def count_below(keys: Ints, key: int) -> int:
-    """How many listed keys are smaller than `key`."""
-    index = 0
-    size = len(keys)
-    while size > 1:
-        half = size >> 1
-        index += half * (keys[unsigned(index + half - 1)] < key)
-        size -= half
-    return index + (size > 0 and keys[index] < key)
-
-
-@inlined
 def _depth_at(n: int, keys: Ints, levels: Ints, base: Ints, index: int, key: int) -> int:
+    """The depth of `key`, given that `index` listed keys are smaller."""
     if index < len(keys) and keys[index] == key:
         return levels[index]
     if len(base):
-        return base[key] + _sinking(keys, levels, base, index)
+        return base[key] + _depth_shift(keys, levels, base, index)
     lo, hi, depth = _gap(n, keys, levels, index)
     return _meeting_depth(lo, hi, depth, key, key)
 
@@ -91,10 +89,11 @@ def _locate(n: int, keys: Ints, levels: Ints, base: Ints, key: int) -> tuple[int
 
 @compiled
 def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Ints:
-    """Forecasts list their keys in order, so a search first tries just after the last place."""
+    """The depth of each of the `wanted` keys."""
     depths = np.empty(len(wanted), np.int32)
     index = 0
     for i in range(len(wanted)):
+        # Forecasts list their keys in order, so first look just after the last place.
         key = wide(wanted[i])
         end = index + _NEARBY
         if end < len(keys) and (index == 0 or keys[index - 1] < key) and key <= keys[end]:
@@ -108,32 +107,36 @@ def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Int
 
 @compiled
 def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
+    """The depth of every key, in O(n)."""
     depths = np.empty(n, np.int32)
-    waiting = np.empty((64, 3), np.int64)
+    stack = np.empty(_MOST_LEVELS, _RANGE)
     for index in range(len(keys) + 1):
         if index < len(keys):
             depths[keys[index]] = levels[index]
         lo, hi, depth = _gap(n, keys, levels, index)
         if len(base):
-            sinking = _sinking(keys, levels, base, index)
+            shift = _depth_shift(keys, levels, base, index)
             for key in range(lo, hi):
-                depths[key] = base[key] + sinking
+                depths[key] = base[key] + shift
             continue
+
+        # A balanced gap: go down to the left, and keep each right half for later.
         top = 0
         while lo < hi:
             middle = (lo + hi) >> 1
             depths[middle] = depth
             depth += 1
-            waiting[top, 0] = middle + 1
-            waiting[top, 1] = hi
-            waiting[top, 2] = depth
+            right_half = stack[top]
+            right_half.lo = middle + 1
+            right_half.hi = hi
+            right_half.depth = depth
             top += middle + 1 < hi
             hi = middle
             if lo == hi and top:
                 top -= 1
-                lo = waiting[top, 0]
-                hi = waiting[top, 1]
-                depth = waiting[top, 2]
+                lo = stack[top].lo
+                hi = stack[top].hi
+                depth = stack[top].depth
     return depths
 
 
@@ -141,24 +144,34 @@ def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
 def agrees(n: int, keys: Ints, levels: Ints, base: Ints, others: Ints, other_levels: Ints) -> bool:
     """Whether the tree has each of the keys `others` at its level."""
     for i in range(len(others)):
-        if _locate(n, keys, levels, base, wide(others[i]))[1] != other_levels[i]:
+        _, depth = _locate(n, keys, levels, base, wide(others[i]))
+        if depth != other_levels[i]:
             return False
     return True
 
 
+@inlined
+def _floor_log2(number: int) -> int:
+    """The place of the highest bit that is set."""
+    return 63 - leading_zeros(wide(number))
+
+
 @compiled
 def minimum_table(levels: Ints) -> Ints:
-    """table[k, i] = min(levels[i : i + 2**k]), so that any range takes two look-ups."""
+    """The sparse table for range minima: table[k, i] = min(levels[i : i + 2**k]).
+
+    Any range is the union of two such runs (Bender and Farach-Colton, 2000).
+    """
     size = len(levels)
-    table = np.empty((65 - leading_zeros(wide(size)), size), np.int32)
+    table = np.empty((_floor_log2(size) + 2, size), np.int32)
     for i in range(size):
         table[0, i] = levels[i]
     for k in range(1, len(table)):
-        left = table[k - 1]
-        right = table[k - 1, 1 << (k - 1) :]
+        first_halves = table[k - 1]
+        second_halves = table[k - 1, 1 << (k - 1) :]
         row = table[k]
         for i in range(size - (1 << k) + 1):
-            row[i] = min(left[i], right[i])
+            row[i] = min(first_halves[i], second_halves[i])
     return table
 
 
@@ -166,27 +179,32 @@ def minimum_table(levels: Ints) -> Ints:
 def distances(
     n: int, keys: Ints, levels: Ints, base: Ints, children: Ints, table: Ints, pairs: Ints
 ) -> Ints:
-    """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair."""
+    """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair. `table` is the `minimum_table`."""
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):
         u = wide(min(pairs[i, 0], pairs[i, 1]))
         v = wide(max(pairs[i, 0], pairs[i, 1]))
+
+        # keys[first:end] are the listed keys from u to v.
         if len(keys) == n:
             first = u
             end = v + 1
-            both = levels[u] + levels[v]
+            both_depths = levels[u] + levels[v]
         else:
             first, depth_u = _locate(n, keys, levels, base, u)
             end, depth_v = _locate(n, keys, levels, base, v)
             end += end < len(keys) and keys[end] == v
-            both = depth_u + depth_v
+            both_depths = depth_u + depth_v
+
+        # The two meet at the shallowest of those. If there is none, both lie in one gap.
         if first < end:
-            k = 63 - leading_zeros(wide(end - first))
+            k = _floor_log2(end - first)
             meeting = min(table[k, first], table[k, end - (1 << k)])
         elif len(base):
-            meeting = base[_ancestor(children, u, v)] + _sinking(keys, levels, base, first)
+            shift = _depth_shift(keys, levels, base, first)
+            meeting = base[_common_ancestor(children, u, v)] + shift
         else:
             lo, hi, depth = _gap(n, keys, levels, first)
             meeting = _meeting_depth(lo, hi, depth, u, v)
-        hops[i] = both - 2 * meeting
+        hops[i] = both_depths - 2 * meeting
     return hops

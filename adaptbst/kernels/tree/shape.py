@@ -1,4 +1,8 @@
-"""Convert between the depths of a tree and its links."""
+"""Convert between the depths of a tree and its links.
+
+The depths of the keys, in key order, determine a search tree: the root of any range of keys is its
+shallowest one. That is the Cartesian tree of the depths (Vuillemin, 1980).
+"""
 
 import numpy as np
 
@@ -6,32 +10,39 @@ from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, wide
 
 NONE = -1
+"""Stands for a node that is not there."""
+
+# The two sides of a node are numbered so that a comparison such as `key > node` picks one.
+LEFT = 0
+RIGHT = 1
 
 
 @compiled
-def link(priorities: Ints | Floats) -> tuple[int, Ints, Ints]:
+def cartesian_tree(priorities: Ints | Floats) -> tuple[int, Ints, Ints]:
     """The root and the left and right children of the tree that has low priorities on top.
 
-    With depths as priorities, this is the tree that has those depths.
+    Keys are added from left to right. `spine` is the path from the root to the last one.
     """
     size = len(priorities)
     left = np.full(size, NONE, np.int32)
     right = np.full(size, NONE, np.int32)
     spine = np.full(size + 1, NONE, np.int32)
-    top = 0
+    height = 0
     for key in range(size):
-        while top and priorities[spine[top - 1]] > priorities[key]:
-            top -= 1
-            left[key] = spine[top]
-        if top:
-            right[spine[top - 1]] = key
-        spine[top] = key
-        top += 1
+        # The part of the spine that belongs below the new key becomes its left subtree.
+        while height and priorities[spine[height - 1]] > priorities[key]:
+            height -= 1
+            left[key] = spine[height]
+        if height:
+            right[spine[height - 1]] = key
+        spine[height] = key
+        height += 1
     return wide(spine[0]), left, right
 
 
 @compiled
 def depths_from_links(root: int, left: Ints, right: Ints) -> Ints:
+    """The depth of every key, by a breadth-first walk."""
     depths = np.zeros(len(left), np.int32)
     queue = np.full(len(left) + 1, root, np.int32)
     end = 1
@@ -52,6 +63,7 @@ def spans(depths: Ints) -> tuple[Ints, Ints]:
     lo = np.empty(size, np.int32)
     hi = np.full(size, size, np.int32)
     for key in range(size):
+        # Every deeper subtree just before this key ends here, and lies below it.
         before = key - 1
         while before >= 0 and depths[before] > depths[key]:
             hi[before] = key

@@ -1,121 +1,174 @@
 """Count the edges that two trees share, in time that follows where they differ.
 
-Both are skeletons over one base, or over none (see `paths`). A subtree is a row of four numbers:
-its keys [lo, hi), its root's place in the skeleton or NONE, and the root of [lo, hi) in the base.
+Both are skeletons over one base, or over none (see `paths`). They are walked together:
+
+    count(A, B):                    # A and B are subtrees, one from each tree
+        descend in each to the least subtree that holds all the keys of both
+        if they have under two keys in common:   return 0
+        if both are the same gap:                return its size - 1
+        take the root off the larger one, say A
+        return the edges from that root which B has too
+               + count(left subtree of A, B) + count(right subtree of A, B)
+
+Two balanced gaps that overlap in part recur in the same few shapes, so their counts are cached.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.kernels.tree.shape import NONE, link
+from adaptbst.kernels.tree.ancestors import root_of
+from adaptbst.kernels.tree.shape import LEFT, NONE, RIGHT, cartesian_tree
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled, inlined, wide
 
-SMALL = 128
-Subtree = tuple[int, int, int, int]
-Skeleton = tuple[Ints, Ints, Ints]
+# Gaps below this size are cached. The cache takes 4 * _SMALL**3 bytes, and few pages are touched.
+_SMALL = 128
+
+
+class _Skeleton(NamedTuple):
+    """Children are given by their places in `keys`."""
+
+    keys: Ints
+    left: Ints
+    right: Ints
+
+
+class _Subtree(NamedTuple):
+    """The keys [lo, hi) of one of the two trees."""
+
+    lo: int
+    hi: int
+    place: int
+    """That of its root in the skeleton, or NONE within a gap."""
+    base_root: int
+    """The root of [lo, hi) in the base."""
+
+
+class _Unfinished(NamedTuple):
+    """Two small gaps whose count will be known once the stack is back to `stack_height`."""
+
+    cell: tuple[int, int, int]
+    stack_height: int
+    shared_before: int
+
+
+def new_cache() -> Ints:
+    """For two balanced gaps, by their sizes and offset: their shared edges + 1, or 0 if unknown."""
+    return np.zeros((_SMALL, _SMALL, 2 * _SMALL), np.int16)
 
 
 @inlined
-def _root(keys: Ints, base: Ints, part: Subtree) -> int:
-    lo, hi, place, in_base = part
-    return wide(keys[place]) if place != NONE else in_base if len(base) else (lo + hi) >> 1
+def _root(tree: _Skeleton, base: Ints, part: _Subtree) -> int:
+    """The key on top of a subtree."""
+    if part.place != NONE:
+        return wide(tree.keys[part.place])
+    return part.base_root if len(base) else (part.lo + part.hi) >> 1
 
 
 @inlined
-def _child(tree: Skeleton, base: Ints, part: Subtree, side: int) -> Subtree:
-    lo, hi, place, in_base = part
-    root = _root(tree[0], base, part)
-    lo, hi = (root + 1, hi) if side else (lo, root)
+def _child(tree: _Skeleton, base: Ints, part: _Subtree, side: int) -> _Subtree:
+    """The subtree on one side of the root. It may be empty."""
+    root = _root(tree, base, part)
+    lo = root + 1 if side == RIGHT else part.lo
+    hi = part.hi if side == RIGHT else root
+    place = part.place
     if place != NONE:
-        place = wide(tree[2][place] if side else tree[1][place])
-    while len(base) and lo < hi and not lo <= in_base < hi:
-        in_base = wide(base[in_base, wide(in_base < lo)])
-    return lo, hi, place, in_base
+        place = wide(tree.right[place] if side == RIGHT else tree.left[place])
+    base_root = part.base_root
+    while len(base) and lo < hi and not lo <= base_root < hi:
+        base_root = wide(base[base_root, wide(base_root < lo)])
+    return _Subtree(lo, hi, place, base_root)
 
 
 @inlined
-def _narrowed(tree: Skeleton, base: Ints, part: Subtree, lo: int, hi: int) -> Subtree:
-    """The least subtree of `part` that has all its keys in [lo, hi)."""
-    while part[0] < part[1] and not lo <= _root(tree[0], base, part) < hi:
-        part = _child(tree, base, part, wide(_root(tree[0], base, part) < lo))
+def _narrowed(tree: _Skeleton, base: Ints, part: _Subtree, lo: int, hi: int) -> _Subtree:
+    """The least subtree of `part` that still holds all of its keys from [lo, hi)."""
+    while part.lo < part.hi and not lo <= _root(tree, base, part) < hi:
+        part = _child(tree, base, part, wide(_root(tree, base, part) < lo))
     return part
 
 
 @inlined
-def _has_edge(tree: Skeleton, base: Ints, part: Subtree, u: int, v: int) -> bool:
-    if min(u, v) < part[0] or max(u, v) >= part[1]:
+def _has_edge(tree: _Skeleton, base: Ints, part: _Subtree, u: int, v: int) -> bool:
+    """Whether one of the two keys is a child of the other, within `part`."""
+    if min(u, v) < part.lo or max(u, v) >= part.hi:
         return False
     part = _narrowed(tree, base, part, min(u, v), max(u, v) + 1)
-    top = _root(tree[0], base, part)
-    if top != u and top != v:
+    upper = _root(tree, base, part)
+    if upper != u and upper != v:
         return False
-    return _root(tree[0], base, _child(tree, base, part, wide(u + v - top > top))) == u + v - top
+    lower = u + v - upper
+    return _root(tree, base, _child(tree, base, part, wide(lower > upper))) == lower
 
 
 @compiled
-def shared_edges(
-    n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints, known: Ints
+def between_skeletons(
+    n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints, cache: Ints
 ) -> int:
-    """`known` remembers the answers for SMALL balanced subtrees, by their sizes and offset."""
-    (top, left, right) = link(levels)
-    (other_top, other_left, other_right) = link(other_levels)
-    trees = (keys, left, right), (others, other_left, other_right)
-    in_base = wide(base[n, 0]) if len(base) else 0
-    waiting = [((wide(0), n, top, in_base), (wide(0), n, other_top, in_base))]
+    """The edges that two skeletons over the same `base`, given by its children, have in common."""
+    our_root, our_left, our_right = cartesian_tree(levels)
+    their_root, their_left, their_right = cartesian_tree(other_levels)
+    our_tree = _Skeleton(keys, our_left, our_right)
+    their_tree = _Skeleton(others, their_left, their_right)
+    base_root = root_of(base) if len(base) else 0
+    stack = [(_Subtree(0, n, our_root, base_root), _Subtree(0, n, their_root, base_root))]
+    nothing = _Unfinished((0, 0, 0), NONE, 0)
+    unfinished = nothing
     shared = 0
-    start = 0
-    noted = (0, 0, 0, NONE)
-    while waiting:
-        ours, theirs = waiting.pop()
-        ours = _narrowed(trees[0], base, ours, theirs[0], theirs[1])
-        theirs = _narrowed(trees[1], base, theirs, ours[0], ours[1])
-        sizes = ours[1] - ours[0], theirs[1] - theirs[0]
-        are_gaps = ours[2] == theirs[2] == NONE
-        is_small = are_gaps and not len(base) and max(sizes) < SMALL
-        offset = theirs[0] - ours[0] + SMALL
-        if min(ours[1], theirs[1]) - max(ours[0], theirs[0]) < 2:
+    while stack:
+        ours, theirs = stack.pop()
+        ours = _narrowed(our_tree, base, ours, theirs.lo, theirs.hi)
+        theirs = _narrowed(their_tree, base, theirs, ours.lo, ours.hi)
+        our_size = ours.hi - ours.lo
+        their_size = theirs.hi - theirs.lo
+        are_gaps = ours.place == theirs.place == NONE
+        are_small_gaps = are_gaps and not len(base) and max(our_size, their_size) < _SMALL
+        cell = (our_size, their_size, theirs.lo - ours.lo + _SMALL)
+
+        if min(ours.hi, theirs.hi) - max(ours.lo, theirs.lo) < 2:
             pass
-        elif are_gaps and ours[:2] == theirs[:2]:
-            shared += sizes[0] - 1
-        elif is_small and known[sizes[0], sizes[1], offset]:
-            shared += known[sizes[0], sizes[1], offset] - 1
+        elif are_gaps and ours.lo == theirs.lo and ours.hi == theirs.hi:
+            shared += our_size - 1
+        elif are_small_gaps and cache[cell]:
+            shared += cache[cell] - 1
         else:
-            if is_small and noted[3] == NONE:
-                start = shared
-                noted = (sizes[0], sizes[1], offset, len(waiting))
-            larger = wide(sizes[1] > sizes[0])
-            part, other = (theirs, ours) if larger else (ours, theirs)
-            root = _root(trees[larger][0], base, part)
-            for side in range(2):
-                child = _child(trees[larger], base, part, side)
-                if child[0] < child[1]:
-                    below = _root(trees[larger][0], base, child)
-                    shared += _has_edge(trees[1 - larger], base, other, root, below)
-                    waiting.append((other, child) if larger else (child, other))
-        if len(waiting) == noted[3]:
-            known[noted[0], noted[1], noted[2]] = shared - start + 1
-            noted = (0, 0, 0, NONE)
+            if are_small_gaps and unfinished.stack_height == NONE:
+                unfinished = _Unfinished(cell, len(stack), shared)
+            splits_ours = our_size >= their_size
+            tree, part = (our_tree, ours) if splits_ours else (their_tree, theirs)
+            other_tree, other = (their_tree, theirs) if splits_ours else (our_tree, ours)
+            root = _root(tree, base, part)
+            for side in (LEFT, RIGHT):
+                child = _child(tree, base, part, side)
+                if child.lo < child.hi:
+                    shared += _has_edge(other_tree, base, other, root, _root(tree, base, child))
+                    stack.append((child, other) if splits_ours else (other, child))
+
+        if len(stack) == unfinished.stack_height:
+            cache[unfinished.cell] = shared - unfinished.shared_before + 1
+            unfinished = nothing
     return shared
 
 
 @compiled
 def parents_of(depths: Ints) -> Ints:
-    """The root's parent is n, which stands for the source."""
-    _, left, right = link(depths)
+    """The parent of each key. That of the root is n, which stands for the source."""
+    _, left, right = cartesian_tree(depths)
     parents = np.full(len(depths) + 1, len(depths), np.int32)
     for key in range(len(depths)):
-        parents[left[key]] = parents[right[key]] = key
-    parents[-1] = NONE  # It took the writes for missing children.
+        parents[left[key]] = key
+        parents[right[key]] = key
+    parents[NONE] = NONE  # The last entry took the writes for missing children.
     return parents
 
 
 @compiled
-def shared_parents(parents: Ints, others: Ints) -> int:
-    """`shared_edges`, for whole trees."""
+def between_whole_trees(parents: Ints, others: Ints) -> int:
+    """The edges that two trees have in common, in O(n), from their `parents_of`."""
     n = len(parents) - 1
     shared = 0
     for key in range(n):
-        shared += (parents[key] < n) & (
-            (others[key] == parents[key]) | (others[parents[key]] == key)
-        )
+        parent = parents[key]
+        shared += (parent < n) & ((others[key] == parent) | (others[parent] == key))
     return shared

@@ -1,0 +1,80 @@
+"""The requests that a repair expects, in the form that compiled code reads.
+
+A tree costs the sum, over its subtrees, of their **cut weights**: the demand with just one end
+inside. That holds in both request models, since a look-up is a pair whose other end lies outside
+every subtree. The keys of a subtree are a range, so all a repair asks for is a range's cut weight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptbst.kernels.sparse import count_below
+from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.jit import inlined
+
+LAYERS = 2
+"""How many dense layers a marginal has. That is enough for a forecast mixed with counts."""
+
+
+class Marginal(NamedTuple):
+    """Each key's share: a `floor`, more for some listed `keys`, and more from each layer."""
+
+    keys: Ints
+    listed_below: Floats
+    """The listed share below each of `keys`, and then all of it."""
+    floor: float
+    layers: tuple[Floats, Floats]
+    """The share below each key, before scaling. An unused layer is empty."""
+    scales: tuple[float, float]
+
+
+class Traffic(NamedTuple):
+    """A sparse traffic matrix: `weights` between `us` and `vs`, and `rest` more requests.
+
+    The ends of the rest are drawn independently from the `marginal`.
+    """
+
+    us: Ints
+    vs: Ints
+    """NONE for a look-up."""
+    weights: Ints
+    """Whole numbers of a `unit`. Their sums vectorize, and are the same on every machine."""
+    unit: float
+    rest: float
+    marginal: Marginal
+    is_pairs: bool
+
+
+@inlined
+def shares_around(marginal: Marginal, key: int) -> tuple[float, float]:
+    """The share of the keys below `key`, and that of the keys up to it."""
+    place = count_below(marginal.keys, key)
+    is_listed = place < len(marginal.keys) and marginal.keys[place] == key
+    below = marginal.listed_below[place] + marginal.floor * key
+    up_to = marginal.listed_below[place + is_listed] + marginal.floor * (key + 1)
+    for layer in range(LAYERS):
+        if marginal.scales[layer]:
+            below += marginal.scales[layer] * marginal.layers[layer][key]
+            up_to += marginal.scales[layer] * marginal.layers[layer][key + 1]
+    return below, up_to
+
+
+@inlined
+def cut_weight(traffic: Traffic, low: int, high: int, share: float) -> float:
+    """That of the keys strictly between `low` and `high`, which have this share of the marginal."""
+    us = traffic.us
+    vs = traffic.vs
+    weights = traffic.weights
+
+    # Everything stays in 32 bits, so that the loop takes eight pairs at once. As an unsigned
+    # number, key - first is below `size` just if the key lies inside.
+    first = np.int32(low + 1)
+    size = np.uint32(high - low - 1)
+    listed = np.int32(0)
+    for i in range(len(us)):
+        crosses = (np.uint32(us[i] - first) < size) != (np.uint32(vs[i] - first) < size)
+        listed = np.int32(listed + (weights[i] if crosses else np.int32(0)))
+
+    chance_to_cross = 2 * share * (1 - share) if traffic.is_pairs else share
+    return listed * traffic.unit + traffic.rest * chance_to_cross
