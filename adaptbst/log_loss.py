@@ -5,8 +5,11 @@ import numpy as np
 from adaptbst.demand import Demand
 from adaptbst.trace import Trace
 
+# A forecast for each window of a long trace would take longer than serving it. Evenly spaced
+# windows stand for all, and there are enough of them to keep the mean steady.
 _MOST_REQUESTS = 200_000
 _FEWEST_WINDOWS = 1024
+
 _LEAST_CHANCE = np.finfo(float).tiny
 
 
@@ -16,11 +19,11 @@ class LogLoss:
     def __init__(self, scored: Trace, window: int) -> None:
         self._scored = scored
         self._window = window
-        every = -(-scored.m // window)
-        count = min(every, max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS))
-        self.starts = (np.arange(count) * every // count * window).tolist()
+        windows = -(-scored.m // window)
+        count = min(windows, max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS))
+        self.starts = (np.arange(count) * windows // count * window).tolist()
         self._bits = 0.0
-        self._matched = 0.0
+        self._matched = 0.0  # The requests that the forecasts had weight for.
         self._counted = 0
         self.impossible = 0
         """The requests that were given no chance. Each counts 1,022 bits, in place of infinity."""
@@ -37,6 +40,7 @@ class LogLoss:
 
     @property
     def mean(self) -> float:
+        """The log loss, in bits for each request."""
         return self._bits / self._counted
 
     @property

@@ -12,6 +12,7 @@ from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
 
+# A rule may never ask for a forecast. Then q still catches up this often, to bound the memory.
 _MOST_WAITING_BATCHES = 256
 
 
@@ -33,12 +34,14 @@ class Planner:
         self._waiting: list[Requests] = []
 
     def observe(self, requests: Requests) -> None:
+        """Take note of the next requests. A rule need not call this, since the policy does."""
         if len(requests):
-            self._waiting.append(requests)
+            self._waiting.append(requests.copy())  # The caller may refill its array.
         if len(self._waiting) > _MOST_WAITING_BATCHES:
             self.catch_up()
 
     def forecast(self, horizon: int) -> Demand:
+        """q's forecast for the next `horizon` requests."""
         if not horizon >= 1:
             raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
         self.catch_up()
@@ -66,8 +69,9 @@ class Planner:
         return self.build(self.forecast(horizon), horizon)
 
     def catch_up(self) -> None:
+        """Hand q the requests that it has not observed yet."""
         if self._waiting:
             batches = self._waiting
             self._waiting = []
             with blaming("q", self._q):
-                self._q.observe(np.concatenate(batches))  # A copy, so that q cannot edit the trace.
+                self._q.observe(np.concatenate(batches))

@@ -1,4 +1,14 @@
-"""The online policy: q, g and a rule, serving requests as they come."""
+"""The online policy: q, g and a rule, serving requests as they come.
+
+    while there are requests:
+        price the next few on the current tree
+        the rule admits some of them, and those are paid for
+        if it held one back:
+            the rule reviews the tree, with q and g at hand through the planner
+            if it gives another tree, pay for the change
+
+The policy alone keeps the accounts, and shows q a request only once it has been served.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self
@@ -6,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from adaptbst.builders.base import Builder
-from adaptbst.components.base import blaming, fill, for_run
+from adaptbst.components.base import blaming, for_run, with_context
 from adaptbst.errors import InputError
 from adaptbst.planner import Planner
 from adaptbst.predictor import Predictor
@@ -18,8 +28,13 @@ from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 
+# Requests are priced a stride at a time, and those after a review are priced in vain. So the stride
+# follows the distance between reviews, within the limits of a call's overhead and of the cache.
 _SHORTEST_STRIDE = 32
 _LONGEST_STRIDE = 1 << 17
+
+# A formula for C has no value until n is known. Parts that take C get this until then.
+_PROVISIONAL_COST = 1
 
 
 class Change(NamedTuple):
@@ -70,7 +85,7 @@ class Policy:
     ) -> None:
         if horizon is not None and horizon < 1:
             raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
-        context = {"seed": seed, "cost": 1 if isinstance(cost, str) else cost}  # Until n is known.
+        context = {"seed": seed, "cost": _PROVISIONAL_COST if isinstance(cost, str) else cost}
         self.q: Predictor = for_run("q", q, **context)
         self.g: Builder = for_run("g", g, **context)
         self.rule: Rule = for_run("rule", rule, **context)
@@ -80,7 +95,9 @@ class Policy:
 
     def fit(self, history: Trace) -> Self:
         """Fit q on the history, and build the first tree."""
-        fill(self.q, cost=Price.on(require_trace(history), *self._costs).cost).fit(history)
+        price = Price.on(require_trace(history), *self._costs)
+        self.q = with_context(self.q, cost=price.cost)
+        self.q.fit(history)
         return self.start(history)
 
     def start(self, history: Trace) -> Self:
@@ -91,16 +108,17 @@ class Policy:
         self.horizon = self._horizon or self.price.horizon
         self._history = history
         self._stride = _SHORTEST_STRIDE
-        self.planner = Planner(
-            self.q, fill(self.g, cost=self.cost), history, self.price, self.horizon
-        )
+        self.g = with_context(self.g, cost=self.cost)
+        self.rule = with_context(self.rule, cost=self.cost)
+        self.planner = Planner(self.q, self.g, history, self.price, self.horizon)
         self.totals = Totals()
-        informed = history.m or self.q.reads_future
+
+        is_informed = history.m or self.q.reads_future
         with blaming("rule", self.rule):
-            fill(self.rule, cost=self.cost).start(self.planner)
-            first = self.rule.first_tree() if informed else Tree.balanced(history.n)
+            self.rule.start(self.planner)
+            first = self.rule.first_tree() if is_informed else Tree.balanced(history.n)
             first = history.space.as_tree(first)
-        self._change_to(first, 0)
+        self._change_to(first, aborted=0)
         return self
 
     def serve(self, request: Any) -> float:
@@ -121,16 +139,19 @@ class Policy:
 
     def _serve(self, requests: Requests) -> None:
         """Price a stride of requests at once, and let the rule say how many of them stand."""
-        done = observed = 0
-        reviewed_at = -1
+        done = 0
+        observed = 0  # How many of them the planner has been shown.
+        reviewed_at = None
         while done < len(requests):
             batch = requests[done : done + self._stride]
             costs = self.tree.costs(batch)
-            count = self._admitted(batch, costs, least=done == reviewed_at)
+            count = self._admitted(batch, costs, least=int(done == reviewed_at))
             self.totals.routing += int(costs[:count].sum(dtype=np.int64))
             self.totals.requests += count
             done += count
             self._stride = min(2 * count + _SHORTEST_STRIDE, _LONGEST_STRIDE)
+
+            # The rule holds a request back, to review the tree first.
             if count < len(batch):
                 visible = done + self.rule.sees_request
                 self.planner.observe(requests[observed:visible])
@@ -140,6 +161,7 @@ class Policy:
         self.planner.observe(requests[observed:])
 
     def _admitted(self, batch: Requests, costs: Ints, least: int) -> int:
+        """How many of the batch the rule lets through."""
         with blaming("rule", self.rule):
             count = self.rule.admit(batch.copy(), costs.copy())  # The accounts are not the rule's.
             if not isinstance(count, int | np.integer) or not least <= count <= len(batch):
@@ -150,6 +172,7 @@ class Policy:
         return int(count)
 
     def _review(self) -> None:
+        """Ask the rule for the tree to go on with, and pay if it is another one."""
         with blaming("rule", self.rule):
             aborted = np.asarray(self.rule.abandoned()).tolist()
             if not isinstance(aborted, int | float) or not 0 <= aborted < np.inf:

@@ -47,18 +47,30 @@ class Predictor(Component, BaseEstimator, ABC):
     """The model file that it stands for, if any. Training then goes on from that file."""
 
     learned_: Learned
+    learned_from_: int | None = None
+    """How many of the first requests that it observes were given to `learn`, if that is known.
+
+    A q that goes on learning as it observes reads this in `start`.
+    """
 
     def fit(self, history: Trace, y: None = None) -> Self:
         """Learn from `history`, and then observe it. `y` is there for scikit-learn, and unused."""
         check_parameters(self)
         self.learned_ = self.learn(require_trace(history))
+        self.learned_from_ = history.m
         return self.warm_up(history)
 
     def warm_up(self, history: Trace) -> Self:
         """Keep what was learned, forget what was observed, and observe `history`."""
-        self.start(history.space)
+        self._start_before(history)
         self.observe(history.requests.copy())
         return self
+
+    def _start_before(self, history: Trace) -> None:
+        """Unless it is known otherwise, this is the history that it learned from."""
+        if self.learned_from_ is None or self.learned_from_ > history.m:
+            self.learned_from_ = history.m
+        self.start(history.space)
 
     def learn(self, history: Trace) -> Learned:
         """The slow part of fitting. A model file stores the arrays that this gives.

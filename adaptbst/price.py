@@ -27,8 +27,14 @@ _OPERATORS: dict[type, Callable[[float, float], float]] = {
     ast.FloorDiv: operator.floordiv,
     ast.Pow: math.pow,
 }
+# Up to here, a float holds every whole number exactly.
 _LARGEST = 1e15
+
+# About how many links a change makes. It only sets how often rules look, and is never charged.
 _USUAL_LINKS = 64
+
+# No trace is longer.
+_LONGEST_HORIZON = 10**9
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ class Price:
 
     @classmethod
     def on(cls, trace: Trace, cost: float | str, link_cost: float = 0) -> "Price":
+        """The price on this trace. C may be a formula in n."""
         is_number = isinstance(link_cost, numbers.Real) and not isinstance(link_cost, bool)
         if not is_number or not 0 <= link_cost <= _LARGEST:
             raise InputError(f"--link-cost is a number from 0 to {_LARGEST:g}, not {link_cost!r}.")
@@ -67,7 +74,9 @@ class Price:
 
     def of(self, old: Tree, new: Tree) -> float:
         """What it costs to go from one tree to another, which is taken to differ."""
-        return self.cost + (self.link_cost and self.link_cost * self.links(old, new))
+        if not self.link_cost:  # Counting links takes time.
+            return self.cost
+        return self.cost + self.link_cost * self.links(old, new)
 
     def charged(self, totals: Totals) -> Totals:
         """`totals`, with the adjustment that its rebuilds and links come to."""
@@ -82,9 +91,11 @@ class Price:
     @property
     def horizon(self) -> int:
         """About the length of a budget phase: C over a typical request cost of log2(n) / 2."""
-        return min(10**9, math.ceil(2 * self.usual / math.log2(self.n + 3)))
+        typical_cost = math.log2(self.n + 3) / 2  # The 3 keeps it at 1 or more.
+        return min(_LONGEST_HORIZON, math.ceil(self.usual / typical_cost))
 
     def require_flat(self, what: str) -> None:
+        """Refuse `what` at C = 0."""
         if not self.cost:
             raise InputError(
                 f"{what} is defined by the flat cost C, so it has no meaning at C = 0. "
@@ -110,10 +121,12 @@ def resolve_cost(cost: float | str, n: int) -> float:
 
 
 def whole_if_possible(number: float) -> float:
+    """So that results show 64, and not 64.0."""
     return int(number) if number == int(number) else float(number)
 
 
 def _evaluate(node: ast.expr, n: int) -> float:
+    """The value of a formula. Nothing but numbers, n and the tables above is accepted."""
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return float(number)

@@ -13,8 +13,9 @@ def as_ranks(requests: ArrayLike, n: int, ndim: int | None = None) -> Requests:
     array = np.asarray(requests)
     if not array.size:
         return np.empty((0, 2)[: ndim or array.ndim], np.int32)
-    shaped = array.shape[1:] in ((), (2,)) and array.ndim == (ndim or max(array.ndim, 1))
-    if not shaped or array.dtype.kind not in "iu" or not all_below(array.ravel(), n):
+    are_keys_or_pairs = array.ndim > 0 and array.shape[1:] in ((), (2,))
+    is_shaped = are_keys_or_pairs and ndim in (None, array.ndim)
+    if not is_shaped or array.dtype.kind not in "iu" or not all_below(array.ravel(), n):
         wanted = {None: "(m,) or (m, 2)", 1: "(m,)", 2: "(m, 2)"}[ndim]
         span = f" from {array.min()} to {array.max()}" if array.dtype.kind in "iuf" else ""
         raise InputError(

@@ -5,20 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.kernels.tree.shape import link
+from adaptbst.kernels.tree.shape import cartesian_tree
 
-# In pixels.
+# In pixels, for a monospace font of size 12.
 _LETTER = 7.3
 _PADDING = 12
 _LEVEL = 46
 _BOX = 22
 _LINE = 17
+_MARGIN = 4
+_LEAST_STEP = 18  # From one key to the next, so that their order shows.
+
+# Longer labels would push the keys of a level far apart.
 _LONGEST_LABEL = 22
 
 
 def shortened(text: str, most: int = 52) -> str:
+    """`text` in at most so many printable letters, with its middle left out."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+class _Box(NamedTuple):
+    text: str
+    centre: float
+    width: float
 
 
 class Sketch(NamedTuple):
@@ -28,34 +39,41 @@ class Sketch(NamedTuple):
     depths: list[int]
 
     def edges(self) -> list[tuple[int, int]]:
-        _, left, right = link(np.array(self.depths, np.int32))
+        """Each as (parent, child), by places in `keys`."""
+        _, left, right = cartesian_tree(np.array(self.depths, np.int32))
         both = zip(left.tolist(), right.tolist(), strict=True)
         return [
             (key, child) for key, children in enumerate(both) for child in children if child >= 0
         ]
 
-    def boxes(self) -> list[tuple[str, float, float]]:
-        """Each key's text, centre and width. They stand in order, and none on a level collide."""
-        boxes: list[tuple[str, float, float]] = []
+    def boxes(self) -> list[_Box]:
+        """One for each key. They stand in order, and none on a level collide."""
+        boxes: list[_Box] = []
         free_from: dict[int, float] = {}
         for key, depth in zip(self.keys, self.depths, strict=True):
-            width = _PADDING + _LETTER * len(text := shortened(key, _LONGEST_LABEL))
-            centre = max(boxes[-1][1] + 18 if boxes else 0, free_from.get(depth, 0) + 4 + width / 2)
-            boxes.append((text, centre, width))
+            text = shortened(key, _LONGEST_LABEL)
+            width = _PADDING + _LETTER * len(text)
+            in_order = boxes[-1].centre + _LEAST_STEP if boxes else 0
+            centre = max(in_order, free_from.get(depth, 0) + _MARGIN + width / 2)
+            boxes.append(_Box(text, centre, width))
             free_from[depth] = centre + width / 2
         return boxes
 
     def as_svg(self, caption: str = "") -> str:
+        """The drawing, under the lines of the caption."""
         boxes = self.boxes()
         lines = [shortened(line, 200) for line in caption.splitlines()]
         ys = [_LINE * len(lines) + _BOX + _LEVEL * depth for depth in self.depths]
-        width = 8 + max([x + w / 2 for _, x, w in boxes] + [_LETTER * len(line) for line in lines])
+        width = 2 * _MARGIN + max(
+            [x + w / 2 for _, x, w in boxes] + [_LETTER * len(line) for line in lines]
+        )
         shapes = [
             f'<text x="4" y="{_LINE * row}">{escape(line)}</text>'
             for row, line in enumerate(lines, 1)
         ]
+        xs = [box.centre for box in boxes]
         shapes += [
-            f'<path d="M{boxes[a][1]:.0f} {ys[a]}L{boxes[b][1]:.0f} {ys[b]}" stroke="#777"/>'
+            f'<path d="M{xs[a]:.0f} {ys[a]}L{xs[b]:.0f} {ys[b]}" stroke="#777"/>'
             for a, b in self.edges()
         ]
         shapes += [

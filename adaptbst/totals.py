@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass
 class Totals:
+    """`routing` and `aborted` are in hops. `adjustment` is the price of all changes of tree."""
+
     requests: int = 0
     routing: int = 0
     aborted: float = 0

@@ -49,18 +49,22 @@ class Trace:
 
     @property
     def n(self) -> int:
+        """The number of keys."""
         return len(self.keys)
 
     @property
     def m(self) -> int:
+        """The number of requests."""
         return len(self.requests)
 
     @property
     def space(self) -> Space:
+        """What a request and a forecast are on this trace."""
         return space_of(self.n, self.requests)
 
     @property
     def model(self) -> str:
+        """ "single-source" or "all-to-all"."""
         return self.space.model
 
     @property
@@ -109,6 +113,7 @@ class Trace:
             raise InputError(f"Each request on {self.name} must be {wanted}.") from None
 
     def checksum(self) -> str:
+        """A SHA-256 of the keys and the requests, whatever file they came from."""
         digest = hashlib.sha256(json.dumps([self.model, self.keys.tolist()]).encode())
         digest.update(np.ascontiguousarray(self.requests, "<i4").tobytes())
         return digest.hexdigest()
@@ -123,6 +128,7 @@ class Trace:
 
 
 def require_trace(given: object) -> Trace:
+    """`given`, if it is a trace."""
     if not isinstance(given, Trace):
         raise InputError(
             f"A Trace is needed here, not a {type(given).__name__}, since it knows every key. "

@@ -1,4 +1,9 @@
-"""A binary search tree over the ranks 0..n-1."""
+"""A binary search tree over the ranks 0..n-1.
+
+A tree is stored as a **skeleton**: some keys with all their ancestors, and their depths. The other
+keys fill the **gaps** below it, with balanced subtrees or with those of a **base** tree.
+docs/internals.md works through an example.
+"""
 
 import math
 from functools import cached_property
@@ -14,18 +19,24 @@ from adaptbst.ranks import as_ranks
 from adaptbst.sketch import Sketch
 from adaptbst.utils.arrays import Ints, Requests
 
+# One search in a skeleton takes about as long as writing down the depths of so many keys.
 _KEYS_FILLED_PER_SEARCH = 8
+
+# A drawing with more keys than this is too wide to read, so only its top levels are shown.
 _MOST_DRAWN_KEYS = 64
 _DRAWN_LEVELS = 6
-_SHARED_BY_SMALL = np.zeros(
-    (shared_edges.SMALL, shared_edges.SMALL, 2 * shared_edges.SMALL), np.int16
-)
+
+_SHARED_EDGES_CACHE = shared_edges.new_cache()
+
 FEW_KEYS = 1024
 """Up to here, work on every key is as quick as work on a sample of them."""
 
 
 def most_in_skeleton(n: int) -> int:
-    """Past this, a skeleton that grows with each change costs more than a new base would."""
+    """Past this, a skeleton that grows with each change costs more than a new base would.
+
+    Each change takes time for the whole skeleton, and a new base O(n). They balance near sqrt(n).
+    """
     return max(FEW_KEYS, 6 * math.isqrt(n))
 
 
@@ -39,8 +50,8 @@ class Base(NamedTuple):
 
     @classmethod
     def of(cls, tree: "Tree") -> "Base":
-        root, *sides = tree.links()
-        children = np.stack([np.append(side, root) for side in sides], axis=1, dtype=np.int32)
+        root, left, right = tree.links()
+        children = np.stack([np.append(left, root), np.append(right, root)], axis=1, dtype=np.int32)
         return cls(tree.depths, children, int(tree.depths.max()))
 
 
@@ -51,7 +62,7 @@ class Tree:
     """An immutable tree. Make one with `from_depths` or `balanced`.
 
     Only a skeleton is stored, and the keys outside it hang below in balanced subtrees, or in
-    those of a `base`. A tree that lifts a few hot keys among millions is therefore cheap to
+    those of a `base`. A tree that raises a few hot keys among millions is therefore cheap to
     build, to compare and to serve on. In a notebook, a tree draws itself.
 
     Examples:
@@ -76,9 +87,10 @@ class Tree:
     def from_depths(cls, depths: ArrayLike) -> "Tree":
         """The one tree that has these depths in key order, with the root at 0."""
         levels = np.array(depths, np.int32).ravel()
-        if not len(levels) or not np.array_equal(
-            shape.depths_from_links(*shape.link(levels)), np.asarray(depths)
-        ):
+        is_tree = len(levels) > 0 and np.array_equal(
+            shape.depths_from_links(*shape.cartesian_tree(levels)), np.asarray(depths)
+        )
+        if not is_tree:
             raise InputError("No binary search tree has these depths. List them in key order.")
         return cls.complete(levels)
 
@@ -95,11 +107,12 @@ class Tree:
         return self._depths
 
     def is_valid(self) -> bool:
+        """Whether the skeleton is that of a search tree. Compiled code trusts that it is."""
         arrays = self._keys, self._levels
-        whole = all(
+        are_vectors = all(
             isinstance(a, np.ndarray) and (a.dtype.kind, a.ndim) == ("i", 1) for a in arrays
         )
-        return whole and validity.is_skeleton(self.n, *arrays)
+        return are_vectors and validity.is_skeleton(self.n, *arrays)
 
     def copy(self) -> "Tree":
         """The same tree, so that look-up tables built while serving do not stay with this one."""
@@ -113,9 +126,9 @@ class Tree:
         """The same tree, with the increasing `wanted` keys and their ancestors in the skeleton."""
         if self.n <= FEW_KEYS:
             return self._filled
-        is_small = len(self._base.depths) and len(self._keys) <= most_in_skeleton(self.n)
-        tree = self if is_small else self.rebased
-        keys = ancestors.crown(tree._base.children, tree._base.height, wanted, 1)
+        keeps_base = len(self._base.depths) and len(self._keys) <= most_in_skeleton(self.n)
+        tree = self if keeps_base else self.rebased
+        keys = ancestors.with_ancestors(tree._base.children, tree._base.height, wanted, 1)
         keys = np.union1d(keys, tree._keys)
         return Tree(self.n, keys, tree.costs(keys), tree._base)
 
@@ -130,22 +143,27 @@ class Tree:
 
     @property
     def root(self) -> int:
+        """The rank of the key on top."""
         return int(self._keys[self._levels.argmin()]) if len(self._keys) else self.n // 2
 
     def edges_not_in(self, other: "Tree") -> int:
         """How many edges of this tree the other lacks. Edges have no direction."""
         stored = len(self._keys) + len(other._keys)
         if self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n:
-            return self.n - 1 - shared_edges.shared_parents(self._parents, other._parents)
-        skeletons = *self.skeleton(), *other.skeleton()
-        shared = shared_edges.shared_edges(
-            self.n, *skeletons, self._base.children, _SHARED_BY_SMALL
-        )
+            shared = shared_edges.between_whole_trees(self._parents, other._parents)
+        else:
+            shared = shared_edges.between_skeletons(
+                self.n,
+                *self.skeleton(),
+                *other.skeleton(),
+                self._base.children,
+                _SHARED_EDGES_CACHE,
+            )
         return self.n - 1 - shared
 
     def links(self) -> tuple[int, Ints, Ints]:
         """The root, and each key's left and right child, or -1 for none."""
-        return shape.link(self.depths)
+        return shape.cartesian_tree(self.depths)
 
     def top(self, levels: int, labels: NDArray[Any] | None = None) -> Sketch:
         """The first `levels`, with the `labels` of their keys or else their ranks."""
@@ -166,20 +184,22 @@ class Tree:
     def costs(self, requests: Requests) -> Ints:
         """The hops of each request: from the root to a key, or between the keys of a pair."""
         requests = as_ranks(requests, self.n)
-        many = len(requests) * _KEYS_FILLED_PER_SEARCH >= self.n
+        is_worth_filling = len(requests) * _KEYS_FILLED_PER_SEARCH >= self.n
         if requests.ndim == 2:
-            tree = self._filled if many and len(self._keys) < self.n else self
+            tree = self._filled if is_worth_filling and len(self._keys) < self.n else self
             return paths.distances(*tree._arrays, tree._base.children, tree._minima, requests)
-        if many or self._depths is not None:
+        if is_worth_filling or self._depths is not None:
             return self.depths.take(requests)
         return paths.depths_of(*self._arrays, requests)
 
     @property
     def _arrays(self) -> tuple[int, Ints, Ints, Ints]:
+        """The first arguments of the kernels in `paths`."""
         return self.n, self._keys, self._levels, self._base.depths
 
     @cached_property
     def _filled(self) -> "Tree":
+        """The same tree with every key in its skeleton, so that no look-up needs a search."""
         return Tree.complete(self.depths)
 
     @cached_property
@@ -193,6 +213,8 @@ class Tree:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Tree):
             return NotImplemented
+
+        # Over one base, the skeletons decide. Otherwise the gaps may differ too.
         return self is other or (
             self.n == other.n
             and paths.agrees(*self._arrays, *other.skeleton())

@@ -55,8 +55,9 @@ def far_matching(policy: Policy, n: int, m: int) -> tuple[Trace, Outcome]:
     trace = Trace(np.arange(1, n + 1), np.zeros((m, 2), np.int32), "matching adversary")
     policy.fit(trace[:0])
     matchings: list[tuple[int, Matching]] = [(0, [])]
-    answered = -1
+    answered = None  # The rebuilds that the policy had made when the last pair was chosen.
     for t in range(m):
+        # Add a pair to the right of the last. If there is no room for one, begin a new matching.
         if policy.totals.rebuilds != answered:
             answered = policy.totals.rebuilds
             matching = matchings[-1][1]
@@ -76,17 +77,19 @@ def matching_tree(n: int, matching: Matching) -> Tree:
     """A tree in which the pairs (u < v) of a non-crossing matching are all adjacent."""
     partner = dict(matching)
     depths = np.zeros(n, np.int32)
-    waiting = [(0, n, 0)]
-    while waiting:
-        lo, hi, depth = waiting.pop()
+    stack = [(0, n, 0)]
+    while stack:
+        lo, hi, depth = stack.pop()
         first = next((key for key in range(lo, hi) if key in partner), None)
         if first is None:
             depths[lo:hi] = depth + Tree.balanced(hi - lo).depths
             continue
         second = partner[first]
+
+        # The leftmost pair goes on top. No other pair crosses it, so the three ranges are separate.
         depths[first] = depth
         depths[second] = depth + 1
-        waiting += [
+        stack += [
             (lo, first, depth + 1),
             (first + 1, second, depth + 2),
             (second + 1, hi, depth + 2),

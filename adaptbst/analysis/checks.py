@@ -22,11 +22,16 @@ from adaptbst.rules.base import Rule
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Requests
 
+# Small enough that a check takes seconds, with a history long enough to train on.
 _KEYS = 40
 _HISTORY = 450
 _SCORED = 260
 _COST = 12
+
+# Batches that are empty, single, and just before and after the powers of two that rules step by.
 _CUTS = (0, 0, 1, 2, 15, 16, 79, 130, 131, 200, _SCORED)
+
+# The least, a usual one, and one far beyond any history.
 _HORIZONS = (1, 16, 10**6)
 Expect = Callable[[object, str], None]
 
@@ -141,6 +146,8 @@ def _check_rule(rule: str | Rule, trace: Trace, expect: Expect) -> None:
     whole = changes(trace.requests)
     expect(changes(trace.requests) == whole, "It is not repeatable: two runs with one seed differ")
     seen = for_run("rule", rule, seed=0, cost=_COST).sees_request
+
+    # Alter the future from each of the first changes on, and from some other times.
     for time in {*(change.start for change in whole[:8]), *range(_HISTORY, trace.m, 64)}:
         ours, theirs = (
             [change for change in found if change.start <= time]
@@ -177,6 +184,7 @@ def _traces() -> Iterator[Trace]:
 
 
 def _altered(trace: Trace, first: int) -> Requests:
+    """The trace's requests, with every one from `first` on replaced by another."""
     return np.concatenate([trace.requests[:first], (trace.requests[first:] + 7) % _KEYS])
 
 
@@ -190,6 +198,7 @@ def _sent(q: Any) -> Any:
 
 @contextmanager
 def _checking(part: Part, component: Any, trace: Trace) -> Iterator[Expect]:
+    """Gives `expect(holds, fault)`, and names the component in any failure."""
     heading = f"The {part} {describe(part, component)} fails on {trace.model} requests."
 
     def expect(holds: object, fault: str) -> None:

@@ -9,10 +9,18 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
 
+# Of a longer trace only the middle is measured, to keep `inspect` within seconds.
 _MOST_MEASURED = 4_000_000
 _MOST_COMPRESSED = 200_000
 _LZMA = [{"id": lzma.FILTER_LZMA2, "preset": 6}]
+
+# The lengths of window in which locality is measured, from 16 to about a million.
+_WINDOWS = [4**power for power in range(2, 11)]
+
+# A smaller saving for each request is lost to the error of any real forecast.
 _LEAST_BITS = 0.25
+
+# Keys count as numbered by arrival if nearly all come in order. A few could do so by chance.
 _FEWEST_ARRIVALS = 16
 _IN_ORDER = 0.95
 
@@ -53,6 +61,7 @@ def new_share(items: Ints) -> float:
 
 
 def middle_of(requests: Ints, most: int = _MOST_MEASURED) -> Ints:
+    """At most so many consecutive requests, from the middle."""
     return requests[max(0, (len(requests) - most) // 2) :][:most]
 
 
@@ -81,7 +90,8 @@ class Locality(NamedTuple):
 
 def locality(items: Ints) -> Locality:
     """A loop saves no bits, yet each of its windows can be foreseen. So replays pay too."""
-    if not (windows := [4**k for k in range(2, 11) if 2 * 4**k <= len(items)]):
+    windows = [window for window in _WINDOWS if 2 * window <= len(items)]
+    if not windows:
         return Locality({}, 0)
     shuffled = np.random.default_rng(0).permutation(items)
     whole = entropy(np.bincount(items))
@@ -89,6 +99,8 @@ def locality(items: Ints) -> Locality:
     saved = {w: by_chance[w] - _window_entropy(items, w) for w in windows}
     replays = max(0.0, _replays(items) - _replays(shuffled))
     gains = {w: saved[w] + replays * (whole - by_chance[w]) for w in windows}
+
+    # A tree for one window saves about a hop for each bit, on each of its requests.
     paying = (int(w * bits) for w, bits in gains.items() if bits > _LEAST_BITS)
     return Locality(saved, max(paying, default=0))
 
@@ -144,11 +156,13 @@ def _arrivals(requests: Ints, n: int) -> tuple[int, int]:
 
 
 def entropy(weights: Any) -> float:
+    """In bits, of the distribution that is proportional to `weights`."""
     shares = weights[weights > 0] / weights.sum()
     return float((shares * np.log2(1 / shares)).sum())
 
 
 def _distance_of_halves(items: Ints) -> float:
+    """The total variation distance between the counts of the two halves."""
     half = len(items) // 2
     size = items.max() + 1
     first, second = (np.bincount(part, minlength=size) for part in (items[:half], items[half:]))
@@ -157,6 +171,7 @@ def _distance_of_halves(items: Ints) -> float:
 
 @compiled
 def _window_entropy(items: Ints, window: int) -> float:
+    """The mean entropy of consecutive windows of this length."""
     counts = np.zeros(items.max() + 1, np.int64)
     total = 0.0
     whole = len(items) // window * window
@@ -181,6 +196,7 @@ def reuse_distances(items: Ints) -> Ints:
         then = last[items[now - 1]]
         last[items[now - 1]] = now
         if then:
+            # Of the requests since then, leave out those that were repeated in the meantime.
             stale_since = repeats
             place = then
             while place:

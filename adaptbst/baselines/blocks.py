@@ -1,4 +1,6 @@
-"""The paper's Algorithm 1."""
+"""The paper's Algorithm 1: cut the requests into blocks of about C ln 2, and give each its own
+tree.
+"""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +13,9 @@ from adaptbst.totals import Totals
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 
+# All trees together may take about four seconds. However many there are, each may take 2 ms.
 _STEPS_FOR_ALL_BLOCKS = 4e9
+_LEAST_STEPS_PER_BLOCK = 2e6
 
 
 def block_starts(m: int, cost: float) -> list[int]:
@@ -22,13 +26,15 @@ def block_starts(m: int, cost: float) -> list[int]:
 
 
 def blocks(history: Trace, scored: Trace, price: Price) -> Outcome:
+    """Algorithm 1 on the scored requests."""
     price.require_flat("The baseline blocks")
     return serve_blocks(scored, block_starts(scored.m, price.cost), price)
 
 
 def serve_blocks(trace: Trace, starts: list[int], price: Price) -> Outcome:
     """Serve each block on the optimal tree for its keys. A pair counts as two look-ups."""
-    builder = AutoBuilder(min(ONE_OFF_STEPS, max(2e6, _STEPS_FOR_ALL_BLOCKS / len(starts))))
+    steps = max(_LEAST_STEPS_PER_BLOCK, _STEPS_FOR_ALL_BLOCKS / len(starts))
+    builder = AutoBuilder(min(ONE_OFF_STEPS, steps))
     schedule = [
         (start, builder.build(trace.space.tally(trace.requests[start:end]).by_key()))
         for start, end in pairwise([*starts, trace.m])
@@ -44,6 +50,8 @@ def follow(
     for start, tree in schedule:
         if not changes or tree != changes[-1][1]:
             changes.append((start, tree))
+
+    # Copies are priced, so that their look-up tables do not pile up in the schedule.
     ends = [start for start, _ in changes[1:]] + [trace.m]
     hops = sum(
         routing(tree.copy(), trace.requests[start:end])

@@ -12,16 +12,30 @@ import numpy as np
 from adaptbst.baselines.blocks import blocks, follow
 from adaptbst.baselines.static import Outcome, static_hindsight
 from adaptbst.builders.optimal import Optimal
-from adaptbst.kernels.offline import segmentation
+from adaptbst.kernels.offline.segmentation import segment, static_cost
 from adaptbst.price import Price, whole_if_possible
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 
+# Once the bounds are within 1%, the search stops, unless it has used only a trifle of its steps.
 _CLOSE_ENOUGH = 1.01
 _TRIFLE = 0.01
-_GROWTH = 3  # Halving the grid takes at least this many times the steps.
+
+# Halving the grid takes at least this many times the steps.
+_GROWTH = 3
+
+# A finer grid hardly improves the schedule, so one round of that may take only this share of the
+# steps. The others go to the lower bound.
+_SHARE_FOR_SCHEDULE = 1 / 8
+
+# Up to these sizes the exact optimum takes seconds, and is found whatever the steps.
 _ALWAYS_EXACT_KEYS = 64
 _ALWAYS_EXACT_REQUESTS = 2000
+
+# The windows of the weak bound are solved exactly, so they are short. For pairs that is dearer.
+_SHORTEST_WINDOW = 4
+_LONGEST_WINDOW = 4096
+_LONGEST_WINDOW_OF_PAIRS = 256
 
 
 def optimum(
@@ -54,44 +68,56 @@ def optimum(
 
 
 def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
-    cost = price.cost
+    """The best schedule found, and the lower bound."""
+    cost = float(price.cost)
+
+    # Begin with the bounds that come cheaply.
     hindsight = static_hindsight(trace[:0], trace, price)
     best = min(hindsight, blocks(trace[:0], trace, price), key=lambda found: found.totals.total)
-    lower = _window_bound(trace, cost)
-    if hindsight.exact:
-        lower = max(lower, min(hindsight.totals.total, cost))
-    small = trace.n <= _ALWAYS_EXACT_KEYS and trace.m <= _ALWAYS_EXACT_REQUESTS
-    grid = 1 if small else 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
-    left = math.inf if small else steps
-    taken = 0.0
-    taken_above = 0.0
-    while grid and left > _GROWTH * taken:
-        if taken > _TRIFLE * steps and best.totals.total <= _CLOSE_ENOUGH * lower:
+    lower = _window_bound(trace, price.cost)
+    if hindsight.exact:  # A schedule has either one tree, or a change.
+        lower = max(lower, min(hindsight.totals.total, price.cost))
+
+    is_small = trace.n <= _ALWAYS_EXACT_KEYS and trace.m <= _ALWAYS_EXACT_REQUESTS
+    grid = 1 if is_small else _first_grid(trace, cost)
+    left = math.inf if is_small else steps
+    taken_by_bound = 0.0
+    taken_by_schedule = 0.0
+    while grid and left > _GROWTH * taken_by_bound:
+        if taken_by_bound > _TRIFLE * steps and best.totals.total <= _CLOSE_ENOUGH * lower:
             break
-        # A finer grid hardly improves the schedule, so most steps go to the lower bound.
-        if grid == 1 or _GROWTH * taken_above < steps / 8:
-            total, starts, taken_above = _segment(trace, cost, grid, 0, left / min(grid, 2))
-            left -= taken_above
+
+        # On a grid of 1 the schedule is the optimum, so it is the lower bound too.
+        if grid == 1 or _GROWTH * taken_by_schedule < _SHARE_FOR_SCHEDULE * steps:
+            allowed = left if grid == 1 else left / 2
+            total, starts, taken_by_schedule = segment(
+                trace.requests, trace.n, cost, grid, free_cells=0, allowed=allowed
+            )
+            left -= taken_by_schedule
             if total < best.totals.total:
                 best = _schedule(trace, starts, price)
         if grid > 1:
-            total, _, taken = _segment(trace, cost, grid, 1, left)
-            left -= taken
+            total, _, taken_by_bound = segment(
+                trace.requests, trace.n, cost, grid, free_cells=1, allowed=left
+            )
+            left -= taken_by_bound
+
         if total == math.inf:
             break
         lower = max(lower, total)
-        grid = grid // 2
+        grid //= 2
+
     upper = best.totals.total
     return best, upper if math.isclose(lower, upper, rel_tol=1e-12) else lower
 
 
-def _segment(
-    trace: Trace, cost: float, grid: int, skip: int, allowed: float
-) -> tuple[float, Ints, float]:
-    return segmentation.segment(trace.requests, trace.n, float(cost), grid, skip, allowed)
+def _first_grid(trace: Trace, cost: float) -> int:
+    """A power of two. On a coarser grid, a cut would free more hops than it costs."""
+    return 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
 
 
 def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
+    """The schedule that has the optimal tree for each segment."""
     spans = pairwise([*starts.tolist(), trace.m])
     trees = ((a, Optimal().build(trace.space.tally(trace.requests[a:b]))) for a, b in spans)
     return follow(trees, trace, price, exact=True)
@@ -99,10 +125,11 @@ def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
 
 def _window_bound(trace: Trace, cost: float) -> float:
     """A window either holds a change of tree, or is served by one tree. Weak, but always cheap."""
-    length = int(min(max(cost / 2, 4), 4096 / trace.requests.ndim**4))
+    longest = _LONGEST_WINDOW if trace.requests.ndim == 1 else _LONGEST_WINDOW_OF_PAIRS
+    length = int(min(max(cost / 2, _SHORTEST_WINDOW), longest))
     scratch = np.zeros(trace.n, np.int64)
     bound = 0.0
     for start in range(0, trace.m, length):
-        hops, _ = segmentation.static_cost(trace.requests[start : start + length], scratch)
+        hops, _ = static_cost(trace.requests[start : start + length], scratch)
         bound += min(hops, cost)
     return bound

@@ -11,6 +11,7 @@ from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
 
+# Requests are priced in batches, so that their costs stay in the processor's cache.
 _BATCH = 1 << 18
 
 
@@ -27,15 +28,18 @@ class Outcome:
 
 
 def routing(tree: Tree, requests: Requests) -> int:
+    """The hops of all these requests."""
     batches = (requests[i : i + _BATCH] for i in range(0, len(requests), _BATCH))
     return sum(int(tree.costs(batch).sum(dtype=np.int64)) for batch in batches)
 
 
 def balanced(history: Trace, scored: Trace, price: Price) -> Outcome:
+    """The tree that knows nothing."""
     return _fixed(Tree.balanced(scored.n), scored, exact=True)
 
 
 def static_trained(history: Trace, scored: Trace, price: Price) -> Outcome:
+    """The best tree for the smoothed counts of the history. This is the one to beat."""
     if not history.m:
         return balanced(history, scored, price)
     builder = AutoBuilder(ONE_OFF_STEPS)
@@ -43,6 +47,7 @@ def static_trained(history: Trace, scored: Trace, price: Price) -> Outcome:
 
 
 def static_hindsight(history: Trace, scored: Trace, price: Price) -> Outcome:
+    """The best tree for the scored requests themselves."""
     builder = AutoBuilder(ONE_OFF_STEPS)
     return _fixed(builder.build(scored.space.tally(scored.requests)), scored, builder.exact)
 

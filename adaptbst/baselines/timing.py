@@ -1,4 +1,8 @@
-"""The paper's I^opt: the best times to rebuild, in hindsight, for a given q and g."""
+"""The paper's I^opt: the best times to rebuild, in hindsight, for a given q and g.
+
+It is a shortest path over the times. The edge from s to t costs C, plus the requests [s, t) on the
+tree that is built at s.
+"""
 
 from dataclasses import dataclass
 
@@ -10,12 +14,19 @@ from adaptbst.planner import Planner
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 
+# Each time that is tried takes a tree, and a pass over all later requests. These bound the two, to
+# some seconds each.
 _MOST_CANDIDATES = 4096
 _MOST_LOOK_UPS = 2e9
+
+# However long the trace, so many times are tried.
+_FEWEST_CANDIDATES = 16
 
 
 @dataclass
 class _Step:
+    """The last tree of a schedule, and the schedule before it."""
+
     start: int
     tree: Tree
     earlier: "_Step | None"
@@ -23,7 +34,8 @@ class _Step:
 
 def timing_grid(m: int) -> int:
     """Rebuilds are tried at the multiples of this. It is 1 for up to 4,096 requests."""
-    return -(-m // max(16, min(_MOST_CANDIDATES, int(_MOST_LOOK_UPS / m))))
+    candidates = max(_FEWEST_CANDIDATES, min(_MOST_CANDIDATES, int(_MOST_LOOK_UPS / m)))
+    return -(-m // candidates)
 
 
 def best_timing(planner: Planner, scored: Trace) -> Outcome:
@@ -36,11 +48,13 @@ def best_timing(planner: Planner, scored: Trace) -> Outcome:
     times = np.arange(0, scored.m, grid)
     # For each time, and for the end: the cheapest way to serve all requests before it.
     total = np.full(len(times) + 1, np.inf)
-    total[0] = -planner.cost
+    total[0] = -planner.cost  # The first tree is free.
     schedules = np.empty(len(times) + 1, object)  # Linked lists, so that only trees in use stay.
     for i, time in enumerate(times):
         informed = i or planner.history.m
         tree = planner.plan(planner.horizon) if informed else Tree.balanced(scored.n)
+
+        # Offer this tree as the last one before each later time.
         costs = tree.copy().costs(scored.requests[time:])
         onward = np.add.reduceat(costs, times[i:] - time, dtype=np.int64).cumsum()
         offer = total[i] + planner.cost + onward

@@ -8,6 +8,7 @@ from adaptbst.builders.optimal import Optimal, keys_to_solve
 from adaptbst.builders.repair import Repair
 from adaptbst.components.parameters import Positive
 from adaptbst.demand import Demand, KeyDemand, PairDemand
+from adaptbst.kernels.build import knuth, pair_dp
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 
@@ -20,6 +21,7 @@ class AutoBuilder(Builder):
     """`optimal` within `steps`, of about a nanosecond each; else `greedy`; for links, `repair`."""
 
     steps: Positive = 5e5
+    """Half a millisecond for each tree is exact up to 500 keys, or about 200 for pairs."""
 
     takes_layers = True
 
@@ -28,11 +30,11 @@ class AutoBuilder(Builder):
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         size = demand.n if demand.floor or demand.layers else len(demand.keys)
-        return self._choose(2 * size**2).for_keys(demand)
+        return self._choose(knuth.steps(size)).for_keys(demand)
 
     def for_pairs(self, demand: PairDemand) -> Tree:
         size = demand.n if demand.rest else len(keys_to_solve(demand))
-        return self._choose(5 * size**2 + size**3 / 40).for_pairs(demand)
+        return self._choose(pair_dp.steps(size)).for_pairs(demand)
 
     def build_to_last(self, demand: Demand) -> Tree:
         patient = AutoBuilder(max(self.steps, ONE_OFF_STEPS))
@@ -62,5 +64,6 @@ class AutoBuilder(Builder):
         return Optimal() if affordable else Greedy()
 
     def _note(self, *names: str) -> None:
+        """Remember which builders were taken, for the results."""
         self.used.update(names)
         self.exact = self.used <= {"optimal"}

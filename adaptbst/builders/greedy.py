@@ -1,4 +1,14 @@
-"""Nearly optimal trees in nearly linear time."""
+"""Nearly optimal trees in nearly linear time.
+
+    for look-ups:   split ranges from the top down, at roots that are central and heavy (bisection)
+                    then rotate once wherever that pays (local_search)
+    for pairs:      build the tree for each key's own frequency
+                    then solve small parts of it exactly, in two passes (treelets)
+
+A forecast over a background is not built from nothing. The background gets a tree of its own,
+once, as a base. Only the top of that base is built anew: the keys that the forecast makes too
+heavy for their depth, and their ancestors. The time then follows those keys, and not n.
+"""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -7,66 +17,86 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.demand import Background, KeyDemand, PairDemand
+from adaptbst.kernels import sparse
 from adaptbst.kernels.build import bisection, local_search, treelets
 from adaptbst.kernels.tree import ancestors
 from adaptbst.tree import FEW_KEYS, Base, Tree
 from adaptbst.utils.arrays import Ints
 
-# As the root of more keys a heavy key saves more levels, so it may stand further off centre.
-_LIFT = 0.5 + 0.4 * np.log2(np.arange(1, 4097))
-_TREELET_SIZES = (32, 21)  # They differ so that one pass's seams lie inside the next's treelets.
+# The bonus for a root's weight, by the number of listed keys in its range. As the root of more keys
+# a heavy key saves more levels, so it may stand further off centre. With these two coefficients,
+# trees on real traces come within 0.5% of the optimal cost.
+_ROOT_BONUSES = 0.5 + 0.4 * np.log2(np.arange(1, 4097))
+
+# The nodes in a treelet, in each pass. The time for each node grows with their square. They differ
+# so that one pass's seams lie inside the next's treelets.
+_TREELET_SIZES = (32, 21)
+
+# So many levels of a base are always built anew, since any shift of weight changes the best top.
+# Each further level doubles the least time of a build.
 _TOP_LEVELS = 9
+
 _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 
 @dataclass
 class Greedy(Builder):
-    """Splits that favour heavy roots, then local improvement. For pairs it uses the pairs.
-
-    A background gets a tree of its own, once. For each forecast over it, only the crown of that
-    tree is built anew: the keys that the forecast lifts, and their ancestors.
-    """
+    """Splits that favour heavy roots, then local improvement. For pairs it uses the pairs."""
 
     takes_layers = True
 
     def for_keys(self, demand: KeyDemand) -> Tree:
-        return _weighed(demand, demand.keys[:0])
+        return _tree_for(demand, wanted=demand.keys[:0])
 
     def for_pairs(self, demand: PairDemand) -> Tree:
         by_key = demand.by_key()
-        tree = _weighed(by_key, demand.pairs.ravel())
+        tree = _tree_for(by_key, wanted=demand.pairs.ravel())
         if demand.n <= FEW_KEYS and not by_key.layers:  # Unused keys can help as junctions.
             tree = Tree.complete(tree.depths)
         keys, levels = tree.skeleton()
-        weights, rest = demand.whole_numbers()
+        if not len(keys):
+            return tree
+
+        # Treelets work on the skeleton, so the ends of pairs become places in it.
         places = np.searchsorted(keys[:-1], demand.pairs) if len(keys) < demand.n else demand.pairs
-        graph = treelets.adjacency(len(keys), places.astype(np.int32), weights)
+        weights, rest = demand.whole_numbers()
+        graph = treelets.graph_of(len(keys), places.astype(np.int32), weights)
+        key_sums = by_key.prefix_sums(keys)
+        end_sums = demand.by_end.prefix_sums(keys)
         levels = levels.copy()
-        mass = by_key.edges(keys)
-        ends = demand.by_end.edges(keys)
-        for size in _TREELET_SIZES if len(keys) else ():
-            treelets.improve(levels, graph, mass, ends, rest, size)
+        for size in _TREELET_SIZES:
+            treelets.improve(levels, graph, key_sums, end_sums, rest, size)
         return tree.with_skeleton(keys, levels)
 
 
-def _weighed(demand: KeyDemand, wanted: Ints) -> Tree:
+def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
     """The tree for look-ups. Its skeleton has the `wanted` keys, of those that weigh anything."""
-    if not demand.layers:
-        keys, levels, edges = bisection.split(demand.n, *demand.whole_numbers(), _LIFT)
-        local_search.rotate(levels, edges)
-        return Tree(demand.n, keys, levels)
-    base = _base_of(max(demand.layers, key=lambda layer: layer[0])[1])
-    lifted = ancestors.misplaced(base.depths, demand.keys, demand.weights / demand.total)
-    lifted = np.union1d(lifted, wanted) if len(wanted) else lifted
-    keys = ancestors.crown(base.children, base.height, lifted, _TOP_LEVELS)
+    if demand.layers:
+        return _over_a_base(demand, wanted)
+    keys, levels, sums = bisection.from_weights(demand.n, *demand.whole_numbers(), _ROOT_BONUSES)
+    local_search.improve(levels, sums)
+    return Tree(demand.n, keys, levels)
+
+
+def _over_a_base(demand: KeyDemand, wanted: Ints) -> Tree:
+    """Build a new top for the tree of the heaviest background."""
+    _, background = max(demand.layers, key=lambda layer: layer[0])
+    base = _base_of(background)
+    rising = ancestors.too_deep(base.depths, demand.keys, demand.weights / demand.total)
+    if len(wanted):
+        rising = np.union1d(rising, wanted)
+    keys = ancestors.with_ancestors(base.children, base.height, rising, _TOP_LEVELS)
+
+    # Each gap keeps its shape, so to the bisection it is just some weight between two keys.
     places = np.arange(len(keys), dtype=np.int32)
-    sums = ancestors.rising(demand.edges(keys))
-    _, levels, edges = bisection.split_between(len(keys), places, sums, 0, _LIFT)
-    local_search.rotate(levels, edges)
+    sums = sparse.whole_prefix_sums(demand.prefix_sums(keys))
+    _, levels, sums = bisection.from_prefix_sums(len(keys), places, sums, 0, _ROOT_BONUSES)
+    local_search.improve(levels, sums)
     return Tree(demand.n, keys, levels, base)
 
 
 def _base_of(background: Background) -> Base:
+    """The tree for a background alone. It is kept for as long as that background is in use."""
     if background not in _BASES:
         _BASES[background] = Base.of(Greedy().for_keys(KeyDemand.dense(background.shares)))
     return _BASES[background]

@@ -1,4 +1,4 @@
-"""Mehlhorn's bisection."""
+"""Mehlhorn's bisection (Nearly optimal binary search trees, 1975)."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,8 @@ from adaptbst.demand import KeyDemand
 from adaptbst.kernels.build import bisection
 from adaptbst.tree import Tree
 
-_NO_LIFT = np.empty(0)
+# Without these, a root's own weight plays no part in the choice.
+_NO_BONUSES = np.empty(0)
 
 
 @dataclass
@@ -17,5 +18,5 @@ class Mehlhorn(Builder):
     """Each root leaves at most half the weight on either side. Pairs count as two look-ups."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:
-        keys, levels, _ = bisection.split(demand.n, *demand.whole_numbers(), _NO_LIFT)
+        keys, levels, _ = bisection.from_weights(demand.n, *demand.whole_numbers(), _NO_BONUSES)
         return Tree(demand.n, keys, levels)

@@ -1,4 +1,4 @@
-"""Exactly optimal trees."""
+"""Exactly optimal trees. `kernels.build.knuth` and `kernels.build.pair_dp` have the programs."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,15 @@ from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.memory import available_bytes
 
+# Below these bytes, asking the system for its free memory would take longer than the build.
 _SURELY_FITS = 1 << 26
-_FITS_INT32 = 1 << 24  # Times any sum of two optimal path lengths, this is below 2**31.
+
+# Times any sum of two optimal path lengths, this is below 2**31. A vector register holds twice as
+# many cells of that size.
+_FITS_INT32 = 1 << 24
+
+# The share of the free memory that a table may take. The rest of the run needs some too.
+_USABLE_MEMORY = 0.8
 
 
 @dataclass
@@ -34,23 +41,24 @@ class Optimal(Builder):
     def for_pairs(self, demand: PairDemand) -> Tree:
         keys = keys_to_solve(demand)
         weights, rest = demand.whole_numbers()
-        narrow = not rest and weights.sum() < _FITS_INT32
-        _check_room(len(keys), (4 if narrow else 8) * len(keys) ** 2)
-        table = np.zeros((len(keys) + 1, len(keys) + 1), np.int32 if narrow else np.int64)
-        pair_dp.fill_leaving(table, np.searchsorted(keys, demand.pairs), weights)
+        cell = np.dtype(np.int32 if not rest and weights.sum() < _FITS_INT32 else np.int64)
+        _check_room(len(keys), cell.itemsize * len(keys) ** 2)
+        table = np.zeros((len(keys) + 1, len(keys) + 1), cell)
+        pair_dp.fill_cut_weights(table, np.searchsorted(keys, demand.pairs), weights)
         if rest:
-            pair_dp.add_background(table, np.array(demand.ends), rest)
+            pair_dp.add_independent_pairs(table, np.array(demand.ends), rest)
         return Tree(demand.n, keys, pair_dp.best_depths(table, len(keys)))
 
 
 def keys_to_solve(demand: PairDemand) -> Ints:
+    """The keys that an optimal tree may need as inner nodes."""
     if demand.rest:
         return np.arange(demand.n, dtype=np.int32)
     return pair_dp.keys_that_matter(np.unique(demand.pairs))
 
 
 def _check_room(keys: int, needed: int) -> None:
-    if needed > _SURELY_FITS and needed > 0.8 * available_bytes():
+    if needed > _SURELY_FITS and needed > _USABLE_MEMORY * available_bytes():
         raise InputError(
             f"An optimal tree on {keys:,} keys needs a table of {needed / 1e9:,.1f} GB, and "
             f"{available_bytes() / 1e9:,.1f} GB are free. Use --g greedy, which is close to it."

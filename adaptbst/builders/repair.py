@@ -1,4 +1,9 @@
-"""Change the current tree only where that pays."""
+"""Change the current tree only where that pays.
+
+put the likeliest requests, with their ancestors, into the skeleton
+on the path to each, make the rotations that save more than their links cost (path_repair)
+keep the result only if it also gains C
+"""
 
 from dataclasses import dataclass
 
@@ -8,14 +13,17 @@ from adaptbst.builders.base import Builder
 from adaptbst.builders.greedy import Greedy
 from adaptbst.components.parameters import Count
 from adaptbst.demand import Demand, KeyDemand, PairDemand
-from adaptbst.kernels.online import path_repair
-from adaptbst.kernels.online.path_repair import Flow, Spread
+from adaptbst.kernels.online.path_repair import repair_paths
+from adaptbst.kernels.online.traffic import LAYERS, Marginal, Traffic
 from adaptbst.kernels.tree import mutable
 from adaptbst.price import Price
 from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Floats
 
-WHOLE = 1 << 29
-"""What the weights of a flow sum to at most."""
+# What the whole-number weights of a traffic matrix sum to at most, so that they fit in 32 bits.
+_WHOLE = 1 << 29
+
+# Each cut weight is a pass over the listed pairs. Lighter ones count only by their ends.
 _MOST_PAIRS = 1024
 
 
@@ -41,37 +49,52 @@ class Repair(Builder):
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
         ends = demand.likeliest(self.requests).ravel()
-        wanted, first = np.unique(ends, return_index=True)
+        wanted, first_places = np.unique(ends, return_index=True)
         opened = tree.opened(wanted)
         keys, levels = opened.skeleton()
-        nodes = mutable.movable(levels)
-        flow = flow_of(demand, horizon, _MOST_PAIRS)
-        places = np.searchsorted(keys, ends[np.sort(first)])
-        gain = path_repair.lift_all(nodes, keys, tree.n, places, flow, float(price.link_cost))
+
+        nodes = mutable.from_depths(levels)
+        likeliest_first = np.searchsorted(keys, ends[np.sort(first_places)])
+        traffic = traffic_of(demand, horizon, _MOST_PAIRS)
+        gain = repair_paths(nodes, keys, tree.n, likeliest_first, traffic, float(price.link_cost))
         if gain <= price.cost:
             return tree
-        _, levels = mutable.marked_top(nodes, np.ones(len(keys), np.int8), len(keys))
-        return opened.with_skeleton(keys, levels)
+        return opened.with_skeleton(keys, mutable.depths_of(nodes))
 
 
-def flow_of(demand: Demand, horizon: float, most_pairs: int) -> Flow:
+def traffic_of(demand: Demand, horizon: float, most_pairs: int) -> Traffic:
     """`horizon` requests like `demand`, as compiled code reads them."""
     if not isinstance(demand, PairDemand):
-        none = np.empty(0, np.int32)
-        return Flow(none, none, none, 0.0, float(horizon), _spread_of(demand.by_key()), False)
-    demand = demand.trimmed(most_pairs) if len(demand.codes) > most_pairs else demand
+        nothing = np.empty(0, np.int32)
+        marginal = _marginal_of(demand.by_key())
+        return Traffic(nothing, nothing, nothing, 0.0, float(horizon), marginal, is_pairs=False)
+    if len(demand.codes) > most_pairs:
+        demand = demand.trimmed(most_pairs)
     us, vs = np.ascontiguousarray(demand.pairs.T)
-    weights = (demand.weights * (WHOLE / demand.total)).astype(np.int32)
-    rest = horizon * demand.rest / demand.total
-    return Flow(us, vs, weights, horizon / WHOLE, rest, _spread_of(demand.by_end), True)
+    return Traffic(
+        us,
+        vs,
+        weights=(demand.weights * (_WHOLE / demand.total)).astype(np.int32),
+        unit=horizon / _WHOLE,
+        rest=horizon * demand.rest / demand.total,
+        marginal=_marginal_of(demand.by_end),
+        is_pairs=True,
+    )
 
 
-def _spread_of(demand: KeyDemand) -> Spread:
-    if len(demand.layers) > 2:
+def _marginal_of(demand: KeyDemand) -> Marginal:
+    """Compiled code needs a fixed number of layers, so unused ones are left empty."""
+    if len(demand.layers) > LAYERS:
         demand = demand.flat()
-    layers = [(weight / demand.total, background.before) for weight, background in demand.layers]
-    (scale, layer), (other_scale, other) = [*layers, *[(0.0, np.empty(0))] * 2][:2]
-    listed = np.append(0.0, np.cumsum(demand.weights / demand.total))
-    keys = demand.keys.astype(np.int32, copy=False)
-    floor = demand.floor / demand.total
-    return Spread(keys, listed, floor, (layer, other), (float(scale), float(other_scale)))
+    layers: list[Floats] = [np.empty(0), np.empty(0)]
+    scales = [0.0, 0.0]
+    for i, (weight, background) in enumerate(demand.layers):
+        layers[i] = background.cumulative
+        scales[i] = float(weight / demand.total)
+    return Marginal(
+        keys=demand.keys.astype(np.int32, copy=False),
+        listed_below=np.append(0.0, np.cumsum(demand.weights / demand.total)),
+        floor=demand.floor / demand.total,
+        layers=(layers[0], layers[1]),
+        scales=(scales[0], scales[1]),
+    )

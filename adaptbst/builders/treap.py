@@ -1,4 +1,7 @@
-"""Weighted treaps."""
+"""Weighted treaps (Seidel and Aragon, 1996), and two kinds that take predictions.
+
+Each key waits for an exponential time, and the key that is done first is the root of its range.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -12,6 +15,12 @@ from adaptbst.demand import KeyDemand
 from adaptbst.kernels.tree import shape
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Floats
+
+# Keeps divisions and logs finite, for a share of 0 or 1.
+_TINY = 1e-200
+
+# Shares whose logs agree to so many digits are ties.
+_DIGITS = 9
 
 
 @dataclass
@@ -28,19 +37,21 @@ class Treap(Builder):
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         waits = _waits(demand.n, self.seed)
-        shares = demand.shares() + 1e-200
+        shares = demand.shares() + _TINY
         if self.priority == "weighted":
             turns = waits / shares
         else:
-            bits = np.maximum(-np.log2(shares), 1e-200)
+            bits = np.maximum(-np.log2(shares), _TINY)
             tiers = np.floor(np.log2(bits)) if self.priority == "loglog" else -_rounded(shares)
+
+            # Keys take their turns tier by tier, and within a tier by luck.
             turns = np.argsort(np.lexsort((waits, tiers))).astype(float)
-        return Tree.complete(shape.depths_from_links(*shape.link(turns)))
+        return Tree.complete(shape.depths_from_links(*shape.cartesian_tree(turns)))
 
 
 def _rounded(shares: Floats) -> Floats:
     """Shares that differ by rounding alone are ties."""
-    return np.round(np.log2(shares), 9)
+    return np.round(np.log2(shares), _DIGITS)
 
 
 @functools.lru_cache(maxsize=1)

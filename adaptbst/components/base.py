@@ -1,4 +1,8 @@
-"""What q, g and rules have in common: a run hands them its seed and cost."""
+"""What q, g and rules have in common: a run gets its own copy of each, with its seed and cost.
+
+The run's values are its **context**. A parameter takes its value from there only if it is open:
+its user neither gave it to the constructor, nor set it later.
+"""
 
 import copy
 from collections.abc import Iterator
@@ -6,13 +10,23 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from adaptbst.components.parameters import check_parameters, parameters_of
-from adaptbst.components.registry import Named, Part, create, describe
+from adaptbst.components.registry import Part, create, define, describe
 from adaptbst.components.specs import settings_in
 from adaptbst.errors import InputError
 
 
-class Component(Named):
-    """Remembers what its constructor was given, so that even a seed of 0 is known to be chosen."""
+class Component:
+    """A subclass that a user defines is known by its class name from then on.
+
+    An instance has two records among its attributes. `_given` has what its constructor was given,
+    so that even a seed of 0 is known to be chosen. `_filled` has what a run has put in.
+    """
+
+    _part: Part
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        define(cls)
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
         component = super().__new__(cls)
@@ -22,54 +36,78 @@ class Component(Named):
 
 
 def for_run(part: Part, component: Any, **context: Any) -> Any:
-    """A part of one's own, from a spec or an object, with the `context` that its user left open."""
+    """A part for one run alone, from a spec or an object, with the `context` filled in."""
     if not isinstance(component, str):
         check_parameters(component)
-        return fill(derived(part, copy.deepcopy(component)), **context)
-    made = derived(part, create(part, component, **context))
+        return with_context(as_component(part, copy.deepcopy(component)), **context)
+    made = as_component(part, create(part, component, **context))
     chosen = settings_in(component)
     vars(made)["_filled"] = {name: value for name, value in context.items() if name not in chosen}
     return made
 
 
-def derived(part: Part, component: Any) -> Any:
-    """An object that only has the methods of a part is given the defaults of its base class."""
-    if not isinstance(component, Component):
-        base = next(kind for kind in Component.__subclasses__() if kind._part == part)
-        kind = type(component)
-        names = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
-        try:
-            component.__class__ = type(kind.__name__, (kind, base), names)
-        except TypeError:
-            raise InputError(
-                f"A {part} is a spec, or an instance of a {base.__name__}, not {component!r}."
-            ) from None
-    return component
+def with_context(component: Any, **context: Any) -> Any:
+    """`component`, or if the `context` changes an open parameter, a new one with that value.
 
-
-def fill(component: Any, **context: Any) -> Any:
-    """Set the parameters in `context` that the user did not, by running the constructor again."""
+    It is constructed anew, since a constructor may work something out from its seed or cost.
+    """
     kind: type = type(component)
+    given = vars(component).get("_given", {})
+    filled = vars(component).get("_filled", {})
     parameters = parameters_of(kind)
-    state = vars(component)
-    given = state.get("_given", {})
-    filled = state.get("_filled", {})
-    values = given | {
-        name: getattr(component, name) for name in parameters if hasattr(component, name)
-    }
+
+    # A class need not keep a parameter under its own name. The records then have its value.
+    values = given | {name: filled[name] for name in filled.keys() & parameters.keys()}
+    values |= {name: getattr(component, name) for name in parameters if hasattr(component, name)}
+
     changes = {}
     for name in context.keys() & parameters.keys():
         default = parameters[name].default
-        value = values.get(name, filled.get(name, default))
+        value = values.get(name, default)
         is_open = (
             value == filled[name] if name in filled else name not in given and value == default
         )
         if is_open and value != context[name]:
             changes[name] = context[name]
-    if changes:
-        component.__init__(**values | changes)
-        state["_filled"] = filled | changes
-    return component
+    if not changes:
+        return component
+
+    # What the constructor does not set, such as a fitted state, carries over.
+    rebuilt = kind(**values | changes)
+    for name, value in vars(component).items():
+        vars(rebuilt).setdefault(name, value)
+    vars(rebuilt).update(_given=given, _filled=filled | changes)
+    return rebuilt
+
+
+def as_component(part: Part, thing: Any) -> Any:
+    """An object need not extend the base class of its part. It then gets a stand-in that does.
+
+    The stand-in has the object's own methods and attributes, and the defaults of the base class.
+    """
+    if isinstance(thing, Component):
+        return thing
+    try:
+        stand_in: Any = object.__new__(completed(type(thing), part))
+        stand_in.__dict__ = vars(thing)
+    except TypeError:
+        name = _base_class(part).__name__
+        raise InputError(
+            f"A {part} is a spec, or an instance of a {name}, not {thing!r}."
+        ) from None
+    return stand_in
+
+
+def completed(kind: type, part: Part) -> type:
+    """The class that `class Mine(Mine, Builder)` would define, for the base class of this part."""
+    names = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
+    subclass: Any = type(kind.__name__, (kind, _base_class(part)), names | {"_completes": kind})
+    subclass.__abstractmethods__ = frozenset()  # It may have no use for some of them.
+    return subclass
+
+
+def _base_class(part: Part) -> type:
+    return next(kind for kind in Component.__subclasses__() if kind._part == part)
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from adaptbst.errors import InputError
 
 @dataclass(frozen=True)
 class Range:
+    """The least and the greatest value of a number, as in `Annotated[int, Range(1, 16)]`."""
+
     low: float
     high: float = 1e12
 
@@ -30,6 +32,8 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 @dataclass(frozen=True)
 class Parameter:
+    """One argument of a component's constructor."""
+
     name: str
     default: Any
     kind: Any
@@ -48,6 +52,7 @@ class Parameter:
         return int(number) if number.is_integer() and self.kind is not float else number
 
     def check(self, value: Any, owner: str) -> None:
+        """Refuse a value that is not of this kind, or is out of range. Other kinds all pass."""
         if value is None and self.default is None:
             return
         if typing.get_origin(self.kind) is Literal:
@@ -70,6 +75,7 @@ class Parameter:
 
 @functools.cache
 def parameters_of(component: type) -> dict[str, Parameter]:
+    """Those of its constructor, by name and in order."""
     found = {}
     _, *listed = inspect.signature(component.__init__, eval_str=True).parameters.items()  # type: ignore[misc]
     for name, declared in listed:
@@ -79,6 +85,8 @@ def parameters_of(component: type) -> dict[str, Parameter]:
         limits = None
         if kind is declared.empty:
             kind = bool if isinstance(declared.default, bool) else Any
+
+        # Unwrap `Annotated[int, Range(...)] | None`, from the outside in.
         if type(None) in typing.get_args(kind):
             kind = typing.get_args(kind)[0]
         if typing.get_origin(kind) is Annotated:

@@ -19,6 +19,8 @@ LOADED: dict[str, "Plugin"] = {}
 
 @dataclass(frozen=True)
 class Plugin:
+    """A file's path, for messages, and its text."""
+
     path: str
     source: str
 
@@ -44,6 +46,8 @@ class Plugin:
     def _run(self, name: str) -> None:
         sys.modules[name] = module = ModuleType(name)
         module.__file__ = self.path
+
+        # A worker has no such file, yet tracebacks should show its lines.
         linecache.cache[self.path] = 0, None, self.source.splitlines(True), self.path
         try:
             exec(compile(self.source, self.path, "exec"), vars(module))
@@ -64,6 +68,7 @@ class Plugin:
 
 
 def load_plugins(paths: Iterable[str | Path]) -> None:
+    """Make the components in these files known by name."""
     plugins = [Plugin.read(path) for path in paths]
     homes = dict[str, Plugin]()
     for plugin in plugins:

@@ -20,34 +20,39 @@ RUN_PARAMETERS = ("seed", "cost", "device", "checkpoint", "trainer")
 _defined: dict[str, dict[str, type]] = {part: {} for part in PARTS}
 
 
-class Named:
-    """A subclass that a user defines is known by its class name from then on."""
-
-    _part: Part
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if cls.__module__.partition(".")[0] not in PACKAGES:
-            define(cls)
+def define(component: Any) -> None:
+    """Make a user's class known by its name. Ours are found through their entry points."""
+    if component.__module__.partition(".")[0] not in PACKAGES:
+        _defined[component._part][component.__name__] = component
 
 
-def define(component: type[Named]) -> None:
-    _defined[component._part][component.__name__] = component
-
-
-def defined_in(module: ModuleType) -> list[type[Named]]:
-    classes = (each for each in vars(module).values() if isinstance(each, type))
+def defined_in(module: ModuleType) -> list[type]:
+    """The components that a module defines itself."""
     return [
-        each for each in classes if issubclass(each, Named) and each.__module__ == module.__name__
+        each
+        for each in vars(module).values()
+        if isinstance(each, type)
+        and getattr(each, "_part", None) in PARTS
+        and each.__module__ == module.__name__
     ]
 
 
 @functools.cache
 def _installed() -> dict[str, dict[str, EntryPoint]]:
+    """The entry points of all installed packages, by part and name."""
     found = entry_points()
     return {
         part: {point.name: point for point in found.select(group=f"adaptbst.{part}")}
         for part in PARTS
+    }
+
+
+def installed_paths() -> dict[tuple[str, str], str]:
+    """The "module:Class" of each installed component, by its part and name."""
+    return {
+        (part, name): point.value
+        for part, points in _installed().items()
+        for name, point in points.items()
     }
 
 
@@ -62,9 +67,12 @@ def is_known(part: Part, name: str) -> bool:
 
 
 def lookup(part: Part, name: str) -> Any:
+    """The class of this name. An installed one comes before a user's."""
     if not is_known(part, name):
-        cure = " If it is a class of your own, give its file with --plugin FILE.py."
-        raise InputError(f"{unknown(part, name, names(part))}{cure * (part != 'workload')}")
+        message = str(unknown(part, name, names(part)))
+        if part != "workload":
+            message += " If it is a class of your own, give its file with --plugin FILE.py."
+        raise InputError(message)
     if name not in _installed()[part]:
         return _defined[part][name]
     point = _installed()[part][name]
@@ -92,7 +100,8 @@ def create(part: Part, spec: str, **context: Any) -> Any:
         >>> create("q", "decay:half_life=64").half_life
         64.0
     """
-    component = lookup(part, name := name_in(spec))
+    name = name_in(spec)
+    component = lookup(part, name)
     if inspect.isabstract(component):
         missing = " and ".join(sorted(component.__abstractmethods__))
         raise InputError(f"The {part} {name} is not complete. Give it a method {missing}.")
@@ -109,7 +118,7 @@ def create(part: Part, spec: str, **context: Any) -> Any:
 
 def parsed(component: type, spec: str) -> dict[str, Any]:
     """The values that `spec` gives to the parameters of `component`."""
-    if swept(spec)[1:]:
+    if len(swept(spec)) > 1:
         raise InputError(f"{spec!r} is a sweep, and just one component fits here. Give one value.")
     parameters = parameters_of(component)
     settings = settings_in(spec)

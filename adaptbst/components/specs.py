@@ -1,43 +1,87 @@
-"""Read specs: `name`, `name:param=value,param=value`, and sweeps such as `width=16|32`."""
+"""Read specs: `name`, `name:param=value,param=value`, and sweeps such as `width=16|32`.
+
+A value in double quotes is taken as it is, so that a path may hold commas, bars and brackets.
+"""
 
 import re
 from itertools import product
 
 from adaptbst.errors import InputError
 
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
-_ALTERNATIVES = re.compile(r"(?<==)([^,()=]*\|[^,()=]*)")
+QUOTED = r'"(?:[^"\\]|\\.)*"'
+"""A quoted value. Within it, a backslash comes before each quote or backslash."""
+
+# After an equals sign: several values with bars between them, or else one quoted value, whose own
+# bars and equals signs are thereby passed over.
+_VALUE = rf'(?:{QUOTED}|[^,()="|]*)'
+_ALTERNATIVES = re.compile(rf"(?<==)(?:({_VALUE}(?:\|{_VALUE})+)|{QUOTED})")
 
 
 def name_in(spec: str) -> str:
+    """The part of a spec before its parameters."""
     return spec.partition(":")[0].strip()
 
 
 def settings_in(spec: str) -> dict[str, str]:
-    """The parameters that `spec` sets, as it spells them."""
+    """The parameters that `spec` sets, as it spells them, but without quotes."""
     settings = {}
-    for setting in filter(None, _COMMA_OUTSIDE_BRACKETS.split(spec.partition(":")[2].strip())):
+    _, _, listed = spec.partition(":")
+    for setting in filter(None, _split(listed.strip(), ",")):
         key, equals, text = (piece.strip() for piece in setting.partition("="))
         if not equals:
             raise InputError(
                 f"Cannot read {setting!r} in {spec!r}. Write {name_in(spec)}:param=value."
             )
-        settings[key] = text
+        settings[key] = unquoted(text)
     return settings
+
+
+def quoted(text: str) -> str:
+    """`text` as a value that a spec can hold, whatever is in it."""
+    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+
+def unquoted(text: str) -> str:
+    """The inverse of `quoted`. Any other text stays as it is."""
+    if not re.fullmatch(QUOTED, text):
+        return text
+    return re.sub(r'\\(["\\])', r"\1", text[1:-1])
 
 
 def swept(spec: str) -> list[str]:
     """A spec for each combination of the values that `spec` separates by bars."""
-    choices = [
-        [value.strip() for value in piece.split("|")] if i % 2 else [piece]
-        for i, piece in enumerate(_ALTERNATIVES.split(spec))
-    ]
-    if any("" in values for values in choices[1::2]):
-        raise InputError(f"A value is missing in {spec!r}. Write param=one|other.")
+    choices = []
+    done = 0
+    for found in _ALTERNATIVES.finditer(spec):
+        if found[1]:
+            values = [value.strip() for value in _split(found[1], "|")]
+            if "" in values:
+                raise InputError(f"A value is missing in {spec!r}. Write param=one|other.")
+            choices += [[spec[done : found.start()]], values]
+            done = found.end()
+    choices.append([spec[done:]])
     return list(dict.fromkeys(map("".join, product(*choices))))
 
 
 def member_specs(members: str) -> list[str]:
     """The specs in a list such as decay(half_life=64)+lstm."""
-    specs = re.split(r"\+(?![^()]*\))", members)
-    return [re.sub(r"^(\w+)\((.*)\)$", r"\1:\2", spec.strip()) for spec in specs]
+    return [re.sub(r"^(\w+)\((.*)\)$", r"\1:\2", spec.strip()) for spec in _split(members, "+")]
+
+
+def as_member(spec: str) -> str:
+    """A spec in the form that it has in such a list."""
+    name, colon, settings = spec.partition(":")
+    return f"{name}({settings})" if colon else name
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """Split at each `mark` that stands outside of all brackets and quotes."""
+    pieces = [""]
+    depth = 0
+    for token in re.findall(rf"{QUOTED}|.", text, re.DOTALL):
+        depth = max(0, depth + (token == "(") - (token == ")"))
+        if token == mark and not depth:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return pieces

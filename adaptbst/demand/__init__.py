@@ -1,4 +1,8 @@
-"""What a forecast is: sparse weights on some requests, over a background that covers the rest."""
+"""What a request and a forecast are. The two request models differ here, and nowhere else.
+
+A forecast is sparse: it lists some requests with their weights, and covers all the others with a
+floor and with backgrounds. docs/internals.md works through an example.
+"""
 
 from adaptbst.demand.background import Background
 from adaptbst.demand.base import Demand

@@ -6,10 +6,17 @@ import numpy as np
 
 from adaptbst.utils.arrays import Floats, Ints, heaviest
 
-_MOST_LEADERS = 4096
+# No caller asks for more than a quarter as many of the heaviest keys.
+_MOST_HEAVY_KEYS = 4096
+
+# A forecast can take weight back from heavy keys, so more are offered than it asks for.
+_OFFERED_PER_WANTED = 4
+
 SAMPLES = 512
-# One point in each of SAMPLES equal strata. Their midpoints would be the top of a balanced tree.
+"""How many keys stand for a background. They price a tree to within about 2%."""
+
 QUANTILES = (np.arange(SAMPLES) + np.random.default_rng(0).random(SAMPLES)) / SAMPLES
+"""One point in each of SAMPLES equal strata. Midpoints would be the top of a balanced tree."""
 
 
 class Background:
@@ -19,19 +26,19 @@ class Background:
         self.shares = weights / weights.sum(dtype=np.float64)
 
     @cached_property
-    def before(self) -> Floats:
-        """before[k] is the share of the keys below k, for k from 0 to n."""
+    def cumulative(self) -> Floats:
+        """cumulative[k] is the share of the keys below k, for k from 0 to n."""
         return np.append(0.0, np.cumsum(self.shares))
 
-    def leaders(self, count: int) -> Ints:
+    def heavy_keys(self, count: int) -> Ints:
         """Enough of the heaviest keys to hold the `count` heaviest of a forecast over it."""
-        return self._by_weight[: 4 * count]
+        return self._by_weight[: _OFFERED_PER_WANTED * count]
 
     @cached_property
     def _by_weight(self) -> Ints:
-        return heaviest(self.shares, _MOST_LEADERS)
+        return heaviest(self.shares, _MOST_HEAVY_KEYS)
 
     @cached_property
     def sample(self) -> Ints:
         """SAMPLES keys in order, each standing for an equal share."""
-        return np.searchsorted(self.before[1:-1], QUANTILES).astype(np.int32)
+        return np.searchsorted(self.cumulative[1:-1], QUANTILES).astype(np.int32)

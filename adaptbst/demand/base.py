@@ -77,7 +77,7 @@ class Demand(ABC):
         return self
 
     def settled(self) -> Self:
-        """Nearly the same demand, with few listed requests, so that it is quick to mix in."""
+        """Nearly the same demand, with its weight in a background, so that it mixes quickly."""
         return self
 
     def _check_fits(self, tree: Tree) -> None:
@@ -89,6 +89,7 @@ class Demand(ABC):
 
 
 def is_vector(codes: Any, weights: Any, limit: int, least: float) -> bool:
+    """Whether these are a sparse vector: increasing codes below `limit`, and their weights."""
     if not isinstance(codes, np.ndarray) or not isinstance(weights, np.ndarray):
         return False
     typed = codes.dtype.kind == "i" and weights.dtype.kind == "f"

@@ -14,9 +14,15 @@ from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests
 
 Layers = tuple[tuple[float, Background], ...]
-# So small a share of the weight needs fewer samples.
-_SLIGHT = 0.01
+"""Backgrounds, each with the weight that it spreads over the keys."""
+
+# A layer with less than this share of the weight hardly moves a cost, so one in 32 of its sampled
+# keys will do.
+_SLIGHT_SHARE = 0.01
 _SLIGHT_STRIDE = 32
+
+WHOLE_BITS = 50
+"""Whole-number weights sum to less than 2**50, so that times a depth they fit in 63 bits."""
 
 
 @dataclass(eq=False)
@@ -35,6 +41,7 @@ class KeyDemand(Demand):
 
     @classmethod
     def dense(cls, weights: Floats, floor: float = 0.0) -> "KeyDemand":
+        """A demand that lists every key."""
         n = len(weights)
         return cls(n, np.arange(n, dtype=np.int32), np.asarray(weights, np.float64), floor)
 
@@ -45,6 +52,7 @@ class KeyDemand(Demand):
 
     @cached_property
     def total(self) -> float:
+        """The sum of all weights, by which each is divided."""
         layered = sum(weight for weight, _ in self.layers)
         return float(self.weights.sum()) + self.floor * self.n + layered
 
@@ -65,7 +73,9 @@ class KeyDemand(Demand):
             weights[self.keys] += self.weights
         for weight, background in self.layers:
             weights += weight * background.shares
-        return (np.maximum(weights, 0) if self.layers else weights) / self.total
+        if self.layers:  # Weight that was taken back can leave a little less than 0, by rounding.
+            weights = np.maximum(weights, 0)
+        return weights / self.total
 
     def probability(self, requests: Requests) -> Floats:
         requests = as_ranks(requests, self.n, 1)
@@ -82,17 +92,20 @@ class KeyDemand(Demand):
     def sample(self) -> tuple[Requests, Floats]:
         keys = [self.keys]
         weights = [self.weights]
-        spread = [(weight, background.sample) for weight, background in self.layers]
-        for weight, sample in [*spread, (self.floor * self.n, QUANTILES * self.n)]:
-            stride = _SLIGHT_STRIDE if weight < _SLIGHT * self.total else 1
+        unlisted: list[tuple[float, Ints | Floats]] = [
+            (weight, background.sample) for weight, background in self.layers
+        ]
+        unlisted.append((self.floor * self.n, QUANTILES * self.n))
+        for weight, sample in unlisted:
+            stride = _SLIGHT_STRIDE if weight < _SLIGHT_SHARE * self.total else 1
             keys.append(sample[stride // 2 :: stride].astype(np.int32))
             weights.append(np.full(SAMPLES // stride, weight * stride / SAMPLES))
         return np.concatenate(keys), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """Keys that are not listed are looked for among the leaders of each layer, or the first."""
-        leaders = [background.leaders(count) for _, background in self.layers]
-        keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *leaders]))
+        """Of the keys that are not listed, it tries the heaviest of each layer, and the first."""
+        heavy = [background.heavy_keys(count) for _, background in self.layers]
+        keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *heavy]))
         return keys[np.argsort(-self.probability(keys), kind="stable")[:count]].astype(np.int32)
 
     def by_key(self) -> "KeyDemand":
@@ -127,12 +140,12 @@ class KeyDemand(Demand):
         )
         return cls(nothing.n, keys, weights, floor, layers)
 
-    def edges(self, keys: Ints) -> Floats:
-        """The share that lies below and up to each of the increasing `keys`, between 0 and 1."""
-        edges = sparse.edges(self.n, self.keys, self.weights, self.floor, keys)
+    def prefix_sums(self, keys: Ints) -> Floats:
+        """0, the share that lies below and up to each of the increasing `keys`, and then 1."""
+        sums = sparse.prefix_sums(self.n, self.keys, self.weights, self.floor, keys)
         for weight, background in self.layers:
-            sparse.add_edges(edges, background.before, weight, keys)
-        return edges / self.total
+            sparse.add_prefix_sums(sums, background.cumulative, weight, keys)
+        return sums / self.total
 
     def whole_numbers(self) -> tuple[Ints, Ints, int]:
         """Keys of positive weight, their weights and the floor, as integers that sum to < 2**50.
@@ -140,5 +153,12 @@ class KeyDemand(Demand):
         Integers make ties exact, and the power-of-two scale leaves counts unrounded.
         """
         flat = self.flat()
-        scale = 2.0 ** (50 - np.frexp(flat.total)[1])
-        return *sparse.scaled(flat.keys, flat.weights, scale), int(flat.floor * scale)
+        scale = whole_scale(flat.total)
+        keys, weights = sparse.scaled(flat.keys, flat.weights, scale)
+        return keys, weights, int(flat.floor * scale)
+
+
+def whole_scale(total: float) -> float:
+    """The greatest power of two that keeps `total` below 2**WHOLE_BITS."""
+    _, bits = np.frexp(total)
+    return 2.0 ** (WHOLE_BITS - bits)

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptbst.demand.background import QUANTILES, SAMPLES
 from adaptbst.demand.base import Demand, is_vector
-from adaptbst.demand.keys import KeyDemand
+from adaptbst.demand.keys import WHOLE_BITS, KeyDemand, whole_scale
 from adaptbst.kernels import sparse
 from adaptbst.kernels.tree import shape
 from adaptbst.ranks import as_ranks
@@ -17,7 +17,10 @@ from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.jit import compiled
 
+# Pairs up the sampled ends, the same way every time.
 _PARTNERS = np.random.default_rng(0).permutation(SAMPLES)
+
+# A settled demand lists this many pairs. More would slow every mixture that it is part of.
 _SETTLED_PAIRS = 1024
 
 
@@ -26,7 +29,7 @@ class PairDemand(Demand):
     """Demand between unordered pairs, since both directions cost the same.
 
     The pairs u <= v with the increasing `codes` u * n + v weigh `weights`. A further weight `rest`
-    goes to pairs whose two ends are drawn independently from `by_end`.
+    goes to pairs whose two ends are drawn independently from `by_end`, the marginal.
     """
 
     n: int
@@ -37,12 +40,14 @@ class PairDemand(Demand):
 
     @staticmethod
     def encode(n: int, pairs: Requests) -> Ints:
+        """The code of each pair, whichever its direction."""
         u = pairs[:, 0]
         v = pairs[:, 1]
         return np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v)
 
     @cached_property
     def pairs(self) -> Requests:
+        """The listed pairs, in shape (pair, 2)."""
         return _decode(self.n, self.codes)
 
     @property
@@ -52,6 +57,7 @@ class PairDemand(Demand):
 
     @cached_property
     def total(self) -> float:
+        """The sum of all weights, by which each is divided."""
         return float(self.weights.sum()) + self.rest
 
     def is_valid(self) -> bool:
@@ -68,26 +74,28 @@ class PairDemand(Demand):
         requests = as_ranks(requests, self.n, 2)
         u = requests[:, 0]
         v = requests[:, 1]
-        both = self.by_end.probability(u) * self.by_end.probability(v) * np.where(u == v, 1, 2)
+        directions = np.where(u == v, 1, 2)
+        independent = self.by_end.probability(u) * self.by_end.probability(v) * directions
         listed = sparse.weights_at(self.codes, self.weights, self.encode(self.n, requests))
-        return (listed + self.rest * both) / self.total
+        return (listed + self.rest * independent) / self.total
 
     def expected_cost(self, tree: Tree) -> float:
         self._check_fits(tree)
         listed = sparse.dot(self.weights, tree.costs(self.pairs))
-        background = _mean_distance(self.ends, *shape.spans(tree.depths))
-        return (listed + self.rest * background) / self.total
+        unlisted = _mean_distance(self.ends, *shape.spans(tree.depths))
+        return (listed + self.rest * unlisted) / self.total
 
     @cached_property
     def sample(self) -> tuple[Requests, Floats]:
         keys, shares = sparse.summed(self.n, *self.by_end.sample)
-        upto = np.cumsum(np.maximum(shares, 0))
-        drawn = keys[np.searchsorted(upto[:-1], QUANTILES * upto[-1])]
+        cumulative = np.cumsum(np.maximum(shares, 0))
+        drawn = keys[np.searchsorted(cumulative[:-1], QUANTILES * cumulative[-1])]
         pairs = np.concatenate([self.pairs, np.stack([drawn, drawn[_PARTNERS]], axis=1)])
         return pairs, np.append(self.weights, np.full(SAMPLES, self.rest / SAMPLES)) / self.total
 
     def likeliest(self, count: int) -> Requests:
         """Pairs that are not listed are looked for among those of the likeliest ends."""
+        # These make about twice as many unordered pairs as are asked for.
         ends = self.by_end.likeliest(2 * math.isqrt(count))
         unlisted = np.stack([np.repeat(ends, len(ends)), np.tile(ends, len(ends))], axis=1)
         pairs = _decode(self.n, np.union1d(self.codes, self.encode(self.n, unlisted)))
@@ -118,7 +126,7 @@ class PairDemand(Demand):
 
     @classmethod
     def mix(cls, parts: Sequence[tuple[float, "PairDemand"]]) -> "PairDemand":
-        """The backgrounds merge into one, whose ends are the mixture of theirs."""
+        """The rests merge into one, whose marginal is the mixture of theirs."""
         first = parts[0][1]
         codes = first.codes[:0]
         weights = first.weights[:0]
@@ -132,13 +140,14 @@ class PairDemand(Demand):
 
     def whole_numbers(self) -> tuple[Ints, float]:
         """The weights as integers that sum to < 2**50, and `rest` on that scale. Counts stay."""
-        counts = not self.rest and self.total < 2**50 and not (self.weights % 1).any()
-        scale = 1.0 if counts else 2.0 ** (50 - np.frexp(self.total)[1])
+        are_counts = not self.rest and self.total < 2**WHOLE_BITS and not (self.weights % 1).any()
+        scale = 1.0 if are_counts else whole_scale(self.total)
         return (self.weights * scale).astype(np.int64), float(self.rest * scale)
 
 
 @compiled
 def _decode(n: int, codes: Ints) -> Requests:
+    """The inverse of `PairDemand.encode`."""
     pairs = np.empty((len(codes), 2), np.int32)
     for i in range(len(codes)):
         pairs[i, 0], pairs[i, 1] = divmod(codes[i], n)
@@ -147,12 +156,15 @@ def _decode(n: int, codes: Ints) -> Requests:
 
 @compiled
 def _mean_distance(ends: Floats, lo: Ints, hi: Ints) -> float:
-    """A pair uses the edge above a subtree when just one of its ends lies inside."""
-    before = np.zeros(len(ends) + 1)
+    """The hops between two keys that are drawn from `ends`, given each subtree's span [lo, hi).
+
+    A pair uses the edge above a subtree when just one of its ends lies inside.
+    """
+    cumulative = np.zeros(len(ends) + 1)
     for key in range(len(ends)):
-        before[key + 1] = before[key] + ends[key]
+        cumulative[key + 1] = cumulative[key] + ends[key]
     hops = 0.0
     for key in range(len(ends)):
-        inside = before[hi[key]] - before[lo[key]]
-        hops += 2 * inside * (before[-1] - inside)
+        inside = cumulative[hi[key]] - cumulative[lo[key]]
+        hops += 2 * inside * (cumulative[-1] - inside)
     return hops

@@ -37,6 +37,7 @@ class Space(ABC):
         """The demand with these dense weights, if they have the right shape."""
 
     def uniform(self) -> Demand:
+        """The demand in which all requests are equally likely."""
         return self.tally(np.empty((0, 2), np.int32), 1.0)
 
     def smoothed(self, requests: Requests) -> Demand:
@@ -83,15 +84,19 @@ class Space(ABC):
 
 
 class SingleSource(Space):
+    """A request is a look-up of one key, from the root."""
+
     model = "single-source"
     demand_type = KeyDemand
-    key_prior = 0.5
+    key_prior = 0.5  # The estimator of Krichevsky and Trofimov.
 
     def vocabulary(self) -> KeyVocabulary:
         return KeyVocabulary(self.n)
 
     def tally(self, requests: Requests, rest: float = 0.0) -> KeyDemand:
         requests = as_ranks(requests, self.n, 1)
+
+        # Sorting a few requests is quicker than a pass over all keys.
         if len(requests) < self.n:
             keys, counts = np.unique(requests, return_counts=True)
         else:
@@ -105,9 +110,11 @@ class SingleSource(Space):
 
 
 class AllToAll(Space):
+    """A request is a message between two keys. Its direction does not matter."""
+
     model = "all-to-all"
     demand_type = PairDemand
-    key_prior = 1e-4
+    key_prior = 1e-4  # Just enough to break ties toward a balanced tree.
 
     def vocabulary(self) -> PairVocabulary:
         return PairVocabulary(self.n)
@@ -118,6 +125,7 @@ class AllToAll(Space):
         return PairDemand(self.n, codes, counts.astype(np.float64), rest, self._even())
 
     def _from_array(self, weights: Floats) -> PairDemand | None:
+        """n weights are those of each end. In a matrix, both directions of a pair add up."""
         if weights.shape == (self.n,):
             by_end = KeyDemand.dense(weights)
             return PairDemand(self.n, np.empty(0, np.int64), np.empty(0), 1.0, by_end)
@@ -132,4 +140,5 @@ class AllToAll(Space):
 
 
 def space_of(n: int, requests: Requests) -> Space:
+    """The request model that the shape of `requests` implies."""
     return AllToAll(n) if requests.ndim == 2 else SingleSource(n)

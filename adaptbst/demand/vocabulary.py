@@ -10,7 +10,15 @@ from adaptbst.kernels import hash_table, sparse
 from adaptbst.ranks import as_ranks
 from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 
+# The columns of `Vocabulary.ends`. For the item of a key, both are that key.
+LOW = 0
+HIGH = 1
+
+# The weight of all keys alike among the ends of new pairs, where the busy keys have 1. It keeps a
+# pair of two quiet keys from being nearly impossible.
 _UNIFORM_ENDS = 0.25
+
+# The hash table makes room for a whole batch of new pairs, so this bounds the room that is wasted.
 _BATCH = 1 << 16
 
 
@@ -55,6 +63,8 @@ class Vocabulary(ABC):
 
 
 class KeyVocabulary(Vocabulary):
+    """Each key is its own item."""
+
     def __init__(self, n: int) -> None:
         super().__init__(n)
         self._ends: Ints | None = None
@@ -86,6 +96,8 @@ class KeyVocabulary(Vocabulary):
 
 
 class PairVocabulary(Vocabulary):
+    """The keys come first, and then the pairs in order of first appearance."""
+
     def __init__(self, n: int) -> None:
         super().__init__(n)
         self._table = hash_table.with_room(None, 0)
@@ -93,7 +105,7 @@ class PairVocabulary(Vocabulary):
 
     def encode(self, requests: Requests) -> Ints:
         requests = as_ranks(requests, self.n, 2)
-        if len(requests) > _BATCH:  # The table makes room for a whole batch of new pairs.
+        if len(requests) > _BATCH:
             return np.concatenate(
                 [self.encode(requests[i : i + _BATCH]) for i in range(0, len(requests), _BATCH)]
             )
@@ -101,7 +113,7 @@ class PairVocabulary(Vocabulary):
         codes = PairDemand.encode(self.n, requests)
         items, self.size = hash_table.intern(self._table, codes, self.size)
         self._ends = grown(self._ends, self.size)
-        self._ends[items, 0], self._ends[items, 1] = np.divmod(codes, self.n)
+        self._ends[items, LOW], self._ends[items, HIGH] = np.divmod(codes, self.n)
         return items
 
     def decode(self, items: Ints) -> Requests:
@@ -119,15 +131,20 @@ class PairVocabulary(Vocabulary):
     ) -> PairDemand:
         items = np.arange(self.size, dtype=np.int32) if items is None else items
         weights = np.asarray(weights, np.float64)
-        keys = np.searchsorted(items, self.n)
-        codes = PairDemand.encode(self.n, self.decode(items[keys:]))
+
+        # The items of pairs are listed, in the order of their codes.
+        first_pair = np.searchsorted(items, self.n)
+        codes = PairDemand.encode(self.n, self.decode(items[first_pair:]))
         order = np.argsort(codes)
-        busy = self.by_key(items, weights)  # New pairs mostly join keys that are already busy.
+
+        # All other weight is for new pairs. `rest` goes mostly to keys that are already busy.
+        busy = self.by_key(items, weights)
         busy = replace(busy, floor=(_UNIFORM_ENDS * busy.total or 1.0) / self.n)
-        parts = [(1.0, KeyDemand(self.n, items[:keys], weights[:keys])), (rest / busy.total, busy)]
+        of_keys = KeyDemand(self.n, items[:first_pair], weights[:first_pair])
+        parts = [(1.0, of_keys), (rest / busy.total, busy)]
         unseen = KeyDemand.sum([*parts, (1.0, others)] if others else parts)
         by_end = unseen if unseen.total else busy
-        return PairDemand(self.n, codes[order], weights[keys:][order], unseen.total, by_end)
+        return PairDemand(self.n, codes[order], weights[first_pair:][order], unseen.total, by_end)
 
     def by_key(self, items: Ints, weights: Floats) -> KeyDemand:
         halves = np.repeat(weights / 2, 2)
@@ -135,4 +152,5 @@ class PairVocabulary(Vocabulary):
 
 
 def _keys_twice(n: int) -> Ints:
+    """The ends of the items that are keys."""
     return np.repeat(np.arange(n, dtype=np.int32), 2).reshape(n, 2)

@@ -1,15 +1,17 @@
-"""The default rule."""
+"""The default rule. It has two mechanisms, and the price says which one fits."""
 
 from dataclasses import dataclass
 
 from adaptbst.components.parameters import Positive
 from adaptbst.planner import Planner
 from adaptbst.rules.base import Rule
-from adaptbst.rules.experts.follow_the_leader import Shadows
-from adaptbst.rules.experts.per_request_repair import Reflexes
+from adaptbst.rules.experts.follow_the_leader import FollowTheLeader
+from adaptbst.rules.experts.per_request_repair import PerRequestRepair
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 
+# Up to a C of so many links, a few rotations after one request can pay for it. Above, changes must
+# be saved up, and made together.
 _MOST_FLAT_IN_LINKS = 4
 
 
@@ -25,8 +27,12 @@ class AutoRule(Rule):
     def start(self, planner: Planner) -> None:
         super().start(planner)
         price = planner.price
-        is_quick = price.cost <= _MOST_FLAT_IN_LINKS * price.link_cost and planner.g.repairs(price)
-        self._rule: Rule = Reflexes(self.margin) if is_quick else Shadows(self.margin)
+        is_mostly_links = price.cost <= _MOST_FLAT_IN_LINKS * price.link_cost
+        self._rule: Rule
+        if is_mostly_links and planner.g.repairs(price):
+            self._rule = PerRequestRepair(self.margin)
+        else:
+            self._rule = FollowTheLeader(self.margin)
         self._rule.start(planner)
 
     def first_tree(self) -> Tree:

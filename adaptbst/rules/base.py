@@ -57,13 +57,13 @@ class Rule(Component, ABC):
 
 
 @compiled
-def count_within(costs: Ints, spent: float, limit: float, overshoot: bool) -> tuple[int, float]:
+def count_within(costs: Ints, spent: float, limit: float, may_overshoot: bool) -> tuple[int, float]:
     """How many `costs` start below `limit`, and the sum they bring `spent` to.
 
-    Without `overshoot` they must also end within it.
+    Without `may_overshoot` they must also end within it.
     """
     for i in range(len(costs)):
-        if spent >= limit or (not overshoot and spent + costs[i] > limit):
+        if spent >= limit or (not may_overshoot and spent + costs[i] > limit):
             return i, spent
         spent += costs[i]
     return len(costs), spent

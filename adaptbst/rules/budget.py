@@ -1,4 +1,13 @@
-"""The paper's Algorithm 2."""
+"""The paper's Algorithm 2. docs/model.md says how its pseudocode is read.
+
+for each request, which costs d on the current tree:
+    if spent < C and spent + d <= C:
+        spent += d
+    else:
+        build g(q(all requests, this one included))
+        if that is another tree:  pay C, and C - spent for the walk that was abandoned
+        spent = what the request costs on that tree
+"""
 
 from dataclasses import dataclass
 
@@ -29,7 +38,7 @@ class Budget(Rule):
             self._spent = float(costs[0])
             self._just_reviewed = False
         count, self._spent = count_within(
-            costs[owed:], self._spent, float(self.planner.cost), False
+            costs[owed:], self._spent, float(self.planner.cost), may_overshoot=False
         )
         return owed + count
 

@@ -25,7 +25,7 @@ class Lazy(Rule):
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         limit = float(self.multiple * self.planner.price.usual)
-        count, self._spent = count_within(costs, self._spent, limit, True)
+        count, self._spent = count_within(costs, self._spent, limit, may_overshoot=True)
         return count
 
     def review(self, tree: Tree) -> Tree:

@@ -6,12 +6,18 @@ from adaptbst.demand import Demand
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Requests
 
+# A recount is a pass over all counts, so it waits for an eighth as many requests as there are
+# counts. That keeps the time for each request constant, while the counts are hardly out of date.
 _RECOUNTS_PER_SIZE = 8
+
+# On few keys, the overhead of a recount outweighs its pass.
 _SHORTEST_WAIT = 64
+
+# Keeps a key that neither the forecast nor the counts expect within a few levels of log2(n).
 _UNIFORM_SHARE = 0.01
 
 
-class LongRun:
+class LongRunCounts:
     """New requests are counted once there are enough of them to pay for a pass over all counts."""
 
     def __init__(self, history: Trace) -> None:
@@ -19,19 +25,20 @@ class LongRun:
         self._counts = space.smoothed(history.requests)
         self._counted = history.m + space.key_prior * space.n
         self._settled: Demand | None = None
-        self._waiting: list[Requests] = []
+        self._uncounted_batches: list[Requests] = []
         self._uncounted = 0
 
     def observe(self, requests: Requests) -> None:
-        self._waiting.append(requests)
+        """Take in the next requests. They may not show in the counts yet."""
+        self._uncounted_batches.append(requests)
         self._uncounted += len(requests)
         size = self._space.n + len(self._counts.weights)
         if self._uncounted >= max(size // _RECOUNTS_PER_SIZE, _SHORTEST_WAIT):
-            new = self._space.tally(np.concatenate(self._waiting))
+            new = self._space.tally(np.concatenate(self._uncounted_batches))
             self._counts = new.mix([(self._counted, self._counts), (self._uncounted, new)])
             self._counted += self._uncounted
             self._settled = None
-            self._waiting = []
+            self._uncounted_batches = []
             self._uncounted = 0
 
     def counts(self) -> Demand:

@@ -1,15 +1,25 @@
-"""Rebuild on evidence, not on a forecast's word."""
+"""Rebuild on evidence, not on a forecast's word.
+
+There is one CUSUM test for each of three horizons. At each review:
+
+    add the latest requests to each test
+    take the test with the greatest statistic; it fires at `threshold` times the price
+    renew the challengers that are due, and that of a test that fired
+    if it fired:  switch to its challenger, and reset all tests
+"""
 
 from dataclasses import dataclass
 
 from adaptbst.components.parameters import Positive, Share
 from adaptbst.planner import Planner
+from adaptbst.rules.cusum import COUNTS_SHARE, RENEWALS_PER_HORIZON, Cusum
 from adaptbst.rules.stepped import Stepped, hops
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
 
+# In phases of the budget rule. A tree must serve for many of those to earn back its price, and
+# three spans a factor of 4 apart cover quick and slow changes with few forecasts.
 _HORIZON_MULTIPLES = (8, 32, 128)
-_CHALLENGERS_PER_HORIZON = 4
 
 
 @dataclass
@@ -17,33 +27,37 @@ class Regret(Stepped):
     """Rebuild once a challenger would have saved `threshold` times its price on later requests."""
 
     threshold: Positive = 1.5
-    counts_share: Share = 0.25
+    counts_share: Share = COUNTS_SHARE
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
         self._horizons = [multiple * planner.horizon for multiple in _HORIZON_MULTIPLES]
-        self._challengers: dict[int, Tree] = {}
-        self._savings = dict.fromkeys(self._horizons, 0)
+        self._tests: dict[int, Cusum] = {}
 
     def first_tree(self) -> Tree:
+        """q has earned no trust yet, so this is the tree of `static-trained`."""
         return self.planner.build_to_last(self.long_run.counts())
 
     def decide(self, tree: Tree, requests: Requests) -> Tree:
-        paid = hops(tree, requests)
-        for horizon, challenger in self._challengers.items():
-            saved = paid - hops(challenger, requests)
-            self._savings[horizon] = max(0, self._savings[horizon] + saved)
-        best = max(self._horizons, key=self._savings.__getitem__)
-        price = self.planner.price.of(tree, self._challengers.get(best, tree))
-        convinced = self._savings[best] >= self.threshold * price and self._savings[best] > 0
-        for horizon in self._horizons:
-            due = self.is_due(horizon, _CHALLENGERS_PER_HORIZON) or (convinced and horizon == best)
-            if due or horizon not in self._challengers:
-                self._challengers[horizon] = self._challenger(horizon)
-        if not convinced:
+        if not self._tests:
+            self._tests = {horizon: Cusum(self._challenger(horizon)) for horizon in self._horizons}
             return tree
-        self._savings = dict.fromkeys(self._horizons, 0)
-        return self._challengers[best]
+
+        paid = hops(tree, requests)
+        for test in self._tests.values():
+            test.add(paid, hops(test.challenger, requests))
+        best = max(self._tests.values(), key=lambda test: test.statistic)
+        price = self.planner.price.of(tree, best.challenger)
+        fires = best.statistic > 0 and best.statistic >= self.threshold * price
+
+        for horizon, test in self._tests.items():
+            if self.is_due(horizon, RENEWALS_PER_HORIZON) or (fires and test is best):
+                test.challenger = self._challenger(horizon)
+        if not fires:
+            return tree
+        for test in self._tests.values():
+            test.reset()
+        return best.challenger
 
     def _challenger(self, horizon: int) -> Tree:
         forecast = self.planner.forecast(horizon)

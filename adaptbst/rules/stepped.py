@@ -1,4 +1,4 @@
-"""The base of rules that weigh evidence at fixed steps."""
+"""The base of rules that review the tree at fixed steps, of about C / 8 requests."""
 
 import math
 from abc import abstractmethod
@@ -7,24 +7,30 @@ import numpy as np
 
 from adaptbst.planner import Planner
 from adaptbst.rules.base import Rule
-from adaptbst.rules.long_run_counts import LongRun
+from adaptbst.rules.long_run_counts import LongRunCounts
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 
+# A stale tree loses a few hops a request, so to notice it a step late costs well under C. Shorter
+# steps notice sooner, and the time of a run grows with their number.
+_REVIEWS_PER_COST = 8
+
 
 def review_step(cost: float) -> int:
-    """About C / 8 requests, as a power of two."""
-    return 1 << max(1, round(math.log2(cost / 8)))
+    """The requests between two reviews: a power of two, as the horizons of networks are."""
+    return 1 << max(1, round(math.log2(cost / _REVIEWS_PER_COST)))
 
 
 class Stepped(Rule):
+    """Collects a step of requests, and then asks `decide`."""
+
     def start(self, planner: Planner) -> None:
         super().start(planner)
         self.step = review_step(planner.price.usual)
         self.served = 0
+        self.long_run = LongRunCounts(planner.history)
         self._left = self.step
         self._unreviewed: list[Requests] = []
-        self.long_run = LongRun(planner.history)
 
     @abstractmethod
     def decide(self, tree: Tree, requests: Requests) -> Tree:
@@ -39,15 +45,18 @@ class Stepped(Rule):
     def review(self, tree: Tree) -> Tree:
         requests = np.concatenate(self._unreviewed)
         self._unreviewed = []
-        self.long_run.observe(requests)
         self._left = self.step
-        self.served = self.served + self.step
+        self.served += self.step
+        self.long_run.observe(requests)
         return self.decide(tree, requests)
 
     def is_due(self, horizon: int, times: int) -> bool:
         """Whether this review is one of about `times` in each `horizon` requests."""
-        return self.served // self.step % max(1, horizon // times // self.step) == 0
+        reviews = self.served // self.step
+        reviews_between = max(1, horizon // times // self.step)
+        return reviews % reviews_between == 0
 
 
 def hops(tree: Tree, requests: Requests) -> int:
+    """What these requests cost on `tree`."""
     return int(np.add.reduce(tree.costs(requests), dtype=np.int64))

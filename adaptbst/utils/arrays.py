@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
+Bools = NDArray[np.bool_]
 Records = NDArray[Any]
 """A structured array. Compiled code reads the named fields of a row as attributes."""
 Requests = Ints

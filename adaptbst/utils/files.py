@@ -26,6 +26,7 @@ def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:
+    """Write the whole file, or leave the earlier one as it was."""
     with atomic_write(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
 
@@ -65,6 +66,7 @@ def _is_stream(path: Path) -> bool:
 
 
 def _draft_of(target: Path) -> Path:
+    """A hidden name beside `target`. It is cut short, since a file's name has a limit."""
     return target.with_name(f".{target.name[:64]}.{uuid.uuid4().hex[:8]}.part")
 
 

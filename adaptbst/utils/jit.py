@@ -34,14 +34,15 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 def compiled(function: Function, **options: Any) -> Function:
     """Compile with numba on first use, cached beside the source or else in the user's cache."""
     options |= {"nogil": True, "error_model": "numpy"}
-    usual_locators = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = _LOCATORS
+    config: Any = numba.config
+    usual_locators = config.CACHE_LOCATOR_CLASSES
+    config.CACHE_LOCATOR_CLASSES = _LOCATORS
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder at all: compile anew in each process.
         return cast(Function, numba.njit(**options)(function))
     finally:
-        numba.config.CACHE_LOCATOR_CLASSES = usual_locators
+        config.CACHE_LOCATOR_CLASSES = usual_locators
 
 
 def inlined(function: Function) -> Function:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 PACKAGES = ("adaptbst", "training", "predictors", "experiments")
+"""Each imports only those before it."""
 
 
 def load_on_use(package: str, file: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
@@ -36,9 +37,10 @@ def hiding_files(packages: tuple[str, ...] = PACKAGES) -> list[str]:
             continue
         found = spec and Path(spec.origin or next(iter(spec.submodule_search_locations or ".")))
         if found and found.resolve() != (home / name / "__init__.py"):
+            suffix = found.suffix if found.stem == name else ""
             messages.append(
                 f"Your {found} hides the package {name}, which is a part of adaptbst. Rename it, "
-                f"for example to my_{name}{found.suffix * (found.stem == name)}."
+                f"for example to my_{name}{suffix}."
             )
     return messages
 

@@ -1,9 +1,20 @@
-"""Repair the tree after every request, as eagerly as has really paid.
+"""The rule `auto` under a price for links: repair the tree after every request.
 
-A temperament expects the latest requests to come again, on top of a forecast. Each keeps a
-simulated tree, on which it makes the moves of `repair`. The real tree follows the temperament that
-has cost least, from whatever shape it has, so that a change of leader costs no links. It takes the
-leader's shape only once its own has lost as much as that change costs.
+An expert expects some requests from the long-run counts or from q, and on top of those it expects
+the recent requests to come again. It keeps a simulated tree, and is charged what it would really
+have paid.
+
+    after each request:
+        charge each expert for it
+        if one has cost less than the leader by a margin:  it becomes the leader
+        each expert makes the moves of `repair` on that request's path, and pays for their links
+        the real tree does the same, with what the leader expects
+    every 64 requests:
+        renew the forecast, and repair the paths of its likeliest requests
+        if the real tree lags behind the leader's by more than a copy costs:  copy that tree
+
+The real tree goes on from whatever shape it has, so that a change of leader costs no links.
+`kernels.online.repair_experts` has the hot loop.
 """
 
 from dataclasses import dataclass
@@ -11,168 +22,171 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.builders.repair import flow_of
+from adaptbst.builders.repair import traffic_of
 from adaptbst.demand import Demand
-from adaptbst.kernels.online import path_repair, repair_experts
+from adaptbst.kernels.online import repair_experts
+from adaptbst.kernels.online.path_repair import new_path
+from adaptbst.kernels.online.repair_experts import Expectations, Pool
 from adaptbst.kernels.tree import mutable
-from adaptbst.kernels.tree.shape import NONE
 from adaptbst.planner import Planner
 from adaptbst.rules.base import Rule
-from adaptbst.rules.long_run_counts import LongRun
+from adaptbst.rules.long_run_counts import LongRunCounts
 from adaptbst.tree import Tree, most_in_skeleton
-from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.arrays import Floats, Ints, Requests
 
-_COUNTS, _FORECAST = range(2)
+# Older requests would weigh under a quarter of the newest, and each adds to every cut weight's
+# time.
+_HALF_LIVES_KEPT = 2
 
 
-class Temperament(NamedTuple):
-    source: int
+class Settings(NamedTuple):
+    """What one expert expects."""
+
+    uses_q: bool
     horizon: float
-    """How many requests it expects from its source."""
-    echo: float = 0
+    """How many requests it expects from q, or else from the long-run counts."""
+    recency_weight: float = 0
     """How many more times it expects the last request."""
-    half_life: float = 1
+    half_life: float = 0
     """The age at which that has halved."""
 
+    def weights_by_age(self) -> Floats:
+        """How many more times it expects each recent request, the newest first."""
+        ages = np.arange(int(_HALF_LIVES_KEPT * self.half_life))
+        return self.recency_weight * np.exp2(-ages / self.half_life)
 
-_TEMPERAMENTS = (
-    Temperament(_COUNTS, 0),
-    Temperament(_COUNTS, 256, 0.25, 64),
-    Temperament(_COUNTS, 64, 1, 16),
-    Temperament(_COUNTS, 16, 4, 4),
-    Temperament(_COUNTS, 4, 4, 1),
-    Temperament(_COUNTS, 0, 12, 0.5),
-    Temperament(_FORECAST, 64),
-    Temperament(_FORECAST, 128),
-    Temperament(_FORECAST, 32, 0.5, 16),
-    Temperament(_FORECAST, 32, 1.5, 4),
-    Temperament(_FORECAST, 64, 0.5, 16),
+
+_EXPERTS = (
+    # This one expects nothing, so it never moves. It leads at the start.
+    Settings(uses_q=False, horizon=0),
+    # From a long memory that moves little, to one that chases the last request as splay does.
+    Settings(uses_q=False, horizon=256, recency_weight=0.25, half_life=64),
+    Settings(uses_q=False, horizon=64, recency_weight=1, half_life=16),
+    Settings(uses_q=False, horizon=16, recency_weight=4, half_life=4),
+    Settings(uses_q=False, horizon=4, recency_weight=4, half_life=1),
+    Settings(uses_q=False, horizon=0, recency_weight=12, half_life=0.5),
+    # The forecast alone. The longer the horizon, the more links it will pay for.
+    Settings(uses_q=True, horizon=64),
+    Settings(uses_q=True, horizon=128),
+    # The forecast, and the bursts that began since it was made.
+    Settings(uses_q=True, horizon=32, recency_weight=0.5, half_life=16),
+    Settings(uses_q=True, horizon=32, recency_weight=1.5, half_life=4),
+    Settings(uses_q=True, horizon=64, recency_weight=0.5, half_life=16),
 )
-_STEP = 64
-_HORIZON = 64
-_PAIRS = 64
-_LATEST = 128
-_HALF_LIVES_KEPT = 2
-_LIFTED_AHEAD = 32
+
+# The requests between two forecasts, and their horizon. Forecasts take most of the time.
+_FORECAST_INTERVAL = 64
+
+# The heaviest pairs of a demand are listed, and the others count by their ends alone. Each cut
+# weight is a pass over the listed ones.
+_MOST_PAIRS = 64
+
+# How many keys of a new forecast's likeliest requests have their paths repaired at once.
+_KEYS_REPAIRED_AHEAD = 32
+
+# Totals differ by about so many links through luck alone, even where C is 0.
 _NOISE_IN_LINKS = 8
 
 
 @dataclass
-class Reflexes(Rule):
+class PerRequestRepair(Rule):
+    """Makes the moves of the cheapest expert, once it leads by `margin` times the price."""
+
     margin: float
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
-        self._long_run = LongRun(planner.history)
-        self._left = 0
-        self._moved = False
-        self._unreviewed: list[Requests] = []
+        self._long_run = LongRunCounts(planner.history)
         self._counts: Demand | None = None
-        self._hold(Tree.balanced(planner.space.n))
+        self._unreviewed: list[Requests] = []
+        self._until_forecast = 0
+        self._has_changed = False
+        self._start_experts(Tree.balanced(planner.space.n))
 
     def first_tree(self) -> Tree:
         """q has earned no trust yet, so this is the tree of `static-trained`."""
-        self._hold(tree := self.planner.build_to_last(self._long_run.counts()))
+        tree = self.planner.build_to_last(self._long_run.counts())
+        self._start_experts(tree)
         return tree
 
-    def _hold(self, tree: Tree) -> None:
+    def _start_experts(self, tree: Tree) -> None:
         price = self.planner.price
-        count = len(_TEMPERAMENTS)
-        sources, _, echoes, half_lives = np.array(_TEMPERAMENTS).T
-        self._race = repair_experts.Race(
-            trees=np.tile(mutable.movable(tree.depths), (count + 1, 1, 1)),
-            totals=np.zeros(count),
-            leader=np.zeros(1, np.int64),
-            lag=np.zeros(1),
-            moved=np.zeros(tree.n + 1, np.int32),
-            keys=np.arange(tree.n, dtype=np.int32),
-            cost=float(price.cost),
-            link_cost=float(price.link_cost),
-            margin=float(self.margin * (price.cost + _NOISE_IN_LINKS * price.link_cost)),
+        self._base = tree.rebased
+        self._pool = Pool.of(
+            tree.depths,
+            experts=len(_EXPERTS),
+            cost=price.cost,
+            link_cost=price.link_cost,
+            margin=self.margin * (price.cost + _NOISE_IN_LINKS * price.link_cost),
             is_pairs=not price.with_source,
         )
-        self._base = tree.rebased
-        weights = np.zeros((count, _PAIRS + _LATEST), np.int32)
-        fading = np.exp2(-np.arange(_LATEST) / half_lives[:, None])
-        weights[:, _PAIRS:] = echoes[:, None] * fading / repair_experts.UNIT
-        unknown = flow_of(self.planner.space.uniform(), 1, _PAIRS).spread
-        self._outlook = repair_experts.Outlook(
-            sources=sources.astype(np.int64),
-            ends=np.full((2, 2, _PAIRS + _LATEST), NONE, np.int32),
-            weights=weights,
-            first=np.full(2, _PAIRS),
-            latest=_PAIRS,
-            last=_PAIRS + ((echoes > 0) * _HALF_LIVES_KEPT * half_lives).astype(np.int64),
-            rests=np.zeros(count),
-            spreads=(unknown, unknown),
+        self._expected = Expectations.of(
+            uses_q=[expert.uses_q for expert in _EXPERTS],
+            horizons=[expert.horizon for expert in _EXPERTS],
+            recency_weights=[expert.weights_by_age() for expert in _EXPERTS],
+            most_listed=_MOST_PAIRS,
+            marginal=traffic_of(self.planner.space.uniform(), 1, _MOST_PAIRS).marginal,
         )
 
     def admit(self, requests: Requests, costs: Ints) -> int:
-        if self._moved or not self._left:
+        """Serve until the real tree changes, or a forecast is due."""
+        if self._has_changed or not self._until_forecast:
             return 0
-        offered = requests[: self._left].reshape(-1, requests.ndim)
-        count, self._moved = repair_experts.run(self._race, self._outlook, offered)
+        offered = requests[: self._until_forecast].reshape(-1, requests.ndim)
+        count, self._has_changed = repair_experts.serve(self._pool, self._expected, offered)
         self._unreviewed.append(requests[:count])
-        self._left -= count
+        self._until_forecast -= count
         return count
 
     def review(self, tree: Tree) -> Tree:
-        if not self._left:
-            self._left = _STEP
-            self._moved |= self._look_ahead(tree)
-        if not self._moved:
+        if not self._until_forecast:
+            self._until_forecast = _FORECAST_INTERVAL
+            if self._renew_counts():
+                self._has_changed |= self._catch_up(tree)  # Like a recount, it visits every key.
+            self._has_changed |= self._renew_forecast()
+        if not self._has_changed:
             return tree
-        self._moved = False
-        moved = self._race.moved
-        tree = self._base.with_skeleton(*mutable.marked_top(self._race.trees[-1], moved, moved[-1]))
-        if moved[-1] > most_in_skeleton(tree.n):
+        self._has_changed = False
+        return self._real_tree()
+
+    def _real_tree(self) -> Tree:
+        """The keys that have moved are its skeleton, so a change takes no pass over all keys."""
+        keys, levels = self._pool.marked_skeleton()
+        tree = self._base.with_skeleton(keys, levels)
+        if len(keys) > most_in_skeleton(tree.n):
             self._base = tree.rebased
-            moved[:] = 0
+            self._pool.clear_marks()
         return tree
 
-    def _look_ahead(self, tree: Tree) -> bool:
-        """Renew both sources, and lift what q expects. Says whether the real tree moved."""
+    def _renew_counts(self) -> bool:
+        """Give the experts the long-run counts, if there are new ones. Says whether there were."""
         if self._unreviewed:
             self._long_run.observe(np.concatenate(self._unreviewed))
             self._unreviewed = []
-        caught_up = False
-        if (counts := self._long_run.counts()) is not self._counts:
-            self._counts = counts
-            self._expect(_COUNTS, counts.settled())
-            caught_up = self._catch_up(tree)  # Like a recount, it visits every key.
-        self._expect(_FORECAST, forecast := self.planner.forecast(_HORIZON))
-        wanted = forecast.likeliest(_LIFTED_AHEAD).ravel()[:_LIFTED_AHEAD].copy()
-        lifted = repair_experts.repair(
-            self._race, self._outlook, wanted, _FORECAST, path_repair.new_path()
-        )
-        return caught_up or lifted
+        counts = self._long_run.counts()
+        if counts is self._counts:
+            return False
+        self._counts = counts
+        self._expect(counts.settled(), from_q=False)
+        return True
+
+    def _renew_forecast(self) -> bool:
+        """Let the experts that use q act on a new forecast. Says whether the real tree changed."""
+        forecast = self.planner.forecast(_FORECAST_INTERVAL)
+        self._expect(forecast, from_q=True)
+        keys = forecast.likeliest(_KEYS_REPAIRED_AHEAD).ravel()[:_KEYS_REPAIRED_AHEAD].copy()
+        return repair_experts.repair(self._pool, self._expected, keys, True, new_path())
+
+    def _expect(self, demand: Demand, *, from_q: bool) -> None:
+        self._expected = self._expected.renewed(traffic_of(demand, 1, _MOST_PAIRS), from_q)
 
     def _catch_up(self, tree: Tree) -> bool:
         """Take the leader's shape, if the lag has paid for it. Says whether that happened."""
-        race = self._race
-        leading = self._race.trees[self._race.leader[0]]
-        if race.lag[0] <= race.margin:
+        pool = self._pool
+        if pool.lag <= pool.margin:  # No price is low enough, so spare counting the links.
             return False
-        every = np.append(np.ones(tree.n, np.int32), np.int32(tree.n))
-        theirs = Tree.complete(mutable.marked_top(leading, every, tree.n)[1])
-        if race.lag[0] <= race.margin + self.planner.price.of(tree, theirs):
+        leaders_tree = Tree.complete(mutable.depths_of(pool.leaders_tree))
+        if pool.lag <= pool.margin + self.planner.price.of(tree, leaders_tree):
             return False
-        race.trees[-1] = leading
-        race.moved[:] = every
-        race.lag[0] = 0
+        pool.adopt_leaders_tree()
         return True
-
-    def _expect(self, source: int, demand: Demand) -> None:
-        flow = flow_of(demand, 1, _PAIRS)
-        outlook = self._outlook
-        theirs = np.flatnonzero(outlook.sources == source)
-        horizons = np.array([_TEMPERAMENTS[k].horizon for k in theirs])
-        outlook.first[source] = first = _PAIRS - len(flow.us)
-        outlook.ends[source, :, first:_PAIRS] = flow.us, flow.vs
-        scaled = np.outer(horizons, flow.weights * (flow.unit / repair_experts.UNIT))
-        outlook.weights[theirs, first:_PAIRS] = scaled
-        outlook.rests[theirs] = horizons * flow.rest
-        spreads = (
-            (flow.spread, outlook.spreads[1]) if source == 0 else (outlook.spreads[0], flow.spread)
-        )
-        self._outlook = outlook._replace(spreads=spreads)

@@ -1,0 +1,34 @@
+"""The CUSUM test of whether another tree has become better (Page, 1954).
+
+    statistic = max(0, statistic + hops on the tree in use - hops on the challenger)
+
+The statistic is thus the most that a switch to the challenger, at any earlier review, would have
+saved by now. A challenger is charged only for requests that came after it was built, so unlike a
+forecast's promise, the saving is real. A rule switches once it is some multiple of the price.
+"""
+
+from dataclasses import dataclass
+
+from adaptbst.tree import Tree
+
+RENEWALS_PER_HORIZON = 4
+"""How often a challenger is built anew. More often keeps it fresher, and takes more forecasts."""
+
+COUNTS_SHARE = 0.25
+"""The share of long-run counts in a challenger's demand. It limits what a wrong forecast loses."""
+
+
+@dataclass(eq=False)
+class Cusum:
+    """The challenger may be replaced at any review. The statistic then carries on."""
+
+    challenger: Tree
+    statistic: float = 0
+
+    def add(self, hops: int, challengers_hops: int) -> None:
+        """Take in what the latest requests cost on the tree in use, and on the challenger."""
+        self.statistic = max(0, self.statistic + hops - challengers_hops)
+
+    def reset(self) -> None:
+        """Begin again, after a switch."""
+        self.statistic = 0
