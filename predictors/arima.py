@@ -1,4 +1,9 @@
-"""ARIMA over each item's counts in consecutive windows, with coefficients that all items share."""
+"""ARIMA over each item's counts in consecutive windows, with coefficients that all items share.
+
+Any ARIMA model (Box and Jenkins, 1970) predicts the next count as a weighted sum of past ones. So
+fitting gives one weight for each lag, and a forecast is a weighted count of the recent requests,
+with whatever weight is left on the long-run counts.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -12,13 +17,28 @@ from adaptbst.kernels import sparse
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
-from training.counts.running_counts import RunningCounts
+from training.counts.running_counts import PRIOR, RunningCounts
 from training.examples.splits import recent, require_history
 
+# The infinite series of lag weights is cut here. It has died away by then, and a forecast takes
+# time for each lag.
 _LAGS = 128
+
+# A longer horizon is forecast as if it had this many windows, by which time little changes.
 _MOST_STEPS = 1024
+
+# A few coefficients are well determined by so many requests.
 _MOST_REQUESTS = 1_000_000
+
+# The long-run counts keep at least this share, so that no request is impossible.
 _LEAST_MEAN_SHARE = 0.02
+
+# The moving-average terms sum to less than this, which keeps the model invertible.
+_INVERTIBLE = 0.99
+_LARGEST_AR_TERM = 2
+
+# A model that is not stationary grows without bound as it rolls forward, so it is held within this.
+_LARGEST_WEIGHT = 1e3
 
 
 @dataclass(eq=False, repr=False)
@@ -59,8 +79,10 @@ class ARIMA(Predictor):
 
         coefficients = np.zeros(self.ar + self.ma)
         if len(coefficients):
-            invertible = 0.99 / max(self.ma, 1)
-            bounds = [(-2, 2)] * self.ar + [(-invertible, invertible)] * self.ma
+            invertible = _INVERTIBLE / max(self.ma, 1)
+            bounds = [(-_LARGEST_AR_TERM, _LARGEST_AR_TERM)] * self.ar + [
+                (-invertible, invertible)
+            ] * self.ma
             coefficients = minimize(error, coefficients, bounds=bounds).x
         return {"lag_weights": -self._residual_filter(coefficients)[1:]}
 
@@ -75,6 +97,9 @@ class ARIMA(Predictor):
         mean = counts.mean(0)
         along = counts @ mean
         square = np.square(mean).sum()
+
+        # The counts are sparse, and subtracting the mean would fill them. So the product is
+        # expanded.
         sums = np.zeros(_LAGS + 1)
         for lag in range(min(windows, _LAGS + 1)):
             early = slice(0, windows - lag)
@@ -100,9 +125,8 @@ class ARIMA(Predictor):
 
     def observe(self, requests: Requests) -> None:
         items = self._counts.observe(requests)
-        self._newest_first = np.concatenate([items[::-1], self._newest_first])[
-            : _LAGS * self.window
-        ]
+        kept = _LAGS * self.window
+        self._newest_first = np.concatenate([items[::-1], self._newest_first])[:kept]
 
     def forecast(self, horizon: int) -> Demand:
         steps = min(_MOST_STEPS, -(-horizon // self.window))
@@ -110,12 +134,13 @@ class ARIMA(Predictor):
             self._rolled[steps] = np.repeat(self._roll(steps), self.window) / self.window
         counts = self._counts
         weights = self._rolled[steps][: len(self._newest_first)]
-        prior = 0.5 * counts.vocabulary.n
+        prior = PRIOR * counts.vocabulary.n
         mean = max(1 - weights.sum(), _LEAST_MEAN_SHARE) / (counts.total + prior)
         items, shares = sparse.summed(counts.vocabulary.size, self._newest_first, weights)
-        return counts.demand(
-            mean, mean * prior, (items, np.maximum(shares, -mean * counts.of(items)))
-        )
+
+        # A negative weight may take back an item's share of the mean, but no more.
+        shares = np.maximum(shares, -mean * counts.of(items))
+        return counts.demand(mean, mean * prior, (items, shares))
 
     def _roll(self, steps: int) -> Floats:
         """The weight of each past window in the mean of the next `steps` windows."""
@@ -123,5 +148,9 @@ class ARIMA(Predictor):
         total = np.zeros(_LAGS)
         for _ in range(steps):
             total += ahead
-            ahead = np.clip(ahead[0] * one_step + np.append(ahead[1:], 0), -1e3, 1e3)
+
+            # The next window is itself a weighted sum, and all others move back by one.
+            ahead = np.clip(
+                ahead[0] * one_step + np.append(ahead[1:], 0), -_LARGEST_WEIGHT, _LARGEST_WEIGHT
+            )
         return total / steps

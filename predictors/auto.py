@@ -1,22 +1,33 @@
-"""The default q."""
+"""The default q: `pretrained`, learning online.
+
+Its one choice is whether to train on the history first. That takes seconds, and is wasted where
+the order of the requests tells too little to pay for a change of tree.
+"""
 
 from dataclasses import dataclass
-from typing import Self
+
+import numpy as np
 
 from adaptbst.analysis.statistics import locality
 from adaptbst.components.parameters import Seed
-from adaptbst.components.registry import create
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.price import resolve_cost
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Requests, as_array, as_text
+from adaptbst.utils.arrays import Requests
 from predictors.pretrained import Pretrained, Steps
 from training.examples.splits import recent
 from training.nesting import nested, part_of
 
-_ONLINE = "online_rate=0.0015,online_period=64"
+# Well below the rate of training from nothing, since the weights are good already. A higher rate
+# follows a new pattern sooner, and makes forecasts noisier.
+_ONLINE_RATE = 0.0015
+
+# The fewest requests between updates. Fewer would learn sooner, and slow every run.
+_ONLINE_PERIOD = 64
+
+# How many of the last requests of the history the choice looks at, which keeps it under a second.
 _INSPECTED = 1 << 18
 
 
@@ -40,42 +51,49 @@ class Auto(Predictor):
     weights: str | None = None
 
     def learn(self, history: Trace) -> Learned:
-        """Without order in the history that is worth C, nothing there needs learning."""
+        """Its choice, and the weights to start from."""
         items = history.space.vocabulary().encode(recent(history, _INSPECTED).requests)
-        pays = locality(items).pays_below >= resolve_cost(self.cost, history.n)
-        choice = f"pretrained:{_ONLINE},steps={self.steps * pays}"
-        learned = create("q", choice, weights=self.weights).learn(history)
-        return {"choice": as_array(choice), **nested({"q": learned})}
-
-    def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        return Pretrained(weights=self.weights).vet(trace, first_scored)
-
-    def libraries(self) -> tuple[str, ...]:
-        return Pretrained().libraries()
-
-    @property
-    def choice(self) -> str:
-        """The spec of the q that it forecasts with."""
-        return as_text(self.learned_["choice"])
-
-    def chosen(self) -> str:
-        return self.choice
-
-    def _chosen(self) -> Predictor:
-        q = create("q", self.choice, seed=self.seed)
-        q.learned_ = part_of(self.learned_, "q")
-        return q
+        adapting_pays = locality(items).pays_below >= resolve_cost(self.cost, history.n)
+        weights = self._pretrained().learn(history)
+        return {"trains": np.array([adapting_pays]), **nested({"q": weights})}
 
     def start(self, space: Space) -> None:
         self._q = self._chosen()
         self._q.start(space)
 
-    def warm_up(self, history: Trace) -> Self:
-        self._q = self._chosen().warm_up(history)
-        return self
-
     def observe(self, requests: Requests) -> None:
         self._q.observe(requests)
 
-    def forecast(self, horizon: int) -> Demand | Floats:
+    def forecast(self, horizon: int) -> Demand:
         return self._q.forecast(horizon)
+
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        return self._pretrained().vet(trace, first_scored)
+
+    def libraries(self) -> tuple[str, ...]:
+        return self._pretrained().libraries()
+
+    @property
+    def choice(self) -> str:
+        """The spec of the q that it forecasts with."""
+        steps = self._chosen().steps
+        return f"pretrained:online_rate={_ONLINE_RATE},online_period={_ONLINE_PERIOD},steps={steps}"
+
+    def chosen(self) -> str:
+        return self.choice
+
+    def _pretrained(self, steps: int = 0) -> Pretrained:
+        return Pretrained(
+            online_rate=_ONLINE_RATE,
+            online_period=_ONLINE_PERIOD,
+            seed=self.seed,
+            steps=steps,
+            weights=self.weights,
+        )
+
+    def _chosen(self) -> Pretrained:
+        """With the weights to start from, and before any request."""
+        q = self._pretrained(self.steps if self.learned_["trains"].item() else 0)
+        q.learned_ = part_of(self.learned_, "q")
+        q.learned_from_ = self.learned_from_
+        return q

@@ -9,24 +9,36 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from adaptbst.components.parameters import Range, Seed
-from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, unsigned
-from training.base.regressor import Tabular
+from training.base.tabular import TabularPredictor
 from training.examples.corpus import Samples
 from training.features.selection import width_of
 from training.features.tracker import View
-from training.scoring.forecaster import Scores, groups_in
+from training.scoring.scorer import Scorer, Scores, groups_in
 from training.threads import one_thread
 
+# The rows that walk through a tree together. So many loads overlap, and still fit in the cache.
 _BLOCK = 64
+
+# A quarter of scikit-learn's usual bins. Features are logs, so that is fine enough, and quicker.
+_BINS = 63
+
+# Most targets are 0, so a small leaf would otherwise run off toward a log share of minus infinity.
+_L2_REGULARIZATION = 10.0
+
+# Keeps every share positive and finite.
+_LOG_SHARE_RANGE = (-30, 2)
+
+# How closely the copied trees must agree with scikit-learn's, in log shares.
+_TOLERANCE = 1e-4
 
 
 @dataclass(eq=False, repr=False)
-class Boosted(Tabular):
+class Boosted(TabularPredictor):
     """Histogram gradient boosting with a Poisson loss. No parameter is tied to a key.
 
     Args:
@@ -62,43 +74,63 @@ class Boosted(Tabular):
             learning_rate=self.learning_rate,
             max_iter=self.trees,
             max_depth=self.depth,
-            max_bins=63,
-            l2_regularization=10.0,
+            max_bins=_BINS,
+            l2_regularization=_L2_REGULARIZATION,
             early_stopping=True,
             tol=0,
             random_state=self.seed,
         )
         with one_thread():
-            held = dict(zip(("X_val", "y_val", "sample_weight_val"), held_out, strict=True))
-            model.fit(*rows, **held)
+            model.fit(
+                rows.features,
+                rows.shares,
+                sample_weight=rows.weights,
+                X_val=held_out.features,
+                y_val=held_out.shares,
+                sample_weight_val=held_out.weights,
+            )
         curve = -np.column_stack([model.train_score_, model.validation_score_])[1:]
         return facts | {"curve": curve} | _copied(model, self.depth, held_out.features)
 
-    def start(self, space: Space) -> None:
-        super().start(space)
+    def scorer(self) -> Scorer:
+        """Compiled code trusts its indexes, so what a file gave is checked first."""
         columns, cuts, leaves = (self.learned_[name] for name in ("columns", "cuts", "leaves"))
-        whole = columns.shape == cuts.shape == leaves.shape == (len(leaves), 1 << self.depth)
-        if not whole or columns.min() < 0 or columns.max() > width_of(groups_in(self.learned_)):
+        is_whole = columns.shape == cuts.shape == leaves.shape == (len(leaves), 1 << self.depth)
+        if not is_whole or columns.min() < 0 or columns.max() > width_of(groups_in(self.learned_)):
             raise InputError("These boosted trees are damaged. Train them again.")
+        return Forest(columns, cuts, leaves, self.depth)
+
+
+@dataclass(eq=False)
+class Forest(Scorer):
+    """Each tree is a row, laid out as a heap: the children of the node i are 2i and 2i + 1."""
+
+    columns: Ints
+    """The feature that each inner node tests. The one after the last is the horizon."""
+    cuts: Floats
+    leaves: Floats
+    depth: int
 
     def scores(self, view: View) -> Scores:
-        trees = self.learned_["columns"], self.learned_["cuts"], self.learned_["leaves"]
-
         @functools.cache
-        def shares(column: int) -> Floats:
-            return np.exp(np.clip(_predict(view.features, column, *trees, self.depth), -30, 2))
+        def shares(horizon: int) -> Floats:
+            logs = _predict(
+                view.features, horizon, self.columns, self.cuts, self.leaves, self.depth
+            )
+            return np.exp(np.clip(logs, *_LOG_SHARE_RANGE))
 
         return shares
 
 
 def _copied(model: Any, depth: int, rows: Floats) -> Learned:
     """scikit-learn keeps its trees private, so the copy must prove that it predicts as they do."""
-    rows = rows[rows[:, -1] == rows[0, -1]]
+    horizons = rows[:, -1]
+    rows = rows[horizons == horizons[0]]
     with suppress(AttributeError, KeyError, ValueError):
         trees = _export(model, depth)
         heaps = trees["columns"], trees["cuts"], trees["leaves"]
-        ours = _predict(rows[:, :-1].copy(), int(rows[0, -1]), *heaps, depth)
-        if np.allclose(ours, np.log(model.predict(rows)), atol=1e-4):
+        ours = _predict(rows[:, :-1].copy(), int(horizons[0]), *heaps, depth)
+        if np.allclose(ours, np.log(model.predict(rows)), atol=_TOLERANCE):
             return trees
     raise InputError(
         "boosted cannot read the trees of this scikit-learn. Install the one in constraints.txt."
@@ -114,6 +146,8 @@ def _export(model: Any, depth: int) -> Learned:
     for tree, (predictor,) in enumerate(model._predictors):
         nodes = predictor.nodes
         level = np.zeros(1, int)
+
+        # Go down level by level. A leaf that comes early stands for both of its children.
         for _ in range(depth):
             here = nodes[level]
             inner = nodes["is_leaf"][level] == 0

@@ -10,7 +10,10 @@ from adaptbst.predictor import Predictor
 from adaptbst.utils.arrays import Requests
 from training.counts.tally import Tally
 
-_HALVINGS_UNTIL_RESCALE = 900  # A float overflows after 1,023.
+# A float overflows after 1,023 doublings.
+_HALVINGS_UNTIL_RESCALE = 900
+
+# A lighter item is not listed. That keeps a forecast to the items of the last six half-lives.
 _FORGOTTEN = 2.0**-6
 
 
@@ -31,7 +34,7 @@ class Decay(Predictor):
 
     def start(self, space: Space) -> None:
         self._tally = Tally(space)
-        self._unit = 1.0
+        self._unit = 1.0  # What the last request weighs.
         self._since_rescale = 0
 
     def observe(self, requests: Requests) -> None:

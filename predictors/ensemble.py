@@ -1,4 +1,9 @@
-"""An online mixture of predictors."""
+"""An online mixture of predictors, whose weights follow online EM (Cappé and Moulines, 2009).
+
+at the start of each round, take each member's forecast for it
+at its end, share the credit for each request in proportion to weight * chance
+move each weight toward its member's mean credit
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,10 +22,22 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Requests
 from training.nesting import nested, part_of
 
-_ROUNDS = (32, 512)  # Members are judged at a short and at a long horizon.
-_WARM_UP = 4096
+# Members are judged in short and in long rounds, since few are best at both horizons.
+_SHORT_ROUND = 32
+_LONG_ROUND = 512
+_ROUNDS = (_SHORT_ROUND, _LONG_ROUND)
+
+# A round moves the weights by the root of its length over this. More is steadier, and slower.
 _MEMORY = 2048
+
+# The weights have forgotten all that came earlier, so no older rounds of a history are played.
+_WARM_UP = 2 * _MEMORY
+
+# Shared among the members, so that one that has been useless can still come back.
 _LEAST_WEIGHT = 0.01
+
+# Keeps the credit defined for a request that no member expected.
+_TINY = 1e-300
 
 
 @dataclass(eq=False, repr=False)
@@ -67,12 +84,13 @@ class Ensemble(Predictor):
         self._members = self._fresh_members()
         for i, member in enumerate(self._members):
             member.learned_ = part_of(self.learned_, str(i))
+            member.learned_from_ = self.learned_from_
             member.start(space)
         self._start_rounds(space)
 
     def warm_up(self, history: Trace) -> Self:
         """Only the end of the history matters to the weights."""
-        self.start(history.space)
+        self._start_before(history)
         early = history.m if self.reads_future else max(0, history.m - _WARM_UP)
         for member in self._members:
             member.observe(history.requests[:early])
@@ -91,12 +109,12 @@ class Ensemble(Predictor):
             for scale, length in enumerate(_ROUNDS):
                 if self._time % length == 0:
                     self._forecasts[scale] = self._ask(length)
-            room = _ROUNDS[0] - self._time % _ROUNDS[0]
+            room = _SHORT_ROUND - self._time % _SHORT_ROUND
             part = requests[:room]
             requests = requests[room:]
             for member in self._members:
                 member.observe(part.copy())
-            self._requests = [*self._requests[-_ROUNDS[-1] :], part]
+            self._requests = [*self._requests[-_LONG_ROUND:], part.copy()]
             self._time += len(part)
             for scale, length in enumerate(_ROUNDS):
                 if self._time % length == 0:
@@ -106,13 +124,14 @@ class Ensemble(Predictor):
         """A step of online EM: weight moves to members whose loss is below the mixture's."""
         weights = self._weights[scale]
         chances = np.array([forecast.probability(requests) for forecast in self._forecasts[scale]])
-        credit = weights[:, None] * chances + 1e-300
+        credit = weights[:, None] * chances + _TINY
         earned = (credit / credit.sum(0)).mean(1)
         weights += np.sqrt(len(requests) / _MEMORY) * (earned - weights)
         np.maximum(weights, _LEAST_WEIGHT / len(weights), out=weights)
         weights /= weights.sum()
 
     def _ask(self, horizon: int) -> list[Demand]:
+        """Each member's forecast."""
         forecasts = []
         for member in self._members:
             with blaming("q", member):
@@ -121,7 +140,8 @@ class Ensemble(Predictor):
 
     def forecast(self, horizon: int) -> Demand:
         forecasts = self._ask(horizon)
-        weights = self._weights[int(horizon**2 > _ROUNDS[0] * _ROUNDS[1])]
+        is_nearer_long = horizon**2 > _SHORT_ROUND * _LONG_ROUND
+        weights = self._weights[int(is_nearer_long)]
         return forecasts[0].mix(list(zip(weights, forecasts, strict=True)))
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:

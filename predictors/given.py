@@ -15,7 +15,11 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.counts.tally import Tally
 
+# Spread over all requests, so that one which the file leaves out is not impossible.
 _UNIFORM_SHARE = 1e-3
+
+# Times and weights stay below this, so that they fit in 64 bits.
+_LARGEST = 1e18
 
 
 @dataclass(eq=False, repr=False)
@@ -67,7 +71,7 @@ class Given(Predictor):
         self._space = space
         self._tally = Tally(space)
         self._now = 0
-        self._taken = 0
+        self._taken = 0  # How many rows have been applied.
 
     def observe(self, requests: Requests) -> None:
         self._now += len(requests)
@@ -76,12 +80,14 @@ class Given(Predictor):
         times = self.learned_["times"]
         tally = self._tally
         end = int(np.searchsorted(times, self._now, "right"))
+
+        # Apply the rows of one time after another. Whole forecasts skip to the last of them.
         while self._taken < end:
             time = times[self._taken if self.update else end - 1]
             rows = slice(np.searchsorted(times, time), np.searchsorted(times, time, "right"))
             items = tally.encode(self.learned_["requests"][rows])
             tally.weights[items if self.update else tally.listed()[0]] = 0
-            tally.add(items, 0.0)
+            tally.add(items, 0.0)  # This only marks them as listed.
             np.add.at(tally.weights, items, self.learned_["weights"][rows])
             self._taken = rows.stop
         items, weights = tally.listed()
@@ -102,6 +108,8 @@ def _read(path: str, ends: int) -> pl.DataFrame:
     if table.width != ends + 2:
         wanted = "time, key and weight" if ends == 1 else "time, two keys and weight"
         raise InputError(f"{path} has {table.width} columns. For this trace, give {wanted}.")
+
+    # The first row is a header if neither its time nor its weight is a number.
     numeric = table.select(pl.nth(0, -1).head(1).cast(pl.Float64, strict=False).is_not_null())
     table = table.with_row_index("row", 1).slice(int(not numeric.to_numpy().any()))
     if table.is_empty():
@@ -110,20 +118,24 @@ def _read(path: str, ends: int) -> pl.DataFrame:
 
 
 def _numbers(table: pl.DataFrame, column: int, rule: str, path: str, kind: type) -> Floats:
+    """A column of numbers >= 0. `rule` says what the first bad cell should have been."""
     cells = table.drop("row")[:, column]
     numbers = cells.str.strip_chars().cast(pl.Float64, strict=False).fill_null(-1).to_numpy()
     with np.errstate(invalid="ignore"):
-        valid = (numbers >= 0) & (numbers < 1e18) & ((numbers % 1 == 0) | (kind is pl.Float64))
-    for place in np.flatnonzero(~valid)[:1].tolist():
+        valid = (numbers >= 0) & (numbers < _LARGEST) & ((numbers % 1 == 0) | (kind is pl.Float64))
+    if not valid.all():
+        place = int(valid.argmin())
         raise InputError(f"In row {table['row'][place]} of {path}, {rule}, not {cells[place]!r}.")
     return numbers.astype(np.int64) if kind is pl.Int64 else numbers
 
 
 def _ranks(table: pl.DataFrame, column: int, trace: Trace, path: str) -> Ints:
+    """A column of labels, as ranks in `trace`."""
     cells = table.drop("row")[:, column]
     labels = list(map(str, trace.keys.tolist()))
     ranks = cells.str.strip_chars().replace_strict(labels, range(trace.n), default=-1).to_numpy()
-    for place in np.flatnonzero(ranks < 0)[:1].tolist():
+    if (ranks < 0).any():
+        place = int(ranks.argmin())
         raise InputError(
             f"In row {table['row'][place]} of {path}, {cells[place]!r} is no key of {trace.name}. "
             "Write keys as the trace does, or leave that row out."

@@ -1,4 +1,9 @@
-"""A hierarchical Dirichlet process (Teh, Jordan, Beal and Blei, 2006)."""
+"""A hierarchical Dirichlet process (Teh, Jordan, Beal and Blei, 2006).
+
+Windows of requests are its documents, and symbols its words. Each sweep of Gibbs sampling draws a
+topic for each request, and then the usual mixture of topics. A forecast infers the mixture of the
+last window, and lets it drift back to the usual one.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -12,9 +17,15 @@ from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
 from training.base.symbols import SymbolModel
 
+# The process is cut off at so many topics, since a sweep takes time for each. It starts with
+# fewer, because Gibbs sampling splits topics more readily than it merges them.
 _MOST_TOPICS = 64
 _FIRST_TOPICS = 16
+
+# Each topic's prior count for each symbol. Well below 1, it favours topics of few symbols.
 _SYMBOL_PRIOR = 0.02
+
+# The rounds of EM for the mixture of one window. Each forecast pays for them.
 _INFERENCE_ROUNDS = 8
 
 
@@ -96,21 +107,25 @@ def _sweep(
     totals = by_symbol.sum(0) + _SYMBOL_PRIOR * len(by_symbol)
     odds = np.empty(len(prior))
     for i in range(len(symbols)):
-        mine = by_window[windows[i]]
-        seen = by_symbol[symbols[i]]
-        for counts in (mine, seen, totals):
+        in_window = by_window[windows[i]]
+        of_symbol = by_symbol[symbols[i]]
+        for counts in (in_window, of_symbol, totals):
             counts[topics[i]] -= 1
         for topic in range(len(prior)):
             odds[topic] = (
-                (mine[topic] + prior[topic]) * (seen[topic] + _SYMBOL_PRIOR) / totals[topic]
+                (in_window[topic] + prior[topic])
+                * (of_symbol[topic] + _SYMBOL_PRIOR)
+                / totals[topic]
             )
+
+        # Draw a topic in proportion to its odds.
         left = draws[i] * odds.sum()
         topic = 0
         while topic < len(prior) - 1 and left > odds[topic]:
             left = left - odds[topic]
             topic = topic + 1
         topics[i] = topic
-        for counts in (mine, seen, totals):
+        for counts in (in_window, of_symbol, totals):
             counts[topic] += 1
 
 

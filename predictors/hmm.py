@@ -1,9 +1,13 @@
-"""A hidden Markov model."""
+"""A hidden Markov model (Rabiner, 1989).
+
+Baum-Welch fits it, from emissions that are found by clustering windows of requests. The forward
+algorithm then keeps a belief about the state, and a forecast rolls that over the horizon.
+"""
 
 import logging
 import warnings
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,12 +22,36 @@ from adaptbst.utils.progress import report
 from training.base.symbols import SymbolModel
 from training.examples.splits import SHORTEST_HISTORY, recent, require_history
 
+# EM finds regimes of about the length that it starts with, so each restart tries another.
 _STARTING_WINDOWS = (16, 128, 4)
-_SHARED_EMISSION = 0.03  # Keeps one surprise from throwing the filter.
+
+# Each state's share of the overall frequencies. It keeps one surprise from throwing the filter.
+_SHARED_EMISSION = 0.03
+
+# At the start, a state has seen a tenth of its part of every symbol, so that EM can move any to it.
+_STARTING_SMOOTHING = 0.1
+
+# Dirichlet priors just above 1, with which a state that is never visited keeps valid rows.
+_TRANSITION_PRIOR = 1.01
+_EMISSION_PRIOR = 1.001
+
+# EM stops once a round gains less than this for each request, in nats.
+_LEAST_GAIN = 1e-4
+
+# Keys and kinds are tried on the end of the history: trained on this share of so many requests, and
+# scored on the rest at a short and a long horizon.
 _TRIAL_REQUESTS = 40_000
 _TRIAL_SHARE = 0.8
 _TRIAL_HORIZONS = (16, 256)
+
+# If more of the history's second half is new to its first, a model of keys will soon go stale.
 _MOST_NEW = 0.02
+
+
+class _Fit(NamedTuple):
+    log_likelihood: float
+    transitions: Floats
+    emissions: Floats
 
 
 @dataclass(eq=False, repr=False)
@@ -77,12 +105,14 @@ class HMM(SymbolModel):
 
     def learn_symbols(self, symbols: Ints, size: int) -> Learned:
         fits = [self._fit_once(symbols, size, restart) for restart in range(self.restarts)]
-        _, transitions, emissions = max(fits, key=lambda fit: np.nan_to_num(fit[0], nan=-np.inf))
+        _, transitions, emissions = max(
+            fits, key=lambda fit: np.nan_to_num(fit.log_likelihood, nan=-np.inf)
+        )
         overall = (np.bincount(symbols, minlength=size) + 1) / (len(symbols) + size)
         emissions = (1 - _SHARED_EMISSION) * emissions + _SHARED_EMISSION * overall
         return {"transitions": transitions, "emissions": np.ascontiguousarray(emissions.T)}
 
-    def _fit_once(self, symbols: Ints, size: int, restart: int) -> tuple[float, Floats, Floats]:
+    def _fit_once(self, symbols: Ints, size: int, restart: int) -> _Fit:
         from hmmlearn.hmm import CategoricalHMM
 
         report(f"Training hmm: start {restart + 1} of {self.restarts}")
@@ -91,19 +121,21 @@ class HMM(SymbolModel):
         model = CategoricalHMM(
             self.states,
             n_features=size,
-            transmat_prior=1.01,  # With priors, a state that is never visited keeps valid rows.
-            emissionprob_prior=1.001,
+            transmat_prior=_TRANSITION_PRIOR,
+            emissionprob_prior=_EMISSION_PRIOR,
             n_iter=self.iterations,
-            tol=1e-4 * len(symbols),
+            tol=_LEAST_GAIN * len(symbols),
             params="te",
             init_params="",
             implementation="scaling",
         )
         model.startprob_ = np.full(self.states, 1 / self.states)
+
+        # A state starts out lasting about one window.
         model.transmat_ = np.eye(self.states) * (1 - 1 / window) + 1 / window / self.states
         model.emissionprob_ = _clustered(symbols, size, window, self.states, self.seed + restart)
         model.fit(symbols[:, None])
-        return model.monitor_.history[-1], model.transmat_, model.emissionprob_
+        return _Fit(model.monitor_.history[-1], model.transmat_, model.emissionprob_)
 
     def start(self, space: Space) -> None:
         super().start(space)
@@ -132,7 +164,8 @@ def _clustered(symbols: Ints, size: int, window: int, states: int, seed: int) ->
     with warnings.catch_warnings(action="ignore"):  # There may be fewer patterns than states.
         clusters = KMeans(min(states, counts.shape[0]), n_init=2, random_state=seed % 2**32)
         labels = clusters.fit_predict(normalize(counts.sqrt()))
-    emissions = np.tile(0.1 * (np.bincount(symbols, minlength=size) + 1) / states, (states, 1))
+    smoothing = _STARTING_SMOOTHING * (np.bincount(symbols, minlength=size) + 1) / states
+    emissions = np.tile(smoothing, (states, 1))
     np.add.at(emissions, (labels[rows], symbols), 1)
     return emissions / emissions.sum(1, keepdims=True)
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from training.base.neural import Trained
+from training.base.neural import NeuralPredictor
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class MLP(Trained):
+class MLP(NeuralPredictor):
     """The networks' shared head alone: each key's features, and no sequence model.
 
     Args:

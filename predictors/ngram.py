@@ -1,4 +1,12 @@
-"""An n-gram model with absolute discounting, kept in a trie of contexts."""
+"""An n-gram model with interpolated absolute discounting (Ney, Essen and Kneser, 1994).
+
+    P(x | context) = (count(context x) - discount) / count(context)
+                     + (what the discounts took) * P(x | context without its oldest request)
+
+The sequences that occurred are the nodes of a trie. A node is counted as a follower of its prefix,
+and is itself the context of its own followers. A forecast for many requests pushes probability
+through the trie, one request at a time.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -9,22 +17,42 @@ from adaptbst.components.parameters import Range
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.kernels import sparse
-from adaptbst.kernels.hash_table import EMPTY, slot_of, with_room
+from adaptbst.kernels.hash_table import CODE, EMPTY, NUMBER, slot_of, with_room
 from adaptbst.predictor import Predictor
 from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 from adaptbst.utils.jit import compiled, inlined, wide
 from training.counts.cache import Cache
 from training.counts.running_counts import RunningCounts
 
-# A node is a sequence that occurred. It is counted as a follower of its prefix, and is itself the
-# context of its own followers. Node 0 is the empty sequence.
-_ITEM, _SIBLING, _FOLLOWER, _SUFFIX, _LENGTH = range(5)
-_COUNT, _TIME = range(2)  # The count is as of that time.
+# The node of the empty sequence. As a follower or a sibling, it means that there is none.
+_ROOT = 0
+
+# The columns of `nodes`: its last item, the next follower of its prefix, its own first follower,
+# the node without its oldest request, and its length.
+_ITEM, _SIBLING, _FOLLOWER, _SUFFIX, _LENGTH, _NODE_COLUMNS = range(6)
+
+# The columns of `tallies`: a node's decayed count, as of this time.
+_COUNT, _TIME, _TALLY_COLUMNS = range(3)
+
+# The hash table finds a follower by its prefix and its item, which share one word.
+_ITEM_BITS = 31
+
+# The trie makes room for a whole batch of new sequences, so this bounds the room that is wasted.
 _BATCH = 1 << 14
+
+# A forecast follows no thinner probability, and visits no more followers. Both trade its accuracy
+# at long horizons for time.
 _LEAST_MASS = 1e-3
 _MOST_VISITS = 60_000
+
+# The textbook discount. Each order's own then moves toward what it sees, over about 256 cases.
 _USUAL_DISCOUNT = 0.75
-_TRUST_PACE = 1 / 256
+_DISCOUNT_PACE = 1 / 256
+
+# The least that a discount tends to, and the least share for the lowest order, so that no request
+# becomes impossible.
+_LEAST_DISCOUNT = 1e-3
+_LEAST_BACKOFF = 1e-6
 
 
 @dataclass(eq=False, repr=False)
@@ -57,20 +85,20 @@ class NGram(Predictor):
     def start(self, space: Space) -> None:
         self._counts = RunningCounts(space)
         self._cache = Cache(self._counts) if self.forgets else None
-        self._fading = 1 / self.half_life if self.forgets else 0.0
+        self._decay_rate = 1 / self.half_life if self.forgets else 0.0
         self._discounts = np.full(self.order, self.discount or _USUAL_DISCOUNT)
-        self._pace = _TRUST_PACE if self.forgets and not self.discount else 0.0
+        self._pace = _DISCOUNT_PACE if self.forgets and not self.discount else 0.0
         self._latest = np.empty(0, np.int32)
-        self._kept = 0
+        self._kept = 0  # How many of `_latest` are in use.
         self._clear()
 
     def _clear(self) -> None:
         self._table = with_room(None, 0)
-        self._nodes = np.zeros((1, 5), np.int32)
+        self._nodes = np.zeros((1, _NODE_COLUMNS), np.int32)
         self._size = 1
-        self._context = 0
+        self._context = _ROOT
         self._now = 0
-        self._tallies = np.zeros((1, 2))
+        self._tallies = np.zeros((1, _TALLY_COLUMNS))
         self._masses = np.zeros((1, 2))
 
     def observe(self, requests: Requests) -> None:
@@ -80,6 +108,8 @@ class NGram(Predictor):
             self._cache.observe(items)
         while len(items):
             taken = self._count(items)
+
+            # Keep the last items, as many as would fill half the trie.
             if self._kept > 2 * most:
                 self._latest = self._latest[self._kept - most : self._kept].copy()
                 self._kept = most
@@ -87,6 +117,8 @@ class NGram(Predictor):
             self._latest[self._kept : self._kept + taken] = items[:taken]
             self._kept = self._kept + taken
             items = items[taken:]
+
+            # The trie is full. Start again from those.
             if self._size + self.order > self.capacity:
                 self._clear()
                 again = self._latest[max(0, self._kept - most) : self._kept]
@@ -100,10 +132,17 @@ class NGram(Predictor):
         self._table = with_room(self._table, room)
         self._nodes = grown(self._nodes, room)
         self._tallies = grown(self._tallies, room)
-        trie = (self._table, self._nodes, self._tallies)
-        learning = (self._discounts, self._pace)
         self._size, self._context = _count(
-            *trie, self._size, self._context, items, self._now, self._fading, *learning
+            self._table,
+            self._nodes,
+            self._tallies,
+            self._size,
+            self._context,
+            items,
+            self._now,
+            self._decay_rate,
+            self._discounts,
+            self._pace,
         )
         self._now += len(items)
         return len(items)
@@ -111,19 +150,27 @@ class NGram(Predictor):
     def forecast(self, horizon: int) -> Demand:
         counts = self._counts
         self._masses = grown(self._masses, self._size)
-        trie = (self._nodes, self._tallies, self._masses)
-        present = (self._context, self._now)
-        emitted = _roll(*trie, *present, self._fading, horizon, self._discounts)
-        listed = sparse.summed(counts.vocabulary.size, *emitted)
-        left = max(1 - listed[1].sum(), 1e-6)
+        emitted = _roll(
+            self._nodes,
+            self._tallies,
+            self._masses,
+            self._context,
+            self._now,
+            self._decay_rate,
+            horizon,
+            self._discounts,
+        )
+        items, shares = sparse.summed(counts.vocabulary.size, *emitted)
+        left = max(1 - shares.sum(), _LEAST_BACKOFF)
         if self._cache:
-            return self._cache.demand(horizon, left, listed)
-        return counts.smoothed(listed, left)
+            return self._cache.demand(horizon, left, (items, shares))
+        return counts.smoothed((items, shares), left)
 
 
 @inlined
-def _count_of(tallies: Floats, node: int, now: int, fading: float) -> float:
-    return tallies[node, _COUNT] * 2.0 ** ((tallies[node, _TIME] - now) * fading)
+def _count_of(tallies: Floats, node: int, now: int, decay_rate: float) -> float:
+    """A node's count, decayed to the present."""
+    return tallies[node, _COUNT] * 2.0 ** ((tallies[node, _TIME] - now) * decay_rate)
 
 
 @compiled
@@ -135,44 +182,53 @@ def _count(
     context: int,
     items: Ints,
     now: int,
-    fading: float,
+    decay_rate: float,
     discounts: Floats,
     pace: float,
 ) -> tuple[int, int]:
     """Count each item after every suffix of its context. Returns the new size and context."""
     for item in items:
         prefix = context
-        longer = 0
-        longest = 0
+        longer = _ROOT  # The node that was counted just before, and is one request longer.
+        longest = _ROOT
         now = now + 1
         while True:
-            code = wide(prefix) << 31 | item
+            code = wide(prefix) << _ITEM_BITS | item
             length = nodes[prefix, _LENGTH]
-            only = nodes[prefix, _FOLLOWER]
-            if only and not nodes[only, _SIBLING] and tallies[only, _COUNT] <= 1:
-                missed = nodes[only, _ITEM] != item
-                discounts[length] += pace * (missed + 1e-3 - discounts[length])
+            first_follower = nodes[prefix, _FOLLOWER]
+
+            # A context that was seen just once shows how far this order can be trusted.
+            if (
+                first_follower
+                and not nodes[first_follower, _SIBLING]
+                and tallies[first_follower, _COUNT] <= 1
+            ):
+                missed = nodes[first_follower, _ITEM] != item
+                discounts[length] += pace * (missed + _LEAST_DISCOUNT - discounts[length])
                 discounts[length] = min(discounts[length], 1.0)
+
+            # Find the node for the prefix and this item, or add it at the front of the followers.
             slot = slot_of(table, code)
-            if table[slot, 0] == EMPTY:
-                table[slot, 0] = code
-                table[slot, 1] = size
+            if table[slot, CODE] == EMPTY:
+                table[slot, CODE] = code
+                table[slot, NUMBER] = size
                 nodes[size, _ITEM] = item
                 nodes[size, _LENGTH] = length + 1
-                nodes[size, _SIBLING] = only
+                nodes[size, _SIBLING] = first_follower
                 nodes[prefix, _FOLLOWER] = size
                 size += 1
-            node = table[slot, 1]
-            tallies[node, _COUNT] = _count_of(tallies, node, now, fading) + 1
+            node = table[slot, NUMBER]
+            tallies[node, _COUNT] = _count_of(tallies, node, now, decay_rate) + 1
             tallies[node, _TIME] = now
             if longer:
                 nodes[longer, _SUFFIX] = node
             longer = node
             longest = longest or node
-            if prefix == 0:
+            if prefix == _ROOT:
                 break
             prefix = nodes[prefix, _SUFFIX]
-        context = nodes[longest, _SUFFIX] if nodes[longest, _LENGTH] == len(discounts) else longest
+        is_full_length = nodes[longest, _LENGTH] == len(discounts)
+        context = nodes[longest, _SUFFIX] if is_full_length else longest
     return size, context
 
 
@@ -183,7 +239,7 @@ def _roll(
     masses: Floats,
     context: int,
     time: int,
-    fading: float,
+    decay_rate: float,
     horizon: int,
     discounts: Floats,
 ) -> tuple[Ints, Floats]:
@@ -193,48 +249,60 @@ def _roll(
     So does mass that is too thin to follow. `masses` is zeroed scratch, a column for each parity.
     """
     order = len(discounts)
-    waiting = [[wide(0)][:0] for _ in range(2 * order)]  # By parity and context length.
-    waiting[nodes[context, _LENGTH]].append(wide(context))
-    masses[context, 0] = 1.0
-    items = [nodes[0, _ITEM]][:0]
+
+    # The contexts that hold mass, by parity of the step and by length. A list that is cut to
+    # nothing tells numba its type.
+    waiting = [[wide(0)][:0] for _ in range(2 * order)]
+    items = [nodes[_ROOT, _ITEM]][:0]
     shares = [0.0][:0]
+
     steps = visits = 0
-    alive = emitted = 1.0
+    _give(nodes, masses, waiting, context, steps % 2, 1.0)
+    alive = 1.0  # The mass that the last step emitted, and that goes on to the next.
+    emitted = 0.0
     while steps < horizon and visits < _MOST_VISITS and alive > _LEAST_MASS:
-        now = steps % 2
+        parity = steps % 2
         alive = 0.0
         for length in range(order - 1, 0, -1):
-            for node in waiting[now * order + length]:
-                mass = masses[node, now]
-                masses[node, now] = 0.0
-                follower = nodes[node, _FOLLOWER] if mass > _LEAST_MASS else 0
+            for node in waiting[parity * order + length]:
+                mass = masses[node, parity]
+                masses[node, parity] = 0.0
+
+                # List the followers, with their discounted counts.
                 first = len(shares)
                 total = 1e-300
-                while follower:
-                    count = _count_of(tallies, follower, time, fading)
+                follower = nodes[node, _FOLLOWER] if mass > _LEAST_MASS else _ROOT
+                while follower != _ROOT:
+                    count = _count_of(tallies, follower, time, decay_rate)
                     items.append(nodes[follower, _ITEM])
                     shares.append(count - discounts[length] * min(count, 1.0))
-                    total = total + count
+                    total += count
                     follower = nodes[follower, _SIBLING]
+                visits += len(shares) - first
+
+                # Each gets its part of the mass, and is the context of that part in the next step.
                 unit = mass / total
                 follower = nodes[node, _FOLLOWER]
                 for i in range(first, len(shares)):
                     shares[i] *= unit
                     target = nodes[follower, _SUFFIX] if length == order - 1 else follower
-                    _give(nodes, masses, waiting, target, 1 - now, shares[i])
-                    alive = alive + shares[i]
-                    mass = mass - shares[i]
+                    _give(nodes, masses, waiting, target, 1 - parity, shares[i])
+                    alive += shares[i]
+                    mass -= shares[i]
                     follower = nodes[follower, _SIBLING]
-                visits += len(shares) - first
-                _give(nodes, masses, waiting, nodes[node, _SUFFIX], now, mass)
-            waiting[now * order + length].clear()
-        emitted = alive + (emitted if steps else 0.0)
-        steps = steps + 1
+
+                # What the discounts took backs off to the shorter context, within this step.
+                _give(nodes, masses, waiting, nodes[node, _SUFFIX], parity, mass)
+            waiting[parity * order + length].clear()
+        emitted += alive
+        steps += 1
     for left in waiting:
         for node in left:
             masses[node] = 0.0
+
     # What is still alive goes on like the steps so far, and dies out at their rate.
-    unrolled = min(horizon - steps, steps / max(-np.log(alive + 1e-12), 1e-12)) * alive
+    lifetime = steps / max(-np.log(alive + 1e-12), 1e-12)
+    unrolled = min(horizon - steps, lifetime) * alive
     return np.array(items), np.array(shares) * (1 + unrolled / max(emitted, 1e-12)) / horizon
 
 
@@ -242,7 +310,8 @@ def _roll(
 def _give(
     nodes: Ints, masses: Floats, waiting: list[list[int]], node: int, parity: int, mass: float
 ) -> None:
-    if node and mass > 0:
+    """Add mass to a context, and put it on its waiting list if it had none."""
+    if node != _ROOT and mass > 0:
         if masses[node, parity] == 0:
             waiting[parity * (len(waiting) // 2) + nodes[node, _LENGTH]].append(wide(node))
         masses[node, parity] += mass

@@ -11,7 +11,10 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.utils.arrays import Requests
 
-_VANISHING = 1e-18  # Keeps every share positive, and rounds to nothing in any builder.
+# Keeps every share positive, and rounds to nothing in any builder.
+_VANISHING = 1e-18
+
+# With halving weights, later decoys would round to nothing too.
 _DECOYS = 40
 
 

@@ -4,35 +4,41 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Annotated, ClassVar
 
-import numpy as np
-
-from adaptbst.components.parameters import Range
+from adaptbst.components.parameters import Range, Seed, Share
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
+from adaptbst.predictor import Learned, Predictor
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Requests
 from predictors.mlp import MLP
+from training.base.neural import UpdateInterval
 from training.counts.alphabet import NO_RANKS
-from training.networks.serving import Served
+from training.networks.schedule import UpdateSchedule
 from training.storage.model_files import load_model
 
 SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]
-_DENSEST = 8  # The fewest requests between steps, on a history that is too short for `steps`.
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Pretrained(Served):
+class Pretrained(Predictor):
     """The shared head, trained once on many traces. It needs no fitting and no history.
 
     Args:
-        steps: With `online_rate`, the most steps of training to take on the end of the history.
-        weights: The model file of an mlp, in place of the one that ships.
         online_rate: The learning rate for going on while serving. At 0 the weights stay fixed.
+        online_period: The fewest requests between those updates.
+        seed: Sets all that is random. By default a run gives its own.
+        steps: With `online_rate`, the most updates to make on the end of the history.
+        weights: The model file of an mlp, in place of the one that ships.
 
     Examples:
         >>> q = Pretrained().fit(adaptbst.generate("zipf:n=8,m=200"))
     """
 
+    online_rate: Share = 0.0
+    online_period: UpdateInterval = 16
+    seed: Seed = 0
     steps: Steps = 0
     weights: str | None = None
 
@@ -40,16 +46,35 @@ class Pretrained(Served):
     shipped_file: ClassVar = SHIPPED
 
     def learn(self, history: Trace) -> Learned:
-        from training.networks.online import requests_per_step
-
+        """The weights to start from. Updates on the history are made as it is observed."""
         stored = load_model(self.weights or SHIPPED)
         if not isinstance(stored.q, MLP):
             raise InputError(f"{stored.path} is no mlp. Give it as --q {stored.path} instead.")
-        pace = requests_per_step(history.m, self.online_period)
-        pace = min(pace, requests_per_step(0, max(_DENSEST, history.m // (self.steps or 1))))
-        seen = np.array([max(0, history.m - self.steps * pace), history.m])
         learned = {name: array for name, array in stored.learned.items() if name != "curve"}
-        return learned | {"ranks": NO_RANKS, "seen": seen, "pace": np.array([pace])}
+        return learned | {"ranks": NO_RANKS}
+
+    def start(self, space: Space) -> None:
+        from training.networks.serving import Architecture, start_serving
+
+        history = self.learned_from_ or 0
+        self._forecaster = start_serving(
+            Architecture(),
+            self.learned_,
+            space,
+            online_rate=self.online_rate,
+            schedule=UpdateSchedule.within_history(history, self.steps, self.online_period),
+            seed=self.seed,
+        )
+
+    def observe(self, requests: Requests) -> None:
+        self._forecaster.observe(requests)
+
+    def forecast(self, horizon: int) -> Demand:
+        return self._forecaster.forecast(horizon)
+
+    def libraries(self) -> tuple[str, ...]:
+        online = ("training.networks.online",) if self.online_rate else ()
+        return ("training.networks.serving", *online)
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         """The default must run on any trace, so the weights that ship only warn."""

@@ -8,5 +8,6 @@ from threadpoolctl import threadpool_limits
 
 @contextmanager
 def one_thread() -> Iterator[None]:
+    """Within this block, BLAS and OpenMP use one thread."""
     with threadpool_limits(1):
         yield

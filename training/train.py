@@ -12,8 +12,8 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
-from training.base.neural import Trained
-from training.scoring.forecaster import groups_in
+from training.base.neural import NeuralPredictor
+from training.scoring.scorer import groups_in
 from training.storage.model_files import check_storable, load_model, write_model
 from training.storage.specs import path_in, stored_with
 from training.storage.stored import Stored
@@ -69,7 +69,7 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
     made = for_run("q", q, **context)
     if not isinstance(made, Stored):
         check_storable(made)
-    elif not isinstance(made.q, Trained):
+    elif not isinstance(made.q, NeuralPredictor):
         raise InputError(
             f"{made.path} holds {made.q.result_name()}, and only networks can be fine-tuned. "
             "Give the name of the q, to train it anew."
@@ -80,7 +80,7 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
 def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
     q = earlier.q
     learned = earlier.learned_for(histories[0])
-    assert isinstance(q, Trained)
+    assert isinstance(q, NeuralPredictor)
     if histories[1:] and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
     if q.groups() != groups_in(learned):

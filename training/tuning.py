@@ -2,7 +2,7 @@
 
 from sklearn.base import clone
 
-from adaptbst.components.base import derived
+from adaptbst.components.base import as_component
 from adaptbst.components.registry import describe
 from adaptbst.errors import InputError
 from adaptbst.policy import Policy
@@ -13,9 +13,14 @@ from adaptbst.trace import Trace
 from adaptbst.utils.progress import report
 from training.examples.splits import SHORTEST_HISTORY
 
-_MOST_REVIEWS = 1000
+# A trial serves this share of the history, but at most so many reviews, which bounds its time.
 _TRIAL_SHARE = 0.3
+_MOST_REVIEWS = 1000
+
+# Leaves enough to train on before the trial.
 _SHORTEST = 2 * SHORTEST_HISTORY
+
+# A change must save this share and so many rebuilds. Totals move by as much through luck alone.
 _MARGIN = 0.02
 _LUCKY_REBUILDS = 3
 
@@ -39,7 +44,8 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
         >>> tune(adaptbst.create("q", "decay"), history, cost=16).half_life <= 32
         True
     """
-    if not (q := derived("q", q)).grid:
+    q = as_component("q", q)
+    if not q.grid:
         raise InputError(f"{describe('q', q)} has no grid of parameters to tune. Leave out --tune.")
     if history.m < _SHORTEST:
         raise InputError(f"Tuning needs {_SHORTEST} requests or more. Leave out --tune.")
@@ -56,6 +62,7 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
         report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
         policy = Policy(candidate, "greedy", "auto", cost=cost).fit(history[:start])
         totals.append(policy.serve_many(history[start:]))
+    unchanged = 0
     cheapest = totals.index(min(totals))
-    convincing = totals[cheapest] < (1 - _MARGIN) * totals[0] - _LUCKY_REBUILDS * cost
-    return candidates[cheapest if convincing else 0]
+    is_convincing = totals[cheapest] < (1 - _MARGIN) * totals[unchanged] - _LUCKY_REBUILDS * cost
+    return candidates[cheapest if is_convincing else unchanged]

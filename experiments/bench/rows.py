@@ -168,8 +168,9 @@ def _forward_time(trace: Trace, q: Any) -> float:
     (history, scored) = trace.split()
     seen = []
     policy = Policy(q, "auto", "budget")
-    network = copy.deepcopy(q._network)
-    policy.q._network.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
+    network = copy.deepcopy(q._forecaster.scorer.network)
+    serving = policy.q._forecaster.scorer.network
+    serving.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     policy.start(history).serve_many(scored)
     batches = [
         Inputs(*map(torch.cat, zip(*seen[i : i + 16], strict=True)))

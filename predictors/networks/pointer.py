@@ -1,4 +1,4 @@
-"""Attention that points at past requests."""
+"""Attention that points at past requests, as in the pointer sentinel mixture (Merity et al., 2017)."""
 
 import math
 
@@ -28,6 +28,9 @@ class PointerNetwork(SequenceNetwork):
         super().__init__(sizes, width, encoder)
         horizons = sizes.horizons
         self.to_pointers = nn.Linear(width, horizons * width)
+
+        # At the start, attention falls with the root of a request's age, and the head has most of
+        # the demand.
         self.by_position = nn.Parameter(-torch.arange(context, 0, -1).log().repeat(horizons, 1) / 2)
         self.gate = nn.Linear(width, horizons)
         nn.init.constant_(self.gate.bias, -1.0)

@@ -1,4 +1,4 @@
-"""A Transformer encoder over the recent requests."""
+"""A Transformer encoder over the recent requests (Vaswani et al., 2017)."""
 
 import torch
 from torch import Tensor, nn
@@ -6,6 +6,8 @@ from torch.nn.functional import scaled_dot_product_attention
 
 
 class Block(nn.Module):
+    """Self-attention and a feed-forward layer, each with layer normalization before it."""
+
     def __init__(self, width: int, heads: int) -> None:
         super().__init__()
         self.heads = heads
@@ -30,6 +32,8 @@ class TransformerEncoder(nn.Module):
 
     def __init__(self, width: int, layers: int, heads: int, context: int) -> None:
         super().__init__()
+
+        # Positions start as waves in the log of the age, so that recent ones are told apart best.
         log_age = torch.arange(context, 0, -1).log()[:, None]
         self.positions = nn.Parameter(torch.cos(log_age * torch.linspace(0, 3, width)))
         self.blocks = nn.ModuleList(Block(width, heads) for _ in range(layers))
@@ -38,5 +42,6 @@ class TransformerEncoder(nn.Module):
     def forward(self, sequence: Tensor) -> Tensor:
         states = sequence + self.positions
         for block in self.blocks:
-            states = block(states, 1 if block is self.blocks[-1] else states.shape[1])
+            is_last = block is self.blocks[-1]  # Only its newest position is read.
+            states = block(states, kept=1 if is_last else states.shape[1])
         return self.norm(states[:, -1])

@@ -36,7 +36,7 @@ def test_a_layered_demand_equals_its_dense_form(n, seed):
     dense /= dense.sum()
     assert demand.shares() == pytest.approx(dense)
     assert demand.probability(np.arange(n, dtype=np.int32)) == pytest.approx(dense)
-    assert demand.edges(demand.keys)[2:-1:2] == pytest.approx(dense.cumsum()[demand.keys])
+    assert demand.prefix_sums(demand.keys)[2:-1:2] == pytest.approx(dense.cumsum()[demand.keys])
     mixed = KeyDemand.mix([(3, demand), (1, other.settled())])
     assert mixed.shares() == pytest.approx(0.75 * dense + 0.25 * other.shares())
 

@@ -8,8 +8,8 @@ from strategies import traces
 
 from adaptbst import Tree, create, read_trace
 from adaptbst.baselines.blocks import block_starts
-from adaptbst.kernels.online.self_adjusting import serve
-from adaptbst.kernels.tree.mutable import movable
+from adaptbst.kernels.online.self_adjusting import AT_ONCE, serve
+from adaptbst.kernels.tree.mutable import from_depths
 from experiments import evaluate
 
 
@@ -61,7 +61,7 @@ def test_figures_that_others_published(shared, name, last, published):
     complete = complete_tree(100)
     requests = trace.requests[1 : last + 1]
     optimal = create("g", "optimal").build(trace.space.tally(trace.requests))
-    splayed = serve(movable(complete.depths), np.empty(0, np.int64), requests, -1.0)[0]
+    splayed = serve(from_depths(complete.depths), np.empty(0, np.int64), requests, AT_ONCE).hops
     ours = [splayed / last, complete.costs(requests).mean(), optimal.costs(requests).mean()]
     print(name, ours)
     slack = 4e-5 if name == "microsoft" else 5e-6  # Optimal trees tie, and differ on a prefix.

@@ -11,7 +11,7 @@ from strategies import trace_of
 from adaptbst import Policy, create
 from experiments import evaluate, generate
 from predictors.pretrained import SHIPPED
-from training.features.tracker import Features
+from training.features.tracker import FeatureTracker
 
 
 def test_the_shipped_file_is_small_and_holds_nothing_of_its_traces():
@@ -62,13 +62,17 @@ def test_surveys_and_online_learning_are_causal_and_independent_of_batching(pair
 def test_between_surveys_a_review_touches_few_keys(pairs, monkeypatch):
     trace = generate(f"drift:n=100000,m=3000,hot=4,period=40,pairs={pairs}")
     history, scored = trace.split(0.8)
-    monkeypatch.setattr("training.scoring.forecaster._THRIFTY_FROM", 0)  # As late in a long trace.
+    monkeypatch.setattr(
+        "training.scoring.forecaster._USUAL_EFFORT_FROM", 0
+    )  # As late in a long trace.
     policy = Policy("pretrained", cost=64).fit(history)
     sizes = []
     policy.serve_many(scored[:300])
     before = policy.totals.rebuilds
-    view = Features.view
-    monkeypatch.setattr(Features, "view", lambda self, i: sizes.append(len(i)) or view(self, i))
+    view = FeatureTracker.view
+    monkeypatch.setattr(
+        FeatureTracker, "view", lambda self, i: sizes.append(len(i)) or view(self, i)
+    )
     monkeypatch.setattr("adaptbst.kernels.tree.paths.all_depths", None)
     monkeypatch.setattr("adaptbst.demand.keys.KeyDemand._shares", None)
     policy.serve_many(scored[300:])

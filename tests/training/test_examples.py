@@ -6,7 +6,7 @@ from experiments import generate
 from training.examples.corpus import make_examples
 from training.examples.targets import HORIZONS
 from training.features.selection import ALL
-from training.features.tracker import Features
+from training.features.tracker import FeatureTracker
 
 
 def test_targets_are_the_coming_windows_and_stop_at_the_split():
@@ -17,7 +17,7 @@ def test_targets_are_the_coming_windows_and_stop_at_the_split():
         (examples, -3, 337, 340),
         (held_out, 0, 340, 400),
     ):
-        features = Features(trace.space, ALL, 0)
+        features = FeatureTracker(trace.space, ALL, 0)
         features.observe(trace.requests[:time])
         seen = features.view(np.arange(20, dtype=np.int32))
         assert np.array_equal(part.features[i], seen.features)

@@ -8,12 +8,12 @@ from strategies import trace_of
 from adaptbst.components.registry import lookup
 from experiments import generate
 from training.features.selection import ALL
-from training.features.tracker import Features
+from training.features.tracker import FeatureTracker
 
 
 def described(trace, group, cuts=()):
     """Each column of a group, without the log, for every item."""
-    features = Features(trace.space, [group], 0)
+    features = FeatureTracker(trace.space, [group], 0)
     for part in np.split(trace.requests, cuts):
         features.observe(part)
     view = features.view(np.arange(features.vocabulary.size, dtype=np.int32))
@@ -103,8 +103,8 @@ def test_batching_changes_no_feature(group, pairs):
 def test_the_focus_does_not_grow_with_n_and_runs_ahead_of_a_scan():
     noise = np.random.default_rng(0).integers(10**6, size=3000)
     trace = trace_of(10**6, [*noise, *range(500_000, 500_100)])
-    features = Features(trace.space, ALL, 0)
+    features = FeatureTracker(trace.space, ALL, 0)
     features.observe(trace.requests)
-    focus = features.focus(256)
+    focus = features.candidates(256)
     assert len(focus) < 1000
     assert set(range(500_100, 500_200)) <= set(focus.tolist())

@@ -1,6 +1,28 @@
-import pytest
+import enum
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from adaptbst import InputError, Policy, generate, load_policy, read_trace, save_policy
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis.extra import numpy as numpy_strategies
+
+from adaptbst import (
+    Builder,
+    InputError,
+    Policy,
+    create,
+    generate,
+    load_policy,
+    read_trace,
+    save_policy,
+)
+from adaptbst.utils.arrays import as_array
+from training.storage.compression import compressed, decompressed
+from training.storage.container import write_container
+from training.storage.saved_classes import ClassName, class_named, our_paths
 
 
 @pytest.mark.parametrize("pairs", [False, True])
@@ -31,3 +53,126 @@ def test_labels_survive_and_a_damaged_file_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-1] + b"?")
     with pytest.raises(InputError, match="damaged"):
         load_policy(path)
+
+
+def test_the_default_policy_on_2000_keys_takes_under_10_mb(tmp_path):
+    history, live = generate("locality:n=2000,m=4500,repeat=0.6,window=40").split()
+    policy = Policy(cost=64).fit(history)
+    policy.serve_many(live[:50])
+    save_policy(policy, tmp_path / "p")
+    assert policy.q.choice.endswith("steps=512")  # So its buffer of examples is full.
+    assert (tmp_path / "p").stat().st_size < 10e6
+
+
+@dataclass(slots=True)
+class Slotted(Builder):
+    spec: str = "treap"
+
+    def for_keys(self, demand):
+        return create("g", self.spec).build(demand)
+
+
+class ExtendsNothing:
+    def for_keys(self, demand):
+        return create("g", "greedy").build(demand)
+
+
+class Pair(NamedTuple):
+    one: int
+    other: list
+
+
+class Colour(enum.Enum):
+    RED = 1
+
+
+class Table(dict):
+    pass
+
+
+@dataclass
+class Holding(Builder):
+    held: object
+
+    def for_keys(self, demand):
+        return create("g", "greedy").build(demand)
+
+
+def small_policy(g):
+    history, live = generate("drift:n=50,m=900,hot=3").split()
+    return Policy("decay", g, "lazy", cost=16).fit(history), live
+
+
+@pytest.mark.parametrize("g", [Slotted("mehlhorn"), ExtendsNothing()])
+def test_parts_with_slots_or_no_base_class_are_restored(g, tmp_path):
+    policy, live = small_policy(g)
+    save_policy(policy, tmp_path / "p")
+    assert load_policy(tmp_path / "p").serve_many(live) == policy.serve_many(live)
+
+
+def test_what_was_shared_stays_shared(tmp_path):
+    numbers = [1, 2]
+    policy, _ = small_policy(Holding({"pair": Pair(1, numbers), "numbers": numbers}))
+    save_policy(policy, tmp_path / "p")
+    held = load_policy(tmp_path / "p").g.held
+    assert held["pair"] == Pair(1, [1, 2])
+    assert held["pair"].other is held["numbers"]
+
+
+def holding_itself():
+    loop = []
+    loop.append(loop)
+    return loop
+
+
+@pytest.mark.parametrize(
+    "held", [len, Colour.RED, Table(a=1), defaultdict(list), holding_itself()], ids=repr
+)
+def test_what_cannot_be_restored_is_refused_and_the_earlier_file_stays(held, tmp_path):
+    (tmp_path / "p").write_text("earlier")
+    with pytest.raises(InputError, match="Keep the state"):
+        save_policy(small_policy(Holding(held))[0], tmp_path / "p")
+    assert (tmp_path / "p").read_text() == "earlier"
+
+
+def policy_holding(node):
+    attributes = ["dict", 1, [["tuple", 2, ["held", node]]]]
+    return ["object", 0, None, "Policy", None, attributes]
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        ["activation", 0, "relu"],
+        ["object", 0, None, "Totals", None, None],
+        policy_holding(["activation", 3, "torch"]),
+        policy_holding(["activation", 3, "_get_softmax_dim"]),
+        policy_holding(["object", 3, "experiments.study.folder", "Folder", None, None]),
+        policy_holding(["object", 3, "pathlib", "PurePosixPath", "g", None]),
+        policy_holding(["object", 3, None, "Folder", None, None]),
+        policy_holding(["bytes", 3, []]),
+    ],
+    ids=json.dumps,
+)
+def test_loading_makes_only_what_a_policy_can_hold(state, tmp_path):
+    write_container(tmp_path / "p", {"policy_format": 2}, {"state": as_array(json.dumps(state))})
+    with pytest.raises(InputError, match=r"damaged|needs the class"):
+        load_policy(tmp_path / "p")
+
+
+def test_every_saved_name_leads_to_its_class():
+    for name, path in our_paths().items():
+        kind = class_named(ClassName(None, name))
+        assert f"{kind.__module__}:{kind.__qualname__}" == path
+
+
+@given(
+    numpy_strategies.arrays(
+        numpy_strategies.scalar_dtypes(), numpy_strategies.array_shapes(min_dims=0, min_side=0)
+    )
+)
+def test_compression_loses_no_bit(array):
+    packed, layout = compressed(array.T)
+    restored = decompressed(packed, json.loads(json.dumps(layout)))
+    assert (restored.dtype, restored.shape) == (array.dtype, array.T.shape)
+    assert restored.tobytes() == np.ascontiguousarray(array.T).tobytes()

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import clone, is_regressor
@@ -14,59 +14,18 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats
-from adaptbst.utils.progress import report
-from training.examples.corpus import Samples, examples_of
-from training.examples.splits import require_history
-from training.examples.targets import Examples
-from training.features.selection import groups_of
+from training.base.tabular import TabularPredictor
+from training.examples.corpus import Samples
 from training.features.tracker import View
-from training.scoring.forecaster import Scorer, Scores, layout
+from training.scoring.scorer import Scorer, Scores
 from training.threads import one_thread
 
+# A regressor may predict 0 or less. No item gets less than this share of the mean target.
 _LEAST_OF_MEAN = 1e-3
 
 
-class Rows(NamedTuple):
-    """A row for each sampled item, with one random horizon as its last feature."""
-
-    features: Floats
-    shares: Floats
-    weights: Floats
-
-    @classmethod
-    def of(cls, examples: Examples, random: np.random.Generator) -> "Rows":
-        times, items = np.nonzero(examples.stands_for)
-        horizons = random.integers(examples.shares.shape[2], size=len(times))
-        features = np.column_stack([examples.features[times, items], horizons.astype(np.float32)])
-        weights = examples.stands_for[times, items] * examples.complete[times, horizons]
-        return cls(features, examples.shares[times, items, horizons], weights)
-
-
-class Tabular(Scorer):
-    """Trains on a table of features, with the share of each row's item as the target."""
-
-    features: str
-    samples: int
-    seed: int
-
-    def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        groups_of(self.features)
-        return []
-
-    def tables(self, histories: Sequence[Trace]) -> tuple[Learned, Rows, Rows]:
-        """What `learned_` must hold, the rows to train on, and those to validate on."""
-        for history in histories:
-            require_history(self, history)
-        groups = groups_of(self.features)
-        random = np.random.default_rng(self.seed)
-        examples, held_out = examples_of(histories, self.samples, groups, 0, self.seed)
-        report(f"Training {self.result_name()}")
-        facts = layout(groups, len(examples.horizons))
-        return facts, Rows.of(examples, random), Rows.of(held_out, random)
-
-
 @dataclass(eq=False, repr=False)
-class RegressorPredictor(Tabular):
+class RegressorPredictor(TabularPredictor):
     """A q that fits a scikit-learn regressor on the features of keys, or of pairs.
 
     The target is the item's share of the coming requests, scaled to a mean of 1. A Poisson loss
@@ -97,7 +56,7 @@ class RegressorPredictor(Tabular):
 
     def learn_from(self, histories: Sequence[Trace]) -> Learned:
         regressor = self._unfitted()
-        (facts, rows, _) = self.tables(histories)
+        facts, rows, _ = self.tables(histories)
         mean = np.average(rows.shares, weights=rows.weights)
         targets = rows.shares / mean
         weights = rows.weights / rows.weights.sum(dtype=float)
@@ -105,28 +64,38 @@ class RegressorPredictor(Tabular):
             if has_fit_parameter(regressor, "sample_weight"):
                 regressor.fit(rows.features, targets, sample_weight=weights * len(weights))
             else:
+                # Rows that are drawn by weight stand in for weights.
                 drawn = np.random.default_rng(self.seed).choice(
                     len(weights), len(weights), p=weights
                 )
                 regressor.fit(rows.features[drawn], targets[drawn])
-        (holder := np.empty(1, object))[0] = regressor
+        holder = np.empty(1, object)  # What is learned must be arrays.
+        holder.fill(regressor)
         return facts | {"regressor": holder, "mean": np.array([mean])}
 
-    def scores(self, view: View) -> Scores:
-        (regressor,) = self.learned_["regressor"]
-        (mean,) = self.learned_["mean"]
-
-        @functools.cache
-        def shares(column: int) -> Floats:
-            rows = np.column_stack([view.features, np.full(len(view.items), np.float32(column))])
-            return mean * np.maximum(np.ravel(regressor.predict(rows)), _LEAST_OF_MEAN)
-
-        return shares
+    def scorer(self) -> Scorer:
+        return _RegressorScorer(self.learned_["regressor"].item(), *self.learned_["mean"])
 
     def _unfitted(self) -> Any:
+        """A clone of the regressor, with the run's seed wherever it has none."""
         if not hasattr(self.regressor, "__sklearn_tags__") or not is_regressor(self.regressor):
             raise InputError(f"regressor must be one of scikit-learn's, not {self.regressor!r}.")
         regressor = clone(self.regressor)
         unseeded = (n for n, v in regressor.get_params().items() if v is None)
         seeds = {name: self.seed for name in unseeded if name.endswith("random_state")}
         return regressor.set_params(**seeds)
+
+
+@dataclass(eq=False)
+class _RegressorScorer(Scorer):
+    regressor: Any
+    mean: float
+    """The share that a prediction of 1 stands for."""
+
+    def scores(self, view: View) -> Scores:
+        @functools.cache
+        def shares(column: int) -> Floats:
+            rows = np.column_stack([view.features, np.full(len(view.items), np.float32(column))])
+            return self.mean * np.maximum(np.ravel(self.regressor.predict(rows)), _LEAST_OF_MEAN)
+
+        return shares

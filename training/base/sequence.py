@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from adaptbst.components.parameters import Range
 from adaptbst.errors import InputError
-from training.base.neural import Trained, Width
+from training.base.neural import NeuralPredictor, Width
 
 if TYPE_CHECKING:
     from torch import nn
@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 
 Context = Annotated[int, Range(1, 4096)]
 Layers = Annotated[int, Range(1, 16)]
+# Features cover the rarer keys, whose own embeddings would only learn noise. With no features, a
+# key that has no embedding cannot be forecast at all.
 _SYMBOLS_BESIDE_FEATURES = 256
 _SYMBOLS_ALONE = 4096
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class SequencePredictor(Trained):
+class SequencePredictor(NeuralPredictor):
     """A q that reads the last requests with a network of your own. Define `encoder`.
 
     It gets training, online updates, model files, studies and both request models. To add

@@ -1,4 +1,4 @@
-"""The base of predictors that model a small alphabet."""
+"""The base of predictors that model a small alphabet: of the commonest items, or of `Kinds`."""
 
 from abc import abstractmethod
 
@@ -15,8 +15,11 @@ from training.counts.running_counts import RunningCounts
 from training.examples.splits import recent, require_history
 from training.threads import one_thread
 
+# Fitting takes time for each symbol and each request. These keep it to some seconds.
 _MOST_SYMBOLS = 4096
 _MOST_REQUESTS = 60_000
+
+# The least weight for requests that were never made, beside the share of those made just once.
 _UNSEEN_SHARE = 0.01
 
 
@@ -28,10 +31,12 @@ class SymbolModel(Predictor):
         """Fit a sequence of symbols from 0..size-1."""
 
     @abstractmethod
-    def observe_symbols(self, symbols: Ints) -> None: ...
+    def observe_symbols(self, symbols: Ints) -> None:
+        """Take in the symbols of the next requests."""
 
     @abstractmethod
-    def forecast_symbols(self, horizon: int) -> Floats: ...
+    def forecast_symbols(self, horizon: int) -> Floats:
+        """The expected share of each symbol among the next `horizon`."""
 
     def learn(self, history: Trace) -> Learned:
         require_history(self, history)
@@ -65,9 +70,11 @@ class Commonest:
     def __init__(self, space: Space, ranks: Ints) -> None:
         self._items = RunningCounts(space)
         self._alphabet = Alphabet(self._items.vocabulary, ranks)
-        self._others = self._singles = 0
+        self._others = 0  # The requests so far that had the shared symbol.
+        self._singles = 0  # The items that were requested exactly once.
 
     def symbols_of(self, requests: Requests) -> Ints:
+        """Take in the next requests, and give their symbols."""
         items = self._items.observe(requests)
         symbols = self._alphabet.of(items)
         distinct, times = np.unique(items, return_counts=True)
@@ -77,9 +84,15 @@ class Commonest:
         return symbols
 
     def demand(self, shares: Floats, horizon: int) -> Demand:
+        """The forecast of requests, given the `shares` of the symbols."""
         seen = self._items.total + 1
         named = self._alphabet.named()
         named = named[self._items.of(named) > 0]
-        unit = shares[-1] / self._others + 1 / seen if self._others else 0.0  # It saw too few.
+
+        # Every request so far gets a `unit`, so that the shared symbol's share is divided by the
+        # counts. The plain frequency is added, since the model saw too few of those items.
+        unit = shares[self._alphabet.other] / self._others + 1 / seen if self._others else 0.0
+
+        # An item with a symbol of its own gets that symbol's share in place of its units.
         own = shares[self._alphabet.of(named)] - unit * self._items.of(named)
         return self._items.demand(unit, _UNSEEN_SHARE + self._singles / seen, (named, own))

@@ -8,7 +8,17 @@ from adaptbst.utils.arrays import Ints, grown
 from adaptbst.utils.jit import compiled
 
 NO_RANKS = np.empty((0, 2), np.int32)
+"""The alphabet in which no item has a symbol of its own."""
+
 RECENT_SYMBOLS = 32
+"""How many of the last distinct items are then told apart. A context seldom holds more."""
+
+
+def symbol_count(ranks: Ints, context: int) -> int:
+    """How many symbols, beside the shared one, a network sees that reads so many last requests."""
+    if len(ranks) or not context:
+        return len(ranks)
+    return RECENT_SYMBOLS
 
 
 def commonest(vocabulary: Vocabulary, items: Ints, most: int) -> Ints:
@@ -24,30 +34,39 @@ class Alphabet:
     def __init__(self, vocabulary: Vocabulary, ranks: Ints) -> None:
         self.other = len(ranks)
         self._vocabulary = vocabulary
+
+        # The codes of `ranks` in order, for a binary search. A last one stops every search.
         codes = np.append(PairDemand.encode(vocabulary.n, ranks), np.iinfo(np.int64).max)
         self._order = np.argsort(codes, kind="stable")
         self._codes = codes[self._order]
+
+        # The symbol of each of the first `_size` items. One more entry answers for the item -1.
         self._symbols = np.full(1, self.other, np.int32)
         self._size = 0
         self._named = np.empty(0, np.int32)
 
     def of(self, items: Ints) -> Ints:
         """The item -1, which stands before the first request, is `other` too."""
-        if (size := self._vocabulary.size) > self._size:
-            codes = PairDemand.encode(self._vocabulary.n, self._vocabulary.ends()[self._size :])
-            places = np.searchsorted(self._codes, codes)
-            self._symbols = grown(self._symbols, size + 1, self.other)
-            self._symbols[self._size : size] = np.where(
-                self._codes[places] == codes, self._order[places], self.other
-            )
-            named = np.flatnonzero(self._symbols[self._size : size] < self.other) + self._size
-            self._named = np.append(self._named, named.astype(np.int32))
-            self._size = size
+        self._catch_up()
         return self._symbols.take(items)
+
+    def _catch_up(self) -> None:
+        """Look up the items that the vocabulary has gained."""
+        size = self._vocabulary.size
+        if size == self._size:
+            return
+        codes = PairDemand.encode(self._vocabulary.n, self._vocabulary.ends()[self._size :])
+        places = np.searchsorted(self._codes, codes)
+        symbols = np.where(self._codes[places] == codes, self._order[places], self.other)
+        self._symbols = grown(self._symbols, size + 1, self.other)
+        self._symbols[self._size : size] = symbols
+        named = np.flatnonzero(symbols < self.other) + self._size
+        self._named = np.append(self._named, named.astype(np.int32))
+        self._size = size
 
     def named(self) -> Ints:
         """In order, the items so far that have a symbol of their own."""
-        self.of(self._named[:0])
+        self._catch_up()
         return self._named
 
     def of_view(self, items: Ints, recent: Ints) -> tuple[Ints, Ints]:
@@ -62,6 +81,7 @@ class Alphabet:
 
 @compiled
 def _by_recency(items: Ints, recent: Ints) -> Ints:
+    """Each item's place among the last distinct ones of `recent`, or else the shared symbol."""
     latest = np.empty(RECENT_SYMBOLS, np.int32)
     count = 0
     for item in recent[::-1]:

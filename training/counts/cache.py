@@ -1,4 +1,4 @@
-"""Decayed counts of the latest requests, as in a cache language model."""
+"""Decayed counts of the latest requests, as in a cache language model (Kuhn and De Mori, 1990)."""
 
 import numpy as np
 
@@ -8,10 +8,24 @@ from adaptbst.utils.arrays import Floats, Ints
 from training.counts.running_counts import RunningCounts
 
 LENGTH = 4096
-_HALF_LIVES_KEPT = 8
-_SPREAD = 2  # The fast and the slow half-life lie this far from the horizon's.
+"""How many requests are kept. A forecast takes time for each that it weighs."""
+
+# The cache mixes a fast and a slow decay, whose half-lives lie this factor below and above the
+# horizon. The slow one has this share.
+_SPREAD = 2
 _SLOW_SHARE = 0.4
-_LONG_RUN_SHARE = 0.05
+
+# The fast half-life stays within these, so that it neither forgets at once nor outlasts the cache.
+_SHORTEST_HALF_LIFE = 2
+_LONGEST_HALF_LIFE = LENGTH / 8
+
+# Older requests weigh under a sixteenth of the newest, and are left out.
+_SLOW_HALF_LIVES_KEPT = 4
+
+# The long-run counts get at least this share, and otherwise half the share of the requests that
+# occur only once in the cache.
+_LEAST_LONG_RUN_SHARE = 0.05
+_SHARE_OF_SINGLES = 0.5
 
 
 class Cache:
@@ -29,17 +43,20 @@ class Cache:
 
         The more of the cache is single requests, the likelier something else (as in Good-Turing).
         """
-        fast = min(max(horizon / _SPREAD, 2), LENGTH / _HALF_LIVES_KEPT)
-        slow = min(fast * _SPREAD**2, LENGTH / 2)
-        ages = np.arange(min(len(self.newest_first), int(_HALF_LIVES_KEPT / 2 * slow)))
+        fast = min(max(horizon / _SPREAD, _SHORTEST_HALF_LIFE), _LONGEST_HALF_LIFE)
+        slow = fast * _SPREAD**2
+        ages = np.arange(min(len(self.newest_first), int(_SLOW_HALF_LIVES_KEPT * slow)))
         by_age = (1 - _SLOW_SHARE) * np.exp2(-ages / fast) / fast
         by_age += _SLOW_SHARE * np.exp2(-ages / slow) / slow
         items, shares = self.weighed(by_age / (by_age.sum() or 1))
-        times = self.weighed(np.ones(len(ages)))[1]
-        others = max(_LONG_RUN_SHARE, 0.5 * shares[times == 1].sum() if len(ages) else 1.0)
+
+        _, times = self.weighed(np.ones(len(ages)))
+        for_others = _SHARE_OF_SINGLES * shares[times == 1].sum() if len(ages) else 1.0
+        others = max(_LEAST_LONG_RUN_SHARE, for_others)
         listed = sparse.merged(items, weight * (1 - others) * shares, *more)
         return self._counts.smoothed(listed, weight * others)
 
     def weighed(self, by_age: Floats) -> tuple[Ints, Floats]:
+        """The distinct items of the latest requests, each with the sum of its ages' weights."""
         latest = self.newest_first[: len(by_age)]
         return sparse.summed(self._counts.vocabulary.size, latest, by_age[: len(latest)])

@@ -13,8 +13,21 @@ from training.counts.running_counts import RunningCounts
 _GAPS = np.array([1, 4, 16, 64, 256, 1024, LENGTH])
 """The first kinds are repeats, within so many requests."""
 _OLD, _NEW, _STEP, KINDS = range(len(_GAPS), len(_GAPS) + 4)
+
+# A key that was requested more lately than this counts as a repeat, even if it is the next one up.
 _LEAST_GAP_OF_A_STEP = 64
+
+# A forecast lists at most so many keys ahead of a scan.
 _LONGEST_SCAN = 256
+
+# Over a long horizon, repeats copy the requests of at least this part of it.
+_SPANS_PER_HORIZON = 4
+
+# Keeps the weights of old requests from becoming denormal numbers, which are slow.
+_LARGEST_EXPONENT = 50
+
+# A step goes on from one of two keys: the last, and the last that was no quick repeat.
+_LAST_KEY, _SCAN_HEAD = range(2)
 
 
 class Kinds:
@@ -24,9 +37,10 @@ class Kinds:
         self._counts = RunningCounts(space)
         self._cache = Cache(self._counts)
         self._times = np.zeros(space.n, np.int64)
-        self._head = np.full(2, -1)  # The last key, and the last that was no quick repeat.
+        self._head = np.full(2, -1)
 
     def symbols_of(self, requests: Requests) -> Ints:
+        """Take in the next requests, and give their kinds."""
         now = self._counts.total
         items = self._counts.observe(requests)
         self._cache.observe(items)
@@ -35,12 +49,16 @@ class Kinds:
 
     def demand(self, shares: Floats, horizon: int) -> Demand:
         """A repeat copies one of the requests within its gap, or within the horizon if longer."""
-        spans = np.minimum(np.maximum(_GAPS, horizon // 4), LENGTH)
+        spans = np.minimum(np.maximum(_GAPS, horizon // _SPANS_PER_HORIZON), LENGTH)
         ages = np.arange(len(self._cache.newest_first))
-        by_age = (shares[:_OLD] / spans) @ np.exp(-np.minimum(ages / spans[:, None], 50))
+        by_age = (shares[:_OLD] / spans) @ np.exp(
+            -np.minimum(ages / spans[:, None], _LARGEST_EXPONENT)
+        )
         listed = self._cache.weighed(by_age)
+
+        # Steps go to the keys just above the head of the scan.
         length = min(int(shares[_STEP] * horizon) + 1, _LONGEST_SCAN)
-        first = self._head[1] + 1
+        first = self._head[_SCAN_HEAD] + 1
         ahead = np.arange(first, min(first + length, self._counts.vocabulary.n))
         reached = (1 + shares[_STEP]) / 2  # The rarer steps are, the likelier that the scan ends.
         steps = np.full(len(ahead), shares[_STEP] * reached / length)
@@ -52,6 +70,7 @@ class Kinds:
 
 @compiled
 def _kinds(times: Ints, head: Ints, items: Ints, now: int, n: int) -> Ints:
+    """The kind of each item. `times` has when each was last requested, and is kept up to date."""
     kinds = np.empty(len(items), np.int64)
     for i, item in enumerate(items):
         now += 1
@@ -60,7 +79,7 @@ def _kinds(times: Ints, head: Ints, items: Ints, now: int, n: int) -> Ints:
         times[item] = now
         kinds[i] = _NEW if is_new else np.searchsorted(_GAPS, gap)
         if item < n and (is_new or gap > _LEAST_GAP_OF_A_STEP):
-            kinds[i] = _STEP if item - 1 in (head[0], head[1]) else kinds[i]
-            head[1] = item
-        head[0] = item
+            kinds[i] = _STEP if item - 1 in (head[_LAST_KEY], head[_SCAN_HEAD]) else kinds[i]
+            head[_SCAN_HEAD] = item
+        head[_LAST_KEY] = item
     return kinds

@@ -11,7 +11,12 @@ from adaptbst.tree import FEW_KEYS
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.counts.tally import Tally
 
-_PERIOD_PER_ROOT_N = 8  # Balances the work on all keys in each period with that in each forecast.
+# A new background takes O(n), and each forecast lists the requests since the last one. A period of
+# some sqrt(n) balances the two.
+_PERIOD_PER_ROOT_N = 8
+
+PRIOR = 0.5
+"""The count that every key starts with, as in the estimator of Krichevsky and Trofimov."""
 
 
 class RunningCounts:
@@ -33,7 +38,8 @@ class RunningCounts:
         items = self._tally.encode(requests)
         self._tally.add(items)
         self.total += len(items)
-        if len(items) > (inside := self.total % self._period):
+        inside = self.total % self._period
+        if len(items) > inside:  # A new period has begun.
             self._latest = items[len(items) - inside :].copy()
             self._background = None
         else:
@@ -41,20 +47,23 @@ class RunningCounts:
         return items
 
     def of(self, items: Ints) -> Floats:
+        """How often each of these items was requested."""
         return self._tally.weights[items]
 
     def demand(self, unit: float, rest: float, more: tuple[Ints, Floats] | None = None) -> Demand:
         """`unit` for each request so far, `rest` for any, and `more`: increasing items, weights."""
         vocabulary = self.vocabulary
-        settled = self.total - len(self._latest)
+        before_period = self.total - len(self._latest)
         others = None
-        if settled and vocabulary.size == vocabulary.n > FEW_KEYS:
+        if before_period and vocabulary.size == vocabulary.n > FEW_KEYS:
             listed, counts = sparse.summed(vocabulary.n, self._latest, np.ones(len(self._latest)))
             if self._background is None:
                 earlier = self._tally.weights[: vocabulary.n].copy()
                 earlier[listed] -= counts
                 self._background = Background(earlier)
-            others = KeyDemand.even(vocabulary.n, layers=((unit * settled, self._background),))
+            others = KeyDemand.even(
+                vocabulary.n, layers=((unit * before_period, self._background),)
+            )
         else:
             listed, counts = self._tally.listed()
         weights = unit * counts
@@ -64,6 +73,6 @@ class RunningCounts:
 
     def smoothed(self, listed: tuple[Ints, Floats], old: float, new: float = 0.0) -> Demand:
         """`listed`, a weight `old` as the smoothed counts say, and a weight `new` spread evenly."""
-        prior = 0.5 * self.vocabulary.n
+        prior = PRIOR * self.vocabulary.n
         unit = old / (self.total + prior)
         return self.demand(unit, unit * prior + new, listed)

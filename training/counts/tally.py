@@ -7,17 +7,24 @@ from adaptbst.demand.space import Space
 from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 from adaptbst.utils.jit import compiled, trailing_zeros, unsigned, wide
 
+# One bit marks each item that may have weight, so a listing skips 64 blank items at a time.
+_WORD_BITS = 6
+_WORD = 1 << _WORD_BITS
+
 
 class Tally:
+    """A weight for each item of a vocabulary of its own."""
+
     def __init__(self, space: Space) -> None:
         self.vocabulary = space.vocabulary()
         self.weights = np.zeros(space.n)
-        self._marks = np.zeros(space.n // 64 + 1, np.uint64)
+        self._marks = np.zeros(space.n // _WORD + 1, np.uint64)
 
     def encode(self, requests: Requests) -> Ints:
+        """The items of these requests. New ones start at a weight of 0."""
         items = self.vocabulary.encode(requests)
         self.weights = grown(self.weights, self.vocabulary.size)
-        self._marks = grown(self._marks, self.vocabulary.size // 64 + 1)
+        self._marks = grown(self._marks, self.vocabulary.size // _WORD + 1)
         return items
 
     def add(self, items: Ints, weight: float = 1.0, growth: float = 1.0) -> float:
@@ -36,18 +43,20 @@ class Tally:
 
 @compiled
 def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float) -> float:
+    """`Tally.add`, which also marks the items."""
     for item in items:
         weight *= growth
         weights[item] += weight
-        marks[item >> 6] |= unsigned(1) << unsigned(item & 63)
+        marks[item >> _WORD_BITS] |= unsigned(1) << unsigned(item & (_WORD - 1))
     return weight
 
 
 @compiled
 def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[Ints, Floats]:
+    """`Tally.listed`, which also unmarks the items that have become too light."""
     room = 0
     for word in marks:
-        room += 64 if word else 0
+        room += _WORD if word else 0
     items = np.empty(room, np.int32)
     kept = np.empty(room)
     size = 0
@@ -55,8 +64,8 @@ def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[In
     for place in range(len(marks)):
         word = marks[place]
         while word:
-            bit = word & (~word + unsigned(1))
-            item = 64 * place + wide(trailing_zeros(word))
+            bit = word & (~word + unsigned(1))  # The lowest one that is set.
+            item = _WORD * place + wide(trailing_zeros(word))
             word ^= bit
             items[size] = item
             kept[size] = weights[item] * scale
@@ -69,6 +78,7 @@ def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[In
 
 @compiled
 def _capped_sum(weights: Floats) -> float:
+    """The number of distinct items, where one that weighs under 1 counts only in part."""
     total = 0.0
     for weight in weights:
         total += min(weight, 1.0)

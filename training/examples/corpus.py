@@ -14,9 +14,14 @@ from training.examples.splits import require_history, validation_start
 from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder, trained_horizons
 from training.features.selection import groups_of
 
+# Features need some requests to fill up, so no example is taken from the very beginning.
 _WARM_UP_SHARE = 1 / 16
 _LONGEST_WARM_UP = 4096
-_FULL_SHARE_LENGTH = 1 << 16  # A longer trace gets no more examples than one of this length.
+
+# Traces share the examples by the root of their lengths, so that a long one cannot drown the
+# others. A longer trace gets no more than one of this length.
+_FULL_SHARE_LENGTH = 1 << 16
+
 Samples = Annotated[int, Range(64, 1e5)]
 
 
@@ -70,9 +75,13 @@ def examples_of(
         _times(history.m, int(count * share))
         for history, share in zip(histories, sizes / sizes.sum(), strict=True)
     ]
+
+    # The examples of all histories go into one array, with the held-out ones at its end.
     held_out = [each >= validation_start(h.m) for h, each in zip(histories, times, strict=True)]
     order = np.argsort(np.concatenate(held_out), kind="stable")
     places = iter(np.argsort(order))
+
+    # Each request can add a pair to the items, but a look-up adds nothing.
     most_items = max(history.n + history.m * (history.requests.ndim - 1) for history in histories)
     horizons = horizons or max(trained_horizons(history.m) for history in histories)
     examples = Examples.blank(
@@ -80,7 +89,7 @@ def examples_of(
     )
     random = np.random.default_rng(seed)
     for history, its_times in zip(histories, times, strict=True):
-        if histories[1:]:
+        if len(histories) > 1:
             report(f"Taking {len(its_times):,} examples from {history.name}")
         known = history.space.vocabulary()
         split = validation_start(history.m)
@@ -88,14 +97,17 @@ def examples_of(
         recorder = Recorder(history.space, known, Alphabet(known, ranks), groups, context)
         for time, place in zip(its_times, places, strict=False):
             recorder.features.observe(history.requests[recorder.features.now : time])
+
+            # The windows of an example for training stop where the held-out part begins.
             future = items[time : split if time < split else history.m]
             recorder.describe(examples, place, future, random)
             recorder.label(examples, place, future)
             examples.complete[place, trained_horizons(history.m) :] = 0
-    split = len(order) - int(np.concatenate(held_out).sum())
-    return examples[:split], examples[split:]
+    for_training = len(order) - int(np.concatenate(held_out).sum())
+    return examples[:for_training], examples[for_training:]
 
 
 def _times(m: int, count: int) -> Ints:
+    """About `count` evenly spaced times among m requests."""
     first = min(int(_WARM_UP_SHARE * m), _LONGEST_WARM_UP)
     return np.unique(np.linspace(first, m - 1, max(count, 2)).astype(int))

@@ -5,10 +5,15 @@ from adaptbst.errors import InputError
 from adaptbst.trace import Trace
 
 SHORTEST_HISTORY = 100
+"""Below this, the part that is held out would have under 15 requests."""
+
+# The end of a history is held out to stop training. More would take the most recent requests away
+# from training.
 _VALIDATION_SHARE = 0.15
 
 
 def require_history(who: object, history: Trace) -> None:
+    """Refuse a history that is too short to train on. `who` is a predictor, or a name."""
     if history.m < SHORTEST_HISTORY:
         name = who if isinstance(who, str) else name_of("q", who) or type(who).__name__
         raise InputError(
@@ -18,8 +23,10 @@ def require_history(who: object, history: Trace) -> None:
 
 
 def recent(history: Trace, most: int) -> Trace:
+    """The last `most` requests."""
     return history[max(0, history.m - most) :]
 
 
 def validation_start(m: int) -> int:
+    """Where the held-out part of m requests begins."""
     return m - int(_VALIDATION_SHARE * m)

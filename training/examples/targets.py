@@ -6,18 +6,26 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from adaptbst.demand.space import Space
-from adaptbst.demand.vocabulary import Vocabulary
+from adaptbst.demand.vocabulary import HIGH, LOW, Vocabulary
 from adaptbst.utils.arrays import Floats, Ints, grown
 from adaptbst.utils.jit import compiled
 from training.counts.alphabet import Alphabet
 from training.examples.sampling import sample_items
 from training.features.context import TOKEN_COLUMNS
 from training.features.selection import columns_of
-from training.features.tracker import Features
+from training.features.tracker import FeatureTracker
 
 HORIZONS = 2 ** np.arange(1, 15)
+"""The lengths of window that a model can learn: 2, 4, ..., 16,384."""
+
 ITEMS_PER_TIME = 64
+"""The items in an example. For the same work, more times teach more than more items do."""
+
+# The reach of the candidates that an example favours: the middle one of those that forecasts use.
 _REACH = 256
+
+# A history teaches a horizon only if it holds this many separate windows of it.
+_FEWEST_WINDOWS = 4
 
 
 @dataclass
@@ -55,6 +63,7 @@ class Examples:
     def blank(
         cls, times: int, items: int, groups: Sequence[str], context: int, horizons: int
     ) -> "Examples":
+        """Room for so many examples, all zeros."""
         columns = tuple(columns_of(groups))
         return cls(
             items=np.zeros((times, items), np.int32),
@@ -73,7 +82,7 @@ class Examples:
     @property
     def horizons(self) -> Ints:
         """The window lengths that `shares` are of."""
-        return HORIZONS[: self.shares.shape[2]]
+        return HORIZONS[: self.shares.shape[-1]]
 
     def __len__(self) -> int:
         return len(self.items)
@@ -98,7 +107,7 @@ class Recorder:
         groups: Sequence[str],
         context: int,
     ) -> None:
-        self.features = Features(space, groups, context)
+        self.features = FeatureTracker(space, groups, context)
         self._known = known
         self._alphabet = alphabet
         self._scratch = np.zeros(space.n, np.float32)  # A zero for each item, between uses.
@@ -111,7 +120,7 @@ class Recorder:
         self._scratch = grown(self._scratch, size)
         items, stands_for = sample_items(
             self._scratch[:size],
-            self.features.focus(_REACH),
+            self.features.candidates(_REACH),
             future,
             self._known.ends(),
             _lengths(examples, future),
@@ -130,6 +139,7 @@ class Recorder:
         examples.tokens[i] = view.tokens
 
     def label(self, examples: Examples, i: int, future: Ints) -> None:
+        """Write the targets of example i, from as much of its `future` as there is."""
         lengths = _lengths(examples, future)
         counts = self._scratch[: examples.sizes[i]]
         _shares(counts, future, self._known.ends(), examples.items[i], lengths, examples.shares[i])
@@ -138,10 +148,11 @@ class Recorder:
 
 def trained_horizons(m: int) -> int:
     """How many of HORIZONS a history of m requests can teach."""
-    return int(np.count_nonzero(m / 4 >= HORIZONS))
+    return int(np.count_nonzero(m / _FEWEST_WINDOWS >= HORIZONS))
 
 
 def _lengths(examples: Examples, future: Ints) -> Ints:
+    """The length of each window, as far as it is known."""
     return np.minimum(examples.horizons, len(future))
 
 
@@ -149,15 +160,18 @@ def _lengths(examples: Examples, future: Ints) -> Ints:
 def _shares(
     counts: Floats, future: Ints, ends: Ints, items: Ints, lengths: Ints, shares: Floats
 ) -> None:
-    """A request for an item beyond `counts` is a new pair, and counts half for each of its keys."""
+    """Write each item's share of each window. `counts` has a zero for each item, and is left so.
+
+    A request for an item beyond `counts` is a new pair, and counts half for each of its keys.
+    """
     start = 0
     for k in range(len(lengths)):
         for item in future[start : lengths[k]]:
             if item < len(counts):
                 counts[item] += 1
             else:
-                counts[ends[item, 0]] += 0.5
-                counts[ends[item, 1]] += 0.5
+                counts[ends[item, LOW]] += 0.5
+                counts[ends[item, HIGH]] += 0.5
         for i in range(len(items)):
             shares[i, k] = counts[items[i]] / lengths[k] if items[i] < len(counts) else 0
         start = lengths[k]
@@ -165,4 +179,4 @@ def _shares(
         if item < len(counts):
             counts[item] = 0
         else:
-            counts[ends[item, 0]] = counts[ends[item, 1]] = 0
+            counts[ends[item, LOW]] = counts[ends[item, HIGH]] = 0

@@ -5,13 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptbst.demand.space import Space
+from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Ints, Requests, grown
 from adaptbst.utils.jit import compiled, inlined
 
-LONGEST_BATCH = 1 << 15
+# The log is a ring, whose length is a power of two. It grows with the trace up to 12 MB, which
+# bounds how far back a repeat can be found.
+_FIRST_LOG = 1024
 _LONGEST_LOG = 1 << 20
+
+LONGEST_BATCH = 1 << 15
+"""A batch overwrites the oldest part of the log before the groups have read it, so it is short."""
+
 MEMORY = _LONGEST_LOG - LONGEST_BATCH
 """How many requests back the log can be read, also while a batch is being taken in."""
+
 NEVER = 1 << 15
 """The age of what was never requested. Older things count as half as old as this."""
 
@@ -39,14 +47,17 @@ class Activity:
         self.vocabulary = space.vocabulary()
         self.n = space.n
         self.now = 0
-        self.log = np.zeros(1024, np.int32)
+        self.log = np.zeros(_FIRST_LOG, np.int32)
         """The item that was requested at each time. Read it with `at`."""
-        self.earlier = np.zeros(1024, np.int64)
+        self.earlier = np.zeros(_FIRST_LOG, np.int64)
         """When the item at each time had been requested before. Read it with `at`."""
         self.item_times = np.zeros(space.n, np.int64)
+        """When each item was last touched."""
         self.key_times = np.zeros(space.n, np.int64)
+        """When each key was last an end of a request."""
         self.unseen_keys = space.n
         self.newest_key = 0
+        """The key that was the last to be seen for the first time."""
         self.rows = np.full(space.n, -1, np.int32)
         """For each item that is being described, its row; otherwise -1."""
 
@@ -63,7 +74,7 @@ class Activity:
         found, self.newest_key = _note_keys(self.key_times, ends, items, self.now, self.newest_key)
         self.now = self.now + len(items)
         self.unseen_keys = self.unseen_keys - found
-        return Arrivals(items, Touches(*touches))
+        return Arrivals(items, touches)
 
     def latest(self, count: int) -> Ints:
         """The items of the last `count` requests."""
@@ -73,42 +84,53 @@ class Activity:
 
 @inlined
 def at(log: Ints, time: int) -> int:
+    """The entry of a log for this time."""
     return log[time & (len(log) - 1)]
 
 
 @inlined
 def age_of(then: int, now: int) -> int:
+    """1 for the last request. The time 0 gives NEVER."""
     return min(now - then + 1, NEVER // 2) if then else NEVER
 
 
 @compiled
 def _log(
     log: Ints, earlier: Ints, item_times: Ints, n: int, ends: Ints, items: Ints, now: int
-) -> tuple[Ints, Ints, Ints]:
-    touched = np.empty(3 * len(items), np.int32)
+) -> Touches:
+    """Write the items to the log, and list what they touch."""
+    room = 3 * len(items)
+    touched = np.empty(room, np.int32)
+    times = np.empty(room, np.int64)
+    previous = np.empty(room, np.int64)
     size = 0
-    times = np.empty(len(touched), np.int64)
-    previous = np.empty(len(touched), np.int64)
     for item in items:
         now += 1
         place = now & (len(log) - 1)
-        is_new_pair = item >= n and item_times[item] == 0
         log[place] = item
         earlier[place] = item_times[item]
+
+        is_new_pair = item >= n and item_times[item] == 0
+        item_and_keys = (
+            (item, ends[item, LOW], ends[item, HIGH]) if is_new_pair else (item, item, item)
+        )
         for i in range(3 if is_new_pair else 1):
-            each = ends[item, i - 1] if i else item
-            touched[size], times[size], previous[size] = each, now, item_times[each]
+            each = item_and_keys[i]
+            touched[size] = each
+            times[size] = now
+            previous[size] = item_times[each]
             item_times[each] = now
             size += 1
-    return touched[:size], times[:size], previous[:size]
+    return Touches(touched[:size], times[:size], previous[:size])
 
 
 @compiled
 def _note_keys(key_times: Ints, ends: Ints, items: Ints, now: int, newest: int) -> tuple[int, int]:
+    """Bring `key_times` up to date. Gives how many keys are new, and the newest one."""
     found = 0
     for item in items:
         now += 1
-        for side in range(2):
+        for side in (LOW, HIGH):
             key = ends[item, side]
             if key_times[key] == 0:
                 found = found + 1

@@ -7,7 +7,14 @@ from adaptbst.utils.jit import compiled
 from training.features.activity import NEVER, Activity, Arrivals, age_of
 from training.features.group import FeatureGroup
 
-_GAP, _EARLIER_GAP, _FIRST, _COUNT = range(4)
+# The columns of an item's record: its last two gaps, its first time, and its count.
+_GAP, _EARLIER_GAP, _FIRST, _COUNT, _COLUMNS = range(5)
+
+# This count only tells a new item from a known one. The group `counts` has the rest.
+_MOST_COUNTED = 8
+
+# Keeps the log of a count of 0 finite, and two steps below that of 1.
+_LEAST_COUNT = 0.25
 
 
 class Ages(FeatureGroup):
@@ -17,7 +24,7 @@ class Ages(FeatureGroup):
 
     def __init__(self, activity: Activity) -> None:
         super().__init__(activity)
-        self._records = np.zeros((activity.n, 4), np.int64)
+        self._records = np.zeros((activity.n, _COLUMNS), np.int64)
 
     def observe(self, arrivals: Arrivals) -> None:
         self._records = grown(self._records, self.activity.vocabulary.size)
@@ -32,6 +39,7 @@ class Ages(FeatureGroup):
 
 @compiled
 def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
+    """Bring the records of the touched items up to date."""
     for i in range(len(items)):
         record = records[items[i]]
         if record[_COUNT]:
@@ -44,6 +52,7 @@ def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
 
 @compiled
 def _describe(records: Ints, times: Ints, now: int, items: Ints, out: Floats) -> None:
+    """Write `Ages.columns`. A gap that has not occurred yet counts as NEVER."""
     for row in range(len(items)):
         item = items[row]
         age = age_of(times[item], now)
@@ -55,7 +64,7 @@ def _describe(records: Ints, times: Ints, now: int, items: Ints, out: Floats) ->
             age / gap,
             max(gap - age, 0) + 1.0,
             float(age_of(records[item, _FIRST], now)),
-            min(records[item, _COUNT], 8) + 0.25,
+            min(records[item, _COUNT], _MOST_COUNTED) + _LEAST_COUNT,
         )
         for column in range(len(values)):
             out[row, column] = values[column]

@@ -2,14 +2,23 @@
 
 import numpy as np
 
+from adaptbst.demand.vocabulary import LOW
 from adaptbst.utils.arrays import Floats, Ints, grown
 from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, age_of, at
 
 TOKEN_COLUMNS = ("age", "step in key order", "is new", "popularity")
 
+# Dividing by this brings the logs in a token to about the size of an embedding's entries.
+_LOG_SCALE = 8
+
+# Popularity is a count in this many requests. Early on it is taken as if so many more had passed.
+_POPULARITY_SPAN = 1024
+
 
 class Context:
+    """The last `length` requests. A network reads each as its symbol, and a token of numbers."""
+
     def __init__(self, activity: Activity, length: int) -> None:
         self._activity = activity
         self.length = length
@@ -36,17 +45,18 @@ class Context:
 def _tokens(
     log: Ints, earlier: Ints, counts: Ints, ends: Ints, now: int, length: int
 ) -> tuple[Ints, Floats]:
+    """`Context.tokens`, read off the log."""
     recent = np.full(length, -1, np.int64)
     tokens = np.zeros((length, len(TOKEN_COLUMNS)), np.float32)
     for position in range(max(0, length - now), length):
         time = now - length + 1 + position
         recent[position] = item = at(log, time)
-        step = ends[item, 0] - ends[at(log, time - 1), 0]
+        step = ends[item, LOW] - ends[at(log, time - 1), LOW]
         values = (
-            np.log2(age_of(at(earlier, time), time)) / 8 - 1,
-            np.sign(step) * np.log2(1 + abs(step)) / 8,
+            np.log2(age_of(at(earlier, time), time)) / _LOG_SCALE - 1,
+            np.sign(step) * np.log2(1 + abs(step)) / _LOG_SCALE,
             1.0 * (at(earlier, time) == 0),
-            np.log2((counts[item] + 1) * 1024 / (now + 1024)) / 8,
+            np.log2((counts[item] + 1) * _POPULARITY_SPAN / (now + _POPULARITY_SPAN)) / _LOG_SCALE,
         )
         for column in range(len(values)):
             tokens[position, column] = values[column]

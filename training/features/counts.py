@@ -5,12 +5,15 @@ import numpy as np
 from adaptbst.utils.arrays import Floats, Ints, grown
 from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, at
-from training.features.decay import faded, fading_table, filling
+from training.features.decay import bias_correction, decay_factor, decay_table
 from training.features.group import SMALL, FeatureGroup
 
+# A factor of 4 apart, so that every horizon has one near it, and one more for the long run.
 _HALF_LIVES = np.array([2.0, 8, 32, 128, 512, 2048, 8192, 65536])
-_FADING = fading_table(_HALF_LIVES)
-# The first two are in reaches.
+_DECAY = decay_table(_HALF_LIVES)
+
+# An item is nominated if it was requested within some reaches, and its count at a half-life of some
+# reaches shows more than two requests. `ages` nominates the most recent items anyway.
 _HOT_HALF_LIFE = 4
 _HOT_AGE = 6
 _HOT_COUNT = 2.5
@@ -27,48 +30,56 @@ class Counts(FeatureGroup):
 
     def observe(self, arrivals: Arrivals) -> None:
         self._counts = grown(self._counts, self.activity.vocabulary.size)
-        _observe(self._counts, _FADING, *arrivals.touches)
+        _observe(self._counts, _DECAY, *arrivals.touches)
 
     def describe(self, items: Ints, out: Floats) -> None:
         times = self.activity.item_times
         now = self.activity.now
-        _describe(self._counts, _FADING, filling(_HALF_LIVES, now), times, now, items, out)
+        _describe(self._counts, _DECAY, bias_correction(_HALF_LIVES, now), times, now, items, out)
 
     def nominate(self, reach: int) -> Ints:
         activity = self.activity
         k = int(np.searchsorted(_HALF_LIVES[:-1], _HOT_HALF_LIFE * reach))
-        return _hot(
-            self._counts, _FADING, k, activity.log, activity.item_times, activity.now, reach
-        )
+        return _hot(self._counts, _DECAY, k, activity.log, activity.item_times, activity.now, reach)
 
 
 @compiled
-def _observe(counts: Floats, fading: Floats, items: Ints, times: Ints, previous: Ints) -> None:
+def _observe(counts: Floats, decay: Floats, items: Ints, times: Ints, previous: Ints) -> None:
+    """Decay each touched item's counts to the time of the touch, and add 1."""
     for i in range(len(items)):
         item = items[i]
         age = times[i] - previous[i]
         for k in range(len(_HALF_LIVES)):
-            counts[item, k] = 1 + counts[item, k] * faded(fading, age, k)
+            counts[item, k] = 1 + counts[item, k] * decay_factor(decay, age, k)
 
 
 @compiled
 def _describe(
-    counts: Floats, fading: Floats, fill: Floats, times: Ints, now: int, items: Ints, out: Floats
+    counts: Floats,
+    decay: Floats,
+    correction: Floats,
+    times: Ints,
+    now: int,
+    items: Ints,
+    out: Floats,
 ) -> None:
+    """Write each item's counts, decayed to the present."""
     for row in range(len(items)):
         item = items[row]
         age = now - times[item]
         for k in range(len(_HALF_LIVES)):
-            out[row, k] = counts[item, k] * faded(fading, age, k) * fill[k] + SMALL
+            out[row, k] = counts[item, k] * decay_factor(decay, age, k) * correction[k] + SMALL
 
 
 @compiled
 def _hot(
-    counts: Floats, fading: Floats, k: int, log: Ints, times: Ints, now: int, reach: int
+    counts: Floats, decay: Floats, k: int, log: Ints, times: Ints, now: int, reach: int
 ) -> Ints:
+    """The recent items whose count at the half-life `k` is high, each once."""
     hot = np.empty(_HOT_AGE * reach, np.int32)
     size = 0
     for age in range(min(len(hot), now)):
         hot[size] = item = at(log, now - age)
-        size += times[item] == now - age and counts[item, k] * faded(fading, age, k) > _HOT_COUNT
+        is_its_last = times[item] == now - age
+        size += is_its_last and counts[item, k] * decay_factor(decay, age, k) > _HOT_COUNT
     return hot[:size]

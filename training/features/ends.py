@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, age_of
-from training.features.decay import faded, fading_table, filling
+from training.features.decay import bias_correction, decay_factor, decay_table
 from training.features.group import SMALL, FeatureGroup
 
+# Fewer than in the group `counts`, since each gives two columns.
 _HALF_LIVES = np.array([16.0, 256, 4096, 65536])
-_FADING = fading_table(_HALF_LIVES)
+_DECAY = decay_table(_HALF_LIVES)
 
 
 class Ends(FeatureGroup):
@@ -29,13 +31,13 @@ class Ends(FeatureGroup):
     def observe(self, arrivals: Arrivals) -> None:
         ends = self.activity.vocabulary.ends()
         start = self.activity.now - len(arrivals.items)
-        _observe(self._counts, self._times, _FADING, ends, arrivals.items, start)
+        _observe(self._counts, self._times, _DECAY, ends, arrivals.items, start)
 
     def describe(self, items: Ints, out: Floats) -> None:
         ends = self.activity.vocabulary.ends()
         now = self.activity.now
-        fill = filling(_HALF_LIVES, now)
-        _describe(self._counts, self._times, _FADING, fill, ends, now, items, out)
+        correction = bias_correction(_HALF_LIVES, now)
+        _describe(self._counts, self._times, _DECAY, correction, ends, now, items, out)
 
     def nominate(self, reach: int) -> Ints:
         """The keys of recent pairs, whose own items stand for the new pairs that they may join."""
@@ -43,37 +45,37 @@ class Ends(FeatureGroup):
 
 
 @compiled
-def _observe(
-    counts: Floats, times: Ints, fading: Floats, ends: Ints, items: Ints, now: int
-) -> None:
+def _observe(counts: Floats, times: Ints, decay: Floats, ends: Ints, items: Ints, now: int) -> None:
+    """Count each request half for each of its ends."""
     for item in items:
         now += 1
-        for side in range(2):
+        for side in (LOW, HIGH):
             key = ends[item, side]
             age = now - times[key]
             times[key] = now
             for k in range(len(_HALF_LIVES)):
-                counts[key, k] = 0.5 + counts[key, k] * faded(fading, age, k)
+                counts[key, k] = 0.5 + counts[key, k] * decay_factor(decay, age, k)
 
 
 @compiled
 def _describe(
     counts: Floats,
     times: Ints,
-    fading: Floats,
-    fill: Floats,
+    decay: Floats,
+    correction: Floats,
     ends: Ints,
     now: int,
     items: Ints,
     out: Floats,
 ) -> None:
+    """Write `Ends.columns`."""
     width = len(_HALF_LIVES)
     for row in range(len(items)):
-        low = ends[items[row], 0]
-        high = ends[items[row], 1]
+        low = ends[items[row], LOW]
+        high = ends[items[row], HIGH]
         for k in range(width):
-            one = counts[low, k] * faded(fading, now - times[low], k) * fill[k]
-            other = counts[high, k] * faded(fading, now - times[high], k) * fill[k]
+            one = counts[low, k] * decay_factor(decay, now - times[low], k) * correction[k]
+            other = counts[high, k] * decay_factor(decay, now - times[high], k) * correction[k]
             out[row, k] = max(one, other) + SMALL
             out[row, width + k] = min(one, other) + SMALL
         ages = age_of(times[low], now), age_of(times[high], now)

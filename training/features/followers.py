@@ -7,9 +7,16 @@ from adaptbst.utils.jit import compiled
 from training.features.activity import at
 from training.features.group import SMALL, FeatureGroup
 
+# Votes are counted apart by how soon the item followed. The last band bounds the time of a vote.
 _BANDS = (8, 64, 512)
+
+# How many of the last requests vote. The one `lag` requests back has 1 / (1 + lag) of a vote.
 _ANCHORS = 8
+
+# What followed a request longer ago than this says little of the present.
 _OLDEST = 1 << 17
+
+# The last request nominates half a reach, the one before a quarter, and so on down to this.
 _LEAST_NOMINATED = 16
 
 
@@ -28,12 +35,14 @@ class Followers(FeatureGroup):
 
 @compiled
 def _vote(log: Ints, earlier: Ints, now: int, rows: Ints, out: Floats) -> None:
+    """Write the votes of the items that have `rows`."""
     for row in range(len(out)):
         for column in range(len(_BANDS)):
             out[row, column] = SMALL
     for lag in range(min(_ANCHORS, now)):
         then = at(earlier, now - lag)
         if then and now - then < _OLDEST:
+            # The first `lag` requests after that time stand for those that have come already.
             band = 0
             for step in range(1, min(_BANDS[-1], now - then - lag) + 1):
                 band += step > _BANDS[band]
@@ -44,6 +53,7 @@ def _vote(log: Ints, earlier: Ints, now: int, rows: Ints, out: Floats) -> None:
 
 @compiled
 def _followers(log: Ints, earlier: Ints, now: int, reach: int) -> Ints:
+    """What followed each of the last requests when it was last made. Items may repeat."""
     found = np.empty(reach + _ANCHORS * _LEAST_NOMINATED, np.int32)
     size = 0
     for lag in range(min(_ANCHORS, now)):

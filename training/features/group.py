@@ -1,11 +1,11 @@
 """What a group of features is."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from adaptbst.components.registry import Named
+from adaptbst.components.registry import define
 from adaptbst.utils.arrays import Floats, Ints
 from training.features.activity import Activity, Arrivals
 
@@ -13,7 +13,7 @@ SMALL = 0.02
 """Added to a count that may be 0, since its log is taken."""
 
 
-class FeatureGroup(Named, ABC):
+class FeatureGroup(ABC):
     """Some numbers about an item, each found in O(1), and the state that they need.
 
     A subclass is known by its class name, as in `features="all+Parity"`. `self.activity` has `n`,
@@ -33,10 +33,14 @@ class FeatureGroup(Named, ABC):
     columns: ClassVar[tuple[str, ...]] = ()
     """The name of each number."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        define(cls)
+
     def __init__(self, activity: Activity) -> None:
         self.activity = activity
 
-    def observe(self, arrivals: Arrivals) -> None:
+    def observe(self, arrivals: Arrivals) -> None:  # noqa: B027
         """Take in requests that `activity` has just taken in. `arrivals.items` lists them."""
 
     @abstractmethod
@@ -44,5 +48,5 @@ class FeatureGroup(Named, ABC):
         """Write positive numbers to out[item's row, column]. Their logs are the features."""
 
     def nominate(self, reach: int) -> Ints:
-        """About `reach` items at most, which this group gives reason to expect soon."""
+        """Candidates for a forecast: about `reach` items at most, which it expects soon."""
         return np.empty(0, np.int32)

@@ -2,19 +2,37 @@
 
 import numpy as np
 
+from adaptbst.kernels.hash_table import MULTIPLIER
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined
 from training.features.activity import MEMORY, Activity, Arrivals, at
 from training.features.group import SMALL, FeatureGroup
 
+# A short run finds a match soon, and a long one is seldom wrong.
 _LENGTHS = (3, 12)
+
+# Counts are kept apart by how soon the item followed, so that each horizon has its own.
 _BANDS = (8, 64, 256, 1024, 4096)
-_LAGS = 64  # How long ago a match may have ended.
+
+# How long ago a match may have ended. That lets it survive a few requests that differ.
+_LAGS = 64
+
+# How many of the last requests are compared with the match, to tell how far to trust it.
 _COMPARED = 128
+
+# For each of those that agrees, so many of the requests that followed are nominated.
 _NOMINATED_PER_AGREEMENT = 16
+
+# Each length has a table of when each hashed run last ended. A collision only loses a match, and
+# at this size the two tables take 4 MB. The slot comes from the well-mixed high bits of the hash.
 _TABLE_BITS = 18
+_HASH_SHIFT = 40
+
 _FACTS = ("agreement", "lag", "distance")
 _WIDTH = len(_BANDS) + len(_FACTS)
+
+# The columns of a match that was found: when the run ended, and when it had ended before.
+_ENDED, _ENDED_BEFORE, _MATCH_COLUMNS = range(3)
 
 
 class Matches(FeatureGroup):
@@ -33,7 +51,7 @@ class Matches(FeatureGroup):
     def __init__(self, activity: Activity) -> None:
         super().__init__(activity)
         self._table = np.zeros((len(_LENGTHS), 1 << _TABLE_BITS), np.int64)
-        self._found = np.zeros((len(_LENGTHS), 2), np.int64)  # When a match ended, now and before.
+        self._found = np.zeros((len(_LENGTHS), _MATCH_COLUMNS), np.int64)
 
     def observe(self, arrivals: Arrivals) -> None:
         now = self.activity.now
@@ -48,6 +66,7 @@ class Matches(FeatureGroup):
 
 @inlined
 def _agreement(log: Ints, now: int, then: int, length: int) -> int:
+    """How many of the `length` requests up to `now` equal those up to `then`."""
     same = 0
     for back in range(min(length, then)):
         same += at(log, now - back) == at(log, then - back)
@@ -56,33 +75,38 @@ def _agreement(log: Ints, now: int, then: int, length: int) -> int:
 
 @compiled
 def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
+    """Enter the run that ends at each new time, and note where it is a repeat."""
     for now in range(start + 1, end + 1):
         code = 0
-        hashed = 0
+        hashed = 0  # The longer run goes on from the hash of the shorter.
         for kind in range(len(_LENGTHS)):
             length = _LENGTHS[kind]
             if now < length:
                 break
             for back in range(hashed, length):
-                code = (code + at(log, now - back) + 1) * 0x5851F42D4C957F2D
-            slot = (code >> 40) & (table.shape[1] - 1)
+                code = (code + at(log, now - back) + 1) * MULTIPLIER
+            slot = (code >> _HASH_SHIFT) & (table.shape[1] - 1)
             hashed = length
             then = table[kind, slot]
             table[kind, slot] = now
+
+            # The earlier run must stay in the log for as long as the match is used, and be no
+            # collision.
             if now - then < MEMORY // 2 and _agreement(log, now, then, length) == length:
-                found[kind, 0] = now
-                found[kind, 1] = then
+                found[kind, _ENDED] = now
+                found[kind, _ENDED_BEFORE] = then
 
 
 @inlined
 def _match(found: Ints, kind: int, now: int) -> tuple[int, int]:
     """How long ago the match ended, and how far back it lies, which is 0 if there is none."""
-    lag = now - found[kind, 0]
-    return (lag, found[kind, 0] - found[kind, 1]) if lag < _LAGS else (_LAGS, 0)
+    lag = now - found[kind, _ENDED]
+    return (lag, found[kind, _ENDED] - found[kind, _ENDED_BEFORE]) if lag < _LAGS else (_LAGS, 0)
 
 
 @compiled
 def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None:
+    """Write `Matches.columns` for the items that have `rows`."""
     for kind in range(len(_LENGTHS)):
         lag, distance = _match(found, kind, now)
         agreement = _agreement(log, now, now - distance, _COMPARED) if distance else 0
@@ -93,6 +117,8 @@ def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None
                 out[row, first + column] = SMALL
             for fact in range(len(facts)):
                 out[row, first + len(_BANDS) + fact] = facts[fact]
+
+        # Count what followed the earlier run.
         band = ahead = 0
         for step in range(1, _BANDS[-1] + 1 if distance else 0):
             band += step > _BANDS[band]
@@ -104,10 +130,11 @@ def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None
 
 @compiled
 def _continuations(found: Ints, log: Ints, now: int, reach: int) -> Ints:
+    """What followed each match: the more of it, the better the match agrees."""
     items = np.empty(len(_LENGTHS) * reach, np.int32)
     size = 0
     for kind in range(len(_LENGTHS)):
-        distance = _match(found, kind, now)[1]
+        _, distance = _match(found, kind, now)
         trust = _agreement(log, now, now - distance, _COMPARED)
         for ahead in range(1, min(reach, distance, _NOMINATED_PER_AGREEMENT * trust) + 1):
             items[size] = at(log, now - distance + ahead)

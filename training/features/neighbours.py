@@ -2,25 +2,50 @@
 
 import numpy as np
 
+from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 from training.features.activity import Activity, Arrivals, at
-from training.features.decay import filling
+from training.features.decay import bias_correction
 from training.features.group import SMALL, FeatureGroup
 
+# A scan shows at the short half-life and a small radius, and a hot range at the others.
 _HALF_LIVES = np.array([16.0, 256, 4096])
-_SPANS = len(_HALF_LIVES)
+_SHORT, _MEDIUM, _LONG, _SPANS = range(4)
 _RADII = (1, 4, 16, 128)
-_BLOCK_BITS = 7  # No radius may exceed a block.
+
+# No radius may exceed a block. A request updates half a block on average, so larger ones are slow.
+_BLOCK_BITS = 7
 _BLOCK = 1 << _BLOCK_BITS
+
+# Within an epoch, weights grow by 2**256 at most, which a float holds. After the epochs that are
+# remembered, even the longest half-life has left nothing.
 _EPOCH = 4096
 _REMEMBERED_EPOCHS = 32
+
+# Smaller sums count as 0, before they can become denormal numbers, which are slow.
+_NEGLIGIBLE = 1e-100
+
 _GROWTH = np.exp2(np.arange(_EPOCH)[:, None] / _HALF_LIVES)
 _SHRINKING = np.exp2(-_EPOCH * np.arange(_REMEMBERED_EPOCHS)[:, None] / _HALF_LIVES)
-_SHRINKING[_SHRINKING < 1e-100] = 0
+_SHRINKING[_SHRINKING < _NEGLIGIBLE] = 0
+
+# Each of so many last requests may be the head of a scan. That allows for interleaved scans.
 _HEADS = 48
+
+# For each recent request within the radius behind a head, so many keys ahead of it are nominated.
 _HEAD_RADIUS = 16
 _NOMINATED_PER_NEIGHBOUR = 12
+
+# The newest heads may nominate half a reach each, the next four a third, and so on.
+_HEADS_PER_TIER = 4
+
+# Scans mostly go up. So keys below a head are nominated for the surplus above it, or this share.
+_LEAST_DOWNWARD_SHARE = 1 / 8
+
+# A range of keys is packed into one word, its start in the upper half, so that ranges sort.
+_HALF_WORD = 32
+_LOWER_HALF = (1 << _HALF_WORD) - 1
 
 
 class Neighbours(FeatureGroup):
@@ -50,7 +75,7 @@ class Neighbours(FeatureGroup):
 
     def describe(self, items: Ints, out: Floats) -> None:
         activity = self.activity
-        scales = self._scales() * filling(_HALF_LIVES, activity.now)
+        scales = self._scales() * bias_correction(_HALF_LIVES, activity.now)
         ends = activity.vocabulary.ends()
         epoch = activity.now // _EPOCH
         _describe(self._sums, self._epochs, scales, epoch, activity.n, ends, items, out)
@@ -69,27 +94,32 @@ class Neighbours(FeatureGroup):
 def _observe(
     sums: Floats, epochs: Ints, growth: Floats, shrinking: Floats, ends: Ints, items: Ints, now: int
 ) -> None:
+    """Count each request for its key, or half for each key of a pair."""
     for item in items:
         now += 1
         epoch, phase = divmod(now, _EPOCH)
-        sides = 1 + (ends[item, 0] != ends[item, 1])
+        sides = 1 + (ends[item, LOW] != ends[item, HIGH])
         for side in range(sides):
             block, place = divmod(wide(ends[item, side]), _BLOCK)
+
+            # Rescale the block to the present epoch.
             if epochs[block] < epoch:
                 gone = min(epoch - epochs[block], len(shrinking) - 1)
                 for i in range(_BLOCK + 1):
                     for k in range(_SPANS):
                         kept = sums[block, i, k] * shrinking[gone, k]
-                        sums[block, i, k] = kept if kept > 1e-100 else 0.0
+                        sums[block, i, k] = kept if kept > _NEGLIGIBLE else 0.0
                 epochs[block] = epoch
-            a = growth[phase, 0] / sides
-            b = growth[phase, 1] / sides
-            c = growth[phase, 2] / sides
+
+            # Add to the sums of all keys above. Spelled out for the three spans, this vectorizes.
+            short = growth[phase, _SHORT] / sides
+            medium = growth[phase, _MEDIUM] / sides
+            long = growth[phase, _LONG] / sides
             flat = sums[block].ravel()
             for i in range(unsigned(place + 1), unsigned(_BLOCK + 1)):
-                flat[3 * i] += a
-                flat[3 * i + 1] += b
-                flat[3 * i + 2] += c
+                flat[_SPANS * i + _SHORT] += short
+                flat[_SPANS * i + _MEDIUM] += medium
+                flat[_SPANS * i + _LONG] += long
 
 
 @inlined
@@ -120,9 +150,10 @@ def _describe(
     items: Ints,
     out: Floats,
 ) -> None:
+    """Write `Neighbours.columns`."""
     for row in range(len(items)):
-        low = wide(ends[items[row], 0])
-        above = ends[items[row], 1] + 1
+        low = wide(ends[items[row], LOW])
+        above = ends[items[row], HIGH] + 1
         for r in range(len(_RADII)):
             first = max(0, low - _RADII[r])
             end = min(n, above + _RADII[r])
@@ -144,18 +175,25 @@ def _ahead(
     for lag in range(min(_HEADS, now)):
         key = wide(at(log, now - lag))
         if key < n:
-            below = _between(sums, epochs, scales, epoch, max(key - _HEAD_RADIUS, 0), key, 1)
-            above = _between(sums, epochs, scales, epoch, key + 1, min(key + _HEAD_RADIUS, n), 1)
-            most = reach // (2 + lag // 4)
+            below = _between(sums, epochs, scales, epoch, max(key - _HEAD_RADIUS, 0), key, _MEDIUM)
+            above = _between(
+                sums, epochs, scales, epoch, key + 1, min(key + _HEAD_RADIUS, n), _MEDIUM
+            )
+            most = reach // (2 + lag // _HEADS_PER_TIER)
             up = min(wide(_NOMINATED_PER_NEIGHBOUR * below) + 1, most)
-            down = min(wide(_NOMINATED_PER_NEIGHBOUR * max(above - below, above / 8)), most)
-            ranges[count] = max(key - down, 0) << 32 | min(key + up + 1, n)
+            down = min(
+                wide(_NOMINATED_PER_NEIGHBOUR * max(above - below, above * _LEAST_DOWNWARD_SHARE)),
+                most,
+            )
+            ranges[count] = max(key - down, 0) << _HALF_WORD | min(key + up + 1, n)
             count += 1
+
+    # List the union of those ranges.
     keys = np.empty(_HEADS * (reach + 1), np.int32)
     size = 0
     reached = 0
     for packed in np.sort(ranges[:count]):
-        for each in range(max(packed >> 32, reached), packed & 0xFFFFFFFF):
+        for each in range(max(packed >> _HALF_WORD, reached), packed & _LOWER_HALF):
             keys[size] = each
             size = size + 1
             reached = each + 1

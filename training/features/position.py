@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
 from training.features.activity import age_of, at
 from training.features.group import FeatureGroup
 
-_REACH_PER_NOMINEE = 8
+# The keys just above the newest one come next where keys are numbered by arrival. Elsewhere they
+# are wasted, so they get a small part of the reach.
+_REACH_PER_CANDIDATE = 8
 
 
 class Position(FeatureGroup):
@@ -29,7 +32,7 @@ class Position(FeatureGroup):
 
     def nominate(self, reach: int) -> Ints:
         first = self.activity.newest_key + 1
-        end = min(first + reach // _REACH_PER_NOMINEE, self.activity.n)
+        end = min(first + reach // _REACH_PER_CANDIDATE, self.activity.n)
         return np.arange(first, end, dtype=np.int32)
 
 
@@ -37,11 +40,12 @@ class Position(FeatureGroup):
 def _describe(
     times: Ints, log: Ints, now: int, newest: int, ends: Ints, items: Ints, out: Floats
 ) -> None:
+    """Write `Position.columns`."""
     n = len(times)
-    last = ends[at(log, now), 0]
+    last = ends[at(log, now), LOW]
     for row in range(len(items)):
-        low = ends[items[row], 0]
-        high = ends[items[row], 1]
+        low = ends[items[row], LOW]
+        high = ends[items[row], HIGH]
         values = (
             low - last + 1 if low >= last else 2 * n,
             last - low + 1 if low <= last else 2 * n,

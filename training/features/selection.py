@@ -26,8 +26,10 @@ def groups_of(features: str) -> list[str]:
 
 
 def columns_of(groups: Sequence[str]) -> list[str]:
+    """The name of each feature of these groups."""
     return [f"{name}: {column}" for name in groups for column in lookup("features", name).columns]
 
 
 def width_of(groups: Sequence[str]) -> int:
+    """How many features these groups have."""
     return len(columns_of(groups))

@@ -16,7 +16,13 @@ from training.features.activity import LONGEST_BATCH, Activity
 from training.features.context import Context
 from training.features.group import FeatureGroup
 
+# A polynomial for log2(1 + x) / x on [0, 1), the highest power first.
 _LOG2_SERIES = np.array([0.045241, -0.1934564, 0.4152005, -0.7088521, 1.4418787], np.float32)
+
+# A float32 is a sign bit, 8 bits of exponent with this bias, and these bits of fraction.
+_EXPONENT_BIAS = 127
+_FRACTION_BITS = 23
+_FRACTION_MASK = (1 << _FRACTION_BITS) - 1
 
 
 @dataclass
@@ -29,16 +35,21 @@ class View:
     tokens: Floats  # (position, token feature)
 
 
-class Features:
+class FeatureTracker:
+    """Its `view` shows the logs of the numbers that the groups write, side by side."""
+
     def __init__(self, space: Space, groups: Sequence[str], context: int) -> None:
         self._activity = Activity(space)
         self.vocabulary = self._activity.vocabulary
         self._groups: list[FeatureGroup] = [lookup("features", g)(self._activity) for g in groups]
         self._context = Context(self._activity, context)
+
+        # The first column of each group, and then the end of the last.
         self._starts = [0, *accumulate(len(group.columns) for group in self._groups)]
 
     @property
     def now(self) -> int:
+        """How many requests it has observed."""
         return self._activity.now
 
     def observe(self, requests: Requests) -> None:
@@ -49,9 +60,10 @@ class Features:
                 group.observe(arrivals)
 
     def view(self, items: Ints) -> View:
-        """`items` must be distinct."""
-        if not _take_logs((features := self._numbers(items)).ravel()):
-            numbers = self._numbers(items)
+        """The features of these distinct items."""
+        features = self._numbers(items)
+        if not _take_logs(features.ravel()):
+            numbers = self._numbers(items)  # Once more, to find the group that is at fault.
             column = np.argmin(((numbers > 0) & (numbers < np.inf)).all(0))
             group = self._groups[np.searchsorted(self._starts, column, "right") - 1]
             raise InputError(
@@ -69,12 +81,12 @@ class Features:
         rows[items] = -1
         return features
 
-    def focus(self, reach: int, *more: Ints) -> Ints:
+    def candidates(self, reach: int, *more: Ints) -> Ints:
         """In order, the items that some group expects within about `reach` requests, and `more`."""
         lists = [self._context.items(), *(group.nominate(reach) for group in self._groups), *more]
-        nominees = as_ranks(np.concatenate(lists), self.vocabulary.size, 1)
-        nominees.sort()
-        return _distinct(nominees)
+        nominated = as_ranks(np.concatenate(lists), self.vocabulary.size, 1)
+        nominated.sort()
+        return _distinct(nominated)
 
 
 @compiled
@@ -87,17 +99,23 @@ def _take_logs(numbers: Floats) -> bool:
     faults = np.int32(0)
     for i in range(len(bits)):
         word = bits[i]
-        faults |= np.int32(word - 1) | np.int32(word + 0x800000)  # Either sets the sign bit.
-        fraction = np.float32(np.int32(word & 0x7FFFFF)) * np.float32(2.0**-23)
+
+        # The first sets the sign bit for 0 or less, and the second for infinity or NaN.
+        faults |= np.int32(word - 1) | np.int32(word + (1 << _FRACTION_BITS))
+
+        # The number is (1 + fraction) * 2**exponent.
+        exponent = np.float32(np.int32((word >> _FRACTION_BITS) - _EXPONENT_BIAS))
+        fraction = np.float32(np.int32(word & _FRACTION_MASK)) * np.float32(2.0**-_FRACTION_BITS)
         series = np.float32(0)
         for k in range(len(_LOG2_SERIES)):
             series = (series + _LOG2_SERIES[k]) * fraction
-        bits[i] = np.float32(np.float32(np.int32((word >> 23) - 127)) + series).view(np.int32)
+        bits[i] = np.float32(exponent + series).view(np.int32)
     return bool(faults >= 0)
 
 
 @compiled
 def _distinct(items: Ints) -> Ints:
+    """The sorted `items`, each once."""
     kept = np.empty(len(items), np.int32)
     size = 0
     for i in range(len(items)):

@@ -11,9 +11,14 @@ from torch.utils.data import DataLoader
 from training.examples.targets import Examples
 from training.networks.loss import Batch, batch_of
 
+# The usual examples in a batch. Batches shrink so that a small set still gives an epoch some
+# steps, and grow so that a large corpus does not take hours.
 _BATCH_TIMES = 16
 _LEAST_BATCHES = 16
 _MOST_BATCHES = 1536
+
+# Validation needs no gradients, so its batches can be larger.
+_VALIDATION_BATCH_TIMES = 4 * _BATCH_TIMES
 
 
 class ExamplesDataModule(lightning.LightningDataModule):
@@ -45,6 +50,7 @@ class ExamplesDataModule(lightning.LightningDataModule):
         self.seed = seed
 
     def seed_of(self, epoch: int) -> int:
+        """A seed for each epoch, which does not depend on the epochs before it."""
         return int(np.random.SeedSequence([self.seed, epoch]).generate_state(1)[0])
 
     def train_dataloader(self) -> DataLoader[Any]:
@@ -55,7 +61,7 @@ class ExamplesDataModule(lightning.LightningDataModule):
         )
 
     def val_dataloader(self) -> DataLoader[Any]:
-        return _loader(self.held_out, batch_size=4 * _BATCH_TIMES)
+        return _loader(self.held_out, batch_size=_VALIDATION_BATCH_TIMES)
 
 
 class _Order:
@@ -77,6 +83,8 @@ class _Order:
 
 
 def _loader(examples: Examples, **options: Any) -> DataLoader[Any]:
+    """It has a generator of its own, so that it leaves torch's global one alone."""
+
     def collate(times: list[int]) -> Batch:
         return batch_of(examples[np.array(times)])
 

@@ -1,204 +1,222 @@
-"""The one Lightning loop that trains every network."""
+"""The one Lightning loop that trains every network.
+
+    for each epoch, until the validation loss has stalled:
+        train with AdamW, and keep a running average of the weights
+        validate that average, and keep it if it is the best so far
+
+The result is the best average. `lightning_setup` makes the Trainer that runs the loop.
+"""
 
 import copy
 import hashlib
-import logging
 import math
 import pickle
 import signal
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import lightning
 import numpy as np
 import torch
-from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping, ProgressBar
-from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping
 from torch import Tensor
 
-from adaptbst.components.registry import changed_settings
+from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from adaptbst.utils.arrays import Floats
 from adaptbst.utils.files import drafted
 from adaptbst.utils.progress import report
 from training.examples.targets import Examples
 from training.networks.data import ExamplesDataModule
+from training.networks.lightning_setup import running_trainer
 from training.networks.loss import Batch
 from training.networks.modules import Network
 from training.networks.repeatable import reseed
 
-if TYPE_CHECKING:
-    from training.base.neural import Trained
-
+# Training stops after so many epochs in which the validation loss fell by less than this.
 _PATIENCE = 3
-_AVERAGING = 0.98
-_LOSSES = ("training_loss", "validation_loss")
+_LEAST_IMPROVEMENT = 1e-3
 
-torch.optim.SGD([torch.zeros(1)])  # The first optimizer imports much, which is no part of a fit.
+# The share of the average that each step keeps, so it spans about 50 steps. At the start it follows
+# faster, at a pace of 4 / (4 + steps), to leave the random weights behind.
+_AVERAGING = 0.98
+_AVERAGING_WARM_UP = 4
+
+# A history has few independent windows at long horizons, which a network soon learns by heart.
+_WEIGHT_DECAY = 0.05
+
+# The learning rate shrinks by this factor in each epoch, to a fifth after ten.
+_RATE_DECAY = 0.85
+
+# Longer gradients are scaled down to this, so that one surprising batch cannot undo the weights.
+_LONGEST_GRADIENT = 1.0
+
+_TRAINING_LOSS = "training_loss"
+_VALIDATION_LOSS = "validation_loss"
+
+
+class Settings(NamedTuple):
+    """What the loop needs to know of the predictor whose network it trains."""
+
+    name: str
+    identity: str
+    """Its class and its parameters. A checkpoint serves only the same ones."""
+    epochs: int
+    learning_rate: float
+    seed: int
+    checkpoint: str | None
+    is_fine_tuning: bool
+    """If so, the weights that it starts with compete with those of each epoch."""
+
+
+def fit(
+    network: Network,
+    examples: Examples,
+    held_out: Examples,
+    settings: Settings,
+    device: torch.device,
+    trainer_arguments: dict[str, Any],
+) -> Floats:
+    """Leave `network` with the weights that did best on `held_out`, and give the loss curve."""
+    data = ExamplesDataModule(examples, held_out, seed=settings.seed)
+    task = _Task(network, data, settings)
+    resumed = _resumable(settings.checkpoint, task.digest)
+    callbacks: list[Callback] = [
+        EarlyStopping(_VALIDATION_LOSS, _LEAST_IMPROVEMENT, _PATIENCE, strict=False)
+    ]
+    if settings.checkpoint:
+        callbacks.append(_AfterEachEpoch(settings.checkpoint))
+    usual = {"max_epochs": settings.epochs, "gradient_clip_val": _LONGEST_GRADIENT}
+
+    with running_trainer(device, callbacks, usual | trainer_arguments) as trainer:
+        try:
+            if settings.is_fine_tuning and not resumed:
+                for metrics in trainer.validate(task, datamodule=data, verbose=False):
+                    task.best_loss = metrics[_VALIDATION_LOSS]
+            trainer.fit(task, datamodule=data, ckpt_path=resumed, weights_only=True)
+        except SystemExit as stop:  # Lightning turns both Ctrl-C and SIGTERM into an exit.
+            if trainer.received_sigterm:
+                raise SystemExit(128 + signal.SIGTERM) from stop
+            raise KeyboardInterrupt from stop
+
+    if task.curve and not np.isfinite(task.curve).any():
+        raise InputError(f"The loss of {settings.name} is not finite. Lower its learning_rate.")
+    is_validated = task.best_loss < math.inf
+    result = task.best if is_validated else task.average
+    network.cpu().float().load_state_dict(result.state_dict())
+    return np.array(task.curve).reshape(-1, 2)
 
 
 class _Task(lightning.LightningModule):
-    """Validates a running average of the weights, and keeps its best state."""
+    """All that it finds is in its `state_dict`. That is what a checkpoint holds, and all that comes
+    back from a strategy that trains in child processes.
+    """
 
-    def __init__(self, q: "Trained", network: Network, data: ExamplesDataModule) -> None:
+    def __init__(self, network: Network, data: ExamplesDataModule, settings: Settings) -> None:
         super().__init__()
-        self.q = q
-        self.network = network.train()
+        self.settings = settings
         self.data = data
-        self.fingerprint = _fingerprint(q, network, data.examples)
+        self.digest = _digest(settings, network, data.examples)
+        self.network = network.train()
         self.average = copy.deepcopy(network).requires_grad_(False)
-        self.kept: dict[str, Any] = {"loss": math.inf, "state": self._average_state(), "curve": []}
+        self.best = copy.deepcopy(self.average)
+        self.best_loss = math.inf
+        self.curve: list[list[float]] = []
 
-    def training_step(self, batch: Batch) -> Tensor:
-        loss = batch.loss(self.network(batch.inputs))
-        self.log(_LOSSES[0], loss, on_step=False, on_epoch=True, batch_size=len(batch.shares))
-        return loss
-
-    def on_train_batch_end(self, *_: Any) -> None:
-        self.average.move_toward(self.network, max(1 - _AVERAGING, 4 / (4 + self.global_step)))
-
-    def validation_step(self, batch: Batch) -> None:
-        self.log(_LOSSES[1], batch.loss(self.average(batch.inputs)), batch_size=len(batch.shares))
-
-    def on_validation_end(self) -> None:
-        loss = float(self.trainer.callback_metrics[_LOSSES[1]])
-        if loss < self.kept["loss"] and not self.trainer.sanity_checking:
-            self.kept |= {"loss": loss, "state": self._average_state()}
-
-    def on_train_epoch_end(self) -> None:
-        losses = [float(self.trainer.callback_metrics.get(name, math.nan)) for name in _LOSSES]
-        self.kept["curve"].append(losses)
-        name = self.q.result_name()
-        epoch = self.current_epoch + 1
-        report(
-            f"Training {name}: epoch {epoch} of {self.q.epochs}, validation loss {losses[1]:.3f}"
+    def configure_optimizers(self) -> Any:
+        # Fused is quicker, but under mixed precision Lightning will not clip its gradients.
+        optimizer = torch.optim.AdamW(
+            self.network.parameters(),
+            self.settings.learning_rate,
+            weight_decay=_WEIGHT_DECAY,
+            fused=not self.trainer.precision.endswith("mixed"),
         )
+        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
 
     def on_train_epoch_start(self) -> None:
         """With a seed for each epoch, a resumed training draws what an unbroken one does."""
         reseed(self.data.seed_of(self.current_epoch), self.device)
 
-    def configure_optimizers(self) -> Any:
-        weights = self.network.parameters()
-        rate = self.q.learning_rate
-        optimizer = torch.optim.AdamW(weights, rate, weight_decay=0.05, fused=True)
-        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, 0.85)]
+    def training_step(self, batch: Batch) -> Tensor:
+        loss = batch.loss(self.network(batch.inputs))
+        self._log_for_epoch(_TRAINING_LOSS, loss, batch)
+        return loss
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        early_pace = _AVERAGING_WARM_UP / (_AVERAGING_WARM_UP + self.global_step)
+        self.average.move_toward(self.network, max(1 - _AVERAGING, early_pace))
+
+    def validation_step(self, batch: Batch) -> None:
+        self._log_for_epoch(_VALIDATION_LOSS, batch.loss(self.average(batch.inputs)), batch)
+
+    def on_validation_end(self) -> None:
+        loss = self._logged(_VALIDATION_LOSS)
+        if loss < self.best_loss and not self.trainer.sanity_checking:
+            self.best_loss = loss
+            self.best.load_state_dict(self.average.state_dict())
+
+    def on_train_epoch_end(self) -> None:
+        loss = self._logged(_VALIDATION_LOSS)
+        self.curve.append([self._logged(_TRAINING_LOSS), loss])
+        if self.trainer.is_global_zero:
+            epoch = f"epoch {self.current_epoch + 1} of {self.settings.epochs}"
+            report(f"Training {self.settings.name}: {epoch}, validation loss {loss:.3f}")
+
+    def get_extra_state(self) -> dict[str, Any]:
+        return {"best_loss": self.best_loss, "curve": self.curve}
+
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        self.best_loss = state["best_loss"]
+        self.curve = state["curve"]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint |= {"fingerprint": self.fingerprint, "kept": self.kept}
+        checkpoint["digest"] = self.digest
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self.kept = checkpoint["kept"]
+    def _log_for_epoch(self, name: str, loss: Tensor, batch: Batch) -> None:
+        """The mean over the epoch and over all processes, so that they agree on when to stop."""
+        size = len(batch.shares)
+        self.log(name, loss, on_step=False, on_epoch=True, batch_size=size, sync_dist=True)
 
-    def _average_state(self) -> dict[str, Tensor]:
-        return {name: array.cpu().clone() for name, array in self.average.state_dict().items()}
+    def _logged(self, name: str) -> float:
+        return float(self.trainer.callback_metrics.get(name, math.nan))
 
 
 class _AfterEachEpoch(Checkpoint):
+    """Replaces one checkpoint file, atomically."""
+
     def __init__(self, path: str) -> None:
         self._path = path
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: Any) -> None:
-        if not trainer.should_stop:  # A resumed training would not know that it had stopped.
+        if trainer.should_stop:  # A resumed training would not know that it had stopped.
+            return
+        if trainer.is_global_zero:
             with drafted(Path(self._path)) as draft:
                 trainer.save_checkpoint(draft, weights_only=False)
+        else:  # Every process must make this call, though only the first one writes.
+            trainer.save_checkpoint(self._path, weights_only=False)
 
 
-def train(
-    q: "Trained",
-    network: Network,
-    examples: Examples,
-    held_out: Examples,
-    device: torch.device,
-    *,
-    is_trained: bool,
-) -> Floats:
-    """Leave `network` with the weights that did best on `held_out`, and give the loss curve.
-
-    If it `is_trained` already, the weights that it starts with compete too.
-    """
-    task = _Task(q, network, ExamplesDataModule(examples, held_out, seed=q.seed))
-    resumed = _resumable(task)
-    with _quiet():
-        trainer = _trainer(q, device)
-        try:
-            if is_trained and not resumed:
-                trainer.validate(task, datamodule=task.data, verbose=False)
-            trainer.fit(task, datamodule=task.data, ckpt_path=resumed, weights_only=True)
-        except SystemExit as stop:  # Lightning turns both Ctrl-C and SIGTERM into an exit.
-            if trainer.received_sigterm:
-                raise SystemExit(128 + signal.SIGTERM) from stop
-            raise KeyboardInterrupt from stop
-    if task.kept["curve"] and not np.isfinite(task.kept["curve"]).any():
-        raise InputError(f"The loss of {q.result_name()} is not finite. Lower its learning_rate.")
-    is_validated = task.kept["loss"] < math.inf
-    network.cpu().load_state_dict(task.kept["state"] if is_validated else task.average.state_dict())
-    return np.array(task.kept["curve"]).reshape(-1, 2)
-
-
-def _trainer(q: "Trained", device: torch.device) -> lightning.Trainer:
-    given = dict(q.trainer or {})
-    own = given.pop("callbacks", None) or []
-    stopping = EarlyStopping(_LOSSES[1], min_delta=1e-3, patience=_PATIENCE, strict=False)
-    callbacks: list[Callback] = [stopping, *(own if isinstance(own, list) else [own])]
-    callbacks += [_AfterEachEpoch(q.checkpoint)] if q.checkpoint else []
-    usual: dict[str, Any] = {
-        "accelerator": device.type,
-        "devices": [device.index] if device.index else 1,
-        "max_epochs": q.epochs,
-        "gradient_clip_val": 1.0,
-        "callbacks": callbacks,
-        "plugins": [LightningEnvironment()],  # Never take a surrounding SLURM job for our own.
-        "logger": False,
-        "num_sanity_val_steps": 0,
-        "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
-        "enable_progress_bar": any(isinstance(each, ProgressBar) for each in callbacks),
-        "enable_model_summary": False,
-    }
-    try:
-        return lightning.Trainer(**usual | given)
-    except (TypeError, MisconfigurationException) as error:
-        raise InputError(f"Lightning refuses the trainer arguments: {error}") from error
-
-
-def _fingerprint(q: "Trained", network: Network, examples: Examples) -> str:
-    digest = hashlib.sha256(f"{type(q).__name__}{changed_settings(q)} {q.seed}".encode())
+def _digest(settings: Settings, network: Network, examples: Examples) -> str:
+    """Tells this training from any with other settings, examples or starting weights."""
+    digest = hashlib.sha256(f"{__version__} {settings.identity} {settings.seed}".encode())
     for array in (examples.shares, *(each.numpy() for each in network.state_dict().values())):
         digest.update(np.ascontiguousarray(array).ravel().data)
     return digest.hexdigest()
 
 
-def _resumable(task: _Task) -> str | None:
-    if not (path := task.q.checkpoint) or not Path(path).exists():
+def _resumable(path: str | None, digest: str) -> str | None:
+    """`path`, if it holds a checkpoint of the training with this digest."""
+    if not path or not Path(path).exists():
         return None
     try:
-        found = torch.load(path, "cpu", weights_only=True)["fingerprint"]
+        found = torch.load(path, "cpu", weights_only=True)["digest"]
     except (OSError, RuntimeError, EOFError, KeyError, TypeError, pickle.UnpicklingError):
         found = None
-    if found != task.fingerprint:
+    if found != digest:
         raise InputError(
             f"{path} is damaged, or is of another training. Give the traces, parameters and seed "
             "that it was started with, or delete it."
         )
     report(f"Resuming from {path}")
     return path
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Hide Lightning's advice."""
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning|torch")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

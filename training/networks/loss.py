@@ -27,5 +27,6 @@ class Batch(NamedTuple):
 
 
 def batch_of(part: Examples) -> Batch:
+    """The tensors share their memory with `part`."""
     inputs = Inputs(*(torch.from_numpy(getattr(part, name)) for name in Inputs._fields))
     return Batch(inputs, *map(torch.from_numpy, (part.shares, part.stands_for, part.complete)))

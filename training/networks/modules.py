@@ -3,19 +3,37 @@
 import warnings
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from adaptbst.errors import InputError
-from training.examples.targets import HORIZONS
+from training.examples.targets import HORIZONS, Examples
 from training.features.context import TOKEN_COLUMNS
 
+# The size of an item's code where there are features. The encoder then only adds to the head, and a
+# narrow code keeps that cheap for each item.
 _CODE_WIDTH = 16
+
+# At this horizon, what the encoder adds has faded to a half.
 _FADE_HORIZON = 32
-_LOG_SHARE_RANGE = (-30.0, 2.0)
+
+# The share of embedded symbols that training blanks out, so that no single one is relied on.
+_DROPOUT = 0.1
+
+LOG_SHARE_RANGE = (-30.0, 2.0)
+"""Keeps every share positive and the loss finite. A share above 1 still has a gradient."""
+
+# About so many examples are enough for the mean and the spread of each feature.
+_EXAMPLES_FOR_STATISTICS = 2048
+
+# A feature whose spread is below this is taken for a constant.
+_LEAST_SPREAD = 1e-3
 
 
 class Inputs(NamedTuple):
+    """What a network reads. `Examples` explains each array."""
+
     items: Tensor  # (batch, item)
     symbols: Tensor  # (batch, item)
     features: Tensor  # (batch, item, feature)
@@ -25,6 +43,8 @@ class Inputs(NamedTuple):
 
 
 class Sizes(NamedTuple):
+    """How many features, hidden units of the head, horizons and symbols a network has."""
+
     features: int
     hidden: int
     horizons: int
@@ -52,6 +72,17 @@ class Head(nn.Module):
             self.direct = nn.Linear(sizes.features, sizes.horizons, bias=False)
         nn.init.zeros_(self.direct.weight)
 
+    def adapt_to(self, examples: Examples) -> None:
+        """Before training: standardize the features, and start from an even forecast."""
+        some = examples[:: 1 + len(examples) // _EXAMPLES_FOR_STATISTICS]
+        rows = some.features[some.stands_for > 0]
+        spread = rows.std(0, dtype=float)
+        self.centre.copy_(torch.from_numpy(rows.mean(0, dtype=float)))
+
+        # A feature that never varied in training, such as n, must not move forecasts elsewhere.
+        self.scale.copy_(torch.from_numpy((spread > _LEAST_SPREAD) / np.maximum(spread, 1)))
+        nn.init.constant_(self.out.bias, -np.log(examples.sizes.mean()))
+
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Log shares (batch, item, horizon), and the last hidden layer (batch, item, width)."""
         features = (features - self.centre).mul_(self.scale)
@@ -68,9 +99,10 @@ class Network(nn.Module):
         self.head = Head(sizes)
 
     def forward(self, inputs: Inputs) -> Tensor:
-        return self.log_shares(inputs).clamp(*_LOG_SHARE_RANGE)
+        return self.log_shares(inputs).clamp(*LOG_SHARE_RANGE)
 
     def log_shares(self, inputs: Inputs) -> Tensor:
+        """What a subclass replaces. `forward` keeps the result within range."""
         return self.head(inputs.features)[0]
 
     @torch.no_grad()
@@ -101,10 +133,12 @@ class SequenceNetwork(Network):
         horizons = sizes.horizons
         self.has_features = sizes.features > 0
         self.embed_symbol = nn.Embedding(symbols + 1, width, padding_idx=symbols)
-        self.dropout = nn.Dropout(0.1)
+        self.dropout = nn.Dropout(_DROPOUT)
         self.encoder = encoder
         code_width = _CODE_WIDTH if self.has_features else width
         self.to_query = nn.Linear(width, code_width * horizons)
+
+        # Codes start at 0, so that training begins from the head's own forecast.
         self.codes = nn.Embedding(symbols + 1, code_width, padding_idx=symbols)
         nn.init.zeros_(self.codes.weight)
         if self.has_features:
@@ -132,6 +166,7 @@ class SequenceNetwork(Network):
         return symbols + self.embed_token(inputs.tokens) if self.has_features else symbols
 
     def given(self, inputs: Inputs, summary: Tensor) -> Tensor:
+        """The log shares, given the encoder's summary in shape (batch, width)."""
         horizons = len(self.fade)
         queries = self.to_query(summary).unflatten(1, (-1, horizons))  # (batch, code, horizon)
         log_shares, hidden = self.head(inputs.features)

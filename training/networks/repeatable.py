@@ -13,6 +13,7 @@ _CPU = torch.device("cpu")
 
 
 def usable_device(name: str) -> torch.device:
+    """The device of this name, once a tensor has been there and back."""
     try:
         return torch.zeros(1, device=name).to(_CPU).to(name).device
     except (RuntimeError, AssertionError, ImportError) as error:
@@ -39,6 +40,10 @@ def seeded(seed: int, device: torch.device = _CPU) -> Iterator[None]:
 
 @contextmanager
 def one_torch_thread() -> Iterator[None]:
+    """A sum depends on how many threads share it.
+
+    These networks are too small to gain from more.
+    """
     threads = torch.get_num_threads()
     if threads > 1:
         torch.set_num_threads(1)

@@ -1,1 +1,1 @@
-"""Predictors that score each item from its features."""
+"""From a model that scores single items to a sparse forecast of them all."""

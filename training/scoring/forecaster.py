@@ -1,128 +1,144 @@
-"""The base of predictors that score each item from its features."""
+"""Forecast among many items, while scoring only a few of them each time.
 
-from abc import abstractmethod
-from collections.abc import Callable
+Scoring all items for every forecast would take O(n). But most scores move slowly, and the features
+can tell which items may have moved. So:
+
+    once in n / 4 requests:
+        score every item                              (a full scoring)
+    for each forecast:
+        score the candidates: the heaviest items, and those that the features nominate
+        score a few probes among the others, to see how their total has moved
+        list the candidates; the others keep their proportions from the full scoring
+
+A full scoring costs O(1) for each request since the last, and a forecast does not depend on n.
+Full scorings come at fixed times, so that neither batching nor earlier forecasts change a result.
+docs/internals.md works through an example.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptbst.demand import Demand
-from adaptbst.demand.space import Space
-from adaptbst.predictor import Learned, Predictor
-from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Requests, as_array, as_text
+from adaptbst.utils.arrays import Ints, Requests
 from training.examples.targets import HORIZONS
-from training.features.tracker import Features, View
-from training.scoring.full_scoring import Survey
+from training.features.tracker import FeatureTracker
+from training.scoring.full_scoring import FullScoring
+from training.scoring.scorer import Scorer, Scores
 
+# Up to so many items, a set of candidates would be hardly smaller, so every forecast scores all.
 _SCORE_ALL_UP_TO = 768
-_SURVEYS_PER_SIZE = 4
-_SURVEY_BATCH = 2048
-_THRIFTY_FROM = 1 << 19
+
+# Full scorings in as many requests as there are items. More keep the background fresher, and each
+# adds one scored item to the time of every request.
+_FULL_SCORINGS_PER_SIZE = 4
+
+# The items that are scored at once, so that their features stay in the processor's cache.
+_BATCH = 2048
+
+# A short trace has time to spare. So effort starts at a multiple of the usual, and falls as
+# 1 / requests, which adds a few seconds in all on any trace. Effort shortens the time between full
+# scorings, and up to a lower limit it also lengthens the reach.
+_USUAL_EFFORT_FROM = 1 << 19
 _MOST_EFFORT = 8
-_MOST_REACH_EFFORT = 4
-_REACHES = ((256, 64), (2048, 256), (np.inf, 1024))
-"""Up to each horizon, how far the focus reaches. Horizons with one reach share their scores."""
+_MOST_EFFORT_IN_REACH = 4
+
+# The reach is about how many candidates each group of features may nominate. A longer horizon
+# needs more, and horizons with one reach share their scores.
+_REACH_UP_TO_HORIZON = {256: 64, 2048: 256, np.inf: 1024}
+
+# Spread over all requests, so that no mistake of the model costs more than 10 bits over log2(n).
 _UNIFORM_SHARE = 1e-3
 
-Scores = Callable[[int], Floats]
-"""The expected share of some items, for a position in HORIZONS."""
+
+class _Scored(NamedTuple):
+    """`scores` are those of the candidates, followed by those of the probes."""
+
+    candidates: Ints
+    probes: Ints
+    scores: Scores
 
 
-class Scorer(Predictor):
-    """With many items, all are scored only at fixed times, in a `Survey`. In between, a forecast
-    scores those in focus, which the groups of features nominate, and keeps the survey for the rest.
+class SparseForecaster:
+    """Does the `observe` and `forecast` of a q that scores items from their features."""
 
-    `learned_` says which `groups` the model reads, and how many of HORIZONS were trained.
-    """
-
-    _fresh: dict[int, tuple[Ints, Ints, Scores]]
-
-    @property
-    def context_length(self) -> int:
-        """How many of the last requests a view must show."""
-        return 0
-
-    @abstractmethod
-    def scores(self, view: View) -> Scores: ...
-
-    def _nominees(self) -> Ints:
-        """Items to keep in focus, beside those that the features nominate."""
-        return np.empty(0, np.int32)
-
-    def learn(self, history: Trace) -> Learned:
-        return self.learn_from([history])
-
-    def start(self, space: Space) -> None:
-        self._features = Features(space, groups_in(self.learned_), self.context_length)
-        self._horizons = HORIZONS[: int(self.learned_["horizons"][0])]
-        self._survey: Survey | None = None
-        self._next_survey = 0
-        self._fresh = {}
+    def __init__(self, features: FeatureTracker, scorer: Scorer, horizons: int) -> None:
+        self.scorer = scorer
+        self._features = features
+        self._horizons = HORIZONS[:horizons]
+        self._full_scoring: FullScoring | None = None
+        self._next_full_scoring = 0
+        self._scored_by_reach: dict[int, _Scored] = {}  # Since the last request.
 
     def observe(self, requests: Requests) -> None:
+        """Take in requests, and stop among them wherever a full scoring is due."""
         while len(requests):
-            self._survey_if_due(len(requests))
-            room = self._next_survey - self._features.now
-            self._advance(requests[:room])
+            self._score_all_if_due(coming=len(requests))
+            room = self._next_full_scoring - self._features.now
+            self._features.observe(requests[:room])
+            self.scorer.observe(requests[:room])
             requests = requests[room:]
-            self._fresh = {}
-
-    def _advance(self, requests: Requests) -> None:
-        self._features.observe(requests)
+            self._scored_by_reach = {}
 
     def forecast(self, horizon: int) -> Demand:
-        self._survey_if_due(0)
-        vocabulary = self._features.vocabulary
-        survey = self._survey
-        reach = next(reach for longest, reach in _REACHES if horizon <= longest) if survey else 0
-        reach *= min(self._effort(), _MOST_REACH_EFFORT)
-        if reach not in self._fresh:
-            self._fresh[reach] = self._score_focus(reach)
-        focus, probes, scores = self._fresh[reach]
+        """The candidates with new scores, over the background of the last full scoring."""
+        self._score_all_if_due(coming=0)
+        reach = self._reach(horizon)
+        if reach not in self._scored_by_reach:
+            self._scored_by_reach[reach] = self._score_candidates(reach)
+        candidates, probes, scores = self._scored_by_reach[reach]
+
         shares = scores(self._column(horizon)).astype(np.float64)
-        weights = shares[: len(focus)]
-        others = survey.outside(focus, probes, shares[len(focus) :]) if survey else None
-        rest = _UNIFORM_SHARE * (weights.sum() + (others.total if others else 0))
-        return vocabulary.demand(weights, rest, focus, others)
+        weights = shares[: len(candidates)]
+        total = weights.sum()
+        others = None
+        if self._full_scoring:
+            others = self._full_scoring.outside(candidates, probes, shares[len(candidates) :])
+            total += others.total
+        return self._features.vocabulary.demand(weights, _UNIFORM_SHARE * total, candidates, others)
 
-    def _score_focus(self, reach: int) -> tuple[Ints, Ints, Scores]:
-        if self._survey:
-            focus = self._features.focus(reach, self._survey.leaders(reach), self._nominees())
-            probes = self._survey.probes(focus)
+    def _score_candidates(self, reach: int) -> _Scored:
+        if self._full_scoring:
+            heaviest = self._full_scoring.heaviest(reach)
+            candidates = self._features.candidates(reach, heaviest, self.scorer.candidates())
+            probes = self._full_scoring.probes(candidates)
         else:
-            focus = np.arange(self._features.vocabulary.size, dtype=np.int32)
-            probes = focus[:0]
-        return focus, probes, self.scores(self._features.view(np.concatenate([focus, probes])))
+            candidates = np.arange(self._features.vocabulary.size, dtype=np.int32)
+            probes = candidates[:0]
+        view = self._features.view(np.concatenate([candidates, probes]))
+        return _Scored(candidates, probes, self.scorer.scores(view))
 
-    def _survey_if_due(self, coming: int) -> None:
-        """Skip a survey that another would replace within the `coming` requests."""
-        if self._features.now < self._next_survey:
+    def _score_all_if_due(self, coming: int) -> None:
+        """Skip a full scoring that another would replace within the `coming` requests."""
+        if self._features.now < self._next_full_scoring:
             return
         size = self._features.vocabulary.size
-        period = max(size, _SCORE_ALL_UP_TO) // (_SURVEYS_PER_SIZE * self._effort())
-        self._next_survey += period
-        if size > _SCORE_ALL_UP_TO and period > coming:
-            batches = np.array_split(np.arange(size, dtype=np.int32), size // _SURVEY_BATCH + 1)
-            column = self._column(period)
-            shares = [self.scores(self._features.view(batch))(column).copy() for batch in batches]
-            self._survey = Survey(self._features.vocabulary, np.concatenate(shares, dtype=float))
+        period = max(size, _SCORE_ALL_UP_TO) // (_FULL_SCORINGS_PER_SIZE * self._effort())
+        self._next_full_scoring += period
+        if size <= _SCORE_ALL_UP_TO or period <= coming:
+            return
+
+        # These scores must last for a period, so that is their horizon.
+        column = self._column(period)
+        batches = np.array_split(np.arange(size, dtype=np.int32), size // _BATCH + 1)
+        shares = [self.scorer.scores(self._features.view(each))(column).copy() for each in batches]
+        scores = np.concatenate(shares, dtype=float)
+        self._full_scoring = FullScoring(self._features.vocabulary, scores)
 
     def _effort(self) -> int:
-        """Early on, more items are scored. That takes a few seconds in all, on any trace."""
-        return min(max(_THRIFTY_FROM // (self._features.now + 1), 1), _MOST_EFFORT)
+        return min(max(_USUAL_EFFORT_FROM // (self._features.now + 1), 1), _MOST_EFFORT)
+
+    def _reach(self, horizon: int) -> int:
+        """0 where all items are candidates, so that all horizons share their scores."""
+        if not self._full_scoring:
+            return 0
+        longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
+        return _REACH_UP_TO_HORIZON[longest] * min(self._effort(), _MOST_EFFORT_IN_REACH)
 
     def _column(self, horizon: int) -> int:
+        """The place of the nearest horizon that was trained. They are 2, 4, 8 and so on."""
         return min(max(round(np.log2(horizon)) - 1, 0), len(self._horizons) - 1)
 
     def __getstate__(self) -> dict[str, object]:
-        """Scores are closures, which cannot be pickled; they come back on demand."""
-        return {**self.__dict__, "_fresh": {}}
-
-
-def layout(groups: list[str], horizons: int) -> Learned:
-    """What every scorer records in `learned_`."""
-    return {"groups": as_array("+".join(groups)), "horizons": np.array([horizons])}
-
-
-def groups_in(learned: Learned) -> list[str]:
-    return list(filter(None, as_text(learned["groups"]).split("+")))
+        """Scores are closures, which cannot be pickled. They come back on demand."""
+        return self.__dict__ | {"_scored_by_reach": {}}

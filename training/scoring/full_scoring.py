@@ -1,4 +1,4 @@
-"""Scores of all items at one moment, which stand in for those that are not scored anew."""
+"""The scores of all items at one moment, which stand in for those that are not scored anew."""
 
 from dataclasses import replace
 
@@ -9,16 +9,26 @@ from adaptbst.demand.background import QUANTILES
 from adaptbst.demand.vocabulary import Vocabulary
 from adaptbst.utils.arrays import Floats, Ints, heaviest
 
-_REACH_PER_LEADER = 2
-_FEWEST_LEADERS = 64
-_MOST_LEADERS = 4096
+# Half a reach of the heaviest items are always candidates, since their errors cost most.
+_REACH_PER_HEAVY_ITEM = 2
+
+# More than the longest reach can ask for.
+_MOST_HEAVY_ITEMS = 4096
+
+# So many of the heaviest are never probes. They are mostly candidates, and would crowd out the
+# rest.
+_NEVER_PROBES = 64
+
+# Every eighth quantile makes up to 64 probes: few beside the candidates, and enough for a mean.
 _PROBE_STRIDE = 8
-_MOST_GROWTH = 4.0  # More than this says something of the probe, and nothing of the others.
+
+# More growth than this says something of the probe, and nothing of the others.
+_MOST_GROWTH = 4.0
 
 
-class Survey:
-    """The items out of focus keep their proportions. Their sum follows a few of them, the probes,
-    which are scored anew with each forecast.
+class FullScoring:
+    """The items that are no candidates keep their proportions. Their sum follows a few of them,
+    the probes, which are drawn by weight and are scored anew with each forecast.
     """
 
     def __init__(self, vocabulary: Vocabulary, scores: Floats) -> None:
@@ -26,24 +36,32 @@ class Survey:
         self._shares = scores / scores.sum()
         by_key = vocabulary.by_key(np.arange(len(scores), dtype=np.int32), self._shares)
         self._background = Background(by_key.shares())
-        self._leaders = heaviest(scores, min(_MOST_LEADERS, len(scores) - 1)).astype(np.int32)
+        self._heaviest = heaviest(scores, min(_MOST_HEAVY_ITEMS, len(scores) - 1)).astype(np.int32)
+
         others = self._shares.copy()
-        others[self._leaders[:_FEWEST_LEADERS]] = 0
-        upto = np.cumsum(others)
-        drawn = np.searchsorted(upto[:-1], QUANTILES[::_PROBE_STRIDE] * upto[-1])
+        others[self._heaviest[:_NEVER_PROBES]] = 0
+        cumulative = np.cumsum(others)
+        drawn = np.searchsorted(cumulative[:-1], QUANTILES[::_PROBE_STRIDE] * cumulative[-1])
         self._probes = np.unique(drawn).astype(np.int32)
 
-    def leaders(self, reach: int) -> Ints:
-        return self._leaders[: reach // _REACH_PER_LEADER]
+    def heaviest(self, reach: int) -> Ints:
+        """The items that are candidates by their weight alone."""
+        return self._heaviest[: reach // _REACH_PER_HEAVY_ITEM]
 
-    def probes(self, focus: Ints) -> Ints:
-        """Those that are not among the increasing items in `focus`."""
-        return self._probes[focus[np.searchsorted(focus[:-1], self._probes)] != self._probes]
+    def probes(self, candidates: Ints) -> Ints:
+        """Those that are not among the increasing `candidates`."""
+        nearest = candidates[np.searchsorted(candidates[:-1], self._probes)]
+        return self._probes[nearest != self._probes]
 
-    def outside(self, focus: Ints, probes: Ints, scores: Floats) -> KeyDemand:
-        """The weight of the items that are not in `focus`, given the `scores` of the `probes`."""
+    def outside(self, candidates: Ints, probes: Ints, scores: Floats) -> KeyDemand:
+        """The weight of the items that are no `candidates`, given the `scores` of the `probes`.
+
+        It is the whole background, with negative weights that take the candidates out of it.
+        """
         growths = np.minimum(scores / self._shares[probes], _MOST_GROWTH)
-        growth = float(growths.sum() + 1) / (len(growths) + 1)
-        surveyed = focus[: np.searchsorted(focus, len(self._shares))]  # The others are new pairs.
-        replaced = self._vocabulary.by_key(surveyed, -growth * self._shares[surveyed])
-        return replace(replaced, layers=((growth, self._background),))
+        growth = float(growths.sum() + 1) / (len(growths) + 1)  # With no probe, it is 1.
+
+        # The other candidates are pairs that have appeared since.
+        known = candidates[: np.searchsorted(candidates, len(self._shares))]
+        taken_back = self._vocabulary.by_key(known, -growth * self._shares[known])
+        return replace(taken_back, layers=((growth, self._background),))

@@ -14,6 +14,7 @@ from adaptbst.utils.files import write_file
 
 
 def write_container(path: str | Path, about: dict[str, Any], arrays: Learned) -> None:
+    """Write the file atomically. `about` goes into its header, as JSON."""
     arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     signed = json.dumps(about | {"checksum": _checksum(about, arrays)})
     write_file(path, safetensors.numpy.save(arrays, {"adaptbst": signed}))
@@ -44,12 +45,14 @@ def read_container(
 
 
 def damaged(path: str | Path, reason: str, writer: str) -> InputError:
+    """The error for a file that cannot be what it should be."""
     return InputError(
         f"{path} is damaged or is another kind of file ({reason}). Write one with {writer}."
     )
 
 
 def _checksum(about: dict[str, Any], arrays: Learned) -> str:
+    """Of the header and of every array, so that any change to the file shows."""
     digest = hashlib.sha256(json.dumps(about, sort_keys=True).encode())
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from adaptbst._version import __version__
-from adaptbst.components.base import derived
+from adaptbst.components.base import as_component
 from adaptbst.components.registry import RUN_PARAMETERS, Part, describe, is_known, lookup, name_of
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
@@ -18,11 +18,11 @@ from adaptbst.utils.arrays import as_array, as_text
 from training.nesting import nested, part_of
 from training.storage.container import damaged, read_container, write_container
 from training.storage.model_migrations import migrated
-from training.storage.overlap import Landmarks, joined, landmarks_of
+from training.storage.overlap import Fingerprints, fingerprints_of, joined
 from training.storage.stored import Stored
 
-FORMAT = 2
-_LANDMARKS = 512
+FORMAT = 3
+_FINGERPRINTS = 512
 _WRITER = "adaptbst train"
 
 
@@ -40,7 +40,7 @@ def save_model(q: Predictor, history: Trace, path: str | Path, *, requests: bool
         >>> history = adaptbst.generate("zipf:n=8,m=400")
         >>> save_model(adaptbst.ARIMA().fit(history), history, "arima.model", requests=False)
     """
-    write_model(derived("q", copy.copy(q)), [history], path, requests)
+    write_model(as_component("q", copy.copy(q)), [history], path, requests)
 
 
 def write_model(
@@ -63,9 +63,9 @@ def write_model(
     if requests or history.n:
         labels = as_array(json.dumps(history.keys.tolist()))
         arrays |= {"keys": labels, "requests": history.requests}
-    marks = [] if requests else [landmarks_of(histories, _LANDMARKS)]
-    if marks := marks + (earlier.all_landmarks(_LANDMARKS) if earlier else []):
-        arrays |= nested({"landmarks": joined(marks)._asdict()})
+    marks = [] if requests else [fingerprints_of(histories, _FINGERPRINTS)]
+    if marks := marks + (earlier.all_fingerprints(_FINGERPRINTS) if earlier else []):
+        arrays |= nested({"fingerprints": joined(marks)._asdict()})
     arrays = {name: np.atleast_1d(array) for name, array in arrays.items()}
     about = {"format": FORMAT, "version": __version__, "q": name_of("q", q) or type(q).__name__}
     about |= {"parameters": _parameters(q), "traces": [history.name for history in histories]}
@@ -122,13 +122,13 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> Stored:
         if "requests" in arrays:
             keys = np.array(json.loads(arrays["keys"].tobytes()), object)
             trained_on = Trace(keys, arrays["requests"], about["traces"][0])
-        marks = part_of(arrays, "landmarks")
-        landmarks = Landmarks(**marks) if marks else None
+        marks = part_of(arrays, "fingerprints")
+        fingerprints = Fingerprints(**marks) if marks else None
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, repr(error), _WRITER) from error
     if weights_only:
         _check_has_weights(part_of(arrays, "learned"), str(path))
-    return Stored(q, part_of(arrays, "learned"), trained_on, str(path), landmarks, weights_only)
+    return Stored(q, part_of(arrays, "learned"), trained_on, str(path), fingerprints, weights_only)
 
 
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
@@ -141,7 +141,7 @@ def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
                 f"{path} needs the class {name}, which is not known here. Give the file that "
                 "defines it with --plugin FILE.py, or in Python import it first."
             )
-    return derived("q", lookup("q", about["q"])(**about["parameters"]))
+    return as_component("q", lookup("q", about["q"])(**about["parameters"]))
 
 
 def _parameters(q: Predictor) -> dict[str, Any]:

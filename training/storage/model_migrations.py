@@ -1,10 +1,16 @@
-"""Bring what an earlier release wrote up to the present format."""
+"""Bring a model file that an earlier release wrote up to the present format."""
 
 import re
 from typing import Any
 
+import numpy as np
+
+from adaptbst.components.registry import lookup, parsed
+from adaptbst.components.specs import as_member, member_specs, name_in, settings_in
 from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import as_array, as_text
+
+About = dict[str, Any]
 
 _FIRST_GROUPS = "counts+ages+followers+ends+neighbours+position+rates"
 _ENCODER = re.compile(r"(?<=\.network\.)(?=(recurrent|positions|blocks|norm|with_predecessor)\b)")
@@ -12,13 +18,16 @@ _READERS = ("mlp", "lstm", "gru", "transformer", "pointer", "boosted")
 _NGRAM = re.compile(r"\bngram\b(\(?)")
 
 
-def migrated(about: dict[str, Any], arrays: Learned) -> tuple[dict[str, Any], Learned]:
+def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
+    """What the present release would have written, as far as the file says."""
     if about["format"] < 2:
         about, arrays = _from_format_1(about, arrays)
+    if about["format"] < 3:
+        about, arrays = _from_format_2(about, arrays)
     return about, arrays
 
 
-def _from_format_1(about: dict[str, Any], arrays: Learned) -> tuple[dict[str, Any], Learned]:
+def _from_format_1(about: About, arrays: Learned) -> tuple[About, Learned]:
     """All models read the same features, encoders had no name, and no ngram ever forgot."""
     arrays = {_ENCODER.sub("encoder.", name): array for name, array in arrays.items()}
     for name in list(arrays):
@@ -38,3 +47,47 @@ def _from_format_1(about: dict[str, Any], arrays: Learned) -> tuple[dict[str, An
 
 def _never_forgetting(members: str) -> str:
     return _NGRAM.sub(lambda found: "ngram(forgets=false" + ("," if found[1] else ")"), members)
+
+
+def _from_format_2(about: About, arrays: Learned) -> tuple[About, Learned]:
+    """Networks kept the clock of their training trace, and `auto` its choice as a spec."""
+    arrays = {re.sub(r"^landmarks\.", "fingerprints.", name): arrays[name] for name in arrays}
+    arrays = learned_from_format_2(arrays)
+    about = about | {"ancestors": []}
+
+    # In format 1, `auto` chose among other q's. It becomes the one that it chose.
+    if about["q"] == "auto" and "learned.choice" in arrays:
+        choice = _take_choice(arrays, "learned.")
+        kind = lookup("q", name_in(choice))
+        seed = {"seed": about["parameters"]["seed"]} if name_in(choice) == "ensemble" else {}
+        about |= {"q": name_in(choice), "parameters": seed | parsed(kind, choice), "chosen": choice}
+    elif about["q"] == "ensemble":
+        members = member_specs(about["parameters"]["members"])
+        for i, member in enumerate(members):
+            if name_in(member) == "auto" and f"learned.{i}.choice" in arrays:
+                members[i] = _take_choice(arrays, f"learned.{i}.")
+                about["parameters"]["members"] = "+".join(map(as_member, members))
+    return about, arrays
+
+
+def learned_from_format_2(learned: Learned) -> Learned:
+    """Drop each network's clock. Where `auto` chose `pretrained`, keep only whether it trains."""
+    kept = {}
+    for name, array in learned.items():
+        owner = name.removesuffix(name.rpartition(".")[-1])
+        is_of_a_network = f"{owner}network.head.first.bias" in learned
+        if is_of_a_network and name in (f"{owner}seen", f"{owner}pace"):
+            continue
+        if name == f"{owner}choice" and array.tobytes().startswith(b"pretrained:"):
+            kept[f"{owner}trains"] = np.array([settings_in(as_text(array))["steps"] != "0"])
+        else:
+            kept[name] = array
+    return kept
+
+
+def _take_choice(arrays: Learned, owner: str) -> str:
+    """The spec that an `auto` chose. What that q learned takes the place of its own arrays."""
+    choice = as_text(arrays.pop(f"{owner}choice"))
+    for name in [name for name in arrays if name.startswith(f"{owner}q.")]:
+        arrays[owner + name.removeprefix(f"{owner}q.")] = arrays.pop(name)
+    return choice

@@ -1,85 +1,98 @@
-"""Turn objects into JSON and arrays, and back, without running code that a file names.
+"""Turn a graph of objects into JSON and arrays, and back, without running code that a file names.
 
-Only classes of adaptbst, torch modules, and those in the modules of users' components are made.
+A number, a text or None stands for itself. Anything else is a node [kind, number, ...facts], and
+is ["same", number] wherever it occurs again, so what was shared stays shared.
+
+Reading has two steps. `parse` gives plain data, with a `Record` in place of each object. Migrations
+can change those records freely, since no class is involved yet. `build` then makes the objects.
 """
 
 import importlib
+import inspect
 import sys
 from collections import Counter, OrderedDict, deque
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from adaptbst.components.registry import defined_in
-from adaptbst.errors import InputError
 from adaptbst.predictor import Learned
-from adaptbst.utils.lazy_imports import PACKAGES
+from training.storage.saved_classes import ClassName, class_named, name_of_class
 
-_CONTAINERS = {
-    kind.__name__: kind for kind in (list, tuple, set, frozenset, dict, OrderedDict, Counter)
-}
+_SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_MAPPINGS = {kind.__name__: kind for kind in (dict, OrderedDict, Counter)}
 
 
-class Freezer:
-    """An object that is met twice is stored once, so what was shared stays shared."""
+@dataclass(eq=False)
+class Record:
+    """An object that has not been made yet. Its state is usually its attributes, by name."""
+
+    kind: ClassName
+    state: Any = field(default_factory=dict)
+
+
+class Writer:
+    """Gives the JSON of each value that is `written`, and collects the arrays that it needs."""
 
     def __init__(self) -> None:
         self.arrays: Learned = {}
         self._met: dict[int, tuple[int, object]] = {}  # Holding one keeps its id from being reused.
 
-    def frozen(self, value: Any) -> Any:
+    def written(self, value: Any) -> Any:
         if value is None or type(value) in (bool, int, float, str):
             return value
         if id(value) in self._met:
-            return ["same", self._met[id(value)][0]]
-        self._met[id(value)] = (number := len(self._met)), value
+            number, _ = self._met[id(value)]
+            return ["same", number]
+        number = len(self._met)
+        self._met[id(value)] = number, value
         kind, *facts = self._described(value, str(number))
         return [kind, number, *facts]
 
-    def _described(self, value: Any, name: str) -> list[Any]:
+    def _described(self, value: Any, array_name: str) -> list[Any]:
         kind = type(value)
         torch = sys.modules.get("torch")
         if isinstance(value, np.ndarray | np.generic):
             if value.dtype.kind in "OU":
-                cells = self.frozen(value.ravel().tolist())
+                cells = self.written(value.ravel().tolist())
                 return ["objects", value.dtype.str, value.shape, cells]
-            self.arrays[name] = np.asarray(value)
+            self.arrays[array_name] = np.asarray(value)
             return ["array", isinstance(value, np.generic)]
         if torch and isinstance(value, torch.Tensor):
-            self.arrays[name] = value.detach().numpy()
+            self.arrays[array_name] = value.detach().numpy()
             return ["tensor", isinstance(value, torch.nn.Parameter), value.requires_grad]
+        if torch and inspect.isroutine(value) and _torch_function(value.__name__) is value:
+            return ["activation", value.__name__]
         if isinstance(value, np.random.Generator):
             engine = value.bit_generator.state
-            return ["generator", engine["bit_generator"], self.frozen(engine)]
+            return ["generator", engine["bit_generator"], self.written(engine)]
         if kind is deque:
-            return ["deque", value.maxlen, list(map(self.frozen, value))]
-        if kind in _CONTAINERS.values():
-            items = value.items() if isinstance(value, dict) else value
-            return [kind.__name__, list(map(self.frozen, items))]
-        if (
-            torch
-            and callable(value)
-            and vars(torch.nn.functional).get(getattr(value, "__name__", "")) is value
-        ):
-            return ["activation", value.__name__]
-        if _class_named(kind.__module__, kind.__qualname__) not in (kind, kind.__base__):
-            raise InputError(
-                f"A {kind.__qualname__} cannot be saved without pickle. Keep the state of your "
-                "component in numbers, arrays, lists and dicts, and its class at the top level."
-            )
-        state = list(value) if isinstance(value, tuple) else value.__getstate__()
-        return ["object", kind.__module__, kind.__qualname__, self.frozen(state)]
+            return ["deque", value.maxlen, list(map(self.written, value))]
+        if kind in _SEQUENCES.values():
+            return [kind.__name__, list(map(self.written, value))]
+        if kind in _MAPPINGS.values():
+            return [kind.__name__, list(map(self.written, value.items()))]
+        name = name_of_class(kind)
+        state = value._asdict() if _is_named_tuple(kind) else value.__getstate__()
+        return ["object", *name, self.written(state)]
 
 
-class Thawer:
+def parse(written: Any, arrays: Learned) -> tuple[Any, list[Record]]:
+    """The plain data that was written, and all the records in it."""
+    parser = _Parser(arrays)
+    return parser.parsed(written), parser.records
+
+
+class _Parser:
     def __init__(self, arrays: Learned) -> None:
+        self.records: list[Record] = []
         self._arrays = arrays
-        self._made = dict[int, Any]()
+        self._made: dict[int, Any] = {}
 
-    def thawed(self, frozen: Any) -> Any:
-        if not isinstance(frozen, list):
-            return frozen
-        kind, number, *facts = frozen
+    def parsed(self, node: Any) -> Any:
+        if not isinstance(node, list):
+            return node
+        kind, number, *facts = node
         if kind != "same":
             self._made[number] = self._make(kind, number, facts)
         return self._made[number]
@@ -90,7 +103,9 @@ class Thawer:
                 stored = self._arrays[str(number)]
                 return stored[()] if is_scalar else stored.copy()
             case "objects", [dtype, shape, cells]:
-                (array := np.empty(int(np.prod(shape)), dtype))[:] = self.thawed(cells)
+                array = np.empty(int(np.prod(shape)), dtype)
+                for place, cell in enumerate(self.parsed(cells)):
+                    array[place] = cell
                 return array.reshape(shape)[()]
             case "tensor", [is_parameter, requires_grad]:
                 import torch
@@ -98,41 +113,82 @@ class Thawer:
                 with torch.inference_mode(False):
                     tensor = torch.tensor(self._arrays[str(number)])
                     return torch.nn.Parameter(tensor, requires_grad) if is_parameter else tensor
-            case "activation", [name]:
-                return vars(importlib.import_module("torch.nn.functional"))[name]
+            case "activation", [name] if _torch_function(name):
+                return _torch_function(name)
             case "generator", [name, state]:
-                engines: Any = np.random.BitGenerator.__subclasses__()
-                engine = next(each for each in engines if each.__name__ == name)()
-                engine.state = self.thawed(state)
+                engines: Any = {
+                    each.__name__: each for each in np.random.BitGenerator.__subclasses__()
+                }
+                engine = engines[name]()
+                engine.state = self.parsed(state)
                 return np.random.Generator(engine)
             case "deque", [longest, items]:
-                return deque(map(self.thawed, items), longest)
-            case "object", [module, name, state]:
-                return self._object(number, module, name, state)
-        items = list(map(self.thawed, facts[0]))
-        return _CONTAINERS[kind](dict(items) if issubclass(_CONTAINERS[kind], dict) else items)
+                return deque(map(self.parsed, items), longest)
+            case _, [items] if kind in _SEQUENCES:
+                return _SEQUENCES[kind](map(self.parsed, items))
+            case _, [items] if kind in _MAPPINGS:
+                return _MAPPINGS[kind](dict(map(self.parsed, items)))
+            case "object", [*name, state]:
+                record = self._made[number] = Record(ClassName(*name))  # Its state may lead back.
+                record.state = self.parsed(state)
+                self.records.append(record)
+                return record
+        raise ValueError(f"no policy holds this {kind}")
 
-    def _object(self, number: int, module: str, name: str, state: Any) -> Any:
-        if (kind := _class_named(module, name)) is None:
-            raise InputError(f"The policy needs the class {name}. Define or import it first.")
-        if issubclass(kind, tuple):
-            return tuple.__new__(kind, self.thawed(state))
-        self._made[number] = made = object.__new__(kind)
-        if hasattr(made, "__setstate__"):
-            made.__setstate__(self.thawed(state))
+
+def build(data: Any) -> Any:
+    """`data`, with an object in place of each record."""
+    return _Builder().built(data)
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self._made: dict[int, Any] = {}
+
+    def built(self, data: Any) -> Any:
+        if id(data) in self._made:
+            return self._made[id(data)]
+        kind = type(data)
+        if kind is Record:
+            made = self._object(data)
+        elif kind is deque:
+            made = deque(map(self.built, data), data.maxlen)
+        elif kind in _SEQUENCES.values():
+            made = kind(map(self.built, data))
+        elif kind in _MAPPINGS.values():
+            made = kind({self.built(key): self.built(value) for key, value in data.items()})
+        elif kind is np.ndarray and data.dtype == object:
+            made = np.frompyfunc(self.built, 1, 1)(data, out=data)
         else:
-            vars(made).update(self.thawed(state) or {})
+            return data
+        return self._made.setdefault(id(data), made)
+
+    def _object(self, record: Record) -> Any:
+        """As pickle does, it leaves the constructor out."""
+        kind: Any = class_named(record.kind)
+        if _is_named_tuple(kind):
+            fields = self.built(record.state)
+            return tuple.__new__(kind, [fields[name] for name in kind._fields])
+
+        made = self._made[id(record)] = object.__new__(kind)
+        state = self.built(record.state)
+        if hasattr(made, "__setstate__"):
+            made.__setstate__(state or {})
+            return made
+        attributes, slots = state if isinstance(state, tuple) else (state, {})
+        if attributes:
+            vars(made).update(attributes)
+        for name, value in slots.items():
+            object.__setattr__(made, name, value)
         return made
 
 
-def _class_named(module: str, name: str) -> type | None:
-    if module.partition(".")[0] in PACKAGES or module.startswith("torch.nn.modules."):
-        importlib.import_module(module)
-    elif module not in sys.modules:
-        return None
-    kind = vars(sys.modules[module]).get(name)
-    torch = sys.modules.get("torch")
-    if not isinstance(kind, type) or kind.__module__ != module:
-        return None
-    is_ours = module.partition(".")[0] in PACKAGES or defined_in(sys.modules[module])
-    return kind if is_ours or (torch and issubclass(kind, torch.nn.Module)) else None
+def _is_named_tuple(kind: type) -> bool:
+    return issubclass(kind, tuple) and hasattr(kind, "_fields")
+
+
+def _torch_function(name: str) -> Any:
+    """A function such as relu, which a network may keep as an attribute; or None."""
+    function = vars(importlib.import_module("torch.nn.functional")).get(name)
+    is_torchs = inspect.isroutine(function) and (function.__module__ or "").startswith("torch")
+    return function if is_torchs and not name.startswith("_") else None

@@ -1,7 +1,7 @@
 """Find the stretches that a trace shares with what a model was trained on, even after edits.
 
 Each run of RUN requests is hashed by its labels. A run that occurs once in the training traces is
-a landmark. Where a trace passes landmarks in their order and at their spacing, it is a copy.
+a fingerprint. Where a trace passes fingerprints in their order and at their spacing, it is a copy.
 """
 
 import zlib
@@ -16,8 +16,8 @@ from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled, unsigned
 
 RUN = 16
-_FEWEST_LANDMARKS = 4  # In a stretch, and without overlapping each other.
-# How far dropped or added rows may shift the next landmark.
+_FEWEST_FINGERPRINTS = 4  # In a stretch, and without overlapping each other.
+# How far dropped or added rows may shift the next fingerprint.
 _SLACK = 4
 _DRIFT = 0.06
 _LEAST_SHARE = 0.05  # Below this, stretches are taken for a program that does the same again.
@@ -25,7 +25,7 @@ _TAIL_IN_SPACINGS = 6
 _FILTER_BITS = 22
 
 
-class Landmarks(NamedTuple):
+class Fingerprints(NamedTuple):
     """Places count through the training traces, one after another."""
 
     hashes: Ints
@@ -42,7 +42,7 @@ class Stretch(NamedTuple):
     """Where in the training traces the request `start` stood."""
 
 
-def landmarks_of(histories: Sequence[Trace], most: int) -> Landmarks:
+def fingerprints_of(histories: Sequence[Trace], most: int) -> Fingerprints:
     """At most `most` from each history. A copy with another key order adds none."""
     hashes = []
     places = []
@@ -59,38 +59,39 @@ def landmarks_of(histories: Sequence[Trace], most: int) -> Landmarks:
             places.append(ends[-1] + single)
             ends.append(ends[-1] + history.m)
     distinct, first = np.unique(np.concatenate(hashes), return_index=True)
-    return Landmarks(distinct, np.concatenate(places)[first], np.array(ends[1:]))
+    return Fingerprints(distinct, np.concatenate(places)[first], np.array(ends[1:]))
 
 
-def joined(parts: Sequence[Landmarks]) -> Landmarks:
-    """The landmarks of all these training traces, one after another."""
+def joined(parts: Sequence[Fingerprints]) -> Fingerprints:
+    """The fingerprints of all these training traces, one after another."""
     offsets = np.cumsum([0, *(part.ends[-1] for part in parts[:-1])])
     places = np.concatenate([part.places + at for part, at in zip(parts, offsets, strict=True)])
     ends = np.concatenate([part.ends + at for part, at in zip(parts, offsets, strict=True)])
     distinct, first = np.unique(np.concatenate([part.hashes for part in parts]), return_index=True)
-    return Landmarks(distinct, places[first], ends)
+    return Fingerprints(distinct, places[first], ends)
 
 
-def shared_stretches(landmarks: Landmarks, trace: Trace) -> list[Stretch]:
-    """In order. Only a landmark's first occurrence counts, so a loop shares its first round."""
+def shared_stretches(fingerprints: Fingerprints, trace: Trace) -> list[Stretch]:
+    """In order. Only a fingerprint's first occurrence counts, so a loop shares its first round."""
     runs = _hashes(trace)
     mask = np.uint64((1 << _FILTER_BITS) - 1)
     possible = np.zeros(1 << _FILTER_BITS, bool)
-    possible[landmarks.hashes & mask] = True
+    possible[fingerprints.hashes & mask] = True
     times = np.flatnonzero(possible[runs & mask])
-    _, found, first = np.intersect1d(landmarks.hashes, runs[times], return_indices=True)
+    _, found, first = np.intersect1d(fingerprints.hashes, runs[times], return_indices=True)
     order = np.argsort(first)
     order = order[~_counting(trace, times[first[order]])]
     times = times[first[order]]
-    places = landmarks.places[found[order]]
+    places = fingerprints.places[found[order]]
     steps = np.diff(times)
     breaks = np.flatnonzero(np.abs(np.diff(places) - steps) > _SLACK + _DRIFT * steps) + 1
     stretches = [
-        _stretch(times[first:end], places[first:end], landmarks.ends, trace.m)
+        _stretch(times[first:end], places[first:end], fingerprints.ends, trace.m)
         for first, end in zip([0, *breaks], [*breaks, len(times)], strict=True)
-        if end - first >= _FEWEST_LANDMARKS and _separate(times[first:end]) >= _FEWEST_LANDMARKS
+        if end - first >= _FEWEST_FINGERPRINTS
+        and _separate(times[first:end]) >= _FEWEST_FINGERPRINTS
     ]
-    shortest = min(trace.m, np.diff(landmarks.ends, prepend=0).max())
+    shortest = min(trace.m, np.diff(fingerprints.ends, prepend=0).max())
     return stretches if covered(stretches, 0) >= _LEAST_SHARE * shortest else []
 
 

@@ -1,4 +1,8 @@
-"""Save a live policy, as arrays and JSON in one safetensors file, and restore it."""
+"""Save a live policy to one safetensors file, and restore it in this or any later release.
+
+The file holds the policy's `object_graph`, with each array compressed. Classes have the lasting
+names of `saved_classes`, and `policy_migrations` brings the attributes of older files up to date.
+"""
 
 import copy
 import json
@@ -6,21 +10,39 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import zstandard
+
 from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from adaptbst.policy import Change, Policy
-from adaptbst.utils.arrays import as_array
-from training.storage.container import read_container, write_container
-from training.storage.object_graph import Freezer, Thawer
+from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import as_array, as_text
+from training.storage.compression import compressed, decompressed
+from training.storage.container import damaged, read_container, write_container
+from training.storage.object_graph import Record, Writer, build, parse
+from training.storage.policy_migrations import migrate
+from training.storage.saved_classes import class_named
 
-FORMAT = 1
+FORMAT = 2
+_WRITER = "save_policy"
+
+# What goes wrong where a graph is not that of a policy, or holds what cannot be made again.
+_FAULTS = (
+    AttributeError,
+    LookupError,
+    RecursionError,
+    TypeError,
+    ValueError,
+    zstandard.ZstdError,
+)
 
 
 def save_policy(policy: Policy, path: str | Path) -> None:
     """Write the whole state of a policy that is serving. The file holds no pickle.
 
     Args:
-        policy: A fitted policy. Its `on_change` is not saved.
+        policy: A fitted policy. Its `on_change` is not saved. If a part of your own holds
+            something that cannot be restored, the policy is refused, and nothing is written.
         path: The file to write. It holds the keys and the history, so share it as you would those.
 
     Examples:
@@ -30,20 +52,37 @@ def save_policy(policy: Policy, path: str | Path) -> None:
         >>> adaptbst.load_policy("live.policy").serve_many(live) == policy.serve_many(live)
         True
     """
+    if not isinstance(policy, Policy):
+        raise InputError(f"save_policy takes a Policy, not a {type(policy).__name__}.")
     policy = copy.copy(policy)
-    freezer = Freezer()
     policy.on_change = None
-    state = json.dumps(freezer.frozen(policy))
-    about = {"policy_format": FORMAT, "version": __version__}
-    write_container(path, about, freezer.arrays | {"state": as_array(state)})
+    writer = Writer()
+    try:
+        state = as_array(json.dumps(writer.written(policy)))
+        arrays = writer.arrays | {"state": state}
+        _restored(arrays, FORMAT)  # Better to fail now than when the live policy is gone.
+    except InputError:
+        raise
+    except _FAULTS as error:
+        raise InputError(
+            f"This policy could not be restored ({error!r}), so it is not saved. Keep the state "
+            "of your components in plain numbers, arrays, lists and dicts."
+        ) from error
+
+    packed = {}
+    layouts = {}
+    for name, array in arrays.items():
+        packed[name], layouts[name] = compressed(array)
+    about = {"policy_format": FORMAT, "version": __version__, "layouts": layouts}
+    write_container(path, about, packed)
 
 
 def load_policy(path: str | Path, on_change: Callable[[Change], object] | None = None) -> Policy:
     """Restore a policy, which goes on to the same totals as if it had never stopped.
 
     Args:
-        path: A file that `save_policy` wrote in this release. Classes of your own that it needs
-            must have been defined or imported already.
+        path: A file that `save_policy` wrote, in this release or an earlier one. Classes of your
+            own that it needs must have been defined or imported already.
         on_change: Called with each new tree from now on.
 
     Returns:
@@ -52,13 +91,23 @@ def load_policy(path: str | Path, on_change: Callable[[Change], object] | None =
     Examples:
         >>> load_policy("live.policy").totals.total  # doctest: +SKIP
     """
-    about: dict[str, Any]
-    about, arrays = read_container(path, "policy_format", FORMAT, "save_policy")
-    if about["version"] != __version__:
-        raise InputError(
-            f"{path} is the state of a policy in adaptbst {about['version']}, and only that "
-            "release can go on from it. Install that one, or fit a new policy."
-        )
-    policy = Thawer(arrays).thawed(json.loads(arrays["state"].tobytes()))
+    about, arrays = read_container(path, "policy_format", FORMAT, _WRITER)
+    try:
+        for name, layout in about.get("layouts", {}).items():  # Format 1 compressed nothing.
+            arrays[name] = decompressed(arrays[name], layout)
+        policy = _restored(arrays, about["policy_format"])
+    except InputError:
+        raise
+    except _FAULTS as error:
+        raise damaged(path, repr(error), _WRITER) from error
     policy.on_change = on_change
     return policy
+
+
+def _restored(arrays: Learned, version: int) -> Any:
+    """The policy in these arrays. No object is made unless the graph is that of a policy."""
+    root, records = parse(json.loads(as_text(arrays["state"])), arrays)
+    migrate(records, version)
+    if not isinstance(root, Record) or not issubclass(class_named(root.kind), Policy):
+        raise ValueError("it holds no policy")
+    return build(root)

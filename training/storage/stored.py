@@ -15,15 +15,15 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.storage.overlap import (
     RUN,
-    Landmarks,
+    Fingerprints,
     Stretch,
     covered,
-    landmarks_of,
+    fingerprints_of,
     shared_stretches,
 )
 
 WEIGHTS_ONLY = ":weights_only=true"
-_MOST_LANDMARKS = 1 << 16
+_MOST_FINGERPRINTS = 1 << 16
 _TOLERATED_SHARE = 0.005  # An edit to the trace moves its split a little.
 
 
@@ -36,7 +36,7 @@ class Stored(Predictor):
     trained_on: Trace | None
     """Its keys, if any weight is tied to one, and the requests if the file keeps them."""
     path: str
-    landmarks: Landmarks | None = None
+    fingerprints: Fingerprints | None = None
     """Stands in for the requests that the file does not keep."""
     weights_only: bool = False
     spec: str = ""
@@ -68,10 +68,10 @@ class Stored(Predictor):
             for name, array in self.learned.items()
         }
 
-    def all_landmarks(self, most: int) -> list[Landmarks]:
+    def all_fingerprints(self, most: int) -> list[Fingerprints]:
         kept = self.trained_on
-        own = [landmarks_of([kept], most)] if kept and kept.m else []
-        return [*own, self.landmarks] if self.landmarks else own
+        own = [fingerprints_of([kept], most)] if kept and kept.m else []
+        return [*own, self.fingerprints] if self.fingerprints else own
 
     def fit(self, history: Trace, y: None = None) -> Self:
         check_parameters(self.q)
@@ -99,7 +99,7 @@ class Stored(Predictor):
     def overlap(self, trace: Trace, first_scored: int) -> str | None:
         """How many scored requests were trained on, and the cure; or None if hardly any were."""
         stretches, exact = self._shared_with(trace)
-        if unkept := shared_stretches(self.landmarks, trace) if self.landmarks else []:
+        if unkept := shared_stretches(self.fingerprints, trace) if self.fingerprints else []:
             stretches = sorted(stretches + unkept)
             exact = False
         tolerated = 0 if exact else max(RUN, _TOLERATED_SHARE * (trace.m - first_scored))
@@ -119,7 +119,9 @@ class Stored(Predictor):
         trained = self._ranks_in(trace)[self.trained_on.requests[:length]]
         if length and np.array_equal(trained, trace.requests[:length]):
             return [Stretch(0, length, 0)], True
-        return shared_stretches(landmarks_of([self.trained_on], _MOST_LANDMARKS), trace), False
+        return shared_stretches(
+            fingerprints_of([self.trained_on], _MOST_FINGERPRINTS), trace
+        ), False
 
     def _replayed(self, history: Trace, rank: Ints) -> Requests:
         """The training requests that came before the history, as far as it has their keys."""

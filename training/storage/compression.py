@@ -1,0 +1,50 @@
+"""Compress the arrays of a saved policy, without loss.
+
+Most of their bytes are blank buffers, or the features of replayed examples. Those compress far
+better column by column, and with the first bytes of all numbers together, then the second bytes,
+and so on. That is the shuffle filter of HDF5 and Blosc.
+"""
+
+from typing import Any
+
+import numpy as np
+import zstandard
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+from numpy.typing import NDArray
+
+# Higher levels take several times as long, for a few percent.
+_LEVEL = 6
+
+# Matches may lie 2**27 bytes back, so that a column which repeats another costs next to nothing.
+_WINDOW_BITS = 27
+
+
+def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
+    """The bytes, and the layout that `decompressed` needs."""
+    layout = {"dtype": dtype_to_descr(array.dtype), "shape": array.shape}
+    rows, columns = _as_table(array.shape)
+    table = np.frombuffer(array.tobytes(), np.uint8).reshape(rows, columns * array.itemsize)
+    parameters = zstandard.ZstdCompressionParameters.from_level(
+        _LEVEL, table.size, window_log=_WINDOW_BITS, enable_ldm=True, write_content_size=True
+    )
+    packed = zstandard.ZstdCompressor(compression_params=parameters).compress(table.T.tobytes())
+    return np.frombuffer(packed, np.uint8), layout
+
+
+def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[Any]:
+    """The inverse of `compressed`."""
+    descr = layout["dtype"]
+    dtype = descr_to_dtype(descr if isinstance(descr, str) else list(map(tuple, descr)))
+    rows, columns = _as_table(layout["shape"])
+    if zstandard.frame_content_size(packed.tobytes()) != rows * columns * dtype.itemsize:
+        raise ValueError("an array has the wrong size")
+    planes = np.frombuffer(zstandard.decompress(packed.tobytes()), np.uint8)
+    table = planes.reshape(columns * dtype.itemsize, rows).T
+    return np.frombuffer(table.tobytes(), dtype).reshape(layout["shape"])
+
+
+def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:
+    """The rows and the columns. The last axis gives the columns, unless it is the only one."""
+    if len(shape) < 2:
+        return int(np.prod(shape)), 1
+    return int(np.prod(shape[:-1])), shape[-1]

@@ -1,0 +1,158 @@
+"""The classes that a saved policy may hold, and the names that they are saved under.
+
+Ours are saved under names that never change: that of their entry point, or their key in the table
+below. So to move or rename one, change its path here, and old files open as before.
+
+Other classes are saved by module and name. They must be torch modules, or be defined in a file that
+defines a component. No module of a user's is ever imported on a file's word.
+"""
+
+import functools
+import importlib
+import sys
+from typing import NamedTuple
+
+from adaptbst.components.base import Component, completed
+from adaptbst.components.registry import Part, defined_in, installed_paths
+from adaptbst.errors import InputError
+from adaptbst.utils.lazy_imports import PACKAGES
+
+_OURS = {
+    "Activity": "training.features.activity:Activity",
+    "AllToAll": "adaptbst.demand.space:AllToAll",
+    "Alphabet": "training.counts.alphabet:Alphabet",
+    "Arrivals": "training.features.activity:Arrivals",
+    "Background": "adaptbst.demand.background:Background",
+    "Base": "adaptbst.tree:Base",
+    "Block": "predictors.networks.transformer:Block",
+    "Cache": "training.counts.cache:Cache",
+    "Change": "adaptbst.policy:Change",
+    "Commonest": "training.base.symbols:Commonest",
+    "Context": "training.features.context:Context",
+    "Cusum": "adaptbst.rules.cusum:Cusum",
+    "CusumExpert": "adaptbst.rules.experts.follow_the_leader:CusumExpert",
+    "Examples": "training.examples.targets:Examples",
+    "Expectations": "adaptbst.kernels.online.repair_experts:Expectations",
+    "Expert": "adaptbst.rules.experts.follow_the_leader:Expert",
+    "FeatureTracker": "training.features.tracker:FeatureTracker",
+    "Fingerprints": "training.storage.overlap:Fingerprints",
+    "FollowTheLeader": "adaptbst.rules.experts.follow_the_leader:FollowTheLeader",
+    "Forest": "predictors.boosted:Forest",
+    "FullScoring": "training.scoring.full_scoring:FullScoring",
+    "Head": "training.networks.modules:Head",
+    "KeyDemand": "adaptbst.demand.keys:KeyDemand",
+    "KeyVocabulary": "adaptbst.demand.vocabulary:KeyVocabulary",
+    "Kinds": "training.counts.kinds:Kinds",
+    "LongRunCounts": "adaptbst.rules.long_run_counts:LongRunCounts",
+    "Marginal": "adaptbst.kernels.online.traffic:Marginal",
+    "Network": "training.networks.modules:Network",
+    "NetworkScorer": "training.networks.serving:NetworkScorer",
+    "OnlineTrainer": "training.networks.online:OnlineTrainer",
+    "PairDemand": "adaptbst.demand.pairs:PairDemand",
+    "PairVocabulary": "adaptbst.demand.vocabulary:PairVocabulary",
+    "PairsOfRequests": "predictors.networks.pointer:PairsOfRequests",
+    "PerRequestRepair": "adaptbst.rules.experts.per_request_repair:PerRequestRepair",
+    "Planner": "adaptbst.planner:Planner",
+    "PointerNetwork": "predictors.networks.pointer:PointerNetwork",
+    "Policy": "adaptbst.policy:Policy",
+    "Pool": "adaptbst.kernels.online.repair_experts:Pool",
+    "Price": "adaptbst.price:Price",
+    "ReadOptions": "adaptbst.read_options:ReadOptions",
+    "RecentItems": "training.networks.replay:RecentItems",
+    "Recorder": "training.examples.targets:Recorder",
+    "RecurrentEncoder": "predictors.networks.recurrent:RecurrentEncoder",
+    "ReplayBuffer": "training.networks.replay:ReplayBuffer",
+    "RunningCounts": "training.counts.running_counts:RunningCounts",
+    "SequenceNetwork": "training.networks.modules:SequenceNetwork",
+    "SingleSource": "adaptbst.demand.space:SingleSource",
+    "SparseForecaster": "training.scoring.forecaster:SparseForecaster",
+    "Stored": "training.storage.stored:Stored",
+    "Tally": "training.counts.tally:Tally",
+    "Totals": "adaptbst.totals:Totals",
+    "Touches": "training.features.activity:Touches",
+    "Trace": "adaptbst.trace:Trace",
+    "TransformerEncoder": "predictors.networks.transformer:TransformerEncoder",
+    "Tree": "adaptbst.tree:Tree",
+    "UpdateSchedule": "training.networks.schedule:UpdateSchedule",
+}
+
+# A class that extends no base class counts as a part if it has one of that part's methods.
+_METHODS = {"q": ("forecast",), "g": ("for_keys", "build"), "rule": ("review",)}
+
+
+class ClassName(NamedTuple):
+    """How a file names a class."""
+
+    module: str | None
+    """None for a class of ours."""
+    name: str
+    part: Part | None = None
+    """The part that it stands in for, if it does not extend that part's base class."""
+
+
+@functools.cache
+def our_paths() -> dict[str, str]:
+    """The "module:Class" of each name. Components have names such as "q:lstm"."""
+    components = {
+        f"{part}:{name}": path
+        for (part, name), path in installed_paths().items()
+        if part != "workload" and is_ours(path)
+    }
+    return _OURS | components
+
+
+def is_ours(module: str) -> bool:
+    return module.partition(".")[0] in PACKAGES
+
+
+def our_name(module: str, name: str) -> str | None:
+    """The name that the class with this path is saved under, if it is one of ours."""
+    return _our_names().get(f"{module}:{name}")
+
+
+@functools.cache
+def _our_names() -> dict[str, str]:
+    return {path: name for name, path in our_paths().items()}
+
+
+def name_of_class(kind: type) -> ClassName:
+    """Refuses a class that could not be found again, or whose objects only pickle can make."""
+    if name := our_name(kind.__module__, kind.__qualname__):
+        return ClassName(None, name)
+    own = vars(kind).get("_completes", kind)
+    needs_pickle = (own.__reduce_ex__, own.__reduce__) != (object.__reduce_ex__, object.__reduce__)
+    part = getattr(kind, "_part", None) if own is not kind else None
+    if needs_pickle or _others_class(own.__module__, own.__qualname__, part) is not own:
+        raise InputError(
+            f"A {kind.__qualname__} cannot be saved without pickle. Keep the state of your "
+            "component in numbers, arrays, lists and dicts, and its class at the top level."
+        )
+    return ClassName(own.__module__, own.__qualname__, part)
+
+
+def class_named(saved: ClassName) -> type:
+    """The inverse of `name_of_class`."""
+    if saved.module is None:
+        module, _, name = our_paths()[saved.name].partition(":")
+        return getattr(importlib.import_module(module), name)
+    kind = _others_class(*saved)
+    if kind is None:
+        raise InputError(f"The policy needs the class {saved.name}. Define or import it first.")
+    if saved.part and not issubclass(kind, Component):
+        return completed(kind, saved.part)
+    return kind
+
+
+def _others_class(module: str, name: str, part: Part | None) -> type | None:
+    """A class of torch's or of a user's, if a policy may hold it."""
+    if module.startswith("torch.nn.modules."):
+        importlib.import_module("torch.nn")
+    if is_ours(module) or module not in sys.modules:
+        return None
+    kind = vars(sys.modules[module]).get(name)
+    if not isinstance(kind, type) or kind.__module__ != module:
+        return None
+    torch = sys.modules.get("torch")
+    is_network = torch is not None and issubclass(kind, torch.nn.Module)
+    is_stand_in = part is not None and any(hasattr(kind, each) for each in _METHODS[part])
+    return kind if is_network or is_stand_in or defined_in(sys.modules[module]) else None
