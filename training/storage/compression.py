@@ -25,7 +25,7 @@ def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
     rows, columns = _as_table(array.shape)
     table = np.frombuffer(array.tobytes(), np.uint8).reshape(rows, columns * array.itemsize)
     parameters = zstandard.ZstdCompressionParameters.from_level(
-        _LEVEL, table.size, window_log=_WINDOW_BITS, enable_ldm=True, write_content_size=True
+        _LEVEL, source_size=table.size, window_log=_WINDOW_BITS, enable_ldm=True, write_content_size=True
     )
     packed = zstandard.ZstdCompressor(compression_params=parameters).compress(table.T.tobytes())
     return np.frombuffer(packed, np.uint8), layout
