@@ -59,6 +59,9 @@ class ReadOptions:
         """The same, for a command line."""
         words = []
         for field in fields(self):
-            if (value := getattr(self, field.name)) != field.default:
-                words += ["--" + field.name.replace("_", "-"), *[str(value)] * (value is not True)]
+            value = getattr(self, field.name)
+            if value != field.default:
+                words.append("--" + field.name.replace("_", "-"))
+                if value is not True:
+                    words.append(str(value))
         return shlex.join(words)

@@ -22,6 +22,7 @@ BASELINES: dict[str, Callable[[Trace, Trace, Price], static.Outcome]] = {
     "optimum": lambda _, scored, price: optimum(scored, price.cost, link_cost=price.link_cost),
 }
 SEERS = ("static-hindsight", "blocks", "optimum", TIMING)
+"""These read the future."""
 BY_ROTATION = ("splay", "counting")
 """Without a price for links, these pay 1 a rotation and never C."""
 FLAT_ONLY = ("blocks", "optimum", TIMING)

@@ -22,8 +22,11 @@ from adaptbst.utils.progress import report
 from experiments.workloads import generate
 
 Span = tuple[float, float]
+# (n, C), with C from 1 to n. At (1024, 180), Algorithm 1 beats the claimed lower bound.
 _SIZES = ((16, 1), (16, 4), (64, 16), (64, 64), (1024, 180), (1024, 1024))
 _OPPONENTS = (("counts", "optimal", "budget"), ("decay", "greedy", "lazy"))
+
+# About a second for each optimum. A bracket that stays open is reported as such.
 _OPTIMUM_STEPS = 1e9
 _VERDICTS = {True: "yes", False: "NO", None: "open"}
 
@@ -43,6 +46,7 @@ class Check:
     root_at_1: Span
 
     def holds(self, measured: Span) -> bool | None:
+        """Whether the claim holds at both ends of the span, or None if only at one."""
         slack = 1e-9 if self.at_most else -1e-9
         verdicts = {(end <= self.claimed + slack) == self.at_most for end in measured}
         return verdicts.pop() if len(verdicts) == 1 else None
@@ -80,17 +84,20 @@ def check_bounds() -> list[Check]:
 
 
 def _cost(claim: str, case: str, at_most: bool, claimed: float, *per_request: float) -> Check:
+    """A claim about a cost for each request, which is given as one number or as a span."""
     low = per_request[0]
     high = per_request[-1]
     return Check(claim, case, at_most, claimed, (low, high), (low + 1, high + 1))
 
 
 def _ratio(claim: str, case: str, at_most: bool, claimed: float, cost: float, other: Span) -> Check:
+    """A claim about the ratio of `cost` to a span of costs."""
     spans = [((cost + k) / (other[1] + k), (cost + k) / (other[0] + k)) for k in (0, 1)]
     return Check(claim, case, at_most, claimed, *spans)
 
 
 def upper_bounds() -> Iterator[Check]:
+    """What Algorithm 1 pays at most, offline and with a look-ahead."""
     for pairs, online, (n, cost) in product((False, True), (False, True), _SIZES):
         formula = "4 (log2 C + 3.9) a pair" if pairs else "2 log2(C + 2.2) a look-up"
         claimed = 4 * (math.log2(cost) + 3.9) if pairs else 2 * math.log2(cost + 2.2)
@@ -103,12 +110,13 @@ def upper_bounds() -> Iterator[Check]:
                 serve_blocks(trace, look_ahead, price) if online else blocks(trace, trace, price)
             )
             worst = max(worst, outcome.totals.per_request)
-        mode = "Online, with C ln 2 + 1 requests of look-ahead, " * online
+        mode = "Online, with C ln 2 + 1 requests of look-ahead, " if online else ""
         claim = f"{mode}Algorithm 1 pays at most {formula} (worst of uniform, Zipf, cyclic)"
         yield _cost(claim, f"n = {n}, C = {cost}", True, claimed, worst)
 
 
 def cyclic_bounds() -> Iterator[Check]:
+    """What any schedule pays at least on the cyclic sequence."""
     for pairs, (n, cost) in product((False, True), _SIZES[1:5]):
         trace = generate(f"cyclic:n={n},m={500 if n <= 64 else 4000},pairs={pairs}")
         best = optimum(trace, cost, _OPTIMUM_STEPS)
@@ -124,6 +132,7 @@ def cyclic_bounds() -> Iterator[Check]:
 
 
 def entropy_bounds() -> Iterator[Check]:
+    """Mehlhorn's bounds on a static tree."""
     cases: dict[str, Any] = {f"uniform, n = {n}": np.ones(n) for n in (2, 3, 64, 1024)}
     cases |= {f"Zipf, n = {n}": 1 / np.arange(1, n + 1) for n in (64, 1024)}
     cases["halving weights, n = 32"] = 0.5 ** np.arange(32)
@@ -142,6 +151,7 @@ def entropy_bounds() -> Iterator[Check]:
 
 
 def deepest_key_bound() -> Iterator[Check]:
+    """The lower bound on the competitive ratio for look-ups."""
     for parts, (n, cost) in product(_OPPONENTS, ((16, 4), (64, 2), (64, 64), (256, 16))):
         policy = Policy(*parts, cost=cost)
         trace = deepest_key(policy, n, 1000)
@@ -157,6 +167,7 @@ def deepest_key_bound() -> Iterator[Check]:
 
 
 def matching_bounds() -> Iterator[Check]:
+    """The lower bound on the competitive ratio for pairs."""
     m = 2000
     for parts, (n, cost) in product(_OPPONENTS, ((16, 16), (64, 16), (64, 64), (256, 256))):
         policy = Policy(*parts, cost=cost)
@@ -175,6 +186,7 @@ def matching_bounds() -> Iterator[Check]:
 
 
 def budget_factor() -> Iterator[Check]:
+    """The budget rule against the best timing."""
     workloads = ("zipf:n=64", "drift:n=64", "regimes", "cyclic:n=64", "drift:n=32,pairs=true")
     for workload, q, cost in product(workloads, ("counts", "window:size=16"), (4, 32)):
         trace = generate(f"{workload}{',' if ':' in workload else ':'}m=2000")

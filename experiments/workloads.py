@@ -22,7 +22,12 @@ from adaptbst.utils.files import write_file
 
 Keys = Annotated[int, Range(1, limits.MOST_KEYS)]
 Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]
+
+# A scan that repeats copies one of so many last runs.
 _RECENT_RUNS = 2
+
+# About the memory that generating a request takes.
+_BYTES_PER_REQUEST = 48
 
 
 def generate(workload: str, seed: int = 0) -> Trace:
@@ -43,6 +48,7 @@ def generate(workload: str, seed: int = 0) -> Trace:
 
 
 def write_trace(trace: Trace, path: Path) -> None:
+    """As CSV with a header, packed if the name ends in .gz."""
     header = ["key"] if trace.requests.ndim == 1 else ["src", "dst"]
     keys = pl.Series(trace.keys.tolist())
     ends = trace.requests.reshape(trace.m, -1).T
@@ -55,6 +61,8 @@ def write_trace(trace: Trace, path: Path) -> None:
 
 @dataclass(kw_only=True)
 class Workload(ABC):
+    """m requests on the keys 1..n. A subclass draws their `ranks`."""
+
     n: Keys = 1000
     m: Length = 32_000
     pairs: bool = False
@@ -72,7 +80,7 @@ class Workload(ABC):
         return np.stack([sources, partners], axis=1)[random.permutation(self.n)[ranks]]
 
     def generate(self) -> Trace:
-        limits.check_memory(48 * self.m)
+        limits.check_memory(_BYTES_PER_REQUEST * self.m)
         # A stream of its own, or a component with the same seed would draw the trace's numbers.
         random = np.random.default_rng(self.seed).spawn(1)[0]
         requests = self.paired(random) if self.pairs else self.ranks(random)
@@ -187,6 +195,8 @@ class Scans(Workload):
         lengths = random.integers(1 + self.length // 2, 2 + 3 * self.length // 2, self.m)
         runs = _repeating(random, self.m, self.again, _RECENT_RUNS)
         runs = runs[: np.searchsorted(np.cumsum(lengths[runs]), self.m) + 1]
+
+        # Lay the runs end to end, and then deal the requests out to the streams.
         offsets = random.integers(self.n, size=self.m)[runs] - np.cumsum(lengths[runs])
         keys = (np.repeat(offsets, lengths[runs])[: self.m] + np.arange(self.m)) % self.n
         by_stream = np.argsort(random.integers(self.streams, size=self.m), kind="stable")
@@ -209,12 +219,15 @@ def _repeating(random: Generator, count: int, chance: float, window: int) -> Int
     times = np.arange(count)
     back = random.integers(1, window + 1, count) * (random.random(count) < chance)
     origins = np.where(back <= times, times - back, times)
+
+    # Follow each chain of copies to its start, doubling the step each time.
     for _ in range(count.bit_length()):
         origins = origins[origins]
     return origins
 
 
 def _groups(keys: Ints, count: int) -> Ints:
+    """The keys in so many groups of equal size, as rows."""
     if len(keys) < count:
         raise InputError(f"There are too few keys for {count} regimes. Raise n, or lower regimes.")
     return keys[: len(keys) // count * count].reshape(count, -1)

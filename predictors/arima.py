@@ -35,7 +35,7 @@ _LEAST_MEAN_SHARE = 0.02
 
 # The moving-average terms sum to less than this, which keeps the model invertible.
 _INVERTIBLE = 0.99
-_LARGEST_AR_TERM = 2
+_LARGEST_AR_TERM = 2.0
 
 # A model that is not stationary grows without bound as it rolls forward, so it is held within this.
 _LARGEST_WEIGHT = 1e3
@@ -80,9 +80,8 @@ class ARIMA(Predictor):
         coefficients = np.zeros(self.ar + self.ma)
         if len(coefficients):
             invertible = _INVERTIBLE / max(self.ma, 1)
-            bounds = [(-_LARGEST_AR_TERM, _LARGEST_AR_TERM)] * self.ar + [
-                (-invertible, invertible)
-            ] * self.ma
+            bounds = [(-_LARGEST_AR_TERM, _LARGEST_AR_TERM)] * self.ar
+            bounds += [(-invertible, invertible)] * self.ma
             coefficients = minimize(error, coefficients, bounds=bounds).x
         return {"lag_weights": -self._residual_filter(coefficients)[1:]}
 
@@ -150,7 +149,6 @@ class ARIMA(Predictor):
             total += ahead
 
             # The next window is itself a weighted sum, and all others move back by one.
-            ahead = np.clip(
-                ahead[0] * one_step + np.append(ahead[1:], 0), -_LARGEST_WEIGHT, _LARGEST_WEIGHT
-            )
+            ahead = ahead[0] * one_step + np.append(ahead[1:], 0)
+            ahead = np.clip(ahead, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
         return total / steps

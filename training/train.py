@@ -18,6 +18,8 @@ from training.storage.model_files import check_storable, load_model, write_model
 from training.storage.specs import path_in, stored_with
 from training.storage.stored import Stored
 
+# A fifth of the usual learning rate, so that the weights move and are not replaced. The other two
+# undo the settings of a long training on many traces.
 _FINE_TUNING: dict[str, Any] = {"learning_rate": 0.001, "samples": 4096, "epochs": 10}
 
 
@@ -51,11 +53,11 @@ def train_model(
         trained.vet(histories[0], histories[0].m)
     if earlier:
         _fine_tune(earlier, histories)
-    elif histories[1:]:
+    elif len(histories) > 1:
         trained.learned_ = trained.learn_from(histories)
     else:
         trained.fit(histories[0])
-    write_model(trained, histories, path, requests and not histories[1:], earlier)
+    write_model(trained, histories, path, requests and len(histories) == 1, earlier)
     return load_model(path)
 
 
@@ -81,7 +83,7 @@ def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
     q = earlier.q
     learned = earlier.learned_for(histories[0])
     assert isinstance(q, NeuralPredictor)
-    if histories[1:] and len(learned["ranks"]):
+    if len(histories) > 1 and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
     if q.groups() != groups_in(learned):
         raise InputError(f"{earlier.path} reads other features. Leave them, or train anew.")

@@ -14,7 +14,7 @@ from adaptbst.kernels import sparse
 from adaptbst.kernels.tree import shape
 from adaptbst.ranks import as_ranks
 from adaptbst.tree import Tree
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Floats, Ints, Requests, U, V
 from adaptbst.utils.jit import compiled
 
 # Pairs up the sampled ends, the same way every time.
@@ -41,8 +41,8 @@ class PairDemand(Demand):
     @staticmethod
     def encode(n: int, pairs: Requests) -> Ints:
         """The code of each pair, whichever its direction."""
-        u = pairs[:, 0]
-        v = pairs[:, 1]
+        u = pairs[:, U]
+        v = pairs[:, V]
         return np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v)
 
     @cached_property
@@ -72,8 +72,8 @@ class PairDemand(Demand):
 
     def probability(self, requests: Requests) -> Floats:
         requests = as_ranks(requests, self.n, 2)
-        u = requests[:, 0]
-        v = requests[:, 1]
+        u = requests[:, U]
+        v = requests[:, V]
         directions = np.where(u == v, 1, 2)
         independent = self.by_end.probability(u) * self.by_end.probability(v) * directions
         listed = sparse.weights_at(self.codes, self.weights, self.encode(self.n, requests))
@@ -150,7 +150,7 @@ def _decode(n: int, codes: Ints) -> Requests:
     """The inverse of `PairDemand.encode`."""
     pairs = np.empty((len(codes), 2), np.int32)
     for i in range(len(codes)):
-        pairs[i, 0], pairs[i, 1] = divmod(codes[i], n)
+        pairs[i, U], pairs[i, V] = divmod(codes[i], n)
     return pairs
 
 

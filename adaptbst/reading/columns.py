@@ -12,7 +12,15 @@ from adaptbst.reading.widths import is_ragged, usual_width
 Ends = list[list[int]]
 """For each end of a request, the columns that its key is made of."""
 
+# The rows that are looked at, to tell what a column holds.
 _SAMPLE = 2000
+
+# In a shorter table, no pattern in two columns can be told from chance.
+_FEWEST_ROWS_TO_JUDGE = 20
+
+# A column of more than so many numbers that never fall, and seldom repeat, is a clock.
+_FEWEST_TICKS = 10
+_DISTINCT_TICKS = 0.9
 
 
 def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
@@ -33,13 +41,14 @@ def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
 
 
 def spec_of(table: Table, ends: Ends) -> str:
+    """What --columns would take for these columns."""
     return ",".join("+".join(map(table.title, end)) for end in ends)
 
 
 def _holders(table: Table, ends: Ends) -> list[int]:
     """The columns of hosts, volumes or files that tell the keys' blocks apart."""
     titles = [names.plain(title) for title in table.header or []]
-    if ends[1:] or ends[0][-1] >= len(titles):
+    if len(ends) > 1 or ends[0][-1] >= len(titles):
         return []
     is_block = titles[ends[0][-1]] in names.BLOCKS
     return [
@@ -52,6 +61,7 @@ def _holders(table: Table, ends: Ends) -> list[int]:
 
 
 def _named(table: Table, spec: str) -> Ends:
+    """The columns that --columns names. A whole title wins over its commas and plus signs."""
     if table.header and spec in table.header:
         return [[find_column(table, spec, "--columns")]]
     ends = [
@@ -66,6 +76,7 @@ def _named(table: Table, spec: str) -> Ends:
 
 
 def find_column(table: Table, name: str, option: str) -> int:
+    """The index of a column that is given by its number from 1, or by its title."""
     name = name.strip()
     header = table.header or []
     if name.isascii() and name.isdigit() and 1 <= int(name) <= len(table.columns):
@@ -82,6 +93,7 @@ def find_column(table: Table, name: str, option: str) -> int:
 
 
 def _guess(table: Table, from_file: bool) -> Ends:
+    """The key columns, if there is just one likely choice."""
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
     filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
     if table.header:
@@ -92,7 +104,7 @@ def _guess(table: Table, from_file: bool) -> Ends:
         options = [[[i]] for i in filled or [0]]
     if len(options) != 1:
         is_words = table.decided.get("separator") == "space"
-        lines = " If each whole line is a key, give --format lines." * is_words
+        lines = " If each whole line is a key, give --format lines." if is_words else ""
         raise InputError(
             "It is not clear which columns hold the keys. Name them with --columns: one for "
             f"look-ups, a,b for pairs, a+b for a key made of two.{lines} It begins:\n"
@@ -102,6 +114,8 @@ def _guess(table: Table, from_file: bool) -> Ends:
 
 
 def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
+    """The choices that the titles allow: the sure ones, or else the likely, or else any."""
+
     def named(group: frozenset[str] | set[str]) -> list[int]:
         return [i for i, title in enumerate(titles) if title in group]
 
@@ -112,7 +126,7 @@ def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
         i for i in filled if i < len(titles) and titles[i] and titles[i] not in names.NEVER_KEYS
     ]
     likely = named(names.LIKELY_KEYS)
-    if others[1:] and likely == named({"id"}):  # As likely the number of the row.
+    if len(others) > 1 and likely == named({"id"}):  # As likely the number of the row.
         likely = []
     if any(titles[i] in names.BLOCKS for i in likely):
         likely = [i for i in likely if not names.HOLDERS.fullmatch(titles[i])]
@@ -129,11 +143,14 @@ def _alike(first: pl.Series, second: pl.Series) -> bool:
     """Whether two nameless columns look like the ends of pairs, and not like a time and a key."""
     samples = [column.head(_SAMPLE).drop_nulls().cast(pl.String) for column in (first, second)]
     numbers = [sample.cast(pl.Float64, strict=False).drop_nulls() for sample in samples]
+
+    # One holds only numbers, and the other none.
     if any(a.is_empty() and len(b) == len(samples[0]) for a, b in (numbers, numbers[::-1])):
         return False
-    if len(first) < 20:
+    if len(first) < _FEWEST_ROWS_TO_JUDGE:
         return True
     for values in numbers:
-        if len(values) > 10 and values.is_sorted() and values.n_unique() > 0.9 * len(values):
+        is_rising = len(values) > _FEWEST_TICKS and values.is_sorted()
+        if is_rising and values.n_unique() > _DISTINCT_TICKS * len(values):
             return False
     return not set(samples[0]).isdisjoint(samples[1])

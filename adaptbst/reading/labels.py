@@ -23,6 +23,9 @@ _HEX = r"0[xX][0-9a-fA-F]{1,99}"
 _NUMBER = r"[-+]?([0-9]+|([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?|[0-9]+[eE][-+][0-9]{1,3})"
 _ADDRESS = r"[0-9a-fA-F]*[.:][0-9a-fA-F.:]+"
 
+# If more of the keys than this are numbers, the others are likely mistakes, and get a note.
+_NEARLY_ALL = 0.9
+
 
 def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tuple[Labels, Ints]:
     """The labels in order, and the rank of each cell."""
@@ -47,6 +50,7 @@ def base_of(cells: pl.Series) -> int:
 
 
 def as_addresses(labels: Labels, base: int) -> list[int]:
+    """The labels as whole numbers."""
     if labels.dtype != object:
         return labels.tolist()
     addresses = []
@@ -67,12 +71,14 @@ def as_addresses(labels: Labels, base: int) -> list[int]:
 
 
 def objects(values: list[Any]) -> Labels:
+    """An array that holds the values as they are, whatever their types."""
     array = np.empty(len(values), object)
     array[:] = values
     return array
 
 
 def _exact_up_to(cells: pl.Series) -> int:
+    """Floats of this type hold every whole number below this."""
     return 2**24 if cells.dtype == pl.Float32 else 2**53
 
 
@@ -87,6 +93,8 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
     if parsed["cell"].has_nulls():
         return None
     labels, ranks = distinct_numbers(parsed["cell"])
+
+    # Any other spelling of a number is longer, so it is enough to compare the total lengths.
     shortest = pl.Series(labels).cast(pl.String).str.len_bytes().to_numpy().astype(np.uint8)
     if shortest.take(ranks).sum(dtype=np.int64) != parsed["length"].cast(pl.Int64).sum():
         return None
@@ -94,6 +102,7 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
 
 
 def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
+    """Keys are ordered by value if all are numbers, or all IP addresses, and else as text."""
     texts, ranks = distinct_values(cells)
     spellings = texts.to_list()
 
@@ -115,7 +124,7 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
         elif all("." in text and str(float(text)) == text for text in spellings):
             spellings = [float(text) for text in spellings]
     elif not (all_match(_ADDRESS) and (values := _addresses(spellings))):
-        if numeric.sum() > 0.9 * len(texts):
+        if numeric.sum() > _NEARLY_ALL * len(texts):
             notes.append(
                 f"Keys are ordered as text, as {texts.filter(~numeric)[0]!r} is no number."
             )
@@ -127,11 +136,13 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
 
 
 def _merged(spellings: list[Any], values: list[Any], ranks: Ints) -> tuple[Labels, Ints]:
+    """Keys in the order of their `values`. Those of equal value become one."""
     _, first, merged = np.unique(objects(values), return_index=True, return_inverse=True)
     return objects(spellings)[first], merged.astype(np.int32).take(ranks)
 
 
 def _addresses(texts: list[str]) -> list[tuple[int, int]]:
+    """What each IP address sorts by, or nothing if one of them is none."""
     try:
         return [(address.version, int(address)) for address in map(ipaddress.ip_address, texts)]
     except ValueError:

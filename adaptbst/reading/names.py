@@ -1,4 +1,4 @@
-"""The usual names of columns."""
+"""The usual names of columns, in their `plain` form."""
 
 import re
 

@@ -13,17 +13,24 @@ from adaptbst.kernels.hash_table import intern, with_room
 from adaptbst.utils.arrays import Ints, grown
 
 _BATCH = 1 << 14  # Small enough to stay in the processor's cache.
+
+# About what a key takes as a Python label, and in the table from labels to ranks.
 _BYTES_PER_KEY = 150
+
+# Numbers lie close together if a table over their whole range is at most about so many times as
+# long as the column.
+_MOST_SPREAD = 4
+_SMALL_RANGE = 1024
 
 
 def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
     """For integers. Those that lie close together need no hashing."""
     low = cast(int, cells.min())
     high = cast(int, cells.max())
-    if high - low >= 4 * len(cells) + 1024 or high >= 2**63:
+    if high - low >= _MOST_SPREAD * len(cells) + _SMALL_RANGE or high >= 2**63:
         values, ranks = distinct_values(cells)
         return values.to_numpy(), ranks
-    low = 0 if 0 <= low < len(cells) else low
+    low = 0 if 0 <= low < len(cells) else low  # Spares a pass that subtracts it.
     offsets = cells.cast(pl.Int64) - low if low else cells
     parts = [chunk.to_numpy() for chunk in offsets.get_chunks()]  # Joining them would copy.
     present = np.zeros(high - low + 1, bool)
@@ -72,6 +79,7 @@ def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
 
 
 def _looked_up(table: Ints, parts: Iterable[Ints], into: Ints) -> Ints:
+    """Fill `into` with the table's entries for all parts, one after another."""
     done = 0
     for part in parts:
         into[done : done + len(part)] = table.take(part)

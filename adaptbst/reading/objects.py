@@ -11,6 +11,7 @@ from adaptbst.reading.table import SAMPLE_ROWS, Table
 
 
 def table_of(data: Any) -> Table:
+    """The columns of a Python object. pandas is known by its attributes, and never imported."""
     if isinstance(data, pl.LazyFrame):
         data = data.collect()
     if isinstance(data, pl.DataFrame):
@@ -36,6 +37,7 @@ def table_of(data: Any) -> Table:
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:
+    """Columns by name, or else one list of rows under some name."""
     lists = {name: cells for name, cells in data.items() if is_list(cells)}
     if len(lists) == 1:
         (cells,) = lists.values()
@@ -47,6 +49,7 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 
 def _from_rows(rows: list[Any]) -> Table:
+    """Each row is a mapping, a list or a single key. A row of another shape becomes nulls."""
     if rows and isinstance(rows[0], Mapping):
         rows = [_flat(row) if isinstance(row, Mapping) else {} for row in rows]
         header = list({name: None for row in rows[:SAMPLE_ROWS] for name in row})
@@ -94,6 +97,7 @@ def _column(cells: Any) -> pl.Series:
 
 
 def _text(cell: Any) -> str | None:
+    """A cell as text, or None if it is missing, NaN or nested."""
     if cell is None or is_list(cell) or isinstance(cell, Mapping) or cell != cell:
         return None
     text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)

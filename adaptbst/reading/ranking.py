@@ -16,6 +16,7 @@ from adaptbst.utils.arrays import Ints, Requests
 def rank(
     ends: list[list[pl.Series]], options: ReadOptions, notes: list[str]
 ) -> tuple[Labels, Requests]:
+    """The labels in order, and the requests as ranks. `ends` has the columns of each end."""
     *leading, last = (stacked(columns) for columns in zip(*ends, strict=True))
     parts = [*(distinct(cells, notes) for cells in leading), distinct(last, notes, options.base)]
     if options.page_size:
@@ -43,6 +44,7 @@ def stacked(columns: Sequence[pl.Series]) -> pl.Series:
 
 
 def _paged(labels: Labels, ranks: Ints, size: int, base: int) -> tuple[Labels, Ints]:
+    """Each address becomes the number of its page."""
     pages = objects([address // size for address in as_addresses(labels, base)])
     pages, merged = np.unique(pages, return_inverse=True)
     return pages, merged.astype(np.int32).take(ranks)
@@ -63,6 +65,7 @@ def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
 
 
 def _filled_up(labels: Labels, requests: Requests, n: int) -> tuple[Labels, Requests]:
+    """The keys 1..n, or 0..n-1 if 0 is among the labels."""
     whole = labels.dtype != object or all(isinstance(label, int) for label in labels)
     first = 0 if whole and labels[0] == 0 else 1
     if not whole or labels[0] < 0 or labels[-1] >= first + n:
@@ -74,6 +77,7 @@ def _filled_up(labels: Labels, requests: Requests, n: int) -> tuple[Labels, Requ
 
 
 def _reordered(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
+    """The keys shuffled, or in order of first appearance with the unused ones last."""
     if options.key_order == "shuffle":
         order = np.random.default_rng(options.seed).permutation(len(labels))
     else:

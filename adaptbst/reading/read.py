@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,10 +23,22 @@ from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.reading.unpacking import open_source
 from adaptbst.trace import Trace
 
+# With a limit, the first try reads this much for each row, and each further try so many times more.
 _BYTES_PER_ROW = 64
+_GROWTH = 4
+
+# In a shorter list of pairs, the first could look like their sizes by chance.
+_FEWEST_ROWS_AFTER_SIZES = 9
+
 _TRACE_SUFFIXES = (".csv", ".tsv", ".gz", ".xz", ".zst", ".parquet", ".jsonl", ".trace")
-Part = tuple[Cells, ReadOptions, list[str]]
-"""The requests in one file, the options that it was read with, and the notes on it."""
+
+
+class Part(NamedTuple):
+    """The requests in one file, the options that it was read with, and the notes on it."""
+
+    cells: Cells
+    options: ReadOptions
+    notes: list[str]
 
 
 def read_trace(source: Any, **options: Any) -> Trace:
@@ -58,23 +70,26 @@ def read_trace(source: Any, **options: Any) -> Trace:
     names = ["standard input" if path == "-" else Path(path).name for path in paths]
     try:
         for path, name in zip(paths, names, strict=True):
-            left = settings.limit and settings.limit - sum(len(part[0]) for part in parts)
+            left = settings.limit and settings.limit - sum(len(part.cells) for part in parts)
             if left != 0 or settings.sort_by:
                 parts.append(_read_file(path, name, settings, left))
         notes = [
-            f"{name}: " * len(paths[1:2]) + note
+            f"{name}: {note}" if len(paths) > 1 else note
             for name, part in zip(names, parts, strict=False)
-            for note in part[2]
+            for note in part.notes
         ]
-        decided = replace(parts[0][1], base=max(part[1].base or 0 for part in parts) or None)
+        decided = replace(
+            parts[0].options, base=max(part.options.base or 0 for part in parts) or None
+        )
         return _trace_of(
-            [part[0] for part in parts], decided, notes, "+".join(names), decided.columns
+            [part.cells for part in parts], decided, notes, "+".join(names), decided.columns
         )
     except InputError as error:
         raise InputError(f"Cannot read {name if path == '-' else path}. {error}") from error
 
 
 def _options_of(options: dict[str, Any]) -> ReadOptions:
+    """Python may give lists, numbers and truth values where the command line gives text."""
     for option in options.keys() - parameters_of(ReadOptions):
         raise unknown("option for reading a trace", option, parameters_of(ReadOptions))
     for option in ("columns", "sort_by", "repeat_by"):
@@ -114,14 +129,19 @@ def _read_file(path: str, name: str, options: ReadOptions, limit: int | None) ->
             if source.complete or len(table) >= max(limit or 0, SAMPLE_ROWS):
                 _drop_sizes(table, options, source.complete)
                 part = _part_of(table, options, limit, from_file=True)
-                if source.complete or len(part[0]) == limit:
+                if source.complete or len(part.cells) == limit:
                     return part
-            size = size and 4 * size
+            size = size and _GROWTH * size
 
 
 def _drop_sizes(table: Table, options: ReadOptions, complete: bool) -> None:
     """Some simulators begin a list of pairs with the line `nodes requests`."""
-    if table.header or len(table.columns) != 2 or len(table) < 9 or table.unit != "Line":
+    if (
+        table.header
+        or len(table.columns) != 2
+        or len(table) < _FEWEST_ROWS_AFTER_SIZES
+        or table.unit != "Line"
+    ):
         return
     sample = [column.head(SAMPLE_ROWS).cast(pl.Int64, strict=False) for column in table.columns]
     nodes = sample[0][0]
@@ -137,6 +157,7 @@ def _drop_sizes(table: Table, options: ReadOptions, complete: bool) -> None:
 
 
 def _part_of(table: Table, options: ReadOptions, limit: int | None, *, from_file: bool) -> Part:
+    """Choose the key columns and the rows of one table."""
     if not len(table):
         raise InputError("It holds no requests. Give a trace with at least one.")
     limits.check_requests(len(table))
@@ -147,12 +168,13 @@ def _part_of(table: Table, options: ReadOptions, limit: int | None, *, from_file
     if options.page_size and not base and not table.columns[ends[0][-1]].dtype.is_nested():
         base = base_of(stacked([table.columns[end[-1]].head(SAMPLE_ROWS) for end in ends]))
     decided: dict[str, Any] = table.decided | {"columns": spec_of(table, ends), "base": base}
-    return cells, replace(options, **decided), table.notes
+    return Part(cells, replace(options, **decided), table.notes)
 
 
 def _trace_of(
     parts: list[Cells], options: ReadOptions, notes: list[str], name: str, columns: str | None
 ) -> Trace:
+    """Join the parts, sort them by time if that was asked for, and rank their keys."""
     if len({tuple(map(len, part.ends)) for part in parts}) > 1:
         raise InputError("The files' keys are not made of the same columns. Give --columns.")
     ends = [
@@ -167,7 +189,8 @@ def _trace_of(
         joined = pl.concat(frames, how="vertical_relaxed")["time"]
         cells = cells.taken(np.argsort(joined.rank("ordinal").to_numpy())[: options.limit])
     keys, requests = rank(cells.ends, options, notes)
-    origin = f"column{'s' * bool(ends[1:] or ends[0][1:])} {columns}" if columns else ""
+    noun = "column" if sum(map(len, ends)) == 1 else "columns"
+    origin = f"{noun} {columns}" if columns else ""
     return Trace(
         keys, requests, name, origin, tuple(notes), options.key_order == "first-seen", options
     )

@@ -9,6 +9,9 @@ from adaptbst.read_options import ReadOptions
 from adaptbst.reading import names
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 
+# A column with no title is taken for times if it goes forward this many times as often as back.
+_FORWARD_PER_BACK = 20
+
 
 def on_table(table: Table, used: list[int], options: ReadOptions, end: int) -> Iterator[str]:
     """About the rows before `end`."""
@@ -33,11 +36,13 @@ def on_table(table: Table, used: list[int], options: ReadOptions, end: int) -> I
 
 
 def _steps_back(table: Table, column: int, end: int) -> Iterator[str]:
+    """A note, if this column of times is not in order."""
     times = table.columns[column][:end]
     if times.dtype == pl.String and not times.head(1).str.contains(r"^\d{4}-\d\d-\d\d").any():
         times = times.cast(pl.Float64, strict=False)
-    back, forward = ((a < b).sum() for a, b in ((times[1:], times[:-1]), (times[:-1], times[1:])))
-    if back and (table.header or forward > 20 * back):
+    back = (times[1:] < times[:-1]).sum()
+    forward = (times[:-1] < times[1:]).sum()
+    if back and (table.header or forward > _FORWARD_PER_BACK * back):
         yield (
             f"Time (column {table.title(column)}) steps back {back:,} times. Rows were kept in "
             f"file order; --sort-by {shlex.quote(table.title(column))} sorts them."

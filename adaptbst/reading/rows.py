@@ -15,9 +15,17 @@ from adaptbst.reading.times import sort_keys
 from adaptbst.reading.widths import odd_rows
 from adaptbst.utils.arrays import Ints
 
+# About the memory that a request takes on its way to a rank.
+_BYTES_PER_REQUEST = 40
+
+# A larger count of repeats is far over the limit anyway, and their sum must not overflow.
+_MOST_REPEATS = 2**40
+
 
 @dataclass
 class Cells:
+    """The cells that requests are made of, with their times if they are to be sorted."""
+
     ends: list[list[pl.Series]]
     """For each end of a request, the columns that its key is made of."""
     times: pl.Series | None
@@ -39,6 +47,8 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
         None if time is None else sort_keys(table.columns[time], options.time_format, table.notes)
     )
     cells = Cells([[table.columns[column] for column in end] for end in ends], times)
+
+    # Collect the bad rows, under the words that say what is wrong with them.
     sound, misshapen = odd_rows(
         table, max(each for each in (*used, time, count) if each is not None)
     )
@@ -51,7 +61,10 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     faults["is shorter or longer than the other rows, so its key may be cut or shifted"] = misshapen
     bad = np.unique(np.concatenate(list(faults.values())))
     rows, end = _first_requests(len(table), bad, repeats, limit)
-    if len(bad := bad[bad < end]):
+
+    # Refuse the first of them, or say that they were skipped.
+    bad = bad[bad < end]
+    if len(bad):
         reason = table.faults.get(bad[0]) or next(
             k for k in reversed(faults) if bad[0] in faults[k]
         )
@@ -69,9 +82,10 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
 
 
 def _lacking(columns: list[pl.Series]) -> Ints:
+    """The rows in which one of these columns has no value."""
     bad = pl.repeat(False, len(columns[0]), eager=True)
     for column in columns:
-        if column.dtype.is_nested() and (columns[1:] or column.dtype != pl.List):
+        if column.dtype.is_nested() and (len(columns) > 1 or column.dtype != pl.List):
             raise InputError("A key column holds nested values. Name others with --columns.")
         if column.dtype == pl.String:
             bad |= column == ""
@@ -83,10 +97,11 @@ def _lacking(columns: list[pl.Series]) -> Ints:
 
 
 def _repeats(table: Table, count: int | None) -> Ints | None:
+    """How many requests each row stands for, or -1 if it has no whole number."""
     if count is None:
         return None
     numbers = table.columns[count].cast(pl.Float64, strict=False).fill_nan(-1).fill_null(-1)
-    return np.where(numbers % 1 == 0, numbers.clip(-1, 2**40), -1).astype(np.int64)
+    return np.where(numbers % 1 == 0, numbers.clip(-1, _MOST_REPEATS), -1).astype(np.int64)
 
 
 def _first_requests(
@@ -99,7 +114,7 @@ def _first_requests(
     repeats[bad] = 0
     upto = np.minimum(np.cumsum(repeats), limit or np.iinfo(np.int64).max)
     limits.check_requests(upto[-1])
-    limits.check_memory(40 * int(upto[-1]))
+    limits.check_memory(_BYTES_PER_REQUEST * int(upto[-1]))
     rows = np.repeat(np.arange(size), np.diff(upto, prepend=0))
     return rows, int(rows[-1]) + 1 if len(rows) == limit else size
 

@@ -10,9 +10,16 @@ from adaptbst.utils.arrays import Ints
 SAMPLE_ROWS = 1 << 16
 """Whatever is guessed from rows is guessed from so many, with or without --limit."""
 
+# A preview fits in a message.
+_SHOWN_ROWS = 3
+_SHOWN_COLUMNS = 12
+_SHOWN_LETTERS = 24
+
 
 @dataclass
 class Table:
+    """Cells by column, and what is needed to name a row in a message."""
+
     columns: list[pl.Series]
     header: list[str] | None = None
     first_line: int = 1
@@ -31,6 +38,7 @@ class Table:
         return len(self.columns[0]) if self.columns else 0
 
     def place(self, row: int) -> str:
+        """Where a row stands in its file, such as "Line 12"."""
         return f"{self.unit} {self.first_line + row if self.lines is None else self.lines[row]}"
 
     def drop_first(self) -> int:
@@ -53,16 +61,18 @@ class Table:
         rows = [[str(i + 1) for i in range(len(self.columns))], *filter(None, [self.header])]
         rows += [
             list(map(_shown, row))
-            for row in zip(*(c.head(3).to_list() for c in self.columns), strict=True)
+            for row in zip(*(c.head(_SHOWN_ROWS).to_list() for c in self.columns), strict=True)
         ]
-        rows = [[repr(cell[:24])[1:-1] for cell in [*row, *[""] * 12][:12]] for row in rows]
+        rows = [[*row, *[""] * _SHOWN_COLUMNS][:_SHOWN_COLUMNS] for row in rows]
+        rows = [[repr(cell[:_SHOWN_LETTERS])[1:-1] for cell in row] for row in rows]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def skipped(count: int, kind: str) -> list[str]:
     """The note on lines that are no requests."""
-    return [f"Skipped {count:,} {kind.replace('(s)', 's' * (count > 1))}."] if count else []
+    kind = kind.replace("(s)", "s" if count > 1 else "")
+    return [f"Skipped {count:,} {kind}."] if count else []
 
 
 def _shown(cell: object) -> str:

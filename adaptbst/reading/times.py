@@ -21,7 +21,12 @@ _DATES = {
 }
 _ORDERS = tuple(_DATES)[:3]
 _COMMAS = ("decimal-comma", "thousands")
+
+# A reading must make sense of this share of the cells. The others are bad rows.
 _READABLE = 0.9
+
+_MICROSECONDS = 10**6
+_SECONDS_IN_A_DAY = 86_400
 
 
 def sort_keys(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
@@ -46,6 +51,8 @@ def sort_keys(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series
         for name, keys in readings.items()
         if form in (None, name) or name not in (*_COMMAS, *_ORDERS)
     }
+
+    # Take the reading that understands the most cells. If two such disagree, the user must choose.
     filled = int((cells != "").sum())
     most = max((keys.count() for keys in readings.values()), default=0)
     if not most or most < _READABLE * filled - 1:
@@ -65,6 +72,7 @@ def _example(cells: pl.Series) -> str:
 
 
 def _as_text(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
+    """Sort as keys are sorted, unless the cells look like times that could not be read."""
     example = _example(cells)
     if form != "text" and (form or pl.Series([example]).str.contains(r"\d[/:]\d|\d-\d+-\d")[0]):
         raise InputError(
@@ -84,6 +92,8 @@ def _by_format(cells: pl.Series, form: str) -> pl.Series:
 
 
 def _as_numbers(cells: pl.Series) -> dict[str, pl.Series]:
+    """The numbers, under each meaning of a comma."""
+
     def parsed(texts: pl.Series) -> pl.Series:
         is_plain = not texts.str.contains(r"[eE]|\.\d{10}|\d{29}").any()
         return texts.cast(pl.Decimal(38, 9) if is_plain else pl.Float64, strict=False)
@@ -107,7 +117,7 @@ def _as_moments(cells: pl.Series) -> dict[str, pl.Series]:
     zone = (60 * part("zone") + part("rest")) * pl.when(sign="-").then(-1).otherwise(1)
     fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
     within_day = clock.select(
-        ((60 * hours + part("minute") - zone) * 60 + part("second")) * 10**6 + fraction
+        ((60 * hours + part("minute") - zone) * 60 + part("second")) * _MICROSECONDS + fraction
     ).to_series()
     dates = cells.str.replace(_CLOCK, " ").str.replace(_WEEKDAY, " ")
     dates = dates.str.replace_all(r"[\W_]+", " ").str.strip_chars()
@@ -117,4 +127,7 @@ def _as_moments(cells: pl.Series) -> dict[str, pl.Series]:
     days = {
         name: dates.str.to_date(form, strict=False).to_physical() for name, form in _DATES.items()
     }
-    return {name: each.cast(pl.Int64) * 86_400 * 10**6 + within_day for name, each in days.items()}
+    return {
+        name: each.cast(pl.Int64) * _SECONDS_IN_A_DAY * _MICROSECONDS + within_day
+        for name, each in days.items()
+    }

@@ -17,7 +17,12 @@ import zstandard
 from adaptbst import limits
 from adaptbst.errors import InputError
 
+# The limits are checked after each chunk of this many bytes.
 _CHUNK = 1 << 22
+
+# The lines of a chunk are estimated from this many of its first bytes.
+_SAMPLE = 4096
+
 _DAMAGE = (
     EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError,
     NotImplementedError, RuntimeError,
@@ -51,8 +56,8 @@ class Source:
             self.complete = not chunk
             size += len(chunk)
             if in_lines and len(chunk) > limits.LONGEST_LINE:
-                sample = chunk[:4096].count(b"\n") or chunk[:4096].count(b"\r")
-                lines += sample * len(chunk) // 4096
+                sample = chunk[:_SAMPLE].count(b"\n") or chunk[:_SAMPLE].count(b"\r")
+                lines += sample * len(chunk) // _SAMPLE
                 if b"\n" not in chunk and b"\r" not in chunk:
                     raise limits.line_too_long()
             limits.check_unpacked(size)
@@ -64,6 +69,7 @@ class Source:
 
 @contextmanager
 def open_source(path: str | Path) -> Iterator[Source]:
+    """The bytes of a file, or of standard input for "-"."""
     with ExitStack() as stack:
         try:
             file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
@@ -82,6 +88,7 @@ def open_source(path: str | Path) -> Iterator[Source]:
 
 
 def _unpacked(file: IO[bytes]) -> Iterator[bytes] | None:
+    """The unpacked chunks, if the file opens with the signature of gzip, xz, bzip2, zstd or zip."""
     magic = file.read(10)
     file.seek(-len(magic), io.SEEK_CUR)
     if magic.startswith(b"\x1f\x8b\x08"):

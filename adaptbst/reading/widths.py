@@ -6,11 +6,13 @@ import polars as pl
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.utils.arrays import Ints
 
+# So many rows of another width, and such a share of all, are a habit. Fewer are damage.
 _FEWEST_ODD_ROWS = 2
 _ODD_SHARE = 0.02
 
 
 def usual_width(table: Table) -> int:
+    """The commonest number of cells in a row. Among equals it is the greatest."""
     if table.widths is None or not len(table):
         return len(table.columns)
     counts = np.bincount(table.widths[:SAMPLE_ROWS], minlength=2)[:0:-1]

@@ -13,6 +13,10 @@ Records = NDArray[Any]
 Requests = Ints
 """Ranks of keys as int32: shape (m,) for single-source, (m, 2) for all-to-all."""
 
+# The columns of a pair: its two ends.
+U = 0
+V = 1
+
 
 def record_type(kind: type, *fields: str) -> np.dtype[Any]:
     """The dtype of `Records` whose `fields` are all of one kind."""

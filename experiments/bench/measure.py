@@ -20,6 +20,8 @@ from adaptbst.utils.arrays import Ints
 
 @dataclass
 class Row:
+    """One piece of work, beside its yardstick."""
+
     work: str
     beside: str
     seconds: float
@@ -33,6 +35,7 @@ class Row:
         return self.work, self.beside, *times, self.result, self.target, "yes" if self.met else "NO"
 
     def also(self, result: str, target: str, met: bool) -> "Row":
+        """Add a second target, which must be met too."""
         self.result = f"{self.result}, {result}"
         self.target = f"{self.target}, {target}"
         self.met = self.met and bool(met)
@@ -40,11 +43,13 @@ class Row:
 
 
 def faster(work: str, beside: str, seconds: float, other: float, target: float) -> Row:
+    """The work must be `target` times as fast as its yardstick."""
     times = other / seconds
     return Row(work, beside, seconds, other, f"{times:.1f}x as fast", f"{target}x", times >= target)
 
 
 def within(work: str, beside: str, seconds: float, other: float, target: float) -> Row:
+    """The work may take `target` times as long as its yardstick."""
     times = seconds / other
     return Row(
         work, beside, seconds, other, f"{times:.2f}x the time", f"{target}x", times <= target

@@ -25,6 +25,7 @@ from experiments.bench.measure import Row, best_time, faster, textbook, time_pro
 from experiments.workloads import generate, write_trace
 
 _COMMAND = [sys.executable, "-c", "from experiments.cli import main; main()"]
+# The C at which the default policy is timed.
 _DEFAULT_COST = 1024
 _LOOK_ALIKES = {
     "web12": "zipf:n=20000,m=95607,exponent=0.95",
@@ -33,6 +34,10 @@ _LOOK_ALIKES = {
 
 
 def run_benchmarks(traces: Path | None) -> list[Row]:
+    """Every row of docs/speed.md.
+
+    `traces` is a folder with the two real traces, if there is one.
+    """
     keys, pairs = (
         read_trace(traces / f"{name}.csv.gz") if traces else generate(look_alike)
         for name, look_alike in _LOOK_ALIKES.items()
@@ -56,6 +61,7 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
 
 
 def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
+    """`optimal` against textbook C, and `greedy` against `optimal`."""
     demand = scored.space.tally(scored.requests)
     counts = np.unique(scored.requests, return_counts=True)[1]
     optimal, greedy = (partial(create("g", g).build, demand) for g in ("optimal", "greedy"))
@@ -76,6 +82,7 @@ def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
 
 
 def _pair_trees(trace: Trace, folder: Path) -> Iterator[Row]:
+    """`optimal` for pairs, against textbook C."""
     if not (in_c := textbook("for_pairs", folder)):
         report("There is no C compiler, so the two rows beside textbook C are left out")
         return
@@ -89,6 +96,7 @@ def _pair_trees(trace: Trace, folder: Path) -> Iterator[Row]:
 
 
 def _policy_time(trace: Trace, q: Any, *parts: str, cost: float | str = "n") -> float:
+    """The seconds to start and serve, without fitting q."""
     history, scored = trace.split()
     fitted = create("q", q).fit(history) if isinstance(q, str) else q
     policies = [Policy(fitted, *parts, cost=cost) for _ in range(3)]
@@ -96,6 +104,7 @@ def _policy_time(trace: Trace, q: Any, *parts: str, cost: float | str = "n") -> 
 
 
 def _serving() -> Iterator[Row]:
+    """Serving on a tree that never changes."""
     trace = generate("zipf:n=10000,m=10000000")
     history, scored = trace.split(0.001)
     policy = Policy("counts", "greedy", "never").fit(history)
@@ -111,6 +120,7 @@ def _serving() -> Iterator[Row]:
 
 
 def _rebuilding() -> Iterator[Row]:
+    """Policies that rebuild often, and how their time grows with n."""
     trace = generate("zipf:n=10000,m=1000000")
     seconds = _policy_time(trace, "decay", "mehlhorn", "budget")
     other = best_time(lambda: splay(trace[:0], trace.split()[1], Price.on(trace, "n")))
@@ -126,6 +136,8 @@ def _rebuilding() -> Iterator[Row]:
 
 
 def _default_policy() -> Iterator[Row]:
+    """The default's rate, and how its time grows with n and m."""
+
     def timed(n: int, m: int, pairs: bool) -> tuple[float, Trace]:
         trace = generate(f"locality:n={n},m={m},repeat=0.7,window=2000,pairs={pairs}")
         history, scored = trace.split()
@@ -146,6 +158,7 @@ def _default_policy() -> Iterator[Row]:
 
 
 def _networks() -> Iterator[Row]:
+    """Policies with sequence models, against their forward passes alone."""
     trace = generate("sample")
     for name in ("lstm", "transformer"):
         q = create("q", f"{name}:epochs=2").fit(trace.split()[0])
@@ -160,6 +173,7 @@ def _networks() -> Iterator[Row]:
 
 
 def _forward_time(trace: Trace, q: Any) -> float:
+    """Record what the network is asked while it serves, and time that in batches."""
     import torch
 
     from training.networks.modules import Inputs
@@ -181,6 +195,7 @@ def _forward_time(trace: Trace, q: Any) -> float:
 
 
 def _commands(folder: Path) -> Iterator[Row]:
+    """Whole commands, and reading."""
     times = []
     for n in (10**4, 10**5):
         write_trace(generate(f"zipf:n={n},m={100 * n}"), path := folder / f"{n}.csv")

@@ -4,6 +4,7 @@ import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
+# Tables and paragraphs fit a standard terminal.
 _WIDTH = 80
 
 
@@ -28,11 +29,10 @@ def print_table(
             print(f"\n{headings[number]}")
         if len(first) > widths[0]:
             print(textwrap.fill(first, _WIDTH, subsequent_indent="  "))
+            first = ""
         cells = (
             cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(
-                zip([first * (len(first) <= widths[0]), *others], widths, strict=True)
-            )
+            for column, (cell, width) in enumerate(zip([first, *others], widths, strict=True))
         )
         print("  ".join(cells).rstrip())
 

@@ -53,6 +53,8 @@ _READING: dict[str, tuple[Any, Any, str]] = {
 
 
 class TraceFiles:
+    """The traces that a command was given, with its options for reading them."""
+
     def __init__(self, paths: list[str], options: dict[str, Any]) -> None:
         self.paths = paths
         self.options = options
@@ -63,7 +65,7 @@ class TraceFiles:
 
         self._check(outputs)
         trace = read_trace(
-            list(map(Path, self.paths)) if self.paths[1:] else self.paths[0],
+            list(map(Path, self.paths)) if len(self.paths) > 1 else self.paths[0],
             seed=seed,
             **self.options,
         )
@@ -72,6 +74,7 @@ class TraceFiles:
         return trace
 
     def read_each(self, seed: int, *outputs: Path | None) -> list["Trace"]:
+        """Like `read`, with a trace for each file."""
         self._check(outputs)
         return [TraceFiles([path], self.options).read(seed) for path in self.paths]
 
@@ -100,6 +103,8 @@ def reads_trace(command: Command) -> Command:
 
 
 def takes_plugins(command: Command) -> Command:
+    """Add --plugin to a command."""
+
     def with_plugins(plugin: list[Path] | None, **given: Any) -> None:
         if plugin:
             from adaptbst.components.plugins import load_plugins
@@ -122,6 +127,7 @@ def _parameter(name: str, annotation: Any, **default: Any) -> inspect.Parameter:
 
 
 def _signed(wrapper: Command, command: Command, parameters: list[inspect.Parameter]) -> Command:
+    """typer reads a command's options off its signature, so the wrapper is given one."""
     functools.update_wrapper(wrapper, command)
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}

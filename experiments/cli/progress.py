@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from experiments.cli.console import note
 
+# In letters. A terminal redraws one line, so it can do so often. A log gets a new line each time.
 _BAR_WIDTH = 20
 _SECONDS_ON_TERMINAL = 0.2
 _SECONDS_IN_LOG = 5.0

@@ -46,7 +46,7 @@ def ablate(
         every = runs_of(loaded)
         states = states_of(every, Folder(output))
         print_table([(state, str(run)) for state, run in zip(states, every, strict=True)], 2)
-        left = states.count("to do") + redo_stale * states.count("stale")
+        left = states.count("to do") + (states.count("stale") if redo_stale else 0)
         print(f"{left} of {len(every)} runs are left to do")
         return
     with showing_progress():
@@ -81,6 +81,7 @@ def panel(
 
 
 def _conclude(notes: list[str], failures: list[str]) -> None:
+    """Print the notes, and exit with 1 if any run failed."""
     print_notes(notes)
     for failure in failures:
         note(f"Failed: {failure}")

@@ -8,6 +8,7 @@ from experiments.evaluating.result import Result
 
 
 def print_evaluation(outcome: Evaluation) -> None:
+    """The table, what its marks mean, and one sentence on the best policy."""
     results = sorted(outcome.results, key=lambda r: (r.reads_future, r.total))
     test = outcome.test
     links = f" + {outcome.link_cost:g} a link" if outcome.link_cost else ""
@@ -45,7 +46,8 @@ def _name(result: Result) -> str:
         q = f"{name_in(result.q_used)}*" if result.q == "auto" and result.q_used else result.q
         g = f"{result.g_used}*" if result.g == "auto" and result.g_used else result.g
         name = f"{q}/{g}/{result.rule}"
-    return name + " ~" * (not result.exact and not result.q)
+    is_approximate_baseline = not result.exact and not result.q
+    return f"{name} ~" if is_approximate_baseline else name
 
 
 def _number(value: float | None, digits: int) -> str:
@@ -53,12 +55,14 @@ def _number(value: float | None, digits: int) -> str:
 
 
 def _interval(result: Result) -> str:
+    """The competitive ratio, between its bounds."""
     low = _number(result.competitive_low, 2)
     high = _number(result.competitive_high, 2)
     return low if low == high else f"{low}-{high or 'inf'}"
 
 
 def _remarks(outcome: Evaluation) -> list[str]:
+    """Only those that this table needs."""
     results = outcome.results
     remarks = []
     if any(result.ratio is not None for result in results):
@@ -75,7 +79,7 @@ def _remarks(outcome: Evaluation) -> list[str]:
     remarks += [f"q {r.q} chose {r.q_used}." for r in results if r.q and r.q_used]
     rotating = [result.name for result in results if result.name in BY_ROTATION]
     if rotating and not outcome.link_cost:
-        verb = "pay" if rotating[1:] else "pays"
+        verb = "pay" if len(rotating) > 1 else "pays"
         remarks.append(
             f"{' and '.join(rotating)} {verb} 1 a rotation, not C. --link-cost prices all alike."
         )
@@ -99,6 +103,7 @@ def _remarks(outcome: Evaluation) -> list[str]:
 
 
 def _finding(results: list[Result]) -> str:
+    """One sentence, from results that are sorted by their totals."""
     best = next((result for result in results if result.q and not result.reads_future), None)
     if best is None:
         return "Every policy here reads the future, so none is named the best."
@@ -106,6 +111,10 @@ def _finding(results: list[Result]) -> str:
     if best.ratio is not None:
         change = f"{abs(best.ratio - 1):.1%} {'less' if best.ratio < 1 else 'more'} than"
         cost = f"{'the same as' if abs(best.ratio - 1) < 0.0005 else change} {REFERENCE}"
-    is_beaten = results[0].name != REFERENCE and results[0].total < best.total
-    rival = f", but {results[0].name} costs less{' still' * ('less' in cost)}" * is_beaten
+    cheapest = results[0]
+    rival = ""
+    if cheapest.name != REFERENCE and cheapest.total < best.total:
+        rival = f", but {cheapest.name} costs less"
+        if "less" in cost:
+            rival += " still"
     return f"The best policy, {_name(best)}, costs {cost}{rival}."

@@ -11,6 +11,7 @@ from adaptbst.utils.files import check_writable
 from experiments.cli.console import note, print_notes, print_paragraph
 from experiments.cli.options import Json, Seed, TraceFiles, reads_trace
 
+# Enough to see at a glance whether the right column was read.
 _SHOWN_REQUESTS = 5
 
 

@@ -64,7 +64,7 @@ def train(
         raise InputError(
             f"--resume and --device are for networks, and {q} is none. Leave them out."
         )
-    if tune and (histories[1:] or inner is not predictor):
+    if tune and (len(histories) > 1 or inner is not predictor):
         raise InputError(
             "--tune tries parameters of a new q on one trace. Give those, or leave it out."
         )
@@ -82,11 +82,12 @@ def train(
         note(write_log(stored.q, log))
     choice = f" (it chose {stored.chosen()})" if stored.chosen() else ""
     size = f"{sum(history.m for history in histories):,} requests"
-    size += f" in {len(histories)} traces" if histories[1:] else ""
+    size += f" in {len(histories)} traces" if len(histories) > 1 else ""
     print(f"Wrote {output}: {inner.result_name()}{choice}, from {size}")
 
 
 def _prepared(checkpoint: Path, resume: bool) -> Path:
+    """Without --resume, an earlier checkpoint is moved aside and not overwritten."""
     if resume and not checkpoint.exists():
         note(f"Note: there is no {checkpoint}, so training starts from the beginning.")
     elif not resume and checkpoint.exists():
@@ -125,7 +126,7 @@ def score(
     rows = [("q", "horizon", "loss", "top 1", "top 10", "top 100", "miscal.", "lost hops")]
     for each in sorted(found, key=lambda each: (each.horizon, each.log_loss)):
         shares = each.top_1, each.top_10, each.top_100, each.calibration_error
-        name = each.q + " (reads the future)" * each.reads_future
+        name = f"{each.q} (reads the future)" if each.reads_future else each.q
         cells = f"{each.horizon:,}", f"{each.log_loss:.2f}", *(f"{share:.1%}" for share in shares)
         rows.append((name, *cells, f"{each.lost_hops:.2f}"))  # type: ignore[arg-type]
     print_table(rows)

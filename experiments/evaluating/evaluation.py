@@ -18,6 +18,7 @@ from experiments.report.shown import Shown
 from training.storage.specs import predictor_of
 
 FORMAT = 1
+"""The version of what `evaluate --json` prints."""
 
 
 @dataclass
@@ -109,9 +110,13 @@ def evaluate(
     predictors = {
         name: predictor_of(each, cost=price.cost, seed=seed) for name, each in named("q", q)
     }
+
+    # Find every mistake before any training.
     for builder, trigger in product(builders, rules):
-        setting.check(builder[1], trigger[1])
+        setting.check(builder.component, trigger.component)
     notes = notes_on(trace, setting.history.m, list(predictors.values())) + notes_on_price(price)
+
+    # Each q is let go once it has run, so that only one is in memory at a time.
     results: list[Result] = []
     timings: list[Result] = []
     for name in list(predictors):
@@ -123,5 +128,13 @@ def evaluate(
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
     results += [runs.run_baseline(name, setting) for name in chosen if name in BASELINES] + timings
     compare(results, trace, price)
-    facts = setting.scored.m, price.cost, setting.window, seed
-    return Evaluation(trace, *facts, results, notes, price.link_cost)
+    return Evaluation(
+        trace,
+        test=setting.scored.m,
+        cost=price.cost,
+        horizon=setting.window,
+        seed=seed,
+        results=results,
+        notes=notes,
+        link_cost=price.link_cost,
+    )

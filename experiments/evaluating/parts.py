@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from adaptbst.analysis.statistics import notes_on_key_order
 from adaptbst.components.base import blaming
@@ -14,7 +14,15 @@ from adaptbst.price import Price
 from adaptbst.trace import Trace
 
 
+class Named(NamedTuple):
+    """A spec or an object, and what results call it."""
+
+    name: str
+    component: Any
+
+
 def default_rules(price: Price) -> list[str]:
+    """The paper's rule and ours, as far as they have a meaning at this price."""
     return ["budget", "auto"] if price.cost else ["auto"]
 
 
@@ -24,7 +32,7 @@ def listed(parts: Any) -> list[Any]:
     return [each for part in given for each in (swept(part) if isinstance(part, str) else [part])]
 
 
-def named(part: Part, components: Any) -> list[tuple[str, Any]]:
+def named(part: Part, components: Any) -> list[Named]:
     """Two that would have one name are told apart by their parameters, or else by a number."""
     components = listed(components)
     names = [c.result_name() if isinstance(c, Predictor) else describe(part, c) for c in components]
@@ -38,7 +46,7 @@ def named(part: Part, components: Any) -> list[tuple[str, Any]]:
     met = Counter[str]()
     for name, each in zip(names, components, strict=True):
         met[name] += 1
-        found.append((name if met[name] == 1 else f"{name} ({met[name]})", each))
+        found.append(Named(name if met[name] == 1 else f"{name} ({met[name]})", each))
     return found
 
 
@@ -52,6 +60,7 @@ def notes_on(trace: Trace, first_scored: int, predictors: Sequence[Predictor]) -
 
 
 def notes_on_price(price: Price) -> list[str]:
+    """What a reader must know of a price that the paper does not cover."""
     if not price.cost:
         return ["C = 0 leaves out budget, blocks, optimum and best-timing, since C defines them."]
     if price.link_cost:

@@ -75,4 +75,5 @@ def compare(results: list[Result], trace: Trace, price: Price) -> None:
 
 
 def _ratio(total: float, other: float) -> float | None:
+    """None where only the other costs nothing."""
     return 1.0 if total == other else total / other if other else None

@@ -5,7 +5,6 @@ import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,13 @@ from adaptbst.policy import Change, Policy
 from adaptbst.predictor import Predictor
 from adaptbst.utils.progress import report, report_share
 from experiments.baselines import BASELINES, REFERENCE, TIMING
+from experiments.evaluating.parts import Named
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Setting
 from experiments.evaluating.stopwatch import Stopwatch
 
+# What a result keeps for its figures: points in time, marks of rebuilds, and levels of the last
+# tree. More would not show in one column of a paper.
 _STORY_POINTS = 100
 _STORY_REBUILDS = 400
 _STORY_LEVELS = 4
@@ -29,6 +31,8 @@ _STORY_LEVELS = 4
 
 @dataclass
 class Fitted:
+    """A q that has seen the history, and how long that took."""
+
     name: str
     q: Predictor
     seconds: float
@@ -37,6 +41,7 @@ class Fitted:
 
 
 def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
+    """Fit `q` in place. Its libraries are imported first, so that they are not timed."""
     report(f"Fitting {name}")
     for library in q.libraries():
         importlib.import_module(library)
@@ -49,13 +54,13 @@ def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
 
 def run_policy(
     fitted: Fitted,
-    g: tuple[str, Any],
-    rule: tuple[str, Any],
+    g: Named,
+    rule: Named,
     setting: Setting,
     on_change: Callable[[Change], object] | None = None,
 ) -> Result:
-    """g and the rule each come as a name, and a spec or an object."""
-    parts = {"q": fitted.name, "g": g[0], "rule": rule[0]}
+    """Serve the scored requests with a copy of the fitted q."""
+    parts = {"q": fitted.name, "g": g.name, "rule": rule.name}
     name = "/".join(parts.values())
     report(f"Serving with {name}")
     starts: list[int] = []
@@ -65,7 +70,7 @@ def run_policy(
         if on_change:
             on_change(change)
 
-    policy = setting.policy(fitted.q, g[1], rule[1], record)
+    policy = setting.policy(fitted.q, g.component, rule.component, record)
     totals, seconds = _serve(policy, fitted, setting, f"Serving with {name}")
     loss = fitted.losses[setting.window]
     times = _checkpoints(setting)
@@ -131,9 +136,9 @@ def run_baseline(name: str, setting: Setting) -> Result:
     return result
 
 
-def run_best_timing(fitted: Fitted, g: tuple[str, Any], setting: Setting) -> Result:
-    report(f"Finding the best timing for {fitted.name}/{g[0]}")
-    builder = for_run("g", g[1], seed=setting.seed, cost=setting.price.cost)
+def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
+    report(f"Finding the best timing for {fitted.name}/{g.name}")
+    builder = for_run("g", g.component, seed=setting.seed, cost=setting.price.cost)
     q = copy.deepcopy(fitted.q)
     planner = Planner(q, builder, setting.history, setting.price, setting.window)
     with (watch := Stopwatch()).running():
@@ -144,10 +149,11 @@ def run_best_timing(fitted: Fitted, g: tuple[str, Any], setting: Setting) -> Res
         seconds=watch.seconds,
         exact=outcome.exact and builder.exact,
         q_used=fitted.name,
-        g_used=g[0],
+        g_used=g.name,
         grid=timing_grid(setting.scored.m),
     )
 
 
 def _checkpoints(setting: Setting) -> list[int]:
+    """The times at which the total so far is noted."""
     return np.unique(np.linspace(0, setting.scored.m, _STORY_POINTS + 1).astype(int)).tolist()

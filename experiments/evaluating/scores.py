@@ -24,9 +24,16 @@ from experiments.evaluating.setting import Setting
 from training.storage.specs import predictor_of
 
 HORIZONS = (4, 16, 256)
+"""By default: the next few requests, a short phase, and a long one."""
+
+# Those of the fields top_1, top_10 and top_100.
 _TOPS = (1, 10, 100)
+
+# Calibration is judged on so many of the likeliest requests, in bins of chances down to 2**-16.
 _CALIBRATED = 256
 _BINS = 16
+
+# Each examined window takes two trees, so on a long trace only some are.
 _MOST_WINDOWS = 1024
 
 

@@ -12,6 +12,8 @@ from adaptbst.trace import Trace
 
 @dataclass
 class Setting:
+    """The split trace, the price, and the settings of the run."""
+
     history: Trace
     scored: Trace
     price: Price
@@ -29,6 +31,7 @@ class Setting:
 
     @property
     def window(self) -> int:
+        """The horizon in use: the one that was asked for, or else that of the price."""
         return self.horizon or self.price.horizon
 
     def policy(

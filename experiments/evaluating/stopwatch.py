@@ -8,6 +8,8 @@ from adaptbst.utils.jit import timing_compiler
 
 
 class Stopwatch:
+    """Adds up the `seconds` of all blocks in which it is `running`."""
+
     seconds = 0.0
 
     @contextmanager

@@ -35,7 +35,10 @@ _IN_ORDER = (
     "scans:n=20000,length=40,again=0.6,streams=2",
 )
 """Shuffled, these are loops and replays that key order does not give away."""
+
 WORKLOADS = _PLANTED + _IN_ORDER
+
+# Of each workload: long enough to teach horizons of thousands, and short beside the real traces.
 _LENGTH = 20_000
 
 

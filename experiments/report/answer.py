@@ -5,6 +5,7 @@ from experiments.report.findings import Findings, Standing
 
 
 def answer(found: Findings) -> str:
+    """A few sentences: the cheapest policy, its lead, and which part matters."""
     if (best := found.best) is None:
         return "No policy that is blind to the future finished all its runs, so none is named."
     scope = f"Over {found.cases} combinations of trace and price, the" if found.cases > 1 else "The"
@@ -16,14 +17,16 @@ def answer(found: Findings) -> str:
         sentences.append(_lead(found, best, rival))
     if effects := found.effects():
         part = max(effects, key=effects.__getitem__)
+        matters = "matters most" if len(effects) > 1 else "matters"
         sentences.append(
-            f"The choice of {part} matters{' most' * (len(effects) > 1)}: averaged over the other "
+            f"The choice of {part} {matters}: averaged over the other "
             f"parts, the worst costs {effects[part]:.1%} more than the best."
         )
     return " ".join(sentences)
 
 
 def _cost(found: Findings, best: Standing) -> str:
+    """What the best policy costs, as the rest of a sentence."""
     if not found.relative:
         return f"costs {best.score:.3f} a request"
     if f"{best.score:.3f}" == "1.000":
@@ -40,6 +43,7 @@ def _cost(found: Findings, best: Standing) -> str:
 
 
 def _lead(found: Findings, best: Standing, rival: Standing) -> str:
+    """Whether its lead over the next is more than luck."""
     record = found.record(best, rival)
     gap = rival.behind_interval
     if not record.wins + record.losses:

@@ -22,9 +22,14 @@ _NUMBERS = (
     "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error",
 )  # fmt: skip
 
+# A policy pays if it costs less than this, relative to `static-trained`. Less of a gain is noise.
+_PAYING = 0.99
+
 
 @dataclass
 class Standing:
+    """One line of the ranking: a policy or a baseline, over all its runs."""
+
     name: str
     label: str
     is_policy: bool
@@ -55,6 +60,8 @@ class Findings:
             row | {"label": _name(row, swept), "link_cost": row.get("link_cost") or 0}
             for row in rows
         ]
+
+        # Leave out whatever failed, or did not run in every case.
         ran: dict[str, set[tuple[Any, ...]]] = defaultdict(set)
         for row in rows:
             ran[row["label"]].add(tuple(row[key] for key in CASE))
@@ -63,10 +70,12 @@ class Findings:
         self.left_out = [label for label in ran if len(ran[label]) < most and label not in failed]
         seers = {row["label"] for row in rows if row.get("reads_future")}  # One trace is enough.
         self.rows: list[dict[str, Any]] = [
-            row | {"label": name + _SEER * (name in seers), "reads_future": name in seers}
+            row | {"label": name + _SEER if name in seers else name, "reads_future": name in seers}
             for row in rows
             if (name := row["label"]) not in failed and name not in self.left_out
         ]
+
+        # Each row gets a score.
         schema: dict[str, Any] = dict.fromkeys(["name", "label", "trace", *PARTS], pl.String)
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | {"reads_future": pl.Boolean}
         frame = pl.DataFrame(
@@ -90,12 +99,15 @@ class Findings:
         self.geometric = bool((self.frame["score"] > 0).all())
 
     def mean(self, column: str = "score") -> pl.Expr:
+        """Geometric, unless some score is 0."""
         return pl.col(column).log().mean().exp() if self.geometric else pl.col(column).mean()
 
     def means(self, *by: str) -> pl.DataFrame:
+        """The mean score of the policies, for each combination of these columns."""
         return self.policies.group_by(*by, maintain_order=True).agg(self.mean())
 
     def levels(self, part: str) -> list[str]:
+        """The choices of q, g or rule, the cheapest first."""
         return self.means(part).sort("score", maintain_order=True)[part].to_list()
 
     @cached_property
@@ -167,17 +179,19 @@ class Findings:
         honest = self.policies.filter(~pl.col("reads_future"), pl.col("trace") == trace)
         scores = honest.group_by("cost", "label").agg(self.mean())
         best = scores.group_by("cost").agg(pl.col("score").min()).sort("cost")
-        paying = np.flatnonzero(best["score"].to_numpy() < 0.99)
+        paying = np.flatnonzero(best["score"].to_numpy() < _PAYING)
         if not self.relative or not len(paying) or paying[-1] == len(best) - 1:
             return None
         return best["cost"][int(paying[-1]) + 1]
 
 
 def price_of(row: dict[str, Any]) -> str:
-    return f"C = {row['cost']:,}" + f" and {row['link_cost']:g} a link" * bool(row["link_cost"])
+    flat = f"C = {row['cost']:,}"
+    return f"{flat} and {row['link_cost']:g} a link" if row["link_cost"] else flat
 
 
 def _is_swept(setting: str, rows: list[dict[str, Any]]) -> bool:
+    """Whether some trace ran with more than one value of this setting."""
     values = {(row["trace"], row[setting]) for row in rows if row.get(setting) is not None}
     return len(values) > len({trace for trace, _ in values})
 

@@ -8,6 +8,7 @@ import numpy as np
 from adaptbst.utils.arrays import Floats
 
 Interval = tuple[float, float]
+# Enough resamples to steady the ends of an interval, and the usual level of a test.
 _RESAMPLES = 10_000
 _LEVEL = 0.05
 

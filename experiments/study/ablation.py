@@ -11,6 +11,7 @@ from typing import Any
 
 from adaptbst.utils.progress import report
 from experiments.evaluating import runs
+from experiments.evaluating.parts import Named
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting
 from experiments.report.shown import StudyResults
@@ -104,6 +105,8 @@ def complete(
 
 
 class _Schedule:
+    """The tasks for the runs that are left. Each q is fitted once, and then serves all its runs."""
+
     def __init__(self, study: Study, folder: Folder, left: list[Run]) -> None:
         self._study = study
         self._folder = folder
@@ -125,11 +128,14 @@ class _Schedule:
         first = group[0]
         name = str(group[0].q)
 
+        def g(run: Run) -> Named:
+            return Named(str(run.g), run.g)
+
         def serve(fitted: runs.Fitted) -> list[Task]:
             return [
-                self._task(run, runs.run_policy, fitted, (run.g, run.g), (run.rule, run.rule))
+                self._task(run, runs.run_policy, fitted, g(run), Named(run.rule, run.rule))
                 if run.rule
-                else self._task(run, runs.run_best_timing, fitted, (run.g, run.g))
+                else self._task(run, runs.run_best_timing, fitted, g(run))
                 for run in group
             ]
 
@@ -169,6 +175,7 @@ def _signed(run: Run, work: Callable[[], Result]) -> tuple[Result, Maker]:
 def _rows(
     study: Study, folder: Folder, every: list[Run], errors: dict[str, str]
 ) -> list[dict[str, Any]]:
+    """Those of results.csv, from what the folder keeps."""
     found = [None if run.key in errors else folder.find(run) for run in every]
     comparable: dict[Case, list[Result]] = defaultdict(list)
     for run, kept in zip(every, found, strict=True):

@@ -9,6 +9,7 @@ from typing import Any
 from adaptbst._version import __version__
 from adaptbst.errors import InputError
 
+# A scheduler that is there answers well within this.
 _CONNECT_SECONDS = 10
 _warn = logging.getLogger("adaptbst.progress").warning  # A warning shows in programs too.
 

@@ -19,6 +19,8 @@ from experiments.study.provenance import Maker, versions
 from experiments.study.spec import Study
 
 FORMAT = 2
+"""The version of the folder's layout. Earlier ones open too."""
+
 _TEXT = (
     "trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error", "made_by",
     "key_order",
@@ -32,11 +34,15 @@ _OUTPUTS = ("report.html", "ranking.tex", "figures", "results.csv")
 
 
 class Kept(NamedTuple):
+    """A finished run, and what produced it."""
+
     result: Result
     maker: Maker
 
 
 class Folder:
+    """It has study.json, a file in runs/ for each finished run, and the outputs."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self._manifest: dict[str, Any] = {}
@@ -63,7 +69,7 @@ class Folder:
             else versions(),
             "settings": study.settings,
             "traces": {
-                name + f", {order}" * (names.count(name) > 1): _facts(trace)
+                f"{name}, {order}" if names.count(name) > 1 else name: _facts(trace)
                 for (name, order), trace in study.traces.items()
             },
             "runs": _digest("".join(run.key for run in runs).encode()),
@@ -80,6 +86,7 @@ class Folder:
         return self._read(self._file_of(run))
 
     def keep(self, run: Run, kept: Kept) -> None:
+        """Store a finished run. One that it replaces goes to earlier/runs."""
         path = self._file_of(run)
         text = _as_json(kept)
         if path.exists():
@@ -107,6 +114,7 @@ class Folder:
         return None
 
     def _record_makers(self) -> None:
+        """Write into each run of format 1 what produced it, before study.json changes."""
         for path in (self.path / "runs").glob("*.json"):
             if kept := self._read(path):
                 write_file(path, _as_json(kept))

@@ -43,6 +43,7 @@ class Run:
 
 
 def runs_of(study: Study) -> list[Run]:
+    """Every row of the results. Rows that must be equal share a key, and run only once."""
     settings = study.settings
     found = []
     identity = functools.cache(lambda q: _identity(study.locate(q)))
@@ -53,7 +54,9 @@ def runs_of(study: Study) -> list[Run]:
         baselines = study.baselines(case)
         data = [_KEY_SCHEME, checksums[case.trace, case.key_order], history.m]
         price = [case.cost, case.link_cost] if case.link_cost else case.cost
-        rules = [*study.rules(case), *[None] * (TIMING in baselines)]
+        rules: list[str | None] = list(study.rules(case))
+        if TIMING in baselines:  # It runs for each q and g, in the place of a rule.
+            rules.append(None)
         crossed = settings["q"], settings["g"], rules, settings["horizon"], settings["seeds"]
         for q, g, rule, horizon, seed in product(*crossed):
             context = {"seed": seed, "cost": case.cost}
@@ -79,6 +82,7 @@ def _identity(q: str) -> str:
 
 
 def _inside(q: str) -> str:
+    """The spec of `q`, or for a model file a text that names all the components inside."""
     if not (found := path_in(q)):
         return q
     inner = load_model(found[0]).q

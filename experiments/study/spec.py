@@ -55,6 +55,8 @@ class Case(NamedTuple):
 
 @dataclass
 class Study:
+    """A study file that has been checked, with its traces read."""
+
     settings: dict[str, Any]
     """The file's contents, with the defaults filled in and the sweeps spelled out."""
     base: Path
@@ -88,6 +90,7 @@ class Study:
 
 
 def load_study(study: str | Path) -> Study:
+    """Read a study file, or a ready study by its name."""
     path = Path(study)
     ready = Path(str(files("experiments") / "studies" / f"{path.name}.toml"))
     path = ready if not path.is_file() and path.name == str(study) and ready.is_file() else path
@@ -105,6 +108,7 @@ def load_study(study: str | Path) -> Study:
 
 
 def study_of(settings: dict[str, Any], base: Path) -> Study:
+    """Check the settings, read the traces, and try every part on them. Paths start at `base`."""
     for key in settings.keys() - (known := {*_AXES, *_READING} - {"seed"}):
         raise unknown("setting", key, sorted(known))
     settings = settings | {axis: _axis(axis, settings.get(axis, _AXES[axis][1])) for axis in _AXES}
@@ -121,7 +125,8 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
         study.notes += notes_on(trace, history.m, predictors)
     for case in study.cases:
         study.baselines(case)
-        study.notes += notes_on_price(study.price(case)) * (not case.cost)
+        if not case.cost:
+            study.notes += notes_on_price(study.price(case))
         for g, rule, horizon in product(settings["g"], study.rules(case), settings["horizon"]):
             study.setting(case, horizon).check(g, rule)
     study.notes = list(dict.fromkeys(study.notes))
@@ -129,6 +134,7 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
 
 
 def _axis(name: str, value: Any) -> list[Any]:
+    """The distinct values of a setting, which may be one value, a list or a sweep."""
     values = value if isinstance(value, list) else [value]
     kind = _AXES[name][0]
     if not values and name not in ("baselines", "plugins"):
@@ -141,6 +147,7 @@ def _axis(name: str, value: Any) -> list[Any]:
 
 
 def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any]:
+    """An entry of `traces`, in its longest form."""
     if (
         isinstance(entry, str)
         and name_in(entry) in names("workload")
@@ -165,6 +172,7 @@ def _generated(workload: str, options: ReadOptions) -> Trace:
 
 
 def _add_trace(study: Study, entry: dict[str, Any]) -> None:
+    """Add the trace in each of its key orders, and a case for each of its prices and splits."""
     settings = study.settings | entry
     given = entry.get("path", entry.get("workload"))
     sources = list(map(str, given if isinstance(given, list) else [given]))

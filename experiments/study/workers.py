@@ -22,12 +22,17 @@ from experiments.study.cluster import connect
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
+# After so long with no result, the cluster is asked whether it has workers at all.
 _PATIENCE_SECONDS = 15
+
+# How often a worker checks that its parent is alive.
 _WATCH_SECONDS = 0.5
 
 
 @dataclass
 class Task:
+    """Work for a worker, and what to do here with its result."""
+
     prepare: Callable[[], Callable[[], Any]]
     """Gives the work that is sent to a worker."""
     on_success: Callable[[Any], list["Task"]]
@@ -39,6 +44,8 @@ class Task:
 
 @dataclass
 class Workers:
+    """`width` says how many tasks to keep in flight. On a cluster that can change."""
+
     executor: Callable[[], Executor]
     width: Callable[[], int]
     check: Callable[[], None] = lambda: None
@@ -93,6 +100,7 @@ def _settle(task: Task, future: Future[Any]) -> list[Task]:
 
 @contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
+    """Those of the Dask `scheduler`, or else `jobs` local processes."""
     if scheduler:
         with connect(scheduler) as cluster:
             executor = cluster.client.get_executor(pure=False)

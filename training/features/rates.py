@@ -13,6 +13,7 @@ _HALF_LIVES = np.array([8.0, 128, 2048])
 _PACES = 1 - np.exp2(-1 / _HALF_LIVES)
 
 _EVENTS = ("new items", "log age", "replays", "steps to an adjacent key")
+# The row and the column of the long-run rate of new items.
 _NEW_ITEMS = 0
 _SLOWEST = -1
 

@@ -1,8 +1,7 @@
 """Compress the arrays of a saved policy, without loss.
 
-Most of their bytes are blank buffers, or the features of replayed examples. Those compress far
-better column by column, and with the first bytes of all numbers together, then the second bytes,
-and so on. That is the shuffle filter of HDF5 and Blosc.
+Most of their bytes are blank buffers, or the features of replayed examples. Those compress best
+column by column, since a feature takes few distinct values, and some features repeat others.
 """
 
 from typing import Any
@@ -23,24 +22,29 @@ def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
     """The bytes, and the layout that `decompressed` needs."""
     layout = {"dtype": dtype_to_descr(array.dtype), "shape": array.shape}
     rows, columns = _as_table(array.shape)
-    table = np.frombuffer(array.tobytes(), np.uint8).reshape(rows, columns * array.itemsize)
+    by_column = array.reshape(rows, columns).T.tobytes()
     parameters = zstandard.ZstdCompressionParameters.from_level(
-        _LEVEL, source_size=table.size, window_log=_WINDOW_BITS, enable_ldm=True, write_content_size=True
+        _LEVEL,
+        source_size=len(by_column),
+        window_log=_WINDOW_BITS,
+        enable_ldm=True,
+        write_content_size=True,
     )
-    packed = zstandard.ZstdCompressor(compression_params=parameters).compress(table.T.tobytes())
+    packed = zstandard.ZstdCompressor(compression_params=parameters).compress(by_column)
     return np.frombuffer(packed, np.uint8), layout
 
 
 def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[Any]:
     """The inverse of `compressed`."""
-    descr = layout["dtype"]
-    dtype = descr_to_dtype(descr if isinstance(descr, str) else list(map(tuple, descr)))
+    description = layout["dtype"]
+    if not isinstance(description, str):  # JSON made a list of each named field.
+        description = list(map(tuple, description))
+    dtype = descr_to_dtype(description)
     rows, columns = _as_table(layout["shape"])
     if zstandard.frame_content_size(packed.tobytes()) != rows * columns * dtype.itemsize:
         raise ValueError("an array has the wrong size")
-    planes = np.frombuffer(zstandard.decompress(packed.tobytes()), np.uint8)
-    table = planes.reshape(columns * dtype.itemsize, rows).T
-    return np.frombuffer(table.tobytes(), dtype).reshape(layout["shape"])
+    by_column = np.frombuffer(zstandard.decompress(packed.tobytes()), dtype)
+    return by_column.reshape(columns, rows).T.reshape(layout["shape"])
 
 
 def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:

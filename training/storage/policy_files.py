@@ -24,6 +24,8 @@ from training.storage.policy_migrations import migrate
 from training.storage.saved_classes import class_named
 
 FORMAT = 2
+"""The version that is written. Earlier ones open too."""
+
 _WRITER = "save_policy"
 
 # What goes wrong where a graph is not that of a policy, or holds what cannot be made again.

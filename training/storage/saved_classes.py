@@ -10,7 +10,7 @@ defines a component. No module of a user's is ever imported on a file's word.
 import functools
 import importlib
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from adaptbst.components.base import Component, completed
 from adaptbst.components.registry import Part, defined_in, installed_paths
@@ -119,7 +119,7 @@ def name_of_class(kind: type) -> ClassName:
     """Refuses a class that could not be found again, or whose objects only pickle can make."""
     if name := our_name(kind.__module__, kind.__qualname__):
         return ClassName(None, name)
-    own = vars(kind).get("_completes", kind)
+    own: Any = vars(kind).get("_completes", kind)
     needs_pickle = (own.__reduce_ex__, own.__reduce__) != (object.__reduce_ex__, object.__reduce__)
     part = getattr(kind, "_part", None) if own is not kind else None
     if needs_pickle or _others_class(own.__module__, own.__qualname__, part) is not own:
@@ -135,7 +135,7 @@ def class_named(saved: ClassName) -> type:
     if saved.module is None:
         module, _, name = our_paths()[saved.name].partition(":")
         return getattr(importlib.import_module(module), name)
-    kind = _others_class(*saved)
+    kind = _others_class(saved.module, saved.name, saved.part)
     if kind is None:
         raise InputError(f"The policy needs the class {saved.name}. Define or import it first.")
     if saved.part and not issubclass(kind, Component):

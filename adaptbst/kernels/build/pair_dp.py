@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from adaptbst.kernels.build.knuth import read_depths
-from adaptbst.utils.arrays import Floats
+from adaptbst.utils.arrays import U, V, Floats
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
 from adaptbst.utils.jit import inlined
@@ -119,8 +119,8 @@ def fill_cut_weights(table: Ints, pairs: Ints, weights: Ints) -> None:
     # First note each key's own demand, and put each pair u <= v in table[u, v + 1].
     ends = np.zeros(size + 1, np.int64)
     for i in range(len(pairs)):
-        u = min(pairs[i, 0], pairs[i, 1])
-        v = max(pairs[i, 0], pairs[i, 1])
+        u = min(pairs[i, U], pairs[i, V])
+        v = max(pairs[i, U], pairs[i, V])
         ends[u] += weights[i]
         ends[v] += weights[i]
         table[u, v + 1] += weights[i]

@@ -13,7 +13,7 @@ from adaptbst.kernels.online.traffic import Marginal, Traffic
 from adaptbst.kernels.tree import mutable
 from adaptbst.kernels.tree.mutable import commit, committed_hops, mark_moved
 from adaptbst.kernels.tree.shape import NONE
-from adaptbst.utils.arrays import Bools, Floats, Ints, Records
+from adaptbst.utils.arrays import Bools, Floats, Ints, Records, U, V
 from adaptbst.utils.jit import compiled, inlined, wide
 
 # Expected requests are counted in this unit, so that a few thousand still sum within 32 bits.
@@ -228,8 +228,8 @@ def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, bool
     path = new_path()
     status = pool.status[0]
     for i in range(len(requests)):
-        u = wide(requests[i, 0])
-        v = wide(requests[i, 1]) if pool.is_pairs else NONE
+        u = wide(requests[i, U])
+        v = wide(requests[i, V]) if pool.is_pairs else NONE
 
         for expert in range(len(pool.totals)):
             hops = committed_hops(pool.trees[expert], u, v)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from adaptbst.kernels.online import counting, splay
 from adaptbst.kernels.tree.mutable import commit, committed_hops
 from adaptbst.kernels.tree.shape import NONE
-from adaptbst.utils.arrays import Ints
+from adaptbst.utils.arrays import Ints, U, V
 from adaptbst.utils.jit import compiled, wide
 
 AT_ONCE = -1.0
@@ -30,8 +30,8 @@ def serve(nodes: Ints, weights: Ints, requests: Ints, patience: float) -> Accoun
     hops = rotations = changes = links = 0
     hops_since_commit = 0
     for i in range(len(requests)):
-        u = wide(requests[i, 0])
-        v = wide(requests[i, 1]) if is_pairs else NONE
+        u = wide(requests[i, U])
+        v = wide(requests[i, V]) if is_pairs else NONE
         paid = committed_hops(nodes, u, v)
         hops += paid
         hops_since_commit += paid

@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptbst.kernels.sparse import count_below
 from adaptbst.kernels.tree.ancestors import root_of
-from adaptbst.utils.arrays import Ints, record_type
+from adaptbst.utils.arrays import Ints, U, V, record_type
 from adaptbst.utils.jit import compiled, inlined, leading_zeros, unsigned, wide
 
 # Comparing this many keys in a row vectorizes, and so beats a binary search.
@@ -182,8 +182,8 @@ def distances(
     """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair. `table` is the `minimum_table`."""
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):
-        u = wide(min(pairs[i, 0], pairs[i, 1]))
-        v = wide(max(pairs[i, 0], pairs[i, 1]))
+        u = wide(min(pairs[i, U], pairs[i, V]))
+        v = wide(max(pairs[i, U], pairs[i, V]))
 
         # keys[first:end] are the listed keys from u to v.
         if len(keys) == n:

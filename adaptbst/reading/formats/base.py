@@ -10,11 +10,14 @@ from adaptbst.reading.table import Table
 from adaptbst.reading.text.decoding import encoding_of, to_utf8
 from adaptbst.reading.unpacking import Source
 
+# The bytes from which a format is recognized. They hold hundreds of lines or records.
 _HEAD = 1 << 16
 
 
 @dataclass
 class File:
+    """A file that is being read. Its reader adds to `decided` and `notes`."""
+
     source: Source
     name: str
     options: ReadOptions
@@ -25,6 +28,7 @@ class File:
 
     @cached_property
     def head(self) -> bytes:
+        """The first bytes, unpacked."""
         return self.source.read(_HEAD)[:_HEAD]
 
     @cached_property
@@ -45,6 +49,8 @@ class File:
 
 
 class Format(NamedTuple):
+    """`recognizes` gives a true value for a file that seems to be of this format."""
+
     summary: str
     read: Callable[[File], Table]
     recognizes: Callable[[File], object] = lambda _: False

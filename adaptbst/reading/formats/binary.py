@@ -12,6 +12,7 @@ from adaptbst.reading.formats.base import File, Format
 from adaptbst.reading.objects import table_of
 from adaptbst.reading.table import Table
 
+# The records of libCacheSim's oracleGeneral, and of the two versions of vscsiStats.
 _ORACLE = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _VSCSI_SIZES = [("serial", "<u4"), ("size", "<u4"), ("pieces", "<u4")]
 _VSCSI_KIND = [("op", "<u2"), ("version", "<u2")]
@@ -20,31 +21,46 @@ _VSCSI = {
     1: np.dtype(_VSCSI_SIZES + _VSCSI_KIND + _VSCSI_PLACE),
     2: np.dtype([*_VSCSI_KIND, *_VSCSI_SIZES, *_VSCSI_PLACE, ("response", "<u8")]),
 }
+
+# In a shorter file, the first number could equal the count of the others by chance.
 _FEWEST_AFTER_A_COUNT = 8
+
+# About the memory that a record takes on its way to a rank.
+_BYTES_PER_RECORD = 40
+
+# A disk request is mostly for whole sectors of this size.
+_SECTOR = 512
+
+# No trace has this many records, so a larger pointer to the next request is no pointer.
+_LARGEST_POINTER = 1 << 40
 
 
 def _first(file: File, layout: np.dtype[Any]) -> NDArray[Any]:
+    """The whole records in the file's head."""
     return np.frombuffer(file.head, layout, len(file.head) // layout.itemsize)
 
 
 def _records(file: File, layout: np.dtype[Any], name: str) -> NDArray[Any]:
+    """All records that were asked for. A cut one at the end is refused."""
     data = file.source.read(file.size)
     count, extra = divmod(len(data), layout.itemsize)
     if extra and file.source.complete and count < (file.options.limit or np.inf):
+        cure = f" --limit {count} reads the whole ones." if count else ""
         raise InputError(
             f"Its {len(data):,} bytes are no whole number of {name} records. It is truncated, or "
-            f"needs another --format.{f' --limit {count} reads the whole ones.' * bool(count)}"
+            f"needs another --format.{cure}"
         )
     limits.check_requests(count)
-    limits.check_memory(40 * count)
+    limits.check_memory(_BYTES_PER_RECORD * count)
     return np.frombuffer(data, layout, count)
 
 
 def _vscsi_layout(file: File) -> np.dtype[Any] | None:
+    """The layout of the version whose stamp all the first records bear, if any."""
     for version, layout in _VSCSI.items():
         records = _first(file, layout)
         is_stamped = (records["version"] >> 8 == version) & (records["op"] < 256)
-        if len(records) and is_stamped.all() and np.mean(records["size"] % 512 == 0) > 0.5:
+        if len(records) and is_stamped.all() and np.mean(records["size"] % _SECTOR == 0) > 0.5:
             return layout
     return None
 
@@ -70,9 +86,12 @@ def _is_oracle(file: File) -> bool:
 
 
 def _makes_sense(records: NDArray[Any]) -> bool:
+    """Whether pointers are places or marks for "never", and times mostly go forward."""
     ahead = records["next"]
     times = records["time"].astype(np.int64)
-    is_pointer = (ahead >= -2) & ((ahead < 1 << 40) | (ahead >= np.iinfo(np.int64).max - 1))
+    is_pointer = (ahead >= -2) & (
+        (ahead < _LARGEST_POINTER) | (ahead >= np.iinfo(np.int64).max - 1)
+    )
     return bool(is_pointer.all()) and int(np.sum(np.diff(times) < 0)) <= len(times) / 4 + 1
 
 
@@ -119,7 +138,7 @@ FORMATS = {
     ),
     **{
         (name := f"{kind}int{bits}{end}"): Format(
-            f"Bare {'un' * bool(kind)}signed {bits}-bit integers, {order}-endian.",
+            f"Bare {'un' if kind else ''}signed {bits}-bit integers, {order}-endian.",
             partial(_read_integers, np.dtype(f"{sign}{kind or 'i'}{bits // 8}"), name),
         )
         for kind in ("", "u")

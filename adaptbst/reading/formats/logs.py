@@ -10,6 +10,12 @@ from adaptbst.reading.text.bulk import lines_in
 
 _QUOTED = r'(?:[^"\\]|\\.)*'
 
+# A file is taken for a log if most of so many first lines fit its pattern.
+_LINES_TRIED = 200
+
+# About the memory that each byte of a log takes while it is matched.
+_MEMORY_PER_BYTE = 6
+
 
 class _Log(NamedTuple):
     kind: str
@@ -21,12 +27,17 @@ class _Log(NamedTuple):
     base: int | None = None
 
     def recognizes(self, file: File) -> bool:
-        lines = [line for line in file.opening.split("\n")[:200] if not re.match(self.remark, line)]
+        lines = [
+            line
+            for line in file.opening.split("\n")[:_LINES_TRIED]
+            if not re.match(self.remark, line)
+        ]
         return 2 * sum(bool(re.match(self.request, line)) for line in lines) > len(lines)
 
     def read(self, file: File) -> Table:
-        limits.check_lines(data := file.text())
-        limits.check_memory(6 * len(data))
+        data = file.text()
+        limits.check_lines(data)
+        limits.check_memory(_MEMORY_PER_BYTE * len(data))
         lines = lines_in(data)
         is_remark = lines.str.contains(self.remark)
         cells = lines.filter(~is_remark).str.extract_groups(self.request).struct.unnest()
@@ -40,7 +51,9 @@ class _Log(NamedTuple):
             cells.columns,
             lines=(~is_remark).arg_true().to_numpy() + 1,
             unit="Line",
-            faults=dict.fromkeys(cells[:, 0].is_null().arg_true(), f"is no line of {self.kind}"),
+            faults=dict.fromkeys(
+                cells.to_series().is_null().arg_true(), f"is no line of {self.kind}"
+            ),
             decided={"columns": self.key, "base": self.base},
             notes=skipped(int(is_remark.sum()), "blank line(s) or remarks"),
         )

@@ -22,8 +22,12 @@ from adaptbst.reading.text.delimited import read_delimited
 _JSON = json.JSONDecoder(parse_float=str)
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$)))')
 
+# About the memory that each byte of JSON takes as Python objects.
+_MEMORY_PER_BYTE = 12
+
 
 def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
+    """Read with a library, and turn whatever that raises into a message."""
     try:
         return read(file)
     except InputError:
@@ -42,7 +46,7 @@ def _read_parquet(file: File) -> Table:
         frame = frame.head(max(options.limit, SAMPLE_ROWS))
     rows = frame.select(pl.len()).collect().item()
     limits.check_requests(rows)
-    limits.check_memory(rows * (16 * len(frame.collect_schema()) + 24))
+    limits.check_memory(limits.table_bytes(rows, len(frame.collect_schema())))
     return table_of(frame)
 
 
@@ -67,6 +71,7 @@ def _read_xlsx(file: File) -> Table:
 
 
 def _parsed(line: str) -> Any:
+    """The value on a line, or None if it has no whole one."""
     try:
         return _JSON.decode(line)
     except (ValueError, RecursionError):
@@ -75,12 +80,13 @@ def _parsed(line: str) -> Any:
 
 def _is_jsonl(file: File) -> bool:
     lines = file.opening.strip().split("\n", 2)
-    has_lines = _JSON_START.match(file.opening) and lines[1:] and _parsed(lines[0]) is not None
+    has_lines = _JSON_START.match(file.opening) and len(lines) > 1 and _parsed(lines[0]) is not None
     return bool(has_lines or re.search(r"\.(jsonl|ndjson)", file.name.lower()))
 
 
 def _read_jsonl(file: File) -> Table:
-    limits.check_memory(12 * len(data := file.text()))
+    data = file.text()
+    limits.check_memory(_MEMORY_PER_BYTE * len(data))
     lines = list(io.BytesIO(data))
     places = [i for i, line in enumerate(lines) if line.strip()]
     rows = [_parsed(lines[i].decode()) for i in places]
@@ -93,7 +99,9 @@ def _read_jsonl(file: File) -> Table:
 
 
 def _read_json(file: File) -> Table:
-    limits.check_memory(12 * len(data := file.text(whole=True)))
+    """The list at --within, or else the one outermost list."""
+    data = file.text(whole=True)
+    limits.check_memory(_MEMORY_PER_BYTE * len(data))
     found = dict(_tables_in(_JSON.decode(data.decode()), ""))
     if (path := file.options.within) is None:
         paths = (
@@ -101,7 +109,7 @@ def _read_json(file: File) -> Table:
             if "" in found
             else [each for each in found if not any(each.startswith(f"{o}.") for o in found)]
         )
-        if paths[1:]:
+        if len(paths) > 1:
             raise InputError(
                 f"It has several nested lists: {', '.join(paths[:8])}. Choose one, as with "
                 f"--within {shlex.quote(paths[0])}."
@@ -124,6 +132,8 @@ def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
             found for key in value for found in _tables_in(value[key], f"{path}.{key}".lstrip("."))
         ]
         lists = [each for each in value.values() if isinstance(each, list)]
+
+        # pandas' split form.
         if {"columns", "data"} <= value.keys() and isinstance(value["data"], list):
             yield path, [dict(zip(value["columns"], row, strict=True)) for row in value["data"]]
         elif (

@@ -25,9 +25,12 @@ def _read(file: File, **fixed: Any) -> Table:
 
 
 def _edges(file: File, skip: int, header: list[str], has_two_sides: bool) -> Table:
+    """A list of edges with spaces between its cells, and a header that the format implies."""
     table = _read(file, separator="space", skip=skip, header="no")
     table.header = header[: len(table.columns)]
-    table.notes += [_TWO_SIDES] * (has_two_sides and "," in (file.options.columns or ","))
+    reads_pairs = "," in (file.options.columns or ",")
+    if has_two_sides and reads_pairs:
+        table.notes.append(_TWO_SIDES)
     return table
 
 

@@ -9,7 +9,9 @@ import polars as pl
 from adaptbst.read_options import SPACES
 from adaptbst.reading.text.cells import QUOTED
 
+# In bytes. Many such blocks are split in parallel.
 _BLOCK = 1 << 20
+
 _CONTROL = r"[\x00\x1c-\x1f]"  # Python takes the last four for spaces, and polars does not.
 
 

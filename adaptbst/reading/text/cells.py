@@ -22,6 +22,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def leaves_quote_open(line: str, separator: str) -> bool:
+    """Whether a cell begins with a quote that this line does not close."""
     found = _cell_pattern(separator).findall(line if separator == SPACES else separator + line)
     return any(plain.lstrip().startswith('"') and plain.count('"') % 2 for _, plain in found)
 
@@ -38,6 +39,7 @@ def is_id(cell: str) -> bool:
 
 @functools.cache
 def _cell_pattern(separator: str) -> re.Pattern[str]:
+    """It has two groups: the inside of a quoted cell, and a plain cell."""
     if separator == SPACES:
         return re.compile(rf"{QUOTED}(?!\S)|(\S+)")
     if separator == WHOLE_LINE:

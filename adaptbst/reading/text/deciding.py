@@ -9,7 +9,20 @@ from adaptbst.reading import names
 from adaptbst.reading.text.cells import NUMBER, cells_of, is_id, is_marked
 
 SAMPLE_LINES = 1000
+"""Enough to outvote titles and a few bad rows, and few enough to try every separator on."""
+
+# A header that comes later than this is not looked for.
 _MOST_TITLE_ROWS = 30
+
+# The share of the rows that must split alike, for a mark to be the separator. Keys often hold
+# spaces, so those need more. A header, or a column that was asked for, counts as enough.
+_LEAST_MERIT = 0.5
+_LEAST_MERIT_OF_SPACES = 0.6
+
+# These shares of the rows leave room for titles, footers and a few bad ones.
+_NEARLY_ALL = 0.9
+_MOST = 0.8
+
 Rows = list[list[str]]
 
 
@@ -34,6 +47,8 @@ def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     known = names.ALL | _asked_names(options)
     comments = options.comments or "yes"
     places = [i for i, line in enumerate(lines) if i >= (options.skip or 0) and is_filled(line)]
+
+    # First the comments, then the separator from the other lines, and then titles and header.
     if options.comments is None and _are_tags([lines[i] for i in places]):
         comments = "no"
     body = [i for i in places if comments == "no" or not is_marked(lines[i])]
@@ -50,6 +65,7 @@ def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
 
 
 def is_filled(line: str) -> bool:
+    """Whether the line has more than spaces, separators and quotes."""
     return bool(line.strip(' \t,;"'))
 
 
@@ -70,6 +86,7 @@ def header_among(
 
 
 def _asked(options: ReadOptions) -> list[str]:
+    """The columns that the options name, by title or by number."""
     specs = options.columns, options.sort_by, options.repeat_by
     return [name.strip() for name in re.split(r"[,+]", ",".join(filter(None, specs)))]
 
@@ -98,29 +115,34 @@ def _are_tags(lines: list[str]) -> bool:
 
 
 def _names(row: list[str], known: frozenset[str]) -> bool:
+    """Whether one of the cells is a `known` title of a column."""
     return any(names.plain(cell) in known for cell in row)
 
 
 def _holds_numbers(rows: Rows, column: int) -> bool:
+    """Judged by the later half of the rows, which titles do not reach."""
     cells = [row[column] for row in rows[len(rows) // 2 :] if len(row) > column]
     cells = [cell for cell in cells if cell not in ("", "*")]
-    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 0.9 * len(cells) > 0
+    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > _NEARLY_ALL * len(cells) > 0
 
 
 def _separator(lines: list[str], known: frozenset[str], least_width: int) -> str:
     """The mark that splits most lines alike. Spaces come last, since keys may hold them."""
     split = {mark: [cells_of(line, mark) for line in lines] for mark in SEPARATORS.values()}
     words = split[SPACES]
+
+    # Numbers with both tabs and spaces between them are split at either.
     if all(cell.isdigit() for row in words for cell in row) and Shape.of(words).width > 1:
         is_mixed = any(" " in cell for row in split["\t"] for cell in row)
         if is_mixed and any("\t" in line for line in lines):
             return SPACES
     merits = {mark: _merit(split[mark], known, least_width) for mark in ("\t", ";", ",", "|")}
     best = max(merits, key=merits.__getitem__)
-    if merits[best] < 0.5:
+    if merits[best] < _LEAST_MERIT:
         best = (
             SPACES
-            if _merit(words, known, least_width) >= 0.6 or _are_records(words, least_width)
+            if _merit(words, known, least_width) >= _LEAST_MERIT_OF_SPACES
+            or _are_records(words, least_width)
             else WHOLE_LINE
         )
     return WHOLE_LINE if least_width == 1 and _has_lone_header(lines, best, known) else best
@@ -135,8 +157,8 @@ def _merit(rows: Rows, known: frozenset[str], least_width: int) -> float:
     merit = sum(len(row) == width for row in wide) / len(rows)
     is_headed = rows[0] is wide[0] and set(map(names.plain, rows[0])) <= known
     is_named = rows[0] is wide[0] and " " not in "".join(rows[0]) and _names(rows[0], known)
-    is_vouched = len(wide) >= 0.9 * len(rows) and (is_named or least_width > 1)
-    return max(merit, 0.6 * (is_headed or is_vouched))
+    is_vouched = len(wide) >= _NEARLY_ALL * len(rows) and (is_named or least_width > 1)
+    return max(merit, _LEAST_MERIT_OF_SPACES) if is_headed or is_vouched else merit
 
 
 def _are_records(words: Rows, least_width: int) -> bool:
@@ -144,7 +166,7 @@ def _are_records(words: Rows, least_width: int) -> bool:
     opened = [
         row for row in words if len(row) > 1 and (NUMBER.fullmatch(row[0]) or row[0].isupper())
     ]
-    return least_width > 1 or len(opened) >= 0.8 * len(words) > 0
+    return least_width > 1 or len(opened) >= _MOST * len(words) > 0
 
 
 def _has_lone_header(lines: list[str], separator: str, known: frozenset[str]) -> bool:
@@ -180,12 +202,16 @@ def _titles_and_header(rows: Rows, known: frozenset[str], places: list[int]) -> 
         )
         following = rows[i + 1] if rows[i + 1 :] else []
         is_named = is_words and _names(row, known) and (len(row) >= shape.width or len(cells) > 1)
+
+        # Known titles make a header, unless the next row is a wider one.
         if is_named and (len(row) <= len(following) or not _names(following, known)):
             return i, True
         recurs = bool(cells) and any(later[:1] == cells[:1] for later in rows[i + 1 :])
         is_odd = misfits or (
             not recurs and (len(row) != shape.width or len(cells) == 1 < shape.width)
         )
+
+        # Words above numbers are a header too. Other odd rows of words before it are titles.
         if is_words and misfits and len(row) == shape.width and all(row[1:]):
             titles = i
             has_header = True

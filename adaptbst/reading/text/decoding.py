@@ -13,7 +13,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# The bytes around the first that is not ASCII, from which the encoding is guessed.
 _WINDOW = 1 << 20
+
+# Runs of high bytes that are longer than this on average are whole words, as in Cyrillic.
+_LONGEST_ACCENT_RUN = 1.8
+
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -41,6 +46,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def text_of(data: bytes) -> str:
+    """The text of a whole file, in whatever encoding it has."""
     return to_utf8(data, encoding_of(data), True, []).decode()
 
 
@@ -57,6 +63,7 @@ def to_utf8(data: bytes, encoding: str, complete: bool, notes: list[str]) -> byt
 
 
 def _decoded(data: bytes, encoding: str, complete: bool, notes: list[str]) -> str:
+    """Bytes that do not decode become escapes, with a note, so that no two keys can merge."""
     try:
         return codecs.getincrementaldecoder(encoding)().decode(data, complete)
     except (LookupError, TypeError, AttributeError, AssertionError):
@@ -76,6 +83,7 @@ def _decoded(data: bytes, encoding: str, complete: bool, notes: list[str]) -> st
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zero bytes in ASCII letters."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -92,7 +100,7 @@ def _legacy_encoding(data: bytes) -> str:
     """Accents among ASCII letters mean a Western code page; whole words of high bytes do not."""
     runs = re.findall(rb"[\x80-\xff]+", data[: 1 << 20])
     candidates = ["cp1252"]
-    if sum(map(len, runs)) > 1.8 * len(runs):
+    if sum(map(len, runs)) > _LONGEST_ACCENT_RUN * len(runs):
         from charset_normalizer import from_bytes
 
         candidates = [match.encoding for match in from_bytes(data[: 1 << 22])] + candidates

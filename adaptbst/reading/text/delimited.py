@@ -15,6 +15,7 @@ from adaptbst.reading.text.cells import cells_of, is_marked
 from adaptbst.reading.text.deciding import SAMPLE_LINES, Shape, decided, header_among, is_filled
 from adaptbst.reading.text.lines import LineReader
 
+# The separator for polars where each whole line is one cell.
 _UNUSED_BYTE = "\x1f"
 _BLOCK = 1 << 18  # Small enough to stay in the processor's cache between passes.
 
@@ -32,9 +33,11 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
     is_comment = [options.comments == "yes" and is_marked(line) for line in lines]
     body = [i for i in range(skip, len(lines)) if is_filled(lines[i]) and not is_comment[i]]
     start = body[0] if body else len(lines)
-    notes = [
-        f"Skipped {lines[0][:60]!r}{f' and {skip - 1:,} more lines' * (skip > 1)} (--skip)."
-    ] * bool(skip)
+
+    notes = []
+    if skip:
+        more = f" and {skip - 1:,} more lines" if skip > 1 else ""
+        notes.append(f"Skipped {lines[0][:60]!r}{more} (--skip).")
     comments = sum(is_comment[skip:start])
     notes += skipped(comments, "comment line(s) at the top; --comments no reads them")
     notes += skipped(start - skip - comments, "blank line(s) at the top") if body else []
@@ -61,9 +64,10 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
 
 
 def _read_rows(data: bytes, offset: int, start: int, reader: LineReader) -> Table:
+    """Try the quickest way first. The rows begin at the byte `offset`, after `start` lines."""
     rows = _count(data, "\n") + (not data.endswith(b"\n")) - start
     limits.check_requests(rows)
-    limits.check_memory(len(data) + rows * (16 * reader.width + 24))
+    limits.check_memory(len(data) + limits.table_bytes(rows, reader.width))
     columns = _integers(data, offset, start, rows, reader) or _regular(
         data, offset, start, rows, reader
     )
@@ -73,6 +77,7 @@ def _read_rows(data: bytes, offset: int, start: int, reader: LineReader) -> Tabl
 
 
 def _count(data: bytes, character: str, offset: int = 0) -> int:
+    """How often a character occurs from `offset` on."""
     array = np.frombuffer(data, np.uint8)[offset:]
     parts = (array[i : i + _BLOCK] == ord(character) for i in range(0, len(array), _BLOCK))
     return sum(map(np.count_nonzero, parts))
@@ -87,6 +92,7 @@ def _present(data: bytes, characters: str, offset: int) -> set[str]:
 
 
 def _parsed(data: bytes, start: int, rows: int, reader: LineReader, kind: Any) -> list[pl.Series]:
+    """The columns as polars reads them, or nothing if it fails or finds other rows."""
     schema = {str(i): kind for i in range(reader.width)}
     mark = reader.mark or _UNUSED_BYTE
     try:
@@ -114,6 +120,7 @@ def _integers(
 
 
 def _count_digits(column: pl.Series) -> int:
+    """The digits of all its numbers in their shortest spelling."""
     longest = len(str(column.max()).lstrip("-"))
     return len(column) + sum(int((column >= 10**k).sum()) for k in range(1, longest))
 
@@ -139,6 +146,8 @@ def _regular(
         columns = [column.str.strip_chars() for column in columns]
         if (columns[0] == "").any():
             return []
+
+    # A comment, a checkpoint or a repeat of the header would be no row.
     suspects = [pl.first().str.starts_with(letter) for letter in found & set("#%*")]
     suspects += [pl.first() == reader.header[0]] if reader.header else []
     has_others = pl.any_horizontal(False, *suspects).any()

@@ -17,14 +17,22 @@ from adaptbst.reading.text import bulk
 from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
 from adaptbst.reading.text.deciding import Shape
 
+# Doubtful rows are gathered in batches, since as Python objects they take much memory.
 _BATCH = 1 << 16
+
+# One very wide line must not give every row so many cells.
 _MOST_COLUMNS = 64
+
+# A quote that is not closed within so many lines is taken for a letter.
 _LONGEST_CELL_IN_LINES = 100
+
 Row = tuple[int, list[str], str | None]
 """Its place among the lines, its cells, and what is wrong with it."""
 
 
 class LineReader:
+    """Reads lines as was decided from a `sample` of the first ones."""
+
     def __init__(
         self, options: ReadOptions, shape: Shape, header: list[str] | None, sample: list[str]
     ) -> None:
@@ -42,6 +50,7 @@ class LineReader:
         self._quotes_must_close = is_quoted and options.format != "lines"
 
     def read(self, body: bytes, first_line: int) -> Table:
+        """`body` begins at the line with this number."""
         lines = bulk.lines_in(body)
         others = Counter[str]()
         faults = dict[int, str]()
@@ -55,9 +64,10 @@ class LineReader:
         frame = split.filter(is_plain_row).merge_sorted(judged, "place")
         strays = others.pop("stray", 0)
         notes = [note for kind, count in others.items() for note in skipped(count, kind)]
-        notes += [
-            f"{strays:,} lines open a quote that is not closed. It was read as a letter."
-        ] * bool(strays)
+        if strays:
+            notes.append(
+                f"{strays:,} lines open a quote that is not closed. It was read as a letter."
+            )
         places, widths = (frame.drop_in_place(name).to_numpy() for name in ("place", "width"))
         faults = dict(zip(places.searchsorted(list(faults)).tolist(), faults.values(), strict=True))
         columns = frame.get_columns()
@@ -73,7 +83,7 @@ class LineReader:
             pl.all_horizontal(cells.fill_null("").is_in(["", "*"])),
             pl.col("0").is_in((self.header or [])[:1]),
             (pl.col("width") > self.width) & (pl.col("last") == ""),
-            *(text.str.starts_with(letter) for letter in "#%" * self._has_comments),
+            *(text.str.starts_with(letter) for letter in "#%" if self._has_comments),
         )
         split = bulk.split(lines, self.mark, self._columns).with_row_index("place")
         place = pl.col("place").cast(pl.Int64)

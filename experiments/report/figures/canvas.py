@@ -46,6 +46,8 @@ _STYLE = {
 
 
 class Plot(NamedTuple):
+    """A figure that is drawn only when it is asked for."""
+
     name: str
     title: str
     caption: str
@@ -63,6 +65,8 @@ class Plot(NamedTuple):
 
 
 class _Shown(Figure):
+    """A figure that shows in a notebook as it does in a report."""
+
     def _repr_svg_(self) -> str:
         with _styled():
             return _saved(self, "svg").decode()
@@ -109,6 +113,7 @@ def _styled() -> Iterator[None]:
 
 
 def _saved(figure: Figure, form: str) -> bytes:
+    """Without the date and the software, so that a run repeats to the byte."""
     file = io.BytesIO()
     stamps = {"svg": "Date", "pdf": "CreationDate", "png": "Software"}
     figure.savefig(file, format=form, dpi=300, metadata={stamps[form]: None})

@@ -23,6 +23,7 @@ from experiments.report.figures.canvas import (
 from experiments.report.figures.standings import mark_reference
 from experiments.report.findings import CASE, Findings
 
+# Each has two lines, and more could not be told apart.
 _MOST_CURVES = 6
 
 
@@ -43,7 +44,7 @@ def plots(found: Findings) -> Iterator[Plot]:
     for row in found.rows:
         for name, curve in (row.get("story") or {}).get("curves", {}).items():
             member = f" ({name.removesuffix('.curve')})" if "." in name else ""
-            where = f" on {row['trace']}" * (len(found.traces) > 1)
+            where = f" on {row['trace']}" if len(found.traces) > 1 else ""
             curves.setdefault(f"{row['q']}{member}{where}", curve)
     if curves:
         yield curves_plot(curves)
@@ -60,12 +61,10 @@ def _curves(curves: Mapping[str, Any]) -> Figure:
     figure, axes = new_axes()
     entries: dict[str, Any] = {}
     for i, (name, curve) in enumerate(list(curves.items())[:_MOST_CURVES]):
-        losses = np.array(curve, float).reshape(-1, 2)
-        epochs = np.arange(1, len(losses) + 1)
-        axes.plot(epochs, losses[:, 0], ":", color=look(i)["color"])
-        (entries[name],) = axes.plot(
-            epochs, losses[:, 1], markevery=1 + len(epochs) // 16, **look(i)
-        )
+        training, validation = np.array(curve, float).reshape(-1, 2).T
+        epochs = np.arange(1, len(training) + 1)
+        axes.plot(epochs, training, ":", color=look(i)["color"])
+        (entries[name],) = axes.plot(epochs, validation, markevery=1 + len(epochs) // 16, **look(i))
     entries |= {
         "validation": Line2D([], [], c="black"),
         "training": Line2D([], [], c="black", ls=":"),

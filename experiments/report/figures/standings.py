@@ -25,16 +25,20 @@ from experiments.report.figures.canvas import (
 )
 from experiments.report.findings import Findings, Standing
 
+# A longer legend would outgrow its figure.
 _MOST_POINTS = 24
-# For the reference line, and for labels.
+
+# The order of drawing, for the reference line, and for labels.
 _ABOVE_GRID = 0.7
 _ABOVE_LINE = 0.8
 
 
 def plots(found: Findings) -> Iterator[Plot]:
     caption = "Routing includes abandoned walks. Baselines are pale."
-    caption += " Whiskers are 95% intervals over traces." * (len(found.traces) > 1)
-    caption += " Hatched bars read the future." * (found.online < len(found.ranking))
+    if len(found.traces) > 1:
+        caption += " Whiskers are 95% intervals over traces."
+    if found.online < len(found.ranking):
+        caption += " Hatched bars read the future."
     rotating = found.frame.filter(pl.col("name").is_in(BY_ROTATION), link_cost=0)["name"].unique()
     caption += "".join(f" {name} pays 1 a rotation, and never C." for name in rotating.sort())
     yield Plot("split", "Routing against rebuilding", caption, partial(_split, found))
@@ -44,8 +48,10 @@ def plots(found: Findings) -> Iterator[Plot]:
             "points read the future."
         )
         left_out = len(found.ranking) - len(_with_room(found))
-        caption += f" The last {left_out} policies of the ranking are left out." * (left_out > 0)
-        caption += " These are plain means over the cases." * (found.cases > 1)
+        if left_out:
+            caption += f" The last {left_out} policies of the ranking are left out."
+        if found.cases > 1:
+            caption += " These are plain means over the cases."
         yield Plot("links", "Routing against links made", caption, partial(_links, found))
     if all(len(found.levels(part)) > 1 for part in "qg"):
         caption = f"The {found.unit}, under the best rule, {found.levels('rule')[0]}."
@@ -56,10 +62,12 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
+    """Draw a line at the cost of `static-trained`, if scores are relative to it."""
     return draw_line(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID) if found.relative else None
 
 
 def _split(found: Findings) -> Figure:
+    """A bar for each standing, split into routing and rebuilding, with its label above it."""
     ranking = found.ranking
     shares = found.frame.group_by("label").agg(
         (pl.col("adjustment") / pl.col("total")).fill_nan(0).mean(),

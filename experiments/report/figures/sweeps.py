@@ -22,8 +22,10 @@ from experiments.report.figures.canvas import (
 from experiments.report.figures.standings import mark_reference
 from experiments.report.findings import Findings
 
+# More would not be readable in one column of a paper.
 _MOST_LINES = 8
 _MOST_PANELS = 4
+
 _NUMBER = re.compile(r"(\w+)=(\d+\.?\d*(?:e-?\d+)?|\.\d+)(?![\w.])")
 _PRICES = {"cost": "C", "link_cost": "the price of a link"}
 Lines = dict[str, list[tuple[float, float]]]
@@ -34,7 +36,8 @@ def plots(found: Findings) -> Iterator[Plot]:
         counts = found.frame.group_by("trace", maintain_order=True).agg(pl.col(column).n_unique())
         if traces := counts.filter(pl.col(column) > 1)["trace"].to_list()[:_MOST_PANELS]:
             caption = f"Up to {_MOST_LINES} of the best policies, on up to {_MOST_PANELS} traces."
-            caption += " From a dotted line on, no policy gains 1% any more." * (column == "cost")
+            if column == "cost":
+                caption += " From a dotted line on, no policy gains 1% any more."
             draw = partial(_by_price, found, column, traces)
             yield Plot(column.replace("_", "-"), f"Cost against {name}", caption, draw)
     for name, lines in swept_numbers(found).items():
@@ -77,7 +80,7 @@ def _by_price(found: Findings, column: str, traces: list[str]) -> Figure:
     labels = [each.label for each in found.ranking if each.is_policy]
     scores = found.means("trace", "label", column).sort(column)
     figure = new_figure(0.3 + 1.6 * len(traces))
-    for trace, axes in zip(traces, figure.subplots(len(traces), squeeze=False)[:, 0], strict=True):
+    for trace, axes in zip(traces, figure.subplots(len(traces), squeeze=False).flat, strict=True):
         rows = scores.filter(trace=trace)
         entries = _draw(
             found, axes, {k: rows.filter(label=k)[column, "score"].rows() for k in labels}

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from adaptbst.analysis.statistics import middle_of, reuse_distances
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Ints
+from adaptbst.utils.arrays import Ints, U, V
 from experiments.report.figures.canvas import BLUE, GREY, Plot, new_axes, plain_log_scale
 
+# The cells along each side of a heat map, and the points on a line. Finer would not show in print.
 _CELLS = 160
 _POINTS = 400
 
@@ -33,7 +34,7 @@ def plots(trace: Trace, facts: dict[str, Any]) -> Iterator[Plot]:
         "keys", "Keys over time", caption, partial(_density, *places, "request", "rank of the key")
     )
     if ends.shape[1] == 2:
-        draw = partial(_density, ends[:, 1], ends[:, 0], trace.n, trace.n, "destination", "source")
+        draw = partial(_density, ends[:, V], ends[:, U], trace.n, trace.n, "destination", "source")
         yield Plot(
             "matrix",
             "The demand matrix",
@@ -73,6 +74,7 @@ def _reuse(items: Ints) -> Figure:
 
 
 def _density(xs: Ints, ys: Ints, width: int, height: int, *labels: str) -> Figure:
+    """A heat map of the points (xs, ys), which lie below `width` and `height`."""
     columns = min(width, _CELLS)
     rows = min(height, _CELLS)
     cells = ys.astype(np.int64) * rows // height * columns + xs.astype(np.int64) * columns // width
