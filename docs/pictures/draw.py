@@ -1,8 +1,9 @@
-"""Draw the pictures of the README and of the walk-through: python docs/pictures/draw.py"""
+"""Draw the pictures of the README and of the manual: python docs/pictures/draw.py"""
 
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -36,8 +37,71 @@ def draw(name: str, panels: list[Panel]) -> None:
     figure = Figure((2.1 * len(panels), 2.3), layout="constrained")
     for axes, panel in zip(figure.subplots(ncols=len(panels)), panels, strict=True):
         draw_panel(axes, *panel)
+    save(figure, name)
+
+
+def save(figure: Figure, name: str) -> None:
     with matplotlib.rc_context({"svg.hashsalt": "adaptbst"}):
         figure.savefig(Path(__file__).with_name(name), metadata={"Date": None})
+
+
+def draw_base() -> None:
+    """A base, and a tree over it. The skeleton is coloured, and each gap is shaded."""
+    base = Tree.balanced(15).rebased
+    skeleton = np.array([7, 11, 12, 13], np.int32)
+    risen = base.with_skeleton(skeleton, np.array([1, 2, 0, 1], np.int32))
+    figure = Figure((7.2, 2.3), layout="constrained")
+    panels = {"the base": base, "a new skeleton over the same gaps": risen}
+    for axes, (title, tree) in zip(figure.subplots(ncols=2), panels.items(), strict=True):
+        for first, last in ((0, 6), (8, 10), (14, 14)):
+            depths = tree.depths[first : last + 1]
+            levels = -depths.max() - 0.4, -depths.min() + 0.4
+            axes.fill_between([first - 0.6, last + 0.6], *levels, color="#e8eef5", lw=0)
+        for parent, child in tree.top(tree.n).edges():
+            axes.plot([parent, child], -tree.depths[[parent, child]], color="#777777", lw=1)
+        for key, depth in enumerate(tree.depths):
+            colour = "#fde3c0" if key in skeleton else "white"
+            axes.plot(key, -depth, "o", ms=14, mfc=colour, mec=BLUE)
+            axes.text(key, -depth, str(key), ha="center", va="center_baseline", size=8)
+        axes.set(xlim=(-0.9, 14.9), ylim=(-4.5, 0.5))
+        axes.set_title(title, size=9)
+        axes.set_axis_off()
+    save(figure, "base.svg")
+
+
+def draw_request() -> None:
+    """The parts of the default policy, and what passes between them, numbered as on its page."""
+    figure = Figure((7.2, 2.7), layout="constrained")
+    axes = figure.subplots()
+    boxes = {
+        (1.5, 2): "policy\nprices, and pays",
+        (5.5, 2): "rule\nfollows the leader\namong its experts",
+        (9.5, 2): "planner\nkeeps q causal",
+        (13.5, 3.2): "q\nfeatures, network",
+        (13.5, 0.8): "g\noptimal or greedy",
+    }
+    centred = {"ha": "center", "va": "center", "size": 8}
+    for place, text in boxes.items():
+        look = {"boxstyle": "round,pad=0.6", "fc": "white", "ec": BLUE}
+        axes.text(*place, text, bbox=look, **centred)
+    arrows = [
+        ((1.5, 3.7), (1.5, 2.5), "1. request", (1.5, 3.9)),
+        ((2.75, 2.2), (4.2, 2.2), "2. review", (3.47, 2.42)),
+        ((4.2, 1.8), (2.75, 1.8), "8. tree", (3.47, 1.56)),
+        ((6.8, 2.2), (8.3, 2.2), "4. horizon", (7.55, 2.42)),
+        ((8.3, 1.8), (6.8, 1.8), "7. challenger", (7.55, 1.5)),
+        ((9.9, 2.5), (12.2, 3.45), "4. served requests", (10.1, 3.3)),
+        ((12.2, 3.05), (10.7, 2.35), "5. forecast", (12.2, 2.5)),
+        ((10.7, 1.65), (12.2, 0.95), "6. forecast", (12.2, 1.5)),
+        ((12.2, 0.55), (9.9, 1.5), "6. tree over a base", (10.1, 0.7)),
+    ]
+    for start, end, text, place in arrows:
+        axes.annotate("", end, start, arrowprops={"arrowstyle": "->", "color": ORANGE, "lw": 1.3})
+        axes.text(*place, text, color="#555555", **centred)
+    axes.text(5.5, 1.15, "3. charge each expert", color="#555555", **centred)
+    axes.set(xlim=(0, 15), ylim=(0.1, 4.2))
+    axes.set_axis_off()
+    save(figure, "request.svg")
 
 
 def planned(title: str, requests: str) -> Panel:
@@ -53,6 +117,8 @@ def main() -> None:
     requests = "aabaaaggfggg"
     rebuilt = [planned(f"built at request {t}", requests[:t]) for t in (4, 8, 11)]
     draw("steps.svg", [start, *rebuilt])
+    draw_base()
+    draw_request()
 
 
 if __name__ == "__main__":

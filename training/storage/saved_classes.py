@@ -122,12 +122,13 @@ def name_of_class(kind: type) -> ClassName:
     own: Any = vars(kind).get("_completes", kind)
     needs_pickle = (own.__reduce_ex__, own.__reduce__) != (object.__reduce_ex__, object.__reduce__)
     part = getattr(kind, "_part", None) if own is not kind else None
+    saved = ClassName(own.__module__, own.__qualname__, part)
     if needs_pickle or _others_class(own.__module__, own.__qualname__, part) is not own:
         raise InputError(
             f"A {kind.__qualname__} cannot be saved without pickle. Keep the state of your "
             "component in numbers, arrays, lists and dicts, and its class at the top level."
         )
-    return ClassName(own.__module__, own.__qualname__, part)
+    return saved
 
 
 def class_named(saved: ClassName) -> type:
