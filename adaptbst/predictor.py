@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
@@ -16,7 +17,7 @@ from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
 from adaptbst.trace import Trace, require_trace
-from adaptbst.utils.arrays import Floats, Requests
+from adaptbst.utils.arrays import Floats, Ints, Requests
 
 Learned = dict[str, NDArray[Any]]
 
@@ -45,6 +46,8 @@ class Predictor(Component, BaseEstimator, ABC):
     """Whether its parameters and what it learned are enough to restore it."""
     shipped_file: ClassVar[str | None] = None
     """The model file that it stands for, if any. Training then goes on from that file."""
+    training_parameters: ClassVar[tuple[str, ...]] = ()
+    """Those that only `learn` reads. A model file refuses another value for them."""
 
     learned_: Learned
     learned_from_: int | None = None
@@ -75,9 +78,8 @@ class Predictor(Component, BaseEstimator, ABC):
     def learn(self, history: Trace) -> Learned:
         """The slow part of fitting. A model file stores the arrays that this gives.
 
-        An array whose name ends in `ranks` holds keys. On another trace they are matched by
-        label, and become -1 where there is no match. One whose name ends in `curve` has a row of
-        training and validation loss for each epoch, which logs and reports show.
+        An array whose name ends in `ranks` holds keys (see `carry_over`). One whose name ends in
+        `curve` has a row of training and validation loss for each epoch, which reports show.
         """
         return {}
 
@@ -87,6 +89,43 @@ class Predictor(Component, BaseEstimator, ABC):
             f"{type(self).__name__} learns about the keys of one trace. Give it one, or choose a q "
             "that reads features, such as mlp or boosted."
         )
+
+    def carry_over(self, ranks: Ints, n: int) -> Learned:
+        """`learned_`, for a trace with n other keys, or the same ones in another order.
+
+        The key that had the rank k now has ranks[k], which is -1 if it is gone. By default the
+        arrays whose names end in `ranks` are translated, and a q that is not `portable` is refused.
+        A q that keeps a weight for each rank defines this method, to move those weights.
+        """
+        if not self.portable:
+            raise InputError(
+                f"{type(self).__name__} was trained on other keys, or on another order of them, "
+                "and what it learned may be tied to their ranks. Give its class a method "
+                "carry_over, or portable = True if nothing is."
+            )
+        new_rank = np.append(ranks, np.int32(-1))  # So that a key which was gone already stays so.
+        return {
+            name: new_rank[array] if name.endswith("ranks") else array
+            for name, array in self.learned_.items()
+        }
+
+    @property
+    def portable(self) -> bool:
+        """Whether all it learned means the same on other keys, but for the arrays named `ranks`."""
+        learned = vars(self).get("learned_", {})
+        return not learned or any(name.endswith("ranks") for name in learned)
+
+    def finished(self, history: Trace) -> Learned:
+        """What a model file stores. It is `learned_`, unless it also trains as it warms up."""
+        return self.learned_
+
+    def model_files(self) -> list[str]:
+        """The files whose weights its training starts from."""
+        return []
+
+    def training_settings(self) -> dict[str, Any]:
+        """The values of its `training_parameters`."""
+        return {name: getattr(self, name) for name in self.training_parameters}
 
     @abstractmethod
     def start(self, space: Space) -> None:

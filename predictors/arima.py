@@ -61,6 +61,8 @@ class ARIMA(Predictor):
     window: Annotated[int, Range(1, 1e6)] = 16
 
     grid: ClassVar = {"window": [4, 64, 256], "ar": [1, 16], "differences": [1]}
+    training_parameters: ClassVar = ("ar", "differences", "ma")
+    portable = True
 
     def libraries(self) -> tuple[str, ...]:
         return ("scipy.optimize", "scipy.signal")

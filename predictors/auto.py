@@ -5,6 +5,7 @@ the order of the requests tells too little to pay for a change of tree.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from adaptbst.predictor import Learned, Predictor
 from adaptbst.price import resolve_cost
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Requests
+from adaptbst.utils.progress import report
 from predictors.pretrained import Pretrained, Steps
 from training.examples.splits import recent
 from training.nesting import nested, part_of
@@ -50,12 +52,28 @@ class Auto(Predictor):
     seed: Seed = 0
     weights: str | None = None
 
+    training_parameters: ClassVar = ("steps", "cost", "weights")
+
     def learn(self, history: Trace) -> Learned:
         """Its choice, and the weights to start from."""
         items = history.space.vocabulary().encode(recent(history, _INSPECTED).requests)
         adapting_pays = locality(items).pays_below >= resolve_cost(self.cost, history.n)
         weights = self._pretrained().learn(history)
         return {"trains": np.array([adapting_pays]), **nested({"q": weights})}
+
+    def finished(self, history: Trace) -> Learned:
+        """The weights after its training on the history, which then need not be done again."""
+        q = self._chosen()
+        if not q.steps:
+            report(
+                "auto made no update on this history, so its weights are those that it started "
+                "from. A lower --cost lets it train, and --q pretrained always does."
+            )
+            return self.learned_
+        return {"trains": np.array([False]), **nested({"q": q.finished(history)})}
+
+    def model_files(self) -> list[str]:
+        return self._pretrained().model_files()
 
     def start(self, space: Space) -> None:
         self._q = self._chosen()

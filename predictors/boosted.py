@@ -61,6 +61,14 @@ class Boosted(TabularPredictor):
     features: str = "all"
 
     grid: ClassVar = {"trees": [150], "depth": [4, 8]}
+    training_parameters: ClassVar = (
+        "trees",
+        "depth",
+        "learning_rate",
+        "samples",
+        "seed",
+        "features",
+    )
 
     def libraries(self) -> tuple[str, ...]:
         return ("sklearn.ensemble",)

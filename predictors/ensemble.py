@@ -7,7 +7,7 @@ move each weight toward its member's mean credit
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Requests
+from adaptbst.utils.arrays import Ints, Requests
 from training.nesting import nested, part_of
 
 # Members are judged in short and in long rounds, since few are best at both horizons.
@@ -80,11 +80,40 @@ class Ensemble(Predictor):
         parts = {str(i): member.learn(history) for i, member in enumerate(self._fresh_members())}
         return nested(parts)
 
-    def start(self, space: Space) -> None:
-        self._members = self._fresh_members()
-        for i, member in enumerate(self._members):
-            member.learned_ = part_of(self.learned_, str(i))
+    def _learned_members(self) -> list[Predictor]:
+        """Each with its part of what was learned, and before any request."""
+        members = self._fresh_members()
+        for i, member in enumerate(members):
+            member.learned_ = part_of(vars(self).get("learned_", {}), str(i))
             member.learned_from_ = self.learned_from_
+        return members
+
+    def carry_over(self, ranks: Ints, n: int) -> Learned:
+        members = enumerate(self._learned_members())
+        return nested({str(i): member.carry_over(ranks, n) for i, member in members})
+
+    @property
+    def portable(self) -> bool:
+        return all(member.portable for member in self._learned_members())
+
+    def finished(self, history: Trace) -> Learned:
+        members = enumerate(self._learned_members())
+        return nested({str(i): member.finished(history) for i, member in members})
+
+    def model_files(self) -> list[str]:
+        return [file for member in self._fresh_members() for file in member.model_files()]
+
+    def training_settings(self) -> dict[str, Any]:
+        members = self._fresh_members()
+        settings = {"members": "+".join(type(member).__name__ for member in members)}
+        for i, member in enumerate(members, 1):
+            its_own = member.training_settings().items()
+            settings |= {f"member {i}'s {name}": value for name, value in its_own}
+        return settings
+
+    def start(self, space: Space) -> None:
+        self._members = self._learned_members()
+        for member in self._members:
             member.start(space)
         self._start_rounds(space)
 

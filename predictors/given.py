@@ -1,7 +1,6 @@
 """Predictions that were made elsewhere."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.files import read_input
 from training.counts.tally import Tally
 
 # Spread over all requests, so that one which the file leaves out is not impossible.
@@ -97,7 +97,7 @@ class Given(Predictor):
 def _read(path: str, ends: int) -> pl.DataFrame:
     """All cells as text, with the row of the file that each came from."""
     try:
-        content = Path(path).read_bytes()
+        content = read_input(path)
         if content.startswith(b"PAR1"):
             table = pl.read_parquet(content).cast(pl.String)
         else:

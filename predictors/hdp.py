@@ -51,6 +51,7 @@ class HDP(SymbolModel):
     seed: Seed = 0
 
     grid: ClassVar = {"window": [16, 256], "alpha": [0.2, 5.0]}
+    training_parameters: ClassVar = ("gamma", "sweeps", "seed")
 
     def learn_symbols(self, symbols: Ints, size: int) -> Learned:
         random = np.random.default_rng(self.seed)

@@ -79,6 +79,7 @@ class HMM(SymbolModel):
     emits: Literal["auto", "keys", "kinds"] = "auto"
 
     grid: ClassVar = {"states": [4, 8, 32]}
+    training_parameters: ClassVar = ("states", "iterations", "restarts", "seed", "emits")
 
     def libraries(self) -> tuple[str, ...]:
         return ("hmmlearn.hmm", "sklearn.cluster")

@@ -1,8 +1,9 @@
 """The shared head, with weights that ship in the package."""
 
+import copy
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.demand import Demand
@@ -44,6 +45,7 @@ class Pretrained(Predictor):
 
     grid: ClassVar = {"online_rate": [0.0005, 0.002]}
     shipped_file: ClassVar = SHIPPED
+    training_parameters: ClassVar = ("weights",)
 
     def learn(self, history: Trace) -> Learned:
         """The weights to start from. Updates on the history are made as it is observed."""
@@ -52,6 +54,20 @@ class Pretrained(Predictor):
             raise InputError(f"{stored.path} is no mlp. Give it as --q {stored.path} instead.")
         learned = {name: array for name, array in stored.learned.items() if name != "curve"}
         return learned | {"ranks": NO_RANKS}
+
+    def finished(self, history: Trace) -> Learned:
+        """The weights after its updates on the history."""
+        from training.networks.serving import weights_of
+
+        if not self.online_rate:
+            return self.learned_
+        fresh = copy.copy(self)
+        fresh.learned_from_ = history.m
+        scorer: Any = fresh.warm_up(history)._forecaster.scorer
+        return self.learned_ | weights_of(scorer.network)
+
+    def model_files(self) -> list[str]:
+        return [self.weights or SHIPPED]
 
     def start(self, space: Space) -> None:
         from training.networks.serving import Architecture, start_serving
@@ -78,7 +94,11 @@ class Pretrained(Predictor):
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         """The default must run on any trace, so the weights that ship only warn."""
+        notes = []
+        if self.steps and not self.online_rate:
+            notes.append(f"In {self.result_name()}, steps has no effect without an online_rate.")
         if self.weights:
-            return load_model(self.weights, weights_only=True).vet(trace, first_scored)
-        overlap = load_model(SHIPPED).overlap(trace, first_scored)
-        return [f"The weights that ship were trained on {overlap}"] if overlap else []
+            return notes + load_model(self.weights, weights_only=True).vet(trace, first_scored)
+        if overlap := load_model(SHIPPED).overlap(trace, first_scored):
+            notes.append(f"The weights that ship were trained on {overlap}")
+        return notes

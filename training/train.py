@@ -65,9 +65,9 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
     """A copy of `q` that can be trained and stored, with the `context` of the run."""
     if isinstance(q, str):
         if found := path_in(q):
-            q = stored_with(*found, **_FINE_TUNING | context)
+            q = stored_with(*found, fixed=_shape_of, **_FINE_TUNING | context)
         elif shipped := lookup("q", name_in(q)).shipped_file:
-            q = stored_with(shipped, q.partition(":")[2], **_FINE_TUNING | context)
+            q = stored_with(shipped, q.partition(":")[2], fixed=_shape_of, **_FINE_TUNING | context)
     made = for_run("q", q, **context)
     if not isinstance(made, Stored):
         check_storable(made)
@@ -79,7 +79,13 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
     return made
 
 
+def _shape_of(q: Predictor) -> dict[str, Any]:
+    """The sizes that fine-tuning takes from the weights. Any other that differs fails to load."""
+    return {name: getattr(q, name) for name in ("head_width", "symbols") if hasattr(q, name)}
+
+
 def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
+    """Go on training the network inside `earlier`."""
     q = earlier.q
     learned = earlier.learned_for(histories[0])
     assert isinstance(q, NeuralPredictor)

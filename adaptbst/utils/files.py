@@ -1,14 +1,33 @@
-"""Write files so that a crash, Ctrl-C or a full disk loses nothing."""
+"""Write files so that a crash, Ctrl-C or a full disk loses nothing, and read those that travel."""
 
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from adaptbst.errors import InputError
+
+_ATTACHED: ContextVar[dict[str, bytes]] = ContextVar("attached")
+
+
+@contextmanager
+def attached(contents: dict[str, bytes]) -> Iterator[None]:
+    """Within this block, these paths have these contents. A worker then needs no such files."""
+    token = _ATTACHED.set(contents)
+    try:
+        yield
+    finally:
+        _ATTACHED.reset(token)
+
+
+def read_input(path: str | Path) -> bytes:
+    """The content of a file that a component's parameter names."""
+    contents = _ATTACHED.get({})
+    return contents[str(path)] if str(path) in contents else Path(path).read_bytes()
 
 
 @contextmanager

@@ -1,10 +1,11 @@
+import copy
 from itertools import pairwise
 
 import numpy as np
 import plain
 import pytest
 
-from adaptbst import InputError, Policy, read_trace
+from adaptbst import InputError, Policy, Trace, read_trace
 from adaptbst.components.registry import names
 from experiments import evaluate, generate
 
@@ -42,3 +43,18 @@ def test_without_history_the_first_tree_is_balanced(rule):
 def test_one_key_costs_nothing(requests):
     outcome = evaluate(requests, ["auto", "ngram"], rule=names("rule"), cost=1, baselines="all")
     assert {result.total for result in outcome.results} == {0}
+
+
+@pytest.mark.parametrize("q", ["decay:half_life=8", "ensemble"])
+def test_the_caller_may_refill_its_array(q):
+    history, live = generate("regimes:m=1600,dwell=40").split()
+    whole, fed = (Policy(q, "greedy", "lazy", cost=32).fit(history) for _ in range(2))
+    directly = copy.deepcopy(fed.q)
+    whole.serve_many(live)
+    buffer = np.empty(10, np.int32)
+    for start in range(0, live.m, 10):
+        buffer[:] = live.requests[start : start + 10]
+        fed.serve_many(Trace(history.keys, buffer))
+        directly.observe(buffer)
+    assert fed.totals == whole.totals
+    assert np.array_equal(directly.forecast(8), whole.planner.forecast(8))

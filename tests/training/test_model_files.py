@@ -20,16 +20,23 @@ def test_a_model_file_equals_training_in_place(cli, small, q):
     ]
 
 
-def test_a_model_is_matched_to_another_trace_by_label(cli):
-    Path("a.csv").write_text("key\n" + "m\nz\nb\n" * 100)
+@pytest.mark.parametrize(
+    ("q", "cycle", "other"),
+    [
+        ("ngram:order=2", "mzb", "bazzm"),
+        # The other trace ends in the regime of m and z, where z is commoner. Counts favour b.
+        ("hmm:states=2,emits=keys", "zzzm" * 10 + "b" * 60, "bazzm" + "mz" * 3),
+    ],
+)
+def test_a_model_is_matched_to_another_trace_by_label(q, cycle, other, cli):
+    Path("a.csv").write_text("\n".join(["key", *cycle * 100][:1001]))
     Path("b.csv").write_text("key\na\nm\n")
-    Path("c.csv").write_text("key\nb\na\nz\nz\nm\n")
-    for q in ("ngram:order=2", "hmm:states=3"):
-        cli(f"train a.csv --q {q} -o m.model")
-        tree = cli("tree c.csv --q m.model --horizon 1").json
-        assert cli("evaluate b.csv --q m.model").code == 0
-        assert tree["keys"][tree["depths"].index(0)] == "z" or q.startswith("hmm")
-        assert tree["depths"][0] == max(tree["depths"])
+    Path("c.csv").write_text("\n".join(["key", *other]))
+    cli(f"train a.csv --q {q} -o m.model")
+    tree = cli("tree c.csv --q m.model --horizon 1").json
+    assert cli("evaluate b.csv --q m.model").code == 0
+    assert tree["keys"][tree["depths"].index(0)] == "z"
+    assert tree["depths"][0] == max(tree["depths"])
 
 
 def test_scoring_training_data_is_refused(cli, small):

@@ -49,6 +49,16 @@ class NeuralPredictor(Predictor):
     trainer: dict[str, Any] | None = None
 
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
+    training_parameters: ClassVar[tuple[str, ...]] = (
+        "features",
+        "epochs",
+        "samples",
+        "learning_rate",
+        "head_width",
+        "device",
+        "checkpoint",
+        "trainer",
+    )
 
     @property
     def context_length(self) -> int:

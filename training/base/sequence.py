@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from adaptbst.components.parameters import Range
 from adaptbst.errors import InputError
@@ -46,6 +46,8 @@ class SequencePredictor(NeuralPredictor):
     width: Width = 32
     context: Context = 48
     symbols: Annotated[int, Range(1, 1e6)] | None = None
+
+    training_parameters: ClassVar = (*NeuralPredictor.training_parameters, "symbols")
 
     @abstractmethod
     def encoder(self, width: int) -> "nn.Module":

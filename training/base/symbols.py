@@ -26,6 +26,8 @@ _UNSEEN_SHARE = 0.01
 class SymbolModel(Predictor):
     """Turns requests into symbols, and its forecast of symbols back into one of requests."""
 
+    portable = True
+
     @abstractmethod
     def learn_symbols(self, symbols: Ints, size: int) -> Learned:
         """Fit a sequence of symbols from 0..size-1."""

@@ -44,6 +44,8 @@ class TabularPredictor(Predictor):
     samples: int
     seed: int
 
+    portable = True
+
     @abstractmethod
     def scorer(self) -> Scorer:
         """The model in `learned_`."""

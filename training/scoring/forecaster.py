@@ -68,17 +68,17 @@ class SparseForecaster:
         self._horizons = HORIZONS[:horizons]
         self._full_scoring: FullScoring | None = None
         self._next_full_scoring = 0
-        self._scored_by_reach: dict[int, _Scored] = {}  # Since the last request.
+        self._scored_by_reach: dict[int, _Scored] = {}  # Since it last observed.
 
     def observe(self, requests: Requests) -> None:
         """Take in requests, and stop among them wherever a full scoring is due."""
+        self._scored_by_reach = {}
         while len(requests):
             self._score_all_if_due(coming=len(requests))
             room = self._next_full_scoring - self._features.now
             self._features.observe(requests[:room])
             self.scorer.observe(requests[:room])
             requests = requests[room:]
-            self._scored_by_reach = {}
 
     def forecast(self, horizon: int) -> Demand:
         """The candidates with new scores, over the background of the last full scoring."""

@@ -10,7 +10,7 @@ import safetensors.numpy
 
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned
-from adaptbst.utils.files import write_file
+from adaptbst.utils.files import read_input, write_file
 
 
 def write_container(path: str | Path, about: dict[str, Any], arrays: Learned) -> None:
@@ -25,10 +25,9 @@ def read_container(
 ) -> tuple[dict[str, Any], Learned]:
     """`field` holds the format version. Messages name the `writer` of such files."""
     try:
-        with safetensors.safe_open(path, "numpy") as file:
-            about = json.loads(file.metadata()["adaptbst"])
-            names = file.keys()
-            arrays = {name: file.get_tensor(name) for name in names}
+        content = read_input(path)
+        arrays = safetensors.numpy.load(content)
+        about = json.loads(_header_of(content)["__metadata__"]["adaptbst"])
         version = int(about[field])
         checksum = about.pop("checksum", None)
     except OSError as error:
@@ -42,6 +41,12 @@ def read_container(
     if checksum != _checksum(about, arrays):
         raise damaged(path, "its checksum does not match", writer)
     return about, arrays
+
+
+def _header_of(content: bytes) -> dict[str, Any]:
+    """A safetensors file opens with the length of its JSON header, in eight bytes."""
+    length = int.from_bytes(content[:8], "little")
+    return json.loads(content[8 : 8 + length])
 
 
 def damaged(path: str | Path, reason: str, writer: str) -> InputError:

@@ -1,4 +1,14 @@
-"""Model files: a q by name, its parameters, what it learned and what it was trained on."""
+"""Model files: a q by name, its parameters, what it learned, and what it was trained on.
+
+Besides its JSON header, a file has these arrays. Any of them may be absent.
+
+    learned.*        the finished weights
+    starting.*       for a q that trains as it observes its history: the weights before that
+    keys, requests   the training trace, or with no requests just the keys that have weights
+    fingerprints.*   of the training requests that it does not keep, its ancestors' included
+
+An ancestor is a model file whose weights the training started from.
+"""
 
 import copy
 import json
@@ -22,7 +32,11 @@ from training.storage.overlap import Fingerprints, fingerprints_of, joined
 from training.storage.stored import Stored
 
 FORMAT = 3
+"""The version that is written. Earlier ones open too."""
+
+# For each training trace. They take 16 bytes each, and find a copy of under 1% of it.
 _FINGERPRINTS = 512
+
 _WRITER = "adaptbst train"
 
 
@@ -50,34 +64,58 @@ def write_model(
     requests: bool,
     earlier: Stored | None = None,
 ) -> None:
-    """The file also remembers what an `earlier` model, whose training went on, was trained on."""
+    """`earlier` is the model that `q` was fine-tuned from, if any."""
     check_storable(q)
-    learned = vars(q).get("learned_", {})
-    history = histories[0]
-    if any(array.dtype == object for array in learned.values()):
+    starting = vars(q).get("learned_", {})
+    if any(array.dtype == object for array in starting.values()):
         raise InputError(f"No model file can hold {q.result_name()}: it learned more than numbers.")
+    kept = histories[0]
+    learned = q.finished(kept) if starting else {}
+
+    arrays: Learned = {}
+    fingerprints = []
     if not requests:
         _check_has_weights(learned, describe("q", q))
-        learned, history = _without_requests(learned, history)
-    arrays = nested({"learned": learned})
-    if requests or history.n:
-        labels = as_array(json.dumps(history.keys.tolist()))
-        arrays |= {"keys": labels, "requests": history.requests}
-    marks = [] if requests else [fingerprints_of(histories, _FINGERPRINTS)]
-    if marks := marks + (earlier.all_fingerprints(_FINGERPRINTS) if earlier else []):
-        arrays |= nested({"fingerprints": joined(marks)._asdict()})
-    arrays = {name: np.atleast_1d(array) for name, array in arrays.items()}
-    about = {"format": FORMAT, "version": __version__, "q": name_of("q", q) or type(q).__name__}
-    about |= {"parameters": _parameters(q), "traces": [history.name for history in histories]}
-    write_container(path, about, arrays)
+        fingerprints.append(fingerprints_of(histories, _FINGERPRINTS))
+        names_its_keys = q.portable or len(histories) > 1
+        learned, kept = _with_named_keys(learned, kept) if names_its_keys else (learned, kept[:0])
+    elif not _are_equal(starting, learned):
+        arrays |= nested({"starting": starting})
+    arrays |= nested({"learned": learned})
+    if kept.n:
+        arrays |= {"keys": as_array(json.dumps(kept.keys.tolist())), "requests": kept.requests}
+
+    ancestors = [earlier] if earlier else [load_model(file) for file in q.model_files()]
+    fingerprints += [each for model in ancestors for each in model.all_fingerprints(_FINGERPRINTS)]
+    if fingerprints:
+        arrays |= nested({"fingerprints": joined(fingerprints)._asdict()})
+
+    about = {
+        "format": FORMAT,
+        "version": __version__,
+        "q": name_of("q", q) or type(q).__name__,
+        "parameters": _parameters(q),
+        "traces": [history.name for history in histories],
+        "ancestors": [each for model in ancestors for each in model.ancestry()],
+    }
+    write_container(path, about, {name: np.atleast_1d(array) for name, array in arrays.items()})
 
 
-def _without_requests(learned: Learned, history: Trace) -> tuple[Learned, Trace]:
+def _are_equal(one: Learned, other: Learned) -> bool:
+    same = (one[name].tobytes() == other[name].tobytes() for name in one)
+    return one.keys() == other.keys() and all(same)
+
+
+def _with_named_keys(learned: Learned, history: Trace) -> tuple[Learned, Trace]:
     """An empty trace on just the keys that `learned` names, and `learned` in its ranks."""
-    tied = [name for name in learned if name.endswith("ranks")]
-    kept = np.unique(np.concatenate([np.empty(0, int), *(learned[name].ravel() for name in tied)]))
-    ranks = {name: np.searchsorted(kept, learned[name]).astype(np.int32) for name in tied}
-    return learned | ranks, Trace(history.keys[kept], history.requests[:0])
+    tied = {name: array for name, array in learned.items() if name.endswith("ranks")}
+    named = np.unique(np.concatenate([np.empty(0, int), *map(np.ravel, tied.values())]))
+    named = named[named >= 0]  # -1 is a key that an earlier trace had, and this one lacks.
+    ranks = {
+        name: np.where(array < 0, -1, np.searchsorted(named, array)).astype(np.int32)
+        for name, array in tied.items()
+    }
+    return learned | ranks, Trace(history.keys[named], history.requests[:0])
 
 
 def _check_has_weights(learned: Learned, name: str) -> None:
@@ -89,6 +127,7 @@ def _check_has_weights(learned: Learned, name: str) -> None:
 
 
 def check_storable(q: Predictor) -> None:
+    """Refuse, before any training, a q that no model file can hold."""
     if q.reads_future:
         raise InputError("An oracle has nothing to train or store. Give it to evaluate --q.")
     if not q.storable:
@@ -107,7 +146,8 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> Stored:
             predictor observes those before any history.
 
     Returns:
-        A predictor whose `fit` trains nothing, and only matches its keys to the history's.
+        A predictor whose `fit` trains nothing, and only matches its keys to the history's. Its
+        `traces` names what it was trained on, and its `ancestors` the files that it started from.
 
     Examples:
         >>> history = adaptbst.generate("zipf:n=8,m=400")
@@ -117,18 +157,28 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> Stored:
     about, arrays = read_container(path, "format", FORMAT, _WRITER)
     try:
         about, arrays = migrated(about, arrays)
-        q = _predictor(about, arrays, str(path))
         trained_on = None
         if "requests" in arrays:
             keys = np.array(json.loads(arrays["keys"].tobytes()), object)
             trained_on = Trace(keys, arrays["requests"], about["traces"][0])
-        marks = part_of(arrays, "fingerprints")
-        fingerprints = Fingerprints(**marks) if marks else None
+        fingerprints = part_of(arrays, "fingerprints")
+        stored = Stored(
+            _predictor(about, arrays, str(path)),
+            part_of(arrays, "learned"),
+            trained_on,
+            str(path),
+            Fingerprints(**fingerprints) if fingerprints else None,
+            weights_only,
+            starting=part_of(arrays, "starting") or None,
+            traces=tuple(about["traces"]),
+            ancestors=tuple(about["ancestors"]),
+            recorded_choice=about.get("chosen"),
+        )
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, repr(error), _WRITER) from error
     if weights_only:
-        _check_has_weights(part_of(arrays, "learned"), str(path))
-    return Stored(q, part_of(arrays, "learned"), trained_on, str(path), fingerprints, weights_only)
+        _check_has_weights(stored.learned, str(path))
+    return stored
 
 
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:

@@ -6,22 +6,34 @@ a fingerprint. Where a trace passes fingerprints in their order and at their spa
 
 import zlib
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from adaptbst.kernels.hash_table import MULTIPLIER
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled, unsigned
 
 RUN = 16
-_FEWEST_FINGERPRINTS = 4  # In a stretch, and without overlapping each other.
-# How far dropped or added rows may shift the next fingerprint.
+"""So many requests in a row seldom recur by chance, and mostly survive a few edits to a trace."""
+
+# A stretch needs so many fingerprints that do not overlap each other. Fewer may be a coincidence.
+_FEWEST_FINGERPRINTS = 4
+
+# How far dropped or added rows may shift the next fingerprint: some rows, and a share of the way.
 _SLACK = 4
 _DRIFT = 0.06
-_LEAST_SHARE = 0.05  # Below this, stretches are taken for a program that does the same again.
+
+# Below this share of the shorter trace, stretches are taken for a program that does the same again.
+_LEAST_SHARE = 0.05
+
+# Edits may have broken so many of the last fingerprints of a copy.
 _TAIL_IN_SPACINGS = 6
+
+# A table of this many bits of each hash rules out nearly all runs before the exact search.
 _FILTER_BITS = 22
 
 
@@ -36,6 +48,8 @@ class Fingerprints(NamedTuple):
 
 
 class Stretch(NamedTuple):
+    """The requests [start, end) of a trace."""
+
     start: int
     end: int
     place: int
@@ -43,7 +57,10 @@ class Stretch(NamedTuple):
 
 
 def fingerprints_of(histories: Sequence[Trace], most: int) -> Fingerprints:
-    """At most `most` from each history. A copy with another key order adds none."""
+    """About `most` from each history. A copy with another key order adds none.
+
+    They are evenly spaced, with a few more near the start, where a short prefix must find them.
+    """
     hashes = []
     places = []
     ends = [0]
@@ -54,7 +71,9 @@ def fingerprints_of(histories: Sequence[Trace], most: int) -> Fingerprints:
             met.add(digest)
             _, first, counts = np.unique(runs, return_index=True, return_counts=True)
             single = np.sort(first[counts == 1])
-            single = single[:: max(1, -(-len(single) // most))]
+            stride = max(1, -(-len(single) // most))
+            early = RUN << np.arange((stride // RUN).bit_length())
+            single = single[np.union1d(np.arange(0, len(single), stride), early[early < stride])]
             hashes.append(runs[single])
             places.append(ends[-1] + single)
             ends.append(ends[-1] + history.m)
@@ -72,8 +91,30 @@ def joined(parts: Sequence[Fingerprints]) -> Fingerprints:
 
 
 def shared_stretches(fingerprints: Fingerprints, trace: Trace) -> list[Stretch]:
-    """In order. Only a fingerprint's first occurrence counts, so a loop shares its first round."""
+    """The parts of `trace` that are copies of training requests, in order."""
     runs = _hashes(trace)
+    return sorted(_as_a_prefix(fingerprints, trace, runs) + _chains(fingerprints, trace, runs))
+
+
+def _as_a_prefix(fingerprints: Fingerprints, trace: Trace, runs: Ints) -> list[Stretch]:
+    """The first requests of a training trace may hold too few fingerprints for a chain.
+
+    They are known all the same: each fingerprint that they can hold is there, at its very place.
+    """
+    stretches = []
+    for begin, end in pairwise([0, *fingerprints.ends.tolist()]):
+        times = fingerprints.places - begin
+        is_within = (times >= 0) & (times < min(end - begin, len(runs)))
+        times = times[is_within]
+        agrees = np.array_equal(runs[times], fingerprints.hashes[is_within])
+        if agrees and not _counting(trace, times).all():
+            stretches.append(Stretch(0, min(trace.m, end - begin), begin))
+    return stretches
+
+
+def _chains(fingerprints: Fingerprints, trace: Trace, runs: Ints) -> list[Stretch]:
+    """Only a fingerprint's first occurrence counts, so a loop shares its first round."""
+    # Find when the trace passes each fingerprint, in the order of those times.
     mask = np.uint64((1 << _FILTER_BITS) - 1)
     possible = np.zeros(1 << _FILTER_BITS, bool)
     possible[fingerprints.hashes & mask] = True
@@ -83,6 +124,8 @@ def shared_stretches(fingerprints: Fingerprints, trace: Trace) -> list[Stretch]:
     order = order[~_counting(trace, times[first[order]])]
     times = times[first[order]]
     places = fingerprints.places[found[order]]
+
+    # A chain breaks wherever the two traces do not advance alike.
     steps = np.diff(times)
     breaks = np.flatnonzero(np.abs(np.diff(places) - steps) > _SLACK + _DRIFT * steps) + 1
     stretches = [
@@ -122,6 +165,7 @@ def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:
 
 @compiled
 def _separate(times: Ints) -> int:
+    """How many of the runs that start at these increasing times can be had without overlap."""
     count = 0
     free = 0
     for time in times:
@@ -132,6 +176,7 @@ def _separate(times: Ints) -> int:
 
 
 def _hashes(trace: Trace) -> Ints:
+    """One for each run, from the labels alone. A pair has the same in both directions."""
     labels = (str(key).encode(errors="replace") for key in trace.keys.tolist())
     codes = np.fromiter(map(zlib.crc32, labels), np.uint64, trace.n)[trace.requests]
     if codes.ndim == 2:
@@ -141,11 +186,12 @@ def _hashes(trace: Trace) -> Ints:
 
 @compiled
 def _rolling(codes: Ints) -> Ints:
+    """Mix each run of codes into one word, by multiplying and shifting."""
     hashes = np.empty(max(0, len(codes) - RUN + 1), np.uint64)
     for start in range(len(hashes)):
         mixed = unsigned(0)
         for i in range(start, start + RUN):
-            mixed = (mixed ^ codes[i]) * unsigned(0x5851F42D4C957F2D)
+            mixed = (mixed ^ codes[i]) * unsigned(MULTIPLIER)
             mixed ^= mixed >> unsigned(29)
         hashes[start] = mixed
     return hashes

@@ -1,8 +1,10 @@
 """Carry a trained predictor over to a trace, which may not be the one it was trained on."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -23,8 +25,12 @@ from training.storage.overlap import (
 )
 
 WEIGHTS_ONLY = ":weights_only=true"
+
+# Where the requests are kept, fingerprints are taken from them as needed, so there can be many.
 _MOST_FINGERPRINTS = 1 << 16
-_TOLERATED_SHARE = 0.005  # An edit to the trace moves its split a little.
+
+# An edit to a trace moves its split a little, so this share of the scored requests may overlap.
+_TOLERATED_SHARE = 0.005
 
 
 @dataclass(eq=False, repr=False)
@@ -41,34 +47,49 @@ class Stored(Predictor):
     weights_only: bool = False
     spec: str = ""
     """How its user wrote it, if with parameters."""
+    starting: Learned | None = None
+    """The weights from which observing the kept requests leads to those that it `learned`."""
+    traces: tuple[str, ...] = ()
+    """The names of the traces that it was trained on."""
+    ancestors: tuple[dict[str, Any], ...] = ()
+    """The `file` and the `traces` of each model that it started from, the latest first."""
+    recorded_choice: str | None = None
+    """What `auto` chose, where a file of format 1 has become that q."""
 
     storable: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        self.q.learned_ = self.learned
+        self.q.learned_ = self.starting or self.learned
 
     def result_name(self) -> str:
-        return self.spec or self.path + WEIGHTS_ONLY * self.weights_only
+        return self.spec or (self.path + WEIGHTS_ONLY if self.weights_only else self.path)
 
     def libraries(self) -> tuple[str, ...]:
         return self.q.libraries()
 
     def chosen(self) -> str | None:
-        return self.q.chosen()
+        return self.recorded_choice or self.q.chosen()
 
     @property
     def choice(self) -> str | None:
         return self.chosen()
 
-    def learned_for(self, history: Trace) -> Learned:
-        """What was learned, with keys as their ranks in `history`."""
+    def learned_for(self, history: Trace, learned: Learned | None = None) -> Learned:
+        """What was learned, or else these other weights, for the keys of `history`."""
+        learned = learned or self.learned
         rank = self._ranks_in(history)
-        return {
-            name: rank[array] if name.endswith("ranks") else array
-            for name, array in self.learned.items()
-        }
+        if self.trained_on is None or np.array_equal(rank, np.arange(history.n)):
+            return learned
+        q = copy.copy(self.q)
+        q.learned_ = learned
+        return q.carry_over(rank, history.n)
+
+    def ancestry(self) -> list[dict[str, Any]]:
+        """The `ancestors` of a model that starts from this one."""
+        return [{"file": Path(self.path).name, "traces": list(self.traces)}, *self.ancestors]
 
     def all_fingerprints(self, most: int) -> list[Fingerprints]:
+        """Of all that it was trained on, with at most `most` from the requests that it keeps."""
         kept = self.trained_on
         own = [fingerprints_of([kept], most)] if kept and kept.m else []
         return [*own, self.fingerprints] if self.fingerprints else own
@@ -76,16 +97,39 @@ class Stored(Predictor):
     def fit(self, history: Trace, y: None = None) -> Self:
         check_parameters(self.q)
         rank = self._ranks_in(history)
-        requests = np.concatenate([self._replayed(history, rank), history.requests])
+        replayed = self._replayed(history, rank)
+        observed = replace(history, requests=np.concatenate([replayed, history.requests]))
         if not self.learned:
-            self.q.fit(replace(history, requests=requests))
+            self.q.fit(observed)
             return self
-        self.q.learned_ = self.learned_for(history)
-        self.q.warm_up(replace(history, requests=requests))
+
+        # To repeat a training from its start also restores its optimizer and its examples.
+        repeats_training = self.starting and self._begins_with_all_training(observed, rank)
+        self.q.learned_ = self.learned_for(history, self.starting if repeats_training else None)
+        self.q.learned_from_ = len(replayed) + self._trained_part_of(history)
+        self.q.warm_up(observed)
         return self
+
+    def _begins_with_all_training(self, trace: Trace, rank: Ints) -> bool:
+        kept = self.trained_on
+        return kept is not None and np.array_equal(rank[kept.requests], trace.requests[: kept.m])
+
+    def _trained_part_of(self, history: Trace) -> int:
+        """How many of its first requests lie before the end of the training trace, if it is a copy."""
+        if self.trained_on is not None and self.trained_on.m:
+            stretches, _ = self._shared_with(history)
+            length = self.trained_on.m
+        elif self.fingerprints and len(self.traces) == 1:
+            stretches = shared_stretches(self.fingerprints, history)
+            length = int(self.fingerprints.ends[0])
+        else:
+            return 0
+        own = [stretch for stretch in stretches if stretch.place < length]  # Not an ancestor's.
+        return min(history.m, own[0].start + length - own[0].place) if own else 0
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         rank = self._ranks_in(trace)
+        self.learned_for(trace)
         if overlap := self.overlap(trace, first_scored):
             raise InputError(f"{self.path} was trained on {overlap}")
         if not (replayed := len(self._replayed(trace[:first_scored], rank))):
@@ -109,7 +153,8 @@ class Stored(Predictor):
         if (end := max(stretch.end for stretch in stretches)) < trace.m - tolerated:
             share = math.ceil(end / trace.m * 1e6) / 1e6
             cure = f"Give --train {share:g} or more, so that scoring starts after them."
-        return f"{'about ' * (not exact)}{count:,} of the requests that would be scored. {cure}"
+        about = "" if exact else "about "
+        return f"{about}{count:,} of the requests that would be scored. {cure}"
 
     def _shared_with(self, trace: Trace) -> tuple[list[Stretch], bool]:
         """The stretches of the kept requests, and whether the trace simply begins as those do."""
@@ -128,11 +173,16 @@ class Stored(Predictor):
         if self.weights_only or self.trained_on is None or not self.trained_on.m:
             return history.requests[:0]
         trained = rank[self.trained_on.requests]
-        for start, _, place in self._shared_with(history)[0][:1]:
-            trained = trained[: place - start if place - start > RUN else 0]  # Edits shift a copy.
+        stretches, _ = self._shared_with(history)
+        if stretches:
+            before_history = stretches[0].place - stretches[0].start
+            trained = trained[
+                : before_history if before_history > RUN else 0
+            ]  # Edits shift a copy.
         return trained[(trained >= 0).all(axis=tuple(range(1, trained.ndim)))]
 
     def _ranks_in(self, trace: Trace) -> Ints:
+        """The rank in `trace` of each of its own keys, by label, or -1."""
         if self.trained_on is None:
             return np.empty(0, np.int32)
         if trace.model != self.trained_on.model:
