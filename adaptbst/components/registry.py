@@ -3,6 +3,9 @@
 import functools
 import inspect
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
 from types import ModuleType
 from typing import Any, Literal
@@ -18,12 +21,28 @@ PLUGIN_PREFIX = "adaptbst_plugin_"
 RUN_PARAMETERS = ("seed", "cost", "device", "checkpoint", "trainer")
 """These belong to a run, and are no part of a component's name."""
 _defined: dict[str, dict[str, type]] = {part: {} for part in PARTS}
+_lock = threading.RLock()
 
 
 def define(component: Any) -> None:
     """Make a user's class known by its name. Ours are found through their entry points."""
     if component.__module__.partition(".")[0] not in PACKAGES:
         _defined[component._part][component.__name__] = component
+
+
+@contextmanager
+def keeping_names() -> Iterator[None]:
+    """A class that is made within this block takes no name from one that is known already.
+
+    Unpickling a class of a script makes an empty twin of it first, even if it exists here.
+    """
+    with _lock:
+        before = {part: dict(known) for part, known in _defined.items()}
+        try:
+            yield
+        finally:
+            for part, known in before.items():
+                _defined[part] |= known
 
 
 def defined_in(module: ModuleType) -> list[type]:
@@ -74,7 +93,8 @@ def lookup(part: Part, name: str) -> Any:
             message += " If it is a class of your own, give its file with --plugin FILE.py."
         raise InputError(message)
     if name not in _installed()[part]:
-        return _defined[part][name]
+        with _lock:
+            return _defined[part][name]
     point = _installed()[part][name]
     if point.module not in sys.modules:
         require_ours(point.module)
@@ -120,10 +140,14 @@ def parsed(component: type, spec: str) -> dict[str, Any]:
     """The values that `spec` gives to the parameters of `component`."""
     if len(swept(spec)) > 1:
         raise InputError(f"{spec!r} is a sweep, and just one component fits here. Give one value.")
+    return values_of(component, settings_in(spec), name_in(spec))
+
+
+def values_of(component: type, settings: dict[str, str], name: str) -> dict[str, Any]:
+    """The values that these texts spell. Messages call the component by `name`."""
     parameters = parameters_of(component)
-    settings = settings_in(spec)
     for key in settings.keys() - parameters.keys():
-        raise unknown(f"parameter of {name_in(spec)}", key, parameters)
+        raise unknown(f"parameter of {name}", key, parameters)
     return {key: parameters[key].parse(text) for key, text in settings.items()}
 
 
