@@ -32,7 +32,7 @@ def ablate(
 ) -> None:
     """Run a study, and write results.csv and report.html. Run it again to resume."""
     from experiments.report.page import write_study_report
-    from experiments.study.ablation import complete, states_of
+    from experiments.study.ablation import CurrentCode, complete
     from experiments.study.folder import Folder
     from experiments.study.plan import runs_of
     from experiments.study.spec import load_study
@@ -44,7 +44,7 @@ def ablate(
             note(f"Note on {name}: {remark}")
     if dry_run:
         every = runs_of(loaded)
-        states = states_of(every, Folder(output))
+        states = CurrentCode().states_of(every, Folder(output))
         print_table([(state, str(run)) for state, run in zip(states, every, strict=True)], 2)
         left = states.count("to do") + (states.count("stale") if redo_stale else 0)
         print(f"{left} of {len(every)} runs are left to do")

@@ -102,16 +102,22 @@ def run_policy(
 def _serve(
     policy: Policy, fitted: Fitted, setting: Setting, task: str
 ) -> tuple[dict[int, float], float]:
-    """The total so far at some times, and the seconds taken, without those for the log loss."""
-    loss = fitted.losses.get(setting.window) or LogLoss(setting.scored, setting.window)
-    windows = set() if setting.window in fitted.losses else set(loss.starts)
+    """The total so far at some times, and the seconds taken, without those for the log loss.
+
+    Only the first policy of a q takes the log loss. But all stop at the same windows, and let q
+    catch up there, so that their seconds do not depend on their order.
+    """
+    takes_loss = setting.window not in fitted.losses
+    loss = LogLoss(setting.scored, setting.window) if takes_loss else fitted.losses[setting.window]
+    windows = set(loss.starts)
     watch = Stopwatch()
     totals = {0: 0.0}
     with watch.running():
         policy.start(setting.history)
     for start, end in pairwise(sorted({*_checkpoints(setting), *windows})):
-        if start in windows:
+        if takes_loss and start in windows:
             loss.add(start, policy.planner.forecast(setting.window))
+            policy.q.observe(setting.scored.requests[:0])  # It drops the scores that it has cached.
         with watch.running():
             policy.serve_many(setting.scored[start:end])
             if end in windows:

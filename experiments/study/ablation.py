@@ -1,14 +1,15 @@
 """Run a study: what is left of it, in parallel, and then its report."""
 
-import functools
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from adaptbst.components.registry import define
+from adaptbst.utils.files import attached
 from adaptbst.utils.progress import report
 from experiments.evaluating import runs
 from experiments.evaluating.parts import Named
@@ -17,10 +18,10 @@ from experiments.evaluating.setting import Setting
 from experiments.report.shown import StudyResults
 from experiments.study.folder import Folder, Kept, load_results
 from experiments.study.plan import Run, runs_of
-from experiments.study.provenance import Maker, maker_id, maker_of
-from experiments.study.spec import Case, Study, load_study
+from experiments.study.provenance import Maker, loaded_here, maker_id, own_classes, sent_from_here
+from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in, load_study
 from experiments.study.workers import Task, open_workers
-from training.storage.specs import predictor_of
+from training.storage.specs import path_in, predictor_of
 
 
 @dataclass
@@ -65,17 +66,38 @@ def ablate(
     return load_results(output)
 
 
-def states_of(every: list[Run], folder: Folder) -> list[str]:
-    """For each run: to do, done, or stale, which is done by other code than is here now."""
-    maker = functools.cache(maker_of)
-    return [
-        "to do"
-        if (kept := folder.find(run)) is None
-        else "done"
-        if kept.maker == maker(q=run.q_name, g=run.g, rule=run.rule)
-        else "stale"
-        for run in every
-    ]
+class _Code(NamedTuple):
+    """The user's classes in a run, and the two parts of what would produce it now."""
+
+    classes: list[type]
+    loaded: Maker
+    sent: Maker
+
+
+class CurrentCode:
+    """The code behind each run, as it is when a study starts."""
+
+    def __init__(self) -> None:
+        self._by_specs: dict[tuple[str | None, ...], _Code] = {}
+
+    def of(self, run: Run) -> _Code:
+        specs = run.q_name, run.g, run.rule
+        if specs not in self._by_specs:
+            classes = own_classes(*specs)
+            self._by_specs[specs] = _Code(classes, loaded_here(classes), sent_from_here(classes))
+        return self._by_specs[specs]
+
+    def states_of(self, every: list[Run], folder: Folder) -> list[str]:
+        """For each run: to do, done, or stale, which is done by other code than is here now."""
+        states = []
+        for run in every:
+            code = self.of(run)
+            kept = folder.find(run)
+            if kept is None:
+                states.append("to do")
+            else:
+                states.append("done" if kept.maker == code.loaded | code.sent else "stale")
+        return states
 
 
 def complete(
@@ -84,15 +106,16 @@ def complete(
     """Do the runs that are left, and write results.csv."""
     folder = Folder(output)
     every = runs_of(study)
-    states = states_of(every, folder)
+    code = CurrentCode()
+    states = code.states_of(every, folder)
     wanted = ("to do", "stale" if redo_stale else None)
     left = {run.key: run for run, state in zip(every, states, strict=True) if state in wanted}
     report(f"{len(left)} distinct runs are left to do, for {len(every)} rows")
-    schedule = _Schedule(study, folder, list(left.values()))
+    schedule = _Schedule(study, folder, code, list(left.values()))
     with open_workers(jobs, scheduler if left else None) as workers:  # Fail before any change.
         folder.open(study, every, bool(left), "stale" in states and not redo_stale)
         workers.complete(schedule.first_tasks())
-    rows = _rows(study, folder, every, schedule.errors)
+    rows = _rows(study, folder, code, every, schedule.errors)
     folder.write_results(rows)
     failures = [f"{run}: {schedule.errors[run.key]}" for run in every if run.key in schedule.errors]
     notes = list(study.notes)
@@ -107,7 +130,8 @@ def complete(
 class _Schedule:
     """The tasks for the runs that are left. Each q is fitted once, and then serves all its runs."""
 
-    def __init__(self, study: Study, folder: Folder, left: list[Run]) -> None:
+    def __init__(self, study: Study, folder: Folder, code: CurrentCode, left: list[Run]) -> None:
+        self._code = code
         self._study = study
         self._folder = folder
         self._left = left
@@ -140,19 +164,26 @@ class _Schedule:
             ]
 
         def prepare() -> Callable[[], runs.Fitted]:
-            q = predictor_of(self._study.locate(name), cost=first.case.cost, seed=first.seed)
-            return partial(runs.fit, name, q, self._setting(first))
+            spec = self._study.locate(name)
+            q = predictor_of(spec, cost=first.case.cost, seed=first.seed)
+            named = [] if path_in(spec) else map(file_in, FILE_PARAMETER.finditer(spec))
+            files = {path: Path(path).read_bytes() for path in named}
+            work = partial(runs.fit, name, q, self._setting(first))
+            return partial(_on_a_worker, self._code.of(first).classes, files, work)
 
         return Task(prepare, serve, partial(self._fail, group))
 
     def _task(self, run: Run, work: Any, *arguments: Any) -> Task:
+        code = self._code.of(run)
+
         def keep(done: tuple[Result, Maker]) -> list[Task]:
-            self._folder.keep(run, Kept(*done))
+            result, loaded = done
+            self._folder.keep(run, Kept(result, loaded | code.sent))
             self._count(f"Finished {run}")
             return []
 
-        work = partial(_signed, run, partial(work, *arguments, self._setting(run)))
-        return Task(lambda: work, keep, partial(self._fail, [run]))
+        signed = partial(_signed, code.classes, partial(work, *arguments, self._setting(run)))
+        return Task(lambda: signed, keep, partial(self._fail, [run]))
 
     def _setting(self, run: Run) -> Setting:
         return self._study.setting(run.case, run.horizon, run.seed)
@@ -167,13 +198,21 @@ class _Schedule:
         report(f"[{self._finished}/{len(self._left)}] {message}")
 
 
-def _signed(run: Run, work: Callable[[], Result]) -> tuple[Result, Maker]:
+def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[], Any]) -> Any:
+    """Do the work with the classes and the files that came with it."""
+    for each in classes:
+        define(each)
+    with attached(files):
+        return work()
+
+
+def _signed(classes: list[type], work: Callable[[], Result]) -> tuple[Result, Maker]:
     """The worker says what it ran, since it may not have the code that started the study."""
-    return work(), maker_of(q=run.q_name, g=run.g, rule=run.rule)
+    return _on_a_worker(classes, {}, work), loaded_here(classes)
 
 
 def _rows(
-    study: Study, folder: Folder, every: list[Run], errors: dict[str, str]
+    study: Study, folder: Folder, code: CurrentCode, every: list[Run], errors: dict[str, str]
 ) -> list[dict[str, Any]]:
     """Those of results.csv, from what the folder keeps."""
     found = [None if run.key in errors else folder.find(run) for run in every]
@@ -194,7 +233,7 @@ def _rows(
             "made_by": kept and maker_id(kept.maker),
             "stale": kept and state == "stale",
         }
-        for run, kept, state in zip(every, found, states_of(every, folder), strict=True)
+        for run, kept, state in zip(every, found, code.states_of(every, folder), strict=True)
     ]
 
 

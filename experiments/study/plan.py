@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import re
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -13,7 +12,7 @@ from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import Part, lookup
 from adaptbst.components.specs import name_in
 from experiments.baselines import BASELINES, TIMING
-from experiments.study.spec import FILE_PARAMETER, Case, Study
+from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from training.storage.model_files import load_model
 from training.storage.specs import path_in
 
@@ -78,7 +77,7 @@ def _identity(q: str) -> str:
 
     if found := path_in(q):
         return content(found[0])
-    return re.sub(FILE_PARAMETER, lambda file: content(file[2].strip()), q)
+    return FILE_PARAMETER.sub(lambda parameter: content(file_in(parameter)), q)
 
 
 def _inside(q: str) -> str:

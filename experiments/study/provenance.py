@@ -1,71 +1,68 @@
-"""What produced a run: the versions of libraries, and digests of our code and of plug-ins."""
+"""What produced a run: the versions of libraries, and digests of our code and of the user's.
+
+A finished run is stale if any of that differs from what is here now. A user's code reaches a worker
+in one of two ways, and is described by whoever knows what ran:
+
+- A plug-in or a module is loaded by the worker, which takes the digests of its files.
+- A class from a script or a notebook is sent to the worker, so the sender takes its digest.
+"""
 
 import functools
 import hashlib
 import json
 import platform
 import re
-import sys
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from adaptbst._version import __version__
-from adaptbst.components.registry import PLUGIN_PREFIX, Part, lookup, names
+from adaptbst.components.registry import Part, is_known, lookup
 from adaptbst.utils.lazy_imports import PACKAGES
+from experiments.study.digests import digest_of_class, digest_of_folders, is_sent, with_imports
 
 Maker = dict[str, Any]
 _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "lightning")
 
 
-def maker_of(**specs: str | None) -> Maker:
-    """What would produce, in this process, a run with these specs for q, g and rule."""
-    plugins = {}
-    for part, spec in specs.items():
-        for package in _packages_of(part, spec or ""):  # type: ignore[arg-type]
-            plugins[package] = _digest_of(package)
-    return {"versions": versions(), "code": our_code(), "plugins": plugins}
+def own_classes(q: str | None, g: str | None, rule: str | None) -> list[type]:
+    """The user's classes that these specs name. Any word may, such as a member of an ensemble."""
+    specs: dict[Part, str | None] = {"q": q, "g": g, "rule": rule, "features": q}
+    found = [
+        lookup(part, word)
+        for part, spec in specs.items()
+        for word in sorted({*re.findall(r"[\w-]+", spec or ""), *re.findall(r"\w+", spec or "")})
+        if is_known(part, word)
+    ]
+    return [each for each in found if each.__module__.partition(".")[0] not in PACKAGES]
+
+
+def loaded_here(classes: list[type]) -> Maker:
+    """What this process would run: its libraries, our code, and the files behind these classes."""
+    modules = {each.__module__ for each in classes if not is_sent(each)}
+    return {"versions": versions(), "code": our_code(), "plugins": with_imports(modules)}
+
+
+def sent_from_here(classes: list[type]) -> Maker:
+    """The rest of a maker, if any of these classes exists in this process alone."""
+    digests = {each.__name__: digest_of_class(each) for each in classes if is_sent(each)}
+    return {"classes": digests} if digests else {}
 
 
 def maker_id(maker: Maker) -> str:
+    """A short name for it, for the column made_by."""
     return hashlib.sha256(json.dumps(maker, sort_keys=True).encode()).hexdigest()[:12]
 
 
 @functools.cache
 def versions() -> dict[str, str]:
+    """Of Python, of adaptbst, and of the libraries that results depend on."""
     own = {"python": platform.python_version(), "adaptbst": __version__}
     return own | {library: version(library) for library in _LIBRARIES}
 
 
 @functools.cache
 def our_code() -> str:
-    return _digest([path for package in PACKAGES for path in _sources(Path(str(files(package))))])
-
-
-def _packages_of(part: Part, spec: str) -> set[str]:
-    """Any word of a spec may name a component, such as a member of an ensemble."""
-    words = {*re.findall(r"[\w-]+", spec), *re.findall(r"\w+", spec)}
-    parts: list[Part] = [part, "features"]
-    classes = [lookup(each, word) for each in parts for word in words & set(names(each))]
-    return {each.__module__.partition(".")[0] for each in classes} - set(PACKAGES)
-
-
-def _digest_of(package: str) -> str:
-    if package.startswith(PLUGIN_PREFIX):  # Its name is a digest of its source.
-        return package.removeprefix(PLUGIN_PREFIX)
-    module = sys.modules[package]
-    folders = [Path(folder) for folder in getattr(module, "__path__", [])]
-    paths = [path for folder in folders for path in _sources(folder)]
-    return _digest(paths if folders else [Path(module.__file__ or "")])
-
-
-def _sources(folder: Path) -> list[Path]:
-    return sorted(path for pattern in ("*.py", "*.model") for path in folder.rglob(pattern))
-
-
-def _digest(paths: list[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in filter(Path.is_file, paths):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+    """A digest of all four packages, with the weights that ship."""
+    return digest_of_folders([Path(str(files(package))) for package in PACKAGES])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.plugins import load_plugins
 from adaptbst.components.registry import names
-from adaptbst.components.specs import name_in
+from adaptbst.components.specs import QUOTED, name_in, quoted, unquoted
 from adaptbst.errors import InputError, unknown
 from adaptbst.price import Price
 from adaptbst.read_options import ReadOptions
@@ -25,7 +25,9 @@ from experiments.evaluating.setting import Setting
 from experiments.workloads import generate
 from training.storage.specs import path_in, predictor_of
 
-FILE_PARAMETER = re.compile(r"\b(weights|path)=([^,)]+)")
+FILE_PARAMETER = re.compile(rf"\b(?P<name>weights|path)=(?P<file>{QUOTED}|[^,)]+)")
+"""A parameter of a q that names a file."""
+
 _READING = set(parameters_of(ReadOptions))
 _AXES: dict[str, tuple[Any, list[Any]]] = {
     "traces": (str | dict | list, []),
@@ -86,7 +88,14 @@ class Study:
         base = self.base.absolute()
         if path_in(q, base):
             return str(base / q)
-        return FILE_PARAMETER.sub(lambda file: f"{file[1]}={base / file[2].strip()}", q)
+        return FILE_PARAMETER.sub(
+            lambda each: f"{each['name']}={quoted(str(base / file_in(each)))}", q
+        )
+
+
+def file_in(parameter: re.Match[str]) -> str:
+    """The path that a FILE_PARAMETER gives."""
+    return unquoted(parameter["file"].strip())
 
 
 def load_study(study: str | Path) -> Study:

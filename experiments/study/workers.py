@@ -17,6 +17,7 @@ from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
 
 from adaptbst.components.plugins import LOADED, Plugin
+from adaptbst.components.registry import keeping_names
 from experiments.study.cluster import connect
 
 _ONE_THREAD = dict.fromkeys(
@@ -77,18 +78,23 @@ class Workers:
             return failed
 
 
-def _do(plugins: list[Plugin], work: bytes) -> Any:
+def _do(plugins: list[Plugin], work: bytes) -> bytes:
     """The work is unpacked only once the classes that it may hold are known."""
     for plugin in plugins:
         plugin.load()
-    return cloudpickle.loads(work)()
+    return cloudpickle.dumps(_unpacked(work)())
+
+
+def _unpacked(packed: bytes) -> Any:
+    with keeping_names():
+        return cloudpickle.loads(packed)
 
 
 def _settle(task: Task, future: Future[Any]) -> list[Task]:
     """The tasks that follow. Whatever goes wrong with one task, the others go on."""
     try:
         if (error := future.exception()) is None:
-            return task.on_success(future.result())
+            return task.on_success(_unpacked(future.result()))
     except Exception as raised:
         error = raised
     if isinstance(error, BrokenExecutor) and not task.suspect:

@@ -1,6 +1,7 @@
 import re
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -10,7 +11,9 @@ from strategies import trace_of
 from adaptbst import Decay
 from experiments import evaluate, generate
 from experiments.cli.progress import bar
+from experiments.evaluating import stopwatch
 from experiments.evaluating.stopwatch import Stopwatch
+from training.features.tracker import FeatureTracker
 
 
 def test_the_log_loss_of_a_long_trace_is_taken_on_evenly_spaced_windows():
@@ -62,3 +65,30 @@ def test_an_evaluation_is_a_frame_a_figure_and_a_table():
     assert outcome.to_pandas()["total"].tolist() == [row.total for row in outcome.results]
     assert outcome.plot("links").axes[0].get_xlabel() == "links made for each request"
     assert names[1] in outcome._repr_html_()
+
+
+def test_seconds_do_not_depend_on_the_order_of_the_rows(monkeypatch):
+    """The clock counts the requests that q takes in, and the times that it scores its keys."""
+    clock = [0]
+    observe = FeatureTracker.observe
+    view = FeatureTracker.view
+
+    def ticking(method, ticks):
+        def timed(self, argument):
+            clock[0] += ticks(argument)
+            return method(self, argument)
+
+        return timed
+
+    monkeypatch.setattr(FeatureTracker, "observe", ticking(observe, len))
+    monkeypatch.setattr(FeatureTracker, "view", ticking(view, lambda items: 1000))
+    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+
+    def seconds(*rules):
+        trace = generate("drift:n=20,m=400")
+        outcome = evaluate(trace, "pretrained", rule=rules, horizon=10, baselines="none")
+        return {row.rule: round(row.seconds, -1) for row in outcome.results}
+
+    expected = {"periodic": 20 * 1000 + 190, "never": 1000 + 190}
+    seconds("periodic")  # Compile first.
+    assert seconds("periodic", "never") == seconds("never", "periodic") == expected

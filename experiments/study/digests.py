@@ -1,0 +1,192 @@
+"""Digests of a user's code, which change whenever what it computes may have changed."""
+
+import ast
+import dis
+import functools
+import hashlib
+import importlib.util
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from importlib.metadata import packages_distributions, version
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from adaptbst.components.plugins import LOADED
+from adaptbst.utils.lazy_imports import PACKAGES
+
+_INSTALL_FOLDERS = {"site-packages", "dist-packages"}
+
+
+def is_sent(definition: Any) -> bool:
+    """Whether a class or a function cannot be imported, and so travels to a worker whole."""
+    name = definition.__module__
+    is_importable = name in sys.builtin_module_names or hasattr(sys.modules.get(name), "__file__")
+    is_local = "<locals>" in definition.__qualname__ and not _is_standard_or_ours(name or "")
+    return name == "__main__" or not is_importable or is_local
+
+
+def digest_of_folders(folders: Iterable[Path]) -> str:
+    """Of all source and model files in them."""
+    return _digest(_content(path) for folder in folders for path in _files_in(folder))
+
+
+def with_imports(modules: Iterable[str]) -> dict[str, str]:
+    """A digest for the package of each module, and for each one that those import in turn.
+
+    An installed library that is only imported counts by its version.
+    """
+    packages = {module.partition(".")[0] for module in modules}
+    digests: dict[str, str] = {}
+    unread = sorted(packages)
+    while unread:
+        package = unread.pop()
+        if package in digests or _is_standard_or_ours(package):
+            continue
+        if package in LOADED:
+            contents = [LOADED[package].source.encode()]
+        elif not (places := _places_of(package)):
+            continue
+        elif package not in packages and _INSTALL_FOLDERS & set(places[0].parts):
+            digests[package] = " ".join(map(version, _distributions().get(package, [])))
+            continue
+        else:
+            contents = [_content(path) for place in places for path in _files_in(place)]
+        digests[package] = _digest(contents)
+        unread += [name for content in contents for name in _imports_in(content)]
+    return digests
+
+
+def digest_of_class(kind: type) -> str:
+    """Of its bytecode and its defaults, and of the functions and values that those refer to.
+
+    It has no file to read, and its source may have been edited since it was run.
+    """
+    walk = _Walk()
+    facts = list(walk.facts_of(kind))
+    return _digest(
+        each.encode() for each in [*facts, repr(sorted(with_imports(walk.modules).items()))]
+    )
+
+
+class _Walk:
+    """Goes through all that a definition refers to. What can be imported counts by its module."""
+
+    def __init__(self) -> None:
+        self.modules: set[str] = set()
+        self._met: dict[int, object] = {}  # Holding one keeps its id from being reused.
+
+    def facts_of(self, value: Any) -> Iterator[str]:
+        if value is None or isinstance(value, int | float | complex | str | bytes):
+            yield repr(value)
+        elif id(value) not in self._met:
+            self._met[id(value)] = value
+            yield type(value).__qualname__
+            for part in self._parts_of(value):
+                yield from self.facts_of(part)
+
+    def _parts_of(self, value: Any) -> Iterable[Any]:
+        match value:
+            case ModuleType():
+                self._note(value.__name__)
+                return [value.__name__]
+            case type() | FunctionType() if not is_sent(value):
+                self._note(value.__module__)
+                return [value.__module__, value.__qualname__]
+            case type():
+                members = vars(value).items()
+                own = [
+                    item for item in members if callable(item[1]) or not item[0].startswith("__")
+                ]
+                return [value.__name__, value.__bases__, own]
+            case FunctionType():
+                names = [name for code in _codes_in(value.__code__) for name in code.co_names]
+                used = [value.__globals__[name] for name in names if name in value.__globals__]
+                cells = [cell.cell_contents for cell in value.__closure__ or ()]
+                return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
+            case CodeType():
+                for step in dis.get_instructions(value):
+                    if step.opname == "IMPORT_NAME":
+                        self._note(step.argval)
+                return [value.co_code, value.co_names, value.co_consts]
+            case property():
+                return [value.fget, value.fset]
+            case functools.cached_property():
+                return [value.func]
+            case list() | tuple():
+                return value
+            case dict():
+                return list(value.items())
+            case set() | frozenset():
+                return sorted(value, key=repr)
+        if hasattr(value, "__wrapped__"):  # A static or class method, or a decorated function.
+            return [value.__wrapped__]
+        with suppress(TypeError):  # What pickle would store of any other object.
+            return [value.__reduce_ex__(4)]
+        return []
+
+    def _note(self, module: str) -> None:
+        """An installed library would be read whole, so only the user's own modules are noted."""
+        places = _places_of(module.partition(".")[0])
+        if module != "__main__" and places and not _INSTALL_FOLDERS & set(places[0].parts):
+            self.modules.add(module)
+
+
+def _codes_in(code: CodeType) -> Iterator[CodeType]:
+    """It, and that of the functions and comprehensions inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _codes_in(constant)
+
+
+def _is_standard_or_ours(module: str) -> bool:
+    package = module.partition(".")[0]
+    return package in sys.stdlib_module_names or package in PACKAGES
+
+
+def _places_of(package: str) -> list[Path]:
+    """The folders of a package, or the file of a module. Nothing is imported to find them."""
+    try:
+        spec = importlib.util.find_spec(package)
+    except (ImportError, ValueError):
+        return []
+    if spec is None:
+        return []
+    return [Path(each) for each in spec.submodule_search_locations or filter(None, [spec.origin])]
+
+
+def _imports_in(content: bytes) -> set[str]:
+    """The packages that a file imports anywhere, also within its functions."""
+    try:
+        nodes = list(ast.walk(ast.parse(content)))
+    except (SyntaxError, ValueError):  # It is a model file.
+        return set()
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [str(n.module) for n in nodes if isinstance(n, ast.ImportFrom) and not n.level]
+    return {name.partition(".")[0] for name in names}
+
+
+@functools.cache
+def _distributions() -> dict[str, list[str]]:
+    return dict(packages_distributions())
+
+
+def _files_in(place: Path) -> list[Path]:
+    if not place.is_dir():
+        return [place] if place.is_file() else []
+    found = (path for pattern in ("*.py", "*.model") for path in place.rglob(pattern))
+    return sorted(filter(Path.is_file, found))
+
+
+def _content(path: Path) -> bytes:
+    """A checkout on Windows has the same digest."""
+    return path.read_bytes().replace(b"\r\n", b"\n")
+
+
+def _digest(contents: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for content in contents:
+        digest.update(content)
+    return digest.hexdigest()[:16]
