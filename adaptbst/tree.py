@@ -189,7 +189,7 @@ class Tree:
             tree = self._filled if is_worth_filling and len(self._keys) < self.n else self
             return paths.distances(*tree._arrays, tree._base.children, tree._minima, requests)
         if is_worth_filling or self._depths is not None:
-            return self.depths.take(requests)
+            return paths.looked_up(self.depths, requests)
         return paths.depths_of(*self._arrays, requests)
 
     @property

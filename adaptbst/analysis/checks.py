@@ -20,6 +20,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
 from adaptbst.trace import Trace
+from adaptbst.tree import FEW_KEYS
 from adaptbst.utils.arrays import Floats, Requests
 
 # Small enough that a check takes seconds, with a history long enough to train on.
@@ -27,6 +28,9 @@ _KEYS = 40
 _HISTORY = 450
 _SCORED = 260
 _COST = 12
+
+# On more keys than this, forecasts have backgrounds, and only some keys are scored for each.
+_MANY_KEYS = FEW_KEYS + 100
 
 # Batches that are empty, single, and just before and after the powers of two that rules step by.
 _CUTS = (0, 0, 1, 2, 15, 16, 79, 130, 131, 200, _SCORED)
@@ -40,7 +44,8 @@ def check_predictor(q: str | Predictor) -> None:
     """Raise AssertionError, saying what is wrong, unless `q` keeps the contract of a predictor.
 
     Its forecasts must be valid and repeatable. They must depend on past requests alone: not on
-    later ones, on batching or on earlier forecasts. It must survive being copied.
+    later ones, on batching or on earlier forecasts. It must survive being copied. It is tried on
+    40 keys, and on over a thousand, where forecasts are sparse.
 
     Args:
         q: A spec, or an object.
@@ -48,7 +53,7 @@ def check_predictor(q: str | Predictor) -> None:
     Examples:
         >>> check_predictor("decay")
     """
-    for trace in _traces():
+    for trace in (*_traces(), *_traces(_MANY_KEYS)):
         with _checking("q", q, trace) as expect:
             _check_predictor(q, trace, expect)
 
@@ -111,7 +116,9 @@ def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> Non
         return q
 
     def shares(q: Any) -> list[Floats]:
-        return [trace.space.as_demand(q.forecast(horizon)).shares() for horizon in _HORIZONS]
+        """Those of each key and of each request in the trace. All pairs would be too many."""
+        forecasts = [trace.space.as_demand(q.forecast(horizon)) for horizon in _HORIZONS]
+        return [np.append(f.by_key().shares(), f.probability(trace.requests)) for f in forecasts]
 
     def agree(one: Any, other: Any) -> bool:
         return np.array_equal(shares(one), shares(other))
@@ -172,20 +179,20 @@ class _Latest(Predictor):
         return self._space.tally(self._batches[0], 1.0)
 
 
-def _traces() -> Iterator[Trace]:
-    """A few hot requests that drift, among rare others."""
+def _traces(n: int = _KEYS) -> Iterator[Trace]:
+    """A few hot requests that drift, among rare others: as look-ups, and as pairs."""
     random = np.random.default_rng(0)
     m = _HISTORY + _SCORED
-    hot = (np.arange(m) // 40 + random.integers(4, size=m)) % _KEYS
-    ranks = np.where(random.random(m) < 0.97, hot, random.integers(_KEYS, size=m))
-    ends = random.permuted(np.tile(np.arange(_KEYS, dtype=np.int32), (2, 1)), axis=1)
-    yield Trace(np.arange(_KEYS), ends[0, ranks])
-    yield Trace(np.arange(_KEYS), ends.T[ranks])
+    hot = (np.arange(m) // 40 + random.integers(4, size=m)) % n
+    ranks = np.where(random.random(m) < 0.97, hot, random.integers(n, size=m))
+    ends = random.permuted(np.tile(np.arange(n, dtype=np.int32), (2, 1)), axis=1)
+    yield Trace(np.arange(n), ends[0, ranks])
+    yield Trace(np.arange(n), ends.T[ranks])
 
 
 def _altered(trace: Trace, first: int) -> Requests:
     """The trace's requests, with every one from `first` on replaced by another."""
-    return np.concatenate([trace.requests[:first], (trace.requests[first:] + 7) % _KEYS])
+    return np.concatenate([trace.requests[:first], (trace.requests[first:] + 7) % trace.n])
 
 
 def _sent(q: Any) -> Any:
@@ -199,7 +206,8 @@ def _sent(q: Any) -> Any:
 @contextmanager
 def _checking(part: Part, component: Any, trace: Trace) -> Iterator[Expect]:
     """Gives `expect(holds, fault)`, and names the component in any failure."""
-    heading = f"The {part} {describe(part, component)} fails on {trace.model} requests."
+    name = describe(part, component)
+    heading = f"The {part} {name} fails on {trace.model} requests among {trace.n:,} keys."
 
     def expect(holds: object, fault: str) -> None:
         if not holds:

@@ -1,17 +1,46 @@
 """How much memory is left, so that work can be refused before it runs out."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
+# Linux limits memory by control groups, as containers and SLURM jobs use them. The first file
+# names the groups of this process, and the folder has their limits.
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+
 
 def available_bytes() -> int:
-    """The least of what the machine, the container and `ulimit -v` still allow."""
+    """The least of what the machine, the container or job, and `ulimit -v` still allow."""
     process = psutil.Process()
+    used = process.memory_info()
     room = [psutil.virtual_memory().available]
-    if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        room.append(cap - process.memory_info().vms)
-    with suppress(OSError, ValueError):
-        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
+    if hasattr(process, "rlimit"):
+        cap, _ = process.rlimit(psutil.RLIMIT_AS)
+        if cap > 0:
+            room.append(cap - used.vms)
+    for file in _limit_files():
+        with suppress(OSError, ValueError):  # A group with no limit says "max".
+            room.append(int(file.read_text()) - used.rss)
     return max(0, min(room))
+
+
+def _limit_files() -> Iterator[Path]:
+    """Those of this process's groups, and of all groups above them, which bind it too."""
+    try:
+        lines = _OWN_GROUPS.read_text().splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        if not controllers:  # Version 2 has one tree for everything.
+            top, name = _GROUPS, "memory.max"
+        elif "memory" in controllers.split(","):
+            top, name = _GROUPS / "memory", "memory.limit_in_bytes"
+        else:
+            continue
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            yield top / folder / name

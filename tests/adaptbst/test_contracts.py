@@ -248,6 +248,7 @@ class Clairvoyant(Scripted):
         (check_predictor, Saying(lambda q: weights(q, q.asked > 7)), "asked for before"),
         (check_predictor, Saying(lambda q: -np.ones(40)), "finite weights"),
         (check_predictor, Saying(lambda q: q.space.tally(q.batches[0].ravel())), "all-to-all"),
+        (check_predictor, Saying(lambda q: weights(q, q.asked * (q.space.n > 768))), "1,124 keys"),
         (check_builder, Turning(), "not repeatable"),
         (check_builder, Giving(lambda demand: Tree.balanced(3)), "all 40 keys"),
         (check_rule, Clairvoyant(), "not causal"),

@@ -106,6 +106,15 @@ def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Int
 
 
 @compiled
+def looked_up(depths: Ints, wanted: Ints) -> Ints:
+    """depths[wanted]. NumPy would first widen the keys, and then check them once more."""
+    found = np.empty(len(wanted), depths.dtype)
+    for i in range(len(wanted)):
+        found[i] = depths[unsigned(wanted[i])]
+    return found
+
+
+@compiled
 def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
     """The depth of every key, in O(n)."""
     depths = np.empty(n, np.int32)
