@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-import polars as pl
 from numpy.random import Generator
 
 from adaptbst import limits
@@ -16,6 +15,7 @@ from adaptbst.components.parameters import Count, Range, Seed, Share
 from adaptbst.components.registry import create, describe
 from adaptbst.errors import InputError
 from adaptbst.reading.read import read_trace
+from adaptbst.reading.writing import csv_of
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.files import write_file
@@ -49,11 +49,7 @@ def generate(workload: str, seed: int = 0) -> Trace:
 
 def write_trace(trace: Trace, path: Path) -> None:
     """As CSV with a header, packed if the name ends in .gz."""
-    header = ["key"] if trace.requests.ndim == 1 else ["src", "dst"]
-    keys = pl.Series(trace.keys.tolist())
-    ends = trace.requests.reshape(trace.m, -1).T
-    frame = pl.DataFrame({name: keys.gather(end) for name, end in zip(header, ends, strict=True)})
-    text = frame.write_csv().encode()
+    text = csv_of(trace)
     if path.suffix.lower() in (".xz", ".bz2", ".zst", ".zip", ".parquet", ".json", ".npy", ".xlsx"):
         raise InputError(f"Cannot write {path}: traces are written as .csv or .csv.gz.")
     write_file(path, gzip.compress(text, 6, mtime=0) if path.suffix.lower() == ".gz" else text)

@@ -94,7 +94,7 @@ def reads_trace(command: Command) -> Command:
         reading = {name: given.pop(name) for name in _READING}
         command(TraceFiles(trace, reading), **given)
 
-    argument = Argument(help="A trace file, several, or - for standard input.")
+    argument = Argument(help="A trace file, dataset:NAME, several, or - for standard input.")
     parameters = [_parameter("trace", Annotated[list[str], argument]), *_parameters(command)[1:]]
     for name, (kind, default, text) in _READING.items():
         option = Option("--" + name.replace("_", "-"), help=text)

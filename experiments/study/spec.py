@@ -15,6 +15,7 @@ from adaptbst.components.specs import QUOTED, name_in, quoted, unquoted
 from adaptbst.errors import InputError, unknown
 from adaptbst.price import Price
 from adaptbst.read_options import ReadOptions
+from adaptbst.reading import datasets
 from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.text.decoding import text_of
@@ -171,6 +172,11 @@ def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any
     return entry
 
 
+def _located(source: str, base: Path) -> Path:
+    """A file is found from the study's folder, and a data set by its name alone."""
+    return Path(source) if datasets.is_named(source) else base / source
+
+
 def _generated(workload: str, options: ReadOptions) -> Trace:
     """A workload keeps all its keys, also those that a limit leaves unrequested."""
     trace = generate(workload, options.seed)[: options.limit]
@@ -191,7 +197,7 @@ def _add_trace(study: Study, entry: dict[str, Any]) -> None:
     for order in _axis("key_order", settings["key_order"]):
         options = {key: settings[key] for key in _READING & settings.keys()} | {"key_order": order}
         if "path" in entry:
-            trace = read_trace([study.base / source for source in sources], **options)
+            trace = read_trace([_located(source, study.base) for source in sources], **options)
         else:
             trace = _generated(sources[0], ReadOptions(**options))
         study.traces[name, order] = trace

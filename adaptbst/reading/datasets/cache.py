@@ -1,0 +1,62 @@
+"""The folder of converted traces.
+
+A file enters it by a rename, and only once its checksum is right. So two processes may fetch one
+trace at the same time with no lock: both write the same bytes, and neither sees half a file.
+"""
+
+import hashlib
+import os
+from pathlib import Path
+
+import platformdirs
+
+from adaptbst.errors import InputError
+from adaptbst.reading.datasets.catalogue import PREFIX, Dataset, dataset_of
+from adaptbst.reading.datasets.recipes import convert
+from adaptbst.reading.writing import csv_of
+from adaptbst.utils.files import drafted
+
+
+def cache_folder() -> Path:
+    """ADAPTBST_DATA, or else the user's cache folder."""
+    chosen = os.environ.get("ADAPTBST_DATA")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("adaptbst")
+
+
+def fetch(source: str) -> Path:
+    """The CSV file of dataset:NAME. It is made anew if it is missing or has changed."""
+    dataset = dataset_of(source)
+    path = cache_folder() / f"{dataset.name}.csv"
+    try:
+        if not _is_intact(path, dataset):
+            _make(path, dataset)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep {source} in the cache {path.parent}: {error.strerror or error}. "
+            "Set ADAPTBST_DATA to a folder that is writable and has room."
+        ) from error
+    return path
+
+
+def _is_intact(path: Path, dataset: Dataset) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == dataset.sha256
+
+
+def _make(path: Path, dataset: Dataset) -> None:
+    # A cached trace should not wait for the network libraries to load.
+    from adaptbst.reading.datasets.download import download
+
+    raw_folder = path.parent / "raw" / dataset.name
+    raw_folder.mkdir(parents=True, exist_ok=True)
+    text = csv_of(convert(dataset, download(dataset, raw_folder)))
+    if hashlib.sha256(text).hexdigest() != dataset.sha256:
+        raise InputError(
+            f"The files of {PREFIX}{dataset.name} are right, but the trace made from them has the "
+            "wrong checksum, so it was not kept. Install the versions in constraints.txt, and "
+            "report it if that does not help."
+        )
+    with drafted(path) as draft:
+        draft.write_bytes(text)

@@ -1,0 +1,14 @@
+"""A trace as the plainest CSV."""
+
+import polars as pl
+
+from adaptbst.trace import Trace
+
+
+def csv_of(trace: Trace) -> bytes:
+    """The header `key` or `src,dst`, and then a request on each line."""
+    header = ["key"] if trace.requests.ndim == 1 else ["src", "dst"]
+    keys = pl.Series(trace.keys.tolist())
+    ends = trace.requests.reshape(trace.m, -1).T
+    frame = pl.DataFrame({name: keys.gather(end) for name, end in zip(header, ends, strict=True)})
+    return frame.write_csv().encode()
