@@ -10,10 +10,12 @@ from adaptbst.price import Price
 from adaptbst.trace import Trace
 
 REFERENCE = "static-trained"
+HEDGED = "static-hedged"
 TIMING = "best-timing"
 BASELINES: dict[str, Callable[[Trace, Trace, Price], static.Outcome]] = {
     "balanced": static.balanced,
     REFERENCE: static.static_trained,
+    HEDGED: static.static_hedged,
     "static-hindsight": static.static_hindsight,
     "blocks": blocks,
     "splay": self_adjusting.splay,

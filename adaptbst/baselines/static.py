@@ -14,6 +14,9 @@ from adaptbst.utils.arrays import Requests
 # Requests are priced in batches, so that their costs stay in the processor's cache.
 _BATCH = 1 << 18
 
+# The shares of even demand that `static-hedged` chooses from.
+_EVEN_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.95)
+
 
 @dataclass
 class Outcome:
@@ -40,16 +43,36 @@ def balanced(history: Trace, scored: Trace, price: Price) -> Outcome:
 
 def static_trained(history: Trace, scored: Trace, price: Price) -> Outcome:
     """The best tree for the smoothed counts of the history. This is the one to beat."""
-    if not history.m:
-        return balanced(history, scored, price)
-    builder = AutoBuilder(ONE_OFF_STEPS)
-    return _fixed(builder.build(history.space.smoothed(history.requests)), scored, builder.exact)
+    return _trained(history, scored, even_share=0.0)
+
+
+def static_hedged(history: Trace, scored: Trace, price: Price) -> Outcome:
+    """Like `static_trained`, but it trusts the counts only as far as the history bears them out.
+
+    Even demand is mixed in, at the share that would have served the history's second half best
+    with a tree of its first half. Of equally good shares it takes the least.
+    """
+    earlier, later = history.split()
+    share = min(_EVEN_SHARES, key=lambda share: _trained(earlier, later, share).totals.routing)
+    return _trained(history, scored, share)
 
 
 def static_hindsight(history: Trace, scored: Trace, price: Price) -> Outcome:
     """The best tree for the scored requests themselves."""
     builder = AutoBuilder(ONE_OFF_STEPS)
     return _fixed(builder.build(scored.space.tally(scored.requests)), scored, builder.exact)
+
+
+def _trained(history: Trace, scored: Trace, even_share: float) -> Outcome:
+    """The best tree for a mixture of the history's smoothed counts and even demand."""
+    if not history.m:
+        return _fixed(Tree.balanced(scored.n), scored, exact=True)
+    space = history.space
+    prior = space.key_prior * space.n
+    even = (history.m + prior) * even_share / (1 - even_share)
+    builder = AutoBuilder(ONE_OFF_STEPS)
+    tree = builder.build(space.tally(history.requests, prior + even))
+    return _fixed(tree, scored, builder.exact)
 
 
 def _fixed(tree: Tree, scored: Trace, exact: bool) -> Outcome:

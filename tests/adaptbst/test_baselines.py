@@ -10,7 +10,7 @@ from adaptbst import Tree, create, read_trace
 from adaptbst.baselines.blocks import block_starts
 from adaptbst.kernels.online.self_adjusting import AT_ONCE, serve
 from adaptbst.kernels.tree.mutable import from_depths
-from experiments import evaluate
+from experiments import evaluate, generate
 
 
 @pytest.mark.parametrize(("name", "kind"), [("splay", plain.Splay), ("counting", plain.Counting)])
@@ -67,6 +67,28 @@ def test_figures_that_others_published(shared, name, last, published):
     slack = 4e-5 if name == "microsoft" else 5e-6  # Optimal trees tie, and differ on a prefix.
     assert ours[:2] == pytest.approx(published[:2], abs=5e-6)
     assert ours[2] == pytest.approx(published[2], abs=slack)
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize(
+    ("workload", "hedges"), [("drift:hot=3,period=20", True), ("zipf:exponent=2", False)]
+)
+def test_static_hedged_takes_the_share_that_the_history_bears_out(workload, hedges, pairs):
+    def hops(past, share, future):
+        """On the optimal tree for dense weights, which are mixed here by hand."""
+        counts = np.zeros((past.n,) * past.requests.ndim)
+        np.add.at(counts, tuple(past.requests.reshape(past.m, -1).T), 1)
+        counts += 1e-4 / past.n if pairs else 0.5
+        weights = (1 - share) * counts / counts.sum() + share / counts.size
+        tree = create("g", "optimal").build(past.space.as_demand(weights))
+        return tree.costs(future.requests).sum()
+
+    trace = generate(f"{workload},n=60,m=800,pairs={pairs}")
+    history, scored = trace.split()
+    earlier, later = history.split()
+    best = min((0, 0.1, 0.25, 0.5, 0.75, 0.95), key=lambda share: hops(earlier, share, later))
+    assert best >= 0.25 if hedges else best <= 0.1
+    assert evaluate(trace, [])["static-hedged"].total == hops(history, best, scored)
 
 
 def test_blocks_follow_algorithm_1():
