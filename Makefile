@@ -2,7 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint docs
+CORPUS := multi2 sprite email collegemsg projector-128 arc-oltp syscalls-adfa microsoft \
+	war-and-peace citibike nasa-http disk-dtrs
+
+.PHONY: demo test lint docs model results
 
 demo: .venv/runtime
 	mkdir -p out
@@ -21,6 +24,16 @@ lint: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/mkdocs build --strict
+
+model: .venv/runtime
+	OMP_NUM_THREADS=1 $(BIN)/adaptbst train $(CORPUS:%=dataset:%) --train 0.5 --augment \
+		--q mlp:samples=65536,epochs=12,head_width=48 -o predictors/pretrained.model
+
+results: .venv/runtime
+	$(BIN)/adaptbst panel -o out/panel --redo-stale
+	$(BIN)/adaptbst panel -o out/panel --redo-stale --no-links \
+		--q ngram --q hmm --q lstm --q transformer
+	OMP_NUM_THREADS=1 $(BIN)/python docs/write_tables.py out/panel
 
 .venv/runtime: pyproject.toml constraints.txt
 	@echo "Installing adaptbst into .venv. This takes a few minutes, mostly for torch."

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from servers import serving
 
 from adaptbst import read_trace
 from adaptbst.components import plugins, registry
@@ -55,6 +56,13 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the real traces are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def mirror(shared, tmp_path, monkeypatch):
+    """Serve the raw files of the public traces on loopback, to an empty cache."""
+    with serving(shared / "sources/mirror", tmp_path / "cache", monkeypatch):
+        yield
 
 
 @pytest.fixture

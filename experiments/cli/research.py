@@ -14,6 +14,7 @@ from experiments.cli.progress import showing_progress
 
 if TYPE_CHECKING:
     from adaptbst.components.parameters import Parameter
+    from adaptbst.reading.datasets import Dataset
 
 Output = Annotated[Path, Option("-o", "--output", help="The folder for the results.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
@@ -58,26 +59,50 @@ def ablate(
 
 
 def panel(
-    traces: Annotated[Path, Argument(help="A folder of traces, and the lists of its panels.")],
     output: Output,
-    q: Annotated[
-        list[str] | None, Option("--q", help="A q to set beside auto, or none. [default: all]")
+    traces: Annotated[
+        Path | None, Argument(help="A folder of your own traces. [default: the benchmark]")
     ] = None,
-    seeds: Annotated[int, Option(min=1, help="Seeds for each of those q's.")] = 2,
+    q: Annotated[list[str] | None, Option("--q", help="A q to set beside the default.")] = None,
+    g: Annotated[list[str] | None, Option("--g", help="A tree builder, likewise.")] = None,
+    rule: Annotated[list[str] | None, Option(help="A rule, likewise.")] = None,
+    seeds: Annotated[int, Option(min=1, help="How many seeds those policies run with.")] = 1,
+    only: Annotated[
+        list[str] | None, Option(metavar="TRACE", help="Run this trace, and no others.")
+    ] = None,
+    links: Annotated[bool, Option(help="Whether to run with a price for links too.")] = True,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     redo_stale: RedoStale = False,
 ) -> None:
-    """Run the default policy and every q on a folder of traces, and print Markdown tables."""
-    from adaptbst.components.registry import names
-    from experiments.panel.panels import Panels
+    """Run the benchmark, and print its tables in Markdown. Run it again to resume.
 
-    panels = Panels(traces, output, jobs, scheduler, redo_stale)
-    others = [each for each in q or names("q") if each not in ("auto", "given", "none")]
-    with showing_progress():
-        tables = panels.run(others, seeds)
-    print(tables)
-    _conclude(panels.notes, panels.failures)
+    Repeat --q, --g and --rule to put every combination beside the default policy.
+    """
+    from experiments.panel import cases
+    from experiments.panel.run import LINK_REQUESTS, OwnPolicies, plan_panel, run_studies
+    from experiments.panel.tables import panel_table
+
+    chosen = cases.cases_in(traces) if traces else cases.benchmark_cases()
+    if only:
+        chosen = cases.only(chosen, only)
+    predictors = [spec for spec in q or [] if spec != "none"]
+    own = OwnPolicies(predictors, g or [], rule or [], seeds)
+    plan = plan_panel(chosen, own, ["flat", "links"] if links else ["flat"])
+    titles = {
+        "flat": "At a flat C",
+        "links": f"At a price of 1 for each link, on the first {LINK_REQUESTS:,} requests",
+    }
+    notes = []
+    failures = []
+    for price, studies in plan.items():
+        with showing_progress():
+            outcome = run_studies(studies, output / price, jobs, scheduler, redo_stale)
+        print(f"{titles[price]}, as ratios to static-trained:\n")
+        print(panel_table(outcome.rows, price), end="\n\n", flush=True)
+        notes += outcome.notes
+        failures += outcome.failures
+    _conclude(list(dict.fromkeys(notes)), failures)
 
 
 def _conclude(notes: list[str], failures: list[str]) -> None:
@@ -127,10 +152,11 @@ def benchmark(
 
 
 def list_components() -> None:
-    """List every q, g, rule, group of features, workload and trace format."""
+    """List every q, g, rule, group of features, workload, trace format and data set."""
     from adaptbst.components.parameters import parameters_of
     from adaptbst.components.registry import PARTS, lookup, names
     from adaptbst.errors import InputError
+    from adaptbst.reading import datasets
     from adaptbst.reading.formats import FORMATS
 
     for part in PARTS:
@@ -150,6 +176,24 @@ def list_components() -> None:
     print("format:")
     for name, form in FORMATS.items():
         print_paragraph(f"{name:<14} {form.summary}", "  ", " " * 17)
+    print("\ndataset (name one as dataset:NAME, wherever a trace is asked for):")
+    for name, dataset in datasets.catalogue().items():
+        print_paragraph(f"{name:<16} {dataset.about}", "  ", " " * 19)
+        for fact in _facts_of(dataset):
+            print_paragraph(fact, " " * 19)
+
+
+def _facts_of(dataset: "Dataset") -> list[str]:
+    size = f"n = {dataset.n:,}, m = {dataset.m:,}, {dataset.download_size / 1e6:.2f} MB to download"
+    role = "In the corpus that the shipped model was trained on."
+    if dataset.role == "benchmark":
+        role = f"In the benchmark, with --cost {dataset.cost} --key-order {dataset.key_order}."
+    return [
+        f"{dataset.model.capitalize()}, {size}.",
+        role,
+        f"Credit: {dataset.credit}.",
+        f"Licence: {dataset.licence}.",
+    ]
 
 
 def _with_default(parameter: "Parameter") -> str:

@@ -47,7 +47,7 @@ def train(
 ) -> None:
     """Train a predictor on one trace or several, and write it to a model file."""
     from adaptbst.price import Price
-    from experiments.panel.corpus import augmented
+    from experiments.corpus import augmented
     from experiments.report.curves import prepare_log, write_log
     from training import train_model, tuning
     from training.storage.stored import Stored

@@ -1,1 +1,1 @@
-"""The tables of docs/results.md, from a folder of traces."""
+"""A panel of traces on which policies are compared: the benchmark, or a folder of one's own."""

@@ -1,47 +1,77 @@
-"""Which traces a panel has, and at what C."""
+"""Which traces a panel has, at what C and in which key order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from adaptbst.errors import InputError
+from adaptbst.errors import InputError, unknown
+from adaptbst.reading import datasets
 
-PANELS = {"first": "reference.csv", "wide": "wide.csv", "links": "links.csv"}
-_NO_TRACES = ("readme", "reference", "wide", "links")
+# A folder lists its cases in the first of these. The others are read as further parts of that list.
+_LISTS = ("cases.csv", "reference.csv", "wide.csv", "links.csv")
 
 
 @dataclass(frozen=True)
-class Case:
+class PanelCase:
+    """One row of the tables."""
+
     trace: str
+    source: str
+    """A path, or dataset:NAME."""
     cost: float | str
     key_order: str = "sorted"
-    static_trained: float | None = None
-    """The total that costs are divided by, where the panel's list gives one."""
 
 
-def traces_in(folder: Path) -> dict[str, Path]:
-    paths = {
-        path.name.partition(".")[0]: path
+def benchmark_cases() -> list[PanelCase]:
+    """The data sets that the shipped model never saw."""
+    return [
+        PanelCase(name, datasets.PREFIX + name, dataset.cost or "n", dataset.key_order)
+        for name, dataset in datasets.catalogue().items()
+        if dataset.role == "benchmark"
+    ]
+
+
+def cases_in(folder: Path) -> list[PanelCase]:
+    """Those that the folder lists, or else each of its traces at C = n."""
+    sources = {
+        path.name.partition(".")[0]: str(path.absolute())
         for path in sorted(folder.glob("[!.]*"))
-        if path.is_file() and path.stem.lower() not in _NO_TRACES
+        if path.is_file() and path.name not in _LISTS and path.stem.lower() != "readme"
     }
-    if not paths:
+    lists = [folder / name for name in _LISTS if (folder / name).exists()]
+    cases = [case for path in lists for case in _listed(path, sources)]
+    if not lists:
+        cases = [PanelCase(name, source, "n") for name, source in sources.items()]
+    if not cases:
         raise InputError(f"{folder} holds no traces. Give a folder of trace files.")
-    return paths
+    return list(dict.fromkeys(cases))
 
 
-def panels_in(folder: Path) -> dict[str, list[Case]]:
-    """Without a list, the first panel has every trace at C = n."""
-    traces = traces_in(folder)
-    lists = {panel: folder / name for panel, name in PANELS.items() if (folder / name).exists()}
-    found = {panel: _listed(path, set(traces)) for panel, path in lists.items()}
-    return found or {"first": [Case(name, "n") for name in traces]}
+def only(cases: list[PanelCase], traces: Sequence[str]) -> list[PanelCase]:
+    """The cases of these traces."""
+    known = dict.fromkeys(case.trace for case in cases)
+    for trace in traces:
+        if trace not in known:
+            raise unknown("trace", trace, known)
+    return [case for case in cases if case.trace in traces]
 
 
-def _listed(path: Path, traces: set[str]) -> list[Case]:
-    table = pl.read_csv(path.read_bytes(), schema_overrides={"trace": pl.String})
-    if not {"trace", "cost"} <= set(table.columns) or not set(table["trace"]) <= traces:
-        raise InputError(f"{path.name} needs the columns trace and cost, and traces beside it.")
-    columns = [name for name in Case.__dataclass_fields__ if name in table.columns]
-    return [Case(**row) for row in table.select(columns).iter_rows(named=True)]
+def _listed(path: Path, sources: dict[str, str]) -> list[PanelCase]:
+    """The rows of one list. Each names a trace beside it, or a data set."""
+    try:
+        table = pl.read_csv(path.read_bytes(), infer_schema=False)
+        rows = table.drop_nulls(["trace", "cost"]).rows(named=True)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"{path} must be a CSV file with the columns trace and cost.") from error
+    if len(rows) < len(table):
+        raise InputError(f"A row of {path} lacks its trace or its cost. Fill it in.")
+    cases = []
+    for row in rows:
+        name = row["trace"]
+        if name not in sources and not datasets.is_named(name):
+            raise InputError(f"{path} lists {name!r}, and no such trace lies beside it.")
+        order = row.get("key_order") or "sorted"
+        cases.append(PanelCase(name, sources.get(name, name), row["cost"], order))
+    return cases

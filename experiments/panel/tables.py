@@ -1,104 +1,79 @@
-"""A panel's rows of results, as Markdown tables."""
+"""A panel's rows of results, as Markdown tables of ratios to `static-trained`."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
-from statistics import fmean
 from typing import Any
 
-from experiments.baselines import BY_ROTATION, SEERS
+from experiments.baselines import HEDGED
 
 Row = dict[str, Any]
-_DEFAULT = "auto/auto/auto"
-_FROZEN = "pretrained/auto/auto"
-_BASELINES = ("splay", "static-hindsight", "blocks")
+
+DEFAULT = "auto/auto/auto"
+"""The name of the default policy's rows."""
+
+SHOWN_BASELINES = {
+    "flat": (HEDGED, "splay", "static-hindsight", "blocks"),
+    "links": (HEDGED, "splay", "counting", "static-hindsight"),
+}
+"""For each price. The others are in results.csv."""
+
+_KEY_ORDERS = {"sorted": "sorted", "shuffle": "shuffled", "first-seen": "first seen"}
 
 
-def wide(rows: list[Row]) -> str:
-    columns = {"`auto`": _where(rows, name=_DEFAULT)}
-    return _by_case(columns | _baselines(rows))
+def panel_table(rows: list[Row], price: str) -> str:
+    """Every policy, with the default first, and then the baselines."""
+    policies = dict.fromkeys([DEFAULT, *(row["name"] for row in rows if row["rule"])])
+    return by_case(rows, [*policies, *SHOWN_BASELINES[price]])
 
 
-def first(rows: list[Row], shuffled: list[Row]) -> str:
-    """It leads with the cases in `shuffled`, in place of those whose numbering tells the future."""
-    honest = _preferring(shuffled, rows)
-    return _by_case(
-        {
-            "`auto`": _where(honest, name=_DEFAULT),
-            "`pretrained`": _where(honest, name=_FROZEN),
-            "`auto`, as numbered": _where(rows, name=_DEFAULT),
-            "`pretrained`, as numbered": _where(rows, name=_FROZEN),
-            "`budget`": _where(rows, name="auto/auto/budget"),
-            **_baselines(rows),
-        }
-    )
+def by_case(rows: list[Row], names: Sequence[str]) -> str:
+    """A line for each case and a column for each of these policies or baselines."""
+    columns = [where(rows, name=name) for name in names]
+    table = [["trace", "C", "keys", *map(_title, names, columns)]]
+    cases = dict.fromkeys((row["trace"], row["cost"], row["key_order"]) for row in rows)
+    for trace, cost, key_order in cases:
+        cells = [_cell(where(column, trace=trace, cost=cost)) for column in columns]
+        table.append([_as_text(trace), f"{cost:.10g}", _KEY_ORDERS[key_order], *cells])
+    table.append(["geometric mean", "", "", *map(_cell, columns)])
+    return markdown(table)
 
 
-def links(rows: list[Row], shuffled: list[Row]) -> str:
-    honest = _preferring(shuffled, rows)
-    columns = {"`auto`": _where(honest, name=_DEFAULT)}
-    columns |= {f"`{name}`": _where(honest, name=name) for name in BY_ROTATION}
-    return _by_case(columns | {"`auto`, as numbered": _where(rows, name=_DEFAULT)})
+def where(rows: Sequence[Row], **wanted: Any) -> list[Row]:
+    """The rows whose fields have these values."""
+    return [row for row in rows if all(row[field] == value for field, value in wanted.items())]
 
 
-def by_q(rows: list[Row]) -> str:
-    table = [["q", "`budget`", "`auto`", "worst row, `auto`", "loss (bits)", "seconds to fit"]]
-    for q in dict.fromkeys(row["q"] for row in rows if row["q"]):
-        runs = _where(rows, q=q)
-        table.append(
-            [
-                f"`{q}`" + " (reads the future)" * runs[0]["reads_future"],
-                *(_over_seeds(_where(runs, rule=rule)) for rule in ("budget", "auto")),
-                _mean(sorted(_where(runs, rule="auto"), key=lambda row: row["ratio"] or 0)[-1:]),
-                f"{fmean(row['log_loss'] for row in runs):.2f}",
-                f"{fmean(row['fit_seconds'] for row in runs):.1f}",
-            ]
-        )
-    return _markdown(table)
+def mean_ratio(rows: Sequence[Row]) -> float:
+    """The geometric mean."""
+    return math.prod(row["ratio"] ** (1 / len(rows)) for row in rows)
 
 
-def _preferring(shuffled: list[Row], rows: list[Row]) -> list[Row]:
-    by_case = {(row["name"], *_case(row)): row for row in shuffled}
-    return [by_case.get((row["name"], *_case(row)), row) for row in rows]
+def markdown(lines: Iterable[Sequence[str]]) -> str:
+    """A table whose first line is its header."""
+    header, *body = lines
+    rule = ["---"] * len(header)
+    return "\n".join("| " + " | ".join(line) + " |" for line in [header, rule, *body])
 
 
-def _baselines(rows: list[Row]) -> dict[str, list[Row]]:
-    return {
-        f"`{name}`" + " (reads the future)" * (name in SEERS): _where(rows, name=name)
-        for name in _BASELINES
-    }
-
-
-def _by_case(columns: dict[str, list[Row]]) -> str:
-    table = [["trace", "C", "keys", *columns]]
-    for lead in next(iter(columns.values())):
-        cells = ([row for row in rows if _case(row) == _case(lead)] for rows in columns.values())
-        order = "shuffled" if lead["key_order"] == "shuffle" else ""
-        table.append([lead["trace"], str(lead["cost"]), order, *map(_mean, cells)])
-    return _markdown([*table, ["geometric mean", "", "", *map(_mean, columns.values())]])
-
-
-def _case(row: Row) -> tuple[str, float]:
-    return row["trace"], row["cost"]
-
-
-def _where(rows: Sequence[Row], **wanted: Any) -> list[Row]:
-    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
-
-
-def _mean(rows: Sequence[Row]) -> str:
-    ratios = [row["ratio"] for row in rows]
-    if not ratios or None in ratios:
+def _cell(rows: list[Row]) -> str:
+    """The mean, and with several seeds the range of their means. One failed run leaves no mean."""
+    if any(row["error"] for row in rows):
+        return "failed"
+    if not rows or any(row["ratio"] is None for row in rows):
         return ""
-    return f"{math.prod(ratio ** (1 / len(ratios)) for ratio in ratios):.3f}"
+    by_seed = [mean_ratio(where(rows, seed=seed)) for seed in {row["seed"] for row in rows}]
+    spread = f" ({min(by_seed):.3f} to {max(by_seed):.3f})" if len(by_seed) > 1 else ""
+    return f"{mean_ratio(rows):.3f}{spread}"
 
 
-def _over_seeds(rows: list[Row]) -> str:
-    means = sorted({_mean(_where(rows, seed=row["seed"])) for row in rows})
-    return _mean(rows) + (f" ({means[0]} to {means[-1]})" if means[1:] else "")
+def _title(name: str, rows: list[Row]) -> str:
+    code = name.replace("`", "'").replace("|", r"\|")
+    if rows and all(row.get("reads_future") for row in rows):
+        return f"`{code}` (reads the future)"
+    return f"`{code}`"
 
 
-def _markdown(rows: Iterable[list[str]]) -> str:
-    header, *body = rows
-    return "\n".join(
-        "| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *body]
-    )
+def _as_text(name: str) -> str:
+    """A user's name for a trace, with what Markdown would act on escaped."""
+    return re.sub(r"[\\`*_\[\]<>|&]", r"\\\g<0>", " ".join(name.split()))

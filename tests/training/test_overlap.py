@@ -64,9 +64,10 @@ def test_no_wrapper_hides_an_overlap(tmp_path):
 
 
 def test_the_shipped_weights_say_when_they_have_seen_what_is_scored(shared):
-    trace = read_trace(shared / "traces/email.csv.gz")
-    assert evaluate(trace, "pretrained", **QUICK).notes == []
-    assert "--train 0.5" in evaluate(trace, "pretrained", train=0.2, **QUICK).notes[0]
+    in_corpus = read_trace(shared / "traces/email.csv.gz")
+    in_benchmark = read_trace(shared / "traces/facebook-100.csv.gz")
+    assert "were trained on" in evaluate(in_corpus, "pretrained", **QUICK).notes[0]
+    assert evaluate(in_benchmark, "pretrained", train=0, **QUICK).notes == []
 
 
 @pytest.mark.parametrize("length", [7, 500])

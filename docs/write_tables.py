@@ -1,0 +1,204 @@
+"""Write the tables of the results page and the README. `make results` runs this.
+
+    python docs/write_tables.py PANEL_FOLDER [TABLE...]
+
+A page marks a table's place with the lines `<!-- table: NAME -->` and `<!-- end -->`.
+"""
+
+import re
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from statistics import fmean
+
+import adaptbst
+from adaptbst.reading import datasets
+from adaptbst.utils.files import write_file
+from experiments.baselines import HEDGED
+from experiments.panel.run import distinct
+from experiments.panel.tables import (
+    DEFAULT,
+    SHOWN_BASELINES,
+    Row,
+    by_case,
+    markdown,
+    mean_ratio,
+    where,
+)
+
+ROOT = Path(__file__).parents[1]
+PAGES = (ROOT / "README.md", ROOT / "docs/results.md", ROOT / "docs/datasets.md")
+PLACE = re.compile(r"(<!-- table: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+PRICES = {"flat": "a flat C", "links": "1 for each link"}
+PREDICTORS = ("auto", "ngram", "hmm", "lstm", "transformer")
+PLANTED_PREDICTORS = (
+    "counts",
+    "decay:half_life=8",
+    "ngram",
+    "hmm",
+    "mlp",
+    "lstm",
+    "transformer",
+    "lstm:features=none",
+    "transformer:features=none",
+)
+
+# On more keys, an optimal tree takes gigabytes.
+MOST_KEYS_FOR_OPTIMAL = 20_000
+
+
+def rows_at(panel: Path, price: str) -> list[Row]:
+    """The results of every study at this price."""
+    studies = sorted(path.parent for path in (panel / price).glob("*/results.csv"))
+    rows = distinct([row for study in studies for row in adaptbst.load_results(study).to_dicts()])
+    if not rows or any(row["error"] for row in rows):
+        sys.exit(f"{panel / price} has no results, or failed runs. Run `make results`.")
+    return rows
+
+
+def headline(panel: Path) -> str:
+    titles = {
+        DEFAULT: "the default policy",
+        HEDGED: "`static-hedged`",
+        "splay": "`splay`",
+        "static-hindsight": "the best static tree in hindsight",
+    }
+    table = [["price", *titles.values()]]
+    for price, title in PRICES.items():
+        rows = rows_at(panel, price)
+        table.append([title, *(f"{mean_ratio(where(rows, name=name)):.3f}" for name in titles)])
+    return markdown(table)
+
+
+def flat(panel: Path) -> str:
+    return by_case(rows_at(panel, "flat"), [DEFAULT, "auto/auto/budget", *SHOWN_BASELINES["flat"]])
+
+
+def links(panel: Path) -> str:
+    return by_case(rows_at(panel, "links"), [DEFAULT, *SHOWN_BASELINES["links"]])
+
+
+def against_hedged(panel: Path) -> str:
+    """How much of the default's gain needs adapting."""
+    table = [["price", "saved on `static-trained`", "saved on `static-hedged`", "the gain left"]]
+    for price, title in PRICES.items():
+        rows = rows_at(panel, price)
+        default = mean_ratio(where(rows, name=DEFAULT))
+        saved = 1 - default
+        left = 1 - default / mean_ratio(where(rows, name=HEDGED))
+        table.append([title, f"{saved:.1%}", f"{left:.1%}", f"{left / saved:.0%}"])
+    return markdown(table)
+
+
+def predictors_under(rule: str) -> Callable[[Path], str]:
+    names = [f"{q}/auto/{rule}" for q in PREDICTORS]
+    return lambda panel: by_case(rows_at(panel, "flat"), names)
+
+
+def predictors(panel: Path) -> str:
+    rows = rows_at(panel, "flat")
+    table = [["q", "under `budget`", "under `auto`", "log loss (bits)"]]
+    for q in PREDICTORS:
+        ratios = (mean_ratio(where(rows, q=q, rule=rule)) for rule in ("budget", "auto"))
+        loss = fmean(row["log_loss"] for row in where(rows, q=q, rule="auto"))
+        table.append([f"`{q}`", *(f"{ratio:.3f}" for ratio in ratios), f"{loss:.2f}"])
+    return markdown(table)
+
+
+def planted(_: Path) -> str:
+    workloads = ("regimes", "cued")
+    scores = [adaptbst.score(adaptbst.generate(each), PLANTED_PREDICTORS, 16) for each in workloads]
+    table = [["q", *(f"`{workload}`" for workload in workloads)]]
+    for q, *results in zip(PLANTED_PREDICTORS, *scores, strict=True):
+        table.append([f"`{q}`", *(f"{result.log_loss:.2f}" for result in results)])
+    return markdown(table)
+
+
+def rules(panel: Path) -> str:
+    results = adaptbst.ablate("cost", panel / "cost", redo_stale=True)
+    rows = where(results.to_dicts(), trace="sample")
+    names = ("budget", "regret", "auto")
+    table = [["C", *(f"`{name}`" for name in names)]]
+    for cost in dict.fromkeys(row["cost"] for row in rows):
+        ratios = (mean_ratio(where(rows, cost=cost, rule=name)) for name in names)
+        table.append([str(cost), *(f"{ratio:.3f}" for ratio in ratios)])
+    return markdown(table)
+
+
+def builders(_: Path) -> str:
+    """What the quick builders cost above `optimal`, at least and at most."""
+    quick = ("greedy", "mehlhorn")
+    models = ("single-source", "all-to-all")
+    excess: dict[tuple[str, str], list[float]] = {(g, m): [] for g in quick for m in models}
+    for name, dataset in datasets.catalogue().items():
+        if dataset.role != "benchmark" or dataset.n > MOST_KEYS_FOR_OPTIMAL:
+            continue
+        trace = adaptbst.read_trace(datasets.PREFIX + name, key_order=dataset.key_order)
+        scored = trace.split()[1].requests
+        counts = trace.space.tally(scored)
+        hops = {
+            g: adaptbst.create("g", g).build(counts).costs(scored).sum()
+            for g in ("optimal", *quick)
+        }
+        for g in quick:
+            excess[g, trace.model].append(hops[g] / hops["optimal"] - 1)
+    table = [["g", *models]]
+    for g in quick:
+        ranges = (f"{min(excess[g, m]):.1%} to {max(excess[g, m]):.1%}" for m in models)
+        table.append([f"`{g}`", *ranges])
+    return markdown(table)
+
+
+def demo(_: Path) -> str:
+    """The table that `make demo` prints, without the lines around it."""
+    command = ["make", "--silent", "demo"]
+    printed = subprocess.run(
+        command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+    start = printed.index("q/g/rule, or baseline")
+    return f"```text\n{printed[start : printed.index('ratio: to')].strip()}\n```"
+
+
+def catalogue_of(role: str) -> Callable[[Path], str]:
+    table = [["name", "what it is", "keys", "requests", "credit", "licence"]]
+    for name, each in datasets.catalogue().items():
+        if each.role == role:
+            about = each.about + (" Pairs." if each.model == "all-to-all" else "")
+            table.append(
+                [f"`{name}`", about, f"{each.n:,}", f"{each.m:,}", each.credit, each.licence]
+            )
+    return lambda _: markdown(table)
+
+
+TABLES: dict[str, Callable[[Path], str]] = {
+    "headline": headline,
+    "flat": flat,
+    "links": links,
+    "against-hedged": against_hedged,
+    "predictors": predictors,
+    "predictors-budget": predictors_under("budget"),
+    "predictors-auto": predictors_under("auto"),
+    "planted": planted,
+    "rules": rules,
+    "builders": builders,
+    "demo": demo,
+    "benchmark-sets": catalogue_of("benchmark"),
+    "corpus-sets": catalogue_of("corpus"),
+}
+
+
+def main(panel: Path, wanted: list[str]) -> None:
+    tables = {name: TABLES[name](panel) for name in wanted or TABLES}
+
+    def filled(place: re.Match[str]) -> str:
+        table = tables.get(place["name"])
+        return f"{place[1]}\n{table}\n\n{place[3]}" if table else place[0]
+
+    for page in PAGES:
+        write_file(page, PLACE.sub(filled, page.read_text(encoding="utf-8")))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:])

@@ -1,0 +1,115 @@
+"""Run a panel at each price, as studies that resume where they were stopped.
+
+OUTPUT/flat/default    the default policy and the baselines, at each case's C
+OUTPUT/flat/own        the policies that the user named
+OUTPUT/links/...       the same at C = 0, with a price for each link
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adaptbst.errors import InputError
+from experiments.baselines import REFERENCE
+from experiments.evaluating.parts import listed
+from experiments.panel.cases import PanelCase
+from experiments.report.page import write_study_report
+from experiments.study.ablation import Outcome, complete
+from experiments.study.spec import Study, study_of
+
+LINK_REQUESTS = 200_000
+"""Under a price for links, a trace is cut here, since its tree is repaired after each request."""
+
+PRICES: dict[str, dict[str, Any]] = {
+    "flat": {},
+    "links": {"cost": 0, "link_cost": 1, "limit": LINK_REQUESTS},
+}
+"""What each price changes in the settings of a case."""
+
+
+@dataclass(frozen=True)
+class OwnPolicies:
+    """The parts to cross, beside the default policy. Where none is given, the default stands in."""
+
+    q: Sequence[str] = ()
+    g: Sequence[str] = ()
+    rule: Sequence[str] = ()
+    seeds: int = 1
+
+
+def plan_panel(
+    cases: list[PanelCase], own: OwnPolicies, prices: Sequence[str]
+) -> dict[str, dict[str, Study]]:
+    """The studies of each price, by their folders' names. All are checked before any runs."""
+    plan = {}
+    for price in prices:
+        traces = _entries(cases, PRICES[price])
+        shared = {"traces": traces, **PRICES[price]}
+        default = study_of(shared, Path())
+        plan[price] = {"default": default}
+        if not (own.q or own.g or own.rule):
+            continue
+        rules = listed(list(own.rule))
+        if price != "flat":
+            rules = [rule for rule in rules if _has_meaning(rule, default)]
+        if rules or not own.rule:
+            parts = {"q": list(own.q), "g": list(own.g), "rule": rules}
+            settings = {part: specs for part, specs in parts.items() if specs}
+            settings |= {"seeds": list(range(own.seeds)), "baselines": [REFERENCE]}
+            plan[price]["own"] = study_of(shared | settings, Path())
+    return plan
+
+
+def run_studies(
+    studies: dict[str, Study],
+    output: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    redo_stale: bool,
+) -> Outcome:
+    """Complete the studies of one price, and write one report on them all."""
+    outcomes = [
+        complete(study, output / name, jobs, scheduler, redo_stale)
+        for name, study in studies.items()
+    ]
+    rows = distinct([row for outcome in outcomes for row in outcome.rows])
+    failures = [failure for outcome in outcomes for failure in outcome.failures]
+    notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
+    write_study_report(rows, failures, notes, output)
+    return Outcome(rows, failures, notes)
+
+
+def distinct(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each run once, though every study has its own `static-trained`."""
+    return list(
+        {(row["name"], row["trace"], row["cost"], row["seed"]): row for row in rows}.values()
+    )
+
+
+def _entries(cases: list[PanelCase], price: dict[str, Any]) -> list[dict[str, Any]]:
+    """A study's `traces`: one entry for each trace in each of its key orders, with all its C's."""
+    costs = defaultdict(list)
+    for case in cases:
+        costs[case.trace, case.source, case.key_order].append(price.get("cost", case.cost))
+    orders = Counter(trace for trace, _, _ in costs)
+    return [
+        {
+            "name": trace if orders[trace] == 1 else f"{trace} ({key_order})",
+            "path": source,
+            "key_order": key_order,
+            "cost": listed_costs,
+        }
+        for (trace, source, key_order), listed_costs in costs.items()
+    ]
+
+
+def _has_meaning(rule: str, study: Study) -> bool:
+    """Whether the rule can run at this study's price. If not, the study's notes say why."""
+    try:
+        study.setting(next(iter(study.cases))).check("auto", rule)
+    except InputError as error:
+        study.notes.append(f"{rule} is left out under the price for links. {error}")
+        return False
+    return True

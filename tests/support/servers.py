@@ -1,0 +1,56 @@
+"""A file server on loopback, which can be told to fail."""
+
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server = self.server
+        server.requests += 1
+        path = server.folder / self.path.lstrip("/")
+        if server.fault == "missing" or not path.is_file():
+            return self.send_error(404)
+        if server.fault == "busy":
+            return self.send_error(503)
+        content = path.read_bytes()[:: -1 if server.fault == "changed" else 1]
+        self.send_response(200)
+        if server.fault != "cut unannounced":
+            self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        half = len(content) // 2
+        self.wfile.write(content[:half])
+        if server.barrier:
+            server.barrier.wait()
+        if server.fault not in ("cut", "cut unannounced"):
+            self.wfile.write(content[half:])
+
+    def log_message(self, *_):
+        pass
+
+
+class Server(ThreadingHTTPServer):
+    fault = None
+    barrier = None
+    """Where downloads wait for each other, half way through."""
+    requests = 0
+
+    def stop(self):
+        self.shutdown()
+        self.server_close()
+
+
+@contextmanager
+def serving(folder, cache, monkeypatch):
+    """Make `folder` the mirror of the data sets."""
+    server = Server(("127.0.0.1", 0), Handler)
+    server.folder = folder
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("ADAPTBST_MIRROR", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("ADAPTBST_DATA", str(cache))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    try:
+        yield server
+    finally:
+        server.stop()
