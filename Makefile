@@ -27,7 +27,7 @@ docs: .venv/installed
 
 model: .venv/runtime
 	OMP_NUM_THREADS=1 $(BIN)/adaptbst train $(CORPUS:%=dataset:%) --train 0.5 --augment \
-		--q mlp:samples=65536,epochs=12,head_width=48 -o predictors/pretrained.model
+		--q mlp:samples=65536,epochs=12,from_scratch=true -o predictors/pretrained.model
 
 results: .venv/runtime
 	$(BIN)/adaptbst panel -o out/panel --redo-stale

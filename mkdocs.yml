@@ -29,5 +29,5 @@ nav:
   - walkthrough.md
   - Guides: [evaluating.md, training.md, studies.md, serving.md, extending.md]
   - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, api.md, glossary.md]
-  - Inside: [internals.md]
+  - Inside: [auto.md, internals.md]
   - Findings: [results.md, speed.md, optimum.md, paper.md]

@@ -10,7 +10,7 @@ from adaptbst._version import __version__ as __version__
 from adaptbst.utils.lazy_imports import hiding_files, load_on_use
 
 if TYPE_CHECKING:
-    from adaptbst.analysis.adversaries import deepest_key, far_matching
+    from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
     from adaptbst.analysis.checks import check_builder, check_predictor, check_rule
     from adaptbst.baselines.optimum import optimum
     from adaptbst.builders.base import Builder
@@ -95,6 +95,7 @@ __all__ = [
     "Tree",
     "Window",
     "ablate",
+    "bait_and_switch",
     "check_builder",
     "check_predictor",
     "check_rule",

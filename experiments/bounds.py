@@ -1,4 +1,4 @@
-"""Check the paper's results by running them. docs/paper.md explains those that fail."""
+"""Check the paper's results and ours by running them. docs/paper.md explains those that fail."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.analysis.adversaries import deepest_key, far_matching
+from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
 from adaptbst.analysis.statistics import entropy
 from adaptbst.baselines.blocks import blocks, serve_blocks
 from adaptbst.baselines.optimum import optimum
@@ -77,6 +77,7 @@ def check_bounds() -> list[Check]:
         deepest_key_bound,
         matching_bounds,
         budget_factor,
+        guarantee_of_auto,
     ):
         report(f"Checking {group.__name__.replace('_', ' ')}")
         checks += group()
@@ -199,3 +200,22 @@ def budget_factor() -> Iterator[Check]:
         best = best_timing(planner, scored).totals.per_request
         claim = "The budget rule pays at most 3 times the best timing of the same q and g"
         yield _ratio(claim, f"{workload}, {q}, C = {cost}", True, 3, paid, (best, best))
+
+
+def guarantee_of_auto() -> Iterator[Check]:
+    """The rule `auto` against its first tree, on the sequence that is made to mislead it."""
+    n = 256
+    m = 12_000
+    history = generate(f"zipf:n={n},m={m}")
+    for q, (cost, link_cost) in product(("decay", "ngram"), ((16, 0), (64, 0), (0, 1))):
+        policy = Policy(q, cost=cost, link_cost=link_cost)
+        first_tree = bait_and_switch(policy, history, m)[1].totals.total
+        constant = 10 * cost + (link_cost + 1) * n
+        yield _ratio(
+            "Under bait and switch, auto pays at most 1.02 times its first tree + 10 C + (P + 1) n",
+            f"{q}, n = {n}, C = {cost}, P = {link_cost}",
+            True,
+            1.02 + constant / first_tree,
+            policy.totals.per_request,
+            (first_tree / m, first_tree / m),
+        )

@@ -195,8 +195,38 @@ class Scans(Workload):
         # Lay the runs end to end, and then deal the requests out to the streams.
         offsets = random.integers(self.n, size=self.m)[runs] - np.cumsum(lengths[runs])
         keys = (np.repeat(offsets, lengths[runs])[: self.m] + np.arange(self.m)) % self.n
-        by_stream = np.argsort(random.integers(self.streams, size=self.m), kind="stable")
-        return keys[np.argsort(by_stream)]
+        return _dealt_out(random, keys, self.streams)
+
+
+@dataclass(kw_only=True)
+class Sweeps(Workload):
+    """Short runs of keys within wide windows, which slide up and now and then jump elsewhere.
+
+    Each of the `streams` has a window of `width` keys. It slides by `speed` keys for each of its
+    requests, and jumps after about `dwell` of them.
+    """
+
+    n: Keys = 100_000
+    width: Count = 1000
+    speed: Annotated[float, Range(0, 1e6)] = 4.0
+    dwell: Count = 2000
+    run: Count = 4
+    streams: Count = 2
+
+    def ranks(self, random: Generator) -> Ints:
+        times = np.arange(self.m)
+        sweeps = np.cumsum(random.random(self.m) < 1 / self.dwell)
+        runs = np.cumsum(random.random(self.m) < 1 / self.run)
+        run_starts = np.searchsorted(runs, runs)
+        windows = random.integers(self.n, size=self.m + 1)[sweeps] + self.speed * run_starts
+        places = random.integers(self.width, size=self.m + 1)[runs] + times - run_starts
+        return _dealt_out(random, (windows.astype(int) + places) % self.n, self.streams)
+
+
+def _dealt_out(random: Generator, keys: Ints, streams: int) -> Ints:
+    """Cut the requests into a part for each stream, and interleave those at random."""
+    by_stream = np.argsort(random.integers(streams, size=len(keys)), kind="stable")
+    return keys[np.argsort(by_stream)]
 
 
 @dataclass(kw_only=True)

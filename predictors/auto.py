@@ -19,15 +19,9 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Requests
 from adaptbst.utils.progress import report
 from predictors.pretrained import Pretrained, Steps
+from training.base.neural import ONLINE_PERIOD, ONLINE_RATE
 from training.examples.splits import recent
 from training.nesting import nested, part_of
-
-# Well below the rate of training from nothing, since the weights are good already. A higher rate
-# follows a new pattern sooner, and makes forecasts noisier.
-_ONLINE_RATE = 0.0015
-
-# The fewest requests between updates. Fewer would learn sooner, and slow every run.
-_ONLINE_PERIOD = 64
 
 # How many of the last requests of the history the choice looks at, which keeps it under a second.
 _INSPECTED = 1 << 18
@@ -95,15 +89,15 @@ class Auto(Predictor):
     def choice(self) -> str:
         """The spec of the q that it forecasts with."""
         steps = self._chosen().steps
-        return f"pretrained:online_rate={_ONLINE_RATE},online_period={_ONLINE_PERIOD},steps={steps}"
+        return f"pretrained:online_rate={ONLINE_RATE},online_period={ONLINE_PERIOD},steps={steps}"
 
     def chosen(self) -> str:
         return self.choice
 
     def _pretrained(self, steps: int = 0) -> Pretrained:
         return Pretrained(
-            online_rate=_ONLINE_RATE,
-            online_period=_ONLINE_PERIOD,
+            online_rate=ONLINE_RATE,
+            online_period=ONLINE_PERIOD,
             seed=self.seed,
             steps=steps,
             weights=self.weights,

@@ -9,11 +9,17 @@ from training.base.neural import NeuralPredictor
 class MLP(NeuralPredictor):
     """The networks' shared head alone: each key's features, and no sequence model.
 
+    Like every network here, it starts from the head that ships, trains on the history, and goes on
+    learning while it serves.
+
     Args:
         features: The groups of features: all, none, counts+ages or all-neighbours.
-        epochs: The most passes over the examples. It stops early if validation stalls.
+        from_scratch: Whether to start from random weights. It must, with other `features` or
+            another `head_width` than the shipped head has.
+        epochs: The most passes over the examples: by default 4, or 10 from scratch. It stops
+            early if validation stalls.
         samples: At how many times to take training examples.
-        learning_rate: That of the first epoch.
+        learning_rate: That of the first epoch: by default 0.002, or 0.005 from scratch.
         head_width: The size of the head's hidden layers.
         online_rate: The learning rate for going on while serving. At 0 the weights stay fixed.
         online_period: The fewest requests between those steps.

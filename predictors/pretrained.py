@@ -14,6 +14,7 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Requests
 from predictors.mlp import MLP
 from training.base.neural import UpdateInterval
+from training.base.shipped_head import notes_on_shipped_weights
 from training.counts.alphabet import NO_RANKS
 from training.networks.schedule import UpdateSchedule
 from training.storage.model_files import load_model
@@ -93,12 +94,10 @@ class Pretrained(Predictor):
         return ("training.networks.serving", *online)
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        """The default must run on any trace, so the weights that ship only warn."""
+
         notes = []
         if self.steps and not self.online_rate:
             notes.append(f"In {self.result_name()}, steps has no effect without an online_rate.")
         if self.weights:
             return notes + load_model(self.weights, weights_only=True).vet(trace, first_scored)
-        if overlap := load_model(SHIPPED).overlap(trace, first_scored):
-            notes.append(f"The weights that ship were trained on {overlap}")
-        return notes
+        return notes + notes_on_shipped_weights(trace, first_scored)

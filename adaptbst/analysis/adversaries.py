@@ -1,4 +1,7 @@
-"""The paper's two adversaries. Each plays against any deterministic `Policy`."""
+"""The paper's two adversaries, and one against predictions.
+
+Each plays against any deterministic `Policy`.
+"""
 
 import math
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from adaptbst.baselines.blocks import follow
 from adaptbst.baselines.static import Outcome
+from adaptbst.errors import InputError
 from adaptbst.policy import Policy
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
@@ -71,6 +75,37 @@ def far_matching(policy: Policy, n: int, m: int) -> tuple[Trace, Outcome]:
         policy.serve_many(trace[t : t + 1])
     schedule = [(start, matching_tree(n, matching)) for start, matching in matchings]
     return trace, follow(schedule, trace, policy.price, exact=True)
+
+
+def bait_and_switch(policy: Policy, history: Trace, m: int) -> tuple[Trace, Outcome]:
+    """Lure the policy off its first tree, and then request whatever that move has pushed down.
+
+    The bait is a key at depth 1, which a new tree would raise to the root.
+
+    Args:
+        policy: The opponent. Afterwards its `totals` have what it paid.
+        history: Look-ups, which it is fitted on.
+        m: The number of requests.
+
+    Returns:
+        The requests, and what they cost on the first tree.
+
+    Examples:
+        >>> history = adaptbst.generate("zipf:n=32,m=500")
+        >>> policy = adaptbst.Policy("decay", rule="lazy", cost=4)
+        >>> bait_and_switch(policy, history, m=200)[1].totals.total < policy.totals.total
+        True
+    """
+    if history.requests.ndim != 1:
+        raise InputError("This adversary makes look-ups. Give it a single-source history.")
+    first = policy.fit(history).tree
+    bait = np.argmax(first.depths == 1)
+    trace = Trace(history.keys, np.zeros(m, np.int32), "bait-and-switch adversary")
+    for t in range(m):
+        sunk = policy.tree.depths - first.depths
+        trace.requests[t] = sunk.argmax() if sunk.any() else bait
+        policy.serve_many(trace[t : t + 1])
+    return trace, follow([(0, first)], trace, policy.price, exact=True)
 
 
 def matching_tree(n: int, matching: Matching) -> Tree:

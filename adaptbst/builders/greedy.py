@@ -36,6 +36,10 @@ _TREELET_SIZES = (32, 21)
 # Each further level doubles the least time of a build.
 _TOP_LEVELS = 9
 
+# So many keys from a forecast's intervals may rise, which lifts the subtrees that hang beside their
+# paths. More would fit the intervals more closely than they can be trusted, and take longer.
+_KEYS_FOR_INTERVALS = 16
+
 _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 
@@ -71,7 +75,7 @@ class Greedy(Builder):
 
 def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
     """The tree for look-ups. Its skeleton has the `wanted` keys, of those that weigh anything."""
-    if demand.layers:
+    if demand.backgrounds:
         return _over_a_base(demand, wanted)
     keys, levels, sums = bisection.from_weights(demand.n, *demand.whole_numbers(), _ROOT_BONUSES)
     local_search.improve(levels, sums)
@@ -80,9 +84,10 @@ def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
 
 def _over_a_base(demand: KeyDemand, wanted: Ints) -> Tree:
     """Build a new top for the tree of the heaviest background."""
-    _, background = max(demand.layers, key=lambda layer: layer[0])
+    _, background = max(demand.backgrounds, key=lambda layer: layer[0])
     base = _base_of(background)
-    rising = ancestors.too_deep(base.depths, demand.keys, demand.weights / demand.total)
+    listed = demand.intervals_as_keys(_KEYS_FOR_INTERVALS)
+    rising = ancestors.too_deep(base.depths, listed.keys, listed.weights / demand.total)
     if len(wanted):
         rising = np.union1d(rising, wanted)
     keys = ancestors.with_ancestors(base.children, base.height, rising, _TOP_LEVELS)

@@ -26,6 +26,9 @@ _WHOLE = 1 << 29
 # Each cut weight is a pass over the listed pairs. Lighter ones count only by their ends.
 _MOST_PAIRS = 1024
 
+# So many keys stand for a forecast's intervals. With fewer, each would seem worth raising.
+_KEYS_FOR_INTERVALS = 512
+
 
 @dataclass
 class Repair(Builder):
@@ -84,11 +87,12 @@ def traffic_of(demand: Demand, horizon: float, most_pairs: int) -> Traffic:
 
 def _marginal_of(demand: KeyDemand) -> Marginal:
     """Compiled code needs a fixed number of layers, so unused ones are left empty."""
+    demand = demand.intervals_as_keys(_KEYS_FOR_INTERVALS)
     if len(demand.layers) > LAYERS:
         demand = demand.flat()
     layers: list[Floats] = [np.empty(0), np.empty(0)]
     scales = [0.0, 0.0]
-    for i, (weight, background) in enumerate(demand.layers):
+    for i, (weight, background) in enumerate(demand.backgrounds):
         layers[i] = background.cumulative
         scales[i] = float(weight / demand.total)
     return Marginal(

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from adaptbst.kernels import sparse
 from adaptbst.utils.arrays import Floats, Ints, heaviest
 
 # No caller asks for more than a quarter as many of the heaviest keys.
@@ -29,6 +30,13 @@ class Background:
     def cumulative(self) -> Floats:
         """cumulative[k] is the share of the keys below k, for k from 0 to n."""
         return np.append(0.0, np.cumsum(self.shares))
+
+    def shares_of(self, keys: Ints) -> Floats:
+        return self.shares[keys]
+
+    def add_prefix_sums(self, sums: Floats, weight: float, keys: Ints) -> None:
+        """Add the weight below and up to each key, in the form of `KeyDemand.prefix_sums`."""
+        sparse.add_prefix_sums(sums, self.cumulative, weight, keys)
 
     def heavy_keys(self, count: int) -> Ints:
         """Enough of the heaviest keys to hold the `count` heaviest of a forecast over it."""

@@ -1,20 +1,21 @@
 """Demand for single keys."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from adaptbst.demand.background import QUANTILES, SAMPLES, Background
 from adaptbst.demand.base import Demand, is_vector
+from adaptbst.demand.intervals import Intervals
 from adaptbst.kernels import sparse
 from adaptbst.ranks import as_ranks
 from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests
 
-Layers = tuple[tuple[float, Background], ...]
-"""Backgrounds, each with the weight that it spreads over the keys."""
+Layers = tuple[tuple[float, Background | Intervals], ...]
+"""Backgrounds and intervals, each with the weight that it spreads over the keys."""
 
 # A layer with less than this share of the weight hardly moves a cost, so one in 32 of its sampled
 # keys will do.
@@ -29,8 +30,8 @@ WHOLE_BITS = 50
 class KeyDemand(Demand):
     """Every key weighs `floor`, and the increasing `keys` weigh `weights` on top of that.
 
-    Each of the `layers` spreads a further weight over the keys, as its background says. Only
-    then may `weights` be negative, to take some of that back.
+    Each of the `layers` spreads a further weight over the keys, as its shares say. Only then
+    may `weights` be negative, to take some of that back.
     """
 
     n: int
@@ -71,8 +72,8 @@ class KeyDemand(Demand):
         else:
             weights = np.full(self.n, self.floor, np.float64)
             weights[self.keys] += self.weights
-        for weight, background in self.layers:
-            weights += weight * background.shares
+        for weight, layer in self.layers:
+            weights += weight * layer.shares
         if self.layers:  # Weight that was taken back can leave a little less than 0, by rounding.
             weights = np.maximum(weights, 0)
         return weights / self.total
@@ -80,8 +81,8 @@ class KeyDemand(Demand):
     def probability(self, requests: Requests) -> Floats:
         requests = as_ranks(requests, self.n, 1)
         weights = sparse.weights_at(self.keys, self.weights, requests) + self.floor
-        for weight, background in self.layers:
-            weights += weight * background.shares[requests]
+        for weight, layer in self.layers:
+            weights += weight * layer.shares_of(requests)
         return weights / self.total
 
     def expected_cost(self, tree: Tree) -> float:
@@ -93,7 +94,7 @@ class KeyDemand(Demand):
         keys = [self.keys]
         weights = [self.weights]
         unlisted: list[tuple[float, Ints | Floats]] = [
-            (weight, background.sample) for weight, background in self.layers
+            (weight, layer.sample) for weight, layer in self.layers
         ]
         unlisted.append((self.floor * self.n, QUANTILES * self.n))
         for weight, sample in unlisted:
@@ -104,9 +105,27 @@ class KeyDemand(Demand):
 
     def likeliest(self, count: int) -> Requests:
         """Of the keys that are not listed, it tries the heaviest of each layer, and the first."""
-        heavy = [background.heavy_keys(count) for _, background in self.layers]
+        heavy = [layer.heavy_keys(count) for _, layer in self.layers]
         keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *heavy]))
         return keys[np.argsort(-self.probability(keys), kind="stable")[:count]].astype(np.int32)
+
+    @property
+    def backgrounds(self) -> list[tuple[float, Background]]:
+        """Those of its layers that have a share for every key."""
+        return [(weight, each) for weight, each in self.layers if isinstance(each, Background)]
+
+    def intervals_as_keys(self, count: int) -> "KeyDemand":
+        """Nearly the same demand, with `count` listed keys in place of each set of intervals.
+
+        They are not those of `sample`, or a tree that is built for them would be priced too low.
+        """
+        parts = [(1.0, replace(self, layers=tuple(self.backgrounds)))]
+        for weight, layer in self.layers:
+            if isinstance(layer, Intervals):
+                midpoints = (np.arange(count) + 0.5) / count
+                keys, times = np.unique(layer.keys_at(midpoints), return_counts=True)
+                parts.append((weight, KeyDemand(self.n, keys, times / times.sum())))
+        return KeyDemand.sum(parts) if len(parts) > 1 else self
 
     def by_key(self) -> "KeyDemand":
         return self
@@ -134,17 +153,15 @@ class KeyDemand(Demand):
             keys, weights = sparse.merged(keys, weights, part.keys, factor * part.weights)
             floor += factor * part.floor
         layers = tuple(
-            (factor * weight, background)
-            for factor, part in parts
-            for weight, background in part.layers
+            (factor * weight, layer) for factor, part in parts for weight, layer in part.layers
         )
         return cls(nothing.n, keys, weights, floor, layers)
 
     def prefix_sums(self, keys: Ints) -> Floats:
         """0, the share that lies below and up to each of the increasing `keys`, and then 1."""
         sums = sparse.prefix_sums(self.n, self.keys, self.weights, self.floor, keys)
-        for weight, background in self.layers:
-            sparse.add_prefix_sums(sums, background.cumulative, weight, keys)
+        for weight, layer in self.layers:
+            layer.add_prefix_sums(sums, weight, keys)
         return sums / self.total
 
     def whole_numbers(self) -> tuple[Ints, Ints, int]:

@@ -1,12 +1,16 @@
-"""The default rule. It has two mechanisms, and the price says which one fits."""
+"""The default rule: follow the best of a few experts, within a guard. See docs/auto.md."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from adaptbst.components.parameters import Positive
+from adaptbst.components.parameters import Positive, Range
+from adaptbst.errors import InputError, unknown
 from adaptbst.planner import Planner
+from adaptbst.price import Price
 from adaptbst.rules.base import Rule
 from adaptbst.rules.experts.follow_the_leader import FollowTheLeader
-from adaptbst.rules.experts.per_request_repair import PerRequestRepair
+from adaptbst.rules.experts.per_request_repair import REPAIR_EXPERTS, PerRequestRepair
+from adaptbst.rules.guard import Guard
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 
@@ -14,25 +18,49 @@ from adaptbst.utils.arrays import Ints, Requests
 # be saved up, and made together.
 _MOST_FLAT_IN_LINKS = 4
 
+# In steps. No trace is longer.
+_LONGEST_HORIZON = 10**9
+
 
 @dataclass
 class AutoRule(Rule):
-    """Follows the cheapest of many simulated rules, once it leads by `margin` times the price.
+    """Follows the cheapest of a few simulated rules, and never costs much more than its first tree.
 
     Where g repairs and a change costs little but its links, those rules act after every request.
+    A list is written with plus signs, as in "8+32", or as "none".
     """
 
-    margin: Positive = 2.0
+    margin: Positive = 3.0
+    """How many times the price an expert must lead by. Less follows sooner, and luck more often."""
+    slack: Annotated[float, Range(0, 1e6)] = 0.02
+    """The share by which it may cost more than its first tree. Less lets it try fewer changes."""
+    forecast_horizons: str | int = "8+32"
+    """A forecast expert for each, in steps. A short one fits the next requests more closely, and
+    has less time to earn back its price."""
+    forecast_threshold: Positive = 0.8
+    """How many times the price a forecast must promise. A good tree outlives its horizon, so this
+    is below 1."""
+    cusum_horizons: str | int = "64"
+    """A CUSUM expert for each. Proof takes time to gather, so short horizons are of little use."""
+    cusum_threshold: Positive = 1.5
+    """How many times the price a challenger must have saved."""
+    counts_threshold: Positive = 3.0
+    """The same for the counts-only expert. It is the safe choice, so it asks for twice as much."""
+    repair_experts: str = "all"
+    """Those that act after every request, beside the one that never moves."""
+
+    def check(self, price: Price) -> None:
+        self._follow_the_leader()
+        self._per_request_repair()
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
         price = planner.price
         is_mostly_links = price.cost <= _MOST_FLAT_IN_LINKS * price.link_cost
-        self._rule: Rule
         if is_mostly_links and planner.g.repairs(price):
-            self._rule = PerRequestRepair(self.margin)
+            self._rule = Guard(self._per_request_repair(), self.slack)
         else:
-            self._rule = FollowTheLeader(self.margin)
+            self._rule = Guard(self._follow_the_leader(), self.slack)
         self._rule.start(planner)
 
     def first_tree(self) -> Tree:
@@ -43,3 +71,34 @@ class AutoRule(Rule):
 
     def review(self, tree: Tree) -> Tree:
         return self._rule.review(tree)
+
+    def _follow_the_leader(self) -> FollowTheLeader:
+        return FollowTheLeader(
+            self.margin,
+            _horizons_in(self.forecast_horizons),
+            self.forecast_threshold,
+            _horizons_in(self.cusum_horizons),
+            self.cusum_threshold,
+            self.counts_threshold,
+        )
+
+    def _per_request_repair(self) -> PerRequestRepair:
+        names = _words_in(self.repair_experts)
+        if names == ["all"]:
+            names = list(REPAIR_EXPERTS)
+        for name in names:
+            if name not in REPAIR_EXPERTS:
+                raise unknown("repair expert", name, REPAIR_EXPERTS)
+        return PerRequestRepair(self.margin, names)
+
+
+def _words_in(listed: str | int) -> list[str]:
+    words = [word.strip() for word in str(listed).split("+")]
+    return [] if words == ["none"] else words
+
+
+def _horizons_in(listed: str | int) -> list[int]:
+    words = _words_in(listed)
+    if not all(word.isdecimal() and 1 <= int(word) <= _LONGEST_HORIZON for word in words):
+        raise InputError(f"Cannot read the horizons {listed!r}. Write steps as in 8+32, or none.")
+    return list(map(int, words))

@@ -43,6 +43,8 @@ class Stepped(Rule):
         return count
 
     def review(self, tree: Tree) -> Tree:
+        if self._left:  # A rule around this one has stopped for reasons of its own.
+            return tree
         requests = np.concatenate(self._unreviewed)
         self._unreviewed = []
         self._left = self.step

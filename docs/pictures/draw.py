@@ -104,6 +104,51 @@ def draw_request() -> None:
     save(figure, "request.svg")
 
 
+def draw_experts() -> None:
+    """What each expert of `auto` has saved so far, on a trace whose character keeps changing."""
+    workloads = (
+        "uniform:n=200,m=8000",
+        "drift:n=200,m=6000,hot=3,period=25",
+        "uniform:n=200,m=6000",
+        "zipf:n=200,m=6000,exponent=1.1",
+    )
+    parts = [adaptbst.generate(each) for each in workloads]
+    trace = adaptbst.Trace(parts[0].keys, np.concatenate([part.requests for part in parts]))
+    history = trace[:4000]
+    scored = trace[4000:]
+    policy = adaptbst.Policy("decay:half_life=16", cost=32).fit(history)
+    home = policy.tree
+
+    # The rule keeps only decayed totals, so each expert's true one is summed up here.
+    experts = policy.rule._rule.rule._experts
+    step = policy.rule._rule.rule.step
+    saved = np.zeros((scored.m // step, len(experts) + 1))
+    for i, row in enumerate(saved):
+        requests = scored[i * step : (i + 1) * step]
+        before = [expert.tree for expert in experts]
+        row[:] = home.costs(requests.requests).sum()
+        row[-1] -= policy.serve_many(requests)
+        for k, (tree, expert) in enumerate(zip(before, experts, strict=True)):
+            row[k] -= expert.tree.costs(requests.requests).sum() + policy.cost * (
+                expert.tree != tree
+            )
+
+    figure = Figure((7.2, 3), layout="constrained")
+    axes = figure.subplots()
+    names = ["counts-only", "CUSUM", "forecast, 8 steps", "forecast, 32 steps", "auto"]
+    colours = ["#999999", "#1b9e77", ORANGE, "#b2478f", BLUE]
+    times = step * np.arange(len(saved))
+    for name, colour, sums in zip(names, colours, saved.cumsum(0).T, strict=True):
+        axes.plot(times, sums, color=colour, lw=2.6 if name == "auto" else 1.2, label=name)
+    phases = [(0, "noise"), (4000, "a few hot keys"), (10_000, "noise"), (16_000, "a steady skew")]
+    for start, phase in phases:
+        axes.axvline(start, color="#dddddd", lw=1, zorder=0)
+        axes.text(start + 200, 1.02, phase, size=8, transform=axes.get_xaxis_transform())
+    axes.set(xlabel="requests", ylabel="hops saved on the first tree", xlim=(0, scored.m))
+    axes.legend(frameon=False, fontsize=8)
+    save(figure, "experts.svg")
+
+
 def planned(title: str, requests: str) -> Panel:
     trace = adaptbst.read_trace([*KEYS, *requests])[len(KEYS) :]
     forecast = adaptbst.Window(size=4).fit(trace).forecast(1)
@@ -119,6 +164,7 @@ def main() -> None:
     draw("steps.svg", [start, *rebuilt])
     draw_base()
     draw_request()
+    draw_experts()
 
 
 if __name__ == "__main__":

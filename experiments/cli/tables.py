@@ -73,7 +73,7 @@ def _remarks(outcome: Evaluation) -> list[str]:
     if any("*/" in _name(result) for result in results):
         remarks.append("*: chosen by auto, the default.")
     if any(result.rule == "auto" for result in results):
-        remarks.append("The rule auto follows whichever of many simulated rules has cost least.")
+        remarks.append("The rule auto follows whichever of a few simulated rules has cost least.")
     if any(result.rule == "budget" for result in results):
         remarks.append("The rule budget is the paper's. Its routing includes abandoned walks.")
     remarks += [f"q {r.q} chose {r.q_used}." for r in results if r.q and r.q_used]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from adaptbst import Builder, Tree, create
 from adaptbst.demand import Background, KeyDemand, PairDemand
+from adaptbst.demand.intervals import Intervals
 from adaptbst.demand.space import AllToAll
 
 
@@ -39,6 +40,40 @@ def test_a_layered_demand_equals_its_dense_form(n, seed):
     assert demand.prefix_sums(demand.keys)[2:-1:2] == pytest.approx(dense.cumsum()[demand.keys])
     mixed = KeyDemand.mix([(3, demand), (1, other.settled())])
     assert mixed.shares() == pytest.approx(0.75 * dense + 0.25 * other.shares())
+
+
+@given(st.integers(2, 400), st.integers(0, 99))
+def test_intervals_equal_their_dense_form(n, seed):
+    random = np.random.default_rng(seed)
+    edges = np.unique([0 if seed % 2 else n // 2, n, *random.integers(n, size=6)])
+    weights = random.integers(3, size=len(edges) - 1).astype(float)
+    weights[seed % len(weights)] += 1
+    dense = np.zeros(n)
+    for low, high, weight in zip(edges, edges[1:], weights / weights.sum(), strict=False):
+        dense[low:high] = weight / (high - low)
+
+    demand = KeyDemand.even(n, layers=((3.0, Intervals(n, edges, weights)),))
+    keys = np.arange(n, dtype=np.int32)
+    assert demand.shares() == pytest.approx(dense)
+    assert demand.probability(keys) == pytest.approx(dense)
+    assert demand.prefix_sums(keys)[1::2] == pytest.approx([0, *dense.cumsum()])
+    assert demand.prefix_sums(keys)[2:-1:2] == pytest.approx(dense.cumsum())
+    assert np.bincount(*demand.sample, n).cumsum() == pytest.approx(dense.cumsum(), abs=0.005)
+    as_keys = demand.intervals_as_keys(100).shares()
+    assert as_keys.cumsum() == pytest.approx(dense.cumsum(), abs=0.011)
+    assert not as_keys[dense == 0].any()
+
+
+def test_a_new_top_raises_wide_intervals_without_visiting_their_keys():
+    intervals = Intervals(
+        200_000, np.array([50_000, 53_000, 90_000, 91_000]), np.array([1.0, 0, 1])
+    )
+    layers = (1.0, Background(np.ones(200_000))), (4.0, intervals)
+    demand = KeyDemand.even(200_000, layers=layers)
+    crowned, whole = (create("g", "greedy").build(each) for each in (demand, demand.flat()))
+    assert len(crowned.skeleton()[0]) < 2000
+    assert demand.expected_cost(crowned) < 1.03 * demand.expected_cost(whole)
+    assert demand.estimated_cost(crowned) == pytest.approx(demand.expected_cost(crowned), rel=0.02)
 
 
 @pytest.mark.parametrize("pairs", [False, True])

@@ -35,6 +35,16 @@ def test_it_follows_a_scan_and_a_loop_among_many_keys():
         assert np.asarray(q.forecast(32))[requests[-32:]].sum() > 0.5
 
 
+def test_it_sees_a_window_of_thousands_of_keys_move():
+    random = np.random.default_rng(0)
+    window = 100_000 + 4 * np.arange(3000) + random.integers(2000, size=3000)
+    q = create("q", "pretrained").fit(trace_of(400_000, window[:-256]))
+    forecast = q.forecast(256)
+    assert len(forecast.keys) < 1500
+    assert forecast.shares()[110_000:115_000].sum() > 0.6
+    assert np.log2(forecast.probability(window[-256:])).mean() > -14  # Even demand has -18.6.
+
+
 @pytest.mark.parametrize("pairs", [False, True])
 def test_surveys_and_online_learning_are_causal_and_independent_of_batching(pairs):
     trace = generate(f"locality:n=1500,m=2400,repeat=0.8,pairs={pairs}")

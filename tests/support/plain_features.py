@@ -85,6 +85,17 @@ class Past:
                 numbers += [self._decayed(times, each) / 2 + SMALL for each in (16, 256, 4096)]
         return numbers
 
+    def ranges(self, item):
+        low, high = self.keys_of[item]
+        numbers = []
+        for size in (128, 512, 2048):
+            below = range((low // size - 4) * size, low // size * size)
+            above = range((high // size + 1) * size, (high // size + 5) * size)
+            for keys in (below, above):
+                times = [t for t in self.item_at for end in self._keys_at(t) if end in keys]
+                numbers += [self._decayed(times, each) / 2 + SMALL for each in (128, 2048)]
+        return numbers
+
     def position(self, item):
         low, high = self.keys_of[item]
         last = self._keys_at(self.now)[0]

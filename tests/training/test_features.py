@@ -71,6 +71,19 @@ def test_neighbours_are_sums_over_adjacent_keys(radius, half_life):
     assert columns[f"{radius} keys above over {half_life}"] == close(above)
 
 
+@pytest.mark.parametrize("half_life", [128, 2048])
+@pytest.mark.parametrize("size", [128, 512, 2048])
+def test_ranges_are_sums_over_the_next_four_blocks(size, half_life):
+    trace = generate("sweeps:n=20000,m=33000")
+    counts = decayed(trace, half_life)
+    columns = described(trace, "ranges")
+    starts = np.arange(0, trace.n, 97) // size * size
+    below = [counts[max(0, start - 4 * size) : start].sum() + 0.02 for start in starts]
+    above = [counts[start + size : start + 5 * size].sum() + 0.02 for start in starts]
+    assert columns[f"{4 * size} keys below over {half_life}"][::97] == close(below)
+    assert columns[f"{4 * size} keys above over {half_life}"][::97] == close(above)
+
+
 def test_ages_ends_position_and_followers_of_a_short_trace():
     trace = trace_of(4, [1, 3, 0, 3, 0, 0, 3])
     ages = described(trace, "ages")

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.components.registry import changed_settings
@@ -13,6 +13,13 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints, Requests
+from training.base.shipped_head import (
+    SHIPPED_WIDTH,
+    notes_on_shipped_weights,
+    obstacle_to_shipped_head,
+    shipped_file,
+    shipped_head,
+)
 from training.counts.alphabet import NO_RANKS, commonest, symbol_count
 from training.examples.corpus import Samples, examples_of
 from training.examples.splits import require_history, validation_start
@@ -28,6 +35,23 @@ if TYPE_CHECKING:
 Width = Annotated[int, Range(4, 1024)]
 UpdateInterval = Annotated[int, Range(4, 1e6)]
 
+ONLINE_RATE = 0.0015
+"""Well below the rate of training from nothing, since the weights are good already. A higher rate
+follows a new pattern sooner, and makes forecasts noisier."""
+
+ONLINE_PERIOD = 64
+"""The fewest requests between updates. Fewer would learn sooner, and slow every run."""
+
+
+class _Effort(NamedTuple):
+    epochs: int
+    learning_rate: float
+
+
+# Weights that are good already need fewer and smaller steps, and larger ones would undo them.
+_FROM_SHIPPED_HEAD = _Effort(epochs=4, learning_rate=0.002)
+_FROM_SCRATCH = _Effort(epochs=10, learning_rate=0.005)
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class NeuralPredictor(Predictor):
@@ -36,14 +60,15 @@ class NeuralPredictor(Predictor):
     The work is done by `training.networks`: `fit` trains, and `serving` forecasts and learns on.
     """
 
-    online_rate: Share = 0.0
-    online_period: UpdateInterval = 16
+    online_rate: Share = ONLINE_RATE
+    online_period: UpdateInterval = ONLINE_PERIOD
     seed: Seed = 0
     features: str = "all"
-    epochs: Annotated[int, Range(1, 1e4)] = 10
+    from_scratch: bool = False
+    epochs: Annotated[int, Range(1, 1e4)] | None = None
     samples: Samples = 4096
-    learning_rate: Annotated[float, Range(1e-6, 1)] = 0.005
-    head_width: Width = 64
+    learning_rate: Annotated[float, Range(1e-6, 1)] | None = None
+    head_width: Width = SHIPPED_WIDTH
     device: str = "cpu"
     checkpoint: str | None = None
     trainer: dict[str, Any] | None = None
@@ -51,6 +76,7 @@ class NeuralPredictor(Predictor):
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
     training_parameters: ClassVar[tuple[str, ...]] = (
         "features",
+        "from_scratch",
         "epochs",
         "samples",
         "learning_rate",
@@ -83,36 +109,61 @@ class NeuralPredictor(Predictor):
         return self.learn_from([history])
 
     def learn_from(self, histories: Sequence[Trace], earlier: Learned | None = None) -> Learned:
-        """Start from the `earlier` weights, if there are any."""
+        """Start from the `earlier` weights, or else from the shipped head if it may."""
         for history in histories:
             require_history(self, history)
         from training.networks.fit import Settings, fit
         from training.networks.repeatable import training_on
-        from training.networks.serving import restored, weights_of
+        from training.networks.serving import restored, take_head, weights_of
 
         groups = groups_in(earlier) if earlier else self.groups()
         ranks = earlier["ranks"] if earlier else self._ranks_with_symbols(histories)
-        horizons = horizons_in(earlier) if earlier else None
+        head = shipped_head() if self._starts_from_shipped_head and not earlier else None
+        start = earlier or head
+        horizons = horizons_in(start) if start else None
+        usual = _FROM_SHIPPED_HEAD if start else _FROM_SCRATCH
         examples, held_out = self._examples(histories, groups, ranks, horizons)
 
         with training_on(self.device, self.seed) as device:
             if earlier:
                 network = restored(self._architecture(), earlier)
+            elif head:
+                network = self._untrained(examples, ranks)
+                take_head(network, head)
             else:
                 network = self._untrained(examples, ranks)
                 network.head.adapt_to(examples)
             settings = Settings(
                 name=self.result_name(),
                 identity=f"{type(self).__name__}{changed_settings(self)}",
-                epochs=self.epochs,
-                learning_rate=self.learning_rate,
+                epochs=self.epochs or usual.epochs,
+                learning_rate=self.learning_rate or usual.learning_rate,
                 seed=self.seed,
                 checkpoint=self.checkpoint,
-                is_fine_tuning=bool(earlier),
+                is_fine_tuning=bool(start),
             )
             curve = fit(network, examples, held_out, settings, device, self.trainer or {})
         facts = layout(groups, len(examples.horizons)) | {"ranks": ranks, "curve": curve}
         return facts | weights_of(network)
+
+    @property
+    def _starts_from_shipped_head(self) -> bool:
+        return not self.from_scratch and not self._obstacle()
+
+    def _obstacle(self) -> str | None:
+        """Why it must start from scratch, though it was not asked to."""
+        if self.from_scratch:
+            return None
+        return obstacle_to_shipped_head(self.groups(), self.head_width)
+
+    def model_files(self) -> list[str]:
+        return [shipped_file()] if self._starts_from_shipped_head else []
+
+    def chosen(self) -> str | None:
+        if not self._obstacle():
+            return None
+        name = self.result_name()
+        return f"{name}{',' if ':' in name else ':'}from_scratch=true"
 
     def start(self, space: Space) -> None:
         from training.networks.serving import start_serving
@@ -149,7 +200,12 @@ class NeuralPredictor(Predictor):
                 self._untrained(examples, NO_RANKS).eval()(batch_of(examples).inputs)
         except (RuntimeError, TypeError, IndexError, AttributeError) as error:
             raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
-        return []
+        if obstacle := self._obstacle():
+            return [
+                f"{self.result_name()} starts from scratch, since {obstacle}. To compare like "
+                "with like, give the other networks from_scratch=true."
+            ]
+        return notes_on_shipped_weights(trace, first_scored) if self.model_files() else []
 
     def _architecture(self) -> "Architecture":
         from training.networks.serving import Architecture

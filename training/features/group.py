@@ -50,3 +50,7 @@ class FeatureGroup(ABC):
     def nominate(self, reach: int) -> Ints:
         """Candidates for a forecast: about `reach` items at most, which it expects soon."""
         return np.empty(0, np.int32)
+
+    def outposts(self, reach: int) -> Ints:
+        """Keys whose scores may stand for the wide ranges between them. Most groups have none."""
+        return np.empty(0, np.int32)

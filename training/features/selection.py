@@ -6,7 +6,17 @@ from collections.abc import Sequence
 from adaptbst.components.registry import lookup
 from adaptbst.errors import InputError
 
-ALL = ("counts", "ages", "followers", "ends", "neighbours", "position", "rates", "matches")
+ALL = (
+    "counts",
+    "ages",
+    "followers",
+    "ends",
+    "neighbours",
+    "position",
+    "rates",
+    "matches",
+    "ranges",
+)
 """Model files name their groups, so what a group computes must never change. Add another."""
 
 

@@ -84,9 +84,17 @@ class FeatureTracker:
     def candidates(self, reach: int, *more: Ints) -> Ints:
         """In order, the items that some group expects within about `reach` requests, and `more`."""
         lists = [self._context.items(), *(group.nominate(reach) for group in self._groups), *more]
-        nominated = as_ranks(np.concatenate(lists), self.vocabulary.size, 1)
-        nominated.sort()
-        return _distinct(nominated)
+        return self.union(*lists)
+
+    def outposts(self, reach: int) -> Ints:
+        """In order, the keys at which the groups would sample wide ranges."""
+        return self.union(*(group.outposts(reach) for group in self._groups))
+
+    def union(self, *lists: Ints) -> Ints:
+        """The items in these lists, in order and each once."""
+        items = as_ranks(np.concatenate([np.empty(0, np.int32), *lists]), self.vocabulary.size, 1)
+        items.sort()
+        return _distinct(items)
 
 
 @compiled

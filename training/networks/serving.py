@@ -95,6 +95,12 @@ def weights_of(network: Network) -> Learned:
     return nested({"network": {name: each.numpy() for name, each in network.state_dict().items()}})
 
 
+def take_head(network: Network, learned: Learned) -> None:
+    """Give `network` the head in `learned`, which has its sizes."""
+    weights = part_of(part_of(learned, "network"), "head")
+    network.head.load_state_dict({name: torch.tensor(weights[name]) for name in weights})
+
+
 def restored(architecture: Architecture, learned: Learned) -> Network:
     """A network with the weights in `learned`."""
     weights = part_of(learned, "network")

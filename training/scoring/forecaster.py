@@ -8,6 +8,7 @@ can tell which items may have moved. So:
     for each forecast:
         score the candidates: the heaviest items, and those that the features nominate
         score a few probes among the others, to see how their total has moved
+        score a few outposts around the recent keys, to find wide ranges that have become busy
         list the candidates; the others keep their proportions from the full scoring
 
 A full scoring costs O(1) for each request since the last, and a forecast does not depend on n.
@@ -19,10 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.demand import Demand
-from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.demand import Demand, KeyDemand
+from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.examples.targets import HORIZONS
 from training.features.tracker import FeatureTracker
+from training.scoring.busy_ranges import busy_ranges
 from training.scoring.full_scoring import FullScoring
 from training.scoring.scorer import Scorer, Scores
 
@@ -52,10 +54,13 @@ _UNIFORM_SHARE = 1e-3
 
 
 class _Scored(NamedTuple):
-    """`scores` are those of the candidates, followed by those of the probes."""
+    """The items that a forecast scores. Some may be of more than one kind."""
 
     candidates: Ints
     probes: Ints
+    outposts: Ints
+    items: Ints
+    """All of them, in order and each once."""
     scores: Scores
 
 
@@ -86,27 +91,42 @@ class SparseForecaster:
         reach = self._reach(horizon)
         if reach not in self._scored_by_reach:
             self._scored_by_reach[reach] = self._score_candidates(reach)
-        candidates, probes, scores = self._scored_by_reach[reach]
+        scored = self._scored_by_reach[reach]
+        shares = scored.scores(self._column(horizon)).astype(np.float64)
 
-        shares = scores(self._column(horizon)).astype(np.float64)
-        weights = shares[: len(candidates)]
-        total = weights.sum()
-        others = None
-        if self._full_scoring:
-            others = self._full_scoring.outside(candidates, probes, shares[len(candidates) :])
-            total += others.total
-        return self._features.vocabulary.demand(weights, _UNIFORM_SHARE * total, candidates, others)
+        def shares_of(items: Ints) -> Floats:
+            return shares[np.searchsorted(scored.items, items)]
+
+        vocabulary = self._features.vocabulary
+        if not self._full_scoring:
+            return vocabulary.demand(shares, _UNIFORM_SHARE * shares.sum())
+
+        candidates = scored.candidates
+        weights = shares_of(candidates)
+        growth = self._full_scoring.growth(scored.probes, shares_of(scored.probes))
+        others = self._full_scoring.outside(candidates, growth)
+
+        outposts = scored.outposts
+        excesses = shares_of(outposts) - growth * self._full_scoring.shares_of(outposts)
+        total = weights.sum() + others.total
+        if ranges := busy_ranges(vocabulary.n, outposts, excesses, candidates, total):
+            others = KeyDemand.sum([(1.0, others), (1.0, ranges)])
+        rest = _UNIFORM_SHARE * (weights.sum() + others.total)
+        return vocabulary.demand(weights, rest, candidates, others)
 
     def _score_candidates(self, reach: int) -> _Scored:
+        features = self._features
         if self._full_scoring:
             heaviest = self._full_scoring.heaviest(reach)
-            candidates = self._features.candidates(reach, heaviest, self.scorer.candidates())
+            candidates = features.candidates(reach, heaviest, self.scorer.candidates())
             probes = self._full_scoring.probes(candidates)
+            outposts = features.outposts(reach)
+            items = features.union(candidates, probes, outposts)
         else:
-            candidates = np.arange(self._features.vocabulary.size, dtype=np.int32)
-            probes = candidates[:0]
-        view = self._features.view(np.concatenate([candidates, probes]))
-        return _Scored(candidates, probes, self.scorer.scores(view))
+            items = candidates = np.arange(features.vocabulary.size, dtype=np.int32)
+            probes = outposts = items[:0]
+        scores = self.scorer.scores(features.view(items))
+        return _Scored(candidates, probes, outposts, items, scores)
 
     def _score_all_if_due(self, coming: int) -> None:
         """Skip a full scoring that another would replace within the `coming` requests."""

@@ -53,14 +53,19 @@ class FullScoring:
         nearest = candidates[np.searchsorted(candidates[:-1], self._probes)]
         return self._probes[nearest != self._probes]
 
-    def outside(self, candidates: Ints, probes: Ints, scores: Floats) -> KeyDemand:
-        """The weight of the items that are no `candidates`, given the `scores` of the `probes`.
+    def growth(self, probes: Ints, scores: Floats) -> float:
+        """By what factor the items' scores have grown, going by the `scores` of the `probes`."""
+        growths = np.minimum(scores / self._shares[probes], _MOST_GROWTH)
+        return float(growths.sum() + 1) / (len(growths) + 1)  # With no probe, it is 1.
+
+    def shares_of(self, items: Ints) -> Floats:
+        return self._shares[items]
+
+    def outside(self, candidates: Ints, growth: float) -> KeyDemand:
+        """The weight of the items that are no `candidates`.
 
         It is the whole background, with negative weights that take the candidates out of it.
         """
-        growths = np.minimum(scores / self._shares[probes], _MOST_GROWTH)
-        growth = float(growths.sum() + 1) / (len(growths) + 1)  # With no probe, it is 1.
-
         # The other candidates are pairs that have appeared since.
         known = candidates[: np.searchsorted(candidates, len(self._shares))]
         taken_back = self._vocabulary.by_key(known, -growth * self._shares[known])

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.components.registry import lookup, parsed
+from adaptbst.components.parameters import parameters_of
+from adaptbst.components.registry import is_known, lookup, parsed
 from adaptbst.components.specs import as_member, member_specs, name_in, settings_in
 from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import as_array, as_text
@@ -15,6 +16,7 @@ About = dict[str, Any]
 _FIRST_GROUPS = "counts+ages+followers+ends+neighbours+position+rates"
 _ENCODER = re.compile(r"(?<=\.network\.)(?=(recurrent|positions|blocks|norm|with_predecessor)\b)")
 _READERS = ("mlp", "lstm", "gru", "transformer", "pointer", "boosted")
+_EARLIER_DEFAULTS = {"online_rate": 0, "online_period": 16, "from_scratch": True}
 _NGRAM = re.compile(r"\bngram\b(\(?)")
 
 
@@ -24,6 +26,8 @@ def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
         about, arrays = _from_format_1(about, arrays)
     if about["format"] < 3:
         about, arrays = _from_format_2(about, arrays)
+    if about["format"] < 4:
+        about = _from_format_3(about, arrays)
     return about, arrays
 
 
@@ -91,3 +95,29 @@ def _take_choice(arrays: Learned, owner: str) -> str:
     for name in [name for name in arrays if name.startswith(f"{owner}q.")]:
         arrays[owner + name.removeprefix(f"{owner}q.")] = arrays.pop(name)
     return choice
+
+
+def _from_format_3(about: About, arrays: Learned) -> About:
+    """Networks started from scratch and did not learn online, and `all` had no `ranges`."""
+    parameters = dict(about["parameters"])
+    if "learned.groups" in arrays and "features" in parameters:
+        read = as_text(arrays["learned.groups"])
+        parameters["features"] = read or "none"
+    if "learned.network.head.first.bias" in arrays and _is_network(about["q"]):
+        parameters = _EARLIER_DEFAULTS | parameters
+    if about["q"] == "ensemble":
+        parameters["members"] = "+".join(map(_frozen, member_specs(parameters["members"])))
+    return about | {"parameters": parameters}
+
+
+def _is_network(name: str) -> bool:
+    return is_known("q", name) and "from_scratch" in parameters_of(lookup("q", name))
+
+
+def _frozen(member: str) -> str:
+    """A member of an ensemble, with the defaults that a network had if it is one."""
+    if not _is_network(name_in(member)):
+        return as_member(member)
+    given = settings_in(member)
+    missing = [f"{name}={value}" for name, value in _EARLIER_DEFAULTS.items() if name not in given]
+    return as_member(f"{member}{',' if given else ':'}{','.join(missing)}")

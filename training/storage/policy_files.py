@@ -23,7 +23,7 @@ from training.storage.object_graph import Record, Writer, build, parse
 from training.storage.policy_migrations import migrate
 from training.storage.saved_classes import class_named
 
-FORMAT = 2
+FORMAT = 3
 """The version that is written. Earlier ones open too."""
 
 _WRITER = "save_policy"

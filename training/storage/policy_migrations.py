@@ -22,6 +22,8 @@ def migrate(records: list[Record], version: int) -> None:
     """Change the records in place. Each comes after those that it holds, cycles apart."""
     if version < 2:
         _from_format_1(records)
+    if version < 3:
+        _from_format_2(records)
 
 
 # Format 1 named our classes by their paths, of which only those of entry points have lasted.
@@ -265,3 +267,51 @@ _REARRANGED_SINCE_1: dict[str, Callable[[Record], None]] = {
     "q:ensemble": _ensemble,
     "rule:regret": _regret,
 }
+
+
+def _from_format_2(records: list[Record]) -> None:
+    for record in records:
+        if not isinstance(record.state, dict):
+            continue
+        classes = _our_classes_of(record)
+        if "FollowTheLeader" in classes:
+            _give_experts_their_horizons(record.state)
+        if "rule:auto" in classes and "_rule" in record.state:
+            _add_guard(record.state)
+        if {"head_width", "online_rate"} <= record.state.keys():
+            record.state["from_scratch"] = True  # No network started from the shipped head.
+
+
+def _give_experts_their_horizons(state: State) -> None:
+    """The rule knew each expert's kind and horizon. It keeps all the experts that it had."""
+    forecast_experts = state.pop("_forecast_experts")
+    for horizon, experts in forecast_experts.items():
+        for expert in experts:
+            expert.kind = ClassName(None, "ForecastExpert")
+            expert.state["horizon"] = horizon
+    for horizon, expert in state.pop("_cusum_experts").items():
+        expert.state["horizon"] = horizon
+    counts_only = state.pop("_counts_only")
+    counts_only.kind = ClassName(None, "CountsOnlyExpert")
+    counts_only.state |= {"horizon": max(forecast_experts), "counts": state.pop("_counts")}
+
+
+def _add_guard(state: State) -> None:
+    """The first tree was not kept, so the guarantee begins now, with the tree in use."""
+    planner = state["planner"]
+    tree = planner.state["tree"]
+    state["_rule"] = _new(
+        "Guard",
+        rule=state["_rule"],
+        slack=0.02,
+        planner=planner,
+        _home=tree,
+        _proposed=tree,
+        _is_home=True,
+        _is_recovering=False,
+        _paid=_new("Totals", requests=0, routing=0, aborted=0, rebuilds=0, adjustment=0, links=0),
+        _home_hops=0,
+        _links_from_home=0,
+        _spare=np.inf,
+        _spent=0.0,
+    )

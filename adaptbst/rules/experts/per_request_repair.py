@@ -56,23 +56,17 @@ class Settings(NamedTuple):
         return self.recency_weight * np.exp2(-ages / self.half_life)
 
 
-_EXPERTS = (
-    # This one expects nothing, so it never moves. It leads at the start.
-    Settings(uses_q=False, horizon=0),
-    # From a long memory that moves little, to one that chases the last request as splay does.
-    Settings(uses_q=False, horizon=256, recency_weight=0.25, half_life=64),
-    Settings(uses_q=False, horizon=64, recency_weight=1, half_life=16),
-    Settings(uses_q=False, horizon=16, recency_weight=4, half_life=4),
-    Settings(uses_q=False, horizon=4, recency_weight=4, half_life=1),
-    Settings(uses_q=False, horizon=0, recency_weight=12, half_life=0.5),
-    # The forecast alone. The longer the horizon, the more links it will pay for.
-    Settings(uses_q=True, horizon=64),
-    Settings(uses_q=True, horizon=128),
-    # The forecast, and the bursts that began since it was made.
-    Settings(uses_q=True, horizon=32, recency_weight=0.5, half_life=16),
-    Settings(uses_q=True, horizon=32, recency_weight=1.5, half_life=4),
-    Settings(uses_q=True, horizon=64, recency_weight=0.5, half_life=16),
-)
+# It expects nothing, so it never moves. It leads at the start.
+_STATIC = Settings(uses_q=False, horizon=0)
+
+REPAIR_EXPERTS = {
+    # It expects the last request a dozen times more, so it chases that request as splay does.
+    "move-to-root": Settings(uses_q=False, horizon=0, recency_weight=12, half_life=0.5),
+    # The forecast alone. A longer horizon would pay for more links.
+    "forecast": Settings(uses_q=True, horizon=64),
+    # Half as much of the forecast, and the bursts that began since it was made.
+    "working-set": Settings(uses_q=True, horizon=32, recency_weight=1.5, half_life=4),
+}
 
 # The requests between two forecasts, and their horizon. Forecasts take most of the time.
 _FORECAST_INTERVAL = 64
@@ -93,6 +87,7 @@ class PerRequestRepair(Rule):
     """Makes the moves of the cheapest expert, once it leads by `margin` times the price."""
 
     margin: float
+    experts: list[str]
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
@@ -111,19 +106,20 @@ class PerRequestRepair(Rule):
 
     def _start_experts(self, tree: Tree) -> None:
         price = self.planner.price
+        experts = [_STATIC, *(REPAIR_EXPERTS[name] for name in self.experts)]
         self._base = tree.rebased
         self._pool = Pool.of(
             tree.depths,
-            experts=len(_EXPERTS),
+            experts=len(experts),
             cost=price.cost,
             link_cost=price.link_cost,
             margin=self.margin * (price.cost + _NOISE_IN_LINKS * price.link_cost),
             is_pairs=not price.with_source,
         )
         self._expected = Expectations.of(
-            uses_q=[expert.uses_q for expert in _EXPERTS],
-            horizons=[expert.horizon for expert in _EXPERTS],
-            recency_weights=[expert.weights_by_age() for expert in _EXPERTS],
+            uses_q=[expert.uses_q for expert in experts],
+            horizons=[expert.horizon for expert in experts],
+            recency_weights=[expert.weights_by_age() for expert in experts],
             most_listed=_MOST_PAIRS,
             marginal=traffic_of(self.planner.space.uniform(), 1, _MOST_PAIRS).marginal,
         )

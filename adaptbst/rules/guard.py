@@ -1,0 +1,109 @@
+"""A guard around a rule, so that it never costs much more than its first tree, its home.
+
+    credit  = (1 + slack) * the hops that home would have taken + allowance - all that was paid
+    reserve = the price of going home + the cost of the dearest request
+
+    at each review, with the tree that the rule proposes:
+        if the credit, less the price of that tree, is above its reserve:  serve on it
+        otherwise:  go home, and stay until the credit has recovered
+    away from home, review as soon as the hops since the last review reach the spare credit
+
+The credit never falls below 0. docs/auto.md has the proof. The rule does not know of the guard: it
+goes on with the trees that it proposes, whether they serve or not.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptbst.planner import Planner
+from adaptbst.rules.base import Rule, count_within
+from adaptbst.rules.stepped import hops
+from adaptbst.totals import Totals
+from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Ints, Requests
+
+# The allowance has this many C beside the greatest reserve for links and one request. The deepest
+# deficit that was seen on a real trace is under 2 C, so there the guard stays out of the way.
+_ALLOWANCE_IN_COSTS = 10
+
+# After going home, it leaves only with so many changes to spare. With none, it would spend all its
+# slack on leaving and coming back.
+_RECOVERY_IN_CHANGES = 4
+
+
+@dataclass
+class Guard(Rule):
+    """`rule` must abandon no walk, and ignore a review that it did not ask for."""
+
+    rule: Rule
+    slack: float
+
+    def start(self, planner: Planner) -> None:
+        super().start(planner)
+        self.rule.start(planner)
+        self._home = self._proposed = Tree.balanced(planner.space.n)
+        self._is_home = True
+        self._is_recovering = False
+        self._paid = Totals()
+        self._home_hops = 0
+        self._links_from_home = 0  # At least as many as going home would make.
+        self._spare = math.inf  # The hops that may be spent before the next review.
+        self._spent = 0.0
+
+    def first_tree(self) -> Tree:
+        self._home = self._proposed = self.rule.first_tree()
+        return self._home
+
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        covered, _ = count_within(costs, self._spent, self._spare, True)
+        count = self.rule.admit(requests[:covered], costs[:covered]) if covered else 0
+        paid = int(costs[:count].sum(dtype=np.int64))
+        self._spent += paid
+        self._paid.routing += paid
+        self._home_hops += paid if self._is_home else hops(self._home, requests[:count])
+        return count
+
+    def review(self, tree: Tree) -> Tree:
+        self._proposed = self.rule.review(self._proposed)
+        self._spent = 0.0
+        if self._is_home and self._proposed is tree:
+            return tree
+
+        price = self.planner.price
+        links = self._links(tree, self._proposed)
+        links_from_home = min(self._links_from_home + (links or 0), price.n)
+        reserve = price.cost + price.link_cost * links_from_home + price.n - 1
+        spare = self._credit(after=self._with_change(links)) - reserve
+        if spare > self._is_recovering * _RECOVERY_IN_CHANGES * price.usual:
+            self._paid = self._with_change(links)
+            self._links_from_home = links_from_home
+            self._spare = spare
+            self._is_home = self._is_recovering = False
+            return self._proposed
+
+        self._paid = self._with_change(self._links(tree, self._home))
+        self._links_from_home = 0
+        self._spare = math.inf
+        self._is_home = self._is_recovering = True
+        return self._home
+
+    def _credit(self, after: Totals) -> float:
+        price = self.planner.price
+        allowance = _ALLOWANCE_IN_COSTS * price.cost + (price.link_cost + 1) * price.n
+        return (1 + self.slack) * self._home_hops + allowance - after.total
+
+    def _links(self, old: Tree, new: Tree) -> int | None:
+        """The links of a change as far as they cost anything, or None if it is no change."""
+        if new == old:
+            return None
+        return self.planner.price.links(old, new) if self.planner.price.link_cost else 0
+
+    def _with_change(self, links: int | None) -> Totals:
+        """What will have been paid after such a change."""
+        paid = self._paid
+        if links is None:
+            return paid
+        totals = Totals(routing=paid.routing, rebuilds=paid.rebuilds + 1, links=paid.links + links)
+        return self.planner.price.charged(totals)
