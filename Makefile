@@ -27,12 +27,12 @@ docs: .venv/installed
 
 model: .venv/runtime
 	OMP_NUM_THREADS=1 $(BIN)/adaptbst train $(CORPUS:%=dataset:%) --train 0.5 --augment \
-		--q mlp:samples=65536,epochs=12,from_scratch=true -o predictors/pretrained.model
+		--q mlp:samples=100000,epochs=14,from_scratch=true -o predictors/pretrained.model
 
 results: .venv/runtime
 	$(BIN)/adaptbst panel -o out/panel --redo-stale
 	$(BIN)/adaptbst panel -o out/panel --redo-stale --no-links \
-		--q ngram --q hmm --q lstm --q transformer
+		--q ngram --q hmm --q mlp --q lstm --q transformer
 	OMP_NUM_THREADS=1 $(BIN)/python docs/write_tables.py out/panel
 
 .venv/runtime: pyproject.toml constraints.txt

@@ -15,7 +15,9 @@ from statistics import fmean
 import adaptbst
 from adaptbst.reading import datasets
 from adaptbst.utils.files import write_file
-from experiments.baselines import HEDGED
+from experiments.baselines import HEDGED, REFERENCE
+from experiments.panel.cases import benchmark_cases
+from experiments.panel.run import PRICES as PRICE_SETTINGS
 from experiments.panel.run import distinct
 from experiments.panel.tables import (
     DEFAULT,
@@ -26,13 +28,20 @@ from experiments.panel.tables import (
     mean_ratio,
     where,
 )
+from experiments.study.ablation import complete
+from experiments.study.spec import study_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = (ROOT / "README.md", ROOT / "docs/results.md", ROOT / "docs/datasets.md")
+PAGES = (
+    ROOT / "README.md",
+    ROOT / "docs/results.md",
+    ROOT / "docs/datasets.md",
+    ROOT / "docs/auto.md",
+)
 PLACE = re.compile(r"(<!-- table: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 PRICES = {"flat": "a flat C", "links": "1 for each link"}
-PREDICTORS = ("auto", "ngram", "hmm", "lstm", "transformer")
+PREDICTORS = ("auto", "ngram", "hmm", "mlp", "lstm", "transformer")
 PLANTED_PREDICTORS = (
     "counts",
     "decay:half_life=8",
@@ -44,6 +53,24 @@ PLANTED_PREDICTORS = (
     "lstm:features=none",
     "transformer:features=none",
 )
+
+# For each price: an expert of `auto`, and the rule without it.
+WITHOUT_AN_EXPERT = {
+    "flat": {
+        "forecast": "auto:forecast_horizons=none",
+        "CUSUM, 16 steps": "auto:cusum_horizons=64",
+        "CUSUM, 64 steps": "auto:cusum_horizons=16",
+        "counts-only, kept from moving": "auto:counts_threshold=1000000",
+    },
+    "links": {
+        "`move-to-root`": "auto:repair_experts=forecast+working-set",
+        "`forecast`": "auto:repair_experts=move-to-root+working-set",
+        "`working-set`": "auto:repair_experts=move-to-root+forecast",
+    },
+}
+
+# Each trace is cut here for that table, which keeps its 126 runs to some minutes.
+ABLATED_REQUESTS = 40_000
 
 # On more keys, an optimal tree takes gigabytes.
 MOST_KEYS_FOR_OPTIMAL = 20_000
@@ -151,6 +178,44 @@ def builders(_: Path) -> str:
     return markdown(table)
 
 
+def experts(panel: Path) -> str:
+    """The rule `auto` with each expert left out, on the beginnings of the benchmark's traces."""
+    table = [["price", "left out", "mean", "the row that loses most", "with it", "without"]]
+    for price, variants in WITHOUT_AN_EXPERT.items():
+        traces = [
+            {"name": case.trace, "path": case.source, "key_order": case.key_order}
+            | ({"cost": case.cost} if price == "flat" else {})
+            for case in benchmark_cases()
+        ]
+        settings = PRICE_SETTINGS[price] | {"traces": traces, "limit": ABLATED_REQUESTS}
+        settings |= {"rule": ["auto", *variants.values()], "baselines": [REFERENCE]}
+        study = study_of(settings, Path())
+        rows = complete(study, panel / f"experts-{price}", None, None, redo_stale=True).rows
+
+        whole = {row["trace"]: row["ratio"] for row in where(rows, rule="auto")}
+        table.append(
+            [PRICES[price], "none", f"{mean_ratio(where(rows, rule='auto')):.3f}", "", "", ""]
+        )
+        for name, rule in variants.items():
+            without = where(rows, rule=rule)
+            worst = max(without, key=lambda row: row["ratio"] / whole[row["trace"]])
+            figures = f"{whole[worst['trace']]:.3f}", f"{worst['ratio']:.3f}"
+            table.append(["", name, f"{mean_ratio(without):.3f}", worst["trace"], *figures])
+    return markdown(table)
+
+
+def bait(_: Path) -> str:
+    history = adaptbst.generate("zipf:n=256,m=12000")
+    table = [["price", "`auto`", "with the guard out of the way, `auto:slack=1000`"]]
+    for cost, link_cost in ((16, 0), (64, 0), (0, 1)):
+        table.append([f"C = {cost}" if cost else PRICES["links"]])
+        for rule in ("auto", "auto:slack=1000"):
+            policy = adaptbst.Policy("decay", rule=rule, cost=cost, link_cost=link_cost)
+            first_tree = adaptbst.bait_and_switch(policy, history, history.m)[1]
+            table[-1].append(f"{policy.totals.total / first_tree.totals.total:.3f}")
+    return markdown(table)
+
+
 def demo(_: Path) -> str:
     """The table that `make demo` prints, without the lines around it."""
     command = ["make", "--silent", "demo"]
@@ -183,6 +248,8 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "planted": planted,
     "rules": rules,
     "builders": builders,
+    "experts": experts,
+    "bait": bait,
     "demo": demo,
     "benchmark-sets": catalogue_of("benchmark"),
     "corpus-sets": catalogue_of("corpus"),

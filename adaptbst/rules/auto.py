@@ -27,21 +27,21 @@ class AutoRule(Rule):
     """Follows the cheapest of a few simulated rules, and never costs much more than its first tree.
 
     Where g repairs and a change costs little but its links, those rules act after every request.
-    A list is written with plus signs, as in "8+32", or as "none".
+    A list is written with plus signs, as in "16+64", or as "none".
     """
 
     margin: Positive = 3.0
     """How many times the price an expert must lead by. Less follows sooner, and luck more often."""
     slack: Annotated[float, Range(0, 1e6)] = 0.02
     """The share by which it may cost more than its first tree. Less lets it try fewer changes."""
-    forecast_horizons: str | int = "8+32"
+    forecast_horizons: str | int = "8"
     """A forecast expert for each, in steps. A short one fits the next requests more closely, and
     has less time to earn back its price."""
     forecast_threshold: Positive = 0.8
     """How many times the price a forecast must promise. A good tree outlives its horizon, so this
     is below 1."""
-    cusum_horizons: str | int = "64"
-    """A CUSUM expert for each. Proof takes time to gather, so short horizons are of little use."""
+    cusum_horizons: str | int = "16+64"
+    """A CUSUM expert for each. The short one serves a large C, and the long one slow drift."""
     cusum_threshold: Positive = 1.5
     """How many times the price a challenger must have saved."""
     counts_threshold: Positive = 3.0
@@ -100,5 +100,5 @@ def _words_in(listed: str | int) -> list[str]:
 def _horizons_in(listed: str | int) -> list[int]:
     words = _words_in(listed)
     if not all(word.isdecimal() and 1 <= int(word) <= _LONGEST_HORIZON for word in words):
-        raise InputError(f"Cannot read the horizons {listed!r}. Write steps as in 8+32, or none.")
+        raise InputError(f"Cannot read the horizons {listed!r}. Write steps as in 16+64, or none.")
     return list(map(int, words))

@@ -28,9 +28,9 @@ from adaptbst.utils.arrays import Ints, Requests
 # deficit that was seen on a real trace is under 2 C, so there the guard stays out of the way.
 _ALLOWANCE_IN_COSTS = 10
 
-# After going home, it leaves only with so many changes to spare. With none, it would spend all its
-# slack on leaving and coming back.
-_RECOVERY_IN_CHANGES = 4
+# After going home, it leaves only with this share of its first spare credit. With none, it would
+# spend all its slack on leaving and coming back.
+_RECOVERED_SHARE = 0.5
 
 
 @dataclass
@@ -76,7 +76,8 @@ class Guard(Rule):
         links_from_home = min(self._links_from_home + (links or 0), price.n)
         reserve = price.cost + price.link_cost * links_from_home + price.n - 1
         spare = self._credit(after=self._with_change(links)) - reserve
-        if spare > self._is_recovering * _RECOVERY_IN_CHANGES * price.usual:
+        needed = _RECOVERED_SHARE * (self._allowance - price.n) if self._is_recovering else 0
+        if spare > needed:
             self._paid = self._with_change(links)
             self._links_from_home = links_from_home
             self._spare = spare
@@ -89,10 +90,13 @@ class Guard(Rule):
         self._is_home = self._is_recovering = True
         return self._home
 
-    def _credit(self, after: Totals) -> float:
+    @property
+    def _allowance(self) -> float:
         price = self.planner.price
-        allowance = _ALLOWANCE_IN_COSTS * price.cost + (price.link_cost + 1) * price.n
-        return (1 + self.slack) * self._home_hops + allowance - after.total
+        return _ALLOWANCE_IN_COSTS * price.cost + (price.link_cost + 1) * price.n
+
+    def _credit(self, after: Totals) -> float:
+        return (1 + self.slack) * self._home_hops + self._allowance - after.total
 
     def _links(self, old: Tree, new: Tree) -> int | None:
         """The links of a change as far as they cost anything, or None if it is no change."""

@@ -135,7 +135,7 @@ def draw_experts() -> None:
 
     figure = Figure((7.2, 3), layout="constrained")
     axes = figure.subplots()
-    names = ["counts-only", "CUSUM", "forecast, 8 steps", "forecast, 32 steps", "auto"]
+    names = ["counts-only", "CUSUM, 16 steps", "CUSUM, 64 steps", "forecast", "auto"]
     colours = ["#999999", "#1b9e77", ORANGE, "#b2478f", BLUE]
     times = step * np.arange(len(saved))
     for name, colour, sums in zip(names, colours, saved.cumsum(0).T, strict=True):

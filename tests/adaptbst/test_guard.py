@@ -68,6 +68,15 @@ class Paths(Builder):
     def for_keys(self, demand):
         return Tree.from_depths(np.abs(np.arange(demand.n) - demand.shares().argmax()))
 
+    def for_pairs(self, demand):
+        """The likeliest pair is adjacent, and all else is paths."""
+        u, v = sorted(demand.likeliest(1)[0])
+        if u == v:
+            return self.for_keys(demand.by_key())
+        return Tree.from_depths(
+            [*range(u, -1, -1), *range(v - u, 0, -1), *range(2, demand.n - v + 1)]
+        )
+
     def build_to_last(self, demand):
         return Tree.balanced(demand.n)
 

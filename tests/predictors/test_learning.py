@@ -67,7 +67,9 @@ def test_a_network_that_learns_while_serving_picks_up_a_new_pattern(tmp_path):
     history = trace_of(200, noise)
     scan = trace_of(200, np.arange(3000) % 200).requests
     frozen, learning = (
-        create("q", f"mlp:epochs=2,samples=256,online_rate={rate}").fit(history)
+        create(
+            "q", f"mlp:epochs=2,samples=256,from_scratch=true,online_period=16,online_rate={rate}"
+        ).fit(history)
         for rate in (0, 0.005)
     )
     save_model(learning, history, tmp_path / "model")

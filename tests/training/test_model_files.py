@@ -93,7 +93,8 @@ def test_a_file_without_requests_keeps_the_weights_of_its_keys(tmp_path):
 def test_a_model_trained_on_several_traces_serves_others(cli):
     cli("generate drift:n=300,m=3000,hot=4,period=50 -o a.csv")
     cli("generate locality:n=100,m=2000,window=6,pairs=true -o b.csv")
-    assert "in 2 traces" in cli("train a.csv b.csv --q mlp:samples=1024,epochs=4 -o m.model").out
+    spec = "mlp:samples=1024,epochs=4,from_scratch=true,online_rate=0"
+    assert "in 2 traces" in cli(f"train a.csv b.csv --q {spec} -o m.model").out
     assert not {"keys", "requests"} & safetensors.numpy.load_file("m.model").keys()
     for pairs in (False, True):
         trace = generate(f"regimes:m=2000,pairs={pairs}")

@@ -66,7 +66,9 @@ def test_no_wrapper_hides_an_overlap(tmp_path):
 def test_the_shipped_weights_say_when_they_have_seen_what_is_scored(shared):
     in_corpus = read_trace(shared / "traces/email.csv.gz")
     in_benchmark = read_trace(shared / "traces/facebook-100.csv.gz")
-    assert "were trained on" in evaluate(in_corpus, "pretrained", **QUICK).notes[0]
+    assert evaluate(in_corpus, "pretrained", **QUICK).notes == []
+    for q in ("pretrained", "mlp:epochs=1,samples=64,online_rate=0"):
+        assert "--train 0.5" in evaluate(in_corpus, q, train=0.2, **QUICK).notes[0]
     assert evaluate(in_benchmark, "pretrained", train=0, **QUICK).notes == []
 
 

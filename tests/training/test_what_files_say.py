@@ -58,7 +58,7 @@ def test_a_file_that_learns_online_equals_training_in_place_and_has_no_clock(spe
 @pytest.mark.parametrize("requests", [True, False])
 def test_online_learning_starts_at_once_on_another_trace_and_not_on_its_own(requests, tmp_path):
     own = generate("zipf:n=40,m=3000")
-    spec = f"mlp:{TINY},online_rate=0.01"
+    spec = f"mlp:{TINY},from_scratch=true,online_rate=0.01,online_period=16"
     train_model(spec, [own[:2000]], tmp_path / "m", requests=requests)
     model = load_model(tmp_path / "m", weights_only=True)
     in_place = create("q", spec).fit(own[:2000])
@@ -164,7 +164,7 @@ def test_weights_by_rank_are_carried_to_other_keys_or_refused(requests, tmp_path
 def test_a_file_remembers_what_its_ancestors_were_trained_on(spec, tmp_path):
     seen = generate("drift:n=40,m=1500")
     other = generate("zipf:n=40,m=300")
-    train_model(f"mlp:{TINY}", [seen], tmp_path / "a")
+    train_model(f"mlp:{TINY},from_scratch=true", [seen], tmp_path / "a")
     train_model(f"{tmp_path}/a:{TINY}", [other], tmp_path / "b")
     model = train_model(spec.format(tmp_path / "b"), [other], tmp_path / "c")
     assert model.ancestors == (

@@ -270,14 +270,14 @@ _REARRANGED_SINCE_1: dict[str, Callable[[Record], None]] = {
 
 
 def _from_format_2(records: list[Record]) -> None:
+    """The rule `auto` did not keep its first tree, so it goes on as it was, with no guard."""
     for record in records:
         if not isinstance(record.state, dict):
             continue
         classes = _our_classes_of(record)
         if "FollowTheLeader" in classes:
             _give_experts_their_horizons(record.state)
-        if "rule:auto" in classes and "_rule" in record.state:
-            _add_guard(record.state)
+
         if {"head_width", "online_rate"} <= record.state.keys():
             record.state["from_scratch"] = True  # No network started from the shipped head.
 
@@ -288,30 +288,9 @@ def _give_experts_their_horizons(state: State) -> None:
     for horizon, experts in forecast_experts.items():
         for expert in experts:
             expert.kind = ClassName(None, "ForecastExpert")
-            expert.state["horizon"] = horizon
+            expert.state |= {"horizon": horizon, "decisions": 4}
     for horizon, expert in state.pop("_cusum_experts").items():
         expert.state["horizon"] = horizon
     counts_only = state.pop("_counts_only")
     counts_only.kind = ClassName(None, "CountsOnlyExpert")
     counts_only.state |= {"horizon": max(forecast_experts), "counts": state.pop("_counts")}
-
-
-def _add_guard(state: State) -> None:
-    """The first tree was not kept, so the guarantee begins now, with the tree in use."""
-    planner = state["planner"]
-    tree = planner.state["tree"]
-    state["_rule"] = _new(
-        "Guard",
-        rule=state["_rule"],
-        slack=0.02,
-        planner=planner,
-        _home=tree,
-        _proposed=tree,
-        _is_home=True,
-        _is_recovering=False,
-        _paid=_new("Totals", requests=0, routing=0, aborted=0, rebuilds=0, adjustment=0, links=0),
-        _home_hops=0,
-        _links_from_home=0,
-        _spare=np.inf,
-        _spent=0.0,
-    )

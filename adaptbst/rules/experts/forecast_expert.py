@@ -4,18 +4,21 @@ It is the replacement rule of engineering economics (Terborgh, 1949): replace a 
 more period with it costs more than a new one does on average, with its price spread over its life.
 """
 
+from dataclasses import dataclass
+
 from adaptbst.rules.experts.base import Expert, Forecasts
 from adaptbst.rules.stepped import Stepped
 
-# Forecasts take most of a run's time. Twice as many decisions take twice as many, and gain nothing.
-_DECISIONS_PER_HORIZON = 2
 
-
+@dataclass(eq=False)
 class ForecastExpert(Expert):
     """Rebuilds when q promises enough."""
 
+    decisions: int = 2
+    """In each horizon. Twice as many take twice the forecasts, and gain next to nothing."""
+
     def advance(self, rule: Stepped, forecast: Forecasts) -> None:
-        if not rule.is_due(self.horizon, _DECISIONS_PER_HORIZON):
+        if not rule.is_due(self.horizon, self.decisions):
             return
         long_forecast = forecast(self.horizon)
         challenger = rule.planner.build(long_forecast, self.horizon, self.tree)
