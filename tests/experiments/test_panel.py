@@ -78,7 +78,8 @@ def test_a_plugin_joins_the_table_and_its_failure_leaves_no_mean(folder, cli):
     ran = cli("panel traces -o out --plugin mine.py --q Broken --q counts --no-links --seeds 2")
     ((line, mean),) = tables_in(ran.out)
     assert ran.code == 1
-    assert (line["trace"], line["C"]) == (r"a\|\<b\>", "20")
+    keys = len(set(Path("traces/a|<b>.csv").read_text().split()[1:]))
+    assert (line["trace"], line["C"]) == (r"a\|\<b\>", str(keys))
     assert mean["Broken/auto/auto"] == "failed"
     assert re.fullmatch(r"(\S+) \(\1 to \1\)", mean["counts/auto/auto"])
 
@@ -100,7 +101,7 @@ def test_a_faulty_list_is_refused(folder, cli, listed, message):
 
 def test_the_shipped_model_learned_from_the_corpus_and_workloads_alone():
     corpus = {f"dataset:{name}" for name, each in catalogue().items() if each.role == "corpus"}
-    names = {trace["name"].removesuffix(", shuffled") for trace in load_model(SHIPPED).traces}
+    names = {name.removesuffix(", shuffled") for name in load_model(SHIPPED).traces}
     assert {name.partition(":")[0] for name in names - corpus} == {
         spec.partition(":")[0] for spec in WORKLOADS
     }
