@@ -18,11 +18,16 @@ from adaptbst.rules.experts.base import NOISE, Expert
 from adaptbst.rules.experts.cusum_experts import CountsOnlyExpert, CusumExpert
 from adaptbst.rules.experts.forecast_expert import ForecastExpert
 from adaptbst.rules.stepped import Stepped
-from adaptbst.tree import Tree
+from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Requests
 
 # Long-run counts move slowly, so their tree is built anew only once in 8 C requests.
 _COUNTS_HORIZON_IN_STEPS = 64
+
+# The decisions of a forecast expert in each horizon. More of them time a change better, which saves
+# 5% on a short loop. But each needs a forecast, and on many keys those take most of a run's time.
+_DECISIONS_ON_FEW_KEYS = 4
+_DECISIONS_ON_MANY_KEYS = 2
 
 # The share of each total that is kept from one review to the next. Totals then span about 500
 # reviews: long enough to outweigh luck, and short enough to notice that a trace has changed.
@@ -66,8 +71,10 @@ class FollowTheLeader(Stepped):
             CusumExpert(tree, steps * self.step, self.cusum_threshold)
             for steps in self.cusum_horizons
         ]
+        is_few = self.planner.space.n <= FEW_KEYS
+        decisions = _DECISIONS_ON_FEW_KEYS if is_few else _DECISIONS_ON_MANY_KEYS
         forecast_experts = [
-            ForecastExpert(tree, steps * self.step, self.forecast_threshold)
+            ForecastExpert(tree, steps * self.step, self.forecast_threshold, decisions=decisions)
             for steps in self.forecast_horizons
         ]
         self._experts: list[Expert] = [counts_only, *cusum_experts, *forecast_experts]

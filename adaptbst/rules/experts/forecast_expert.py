@@ -10,12 +10,12 @@ from adaptbst.rules.experts.base import Expert, Forecasts
 from adaptbst.rules.stepped import Stepped
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class ForecastExpert(Expert):
     """Rebuilds when q promises enough."""
 
-    decisions: int = 2
-    """In each horizon. Twice as many take twice the forecasts, and gain next to nothing."""
+    decisions: int
+    """How often it decides in each horizon."""
 
     def advance(self, rule: Stepped, forecast: Forecasts) -> None:
         if not rule.is_due(self.horizon, self.decisions):
