@@ -11,12 +11,20 @@ from adaptbst.utils.lazy_imports import hiding_files, load_on_use
 
 if TYPE_CHECKING:
     from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
-    from adaptbst.analysis.checks import check_builder, check_predictor, check_rule
+    from adaptbst.analysis.checks import (
+        check_builder,
+        check_predictor,
+        check_rule,
+        check_self_adjusting,
+    )
     from adaptbst.baselines.optimum import optimum
+    from adaptbst.baselines.own_tree import RotatingTree, SelfAdjusting
     from adaptbst.builders.base import Builder
+    from adaptbst.change import Change, Reason
     from adaptbst.components.registry import create
     from adaptbst.demand import Demand
     from adaptbst.errors import InputError
+    from adaptbst.planner import Planner
     from adaptbst.policy import Policy
     from adaptbst.predictor import Predictor
     from adaptbst.price import Price
@@ -70,6 +78,7 @@ __all__ = [
     "Auto",
     "Boosted",
     "Builder",
+    "Change",
     "Counts",
     "Decay",
     "Demand",
@@ -82,13 +91,17 @@ __all__ = [
     "InputError",
     "NGram",
     "Oracle",
+    "Planner",
     "Pointer",
     "Policy",
     "Predictor",
     "Pretrained",
     "Price",
+    "Reason",
     "RegressorPredictor",
+    "RotatingTree",
     "Rule",
+    "SelfAdjusting",
     "SequencePredictor",
     "Trace",
     "Transformer",
@@ -99,6 +112,7 @@ __all__ = [
     "check_builder",
     "check_predictor",
     "check_rule",
+    "check_self_adjusting",
     "create",
     "deepest_key",
     "evaluate",

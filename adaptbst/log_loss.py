@@ -23,6 +23,7 @@ class LogLoss:
         count = min(windows, max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS))
         self.starts = (np.arange(count) * windows // count * window).tolist()
         self._bits = 0.0
+        self._bits_at: dict[int, float] = {}
         self._matched = 0.0  # The requests that the forecasts had weight for.
         self._counted = 0
         self.impossible = 0
@@ -33,7 +34,8 @@ class LogLoss:
         requests = self._scored.requests[start : start + self._window]
         chances = forecast.probability(requests)
         shares = self._scored.space.tally(requests).probability(requests)
-        self._bits -= float(np.log2(np.maximum(chances, _LEAST_CHANCE)).sum())
+        self._bits_at[start] = -float(np.log2(np.maximum(chances, _LEAST_CHANCE)).sum())
+        self._bits += self._bits_at[start]
         self._matched += float(np.minimum(chances / shares, 1).sum())
         self._counted += len(chances)
         self.impossible += int(np.count_nonzero(chances < _LEAST_CHANCE))
@@ -42,6 +44,11 @@ class LogLoss:
     def mean(self) -> float:
         """The log loss, in bits for each request."""
         return self._bits / self._counted
+
+    def mean_at(self, starts: list[int]) -> float:
+        """The same, on the windows with these starts alone."""
+        requests = sum(min(self._window, self._scored.m - start) for start in starts)
+        return sum(self._bits_at[start] for start in starts) / requests
 
     @property
     def error(self) -> float:

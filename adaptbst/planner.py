@@ -3,6 +3,7 @@
 import numpy as np
 
 from adaptbst.builders.base import Builder
+from adaptbst.change import Reason
 from adaptbst.components.base import blaming
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
@@ -15,9 +16,33 @@ from adaptbst.utils.arrays import Requests
 # A rule may never ask for a forecast. Then q still catches up this often, to bound the memory.
 _MOST_WAITING_BATCHES = 256
 
+# A rule may build any number of trees in one review. It is likely to take one of the last.
+_MOST_PLANS = 16
+
 
 class Planner:
-    """Joins a fitted q to g. Requests reach q only when a forecast needs them."""
+    """What a rule finds as `self.planner`: q's forecasts, g's trees, and the facts of the run.
+
+    Requests reach q only when a forecast needs them, so a rule that asks for few is quick.
+
+    Attributes:
+        price: The `Price` of a change.
+        cost: C, the flat part of that price.
+        horizon: How many requests the run forecasts, unless a rule asks for another number.
+        history: The `Trace` that q was fitted on.
+        space: What a request is here. `space.n` is the key count, and `space.tally(requests)`
+            makes a `Demand` of some requests.
+        g: The builder.
+        tree: The tree that serves now, once there is one.
+
+    Examples:
+        >>> planner = adaptbst.Policy("counts").fit(adaptbst.read_trace(list("abccc"))).planner
+        >>> planner.build(planner.forecast(16)).depths.tolist()
+        [1, 2, 0]
+    """
+
+    # Each tree that was built in the present review, with the demand and horizon it was built for.
+    _plans: tuple[tuple[Tree, Demand, int], ...] = ()
 
     def __init__(
         self, q: Predictor, g: Builder, history: Trace, price: Price, horizon: int
@@ -29,7 +54,6 @@ class Planner:
         self.space = history.space
         self.g = g
         self.tree: Tree | None = None
-        """The tree that serves now, once there is one."""
         self._q = q
         self._waiting: list[Requests] = []
 
@@ -52,11 +76,13 @@ class Planner:
         """g's tree for `horizon` requests like `demand`, to follow `tree` or the current one."""
         demand = self.space.as_demand(demand)
         tree = tree or self.tree
+        horizon = horizon or self.horizon
         with blaming("g", self.g):
             if tree is None:
                 return self.space.as_tree(self.g.build(demand))
-            revised = self.g.revise(tree, demand, horizon or self.horizon, self.price)
-            return self.space.as_tree(revised)
+            revised = self.space.as_tree(self.g.revise(tree, demand, horizon, self.price))
+        self._plans = (*self._plans[-_MOST_PLANS:], (revised, demand, horizon))
+        return revised
 
     def build_to_last(self, demand: Demand) -> Tree:
         """A tree from nothing that may serve for good, on which g may spend more time."""
@@ -67,6 +93,17 @@ class Planner:
     def plan(self, horizon: int) -> Tree:
         """g of q's forecast for the next `horizon` requests."""
         return self.build(self.forecast(horizon), horizon)
+
+    def explained(self, text: str, old: Tree, new: Tree) -> Reason:
+        """A reason with the saving that `new` was built to bring, if this review built it."""
+        for tree, demand, horizon in self._plans:
+            if tree is new:
+                return Reason.expecting(text, demand, horizon, old, new)
+        return Reason(text)
+
+    def forget_plans(self) -> None:
+        """The policy calls this when a review is over."""
+        self._plans = ()
 
     def catch_up(self) -> None:
         """Hand q the requests that it has not observed yet."""

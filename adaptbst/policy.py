@@ -11,11 +11,12 @@ The policy alone keeps the accounts, and shows q a request only once it has been
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from adaptbst.builders.base import Builder
+from adaptbst.change import Change, Reason
 from adaptbst.components.base import blaming, for_run, with_context
 from adaptbst.errors import InputError
 from adaptbst.planner import Planner
@@ -37,14 +38,6 @@ _LONGEST_STRIDE = 1 << 17
 _PROVISIONAL_COST = 1
 
 
-class Change(NamedTuple):
-    """`tree` serves from request `start` on, counted from the beginning of the history."""
-
-    start: int
-    aborted: float
-    tree: Tree
-
-
 class Policy:
     """An online policy. Call `fit` with the history, and then `serve` requests as they come.
 
@@ -58,7 +51,7 @@ class Policy:
         cost: C, the flat price of a change: a number, or a formula such as "n/16".
         horizon: How many requests to forecast. The default follows from the price.
         seed: For each part that takes one, unless its user has set it.
-        on_change: Called with the first tree and every new one, as (start, aborted, tree).
+        on_change: Called with the first tree and every new one, as a `Change`.
         link_cost: The further price of each new link.
 
     Examples:
@@ -118,7 +111,7 @@ class Policy:
             self.rule.start(self.planner)
             first = self.rule.first_tree() if is_informed else Tree.balanced(history.n)
             first = history.space.as_tree(first)
-        self._change_to(first, aborted=0)
+        self._change_to(first, aborted=0, old=None)
         return self
 
     def serve(self, request: Any) -> float:
@@ -179,14 +172,27 @@ class Policy:
                 raise InputError(f"abandoned must give a number of hops >= 0, not {aborted!r}.")
             tree = self.rule.review(self.tree)
             if tree is self.tree or self.planner.space.as_tree(tree) == self.tree:
+                self.planner.forget_plans()
                 return
         self.totals.aborted += aborted
         self.totals.rebuilds += 1
         self.totals.links += self.price.links(self.tree, tree)
         self.price.charged(self.totals)
-        self._change_to(tree, aborted)
+        self._change_to(tree, aborted, old=self.tree)
 
-    def _change_to(self, tree: Tree, aborted: float) -> None:
+    def _change_to(self, tree: Tree, aborted: float, old: Tree | None) -> None:
+        """A reason takes time to work out, so it is asked for only if someone listens."""
         self.tree = self.planner.tree = tree
         if self.on_change:
-            self.on_change(Change(self._history.m + self.totals.requests, aborted, tree))
+            change = Change(self._history.m + self.totals.requests, aborted, tree)
+            self.on_change(change.because(self._reason(old, tree)))
+        self.planner.forget_plans()
+
+    def _reason(self, old: Tree | None, new: Tree) -> Reason:
+        if old is None:
+            return Reason("the first tree")
+        with blaming("rule", self.rule):
+            reason = self.rule.reason(old, new)
+            if not isinstance(reason, Reason | str):
+                raise InputError(f"reason must give a text or a Reason, not {reason!r}.")
+        return self.planner.explained(reason, old, new) if isinstance(reason, str) else reason

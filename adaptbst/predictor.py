@@ -188,6 +188,12 @@ class Predictor(Component, BaseEstimator, ABC):
         learned = vars(self).get("learned_", {})
         return {name: learned[name] for name in learned if name.endswith("curve")}
 
+    def curve_references(self) -> dict[str, list[float]]:
+        """For each curve that is in bits: the loss of plain counts, and that before training."""
+        learned = vars(self).get("learned_", {})
+        known = {name: learned.get(f"{name}_references") for name in self.curves()}
+        return {name: losses.tolist() for name, losses in known.items() if losses is not None}
+
     def libraries(self) -> tuple[str, ...]:
         """The modules that fitting imports, so that they can be loaded before it is timed."""
         return ()

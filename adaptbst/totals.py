@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# A timeline has so many stretches. More would not show in one column of a paper.
+_STRETCHES = 100
+
 
 @dataclass
 class Totals:
@@ -21,3 +24,8 @@ class Totals:
     @property
     def per_request(self) -> float:
         return self.total / self.requests if self.requests else 0.0
+
+
+def checkpoints(m: int) -> list[int]:
+    """After how many of m requests the totals so far are noted: from 0 to m, evenly spaced."""
+    return sorted({m * stretch // _STRETCHES for stretch in range(_STRETCHES + 1)})

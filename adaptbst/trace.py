@@ -106,7 +106,7 @@ class Trace:
         except KeyError as error:
             raise InputError(
                 f"{error.args[0]!r} is not a key of {self.name}. The key set is fixed in advance: "
-                "read a trace that holds every key, or give n."
+                f"name it when you read the trace, as in read_trace(..., keys=[{error.args[0]!r}])."
             ) from None
         except (TypeError, ValueError):
             wanted = "one key" if self.requests.ndim == 1 else "a pair of keys"

@@ -15,7 +15,9 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, unsigned
 from training.base.tabular import TabularPredictor
+from training.examples.bits import COLUMN, bits, bits_of_counts
 from training.examples.corpus import Samples
+from training.examples.targets import Examples
 from training.features.selection import width_of
 from training.features.tracker import View
 from training.scoring.scorer import Scorer, Scores, groups_in
@@ -35,6 +37,9 @@ _LOG_SHARE_RANGE = (-30, 2)
 
 # How closely the copied trees must agree with scikit-learn's, in log shares.
 _TOLERANCE = 1e-4
+
+# A curve is measured on about so many examples, which takes little of the training time.
+_EXAMPLES_FOR_CURVE = 320
 
 
 @dataclass(eq=False, repr=False)
@@ -97,8 +102,12 @@ class Boosted(TabularPredictor):
                 y_val=held_out.shares,
                 sample_weight_val=held_out.weights,
             )
-        curve = -np.column_stack([model.train_score_, model.validation_score_])[1:]
-        return facts | {"curve": curve} | _copied(model, self.depth, held_out.features)
+            curve = [_bits_by_round(model, each.examples) for each in (rows, held_out)]
+        even = np.zeros(held_out.examples.items.shape)  # Boosting starts from a constant.
+        starting = bits(even, held_out.examples, held_out.examples.items)
+        references = np.array([bits_of_counts(histories, self.samples), starting])
+        facts |= {"curve": np.column_stack(curve), "curve_references": references}
+        return facts | _copied(model, self.depth, held_out.features)
 
     def scorer(self) -> Scorer:
         """Compiled code trusts its indexes, so what a file gave is checked first."""
@@ -195,3 +204,12 @@ def _predict(
             for i in range(size):
                 sums[start + i] += leaves[tree, nodes[i] - unsigned(1 << depth)]
     return sums
+
+
+def _bits_by_round(model: Any, examples: Examples) -> list[float]:
+    """The log loss after each round of boosting."""
+    some = examples[:: 1 + len(examples) // _EXAMPLES_FOR_CURVE]
+    features = some.features.reshape(some.items.size, -1)
+    rows = np.column_stack([features, np.full(len(features), np.float32(COLUMN))])
+    rounds = (np.log(shares).reshape(some.items.shape) for shares in model.staged_predict(rows))
+    return [bits(log_shares, some, some.items) for log_shares in rounds]

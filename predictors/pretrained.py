@@ -53,7 +53,9 @@ class Pretrained(Predictor):
         stored = load_model(self.weights or SHIPPED)
         if not isinstance(stored.q, MLP):
             raise InputError(f"{stored.path} is no mlp. Give it as --q {stored.path} instead.")
-        learned = {name: array for name, array in stored.learned.items() if name != "curve"}
+        learned = {
+            name: array for name, array in stored.learned.items() if not name.startswith("curve")
+        }
         return learned | {"ranks": NO_RANKS}
 
     def finished(self, history: Trace) -> Learned:

@@ -1,5 +1,7 @@
 """Train a predictor, or go on training a stored one, and write its model file."""
 
+import copy
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,10 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
+from training.against_counts import compared_starts, loss_of, loss_of_counts, notes_on_excess
 from training.base.neural import NeuralPredictor
+from training.examples.bits import CURVE_HORIZON
+from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
 from training.scoring.scorer import groups_in
 from training.storage.model_files import check_storable, load_model, write_model
 from training.storage.specs import path_in, stored_with
@@ -21,6 +26,13 @@ from training.storage.stored import Stored
 # A fifth of the usual learning rate, so that the weights move and are not replaced. The other two
 # undo the settings of a long training on many traces.
 _FINE_TUNING: dict[str, Any] = {"learning_rate": 0.001, "samples": 4096, "epochs": 10}
+
+# A trained q is tried on the end of so many of the last requests, which takes seconds at most.
+_TRIED_REQUESTS = 20_000
+
+
+class WeakForecastWarning(UserWarning):
+    """A q that was just trained forecasts worse than plain counts."""
 
 
 def train_model(
@@ -36,7 +48,7 @@ def train_model(
             holds none of their requests or labels.
 
     Returns:
-        What `load_model` gives for the file.
+        What `load_model` gives for the file. It warns if q forecasts worse than plain counts.
 
     Examples:
         >>> traces = [adaptbst.generate("zipf:m=300"), adaptbst.generate("drift:m=300,pairs=true")]
@@ -58,7 +70,23 @@ def train_model(
     else:
         trained.fit(histories[0])
     write_model(trained, histories, path, requests and len(histories) == 1, earlier)
+    for note in _notes_on_forecasts(trained, histories[0]):
+        warnings.warn(note, WeakForecastWarning, stacklevel=2)
     return load_model(path)
+
+
+def _notes_on_forecasts(trained: Predictor, history: Trace) -> list[str]:
+    """Try it on the end of the history, which networks hold out. That can only flatter others."""
+    if history.m < SHORTEST_HISTORY:
+        return []
+    tried = recent(history, _TRIED_REQUESTS)
+    earlier = tried[: validation_start(tried.m)]
+    later = tried[earlier.m :]
+    starts = compared_starts(range(0, later.m, CURVE_HORIZON), CURVE_HORIZON)
+    q = copy.copy(trained).warm_up(earlier)
+    excess = loss_of(q, later, starts, CURVE_HORIZON)
+    excess -= loss_of_counts(earlier, later, starts, CURVE_HORIZON)
+    return notes_on_excess(trained.result_name(), excess, f" at the end of {history.name}")
 
 
 def to_train(q: str | Predictor, **context: Any) -> Predictor:

@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from adaptbst.baselines.blocks import follow
-from adaptbst.baselines.static import Outcome
+from adaptbst.baselines.outcome import Outcome, follow
 from adaptbst.errors import InputError
 from adaptbst.policy import Policy
 from adaptbst.trace import Trace

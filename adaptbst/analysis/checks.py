@@ -1,4 +1,4 @@
-"""Test a q, a g or a rule of your own, on small traces in both request models."""
+"""Test a q, a g, a rule or a self-adjusting tree of your own, in both request models."""
 
 import copy
 import pickle
@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from adaptbst.baselines.own_tree import SelfAdjusting
+from adaptbst.baselines.self_adjusting import own_tree
 from adaptbst.builders.base import Builder
+from adaptbst.change import Change
 from adaptbst.components.base import for_run
 from adaptbst.components.registry import Part, describe
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.policy import Change, Policy
+from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
@@ -37,6 +40,10 @@ _CUTS = (0, 0, 1, 2, 15, 16, 79, 130, 131, 200, _SCORED)
 
 # The least, a usual one, and one far beyond any history.
 _HORIZONS = (1, 16, 10**6)
+
+# Often enough that a pair (u, u) meets the tree in many shapes.
+_SELF_PAIR_EVERY = 10
+
 Expect = Callable[[object, str], None]
 
 
@@ -107,6 +114,32 @@ def check_rule(rule: str | Rule) -> None:
             _check_rule(rule, trace, expect)
 
 
+def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
+    """Raise AssertionError, saying what is wrong, unless `scheme` can serve as a baseline.
+
+    It must make no wrong call on look-ups, on pairs, on a pair (u, u), or on trees of one or two
+    nodes. Two runs with one seed must cost the same.
+
+    Args:
+        scheme: A spec, or an object.
+
+    Examples:
+        >>> class OneStep(adaptbst.SelfAdjusting):
+        ...     def adjust(self, tree, u, v):
+        ...         if u != tree.root:
+        ...             tree.rotate_up(u)
+        >>> check_self_adjusting(OneStep())
+    """
+    for trace in (*_traces(), *_traces(2), *_traces(1)):
+        if trace.requests.ndim == 2:
+            trace.requests[::_SELF_PAIR_EVERY, 1] = trace.requests[::_SELF_PAIR_EVERY, 0]
+        run = trace[:_HISTORY], trace[_HISTORY:], Price.on(trace, _COST)
+        with _checking("baseline", scheme, trace) as expect:
+            first, second = (for_run("baseline", scheme, seed=0, cost=_COST) for _ in range(2))
+            same = own_tree(first, *run) == own_tree(second, *run)
+            expect(same, "It is not repeatable: two runs with one seed differ")
+
+
 def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> None:
     def fitted(requests: Requests) -> Any:
         q = for_run("q", spec, seed=0, cost=_COST)
@@ -152,6 +185,10 @@ def _check_rule(rule: str | Rule, trace: Trace, expect: Expect) -> None:
 
     whole = changes(trace.requests)
     expect(changes(trace.requests) == whole, "It is not repeatable: two runs with one seed differ")
+    unheard = Policy(_Latest(), "optimal", rule, cost=_COST).fit(trace[:_HISTORY])
+    unheard.serve_many(trace[_HISTORY:])
+    is_same = unheard.tree == whole[-1].tree and unheard.totals.rebuilds == len(whole) - 1
+    expect(is_same, "It acts otherwise when it is asked for its reasons")
     seen = for_run("rule", rule, seed=0, cost=_COST).sees_request
 
     # Alter the future from each of the first changes on, and from some other times.

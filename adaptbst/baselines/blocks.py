@@ -1,17 +1,12 @@
-"""The paper's Algorithm 1: cut the requests into blocks of about C ln 2, and give each its own
-tree.
-"""
+"""The paper's Algorithm 1: cut the requests into blocks of about C ln 2, each with its own tree."""
 
 import math
-from collections.abc import Iterable
 from itertools import pairwise
 
-from adaptbst.baselines.static import Outcome, routing
+from adaptbst.baselines.outcome import Outcome, follow
 from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
 from adaptbst.price import Price
-from adaptbst.totals import Totals
 from adaptbst.trace import Trace
-from adaptbst.tree import Tree
 
 # All trees together may take about four seconds. However many there are, each may take 2 ms.
 _STEPS_FOR_ALL_BLOCKS = 4e9
@@ -40,24 +35,3 @@ def serve_blocks(trace: Trace, starts: list[int], price: Price) -> Outcome:
         for start, end in pairwise([*starts, trace.m])
     ]
     return follow(schedule, trace, price, builder.exact)
-
-
-def follow(
-    schedule: Iterable[tuple[int, Tree]], trace: Trace, price: Price, exact: bool
-) -> Outcome:
-    """What a schedule costs. A tree that equals the one before it is no change."""
-    changes: list[tuple[int, Tree]] = []
-    for start, tree in schedule:
-        if not changes or tree != changes[-1][1]:
-            changes.append((start, tree))
-
-    # Copies are priced, so that their look-up tables do not pile up in the schedule.
-    ends = [start for start, _ in changes[1:]] + [trace.m]
-    hops = sum(
-        routing(tree.copy(), trace.requests[start:end])
-        for (start, tree), end in zip(changes, ends, strict=True)
-    )
-    trees = (tree.copy() for _, tree in changes)
-    links = sum(price.links(old, new) for old, new in pairwise(trees))
-    totals = Totals(trace.m, hops, rebuilds=len(changes) - 1, links=links)
-    return Outcome(price.charged(totals), exact, changes)

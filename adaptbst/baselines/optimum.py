@@ -9,8 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from adaptbst.baselines.blocks import blocks, follow
-from adaptbst.baselines.static import Outcome, static_hindsight
+from adaptbst.baselines.blocks import blocks
+from adaptbst.baselines.outcome import Outcome, follow
+from adaptbst.baselines.static import static_hindsight
 from adaptbst.builders.optimal import Optimal
 from adaptbst.kernels.offline.segmentation import segment, static_cost
 from adaptbst.price import Price, whole_if_possible
@@ -63,8 +64,8 @@ def optimum(
     price = Price.on(trace, cost, link_cost)
     price.require_flat("The baseline optimum")
     best, lower = _bracket(trace, replace(price, link_cost=0), steps)
-    totals = price.charged(best.totals)
-    return Outcome(totals, lower == totals.total, best.schedule, whole_if_possible(lower))
+    paid = follow(best.schedule, trace, price, exact=True)
+    return replace(paid, exact=lower == paid.totals.total, lower=whole_if_possible(lower))
 
 
 def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:

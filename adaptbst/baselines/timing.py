@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.baselines.blocks import follow
-from adaptbst.baselines.static import Outcome
+from adaptbst.baselines.outcome import Outcome, follow
 from adaptbst.planner import Planner
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree

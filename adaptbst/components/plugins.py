@@ -63,7 +63,8 @@ class Plugin:
             del sys.modules[name]
             raise InputError(
                 f"The plug-in {self.path} defines no component. Give it a subclass of Predictor, "
-                "SequencePredictor, RegressorPredictor, FeatureGroup, Builder or Rule."
+                "SequencePredictor, RegressorPredictor, FeatureGroup, Builder, Rule or "
+                "SelfAdjusting."
             )
 
 

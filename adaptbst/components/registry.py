@@ -15,8 +15,8 @@ from adaptbst.components.specs import name_in, settings_in, swept
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.lazy_imports import PACKAGES, require_ours
 
-Part = Literal["q", "g", "rule", "features", "workload"]
-PARTS: tuple[Part, ...] = ("q", "g", "rule", "features", "workload")
+Part = Literal["q", "g", "rule", "baseline", "features", "workload"]
+PARTS: tuple[Part, ...] = ("q", "g", "rule", "baseline", "features", "workload")
 PLUGIN_PREFIX = "adaptbst_plugin_"
 RUN_PARAMETERS = ("seed", "cost", "device", "checkpoint", "trainer")
 """These belong to a run, and are no part of a component's name."""
@@ -108,7 +108,7 @@ def create(part: Part, spec: str, **context: Any) -> Any:
     """Build the component that a spec names.
 
     Args:
-        part: "q", "g", "rule" or "workload".
+        part: "q", "g", "rule", "baseline" or "workload".
         spec: `name` or `name:param=value,param=value`.
         **context: Values, such as the seed, for the parameters that `spec` leaves open. Those
             that the component does not take are ignored.

@@ -63,6 +63,17 @@ def swept(spec: str) -> list[str]:
     return list(dict.fromkeys(map("".join, product(*choices))))
 
 
+def specs_in(listed: str) -> list[str]:
+    """The specs in a list with commas. In `a,b:x=1,y=2,c` the setting of y belongs to b."""
+    specs: list[str] = []
+    for piece in _split(listed, ","):
+        if specs and "=" in name_in(piece):
+            specs[-1] += f",{piece.strip()}"
+        else:
+            specs.append(piece.strip())
+    return specs
+
+
 def member_specs(members: str) -> list[str]:
     """The specs in a list such as decay(half_life=64)+lstm."""
     return [re.sub(r"^(\w+)\((.*)\)$", r"\1:\2", spec.strip()) for spec in _split(members, "+")]

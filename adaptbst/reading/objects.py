@@ -20,16 +20,16 @@ def table_of(data: Any) -> Table:
         return Table([data])
     if hasattr(data, "columns") and hasattr(data, "iloc"):
         named = not all(isinstance(name, int) for name in data.columns)
-        columns = [_column(data.iloc[:, i]) for i in range(data.shape[1])]
+        columns = [column_of(data.iloc[:, i]) for i in range(data.shape[1])]
         return Table(columns, list(map(str, data.columns)) if named else None)
     if hasattr(data, "iloc"):
-        return Table([_column(data)])
+        return Table([column_of(data)])
     if isinstance(data, Mapping):
         return _from_mapping(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return _from_mapping({name: data[name] for name in data.dtype.names})
     if isinstance(data, np.ndarray) and data.ndim in (1, 2):
-        return Table([_column(column) for column in np.atleast_2d(data.T)])
+        return Table([column_of(column) for column in np.atleast_2d(data.T)])
     try:
         return _from_rows(list(data))
     except TypeError:
@@ -45,7 +45,7 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
             return _from_rows(list(cells))
     if len({len(cells) for cells in lists.values()}) != 1:
         raise InputError("Give a list of requests, or columns that are lists of one length.")
-    return Table([_column(cells) for cells in lists.values()], list(map(str, lists)))
+    return Table([column_of(cells) for cells in lists.values()], list(map(str, lists)))
 
 
 def _from_rows(rows: list[Any]) -> Table:
@@ -53,13 +53,13 @@ def _from_rows(rows: list[Any]) -> Table:
     if rows and isinstance(rows[0], Mapping):
         rows = [_flat(row) if isinstance(row, Mapping) else {} for row in rows]
         header = list({name: None for row in rows[:SAMPLE_ROWS] for name in row})
-        columns = [_column([row.get(name) for row in rows]) for name in header]
+        columns = [column_of([row.get(name) for row in rows]) for name in header]
         return Table(columns, list(map(str, header)))
     if rows and is_list(rows[0]):
         width = len(rows[0])
         rows = [row if is_list(row) and len(row) == width else [None] * width for row in rows]
-        return Table([_column([row[i] for row in rows]) for i in range(width)])
-    return Table([_column(rows)])
+        return Table([column_of([row[i] for row in rows]) for i in range(width)])
+    return Table([column_of(rows)])
 
 
 def _flat(row: Mapping[Any, Any]) -> Mapping[Any, Any]:
@@ -79,7 +79,7 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str | bytes)
 
 
-def _column(cells: Any) -> pl.Series:
+def column_of(cells: Any) -> pl.Series:
     """Numbers of one machine type stay as they are. All else goes through text, which is exact."""
     if isinstance(getattr(cells, "dtype", None), np.dtype) and cells.dtype.kind in "iuf":
         return pl.Series(np.asarray(cells).astype(cells.dtype.newbyteorder("="), copy=False))

@@ -1,5 +1,6 @@
 """Turn the key columns into ranks, under the options for pages, n and key order."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,6 +42,15 @@ def stacked(columns: Sequence[pl.Series]) -> pl.Series:
     if len({column.dtype for column in columns}) > 1:
         return pl.concat([column.cast(pl.String) for column in columns])
     return pl.concat(columns)
+
+
+def joined_labels(labels: pl.Series, width: int, notes: list[str]) -> tuple[Labels, Ints]:
+    """Like `distinct`, for the labels of keys that are made of `width` columns."""
+    rows = [re.findall(r"(?:\\.|[^+\\])+", str(label)) for label in labels]
+    if any(len(row) != width for row in rows):
+        raise InputError(f"Each key is made of {width} columns, so write its label as a+b.")
+    columns = ([re.sub(r"\\(.)", r"\1", cell) for cell in each] for each in zip(*rows, strict=True))
+    return _joined([distinct(pl.Series(column), notes) for column in columns])
 
 
 def _paged(labels: Labels, ranks: Ints, size: int, base: int) -> tuple[Labels, Ints]:

@@ -1,27 +1,32 @@
 """Read a trace from whatever the user has: files, a data set's name, or a Python object."""
 
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from adaptbst.components.parameters import parameters_of
-from adaptbst.errors import unknown
+from adaptbst.errors import InputError, unknown
 from adaptbst.read_options import ReadOptions
 from adaptbst.reading import datasets
 from adaptbst.reading.files import read_files
+from adaptbst.reading.later_keys import with_keys
 from adaptbst.reading.parts import read_object
 from adaptbst.trace import Trace
 
 _TRACE_SUFFIXES = (".csv", ".tsv", ".gz", ".xz", ".zst", ".parquet", ".jsonl", ".trace")
 
 
-def read_trace(source: Any, **options: Any) -> Trace:
+def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trace:
     """Read a trace, deciding from its content whatever the options leave open.
 
     Args:
         source: A path, "dataset:NAME" for a public trace, "-" for standard input, a list of
             these that make one trace, a list of keys or pairs, an array, or a pandas or polars
             frame.
+        keys: The labels of keys that may be requested later. They take their places in the order
+            of the keys, and a policy that is fitted on the trace can serve them.
         **options: Those of the command line, with `_` for `-`, such as `columns`, `format`,
             `limit`, `sort_by`, `page_size`, `key_order` and `skip_bad_rows`.
 
@@ -34,6 +39,14 @@ def read_trace(source: Any, **options: Any) -> Trace:
         trace: all-to-all, n = 3 keys, m = 2 requests
     """
     settings = _options_of(options)
+    if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
+        raise InputError(f"keys is a list of labels, such as [{keys!r}].")
+    if not (later := list(keys)):
+        return _read(source, settings)
+    return with_keys(_read(source, replace(settings, key_order="sorted")), later, settings)
+
+
+def _read(source: Any, settings: ReadOptions) -> Trace:
     paths = _paths_in(source)
     if not paths:
         return read_object(source, settings)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from adaptbst.change import Reason
 from adaptbst.components.parameters import Positive, Range
 from adaptbst.errors import InputError, unknown
 from adaptbst.planner import Planner
@@ -71,6 +72,12 @@ class AutoRule(Rule):
 
     def review(self, tree: Tree) -> Tree:
         return self._rule.review(tree)
+
+    def reason(self, old: Tree, new: Tree) -> str | Reason:
+        return self._rule.reason(old, new)
+
+    def requests_following_q(self) -> int | None:
+        return self._rule.requests_following_q()
 
     def _follow_the_leader(self) -> FollowTheLeader:
         return FollowTheLeader(

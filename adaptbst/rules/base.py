@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from adaptbst.change import Reason
 from adaptbst.components.base import Component
 from adaptbst.planner import Planner
 from adaptbst.price import Price
@@ -50,6 +51,17 @@ class Rule(Component, ABC):
     @abstractmethod
     def review(self, tree: Tree) -> Tree:
         """The tree to serve on from now. The policy pays its price if it differs from `tree`."""
+
+    def reason(self, old: Tree, new: Tree) -> str | Reason:
+        """What made the last review change the tree. This must not alter what the rule does.
+
+        To a text, the policy adds the saving that the planner built `new` for in that review.
+        """
+        return f"{type(self).__name__} chose another tree"
+
+    def requests_following_q(self) -> int | None:
+        """How many requests it has served on q's advice, if it is a rule that may ignore q."""
+        return None
 
     def abandoned(self) -> float:
         """The hops that are lost if the coming review changes the tree."""

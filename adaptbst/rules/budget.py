@@ -48,3 +48,6 @@ class Budget(Rule):
     def review(self, tree: Tree) -> Tree:
         self._just_reviewed = True
         return self.planner.plan(self.planner.horizon)
+
+    def reason(self, old: Tree, new: Tree) -> str:
+        return "the budget of C hops was spent"

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adaptbst.change import Reason
 from adaptbst.planner import Planner
 from adaptbst.rules.base import Rule, count_within
 from adaptbst.rules.stepped import hops
@@ -51,6 +52,8 @@ class Guard(Rule):
         self._links_from_home = 0  # At least as many as going home would make.
         self._spare = math.inf  # The hops that may be spent before the next review.
         self._spent = 0.0
+        self._has_just_left = False
+        self._overruled = 0  # The requests on which the rule followed q in vain.
 
     def first_tree(self) -> Tree:
         self._home = self._proposed = self.rule.first_tree()
@@ -58,7 +61,10 @@ class Guard(Rule):
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         covered, _ = count_within(costs, self._spent, self._spare, True)
+        following = self.rule.requests_following_q() or 0
         count = self.rule.admit(requests[:covered], costs[:covered]) if covered else 0
+        if self._is_recovering:
+            self._overruled += (self.rule.requests_following_q() or 0) - following
         paid = int(costs[:count].sum(dtype=np.int64))
         self._spent += paid
         self._paid.routing += paid
@@ -81,6 +87,7 @@ class Guard(Rule):
             self._paid = self._with_change(links)
             self._links_from_home = links_from_home
             self._spare = spare
+            self._has_just_left = self._is_recovering
             self._is_home = self._is_recovering = False
             return self._proposed
 
@@ -89,6 +96,17 @@ class Guard(Rule):
         self._spare = math.inf
         self._is_home = self._is_recovering = True
         return self._home
+
+    def reason(self, old: Tree, new: Tree) -> str | Reason:
+        if self._is_home:
+            return Reason("the guard's credit ran out, so it went back to the first tree")
+        if self._has_just_left:
+            return "the guard's credit has recovered"
+        return self.rule.reason(old, new)
+
+    def requests_following_q(self) -> int | None:
+        following = self.rule.requests_following_q()
+        return None if following is None else following - self._overruled
 
     @property
     def _allowance(self) -> float:

@@ -31,3 +31,6 @@ class Lazy(Rule):
     def review(self, tree: Tree) -> Tree:
         self._spent = 0.0
         return self.first_tree()
+
+    def reason(self, old: Tree, new: Tree) -> str:
+        return f"routing reached {self.multiple:g} times the price"

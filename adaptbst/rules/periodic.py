@@ -30,3 +30,6 @@ class Periodic(Rule):
     def review(self, tree: Tree) -> Tree:
         self._left = self._period
         return self.first_tree()
+
+    def reason(self, old: Tree, new: Tree) -> str:
+        return f"the period of {self._period:,} requests ended"

@@ -59,6 +59,9 @@ class Regret(Stepped):
             test.reset()
         return best.challenger
 
+    def reason(self, old: Tree, new: Tree) -> str:
+        return f"a challenger had saved {self.threshold:g} times its price"
+
     def _challenger(self, horizon: int) -> Tree:
         forecast = self.planner.forecast(horizon)
         return self.planner.build(self.long_run.hedged(forecast, self.counts_share), horizon)

@@ -10,19 +10,19 @@ Three habits of the compiled code need a word:
 
 import functools
 import hashlib
+import logging
 import re
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
-from numba.core.event import install_timer
+from numba.core import caching, event
 from numba.extending import intrinsic
 
 from adaptbst.utils.lazy_imports import PACKAGES
+from adaptbst.utils.progress import working_clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,9 +53,34 @@ def inlined(function: Function) -> Function:
     return compiled(function, forceinline=True, _nrt=False)
 
 
-def timing_compiler(take: Callable[[float], object]) -> AbstractContextManager[Any]:
-    """On exit, hands `take` the seconds spent on compiling or on loading compiled code, if any."""
-    return install_timer("numba:compiler_lock", take)
+class _StopsTheClock(event.Listener):
+    """numba holds its lock while it compiles a loop, or loads one from the cache."""
+
+    def on_start(self, _: event.Event) -> None:
+        working_clock.pause()
+
+    def on_end(self, _: event.Event) -> None:
+        working_clock.resume()
+
+
+class _SaysSoOnce(event.Listener):
+    """This event is for real compiling alone."""
+
+    _has_said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._has_said:
+            self._has_said = True
+            logging.getLogger("adaptbst.compiling").info(
+                "Compiling the hot loops, which can take half a minute. Later runs reuse them."
+            )
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _StopsTheClock())
+event.register("numba:compile", _SaysSoOnce())
 
 
 def _bit_count(instruction: str) -> Callable[[int], int]:

@@ -1,6 +1,8 @@
 """Say what long work is doing. The command line listens; in a program this is plain logging."""
 
 import logging
+import threading
+import time
 
 _logger = logging.getLogger("adaptbst.progress")
 report = _logger.info
@@ -9,3 +11,29 @@ report = _logger.info
 def report_share(task: str, done: float) -> None:
     """Say that the share `done` of a task is done. Tasks call this often, so it logs as debug."""
     _logger.debug("%s", task, extra={"done": done})
+
+
+class WorkingClock(threading.local):
+    """A clock for each thread, which stands still while hot loops are compiled or loaded."""
+
+    _pauses = 0
+    _paused_at = 0.0
+    _lost = 0.0
+
+    def now(self) -> float:
+        """In seconds."""
+        return (self._paused_at if self._pauses else time.perf_counter()) - self._lost
+
+    def pause(self) -> None:
+        """Pauses nest, since one loop compiles those that it calls."""
+        if not self._pauses:
+            self._paused_at = time.perf_counter()
+        self._pauses += 1
+
+    def resume(self) -> None:
+        self._pauses -= 1
+        if not self._pauses:
+            self._lost += time.perf_counter() - self._paused_at
+
+
+working_clock = WorkingClock()

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst.baselines.outcome import routing
 from adaptbst.baselines.self_adjusting import splay
-from adaptbst.baselines.static import routing
 from adaptbst.components.registry import create
 from adaptbst.policy import Policy
 from adaptbst.price import Price

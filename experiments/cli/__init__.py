@@ -13,6 +13,7 @@ from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from experiments.cli import policies, research, traces, training
 from experiments.cli.options import takes_plugins
+from experiments.cli.progress import announce_compiling
 
 app = typer.Typer(
     help="Train, evaluate and ablate learned policies for adaptive binary search trees.",
@@ -61,6 +62,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    announce_compiling()
     try:
         try:
             app()

@@ -4,6 +4,8 @@ import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
+from experiments.naming import lines_of
+
 # Tables and paragraphs fit a standard terminal.
 _WIDTH = 80
 
@@ -28,7 +30,7 @@ def print_table(
         if headings and number in headings:
             print(f"\n{headings[number]}")
         if len(first) > widths[0]:
-            print(textwrap.fill(first, _WIDTH, subsequent_indent="  "))
+            print("\n  ".join(lines_of(first, _WIDTH - 2)))
             first = ""
         cells = (
             cell.ljust(width) if column < text_columns else cell.rjust(width)
@@ -39,4 +41,4 @@ def print_table(
 
 def print_paragraph(text: str, indent: str = "", hanging: str = "") -> None:
     indents = {"initial_indent": indent, "subsequent_indent": hanging or indent}
-    print(textwrap.fill(text, _WIDTH, break_on_hyphens=False, **indents))  # type: ignore[arg-type]
+    print(textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents))  # type: ignore[arg-type]

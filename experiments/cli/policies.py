@@ -36,7 +36,7 @@ def evaluate(
     train: Train = 0.5,
     horizon: Horizon = None,
     baselines: Annotated[
-        str, Option(help="Names with commas, none, or all, which adds optimum and best-timing.")
+        str, Option(help="Names with commas: also default, none, all, or a SelfAdjusting class.")
     ] = "default",
     seed: Seed = 0,
     as_json: Json = False,

@@ -66,6 +66,9 @@ def panel(
     q: Annotated[list[str] | None, Option("--q", help="A q to set beside the default.")] = None,
     g: Annotated[list[str] | None, Option("--g", help="A tree builder, likewise.")] = None,
     rule: Annotated[list[str] | None, Option(help="A rule, likewise.")] = None,
+    baselines: Annotated[
+        list[str] | None, Option(help="A further baseline, such as a SelfAdjusting class.")
+    ] = None,
     seeds: Annotated[int, Option(min=1, help="How many seeds those policies run with.")] = 1,
     only: Annotated[
         list[str] | None, Option(metavar="TRACE", help="Run this trace, and no others.")
@@ -80,14 +83,20 @@ def panel(
     Repeat --q, --g and --rule to put every combination beside the default policy.
     """
     from experiments.panel import cases
-    from experiments.panel.run import LINK_REQUESTS, OwnPolicies, plan_panel, run_studies
+    from experiments.panel.run import (
+        LINK_REQUESTS,
+        OwnPolicies,
+        own_baselines,
+        plan_panel,
+        run_studies,
+    )
     from experiments.panel.tables import panel_table
 
     chosen = cases.cases_in(traces) if traces else cases.benchmark_cases()
     if only:
         chosen = cases.only(chosen, only)
     predictors = [spec for spec in q or [] if spec != "none"]
-    own = OwnPolicies(predictors, g or [], rule or [], seeds)
+    own = OwnPolicies(predictors, g or [], rule or [], baselines or [], seeds)
     plan = plan_panel(chosen, own, ["flat", "links"] if links else ["flat"])
     titles = {
         "flat": "At a flat C",
@@ -99,7 +108,7 @@ def panel(
         with showing_progress():
             outcome = run_studies(studies, output / price, jobs, scheduler, redo_stale)
         print(f"{titles[price]}, as ratios to static-trained:\n")
-        print(panel_table(outcome.rows, price), end="\n\n", flush=True)
+        print(panel_table(outcome.rows, price, own_baselines(studies)), end="\n\n", flush=True)
         notes += outcome.notes
         failures += outcome.failures
     _conclude(list(dict.fromkeys(notes)), failures)
@@ -152,15 +161,18 @@ def benchmark(
 
 
 def list_components() -> None:
-    """List every q, g, rule, group of features, workload, trace format and data set."""
+    """List every q, g, rule, baseline, group of features, workload, trace format and data set."""
     from adaptbst.components.parameters import parameters_of
     from adaptbst.components.registry import PARTS, lookup, names
     from adaptbst.errors import InputError
     from adaptbst.reading import datasets
     from adaptbst.reading.formats import FORMATS
+    from experiments.baselines import BUILT_IN
 
     for part in PARTS:
         print(f"{part}:")
+        if part == "baseline":
+            print_paragraph(", ".join(BUILT_IN), "  ")
         for name in names(part):
             try:
                 component = lookup(part, name)

@@ -1,7 +1,6 @@
 """The table that `evaluate` prints."""
 
-from adaptbst.components.specs import name_in
-from experiments.baselines import BY_ROTATION, REFERENCE
+from experiments.baselines import REFERENCE
 from experiments.cli.console import print_paragraph, print_table
 from experiments.evaluating.evaluation import Evaluation
 from experiments.evaluating.result import Result
@@ -40,12 +39,7 @@ def print_evaluation(outcome: Evaluation) -> None:
 
 
 def _name(result: Result) -> str:
-    """A star stands where `auto` made a choice, which is shown in its place."""
-    name = f"{result.name} of {result.q_used}/{result.g_used}" if result.grid else result.name
-    if result.q and result.g:
-        q = f"{name_in(result.q_used)}*" if result.q == "auto" and result.q_used else result.q
-        g = f"{result.g_used}*" if result.g == "auto" and result.g_used else result.g
-        name = f"{q}/{g}/{result.rule}"
+    name = result.full_name
     is_approximate_baseline = not result.exact and not result.q
     return f"{name} ~" if is_approximate_baseline else name
 
@@ -68,20 +62,17 @@ def _remarks(outcome: Evaluation) -> list[str]:
     if any(result.ratio is not None for result in results):
         remarks.append(f"ratio: to {REFERENCE}, a tree that is built once from the history.")
     remarks.append(
-        f"loss: the bits by which q misses each of the next {outcome.horizon:,} requests."
+        f"loss: the log loss of q, in bits a request, on windows of {outcome.horizon:,} requests."
     )
-    if any("*/" in _name(result) for result in results):
-        remarks.append("*: chosen by auto, the default.")
-    if any(result.rule == "auto" for result in results):
-        remarks.append("The rule auto follows whichever of a few simulated rules has cost least.")
+    remarks += _on_choices(results)
     if any(result.rule == "budget" for result in results):
         remarks.append("The rule budget is the paper's. Its routing includes abandoned walks.")
-    remarks += [f"q {r.q} chose {r.q_used}." for r in results if r.q and r.q_used]
-    rotating = [result.name for result in results if result.name in BY_ROTATION]
+    rotating = [result.name for result in results if result.pays_by_rotation]
     if rotating and not outcome.link_cost:
         verb = "pay" if len(rotating) > 1 else "pays"
         remarks.append(
-            f"{' and '.join(rotating)} {verb} 1 a rotation, not C. --link-cost prices all alike."
+            f"{_in_words(rotating)} {verb} 1 for each rotation, in place of C for each rebuild. "
+            "--link-cost prices all rows alike."
         )
     for result in results:
         if result.unforeseen:
@@ -100,6 +91,25 @@ def _remarks(outcome: Evaluation) -> list[str]:
     if any(_name(result).endswith("~") for result in results):
         remarks.append("~: its trees or times are nearly optimal, not exactly.")
     return remarks
+
+
+def _on_choices(results: list[Result]) -> list[str]:
+    """What each part named `auto` did."""
+    policies = [result for result in results if result.q]
+    remarks = [f"The q {each.q} chose {each.q_used}." for each in policies if each.q_used]
+    remarks += [f"The g {each.g} chose {each.g_used}." for each in policies if each.g_used]
+    shares = [
+        f"{each.followed_q:.0%} of the time in {each.name}"
+        for each in policies
+        if each.followed_q is not None
+    ]
+    if shares:
+        remarks.append(f"The rule auto follows q only while that pays: {_in_words(shares)}.")
+    return remarks
+
+
+def _in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _finding(results: list[Result]) -> str:

@@ -1,6 +1,7 @@
 """The commands train and score."""
 
 import json
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -51,7 +52,7 @@ def train(
     from experiments.report.curves import prepare_log, write_log
     from training import train_model, tuning
     from training.storage.stored import Stored
-    from training.train import to_train
+    from training.train import WeakForecastWarning, to_train
 
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
     histories = augmented(histories, seed) if augment else histories
@@ -70,12 +71,14 @@ def train(
         )
     if log:
         prepare_log(log)
-    with showing_progress():
+    with showing_progress(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", WeakForecastWarning)
         if tune:
             predictor = inner = tuning.tune(predictor, histories[0], cost)
         if is_network and output.parent != Path("/dev"):
             inner.set_params(checkpoint=str(_prepared(checkpoint, resume)))
         stored = train_model(predictor, histories, output, requests=requests)
+    print_notes(str(warning.message) for warning in caught)
     if is_network:
         checkpoint.unlink(missing_ok=True)
     if log:

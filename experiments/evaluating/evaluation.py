@@ -1,31 +1,41 @@
 """Evaluate policies on one trace, beside the baselines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from adaptbst.policy import Change
+from adaptbst.change import Change
+from adaptbst.errors import InputError, unknown
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
-from experiments.baselines import BASELINES, TIMING, baseline_names
+from experiments.baselines import TIMING, baselines_in
 from experiments.evaluating import runs
 from experiments.evaluating.parts import default_rules, named, notes_on, notes_on_price
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting
+from experiments.naming import stem_of
 from experiments.report.shown import Shown
+from training.against_counts import notes_on_excess
 from training.storage.specs import predictor_of
 
 FORMAT = 1
 """The version of what `evaluate --json` prints."""
 
 
+class _UnknownRowError(InputError, KeyError):
+    """It is a KeyError, as from any mapping, but its message is printed without quotes."""
+
+    __str__ = InputError.__str__
+
+
 @dataclass
 class Evaluation(Shown):
     """What `evaluate` gives. `evaluation["splay"]` is the row of that name.
 
-    It has `to_frame()`, `to_pandas()` and `plot()`, and shows as a table in a notebook.
+    It has `to_frame()`, `to_pandas()`, `timeline()` and `plot()`, and shows as a table in a
+    notebook.
     """
 
     trace: Trace
@@ -41,10 +51,15 @@ class Evaluation(Shown):
     link_cost: float = 0
 
     def __getitem__(self, name: str) -> Result:
-        return {result.name: result for result in reversed(self.results)}[name]
+        for result in self.results:
+            if name in (result.name, result.full_name):
+                return result
+        known = [result.full_name for result in self.results]
+        raise _UnknownRowError(str(unknown("row", str(name), known)))
 
     def report_rows(self) -> list[dict[str, Any]]:
         case = {"trace": self.trace.name, "cost": self.cost, "link_cost": self.link_cost}
+        case["trace_label"] = stem_of(self.trace.name)
         return [vars(each) | case | {"test": self.test, "seed": self.seed} for each in self.results]
 
     def to_dict(self) -> dict[str, Any]:
@@ -74,7 +89,7 @@ def evaluate(
     link_cost: float = 0,
     train: float = 0.5,
     horizon: int | None = None,
-    baselines: str | Sequence[str] = "default",
+    baselines: Any = "default",
     seed: int = 0,
     on_change: Callable[[Change], object] | None = None,
 ) -> Evaluation:
@@ -89,9 +104,9 @@ def evaluate(
         link_cost: The further price of each new link.
         train: The share of the trace that is history.
         horizon: How many requests to forecast. The default follows from the price.
-        baselines: Their names, "default", "all" or "none".
+        baselines: A name, "default", "all", "none", a `SelfAdjusting` object, or a list of them.
         seed: For each part that takes one, unless its user has set it.
-        on_change: Called with each tree of the first policy.
+        on_change: Called with each `Change` of the first policy.
 
     Returns:
         An `Evaluation`, with a row for each policy and baseline.
@@ -104,7 +119,8 @@ def evaluate(
     trace = trace if isinstance(trace, Trace) else read_trace(trace)
     price = Price.on(trace, cost, link_cost)
     setting = Setting.of(trace, price, train, horizon, seed)
-    chosen = baseline_names(baselines, price)
+    chosen = named("baseline", baselines_in(baselines, price))
+    untimed = [baseline for baseline in chosen if baseline.name != TIMING]
     builders = named("g", g)
     rules = named("rule", default_rules(price) if rule is None else rule)
     predictors = {
@@ -124,9 +140,10 @@ def evaluate(
         for builder, trigger in product(builders, rules):
             listener = None if results else on_change
             results.append(runs.run_policy(fitted, builder, trigger, setting, listener))
-        if TIMING in chosen:
+        if len(untimed) < len(chosen):
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
-    results += [runs.run_baseline(name, setting) for name in chosen if name in BASELINES] + timings
+        notes += notes_on_excess(f"The q {name}", results[-1].loss_above_counts)
+    results += [runs.run_baseline(baseline, setting) for baseline in untimed] + timings
     compare(results, trace, price)
     return Evaluation(
         trace,

@@ -3,10 +3,13 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from adaptbst.price import Price
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace
-from experiments.baselines import BY_ROTATION, REFERENCE, SEERS
+from experiments.baselines import REFERENCE, SEERS, pays_by_rotation
+from experiments.naming import full_name
 
 
 @dataclass
@@ -40,7 +43,21 @@ class Result:
     forecast_error: float | None = None
     unforeseen: int | None = None
     story: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    """For plots: the total over time, the times of rebuilds, the last tree and loss curves."""
+    """For plots. `experiments.evaluating.story` lists what it holds."""
+    rotations: int | None = None
+    followed_q: float | None = None
+    loss_above_counts: float | None = None
+    q_from_file: bool = False
+
+    @property
+    def full_name(self) -> str:
+        """Its name, which for best-timing goes on to say whose timing it is."""
+        return full_name(vars(self))
+
+    @property
+    def pays_by_rotation(self) -> bool:
+        """Where links have no price."""
+        return self.rule is None and pays_by_rotation(self.name)
 
     @classmethod
     def of(cls, name: str, totals: Totals, **more: Any) -> "Result":
@@ -68,10 +85,18 @@ def compare(results: list[Result], trace: Trace, price: Price) -> None:
         result.reads_future |= result.name in SEERS or trace.order_reads_future
         if REFERENCE in by_name:
             result.ratio = _ratio(result.total, by_name[REFERENCE].total)
-        if "optimum" in by_name and (price.link_cost or result.name not in BY_ROTATION):
+            _note_saving(result.story, by_name[REFERENCE].story)
+        if "optimum" in by_name and (price.link_cost or not result.pays_by_rotation):
             best = by_name["optimum"]
             result.competitive_low = _ratio(result.total, min(best.total, result.total))
             result.competitive_high = _ratio(result.total, best.lower or 0)
+
+
+def _note_saving(story: dict[str, Any], reference: dict[str, Any]) -> None:
+    """A run of an earlier release may have noted its totals at other times, or not at all."""
+    if "times" in story and "times" in reference:
+        theirs = np.interp(story["times"], reference["times"], reference["totals"])
+        story["saved"] = (theirs - story["totals"]).tolist()
 
 
 def _ratio(total: float, other: float) -> float | None:

@@ -6,27 +6,24 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
-from adaptbst.baselines import static
+from adaptbst.baselines.outcome import Outcome
 from adaptbst.baselines.timing import best_timing, timing_grid
+from adaptbst.change import Change
 from adaptbst.components.base import for_run
 from adaptbst.log_loss import LogLoss
 from adaptbst.planner import Planner
-from adaptbst.policy import Change, Policy
+from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
+from adaptbst.totals import checkpoints
 from adaptbst.utils.progress import report, report_share
-from experiments.baselines import BASELINES, REFERENCE, TIMING
+from experiments.baselines import TIMING, outcome_of
 from experiments.evaluating.parts import Named
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Setting
 from experiments.evaluating.stopwatch import Stopwatch
-
-# What a result keeps for its figures: points in time, marks of rebuilds, and levels of the last
-# tree. More would not show in one column of a paper.
-_STORY_POINTS = 100
-_STORY_REBUILDS = 400
-_STORY_LEVELS = 4
+from experiments.evaluating.story import SavingsSample, Story, story_of_parts
+from training.against_counts import excess_over_counts
+from training.storage.stored import Stored
 
 
 @dataclass
@@ -38,6 +35,8 @@ class Fitted:
     seconds: float
     losses: dict[int, LogLoss] = field(default_factory=dict)
     """By window. Whichever policy runs first takes the forecasts, since they are q's alone."""
+    excesses: dict[int, float] = field(default_factory=dict)
+    """By window: how many bits worse those forecasts are than plain counts."""
 
 
 def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
@@ -63,24 +62,10 @@ def run_policy(
     parts = {"q": fitted.name, "g": g.name, "rule": rule.name}
     name = "/".join(parts.values())
     report(f"Serving with {name}")
-    starts: list[int] = []
-
-    def record(change: Change) -> None:
-        starts.append(change.start - setting.history.m)
-        if on_change:
-            on_change(change)
-
-    policy = setting.policy(fitted.q, g.component, rule.component, record)
-    totals, seconds = _serve(policy, fitted, setting, f"Serving with {name}")
+    policy = setting.policy(fitted.q, g.component, rule.component, on_change)
+    story, seconds = _serve(policy, fitted, setting, f"Serving with {name}")
     loss = fitted.losses[setting.window]
-    times = _checkpoints(setting)
-    story = {
-        "times": times,
-        "totals": [totals[each] for each in times],
-        "rebuilds": starts[1 :: 1 + len(starts) // _STORY_REBUILDS],
-        "top": policy.tree.top(_STORY_LEVELS, setting.scored.keys)._asdict(),
-        "curves": {name: curve.tolist() for name, curve in fitted.q.curves().items()},
-    }
+    following_q = policy.rule.requests_following_q()
     return Result.of(
         name,
         policy.totals,
@@ -95,14 +80,15 @@ def run_policy(
         q_used=fitted.q.chosen(),
         g_used="+".join(policy.g.chosen()) or None,
         reads_future=fitted.q.reads_future,
-        story=story,
+        story=story | story_of_parts(policy, fitted.q, setting.scored),
+        followed_q=None if following_q is None else following_q / setting.scored.m,
+        loss_above_counts=fitted.excesses[setting.window],
+        q_from_file=isinstance(fitted.q, Stored),
     )
 
 
-def _serve(
-    policy: Policy, fitted: Fitted, setting: Setting, task: str
-) -> tuple[dict[int, float], float]:
-    """The total so far at some times, and the seconds taken, without those for the log loss.
+def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple[Story, float]:
+    """The story of its totals and savings, and the seconds taken, without those for the log loss.
 
     Only the first policy of a q takes the log loss. But all stop at the same windows, and let q
     catch up there, so that their seconds do not depend on their order.
@@ -111,35 +97,49 @@ def _serve(
     loss = LogLoss(setting.scored, setting.window) if takes_loss else fitted.losses[setting.window]
     windows = set(loss.starts)
     watch = Stopwatch()
-    totals = {0: 0.0}
+    totals = dict.fromkeys(checkpoints(setting.scored.m), 0.0)
     with watch.running():
         policy.start(setting.history)
-    for start, end in pairwise(sorted({*_checkpoints(setting), *windows})):
+    sample = SavingsSample(setting.scored, setting.history.m, policy)
+    for start, end in pairwise(sorted({*totals, *windows})):
         if takes_loss and start in windows:
             loss.add(start, policy.planner.forecast(setting.window))
             policy.q.observe(setting.scored.requests[:0])  # It drops the scores that it has cached.
+        if start in totals:
+            sample.listen()
         with watch.running():
             policy.serve_many(setting.scored[start:end])
             if end in windows:
                 policy.planner.catch_up()
-        totals[end] = policy.totals.total
+        if end in totals:
+            totals[end] = policy.totals.total
+            sample.settle()
         report_share(task, end / setting.scored.m)
-    fitted.losses[setting.window] = loss
-    return totals, watch.seconds
+
+    if takes_loss:
+        excess = excess_over_counts(loss, setting.history, setting.scored, setting.window)
+        fitted.excesses[setting.window] = excess
+        fitted.losses[setting.window] = loss
+    story = {"times": list(totals), "totals": list(totals.values()), "savings": sample.savings}
+    return story, watch.seconds
 
 
-def run_baseline(name: str, setting: Setting) -> Result:
-    report(f"Running the baseline {name}")
+def run_baseline(baseline: Named, setting: Setting) -> Result:
+    """One that needs no q."""
+    report(f"Running the baseline {baseline.name}")
     with (watch := Stopwatch()).running():
-        outcome = BASELINES[name](setting.history, setting.scored, setting.price)
-    facts = {"seconds": watch.seconds, "exact": outcome.exact, "lower": outcome.lower}
-    result = Result.of(name, outcome.totals, **facts)
-    if name == REFERENCE:
-        tree = outcome.schedule[0][1]
-        times = _checkpoints(setting)
-        costs = [static.routing(tree, setting.scored.requests[a:b]) for a, b in pairwise(times)]
-        result.story = {"times": times, "totals": np.cumsum([0, *costs]).tolist()}
-    return result
+        outcome = outcome_of(
+            baseline.component, setting.history, setting.scored, setting.price, setting.seed
+        )
+    return Result.of(
+        baseline.name,
+        outcome.totals,
+        seconds=watch.seconds,
+        exact=outcome.exact,
+        lower=outcome.lower,
+        rotations=outcome.rotations,
+        story=_story_of(outcome),
+    )
 
 
 def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
@@ -157,9 +157,12 @@ def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
         q_used=fitted.name,
         g_used=g.name,
         grid=timing_grid(setting.scored.m),
+        story=_story_of(outcome),
     )
 
 
-def _checkpoints(setting: Setting) -> list[int]:
-    """The times at which the total so far is noted."""
-    return np.unique(np.linspace(0, setting.scored.m, _STORY_POINTS + 1).astype(int)).tolist()
+def _story_of(outcome: Outcome) -> Story:
+    return {
+        "times": [totals.requests for totals in outcome.timeline],
+        "totals": [totals.total for totals in outcome.timeline],
+    }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from adaptbst.policy import Change
+from adaptbst.change import Change
 from adaptbst.trace import Trace
 from adaptbst.utils.files import atomic_write
 
@@ -19,7 +19,12 @@ def schedule_writer(path: Path, trace: Trace) -> Iterator[Callable[[Change], Non
 
         def write_change(change: Change) -> None:
             write_line(
-                start=change.start, aborted=change.aborted, depths=change.tree.depths.tolist()
+                start=change.start,
+                aborted=change.aborted,
+                reason=change.reason,
+                expected_saving=change.expected_saving,
+                horizon=change.horizon,
+                depths=change.tree.depths.tolist(),
             )
 
         write_line(keys=trace.keys.tolist())

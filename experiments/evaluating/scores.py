@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.baselines.static import routing
+from adaptbst.baselines.outcome import routing
 from adaptbst.builders.base import Builder
 from adaptbst.components.base import blaming, for_run
 from adaptbst.demand import Demand
@@ -21,6 +21,7 @@ from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.parts import listed, named, notes_on
 from experiments.evaluating.setting import Setting
+from training.against_counts import excess_over_counts, notes_on_excess
 from training.storage.specs import predictor_of
 
 HORIZONS = (4, 16, 256)
@@ -97,21 +98,21 @@ def score(
     scores = []
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
-        facts: dict[str, Any] = {
-            "reads_future": fitted.q.reads_future or trace.order_reads_future,
-            "notes": notes[name],
-        }
-        scores += [
-            Score(name, int(each), **_measured(fitted, builder, setting.scored, int(each)), **facts)
-            for each in listed(horizon)
-        ]
+        reads_future = fitted.q.reads_future or trace.order_reads_future
+        for each in map(int, listed(horizon)):
+            loss = LogLoss(setting.scored, each)
+            measured = _measured(fitted, builder, setting.scored, loss, each)
+            excess = excess_over_counts(loss, setting.history, setting.scored, each)
+            remarks = notes[name] + notes_on_excess(name, excess, f" on windows of {each:,}")
+            scores.append(Score(name, each, **measured, reads_future=reads_future, notes=remarks))
     return scores
 
 
-def _measured(fitted: runs.Fitted, g: Builder, scored: Trace, horizon: int) -> dict[str, Any]:
+def _measured(
+    fitted: runs.Fitted, g: Builder, scored: Trace, loss: LogLoss, horizon: int
+) -> dict[str, Any]:
     """The log loss is taken on its usual windows, and all else on evenly spaced ones of those."""
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
-    loss = LogLoss(scored, horizon)
     space = scored.space
     examined = set(loss.starts[:: -(-len(loss.starts) // _MOST_WINDOWS)])
     count = 0

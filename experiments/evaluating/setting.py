@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from adaptbst.change import Change
 from adaptbst.errors import InputError
-from adaptbst.policy import Change, Policy
+from adaptbst.policy import Policy
 from adaptbst.price import Price
 from adaptbst.trace import Trace
 

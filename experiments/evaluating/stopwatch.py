@@ -1,10 +1,9 @@
 """Seconds of work, without the compiling that the first use of a hot loop sets off."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from adaptbst.utils.jit import timing_compiler
+from adaptbst.utils.progress import working_clock
 
 
 class Stopwatch:
@@ -14,8 +13,6 @@ class Stopwatch:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        compiling: list[float] = []
-        started = time.perf_counter()
-        with timing_compiler(compiling.append):
-            yield
-        self.seconds += max(0.0, time.perf_counter() - started - sum(compiling))
+        started = working_clock.now()
+        yield
+        self.seconds += max(0.0, working_clock.now() - started)

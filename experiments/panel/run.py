@@ -2,6 +2,7 @@
 
 OUTPUT/flat/default    the default policy and the baselines, at each case's C
 OUTPUT/flat/own        the policies that the user named
+OUTPUT/flat/baselines  the further baselines that the user named
 OUTPUT/links/...       the same at C = 0, with a price for each link
 """
 
@@ -11,8 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from adaptbst.components.specs import specs_in
 from adaptbst.errors import InputError
-from experiments.baselines import REFERENCE
+from experiments.baselines import FLAT_ONLY, REFERENCE, TIMING
 from experiments.evaluating.parts import listed
 from experiments.panel.cases import PanelCase
 from experiments.report.page import write_study_report
@@ -36,6 +38,7 @@ class OwnPolicies:
     q: Sequence[str] = ()
     g: Sequence[str] = ()
     rule: Sequence[str] = ()
+    baselines: Sequence[str] = ()
     seeds: int = 1
 
 
@@ -49,6 +52,10 @@ def plan_panel(
         shared = {"traces": traces, **PRICES[price]}
         default = study_of(shared, Path())
         plan[price] = {"default": default}
+        specs = [spec for listed_specs in own.baselines for spec in specs_in(listed_specs)]
+        if specs := [spec for spec in specs if price == "flat" or spec not in FLAT_ONLY]:
+            alone = {"q": [], "baselines": [REFERENCE, *specs]}
+            plan[price]["baselines"] = study_of(shared | alone, Path())
         if not (own.q or own.g or own.rule):
             continue
         rules = listed(list(own.rule))
@@ -60,6 +67,13 @@ def plan_panel(
             settings |= {"seeds": list(range(own.seeds)), "baselines": [REFERENCE]}
             plan[price]["own"] = study_of(shared | settings, Path())
     return plan
+
+
+def own_baselines(studies: dict[str, Study]) -> list[str]:
+    """The names of the further baselines in the studies of one price."""
+    study = studies.get("baselines")
+    names = study.baselines(next(iter(study.cases))) if study else []
+    return [name for name in names if name not in (REFERENCE, TIMING)]
 
 
 def run_studies(

@@ -21,10 +21,10 @@ SHOWN_BASELINES = {
 _KEY_ORDERS = {"sorted": "sorted", "shuffle": "shuffled", "first-seen": "first seen"}
 
 
-def panel_table(rows: list[Row], price: str) -> str:
-    """Every policy, with the default first, and then the baselines."""
+def panel_table(rows: list[Row], price: str, own_baselines: Sequence[str]) -> str:
+    """Every policy, with the default first, and then the user's baselines and the usual ones."""
     policies = dict.fromkeys([DEFAULT, *(row["name"] for row in rows if row["rule"])])
-    return by_case(rows, [*policies, *SHOWN_BASELINES[price]])
+    return by_case(rows, list(dict.fromkeys([*policies, *own_baselines, *SHOWN_BASELINES[price]])))
 
 
 def by_case(rows: list[Row], names: Sequence[str]) -> str:

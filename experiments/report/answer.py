@@ -6,6 +6,11 @@ from experiments.report.findings import Findings, Standing
 
 def answer(found: Findings) -> str:
     """A few sentences: the cheapest policy, its lead, and which part matters."""
+    if found.online and not any(each.is_policy for each in found.ranking):
+        cheapest = found.ranking[0]
+        return (
+            f"The cheapest baseline is {cheapest.label}, at a {found.unit} of {cheapest.score:.3f}."
+        )
     if (best := found.best) is None:
         return "No policy that is blind to the future finished all its runs, so none is named."
     scope = f"Over {found.cases} combinations of trace and price, the" if found.cases > 1 else "The"
@@ -20,7 +25,8 @@ def answer(found: Findings) -> str:
         matters = "matters most" if len(effects) > 1 else "matters"
         sentences.append(
             f"The choice of {part} {matters}: averaged over the other "
-            f"parts, the worst costs {effects[part]:.1%} more than the best."
+            f"parts, {effects[part].best} is the best, and {effects[part].worst} costs "
+            f"{effects[part].excess:.1%} more."
         )
     return " ".join(sentences)
 

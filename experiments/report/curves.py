@@ -8,6 +8,8 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.utils.files import check_writable, write_file
 
+_COLUMNS = ["model", "epoch", "training_loss", "validation_loss", "counts_loss", "starting_loss"]
+
 
 def prepare_log(folder: Path) -> None:
     try:
@@ -21,15 +23,22 @@ def prepare_log(folder: Path) -> None:
 
 def write_log(q: Predictor, folder: Path) -> str:
     """Returns what to tell the user."""
-    from experiments.report.figures.forecasts import curves_plot
+    from experiments.report.figures.curves import Training, curves_plot
 
     name = q.result_name()
-    curves = {f"{name} {k.removesuffix('curve')}".strip(" ."): c for k, c in q.curves().items()}
-    if not curves:
+    references = q.curve_references()
+    trainings = {
+        f"{name} {key.removesuffix('curve')}".strip(" ."): Training(curve, references.get(key))
+        for key, curve in q.curves().items()
+    }
+    if not trainings:
         return f"Note: {name} does not train in epochs, so there is no curve to log."
-    rows = [(model, i, *row) for model in curves for i, row in enumerate(curves[model].tolist(), 1)]
-    columns = ["model", "epoch", "training_loss", "validation_loss"]
-    write_file(folder / "curves.csv", pl.DataFrame(rows, columns, orient="row").write_csv())
+    rows = [
+        (model, epoch, *losses, *(training.references or (None, None)))
+        for model, training in trainings.items()
+        for epoch, losses in enumerate(training.curve.tolist(), 1)
+    ]
+    write_file(folder / "curves.csv", pl.DataFrame(rows, _COLUMNS, orient="row").write_csv())
     for form in ("svg", "png"):
-        write_file(folder / f"curves.{form}", curves_plot(curves).rendered(form))
+        write_file(folder / f"curves.{form}", curves_plot(trainings).rendered(form))
     return f"Wrote {folder / 'curves.csv'}, curves.svg and curves.png"

@@ -3,23 +3,24 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from adaptbst.components.specs import name_in
 from adaptbst.utils.arrays import Floats
-from experiments.baselines import REFERENCE, TIMING
+from experiments.baselines import REFERENCE
+from experiments.naming import full_name
 from experiments.report.statistics import Interval, Record, bootstrap
 
 PARTS = ("q", "g", "rule")
 CASE = ["trace", "cost", "link_cost"]
 _SETTINGS = ("key_order", "train", "horizon")
-_SEER = " (reads the future)"
+READS_FUTURE = " (reads the future)"
 _NUMBERS = (
     "cost", "seed", "routing", "aborted", "adjustment", "total", "test", "per_request", "ratio",
-    "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error",
+    "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error", "followed_q",
 )  # fmt: skip
 
 # A policy pays if it costs less than this, relative to `static-trained`. Less of a gain is noise.
@@ -48,6 +49,14 @@ class Standing:
     against_best: Record | None = None
 
 
+class Effect(NamedTuple):
+    """How much more the worst choice of a part costs than the best, as a share."""
+
+    excess: float
+    best: str
+    worst: str
+
+
 class Findings:
     """Scores are ratios to `static-trained`, or costs per request where those do not exist.
 
@@ -56,10 +65,7 @@ class Findings:
 
     def __init__(self, rows: list[dict[str, Any]]) -> None:
         swept = [key for key in _SETTINGS if _is_swept(key, rows)]
-        rows = [
-            row | {"label": _name(row, swept), "link_cost": row.get("link_cost") or 0}
-            for row in rows
-        ]
+        rows = [_labelled(row, swept) for row in rows]
 
         # Leave out whatever failed, or did not run in every case.
         ran: dict[str, set[tuple[Any, ...]]] = defaultdict(set)
@@ -70,14 +76,22 @@ class Findings:
         self.left_out = [label for label in ran if len(ran[label]) < most and label not in failed]
         seers = {row["label"] for row in rows if row.get("reads_future")}  # One trace is enough.
         self.rows: list[dict[str, Any]] = [
-            row | {"label": name + _SEER if name in seers else name, "reads_future": name in seers}
+            row
+            | {
+                "label": name + READS_FUTURE if name in seers else name,
+                "reads_future": name in seers,
+            }
             for row in rows
             if (name := row["label"]) not in failed and name not in self.left_out
         ]
 
         # Each row gets a score.
-        schema: dict[str, Any] = dict.fromkeys(["name", "label", "trace", *PARTS], pl.String)
-        schema |= dict.fromkeys(_NUMBERS, pl.Float64) | {"reads_future": pl.Boolean}
+        schema: dict[str, Any] = dict.fromkeys(
+            ["name", "label", "trace", "q_spec", *PARTS], pl.String
+        )
+        schema |= dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(
+            ["reads_future", "q_from_file"], pl.Boolean
+        )
         frame = pl.DataFrame(
             {c: [row.get(c) for row in self.rows] for c in schema}, schema, strict=False
         )
@@ -86,7 +100,7 @@ class Findings:
         self.short_unit = "relative cost" if self.relative else "cost per request"
         self.frame = frame.with_columns(
             score=pl.col("ratio" if self.relative else "per_request"),
-            q=pl.when("reads_future").then(pl.col("q") + _SEER).otherwise("q"),
+            q=pl.when("reads_future").then(pl.col("q") + READS_FUTURE).otherwise("q"),
         )
         self.policies = self.frame.filter(pl.col("rule").is_not_null())
         cases = self.frame.group_by("trace", maintain_order=True).agg(
@@ -130,6 +144,12 @@ class Findings:
         """How many standings at the top of the ranking do not read the future."""
         return sum(not standing.reads_future for standing in self.ranking)
 
+    def with_room(self, most: int, least_policies: int) -> list[Standing]:
+        """The best policies and every baseline, for a legend that can hold about `most`."""
+        baselines = [each for each in self.ranking if not each.is_policy]
+        policies = [each for each in self.ranking if each.is_policy]
+        return policies[: max(least_policies, most - len(baselines))] + baselines
+
     def record(self, one: Standing, other: Standing) -> Record:
         return Record.of(one.by_trace, other.by_trace)
 
@@ -161,18 +181,27 @@ class Findings:
 
     def choices(self, part: str) -> list[str]:
         """What the q or the g named `auto` took."""
-        taken = (row.get(f"{part}_used") or "" for row in self.rows if row[part] == "auto")
+        taken = (
+            row.get(f"{part}_used") or "" for row in self.rows if row[f"{part}_spec"] == "auto"
+        )
         return sorted({name_in(each) for used in taken for each in used.split("+") if each})
 
-    def effects(self) -> dict[str, float]:
-        """For each part that varies, how much more its worst choice costs than its best."""
+    def shares_following_q(self) -> dict[str, float]:
+        """For each policy whose rule may ignore q, the mean share of the time that it did not."""
+        shares = self.policies.drop_nulls("followed_q").group_by("label", maintain_order=True)
+        return dict(shares.agg(pl.col("followed_q").mean()).iter_rows())
+
+    def effects(self) -> dict[str, Effect]:
+        """For each part that varies."""
         honest = self.policies.filter(~pl.col("reads_future"))
-        means = {part: honest.group_by(part).agg(self.mean())["score"].to_numpy() for part in PARTS}
-        return {
-            part: float(scores.max() / scores.min() - 1)
-            for part, scores in means.items()
-            if len(scores) > 1 and self.geometric
-        }
+        effects = {}
+        for part in PARTS:
+            means = honest.group_by(part).agg(self.mean()).sort("score", part).rows()
+            if len(means) > 1 and self.geometric:
+                best, least = means[0]
+                worst, most = means[-1]
+                effects[part] = Effect(most / least - 1, best, worst)
+        return effects
 
     def crossover(self, trace: str) -> float | None:
         """The least C tried from which on no policy beats `static-trained` by 1%, if one did."""
@@ -196,10 +225,13 @@ def _is_swept(setting: str, rows: list[dict[str, Any]]) -> bool:
     return len(values) > len({trace for trace, _ in values})
 
 
-def _name(row: dict[str, Any], swept: list[str]) -> str:
-    timed = f" of {row['q_used']}/{row['g_used']}" if row["name"] == TIMING else ""
-    settings = (f", {key}={row[key]}" for key in swept if row[key] is not None)
-    return row["name"] + timed + "".join(settings)
+def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
+    """The row with labels in the place of its trace and its parts, whose specs are kept apart."""
+    label = full_name(row | {"name": row.get("label") or row["name"]})
+    label += "".join(f", {key}={row[key]}" for key in swept if row[key] is not None)
+    specs = {f"{part}_spec": row[part] for part in PARTS}
+    labels = {key: row[key] and (row.get(f"{key}_label") or row[key]) for key in ("trace", *PARTS)}
+    return row | specs | labels | {"label": label, "link_cost": row.get("link_cost") or 0}
 
 
 def _best_of(ranking: list[Standing]) -> Standing | None:

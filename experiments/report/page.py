@@ -7,19 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from adaptbst._version import __version__
 from adaptbst.utils.files import write_file
+from experiments.naming import pieces_of
 from experiments.report.answer import answer
-from experiments.report.figures import forecasts, standings, story, sweeps
+from experiments.report.figures import curves, forecasts, standings, story, sweeps
 from experiments.report.figures.canvas import Plot
 from experiments.report.findings import Findings, price_of
-from experiments.report.ranking import as_latex, ranking_rows, trace_rows
+from experiments.report.latex import by_trace_table, ranking_table
+from experiments.report.ranking import ranking_rows, trace_rows
 
 
 def plots_of(found: Findings) -> list[Plot]:
     """Each appears only if the results vary along its axes."""
-    kinds = (standings, sweeps, forecasts, story) if len(found.policies) else ()
+    kinds = (standings, sweeps, forecasts, curves, story) if found.ranking else ()
     return [plot for kind in kinds for plot in kind.plots(found)]
 
 
@@ -31,7 +34,7 @@ def write_report(rows: list[dict[str, Any]], notes: list[str], path: Path) -> No
 def write_study_report(
     rows: list[dict[str, Any]], failures: list[str], notes: list[str], folder: Path
 ) -> str:
-    """Write the page, and its figures and table as files for a paper. Returns its answer."""
+    """Write the page, and its figures and tables as files for a paper. Returns its answer."""
     found = Findings(rows)
     figures = folder / "figures"
     drawn = _drawn(plots_of(found))
@@ -40,7 +43,8 @@ def write_study_report(
     for plot, svg in drawn.items():
         write_file(figures / f"{plot.name}.svg", svg)
         write_file(figures / f"{plot.name}.pdf", plot.rendered("pdf"))
-    write_file(folder / "ranking.tex", _latex(found))
+    for name, table in _latex(found).items():
+        write_file(folder / f"{name}.tex", table)
     return answer(found)
 
 
@@ -57,8 +61,10 @@ def _drawn(plots: Iterable[Plot]) -> dict[Plot, bytes]:
     return {plot: plot.rendered("svg") for plot in plots}
 
 
-def _latex(found: Findings) -> str:
-    return as_latex(ranking_rows(found), found.online) if found.ranking else ""
+def _latex(found: Findings) -> dict[str, str]:
+    """By the names of their files."""
+    tables = {"ranking": ranking_table, "by-trace": by_trace_table}
+    return {name: table(found) if found.ranking else "" for name, table in tables.items()}
 
 
 def _results_page(
@@ -80,4 +86,7 @@ def _filled(template: str, drawn: dict[Plot, bytes], **values: Any) -> str:
 
 @functools.cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(loader=jinja2.PackageLoader("experiments.report"), autoescape=True)
+    loader = jinja2.PackageLoader("experiments.report")
+    templates = jinja2.Environment(loader=loader, autoescape=True)
+    templates.filters["breakable"] = lambda name: Markup("<wbr>").join(pieces_of(name))
+    return templates

@@ -35,7 +35,7 @@ class Record(NamedTuple):
         return 2 * as_lopsided / 2**trials < _LEVEL
 
     def __str__(self) -> str:
-        return f"{self.wins} / {self.ties} / {self.losses}"
+        return f"{self.wins}/{self.ties}/{self.losses}"
 
 
 def bootstrap(means: Floats, cases: Floats, geometric: bool) -> Interval | None:

@@ -21,6 +21,7 @@ from experiments.study.plan import Run, runs_of
 from experiments.study.provenance import Maker, loaded_here, maker_id, own_classes, sent_from_here
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in, load_study
 from experiments.study.workers import Task, open_workers
+from training.against_counts import notes_on_excess
 from training.storage.specs import path_in, predictor_of
 
 
@@ -81,7 +82,7 @@ class CurrentCode:
         self._by_specs: dict[tuple[str | None, ...], _Code] = {}
 
     def of(self, run: Run) -> _Code:
-        specs = run.q_name, run.g, run.rule
+        specs = run.q_name, run.g, run.rule, None if run.q else run.name
         if specs not in self._by_specs:
             classes = own_classes(*specs)
             self._by_specs[specs] = _Code(classes, loaded_here(classes), sent_from_here(classes))
@@ -118,7 +119,7 @@ def complete(
     rows = _rows(study, folder, code, every, schedule.errors)
     folder.write_results(rows)
     failures = [f"{run}: {schedule.errors[run.key]}" for run in every if run.key in schedule.errors]
-    notes = list(study.notes)
+    notes = study.notes + _notes_on_forecasts(rows)
     if stale := sum(bool(row["stale"]) for row in rows):
         notes.append(
             f"{stale} of {len(rows)} rows come from other code or libraries than are here now. "
@@ -145,7 +146,7 @@ class _Schedule:
             if run.fit_key:
                 sharing[run.fit_key].append(run)
             else:
-                baselines.append(self._task(run, runs.run_baseline, run.name))
+                baselines.append(self._task(run, runs.run_baseline, Named(run.name, run.name)))
         return baselines + [self._fit_task(group) for group in sharing.values()]
 
     def _fit_task(self, group: list[Run]) -> Task:
@@ -232,8 +233,23 @@ def _rows(
             "error": errors.get(run.key),
             "made_by": kept and maker_id(kept.maker),
             "stale": kept and state == "stale",
+            "run": run.key,
+            **study.labels.of(run.case.trace, run.name, run.q, run.g, run.rule),
         }
         for run, kept, state in zip(every, found, code.states_of(every, folder), strict=True)
+    ]
+
+
+def _notes_on_forecasts(rows: list[dict[str, Any]]) -> list[str]:
+    """For each q that is worse than plain counts somewhere, a note on where it is worst."""
+    measured = [row for row in rows if row.get("loss_above_counts") is not None]
+    worst = {row["q"]: row for row in sorted(measured, key=lambda row: row["loss_above_counts"])}
+    return [
+        note
+        for q, row in worst.items()
+        for note in notes_on_excess(
+            f"The q {q}", row["loss_above_counts"], f" on {row['trace_label']}"
+        )
     ]
 
 

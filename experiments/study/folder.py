@@ -21,16 +21,18 @@ from experiments.study.spec import Study
 FORMAT = 2
 """The version of the folder's layout. Earlier ones open too."""
 
+_LABELS = ("run", "label", "trace_label", "q_label", "g_label", "rule_label")
 _TEXT = (
     "trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error", "made_by",
-    "key_order",
+    "key_order", *_LABELS,
 )  # fmt: skip
 _COLUMNS = [
     "trace", "cost", "seed", *(field.name for field in fields(Result) if field.name != "story"),
     "cost_spec", "test", "error", "made_by", "stale", "link_cost", "train", "horizon", "key_order",
+    *_LABELS,
 ]  # fmt: skip
 _FORMULA_START = r"^([=+\-@\t\r'])"
-_OUTPUTS = ("report.html", "ranking.tex", "figures", "results.csv")
+_OUTPUTS = ("report.html", "ranking.tex", "by-trace.tex", "figures", "stories.json", "results.csv")
 
 
 class Kept(NamedTuple):
@@ -100,6 +102,8 @@ class Folder:
             {name: [row.get(name) for row in rows] for name in _COLUMNS}, strict=False
         )
         guarded = pl.col(_TEXT).cast(pl.String).str.replace(_FORMULA_START, "'$1")
+        stories = {row["run"]: row["story"] for row in rows if row.get("story")}
+        write_file(self.path / "stories.json", json.dumps(stories))
         write_file(self.path / "results.csv", frame.with_columns(guarded).write_csv())
 
     def _file_of(self, run: Run) -> Path:
@@ -138,7 +142,7 @@ def load_results(folder: str | Path) -> StudyResults:
         folder: What `ablate` wrote, in this release or an earlier one.
 
     Returns:
-        A polars frame with a row for each run. It also has `to_frame()` and `plot()`.
+        A polars frame with a row for each run. It also has `timeline()` and `plot()`.
 
     Examples:
         >>> load_results("out/cost").to_pandas()  # doctest: +SKIP
@@ -149,7 +153,15 @@ def load_results(folder: str | Path) -> StudyResults:
     text = dict.fromkeys(_TEXT, pl.String)
     frame = pl.read_csv(path.read_bytes(), schema_overrides=text, infer_schema_length=None)
     guarded = pl.col(set(_TEXT) & set(frame.columns))
-    return StudyResults(frame.with_columns(guarded.str.strip_prefix("'")).get_columns())
+    frame = frame.with_columns(guarded.str.strip_prefix("'"))
+    return StudyResults.of(frame, _stories_in(Path(folder)))
+
+
+def _stories_in(folder: Path) -> dict[str, Any]:
+    """By run. A folder that an earlier release finished has none."""
+    with suppress(OSError, ValueError):
+        return json.loads((folder / "stories.json").read_text())
+    return {}
 
 
 def _facts(trace: Trace) -> dict[str, Any]:

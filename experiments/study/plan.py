@@ -11,7 +11,7 @@ from typing import Any
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import Part, lookup
 from adaptbst.components.specs import name_in
-from experiments.baselines import BASELINES, TIMING
+from experiments.baselines import BUILT_IN, TIMING
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from training.storage.model_files import load_model
 from training.storage.specs import path_in
@@ -65,8 +65,17 @@ def runs_of(study: Study) -> list[Run]:
             label = f"{q}/{g}/{rule}" if rule else TIMING
             fit = (_digest(fit_key, q), inside(q))
             found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit))
-        found += [Run(_digest(data, b, price), case, b) for b in baselines if b in BASELINES]
+        found += [_baseline_run(study, case, b, data, price) for b in baselines if b != TIMING]
     return found
+
+
+def _baseline_run(study: Study, case: Case, name: str, data: list[Any], price: Any) -> Run:
+    """It has one row. A tree of one's own that takes a seed gets the study's first."""
+    if name in BUILT_IN:
+        return Run(_digest(data, name, price), case, name)
+    taken = _taken("baseline", name, {"seed": study.settings["seeds"][0]})
+    seed = study.settings["seeds"][0] if taken else None
+    return Run(_digest(data, name, price, seed), case, name, seed)
 
 
 def _identity(q: str) -> str:

@@ -19,6 +19,7 @@ from typing import Any
 
 from adaptbst._version import __version__
 from adaptbst.components.registry import Part, is_known, lookup
+from adaptbst.components.specs import name_in
 from adaptbst.utils.lazy_imports import PACKAGES
 from experiments.study.digests import digest_of_class, digest_of_folders, is_sent, with_imports
 
@@ -26,9 +27,10 @@ Maker = dict[str, Any]
 _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "lightning")
 
 
-def own_classes(q: str | None, g: str | None, rule: str | None) -> list[type]:
+def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | None) -> list[type]:
     """The user's classes that these specs name. Any word may, such as a member of an ensemble."""
     specs: dict[Part, str | None] = {"q": q, "g": g, "rule": rule, "features": q}
+    specs["baseline"] = baseline and name_in(baseline)
     found = [
         lookup(part, word)
         for part, spec in specs.items()

@@ -20,9 +20,10 @@ from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
-from experiments.baselines import baseline_names
+from experiments.baselines import TIMING, baselines_in
 from experiments.evaluating.parts import default_rules, listed, notes_on, notes_on_price
 from experiments.evaluating.setting import Setting
+from experiments.study.labels import Labels
 from experiments.workloads import generate
 from training.storage.specs import path_in, predictor_of
 
@@ -68,6 +69,7 @@ class Study:
     cases: dict[Case, str] = field(default_factory=dict)
     """Each with its C as it was written."""
     notes: list[str] = field(default_factory=list)
+    labels: Labels = field(default_factory=Labels)
 
     def trace(self, case: Case) -> Trace:
         return self.traces[case.trace, case.key_order]
@@ -82,7 +84,7 @@ class Study:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
 
     def baselines(self, case: Case) -> list[str]:
-        return baseline_names(",".join(self.settings["baselines"] or ["none"]), self.price(case))
+        return baselines_in(self.settings["baselines"], self.price(case))
 
     def locate(self, q: str) -> str:
         """The paths in a q are relative to the study file."""
@@ -119,7 +121,7 @@ def load_study(study: str | Path) -> Study:
 
 def study_of(settings: dict[str, Any], base: Path) -> Study:
     """Check the settings, read the traces, and try every part on them. Paths start at `base`."""
-    for key in settings.keys() - (known := {*_AXES, *_READING} - {"seed"}):
+    for key in settings.keys() - (known := {*_AXES, *_READING, "labels"} - {"seed"}):
         raise unknown("setting", key, sorted(known))
     settings = settings | {axis: _axis(axis, settings.get(axis, _AXES[axis][1])) for axis in _AXES}
     load_plugins(base / path for path in settings["plugins"])
@@ -140,14 +142,25 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
         for g, rule, horizon in product(settings["g"], study.rules(case), settings["horizon"]):
             study.setting(case, horizon).check(g, rule)
     study.notes = list(dict.fromkeys(study.notes))
+    _add_labels(study)
     return study
+
+
+def _add_labels(study: Study) -> None:
+    """Those that the file gives, once all that they may stand for is known."""
+    settings = study.settings
+    rules = [rule for case in study.cases for rule in study.rules(case)]
+    baselines = [name for case in study.cases for name in study.baselines(case)]
+    if not settings["q"] and not set(baselines) - {TIMING}:
+        raise InputError("q lists nothing, and there is no baseline. Give at least one of either.")
+    study.labels.take(settings.get("labels", {}), settings["q"], settings["g"], rules, baselines)
 
 
 def _axis(name: str, value: Any) -> list[Any]:
     """The distinct values of a setting, which may be one value, a list or a sweep."""
     values = value if isinstance(value, list) else [value]
     kind = _AXES[name][0]
-    if not values and name not in ("baselines", "plugins"):
+    if not values and name not in ("q", "baselines", "plugins"):
         raise InputError(f"{name} lists nothing. Give it at least one entry.")
     for each in values:
         if not isinstance(each, kind) or isinstance(each, bool):
@@ -194,6 +207,7 @@ def _add_trace(study: Study, entry: dict[str, Any]) -> None:
     name = str(entry.get("name", "+".join(sources)))
     if any(name == taken for taken, _ in study.traces):
         raise InputError(f"Two traces are called {name!r}. Give one of them a name.")
+    study.labels.add_trace(name, is_path="path" in entry and "name" not in entry)
     for order in _axis("key_order", settings["key_order"]):
         options = {key: settings[key] for key in _READING & settings.keys()} | {"key_order": order}
         if "path" in entry:

@@ -1,4 +1,4 @@
-"""Attention that points at past requests, as in the pointer sentinel mixture (Merity et al., 2017)."""
+"""Attention that points at past requests, as in the pointer sentinel (Merity et al., 2017)."""
 
 import math
 

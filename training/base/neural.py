@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.components.registry import changed_settings
 from adaptbst.demand import Demand
@@ -21,6 +23,7 @@ from training.base.shipped_head import (
     shipped_head,
 )
 from training.counts.alphabet import NO_RANKS, commonest, symbol_count
+from training.examples.bits import bits_of_counts
 from training.examples.corpus import Samples, examples_of
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import Examples
@@ -143,7 +146,9 @@ class NeuralPredictor(Predictor):
                 is_fine_tuning=bool(start),
             )
             curve = fit(network, examples, held_out, settings, device, self.trainer or {})
-        facts = layout(groups, len(examples.horizons)) | {"ranks": ranks, "curve": curve}
+        references = np.array([bits_of_counts(histories, self.samples), curve.starting])
+        facts = layout(groups, len(examples.horizons)) | {"ranks": ranks}
+        facts |= {"curve": curve.by_epoch, "curve_references": references}
         return facts | weights_of(network)
 
     @property

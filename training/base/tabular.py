@@ -27,6 +27,8 @@ class Rows(NamedTuple):
     features: Floats
     shares: Floats
     weights: Floats
+    examples: Examples
+    """Those that the rows were made of."""
 
     @classmethod
     def of(cls, examples: Examples, random: np.random.Generator) -> "Rows":
@@ -34,7 +36,7 @@ class Rows(NamedTuple):
         horizons = random.integers(len(examples.horizons), size=len(times))
         features = np.column_stack([examples.features[times, items], horizons.astype(np.float32)])
         weights = examples.stands_for[times, items] * examples.complete[times, horizons]
-        return cls(features, examples.shares[times, items, horizons], weights)
+        return cls(features, examples.shares[times, items, horizons], weights, examples)
 
 
 class TabularPredictor(Predictor):

@@ -70,11 +70,7 @@ def examples_of(
 
     The end of each history is for validation, and no window of training reaches into it.
     """
-    sizes = np.sqrt([min(history.m, _FULL_SHARE_LENGTH) for history in histories])
-    times = [
-        _times(history.m, int(count * share))
-        for history, share in zip(histories, sizes / sizes.sum(), strict=True)
-    ]
+    times = times_in(histories, count)
 
     # The examples of all histories go into one array, with the held-out ones at its end.
     held_out = [each >= validation_start(h.m) for h, each in zip(histories, times, strict=True)]
@@ -102,9 +98,20 @@ def examples_of(
             future = items[time : split if time < split else history.m]
             recorder.describe(examples, place, future, random)
             recorder.label(examples, place, future)
+            examples.key_items[place] = history.n if history.requests.ndim == 2 else 0
             examples.complete[place, trained_horizons(history.m) :] = 0
     for_training = len(order) - int(np.concatenate(held_out).sum())
     return examples[:for_training], examples[for_training:]
+
+
+def times_in(histories: Sequence[Trace], count: int) -> list[Ints]:
+    """For each history, the times of its share of about `count` examples."""
+    sizes = np.sqrt([min(history.m, _FULL_SHARE_LENGTH) for history in histories])
+    shares = sizes / sizes.sum()
+    return [
+        _times(history.m, int(count * share))
+        for history, share in zip(histories, shares, strict=True)
+    ]
 
 
 def _times(m: int, count: int) -> Ints:

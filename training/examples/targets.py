@@ -58,6 +58,8 @@ class Examples:
     """(time,): how many items there were."""
     columns: tuple[str, ...]
     """The name of each feature."""
+    key_items: Ints
+    """(time,): how many items stand for pairs that are yet to appear: n, or 0 for look-ups."""
 
     @classmethod
     def blank(
@@ -77,6 +79,7 @@ class Examples:
             complete=np.zeros((times, horizons), np.float32),
             sizes=np.zeros(times, np.int64),
             columns=columns,
+            key_items=np.zeros(times, np.int64),
         )
 
     @property

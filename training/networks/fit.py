@@ -53,6 +53,8 @@ _LONGEST_GRADIENT = 1.0
 
 _TRAINING_LOSS = "training_loss"
 _VALIDATION_LOSS = "validation_loss"
+_TRAINING_BITS = "training_bits"
+_VALIDATION_BITS = "validation_bits"
 
 
 class Settings(NamedTuple):
@@ -69,6 +71,15 @@ class Settings(NamedTuple):
     """If so, the weights that it starts with compete with those of each epoch."""
 
 
+class Curve(NamedTuple):
+    """How a training went, in bits."""
+
+    by_epoch: Floats
+    """(epoch, 2): the training and the validation loss."""
+    starting: float
+    """The validation loss of the weights that it started from."""
+
+
 def fit(
     network: Network,
     examples: Examples,
@@ -76,7 +87,7 @@ def fit(
     settings: Settings,
     device: torch.device,
     trainer_arguments: dict[str, Any],
-) -> Floats:
+) -> Curve:
     """Leave `network` with the weights that did best on `held_out`, and give the loss curve."""
     data = ExamplesDataModule(examples, held_out, seed=settings.seed)
     task = _Task(network, data, settings)
@@ -90,9 +101,12 @@ def fit(
 
     with running_trainer(device, callbacks, usual | trainer_arguments) as trainer:
         try:
-            if settings.is_fine_tuning and not resumed:
+            if not resumed:
                 for metrics in trainer.validate(task, datamodule=data, verbose=False):
+                    task.starting_bits = metrics[_VALIDATION_BITS]
                     task.best_loss = metrics[_VALIDATION_LOSS]
+                if not settings.is_fine_tuning:
+                    task.best_loss = math.inf
             trainer.fit(task, datamodule=data, ckpt_path=resumed, weights_only=True)
         except SystemExit as stop:  # Lightning turns both Ctrl-C and SIGTERM into an exit.
             if trainer.received_sigterm:
@@ -104,7 +118,7 @@ def fit(
     is_validated = task.best_loss < math.inf
     result = task.best if is_validated else task.average
     network.cpu().float().load_state_dict(result.state_dict())
-    return np.array(task.curve).reshape(-1, 2)
+    return Curve(np.array(task.curve).reshape(-1, 2), task.starting_bits)
 
 
 class _Task(lightning.LightningModule):
@@ -121,6 +135,7 @@ class _Task(lightning.LightningModule):
         self.average = copy.deepcopy(network).requires_grad_(False)
         self.best = copy.deepcopy(self.average)
         self.best_loss = math.inf
+        self.starting_bits = math.nan
         self.curve: list[list[float]] = []
 
     def configure_optimizers(self) -> Any:
@@ -138,7 +153,9 @@ class _Task(lightning.LightningModule):
         reseed(self.data.seed_of(self.current_epoch), self.device)
 
     def training_step(self, batch: Batch) -> Tensor:
-        loss = batch.loss(self.network(batch.inputs))
+        log_shares = self.network(batch.inputs)
+        loss = batch.loss(log_shares)
+        self._log_for_epoch(_TRAINING_BITS, batch.bits(log_shares), batch)
         self._log_for_epoch(_TRAINING_LOSS, loss, batch)
         return loss
 
@@ -147,7 +164,9 @@ class _Task(lightning.LightningModule):
         self.average.move_toward(self.network, max(1 - _AVERAGING, early_pace))
 
     def validation_step(self, batch: Batch) -> None:
-        self._log_for_epoch(_VALIDATION_LOSS, batch.loss(self.average(batch.inputs)), batch)
+        log_shares = self.average(batch.inputs)
+        self._log_for_epoch(_VALIDATION_LOSS, batch.loss(log_shares), batch)
+        self._log_for_epoch(_VALIDATION_BITS, batch.bits(log_shares), batch)
 
     def on_validation_end(self) -> None:
         loss = self._logged(_VALIDATION_LOSS)
@@ -156,17 +175,22 @@ class _Task(lightning.LightningModule):
             self.best.load_state_dict(self.average.state_dict())
 
     def on_train_epoch_end(self) -> None:
-        loss = self._logged(_VALIDATION_LOSS)
-        self.curve.append([self._logged(_TRAINING_LOSS), loss])
+        loss = self._logged(_VALIDATION_BITS)
+        self.curve.append([self._logged(_TRAINING_BITS), loss])
         if self.trainer.is_global_zero:
             epoch = f"epoch {self.current_epoch + 1} of {self.settings.epochs}"
-            report(f"Training {self.settings.name}: {epoch}, validation loss {loss:.3f}")
+            report(f"Training {self.settings.name}: {epoch}, validation loss {loss:.3f} bits")
 
     def get_extra_state(self) -> dict[str, Any]:
-        return {"best_loss": self.best_loss, "curve": self.curve}
+        return {
+            "best_loss": self.best_loss,
+            "starting_bits": self.starting_bits,
+            "curve": self.curve,
+        }
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self.best_loss = state["best_loss"]
+        self.starting_bits = state["starting_bits"]
         self.curve = state["curve"]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

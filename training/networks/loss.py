@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from training.examples.bits import COLUMN, bits
 from training.examples.targets import Examples
 from training.networks.modules import Inputs
 
@@ -16,6 +17,7 @@ class Batch(NamedTuple):
     shares: Tensor  # (batch, item, horizon)
     stands_for: Tensor  # (batch, item)
     complete: Tensor  # (batch, horizon)
+    key_items: Tensor  # (batch,)
 
     def loss(self, log_shares: Tensor) -> Tensor:
         """The Poisson loss of natural logs in shape (batch, item, horizon).
@@ -25,8 +27,12 @@ class Batch(NamedTuple):
         losses = self.stands_for[..., None] * (log_shares.exp() - self.shares * log_shares)
         return (losses.sum(1) * self.complete).mean() / self.complete.mean()
 
+    def bits(self, log_shares: Tensor) -> Tensor:
+        """The log loss of the same, for curves."""
+        return bits(log_shares.detach()[..., COLUMN].float(), self, self.inputs.items, torch)
+
 
 def batch_of(part: Examples) -> Batch:
     """The tensors share their memory with `part`."""
     inputs = Inputs(*(torch.from_numpy(getattr(part, name)) for name in Inputs._fields))
-    return Batch(inputs, *map(torch.from_numpy, (part.shares, part.stands_for, part.complete)))
+    return Batch(inputs, *(torch.from_numpy(getattr(part, name)) for name in Batch._fields[1:]))

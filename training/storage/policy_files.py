@@ -13,8 +13,9 @@ from typing import Any
 import zstandard
 
 from adaptbst._version import __version__
+from adaptbst.change import Change
 from adaptbst.errors import InputError
-from adaptbst.policy import Change, Policy
+from adaptbst.policy import Policy
 from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import as_array, as_text
 from training.storage.compression import compressed, decompressed

@@ -277,7 +277,11 @@ def _from_format_2(records: list[Record]) -> None:
         classes = _our_classes_of(record)
         if "FollowTheLeader" in classes:
             _give_experts_their_horizons(record.state)
-
+            record.state |= {"_following_q": 0, "_has_new_leader": False}
+        if "PerRequestRepair" in classes:
+            _name_repair_experts(record.state)
+        if "Examples" in classes:
+            record.state["key_items"] = np.zeros_like(record.state["sizes"])
         if {"head_width", "online_rate"} <= record.state.keys():
             record.state["from_scratch"] = True  # No network started from the shipped head.
 
@@ -294,3 +298,9 @@ def _give_experts_their_horizons(state: State) -> None:
     counts_only = state.pop("_counts_only")
     counts_only.kind = ClassName(None, "CountsOnlyExpert")
     counts_only.state |= {"horizon": max(forecast_experts), "counts": state.pop("_counts")}
+
+
+def _name_repair_experts(state: State) -> None:
+    """It keeps the ten that it had beside the static one. They had no names."""
+    state["experts"] = ["leading"] * (len(state["_pool"].state["totals"]) - 1)
+    state |= {"_following_q": 0, "_has_caught_up": False, "_expected_saving": 0.0}

@@ -115,7 +115,7 @@ class Stored(Predictor):
         return kept is not None and np.array_equal(rank[kept.requests], trace.requests[: kept.m])
 
     def _trained_part_of(self, history: Trace) -> int:
-        """How many of its first requests lie before the end of the training trace, if it is a copy."""
+        """How many of its first requests lie before the training trace's end, if it is a copy."""
         if self.trained_on is not None and self.trained_on.m:
             stretches, _ = self._shared_with(history)
             length = self.trained_on.m

@@ -76,8 +76,12 @@ class Pool(NamedTuple):
         return self.status["lag"].item()
 
     @property
+    def leader(self) -> int:
+        return self.status["leader"].item()
+
+    @property
     def leaders_tree(self) -> Ints:
-        return self.trees[self.status["leader"].item()]
+        return self.trees[self.leader]
 
     def adopt_leaders_tree(self) -> None:
         """The real tree takes the leader's shape, so any key may have moved."""
@@ -147,6 +151,10 @@ class Expectations(NamedTuple):
             forecast_marginal=marginal,
         )
 
+    def requests_of(self, expert: int) -> float:
+        """How many requests the expert expects in all."""
+        return self.horizons[expert] + self.weights[expert, : self.recent[expert]].sum() * _UNIT
+
     def renewed(self, one_request: Traffic, from_q: bool) -> "Expectations":
         """With a new forecast from q, or else new counts. The arrays are changed in place."""
         _list_requests(self, one_request, from_q)
@@ -173,8 +181,11 @@ def _list_requests(expected: Expectations, one_request: Traffic, from_q: bool) -
 @compiled
 def _repair_tree(
     nodes: Ints, pool: Pool, expected: Expectations, expert: int, targets: Ints, path: Records
-) -> None:
-    """Repair the paths to the `targets` for one expert's traffic. Only the first move pays C."""
+) -> float:
+    """Repair the paths to the `targets` for one expert's traffic. Only the first move pays C.
+
+    Returns the hops that the moves should save, less the price of their links.
+    """
     size = expected.recent[expert] + expected.listed[expert]
     traffic = Traffic(
         expected.us[expert][:size],
@@ -186,15 +197,19 @@ def _repair_tree(
         pool.is_pairs,
     )
     n = len(pool.keys)
-    fee = pool.cost
+    gain = 0.0
     for key in targets:
-        if repair_path(nodes, pool.keys, n, wide(key), traffic, path, fee, pool.link_cost):
-            fee = 0.0
+        fee = 0.0 if gain else pool.cost
+        gain += repair_path(nodes, pool.keys, n, wide(key), traffic, path, fee, pool.link_cost)
+    return gain
 
 
 @compiled
-def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path: Records) -> bool:
-    """Let all experts, or only those that use q, repair their trees. Did the real tree change?"""
+def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path: Records) -> float:
+    """Let all experts, or only those that use q, repair their trees.
+
+    Returns the hops that the real tree should save, which are 0 unless it changed.
+    """
     for expert in range(len(pool.totals)):
         if expected.uses_q[expert] or not only_q:
             _repair_tree(pool.trees[expert], pool, expected, expert, targets, path)
@@ -203,11 +218,11 @@ def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path
 
     status = pool.status[0]
     if only_q and not expected.uses_q[status.leader]:
-        return False
-    _repair_tree(pool.real_tree, pool, expected, status.leader, targets, path)
+        return 0.0
+    gain = _repair_tree(pool.real_tree, pool, expected, status.leader, targets, path)
     status.marks += mark_moved(pool.real_tree, pool.marked)
-    changed, _ = commit(pool.real_tree, not pool.is_pairs)
-    return changed
+    changed, links = commit(pool.real_tree, not pool.is_pairs)
+    return gain + links * pool.link_cost if changed else 0.0
 
 
 @inlined
@@ -220,14 +235,16 @@ def _push_front(row: Ints, count: int, key: int) -> None:
 
 
 @compiled
-def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, bool]:
+def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, int, float]:
     """Serve requests in shape (m, 1) or (m, 2) until the real tree changes.
 
-    How many, and did it?
+    Returns how many, on how many of those the leader used q, and what `repair` gave for the last.
     """
     path = new_path()
     status = pool.status[0]
+    following_q = 0
     for i in range(len(requests)):
+        following_q += expected.uses_q[status.leader]
         u = wide(requests[i, U])
         v = wide(requests[i, V]) if pool.is_pairs else NONE
 
@@ -243,6 +260,7 @@ def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, bool
         if pool.totals.min() < pool.totals[status.leader] - pool.margin:
             status.leader = np.argmin(pool.totals)
 
-        if repair(pool, expected, requests[i], False, path):
-            return i + 1, True
-    return len(requests), False
+        saving = repair(pool, expected, requests[i], False, path)
+        if saving:
+            return i + 1, following_q, saving
+    return len(requests), following_q, 0.0

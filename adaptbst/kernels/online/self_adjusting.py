@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from adaptbst.kernels.online import counting, splay
-from adaptbst.kernels.tree.mutable import commit, committed_hops
+from adaptbst.kernels.tree.mutable import commit, committed_hops, rotate_up
 from adaptbst.kernels.tree.shape import NONE
 from adaptbst.utils.arrays import Ints, U, V
 from adaptbst.utils.jit import compiled, wide
@@ -20,31 +20,54 @@ class Accounts(NamedTuple):
 
 
 @compiled
-def serve(nodes: Ints, weights: Ints, requests: Ints, patience: float) -> Accounts:
+def serve(
+    nodes: Ints, weights: Ints, requests: Ints, patience: float, waited: int
+) -> tuple[Accounts, int]:
     """Serve requests in shape (m, 1) or (m, 2) on a `mutable` tree.
 
     With `weights`, the tree is counting-based; with none, it splays. Requests are routed on the
     committed shape, which catches up before a request once `patience` hops were routed on it.
+    `waited` is how many were so far, and is given back for the next call.
     """
     is_pairs = requests.shape[1] == 2
     hops = rotations = changes = links = 0
-    hops_since_commit = 0
     for i in range(len(requests)):
+        if patience != AT_ONCE and waited >= patience:
+            changed, new_links = commit(nodes, not is_pairs)
+            changes += changed
+            links += new_links
+            waited = 0
+
         u = wide(requests[i, U])
         v = wide(requests[i, V]) if is_pairs else NONE
         paid = committed_hops(nodes, u, v)
         hops += paid
-        hops_since_commit += paid
-
+        waited += paid
         if len(weights):
             rotations += counting.adjust(nodes, weights, u, v)
         else:
             rotations += splay.adjust(nodes, u, v)
 
-        is_last = i + 1 == len(requests)
-        if patience == AT_ONCE or (hops_since_commit >= patience and not is_last):
+        if patience == AT_ONCE:
             changed, new_links = commit(nodes, not is_pairs)
             changes += changed
             links += new_links
-            hops_since_commit = 0
+            waited = 0
+    return Accounts(hops, rotations, changes, links), waited
+
+
+@compiled
+def replay(nodes: Ints, requests: Ints, rotated: Ints, ends: Ints) -> Accounts:
+    """Like `serve`, with given rotations: those of the request i end at `ends[i]` in `rotated`."""
+    is_pairs = requests.shape[1] == 2
+    hops = rotations = changes = links = 0
+    for i in range(len(requests)):
+        v = wide(requests[i, V]) if is_pairs else NONE
+        hops += committed_hops(nodes, wide(requests[i, U]), v)
+        while rotations < ends[i]:
+            rotate_up(nodes, wide(rotated[rotations]))
+            rotations += 1
+        changed, new_links = commit(nodes, not is_pairs)
+        changes += changed
+        links += new_links
     return Accounts(hops, rotations, changes, links)

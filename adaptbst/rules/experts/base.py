@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from adaptbst.demand import Demand
 from adaptbst.rules.stepped import Stepped, hops
@@ -26,6 +27,12 @@ class Expert(ABC):
     threshold: float
     """How many times its price a new tree must save."""
     total: float = 0.0
+    has_switched: bool = False
+
+    name: ClassVar[str]
+    trigger: ClassVar[str]
+    """What makes it switch, for the reason of a change."""
+    uses_q: ClassVar[bool] = True
 
     def charge(self, requests: Requests) -> int:
         """Pay for the latest requests. Gives their hops."""
@@ -37,6 +44,11 @@ class Expert(ABC):
     def advance(self, rule: Stepped, forecast: Forecasts) -> None:
         """Perhaps change the tree. `rule` has the planner, the clock and the long-run counts."""
 
+    @abstractmethod
+    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
+        """The demand that it builds its trees for."""
+
     def switch(self, rule: Stepped, tree: Tree) -> None:
         self.total += rule.planner.price.of(self.tree, tree)
         self.tree = tree
+        self.has_switched = True

@@ -18,6 +18,9 @@ _CUSUM_NOISE = 4 * NOISE
 class CusumExpert(Expert):
     """Its challenger is built from q's forecast, hedged with the long-run counts."""
 
+    name = "CUSUM expert"
+    trigger = "saw its challenger save enough"
+
     def __post_init__(self) -> None:
         self.test = Cusum(self.tree)
 
@@ -26,10 +29,13 @@ class CusumExpert(Expert):
         self.test.add(paid, hops(self.test.challenger, requests))
         return paid
 
+    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
+        return rule.long_run.hedged(forecast(self.horizon), COUNTS_SHARE)
+
     def advance(self, rule: Stepped, forecast: Forecasts) -> None:
         """It switches to a fresh challenger, and not to the one that gathered the proof."""
         if self._fires(rule.planner.price) or rule.is_due(self.horizon, RENEWALS_PER_HORIZON):
-            hedged = rule.long_run.hedged(forecast(self.horizon), COUNTS_SHARE)
+            hedged = self.expected(rule, forecast)
             self.test.challenger = rule.planner.build(hedged, self.horizon, self.tree)
             self._switch_if_it_fires(rule)
 
@@ -51,6 +57,12 @@ class CountsOnlyExpert(CusumExpert):
 
     counts: Demand
     """Those that its challenger was built from."""
+
+    name = "counts-only expert"
+    uses_q = False
+
+    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
+        return self.counts
 
     def advance(self, rule: Stepped, forecast: Forecasts) -> None:
         self._switch_if_it_fires(rule)

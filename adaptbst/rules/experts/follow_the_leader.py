@@ -13,13 +13,14 @@ explains the experts, and says what each adds.
 import functools
 from dataclasses import dataclass
 
+from adaptbst.change import Reason
 from adaptbst.planner import Planner
 from adaptbst.rules.experts.base import NOISE, Expert
 from adaptbst.rules.experts.cusum_experts import CountsOnlyExpert, CusumExpert
 from adaptbst.rules.experts.forecast_expert import ForecastExpert
 from adaptbst.rules.stepped import Stepped
 from adaptbst.tree import FEW_KEYS, Tree
-from adaptbst.utils.arrays import Requests
+from adaptbst.utils.arrays import Ints, Requests
 
 # Long-run counts move slowly, so their tree is built anew only once in 8 C requests.
 _COUNTS_HORIZON_IN_STEPS = 64
@@ -51,6 +52,8 @@ class FollowTheLeader(Stepped):
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
+        self._following_q = 0
+        self._has_new_leader = False
         self._revises = planner.g.revises(planner.price)
         self._start_experts(Tree.balanced(planner.space.n))
 
@@ -84,15 +87,33 @@ class FollowTheLeader(Stepped):
         if cusum_experts and self.planner.cost > self.planner.space.n:
             self._leader = cusum_experts[0]
 
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        count = super().admit(requests, costs)
+        if self._leader.uses_q and self._leader.has_switched:
+            self._following_q += count
+        return count
+
     def decide(self, tree: Tree, requests: Requests) -> Tree:
         for expert in self._experts:
             expert.total *= _TOTAL_DECAY
             expert.charge(requests)
+        earlier_leader = self._leader
         self._choose_leader()
+        self._has_new_leader = self._leader is not earlier_leader
         forecast = functools.cache(self.planner.forecast)
         for expert in self._experts:
             expert.advance(self, forecast)
         return self._leader.tree
+
+    def reason(self, old: Tree, new: Tree) -> Reason:
+        leader = self._leader
+        text = f"the {leader.name} {'took the lead' if self._has_new_leader else leader.trigger}"
+        expected = leader.expected(self, self.planner.forecast)
+        return Reason.expecting(text, expected, leader.horizon, old, new)
+
+    def requests_following_q(self) -> int:
+        """Those on a tree that was built from a forecast."""
+        return self._following_q
 
     def _choose_leader(self) -> None:
         price = self.planner.price

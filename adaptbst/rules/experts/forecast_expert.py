@@ -6,6 +6,7 @@ more period with it costs more than a new one does on average, with its price sp
 
 from dataclasses import dataclass
 
+from adaptbst.demand import Demand
 from adaptbst.rules.experts.base import Expert, Forecasts
 from adaptbst.rules.stepped import Stepped
 
@@ -17,10 +18,16 @@ class ForecastExpert(Expert):
     decisions: int
     """How often it decides in each horizon."""
 
+    name = "forecast expert"
+    trigger = "was promised enough by q"
+
+    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
+        return forecast(self.horizon)
+
     def advance(self, rule: Stepped, forecast: Forecasts) -> None:
         if not rule.is_due(self.horizon, self.decisions):
             return
-        long_forecast = forecast(self.horizon)
+        long_forecast = self.expected(rule, forecast)
         challenger = rule.planner.build(long_forecast, self.horizon, self.tree)
 
         # All of these are costs for each request.

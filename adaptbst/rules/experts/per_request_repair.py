@@ -23,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptbst.builders.repair import traffic_of
+from adaptbst.change import Reason
 from adaptbst.demand import Demand
 from adaptbst.kernels.online import repair_experts
 from adaptbst.kernels.online.path_repair import new_path
@@ -96,6 +97,9 @@ class PerRequestRepair(Rule):
         self._unreviewed: list[Requests] = []
         self._until_forecast = 0
         self._has_changed = False
+        self._has_caught_up = False
+        self._expected_saving = 0.0
+        self._following_q = 0
         self._start_experts(Tree.balanced(planner.space.n))
 
     def first_tree(self) -> Tree:
@@ -129,21 +133,39 @@ class PerRequestRepair(Rule):
         if self._has_changed or not self._until_forecast:
             return 0
         offered = requests[: self._until_forecast].reshape(-1, requests.ndim)
-        count, self._has_changed = repair_experts.serve(self._pool, self._expected, offered)
+        count, following_q, saving = repair_experts.serve(self._pool, self._expected, offered)
+        self._following_q += following_q
+        self._expected_saving = saving
+        self._has_changed = saving > 0
         self._unreviewed.append(requests[:count])
         self._until_forecast -= count
         return count
 
     def review(self, tree: Tree) -> Tree:
+        self._has_caught_up = False
         if not self._until_forecast:
             self._until_forecast = _FORECAST_INTERVAL
             if self._renew_counts():
-                self._has_changed |= self._catch_up(tree)  # Like a recount, it visits every key.
-            self._has_changed |= self._renew_forecast()
+                self._has_caught_up = self._catch_up(tree)  # Like a recount, it visits every key.
+            saving = self._renew_forecast()
+            self._expected_saving += saving
+            self._has_changed |= self._has_caught_up or saving > 0
         if not self._has_changed:
             return tree
         self._has_changed = False
         return self._real_tree()
+
+    def reason(self, old: Tree, new: Tree) -> Reason:
+        if self._has_caught_up:
+            return Reason("the tree lagged behind the leader's, and took its shape")
+        leader = self._pool.leader
+        name = ["static", *self.experts][leader]
+        horizon = max(1, round(self._expected.requests_of(leader)))
+        return Reason(f"the {name} expert repaired a path", self._expected_saving, horizon)
+
+    def requests_following_q(self) -> int:
+        """Those on which the leader was an expert that uses q."""
+        return self._following_q
 
     def _real_tree(self) -> Tree:
         """The keys that have moved are its skeleton, so a change takes no pass over all keys."""
@@ -166,8 +188,8 @@ class PerRequestRepair(Rule):
         self._expect(counts.settled(), from_q=False)
         return True
 
-    def _renew_forecast(self) -> bool:
-        """Let the experts that use q act on a new forecast. Says whether the real tree changed."""
+    def _renew_forecast(self) -> float:
+        """Let the experts that use q act on a new forecast. Gives the real tree's saving."""
         forecast = self.planner.forecast(_FORECAST_INTERVAL)
         self._expect(forecast, from_q=True)
         keys = forecast.likeliest(_KEYS_REPAIRED_AHEAD).ravel()[:_KEYS_REPAIRED_AHEAD].copy()

@@ -1,6 +1,6 @@
-"""Figures about the predictors: how good their forecasts were, and how they trained."""
+"""Figures about the predictors: how good their forecasts were, and what those took to fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -8,79 +8,44 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from experiments.baselines import REFERENCE
 from experiments.report.figures.canvas import (
     MARKERS,
     Plot,
     add_legend,
-    look,
     new_axes,
     plain_log_scale,
 )
 from experiments.report.figures.standings import mark_reference
 from experiments.report.findings import CASE, Findings
 
-# Each has two lines, and more could not be told apart.
-_MOST_CURVES = 6
-
 
 def plots(found: Findings) -> Iterator[Plot]:
     if len(found.levels("q")) > 1:
         caption = "A point for each q and rule, with the best g."
         yield Plot("loss", "Forecast loss against cost", caption, partial(_loss, found))
+    fitted_here = found.policies.filter(~pl.col("q_from_file").fill_null(False))
+    if fitted_here["q"].n_unique() > 1:
         caption = "A point for each q, with its best g and rule. Times leave out compiling."
-        yield Plot("training", "Training time against cost", caption, partial(_training, found))
-    oracles = found.policies.filter(pl.col("q").str.starts_with("oracle"))
+        if len(fitted_here) < len(found.policies):
+            caption += " Model files are left out, since they were trained elsewhere."
+        draw = partial(_training, found, fitted_here)
+        yield Plot("training", "Training time against cost", caption, draw)
+    oracles = found.policies.filter(pl.col("q_spec").str.starts_with("oracle"))
     if oracles["q"].n_unique() > 1 and not found.policies["forecast_error"].has_nulls():
         caption = (
             "The error is the share of a forecast that misses the next window of requests. Lines "
             "join the oracles, from perfect to adversarial, and points are real predictors."
         )
         yield Plot("error", "Cost against prediction error", caption, partial(_error, found))
-    curves: dict[str, Any] = {}
-    for row in found.rows:
-        for name, curve in (row.get("story") or {}).get("curves", {}).items():
-            member = f" ({name.removesuffix('.curve')})" if "." in name else ""
-            where = f" on {row['trace']}" if len(found.traces) > 1 else ""
-            curves.setdefault(f"{row['q']}{member}{where}", curve)
-    if curves:
-        yield curves_plot(curves)
-
-
-def curves_plot(curves: Mapping[str, Any]) -> Plot:
-    caption = (
-        f"Up to {_MOST_CURVES} trainings, with their first seed. A boosting round is an epoch."
-    )
-    return Plot("curves", "Loss while training", caption, partial(_curves, curves))
-
-
-def _curves(curves: Mapping[str, Any]) -> Figure:
-    figure, axes = new_axes()
-    entries: dict[str, Any] = {}
-    for i, (name, curve) in enumerate(list(curves.items())[:_MOST_CURVES]):
-        training, validation = np.array(curve, float).reshape(-1, 2).T
-        epochs = np.arange(1, len(training) + 1)
-        axes.plot(epochs, training, ":", color=look(i)["color"])
-        (entries[name],) = axes.plot(epochs, validation, markevery=1 + len(epochs) // 16, **look(i))
-    entries |= {
-        "validation": Line2D([], [], c="black"),
-        "training": Line2D([], [], c="black", ls=":"),
-    }
-    axes.set(xlabel="epoch", ylabel="Poisson loss")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.grid()
-    add_legend(figure, entries)
-    return figure
 
 
 def _error(found: Findings) -> Figure:
     rows = found.policies.filter(g=found.levels("g")[0])
-    points = rows.group_by("q", "rule").agg(found.mean(), pl.col("forecast_error").mean())
+    points = rows.group_by("q", "q_spec", "rule").agg(found.mean(), pl.col("forecast_error").mean())
     points = points.sort("forecast_error", "q").with_columns(
-        line=pl.col("q").str.extract(r"^(oracle)(?::(\w+)=)?", 0).str.strip_suffix("=")
+        line=pl.col("q_spec").str.extract(r"^(oracle)(?::(\w+)=)?", 0).str.strip_suffix("=")
     )
     figure, axes = new_axes(2.3)
     entries: dict[str, Any] = {}
@@ -115,9 +80,9 @@ def _loss(found: Findings) -> Figure:
     return figure
 
 
-def _training(found: Findings) -> Figure:
+def _training(found: Findings, rows: pl.DataFrame) -> Figure:
     seconds = pl.col("fit_seconds").mean().clip(1e-3)
-    points = found.policies.group_by("q", "g", "rule").agg(found.mean(), seconds)
+    points = rows.group_by("q", "g", "rule").agg(found.mean(), seconds)
     best = points.sort("score", "g", "rule").unique("q", keep="first")
     figure, axes = _scatter(found, best, "fit_seconds")
     plain_log_scale(axes.xaxis)
@@ -132,6 +97,7 @@ def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axe
     colours: dict[str, dict[str, Any]] = {
         q: {"color": f"C{i % 10}", "fillstyle": "none" if i > 9 else "full"}
         for i, q in enumerate(found.levels("q"))
+        if q in points["q"]
     }
     rules = [rule for rule in found.levels("rule") if rule in points["rule"]]
     shapes = {rule: MARKERS[i % len(MARKERS)] for i, rule in enumerate(rules)}

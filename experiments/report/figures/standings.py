@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from adaptbst.sketch import shortened
-from experiments.baselines import BY_ROTATION
+from experiments.baselines import pays_by_rotation
 from experiments.report.figures.canvas import (
     BLUE,
     GREEN,
@@ -23,10 +23,11 @@ from experiments.report.figures.canvas import (
     new_axes,
     plain_log_scale,
 )
-from experiments.report.findings import Findings, Standing
+from experiments.report.findings import Findings
 
 # A longer legend would outgrow its figure.
 _MOST_POINTS = 24
+_LEAST_POLICIES = 8
 
 # The order of drawing, for the reference line, and for labels.
 _ABOVE_GRID = 0.7
@@ -39,15 +40,17 @@ def plots(found: Findings) -> Iterator[Plot]:
         caption += " Whiskers are 95% intervals over traces."
     if found.online < len(found.ranking):
         caption += " Hatched bars read the future."
-    rotating = found.frame.filter(pl.col("name").is_in(BY_ROTATION), link_cost=0)["name"].unique()
-    caption += "".join(f" {name} pays 1 a rotation, and never C." for name in rotating.sort())
+    flat = found.frame.filter(pl.col("rule").is_null(), link_cost=0)["name", "label"].unique()
+    rotating = sorted(label for name, label in flat.iter_rows() if pays_by_rotation(name))
+    if rotating:
+        caption += f" These pay 1 a rotation, and never C: {', '.join(rotating)}."
     yield Plot("split", "Routing against rebuilding", caption, partial(_split, found))
     if not found.frame["links"].has_nulls():
         caption = (
             "At a price P for each link, a point costs its hops plus P times its links. Hollow "
             "points read the future."
         )
-        left_out = len(found.ranking) - len(_with_room(found))
+        left_out = len(found.ranking) - len(found.with_room(_MOST_POINTS, _LEAST_POLICIES))
         if left_out:
             caption += f" The last {left_out} policies of the ranking are left out."
         if found.cases > 1:
@@ -103,13 +106,6 @@ def _split(found: Findings) -> Figure:
     return figure
 
 
-def _with_room(found: Findings) -> list[Standing]:
-    """Every baseline, and as many policies as a legend can still tell apart."""
-    baselines = [each for each in found.ranking if not each.is_policy]
-    policies = [each for each in found.ranking if each.is_policy]
-    return policies[: max(8, _MOST_POINTS - len(baselines))] + baselines
-
-
 def _links(found: Findings) -> Figure:
     routing = (pl.col("routing") + pl.col("aborted")) / pl.col("test")
     means = found.frame.group_by("label").agg(
@@ -118,7 +114,7 @@ def _links(found: Findings) -> Figure:
     points = {label: point for label, *point in means.iter_rows()}
     figure, axes = new_axes()
     entries = {}
-    for i, each in enumerate(_with_room(found)):
+    for i, each in enumerate(found.with_room(_MOST_POINTS, _LEAST_POLICIES)):
         style: dict[str, Any] = look(i) | {
             "ms": 5,
             "ls": "",
@@ -154,8 +150,14 @@ def _heat_map(found: Findings) -> Figure:
 
 def _effects(found: Findings) -> Figure:
     effects = dict(sorted(found.effects().items(), key=lambda effect: effect[1]))
-    figure, axes = new_axes(1.2)
-    axes.bar_label(axes.barh(list(effects), list(effects.values()), color=BLUE), fmt=" {:.1%}")
+    figure, axes = new_axes(0.5 + 0.42 * len(effects))
+    bars = axes.barh(list(effects), [each.excess for each in effects.values()], 0.3, color=BLUE)
+    axes.bar_label(bars, fmt=" {:.1%}")
+    for y, each in enumerate(effects.values()):
+        best, worst = (shortened(name, LETTERS // 2 - 6) for name in (each.best, each.worst))
+        place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
+        axes.text(0.01, y + 0.2, f"best: {best}, worst: {worst}", va="bottom", **place)
+    axes.set_ylim(-0.35, len(effects) - 0.35)
     axes.set_xlabel("the worst choice, above the best")
     axes.xaxis.set_major_formatter("{x:.0%}")
     axes.margins(x=0.18)

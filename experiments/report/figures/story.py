@@ -1,45 +1,144 @@
-"""Figures of one run of the best policy."""
+"""Figures that show why a row won: when it saved, and whether its rule expected that."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from adaptbst.sketch import Sketch, shortened
 from experiments.baselines import REFERENCE
-from experiments.report.figures.canvas import BLUE, GREY, ORANGE, Plot, add_legend, new_axes
-from experiments.report.findings import CASE, Findings, price_of
+from experiments.report.figures.canvas import (
+    BLUE,
+    GREY,
+    LETTERS,
+    Plot,
+    add_legend,
+    look,
+    new_axes,
+    plain_log_scale,
+)
+from experiments.report.findings import Findings, price_of
+
+Row = dict[str, Any]
+
+# More could not be told apart. Every baseline is drawn, and the best policies fill the rest.
+_MOST_LINES = 16
+_LEAST_POLICIES = 6
+_MOST_SCATTERED = 4
+
+# A row that loses much would flatten the others. So the axis goes no further below 0 than this
+# many times the greatest saving, or than this share of the total of `static-trained`.
+_LOSS_SHOWN_PER_SAVING = 1.0
+_LOSS_SHOWN_OF_TOTAL = 0.1
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    label = (found.best or next(each for each in found.ranking if each.is_policy)).label
-    row = next(row for row in found.rows if row["label"] == label)
-    if row.get("story"):
-        case = f"{label} on {row['trace']}, at {price_of(row)}."
-        yield Plot("time", "Cost over time", case, partial(_timeline, found, row))
-        draw = partial(_sideways, Sketch(**row["story"]["top"]))
-        yield Plot("tree", "The top of the last tree", f"{case} The root is on the left.", draw)
+    yield from _timelines(found)
+    if savings := _savings_by_policy(found):
+        caption = (
+            "Each point is a change of tree, from a sample. It sets the hops that the rule "
+            "expected to save against those that the new tree saved on the old one, over the same "
+            "requests. On the line the two agree. The legend has the real sum over the expected."
+        )
+        yield Plot("savings", "Expected and real savings", caption, partial(_savings, savings))
+    best = found.best and next(row for row in found.rows if row["label"] == found.best.label)
+    if best and "top" in (best.get("story") or {}):
+        caption = (
+            f"{best['label']} on {best['trace']}, at {price_of(best)}. The root is on the left."
+        )
+        draw = partial(_sideways, Sketch(**best["story"]["top"]))
+        yield Plot("tree", "The top of the last tree", caption, draw)
 
 
-def _timeline(found: Findings, row: dict[str, Any]) -> Figure:
-    same = [key for key in (*CASE, "train", "key_order") if key in row]
-    same_case = (each for each in found.rows if all(each[key] == row[key] for key in same))
-    reference = next((each for each in same_case if each["name"] == REFERENCE), None)
-    figure, axes = new_axes(1.9)
+def _timelines(found: Findings) -> Iterator[Plot]:
+    """One for each trace and price. The first is named "time", and the others "time-TRACE"."""
+    cases: dict[tuple[str, str], dict[str, Row]] = defaultdict(dict)
+    for row in found.rows:
+        if "times" in (row.get("story") or {}):
+            cases[row["trace"], price_of(row)].setdefault(row["label"], row)  # The first seed.
+    taken: set[str] = set()
+    for (trace, price), rows in cases.items():
+        name = "time"
+        if taken:
+            name += "-" + re.sub(r"[^A-Za-z0-9]+", "-", trace).strip("-")[:LETTERS]
+        if name.lower() in taken:
+            name += f"-{len(taken)}"
+        taken.add(name.lower())
+
+        is_relative = all("saved" in row["story"] for row in rows.values())
+        title = f"{'Running saving' if is_relative else 'Cost over time'} on {trace}"
+        caption = f"At {price}. Dashed lines read the future."
+        if is_relative:
+            caption += (
+                f" Where a line climbs, that row is cheaper than {REFERENCE}. One that loses much "
+                "leaves the figure."
+            )
+        yield Plot(name, title, caption, partial(_timeline, found, rows, is_relative))
+
+
+def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figure:
+    """A row has the same look on every trace."""
+    figure, axes = new_axes(2.2)
     entries: dict[str, Any] = {}
-    for each, colour in ((reference, GREY), (row, BLUE)):
-        if each:
-            times = each["story"]["times"]
-            totals = each["story"]["totals"]
-            costs = np.diff(totals) / np.diff(times)
-            entries[each["label"]] = axes.stairs(costs, times, baseline=None, ec=colour, lw=0.9)
-    marks = row["story"]["rebuilds"]
-    shown = f"{len(marks)} of {row['rebuilds']:,}" if len(marks) < row["rebuilds"] else len(marks)
-    rug: dict[str, Any] = {"c": ORANGE, "mew": 0.4, "transform": axes.get_xaxis_transform()}
-    (entries[f"rebuilds ({shown})"],) = axes.plot(marks, [0.03] * len(marks), "|", **rug)
-    axes.set(xlabel="scored requests", ylabel="cost per request", ylim=(0, None))
+    lines = []
+    for i, each in enumerate(found.with_room(_MOST_LINES, _LEAST_POLICIES)):
+        if each.label not in rows:
+            continue
+        story = rows[each.label]["story"]
+        lines.append(story["saved" if is_relative else "totals"])
+        style = look(i)
+        style |= {"ls": "--" if each.reads_future else "-", "markevery": (5 + i, 20)}
+        style |= {"lw": 1.4 if each.is_policy else 0.8, "ms": 3}
+        if each.name == REFERENCE:
+            style |= {"color": "black", "marker": ""}
+        (entries[each.label],) = axes.plot(story["times"], lines[-1], **style)
+
+    if is_relative:
+        greatest = max(map(max, lines))
+        total = story["totals"][-1] + story["saved"][-1]
+        shown_loss = max(_LOSS_SHOWN_PER_SAVING * greatest, _LOSS_SHOWN_OF_TOTAL * total)
+        lowest = max(min(map(min, lines)), -shown_loss)
+        margin = 0.04 * (greatest - lowest) or 1
+        axes.set_ylim(lowest - margin, greatest + margin)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set_xlabel("scored requests")
+    axes.set_ylabel(f"saved on {REFERENCE}" if is_relative else "total so far")
+    axes.grid()
+    add_legend(figure, entries)
+    return figure
+
+
+def _savings_by_policy(found: Findings) -> dict[str, list[Any]]:
+    """The (expected, real) savings of the best policies that have any."""
+    savings: dict[str, list[Any]] = {each.label: [] for each in found.ranking}
+    for row in found.rows:
+        savings[row["label"]] += (row.get("story") or {}).get("savings", [])
+    return dict([item for item in savings.items() if item[1]][:_MOST_SCATTERED])
+
+
+def _savings(savings: dict[str, list[Any]]) -> Figure:
+    figure, axes = new_axes(2.4)
+    entries = {}
+    for i, (label, points) in enumerate(savings.items()):
+        expected, real = np.array(points).T
+        came_true = f" ({real.sum() / expected.sum():.0%})" if expected.sum() > 0 else ""
+        step = 1 + len(points) // 500  # More points would only darken the cloud.
+        style = look(i)
+        style |= {"ls": "", "ms": 2.5, "alpha": 0.5, "mew": 0, "zorder": 9 - i}
+        (entries[label + came_true],) = axes.plot(expected[::step], real[::step], **style)
+    for axis in (axes.xaxis, axes.yaxis):
+        plain_log_scale(axis, linear_below=10)
+    ends = axes.get_xlim()
+    axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
+    axes.set(xlabel="hops expected to be saved", ylabel="hops really saved", xlim=ends)
+    axes.grid()
     add_legend(figure, entries)
     return figure
 

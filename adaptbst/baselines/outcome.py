@@ -1,0 +1,68 @@
+"""What a baseline gives, and what a schedule of trees costs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from adaptbst.price import Price
+from adaptbst.totals import Totals, checkpoints
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+from adaptbst.utils.arrays import Requests
+
+# Requests are priced in batches, so that their costs stay in the processor's cache.
+_BATCH = 1 << 18
+
+
+@dataclass
+class Outcome:
+    """What a baseline cost, and whether its optimal trees were exactly that."""
+
+    totals: Totals
+    exact: bool = True
+    schedule: list[tuple[int, Tree]] = field(default_factory=list)
+    """Each tree and the scored request it starts at, where the baseline keeps them."""
+    lower: float | None = None
+    """No schedule costs less than this, where the baseline proves as much."""
+    timeline: list[Totals] = field(default_factory=list)
+    """The totals at each of the `checkpoints`."""
+    rotations: int | None = None
+    """Where the baseline is a tree that rotates as it serves."""
+
+
+def routing(tree: Tree, requests: Requests) -> int:
+    """The hops of all these requests."""
+    batches = (requests[i : i + _BATCH] for i in range(0, len(requests), _BATCH))
+    return sum(int(tree.costs(batch).sum(dtype=np.int64)) for batch in batches)
+
+
+def follow(
+    schedule: Iterable[tuple[int, Tree]], trace: Trace, price: Price, exact: bool
+) -> Outcome:
+    """What a schedule of (start, tree) costs. A tree that equals the one before it is no change."""
+    changes: list[tuple[int, Tree]] = []
+    for start, tree in schedule:
+        if not changes or tree != changes[-1][1]:
+            changes.append((start, tree))
+
+    tree_from = dict(changes)
+    noted = set(checkpoints(trace.m))
+    totals = Totals()
+    timeline = [Totals()]
+    serving = None
+    for start, end in pairwise(sorted(noted | tree_from.keys())):
+        if start in tree_from:
+            # A copy is priced, so that look-up tables do not pile up in the schedule.
+            new = tree_from[start].copy()
+            if serving is not None:
+                totals.rebuilds += 1
+                totals.links += price.links(serving, new)
+            serving = new
+        assert serving is not None
+        totals.requests = end
+        totals.routing += routing(serving, trace.requests[start:end])
+        if end in noted:
+            timeline.append(price.charged(replace(totals)))
+    return Outcome(timeline[-1], exact, changes, timeline=timeline)

@@ -1,0 +1,41 @@
+"""Add keys that have not been requested yet to a trace, in their places in the order."""
+
+from dataclasses import replace
+from typing import Any
+
+from adaptbst import limits
+from adaptbst.errors import InputError
+from adaptbst.read_options import ReadOptions
+from adaptbst.reading.labels import Labels, distinct
+from adaptbst.reading.objects import column_of
+from adaptbst.reading.ranking import arranged, joined_labels
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints
+
+
+def with_keys(trace: Trace, later: list[Any], options: ReadOptions) -> Trace:
+    """`trace` has its keys sorted. All are ordered as if the `later` ones had been requested."""
+    assert trace.reading
+    notes = list(trace.notes)
+    labels, ranks = _ordered([*trace.keys.tolist(), *later], trace.reading, notes)
+    limits.check_keys(len(labels))
+    labels, requests = arranged(labels, ranks[trace.requests], replace(options, n=None))
+    return replace(
+        trace,
+        keys=labels,
+        requests=requests,
+        notes=tuple(dict.fromkeys(notes)),
+        order_reads_future=options.key_order == "first-seen",
+        reading=replace(trace.reading, key_order=options.key_order),
+    )
+
+
+def _ordered(given: list[Any], reading: ReadOptions, notes: list[str]) -> tuple[Labels, Ints]:
+    """The distinct labels in order, and the rank of each given one."""
+    cells = column_of(given)
+    if cells.has_nulls() or cells.dtype.is_nested():
+        raise InputError("keys must list single labels, such as texts or numbers, and no pairs.")
+    width = (reading.columns or "").partition(",")[0].count("+") + 1
+    if width > 1:
+        return joined_labels(cells, width, notes)
+    return distinct(cells, notes, None if reading.page_size else reading.base)

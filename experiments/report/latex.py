@@ -1,0 +1,121 @@
+"""Tables for a `table*` of a two-column paper. They need no package.
+
+Each has a first column of names, and then columns of numbers. To fit the page, headings and long
+names take several lines, and the columns that are left over continue in a further block below.
+"""
+
+from experiments.naming import lines_of, pieces_of
+from experiments.report.findings import READS_FUTURE, Findings
+from experiments.report.ranking import Rows, ranking_rows
+
+_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+    }
+)
+
+# Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
+_PAGE = 108
+_BETWEEN_COLUMNS = 2
+_LONGEST_NAME_LINE = 30
+_LONGEST_HEADING_LINE = 10
+
+# The width of the letters that differ much from a digit's.
+_NARROW = dict.fromkeys(" .,:fijlrt()", 0.7)
+_WIDE = dict.fromkeys("%+=mw&#@ABCDEFGHKLNOPQRTUVXYZ", 1.6) | dict.fromkeys("MW", 2.0)
+_USUAL = 1.1
+
+_DAGGER = "†"
+
+
+def ranking_table(found: Findings) -> str:
+    """A line sets apart the rows that read the future."""
+    return _table(ranking_rows(found), rule_before=found.online + 1)
+
+
+def by_trace_table(found: Findings) -> str:
+    """A row for each trace and for the mean. The cheapest that is blind to the future is bold."""
+    rows = [["trace", *(each.label for each in found.ranking)]]
+    bold = set()
+    by_name = [
+        (trace, [s.by_trace[i] for s in found.ranking]) for i, trace in enumerate(found.traces)
+    ]
+    mean = "geometric mean" if found.geometric else "mean"
+    for name, scores in [*by_name, (mean, [each.score for each in found.ranking])]:
+        cells = [f"{score:.3f}" for score in scores]
+        online = cells[: found.online]
+        least = min(online, key=float, default=None)
+        bold |= {(len(rows), 1 + i) for i, cell in enumerate(online) if cell == least}
+        rows.append([name, *cells])
+    return _table(rows, rule_before=len(rows) - 1, bold=frozenset(bold))
+
+
+def _table(rows: Rows, rule_before: int, bold: frozenset[tuple[int, int]] = frozenset()) -> str:
+    """`bold` has the (row, column) of some cells."""
+    stacks = [
+        [_lines(cell, row, column) for column, cell in enumerate(cells)]
+        for row, cells in enumerate(rows)
+    ]
+    widths = [
+        _BETWEEN_COLUMNS + max(_width(line) for stack in column for line in stack)
+        for column in zip(*stacks, strict=True)
+    ]
+    blocks = []
+    for columns in _blocks(widths):
+        lines = [r"\begin{tabular}{l" + "r" * (len(columns) - 1) + "}", r"\hline"]
+        for row, cells in enumerate(stacks):
+            if row in (1, rule_before):
+                lines.append(r"\hline")
+            texts = (_cell(cells[c], c == 0, (row, c) in bold) for c in columns)
+            lines.append(" & ".join(texts) + r" \\")
+        blocks.append("\n".join([*lines, r"\hline", r"\end{tabular}"]))
+    if any(cell.endswith(READS_FUTURE) for cells in rows for cell in cells):
+        blocks.append(r"\dag{} reads the future")
+    opening = r"{\footnotesize\setlength{\tabcolsep}{4pt}\centering"
+    return opening + "\n" + "\n\\par\\smallskip\n".join(blocks) + "\n\\par}\n"
+
+
+def _lines(cell: str, row: int, column: int) -> list[str]:
+    """Numbers stay on one line."""
+    if row and column:
+        return [cell]
+    if cell.endswith(READS_FUTURE):
+        cell = cell.removesuffix(READS_FUTURE) + _DAGGER
+    most = _LONGEST_HEADING_LINE if column else _LONGEST_NAME_LINE
+    longest = max(map(len, pieces_of(cell)), default=0)
+    return lines_of(cell, max(most, min(longest, _LONGEST_NAME_LINE)))
+
+
+def _width(text: str) -> float:
+    widths = _NARROW | _WIDE
+    return sum(1 if each.isdigit() or each == "/" else widths.get(each, _USUAL) for each in text)
+
+
+def _blocks(widths: list[float]) -> list[list[int]]:
+    """The columns of each block. All begin with the names."""
+    blocks = [[0]]
+    for column in range(1, len(widths)):
+        if blocks[-1][1:] and sum(widths[each] for each in [*blocks[-1], column]) > _PAGE:
+            blocks.append([0])
+        blocks[-1].append(column)
+    return blocks
+
+
+def _cell(lines: list[str], is_name: bool, is_bold: bool) -> str:
+    escaped = [line.translate(_ESCAPES).replace(_DAGGER, r"\dag{}") for line in lines]
+    if len(escaped) > 1:
+        stacked = r"\\".join(escaped)
+        return (
+            rf"\begin{{tabular}}[b]{{@{{}}{'l' if is_name else 'r'}@{{}}}}{stacked}\end{{tabular}}"
+        )
+    return rf"\textbf{{{escaped[0]}}}" if is_bold else escaped[0]

@@ -1,0 +1,54 @@
+"""The log loss of a model on examples, in the bits that `score` reports. Training curves show it.
+
+Training minimizes a Poisson loss, whose values say little. This is an estimate of the log loss from
+the same sampled items.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adaptbst.trace import Trace
+from training.against_counts import loss_of_counts
+from training.examples.corpus import times_in
+from training.examples.splits import validation_start
+from training.examples.targets import HORIZONS
+
+CURVE_HORIZON = 16
+"""The default of `Predictor.score`. Every history that can be trained on teaches it."""
+
+COLUMN = HORIZONS.tolist().index(CURVE_HORIZON)
+
+_TINY = 1e-30
+
+
+def bits(log_shares: Any, examples: Any, items: Any, arrays: Any = np) -> Any:
+    """The mean loss of a request, given natural logs in shape (time, item) at CURVE_HORIZON.
+
+    `examples` is `Examples` or a `Batch`, with these `items`. `arrays` is numpy or torch.
+    """
+    requested = examples.stands_for * examples.shares[..., COLUMN]
+    requested = requested * examples.complete[:, COLUMN, None]
+    weights = examples.stands_for * arrays.exp(log_shares)
+    nats = arrays.log(weights.sum(1))[:, None] - log_shares
+
+    # A pair that is new counts under the items of its keys. Its forecast draws both ends from
+    # those, in either order, so the second end is paid for too.
+    is_key = items < examples.key_items[:, None]
+    of_new_pairs = (weights * is_key).sum(1)[:, None] + _TINY
+    nats = nats + is_key * (arrays.log(of_new_pairs / 2) - log_shares)
+    return (requested * nats).sum() / (requested.sum() + _TINY) / math.log(2)
+
+
+def bits_of_counts(histories: Sequence[Trace], samples: int) -> float:
+    """The log loss of plain counts, at the times of the examples that are held out."""
+    losses = []
+    counts = []
+    for history, times in zip(histories, times_in(histories, samples), strict=True):
+        split = validation_start(history.m)
+        starts = (times[times >= split] - split).tolist()
+        losses.append(loss_of_counts(history[:split], history[split:], starts, CURVE_HORIZON))
+        counts.append(len(starts))
+    return float(np.average(losses, weights=counts))
