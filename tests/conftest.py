@@ -35,7 +35,8 @@ class Ran:
 def cli(monkeypatch, tmp_path):
     """Run a command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(registry._defined, "q", dict(registry._defined["q"]))  # For --plugin.
+    for part in ("q", "baseline"):  # For --plugin.
+        monkeypatch.setitem(registry._defined, part, dict(registry._defined[part]))
 
     def run(*arguments):
         words = arguments[0].split() + [str(each) for each in arguments[1:]]

@@ -6,7 +6,7 @@ names take several lines, and the columns that are left over continue in a furth
 
 from experiments.naming import lines_of, pieces_of
 from experiments.report.findings import READS_FUTURE, Findings
-from experiments.report.ranking import Rows, ranking_rows
+from experiments.report.ranking import GAP_INTERVAL, Rows, ranking_rows
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -31,7 +31,7 @@ _LONGEST_NAME_LINE = 30
 _LONGEST_HEADING_LINE = 10
 
 # The width of the letters that differ much from a digit's.
-_NARROW = dict.fromkeys(" .,:fijlrt()", 0.7)
+_NARROW = dict.fromkeys(" .,:-fijlrt()", 0.7)
 _WIDE = dict.fromkeys("%+=mw&#@ABCDEFGHKLNOPQRTUVXYZ", 1.6) | dict.fromkeys("MW", 2.0)
 _USUAL = 1.1
 
@@ -39,8 +39,10 @@ _DAGGER = "†"
 
 
 def ranking_table(found: Findings) -> str:
-    """A line sets apart the rows that read the future."""
-    return _table(ranking_rows(found), rule_before=found.online + 1)
+    """A line sets apart the rows that read the future. The gap's interval would not fit."""
+    header, *body = ranking_rows(found, without=GAP_INTERVAL)
+    body = [[name, *(cell.replace(" to ", "--") for cell in cells)] for name, *cells in body]
+    return _table([header, *body], rule_before=found.online + 1)
 
 
 def by_trace_table(found: Findings) -> str:

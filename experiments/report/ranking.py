@@ -6,9 +6,11 @@ from experiments.report.statistics import Interval, Record
 Rows = list[list[str]]
 """A header, and then the body."""
 
+GAP_INTERVAL = "95% interval of the gap"
 
-def ranking_rows(found: Findings) -> Rows:
-    """A row for each standing. Empty columns are left out."""
+
+def ranking_rows(found: Findings, without: str = "") -> Rows:
+    """A row for each standing. Empty columns are left out, and so is the one `without`."""
     ranking = found.ranking
     several = len(found.traces) > 1
     columns = {
@@ -17,10 +19,11 @@ def ranking_rows(found: Findings) -> Rows:
         "95% interval": [_span(each.interval, ".3f") for each in ranking],
         "W/T/L against static": [several * _text(each.against_reference) for each in ranking],
         "gap to best policy": ["" if s.behind is None else f"{s.behind:+.1%}" for s in ranking],
-        "95% interval of the gap": [_span(each.behind_interval, "+.0%") for each in ranking],
+        GAP_INTERVAL: [_span(each.behind_interval, "+.1%") for each in ranking],
         "W/T/L against best": [several * _text(each.against_best) for each in ranking],
         "range over seeds": [_span(each.seed_range, ".3f") for each in ranking],
     }
+    columns.pop(without, None)
     filled = ([heading, *cells] for heading, cells in columns.items() if any(cells))
     return list(map(list, zip(*filled, strict=True)))
 

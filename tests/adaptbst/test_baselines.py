@@ -61,7 +61,9 @@ def test_figures_that_others_published(shared, name, last, published):
     complete = complete_tree(100)
     requests = trace.requests[1 : last + 1]
     optimal = create("g", "optimal").build(trace.space.tally(trace.requests))
-    splayed = serve(from_depths(complete.depths), np.empty(0, np.int64), requests, AT_ONCE).hops
+    splayed = serve(from_depths(complete.depths), np.empty(0, np.int64), requests, AT_ONCE, 0)[
+        0
+    ].hops
     ours = [splayed / last, complete.costs(requests).mean(), optimal.costs(requests).mean()]
     print(name, ours)
     slack = 4e-5 if name == "microsoft" else 5e-6  # Optimal trees tie, and differ on a prefix.

@@ -10,7 +10,6 @@ from adaptbst import create, optimum
 from adaptbst.components.registry import names
 from adaptbst.kernels.offline import segmentation
 from experiments import evaluate, generate
-from experiments.baselines import BY_ROTATION
 
 COSTS = st.sampled_from([0.5, 1, 2, 3, 7])
 
@@ -51,7 +50,7 @@ def test_no_policy_beats_the_lower_bound(trace, cost):
         trace, ["window:size=3", "oracle"], rule=names("rule"), cost=cost, baselines="all"
     )
     assert all(
-        r.total >= outcome["optimum"].lower for r in outcome.results if r.name not in BY_ROTATION
+        r.total >= outcome["optimum"].lower for r in outcome.results if not r.pays_by_rotation
     )
 
 

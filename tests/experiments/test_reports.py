@@ -1,4 +1,6 @@
 import re
+import shutil
+import subprocess
 from itertools import product
 from pathlib import Path
 
@@ -12,7 +14,8 @@ from experiments.evaluating.result import Result
 from experiments.report.answer import answer
 from experiments.report.figures import standings
 from experiments.report.findings import Findings
-from experiments.report.ranking import as_latex
+from experiments.report.latex import by_trace_table, ranking_table
+from experiments.report.ranking import ranking_rows
 
 
 def planted(ratios, seeds=(0,)):
@@ -69,9 +72,44 @@ def test_the_headline_claims_only_what_the_figures_show(ratios, words):
 
 
 def test_latex_is_escaped():
-    assert r"\$x\_1\$ \textless{}\&\% \textbackslash{}input" in as_latex(
-        [["a"], [r"$x_1$ <&% \input"]]
+    table = ranking_table(Findings(planted({r"$x_1$ <&% \input": [0.5]})))
+    assert r"\$x\_1\$ \textless{}\&\% \textbackslash{}input" in table
+
+
+def test_the_table_by_trace_has_the_cheapest_online_row_in_bold():
+    table = by_trace_table(
+        Findings(planted({"a": [0.5, 2], "splay": [1, 1], "blocks": [0.1, 0.1]}))
     )
+    assert r"t0 & \textbf{0.500} & 1.000 & 0.100 \\" in table
+    assert r"t1 & 2.000 & \textbf{1.000} & 0.100 \\" in table
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_both_tables_fit_a_two_column_article(tmp_path):
+    names = [
+        f"transformer:width={2**k},context=48,features=all-ranges/mehlhorn/auto" for k in range(7)
+    ]
+    ratios = {name: [[0.1 * k + 0.1, 12.0 * k + 0.2]] * 13 + [0.3] for k, name in enumerate(names)}
+    found = Findings(planted(ratios | {"splay": [1.5] * 14, "blocks": [0.5] * 14}, (0, 1)))
+    headings = ranking_rows(found)[0]
+    assert len(set(headings)) == len(headings)
+    assert ranking_table(found).count(r"\begin{tabular}{l") == 1
+
+    tables = (
+        rf"\begin{{table*}}{each(found)}\end{{table*}}" for each in (ranking_table, by_trace_table)
+    )
+    source = r"\documentclass[twocolumn]{article}\begin{document}x" + "".join(tables)
+    (tmp_path / "a.tex").write_text(source + r"\end{document}")
+    command = ["pdflatex", "-interaction=nonstopmode", "a.tex"]
+    log = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert "Overfull" not in log
+
+
+def test_the_figure_of_effects_names_the_winners():
+    found = Findings(planted({"good": [0.5], "bad": [0.75]}))
+    assert found.effects() == {"q": (0.5, "good", "bad")}
+    outcome = evaluate(generate("drift:n=30,m=1500"), ["counts", "decay"], cost=8, baselines="none")
+    assert "best: auto, worst: budget" in outcome.plot("effects")._repr_svg_()
 
 
 def test_evaluate_writes_a_report_even_when_all_costs_are_zero(cli):
