@@ -37,8 +37,8 @@ class Planner:
 
     Examples:
         >>> planner = adaptbst.Policy("counts").fit(adaptbst.read_trace(list("abccc"))).planner
-        >>> planner.build(planner.forecast(16)).depths.tolist()
-        [1, 2, 0]
+        >>> planner.build(planner.forecast(16)).root
+        2
     """
 
     # Each tree that was built in the present review, with the demand and horizon it was built for.

@@ -19,6 +19,14 @@ SEPARATORS = {
     "none": WHOLE_LINE,
 }
 
+EVERY_CELL = "all"
+"""As the `columns` of a text, it makes each cell a request, in the order of reading."""
+
+
+def name_of_separator(mark: str) -> str:
+    """What --separator takes for it."""
+    return next((name for name, each in SEPARATORS.items() if each == mark), mark)
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -42,13 +50,16 @@ class ReadOptions:
     n: Annotated[int, Range(1, MOST_KEYS)] | None = None
     skip_bad_rows: bool = False
     seed: Seed = 0
+    mixed_keys: bool = False
 
     def __post_init__(self) -> None:
         check_parameters(self)
         if self.base not in (None, 10, 16):
             raise InputError(f"--base is 10 or 16, not {self.base}.")
-        if self.separator is not None and (len(self.mark.encode()) > 1 or self.mark in ('"', "\n")):
-            raise InputError(f"--separator is one character, or one of: {', '.join(SEPARATORS)}.")
+        if '"' in self.mark or "\n" in self.mark or (len(self.mark) > 1 and self.mark.isalpha()):
+            raise InputError(
+                f"--separator is a mark such as : or ::, or one of: {', '.join(SEPARATORS)}."
+            )
 
     @property
     def mark(self) -> str:

@@ -10,7 +10,7 @@ _SUFFIXES = re.compile(r"(?<=.)(\.[A-Za-z]\w{0,7})?(\.(gz|xz|bz2|zst|zip|lz4))?$
 
 def full_name(row: Mapping[str, Any]) -> str:
     """The name of a row of results, which for best-timing goes on to say whose timing it is."""
-    is_timing = row["rule"] is None and row.get("q_used")
+    is_timing = row.get("rule") is None and row.get("q_used")
     return f"{row['name']} of {row['q_used']}/{row['g_used']}" if is_timing else row["name"]
 
 

@@ -22,6 +22,11 @@ _FEWEST_ROWS_TO_JUDGE = 20
 _FEWEST_TICKS = 10
 _DISTINCT_TICKS = 0.9
 
+_OTHER_READINGS = (
+    " If every cell is a request, give --columns all. If each whole line is a key, give "
+    "--format lines."
+)
+
 
 def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
     """Without a `spec`, blocks of several holders are refused. With one, they are noted."""
@@ -95,6 +100,7 @@ def find_column(table: Table, name: str, option: str) -> int:
 def _guess(table: Table, from_file: bool) -> Ends:
     """The key columns, if there is just one likely choice."""
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
+    filled = sorted([*filled, *table.unknown_types])
     filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
     if table.header:
         options = _by_name(table, [names.plain(title) for title in table.header], filled)
@@ -103,8 +109,8 @@ def _guess(table: Table, from_file: bool) -> Ends:
     else:
         options = [[[i]] for i in filled or [0]]
     if len(options) != 1:
-        is_words = table.decided.get("separator") == "space"
-        lines = " If each whole line is a key, give --format lines." if is_words else ""
+        is_bare_text = "separator" in table.decided and not table.header
+        lines = _OTHER_READINGS if is_bare_text else ""
         raise InputError(
             "It is not clear which columns hold the keys. Name them with --columns: one for "
             f"look-ups, a,b for pairs, a+b for a key made of two.{lines} It begins:\n"
@@ -116,8 +122,12 @@ def _guess(table: Table, from_file: bool) -> Ends:
 def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
     """The choices that the titles allow: the sure ones, or else the likely, or else any."""
 
+    header = table.header or []
+    parents = {title.rpartition(".")[0] for title in header}  # As request is of request.uri.
+    hollow = {i for i, title in enumerate(header) if title in parents and i not in filled}
+
     def named(group: frozenset[str] | set[str]) -> list[int]:
-        return [i for i, title in enumerate(titles) if title in group]
+        return [i for i, title in enumerate(titles) if title in group and i not in hollow]
 
     if len(titles) == 1:
         return [[[0]]]

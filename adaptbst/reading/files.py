@@ -1,6 +1,7 @@
 """Read files into tables, no further than a limit needs, and join them into one trace."""
 
 from dataclasses import replace
+from typing import IO, Any
 
 import polars as pl
 
@@ -21,7 +22,7 @@ _GROWTH = 4
 _FEWEST_ROWS_AFTER_SIZES = 9
 
 
-def read_files(paths: list[str], names: list[str], options: ReadOptions) -> Trace:
+def read_files(paths: list[str | IO[Any]], names: list[str], options: ReadOptions) -> Trace:
     """One trace of all these files, which it and its notes call by their `names`."""
     parts: list[Part] = []
     try:
@@ -41,10 +42,12 @@ def read_files(paths: list[str], names: list[str], options: ReadOptions) -> Trac
             [part.cells for part in parts], decided, notes, "+".join(names), decided.columns
         )
     except InputError as error:
-        raise InputError(f"Cannot read {name if path == '-' else path}. {error}") from error
+        raise InputError(
+            f"Cannot read {path if isinstance(path, str) and path != '-' else name}. {error}"
+        ) from error
 
 
-def _read_file(path: str, name: str, options: ReadOptions, limit: int | None) -> Part:
+def _read_file(path: str | IO[Any], name: str, options: ReadOptions, limit: int | None) -> Part:
     """With a limit, read ever longer beginnings of the file until one has enough requests."""
     size = _BYTES_PER_ROW * max(limit, SAMPLE_ROWS) if limit and not options.sort_by else None
     with open_source(path) as source:

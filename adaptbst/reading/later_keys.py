@@ -33,7 +33,7 @@ def with_keys(trace: Trace, later: list[Any], options: ReadOptions) -> Trace:
 def _ordered(given: list[Any], reading: ReadOptions, notes: list[str]) -> tuple[Labels, Ints]:
     """The distinct labels in order, and the rank of each given one."""
     cells = column_of(given)
-    if cells.has_nulls() or cells.dtype.is_nested():
+    if cells.dtype.is_object() or cells.dtype.is_nested() or cells.has_nulls():
         raise InputError("keys must list single labels, such as texts or numbers, and no pairs.")
     width = (reading.columns or "").partition(",")[0].count("+") + 1
     if width > 1:

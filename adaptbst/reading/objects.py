@@ -1,6 +1,15 @@
-"""Tables from lists, arrays, and pandas or polars frames."""
+"""Tables from lists, arrays, tensors, and the frames of pandas, polars and Arrow.
 
-from collections.abc import Mapping, Sequence
+Other libraries are known by the protocols that their objects speak, and are never imported.
+"""
+
+import datetime
+import enum
+import ipaddress
+import numbers
+import os
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +18,43 @@ import polars as pl
 from adaptbst.errors import InputError
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 
+# Two cells of these types are equal just when their texts are. The text of any other object may
+# hold its address, or leave out what tells it from another.
+_WITH_EXACT_TEXT = (
+    str,
+    numbers.Number,
+    np.generic,
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    enum.Enum,
+    ipaddress.IPv4Address,
+    ipaddress.IPv6Address,
+    ipaddress.IPv4Network,
+    ipaddress.IPv6Network,
+    uuid.UUID,
+)
+
+# One or two rows of more numbers than this are no records: they are the keys, or the two ends.
+_LONGEST_RECORD = 3
+
+_CHOICES = "Give a path, an open file, a list of keys or pairs, an array, a tensor or a frame."
+
 
 def table_of(data: Any) -> Table:
-    """The columns of a Python object. pandas is known by its attributes, and never imported."""
+    """The columns of a Python object. One that holds unknown objects is left empty, and noted."""
+    table = _table_of(_plain(data))
+    for i, column in enumerate(table.columns):
+        if column.dtype == pl.Object:
+            cells = column.to_list()
+            table.columns[i] = column_of(cells)
+            if table.columns[i].dtype == pl.Object:
+                table.columns[i] = pl.repeat(None, len(cells), dtype=pl.String, eager=True)
+                table.unknown_types[i] = next(type(c).__name__ for c in cells if not _is_known(c))
+    return table
+
+
+def _table_of(data: Any) -> Table:
     if isinstance(data, pl.LazyFrame):
         data = data.collect()
     if isinstance(data, pl.DataFrame):
@@ -26,19 +69,61 @@ def table_of(data: Any) -> Table:
         return Table([column_of(data)])
     if isinstance(data, Mapping):
         return _from_mapping(data)
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return _from_mapping({name: data[name] for name in data.dtype.names})
-    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
-        return Table([column_of(column) for column in np.atleast_2d(data.T)])
-    try:
-        return _from_rows(list(data))
-    except TypeError:
-        raise InputError("Give a path, a list of keys or pairs, an array or a frame.") from None
+    if isinstance(data, np.ndarray):
+        return _from_array(data)
+    if hasattr(data, "nodes") and hasattr(data, "edges"):
+        raise InputError("A graph would give its nodes. For pairs, give list(graph.edges()).")
+    if isinstance(data, bytes | bytearray) or not isinstance(data, Iterable):
+        raise InputError(f"A {type(data).__name__} is no trace. {_CHOICES}")
+    return _from_rows(list(data))
+
+
+def _plain(value: Any) -> Any:
+    """A tensor as an array, and what Arrow has as what polars or Python has."""
+    if hasattr(value, "detach") and hasattr(value, "cpu"):
+        try:
+            return value.detach().cpu().numpy()
+        except (TypeError, RuntimeError) as error:
+            raise InputError(f"Cannot read this tensor ({error}). Give it as integers.") from error
+    if isinstance(value, np.ndarray | np.generic | pl.DataFrame | pl.Series) or hasattr(
+        value, "iloc"
+    ):
+        return value
+    if hasattr(value, "as_py"):
+        return value.as_py()
+    if hasattr(value, "__arrow_c_stream__") or hasattr(value, "__arrow_c_array__"):
+        series = pl.Series(value)
+        return series.struct.unnest() if series.dtype == pl.Struct else series
+    return np.asarray(value) if hasattr(value, "__array__") else value
+
+
+def _from_array(array: np.ndarray) -> Table:
+    if array.dtype.names:
+        return _from_mapping({name: array[name] for name in array.dtype.names})
+    if array.ndim not in (1, 2):
+        raise InputError(f"An array of shape {array.shape} is no trace. Give it as (m,) or (m, 2).")
+    array = np.asarray(array) if isinstance(array, np.matrix) else array
+    if array.ndim == 2 and _are_ends(*array.shape):
+        return _from_ends(array)
+    return Table([column_of(column) for column in np.atleast_2d(array.T)])
+
+
+def _are_ends(rows: int, width: int) -> bool:
+    return 1 <= rows <= 2 and width > _LONGEST_RECORD
+
+
+def _from_ends(rows: Any) -> Table:
+    """As in the edge_index of PyTorch Geometric."""
+    note = f"Its shape is {len(rows)} by {len(rows[0]):,}, so each column was read as a request."
+    table = Table([column_of(row) for row in rows], notes=[note])
+    table.decided["columns"] = "1,2" if len(rows) == 2 else "1"
+    return table
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:
     """Columns by name, or else one list of rows under some name."""
-    lists = {name: cells for name, cells in data.items() if is_list(cells)}
+    values = {name: _plain(cells) for name, cells in data.items()}
+    lists = {name: cells for name, cells in values.items() if is_list(cells)}
     if len(lists) == 1:
         (cells,) = lists.values()
         if len(cells) and (is_list(cells[0]) or isinstance(cells[0], Mapping)):
@@ -50,16 +135,23 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 def _from_rows(rows: list[Any]) -> Table:
     """Each row is a mapping, a list or a single key. A row of another shape becomes nulls."""
+    if rows and not _is_known(rows[0]):
+        rows = list(map(_unwrapped, rows))
     if rows and isinstance(rows[0], Mapping):
         rows = [_flat(row) if isinstance(row, Mapping) else {} for row in rows]
         header = list({name: None for row in rows[:SAMPLE_ROWS] for name in row})
         columns = [column_of([row.get(name) for row in rows]) for name in header]
         return Table(columns, list(map(str, header)))
-    if rows and is_list(rows[0]):
-        width = len(rows[0])
-        rows = [row if is_list(row) and len(row) == width else [None] * width for row in rows]
-        return Table([column_of([row[i] for row in rows]) for i in range(width)])
-    return Table([column_of(rows)])
+    if not rows or not is_list(rows[0]):
+        return Table([column_of(rows)])
+
+    width = len(rows[0])
+    rows = [row if is_list(row) and len(row) == width else [None] * width for row in rows]
+    if _are_ends(len(rows), width):
+        is_whole = (isinstance(_unwrapped(cell), numbers.Integral) for row in rows for cell in row)
+        if all(is_whole):
+            return _from_ends(rows)
+    return Table([column_of([row[i] for row in rows]) for i in range(width)])
 
 
 def _flat(row: Mapping[Any, Any]) -> Mapping[Any, Any]:
@@ -76,29 +168,60 @@ def _flat(row: Mapping[Any, Any]) -> Mapping[Any, Any]:
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str | bytes)
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence | pl.Series) and not isinstance(value, str | bytes)
 
 
 def column_of(cells: Any) -> pl.Series:
-    """Numbers of one machine type stay as they are. All else goes through text, which is exact."""
-    if isinstance(getattr(cells, "dtype", None), np.dtype) and cells.dtype.kind in "iuf":
+    """Numbers of one machine type stay as they are. All else goes through text, which is exact.
+
+    Cells that have no such text give a column of the type Object.
+    """
+    is_array = isinstance(getattr(cells, "dtype", None), np.dtype) and cells.ndim == 1
+    if is_array and cells.dtype.kind in "iuf" and not np.ma.is_masked(cells):
         return pl.Series(np.asarray(cells).astype(cells.dtype.newbyteorder("="), copy=False))
     if hasattr(cells, "isna"):
         cells = [None if gone else cell for cell, gone in zip(cells, cells.isna(), strict=True)]
-    cells = cells.tolist() if isinstance(cells, np.ndarray) else cells
+    cells = cells.tolist() if isinstance(cells, np.ndarray) else list(cells)
+    if not all(map(_is_known, _one_of_each_type(cells))):
+        cells = list(map(_unwrapped, cells))
+
     kinds = set(map(type, cells))
-    if list in kinds and kinds <= {list, type(None)}:
-        return pl.Series(
-            [cell and list(map(_text, cell)) for cell in cells], dtype=pl.List(pl.String)
-        )
+    is_nested = list in kinds and kinds <= {list, type(None)}
+    leaves = [leaf for cell in cells for leaf in cell or ()] if is_nested else cells
+    if not all(map(_is_known, _one_of_each_type(leaves))):
+        return pl.Series(cells, dtype=pl.Object)
+    if is_nested:
+        texts = [cell and list(map(_text, cell)) for cell in cells]
+        return pl.Series(texts, dtype=pl.List(pl.String))
     if kinds == {int} and -(2**63) <= min(cells) <= max(cells) < 2**63:
         return pl.Series(cells, dtype=pl.Int64)
     return pl.Series([_text(cell) for cell in cells], dtype=pl.String)
 
 
+def _one_of_each_type(cells: list[Any]) -> Iterable[Any]:
+    return dict(zip(map(type, cells), cells, strict=True)).values()
+
+
+def _is_known(cell: Any) -> bool:
+    """Whether `_text` knows what to make of it."""
+    known = (*_WITH_EXACT_TEXT, bytes, os.PathLike, list, tuple, Mapping)
+    return cell is None or isinstance(cell, known)
+
+
+def _unwrapped(cell: Any) -> Any:
+    """The Python values in a tensor, an array or a scalar of Arrow."""
+    if _is_known(cell):
+        return cell
+    value = _plain(cell)
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
 def _text(cell: Any) -> str | None:
-    """A cell as text, or None if it is missing, NaN or nested."""
-    if cell is None or is_list(cell) or isinstance(cell, Mapping) or cell != cell:
+    """A known cell as text, or None if it is missing, NaN or nested."""
+    if cell is None or isinstance(cell, list | tuple | Mapping) or cell != cell:
         return None
+    cell = os.fspath(cell) if isinstance(cell, os.PathLike) else cell
     text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
     return text.encode(errors="backslashreplace").decode()

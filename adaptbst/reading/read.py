@@ -13,18 +13,17 @@ from adaptbst.reading import datasets
 from adaptbst.reading.files import read_files
 from adaptbst.reading.later_keys import with_keys
 from adaptbst.reading.parts import read_object
+from adaptbst.reading.sources import files_in, is_open_file, settled
 from adaptbst.trace import Trace
-
-_TRACE_SUFFIXES = (".csv", ".tsv", ".gz", ".xz", ".zst", ".parquet", ".jsonl", ".trace")
 
 
 def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trace:
     """Read a trace, deciding from its content whatever the options leave open.
 
     Args:
-        source: A path, "dataset:NAME" for a public trace, "-" for standard input, a list of
-            these that make one trace, a list of keys or pairs, an array, or a pandas or polars
-            frame.
+        source: A path, "dataset:NAME" for a public trace, "-" for standard input, an open file,
+            or several of these that make one trace. Or else the requests themselves: a list of
+            keys or pairs, an array, a tensor, or a frame of pandas, polars or Arrow.
         keys: The labels of keys that may be requested later. They take their places in the order
             of the keys, and a policy that is fitted on the trace can serve them.
         **options: Those of the command line, with `_` for `-`, such as `columns`, `format`,
@@ -47,12 +46,22 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
 
 
 def _read(source: Any, settings: ReadOptions) -> Trace:
-    paths = _paths_in(source)
-    if not paths:
+    source = settled(source)
+    if not (given := files_in(source)):
         return read_object(source, settings)
-    names = ["standard input" if path == "-" else Path(path).name for path in paths]
-    files = [str(datasets.fetch(path)) if datasets.is_named(path) else path for path in paths]
-    return read_files(files, names, settings)
+    files = [each if is_open_file(each) else _located(os.fspath(each)) for each in given]
+    return read_files(files, list(map(_name_of, given)), settings)
+
+
+def _located(path: str) -> str:
+    return str(datasets.fetch(path)) if datasets.is_named(path) else path
+
+
+def _name_of(file: Any) -> str:
+    path = getattr(file, "name", None) if is_open_file(file) else file
+    if not isinstance(path, str | os.PathLike):
+        return "the open file"
+    return "standard input" if path == "-" else Path(path).name
 
 
 def _options_of(options: dict[str, Any]) -> ReadOptions:
@@ -68,25 +77,3 @@ def _options_of(options: dict[str, Any]) -> ReadOptions:
         if isinstance(options.get(option), bool):
             options[option] = "yes" if options[option] else "no"
     return ReadOptions(**options)
-
-
-def _paths_in(source: Any) -> list[str]:
-    """Texts are paths if they name files, each once. A trace whose keys are files has repeats."""
-    if isinstance(source, str | os.PathLike):
-        return [os.fspath(source)]
-    if not isinstance(source, list | tuple) or not source:
-        return []
-    if not all(isinstance(each, str | os.PathLike) for each in source):
-        return []
-    if len(source) > 3 and len(set(source)) < len(source):
-        return []
-    paths = list(map(os.fspath, source))
-    has_objects = any(isinstance(each, os.PathLike) for each in source)
-    exist = map(_exists, paths)
-    are_traces = all(path.endswith(_TRACE_SUFFIXES) for path in paths)
-    return paths if has_objects or (next(exist) and (are_traces or all(exist))) else []
-
-
-def _exists(path: str) -> bool:
-    # Unlike Path.is_file, os.path takes any text.
-    return datasets.is_named(path) or os.path.isfile(path)  # noqa: PTH113

@@ -8,7 +8,7 @@ import polars as pl
 from adaptbst import limits
 from adaptbst.errors import InputError
 from adaptbst.read_options import ReadOptions
-from adaptbst.reading import remarks
+from adaptbst.reading import kinds, remarks
 from adaptbst.reading.columns import Ends, find_column
 from adaptbst.reading.table import Table
 from adaptbst.reading.times import sort_keys
@@ -20,6 +20,8 @@ _BYTES_PER_REQUEST = 40
 
 # A larger count of repeats is far over the limit anyway, and their sum must not overflow.
 _MOST_REPEATS = 2**40
+
+_STRANGER = "has the key"
 
 
 @dataclass
@@ -43,6 +45,12 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     time = find_column(table, options.sort_by, "--sort-by") if options.sort_by else None
     count = find_column(table, options.repeat_by, "--repeat-by") if options.repeat_by else None
     used = [column for end in ends for column in end]
+    for column, kind in table.unknown_types.items():
+        if column in (*used, time, count):
+            raise InputError(
+                f"Its column {table.title(column)} holds objects of the type {kind}, which are no "
+                "keys. Make numbers or texts of them."
+            )
     times = (
         None if time is None else sort_keys(table.columns[time], options.time_format, table.notes)
     )
@@ -52,7 +60,8 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     sound, misshapen = odd_rows(
         table, max(each for each in (*used, time, count) if each is not None)
     )
-    faults = {"has no key": _lacking([table.columns[column] for column in used])}
+    faults = {} if options.mixed_keys else _strangers(table, used)
+    faults["has no key"] = _lacking([table.columns[column] for column in used])
     if times is not None:
         faults["has no time for --sort-by"] = _lacking([times])
     repeats = _repeats(table, count)
@@ -69,9 +78,12 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
             k for k in reversed(faults) if bad[0] in faults[k]
         )
         if not options.skip_bad_rows:
-            raise InputError(f"{table.place(bad[0])} {reason}. Mend it, or give --skip-bad-rows.")
+            cure = "Mend it, or give --skip-bad-rows."
+            if reason.startswith(_STRANGER):
+                cure += " If it is a key like the others, give --mixed-keys."
+            raise InputError(f"{table.place(bad[0])} {reason}. {cure}")
         table.notes.insert(0, f"Skipped {len(bad):,} bad rows; the first is {table.place(bad[0])}.")
-    if odd := np.count_nonzero(sound < end):
+    if odd := np.count_nonzero(np.setdiff1d(sound, bad) < end):
         table.notes.append(
             f"{odd:,} rows differ from the others only after the key, and were read."
         )
@@ -79,6 +91,18 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     if any(column.dtype.is_nested() for column in cells.ends[0]):
         return _unnested(cells.taken(rows), limit, table.notes)
     return cells.taken(rows)
+
+
+def _strangers(table: Table, used: list[int]) -> dict[str, Ints]:
+    """The rows whose key is unlike the rest of its column. A plain list is taken as it is."""
+    faults = {}
+    for column in used if table.header or table.unit == "Line" else ():
+        if found := kinds.strangers(table.columns[column]):
+            kind, rows = found
+            first = table.columns[column][rows[0]][:40]
+            reason = f"{_STRANGER} {first!r} in column {table.title(column)}, among {kind.name}"
+            faults[reason] = rows.to_numpy().astype(int)
+    return faults
 
 
 def _lacking(columns: list[pl.Series]) -> Ints:

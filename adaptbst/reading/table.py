@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from adaptbst.utils.arrays import Ints
@@ -14,6 +15,7 @@ SAMPLE_ROWS = 1 << 16
 _SHOWN_ROWS = 3
 _SHOWN_COLUMNS = 12
 _SHOWN_LETTERS = 24
+_MOST_TITLES = 64
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Table:
     decided: dict[str, Any] = field(default_factory=dict)
     """The reading options that its reader settled on, or suggests."""
     notes: list[str] = field(default_factory=list)
+    unknown_types: dict[int, str] = field(default_factory=dict)
+    """For each column that is empty because it held objects of no known type: that type."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -40,6 +44,10 @@ class Table:
     def place(self, row: int) -> str:
         """Where a row stands in its file, such as "Line 12"."""
         return f"{self.unit} {self.first_line + row if self.lines is None else self.lines[row]}"
+
+    def line_numbers(self) -> Ints:
+        """That of each row."""
+        return self.first_line + np.arange(len(self)) if self.lines is None else self.lines
 
     def drop_first(self) -> int:
         """Remove the first row, and give its line."""
@@ -57,7 +65,7 @@ class Table:
         return name if is_usable and (self.header or []).count(name) == 1 else str(column + 1)
 
     def preview(self) -> str:
-        """The first rows, under the numbers that --columns takes."""
+        """The first rows, under the numbers that --columns takes, and the titles left over."""
         rows = [[str(i + 1) for i in range(len(self.columns))], *filter(None, [self.header])]
         rows += [
             list(map(_shown, row))
@@ -66,7 +74,10 @@ class Table:
         rows = [[*row, *[""] * _SHOWN_COLUMNS][:_SHOWN_COLUMNS] for row in rows]
         rows = [[repr(cell[:_SHOWN_LETTERS])[1:-1] for cell in row] for row in rows]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-        return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        if further := (self.header or [])[_SHOWN_COLUMNS:_MOST_TITLES]:
+            lines.append(f"Its further columns are {repr(', '.join(further))[1:-1]}.")
+        return "\n".join(lines)
 
 
 def skipped(count: int, kind: str) -> list[str]:

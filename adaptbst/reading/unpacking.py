@@ -68,11 +68,11 @@ class Source:
 
 
 @contextmanager
-def open_source(path: str | Path) -> Iterator[Source]:
-    """The bytes of a file, or of standard input for "-"."""
+def open_source(path: str | IO[Any]) -> Iterator[Source]:
+    """The bytes of a file, of standard input for "-", or of what is left of an open file."""
     with ExitStack() as stack:
         try:
-            file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+            file = _opened(path, stack)
         except OSError as error:
             raise InputError(f"{error.strerror}. Give the path of a trace file.") from error
         if not file.seekable():
@@ -85,6 +85,19 @@ def open_source(path: str | Path) -> Iterator[Source]:
         if chunks is None:
             length = file.seek(0, io.SEEK_END) - file.seek(start)
         yield Source(chunks) if chunks else Source(_chunks_of(file), length)
+
+
+def _opened(path: str | IO[Any], stack: ExitStack) -> IO[bytes]:
+    """A file that its user has opened stays open. Its text was decoded by that user's choice."""
+    if isinstance(path, str):
+        return sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+    try:
+        chunks = iter(lambda: path.read(_CHUNK) or b"", b"")
+        return io.BytesIO(Source(c.encode() if isinstance(c, str) else c for c in chunks).read())
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{error}. Give its path, or open it in binary mode.") from error
 
 
 def _unpacked(file: IO[bytes]) -> Iterator[bytes] | None:

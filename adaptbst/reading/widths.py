@@ -1,10 +1,15 @@
-"""Tell rows that differ only after the key from rows that are cut or shifted."""
+"""Tell rows that differ only after the key from rows that are cut or shifted.
+
+A row of an unusual width has two explanations. Its cells stand where they should, and it differs
+after them. Or a cell up to the key holds the separator, and all later ones are shifted. Columns of
+numbers and of addresses can rule out either. A row is read only if that leaves the first.
+"""
 
 import numpy as np
-import polars as pl
 
+from adaptbst.reading.kinds import Kind, kind_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table
-from adaptbst.utils.arrays import Ints
+from adaptbst.utils.arrays import Bools, Ints
 
 # So many rows of another width, and such a share of all, are a habit. Fewer are damage.
 _FEWEST_ODD_ROWS = 2
@@ -29,35 +34,88 @@ def is_ragged(table: Table) -> bool:
 
 
 def odd_rows(table: Table, last: int) -> tuple[Ints, Ints]:
-    """Among rows of an unusual width: those whose cells up to the column `last` are sound, and
-    those in which they may be cut or shifted.
-    """
+    """The rows of an unusual width that are sound up to the column `last`, and the others."""
     if table.widths is None:
         return np.empty(0, int), np.empty(0, int)
     usual = usual_width(table)
-    named = len(table.header or [])
-    ragged = is_ragged(table)
-    rows = np.flatnonzero((table.widths != usual) & (table.widths != named))
-    widths = table.widths[rows]
-    numeric = [_numeric(table.columns[i], rows) for i in range(min(last + 2, usual))]
-    fit = np.logical_and.reduce(
-        [np.ones(len(rows), bool), *(each for each in numeric if each is not None)]
-    )
-    # A separator inside a text cell shifts the key unseen, unless numbers around it show otherwise.
-    is_fenced = last + 1 < usual and (
-        numeric[-1] is not None or all(n is not None for n in numeric[:-1])
-    )
-    may_be_longer = is_fenced or (ragged and last + 1 != named)
-    is_sound = np.where(
-        widths > max(usual, named), may_be_longer & (fit | ragged), widths > last + 1 - ragged
-    )
+    is_odd = (table.widths != usual) & (table.widths != len(table.header or []))
+    rows = np.flatnonzero(is_odd)
+    is_sound = np.zeros(len(rows), bool)
+    if len(rows):
+        usual_rows = np.flatnonzero(table.widths[:SAMPLE_ROWS] == usual)
+        kinds = [kind_of(column.gather(usual_rows), fewest=1) for column in table.columns[:usual]]
+        for width in np.unique(table.widths[rows]).tolist():
+            alike = table.widths[rows] == width
+            is_sound[alike] = _OddRows(table, rows[alike], width, kinds, last).are_sound()
     return rows[is_sound], rows[~is_sound]
 
 
-def _numeric(column: pl.Series, rows: Ints) -> np.ndarray | None:
-    """If the column holds numbers, whether each of `rows` has one there, or nothing."""
-    sample = column.head(SAMPLE_ROWS).drop_nulls()
-    if 10 * sample.cast(pl.Float64, strict=False).null_count() >= len(sample):
-        return None
-    cells = column.gather(rows)
-    return (cells.is_null() | cells.cast(pl.Float64, strict=False).is_not_null()).to_numpy()
+class _OddRows:
+    """Rows of one unusual width. `kinds` has that of each column of the usual rows."""
+
+    def __init__(
+        self, table: Table, rows: Ints, width: int, kinds: list[Kind | None], last: int
+    ) -> None:
+        self._table = table
+        self._rows = rows
+        self._width = width
+        self._kinds = kinds
+        self._last = last
+        self._extra = width - len(kinds)
+
+    def are_sound(self) -> Bools:
+        if self._may_end_within_the_key():
+            return np.zeros(len(self._rows), bool)
+        stands = self._fit(range(self._last + 1), shift=0)
+        if not self._may_hold_the_separator():
+            return stands
+
+        after_key = range(self._last + 1, len(self._kinds))
+        is_shift_plausible = self._fit(after_key, shift=self._extra)
+        is_rest_in_place = self._fit(after_key, shift=0)
+        if self._extra < 0:  # The usual rows would be the ones that hold the separator.
+            return stands & (is_rest_in_place | ~is_shift_plausible)
+        return stands & (~is_shift_plausible | (is_rest_in_place & self._are_a_habit()))
+
+    def _may_end_within_the_key(self) -> bool:
+        """A cut falls anywhere. So where several rows end just after the key, they are whole."""
+        table = self._table
+        if self._width != self._last + 1:
+            return self._width <= self._last
+        if self._extra > 0 or is_ragged(table):
+            return False
+        return self._width == 1 or int(np.sum(self._rows < SAMPLE_ROWS)) < _FEWEST_ODD_ROWS
+
+    def _may_hold_the_separator(self) -> bool:
+        """Whether some cell up to the key could. No writer puts a tab into one unquoted.
+
+        With spaces for a separator, a key is a word. But a longer row of a file that is otherwise
+        regular is damage, whatever its cells.
+        """
+        if self._extra > 0 and self._last + 1 == len(self._kinds) and not is_ragged(self._table):
+            return True
+        is_blank = self._table.decided.get("separator") in ("space", "tab")
+        if is_blank and (self._extra < 0 or is_ragged(self._table)):
+            return False
+        return None in self._kinds[: self._last + 1]
+
+    def _are_a_habit(self) -> bool:
+        """Such rows are common, and most of their keys are also the keys of usual rows."""
+        table = self._table
+        assert table.widths is not None
+        keys = table.columns[self._last].head(SAMPLE_ROWS)
+        widths = table.widths[:SAMPLE_ROWS]
+        known = keys.filter(widths == len(self._kinds))
+        is_known = keys.filter(widths > len(self._kinds)).is_in(known.implode())
+        is_named_last = self._last + 1 == len(table.header or [])
+        return is_ragged(table) and not is_named_last and 2 * is_known.sum() > len(is_known)
+
+    def _fit(self, columns: range, shift: int) -> Bools:
+        """Whether the cells so many places to the right of these columns are of their kinds."""
+        fit = np.ones(len(self._rows), bool)
+        for column in columns:
+            kind = self._kinds[column] if column < len(self._kinds) else None
+            if kind and 0 <= column + shift < min(self._width, len(self._table.columns)):
+                cells = self._table.columns[column + shift].gather(self._rows)
+                fit &= kind.fits(cells).to_numpy()
+        return fit

@@ -32,10 +32,14 @@ Horizon = Annotated[
 ]
 
 _READING: dict[str, tuple[Any, Any, str]] = {
-    "columns": (str | None, None, "The key: a name or a number from 1; a,b for pairs; a+b joined."),
+    "columns": (str | None, None, "A name or number; a,b for pairs; a+b joined; all cells."),
     "format": (str, "auto", "One of those that adaptbst list shows."),
     "encoding": (str | None, None, "The text encoding, where the guess is wrong."),
-    "separator": (str | None, None, "comma, semicolon, tab, bar, space, none, or a character."),
+    "separator": (
+        str | None,
+        None,
+        "comma, semicolon, tab, bar, space, none, or a mark such as ::.",
+    ),
     "skip": (int | None, None, "How many lines come before the header or the first row."),
     "header": (str | None, None, "yes, no, or comment if a comment line names the columns."),
     "comments": (str | None, None, "yes or no: whether # and % may start a comment line."),
@@ -48,6 +52,7 @@ _READING: dict[str, tuple[Any, Any, str]] = {
     "page_size": (int | None, None, "Group addresses into pages of this size."),
     "key_order": (str, "sorted", "sorted, first-seen, or shuffle (by --seed)."),
     "n": (int | None, None, "The key count, where keys 1..n or 0..n-1 are not all requested."),
+    "mixed_keys": (bool, False, "Read a few words among numbers or addresses as keys."),
     "skip_bad_rows": (bool, False, "Skip and count rows that are cut, damaged or have no key."),
 }
 

@@ -71,7 +71,7 @@ def _remarks(outcome: Evaluation) -> list[str]:
     if rotating and not outcome.link_cost:
         verb = "pay" if len(rotating) > 1 else "pays"
         remarks.append(
-            f"{_in_words(rotating)} {verb} 1 for each rotation, in place of C for each rebuild. "
+            f"{_in_words(rotating)} {verb} 1 a rotation, in place of C a rebuild. "
             "--link-cost prices all rows alike."
         )
     for result in results:

@@ -227,6 +227,7 @@ def _is_swept(setting: str, rows: list[dict[str, Any]]) -> bool:
 
 def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
     """The row with labels in the place of its trace and its parts, whose specs are kept apart."""
+    row = dict.fromkeys(PARTS) | row  # A run that failed has no more fields than it needs.
     label = full_name(row | {"name": row.get("label") or row["name"]})
     label += "".join(f", {key}={row[key]}" for key in swept if row[key] is not None)
     specs = {f"{part}_spec": row[part] for part in PARTS}

@@ -9,9 +9,9 @@ import pytest
 from strategies import trace_of
 
 from adaptbst import Decay
+from adaptbst.utils import progress
 from experiments import evaluate, generate
 from experiments.cli.progress import bar
-from experiments.evaluating import stopwatch
 from experiments.evaluating.stopwatch import Stopwatch
 from training.features.tracker import FeatureTracker
 
@@ -29,7 +29,7 @@ def test_the_log_loss_of_a_long_trace_is_taken_on_evenly_spaced_windows():
 
 
 def test_the_bar_estimates_the_time_that_is_left():
-    assert bar(0.25, 30) == "[#####---------------] 25%, 1:30 left"
+    assert bar(0.25, 90) == "[#####---------------] 25%, 1:30 left"
 
 
 def test_times_leave_out_compiling():
@@ -53,7 +53,7 @@ def test_the_table_fits_is_sorted_and_ends_with_the_finding(cli, small):
     assert max(map(len, lines.splitlines())) <= 80
     online, rest = lines.split("reads the future:")
     totals = [float(found) for found in re.findall(r"^\S* +(\d+\.\d{3}) ", online, re.MULTILINE)]
-    assert (totals, len(totals)) == (sorted(totals), 6 + 5)
+    assert (totals, len(totals)) == (sorted(totals), 6 + 6)
     assert "blocks" in rest
     assert rest.strip().split("\n\n")[-1].startswith("The best policy")
 
@@ -82,7 +82,7 @@ def test_seconds_do_not_depend_on_the_order_of_the_rows(monkeypatch):
 
     monkeypatch.setattr(FeatureTracker, "observe", ticking(observe, len))
     monkeypatch.setattr(FeatureTracker, "view", ticking(view, lambda items: 1000))
-    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(progress, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
 
     def seconds(*rules):
         trace = generate("drift:n=20,m=400")

@@ -126,7 +126,7 @@ def test_a_q_that_is_worse_than_counts_is_named_and_is_not_followed():
 
 
 def test_train_warns_of_a_network_that_diverged(cli, small):
-    diverging = "mlp:from_scratch=true,learning_rate=1,epochs=1,samples=256,online_rate=0"
+    diverging = "mlp:from_scratch=true,epochs=1,samples=256,online_rate=1"
     assert "forecasts worse than plain counts" in cli(f"train small.csv -o m --q {diverging}").err
     assert "plain counts" not in cli("train small.csv -o m --q ngram").err
     with pytest.warns(WeakForecastWarning):

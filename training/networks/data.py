@@ -35,7 +35,7 @@ class ExamplesDataModule(lightning.LightningDataModule):
     Examples:
         >>> data = ExamplesDataModule(*adaptbst.make_examples(adaptbst.generate("zipf:m=900")))
         >>> tuple(next(iter(data.train_dataloader())).inputs.features.shape)
-        (16, 64, 89)
+        (16, 64, 101)
     """
 
     def __init__(

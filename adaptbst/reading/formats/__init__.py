@@ -1,21 +1,23 @@
 """The known formats. Each has a signature, and one small reader."""
 
 from adaptbst.errors import InputError, unknown
-from adaptbst.reading.formats import binary, logs, tables, texts
+from adaptbst.reading.formats import binary, declared, logs, tables, texts
 from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.formats.signatures import refuse_foreign
 from adaptbst.reading.table import Table
 
 FORMATS: dict[str, Format] = {
     **tables.CONTAINERS,
     **binary.FORMATS,
+    **declared.FORMATS,
     **logs.FORMATS,
     **tables.JSON,
     **texts.FORMATS,
 }
 """In the order in which their signatures are tried."""
 
-# Where a tar archive has its signature.
-_TAR_MAGIC = slice(257, 262)
+# With a separator given, a file is text. It may still declare its columns.
+_DELIMITED = ("w3c", "text")
 
 
 def read_table(file: File) -> Table:
@@ -25,11 +27,10 @@ def read_table(file: File) -> Table:
         raise unknown("--format", name, FORMATS)
     if not file.head:
         raise InputError("It is empty. Give a file with at least one request.")
-    if file.head[_TAR_MAGIC] == b"ustar":
-        raise InputError("It is a tar archive. Unpack it, and name the file to read.")
+    refuse_foreign(file.head, format_was_named=name != "auto")
     if name == "auto":
-        is_delimited = file.options.separator is not None
-        name = "text" if is_delimited else next(n for n in FORMATS if FORMATS[n].recognizes(file))
+        candidates = FORMATS if file.options.separator is None else _DELIMITED
+        name = next(each for each in candidates if FORMATS[each].recognizes(file))
     table = FORMATS[name].read(file)
     table.decided |= file.decided | {"format": name}
     table.notes += file.notes

@@ -22,6 +22,10 @@ _VSCSI = {
     2: np.dtype([*_VSCSI_KIND, *_VSCSI_SIZES, *_VSCSI_PLACE, ("response", "<u8")]),
 }
 
+# libCacheSim's lcs has a header of this size, which opens with a mark and a version.
+_LCS_HEADER = 8192
+_LCS_MARK = (0x123456789ABCDEF0).to_bytes(8, "little")
+
 # In a shorter file, the first number could equal the count of the others by chance.
 _FEWEST_AFTER_A_COUNT = 8
 
@@ -40,9 +44,9 @@ def _first(file: File, layout: np.dtype[Any]) -> NDArray[Any]:
     return np.frombuffer(file.head, layout, len(file.head) // layout.itemsize)
 
 
-def _records(file: File, layout: np.dtype[Any], name: str) -> NDArray[Any]:
-    """All records that were asked for. A cut one at the end is refused."""
-    data = file.source.read(file.size)
+def _records(file: File, layout: np.dtype[Any], name: str, header: int = 0) -> NDArray[Any]:
+    """All records that were asked for, after a `header` of so many bytes. A cut one is refused."""
+    data = memoryview(file.source.read(file.size and file.size + header))[header:]
     count, extra = divmod(len(data), layout.itemsize)
     if extra and file.source.complete and count < (file.options.limit or np.inf):
         cure = f" --limit {count} reads the whole ones." if count else ""
@@ -102,6 +106,18 @@ def _read_oracle(file: File) -> Table:
     return table_of(_records(file, _ORACLE, "oracleGeneral"))
 
 
+def _read_lcs(file: File) -> Table:
+    """Version 1 has the records of oracleGeneral."""
+    if not file.head.startswith(_LCS_MARK):
+        raise InputError("It lacks the mark that an lcs file opens with. Name another --format.")
+    if (version := int.from_bytes(file.head[8:16], "little")) != 1:
+        raise InputError(
+            f"It is in version {version} of libCacheSim's lcs format, and only version 1 is read. "
+            "Print it as CSV with: tracePrint FILE lcs > trace.csv"
+        )
+    return table_of(_records(file, _ORACLE, "lcs", _LCS_HEADER))
+
+
 def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
     numbers = _records(file, layout, name)
     skip = file.options.skip
@@ -128,6 +144,11 @@ def _counting_numbers(numbers: NDArray[Any], file: File) -> int:
 
 
 FORMATS = {
+    "lcs": Format(
+        "The objects in version 1 of libCacheSim's lcs format.",
+        _read_lcs,
+        lambda file: file.head.startswith(_LCS_MARK),
+    ),
     "vscsi": Format(
         "The blocks in a trace of VMware's vscsiStats.",
         _read_vscsi,

@@ -1,4 +1,4 @@
-"""Formats that libraries read: Parquet, NumPy, Excel and JSON."""
+"""Formats that libraries read: Parquet, Feather, NumPy, Excel and JSON."""
 
 import io
 import json
@@ -39,8 +39,8 @@ def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
         ) from error
 
 
-def _read_parquet(file: File) -> Table:
-    frame = pl.scan_parquet(io.BytesIO(file.source.read()))
+def _read_frame(scan: Callable[[io.BytesIO], pl.LazyFrame], file: File) -> Table:
+    frame = scan(io.BytesIO(file.source.read()))
     options = file.options
     if options.limit and not (options.sort_by or options.skip_bad_rows or options.repeat_by):
         frame = frame.head(max(options.limit, SAMPLE_ROWS))
@@ -157,7 +157,8 @@ def _opens_with(magic: bytes, file: File) -> bool:
 CONTAINERS = {
     name: Format(summary, partial(_guarded, read, name), partial(_opens_with, magic))
     for name, summary, read, magic in (
-        ("parquet", "A Parquet table.", _read_parquet, b"PAR1\x15"),
+        ("parquet", "A Parquet table.", partial(_read_frame, pl.scan_parquet), b"PAR1\x15"),
+        ("feather", "A Feather or Arrow table.", partial(_read_frame, pl.scan_ipc), b"ARROW1\0"),
         ("npy", "A NumPy array.", _read_npy, b"\x93NUMPY"),
         ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, b"PK\x03\x04"),
     )

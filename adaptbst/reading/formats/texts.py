@@ -53,17 +53,6 @@ def _read_konect(file: File) -> Table:
     return _edges(file, 0, ["src", "dst", "weight", "time"], "bip" in file.opening[:8])
 
 
-def _read_zeek(file: File) -> Table:
-    separator = re.search(r"^#separator \\x(\w\w)", file.opening, re.MULTILINE)
-    mark = chr(int(separator[1], 16)) if separator else "\t"
-    if not (fields := re.search(r"^#fields.(.*)", file.opening, re.MULTILINE)):
-        raise InputError("It has no line #fields, as a Zeek log does. Name another --format.")
-    table = _read(file, separator="tab" if mark == "\t" else mark, skip=0, header="no")
-    table.header = fields[1].split(mark)[: len(table.columns)]
-    table.columns = [c if c.dtype.is_integer() else c.replace("-", None) for c in table.columns]
-    return table
-
-
 def _opens_with(pattern: str, file: File) -> object:
     return re.match(pattern, file.opening, re.IGNORECASE)
 
@@ -76,11 +65,6 @@ FORMATS = {
     ),
     "konect": Format(
         "A KONECT edge list.", _read_konect, partial(_opens_with, r"% *(a?sym|bip)\b")
-    ),
-    "zeek": Format(
-        "A log of Zeek, with the columns of its #fields.",
-        _read_zeek,
-        partial(_opens_with, r"#separator \\x"),
     ),
     "text": Format("Any other delimited text.", _read, lambda _: True),
     "csv": Format("The same as text.", _read),

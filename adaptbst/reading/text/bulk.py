@@ -12,6 +12,8 @@ from adaptbst.reading.text.cells import QUOTED
 # In bytes. Many such blocks are split in parallel.
 _BLOCK = 1 << 20
 
+_STAND_IN = "\x01"
+
 _CONTROL = r"[\x00\x1c-\x1f]"  # Python takes the last four for spaces, and polars does not.
 
 
@@ -31,6 +33,11 @@ def lines_in(text: bytes) -> pl.Series:
 def split(lines: pl.Series, separator: str, columns: int) -> pl.LazyFrame:
     """Each `line` with `is_plain`, its `width`, its `last` cell, and the cells "0", "1", ..."""
     mark = separator or "\n"
+    if len(mark.encode()) > 1:  # The patterns below need a single byte. Quotes may hide the mark.
+        is_unquoted = ~lines.str.contains(f'"|{_STAND_IN}')
+        replaced = lines.str.replace_all(mark, _STAND_IN, literal=True)
+        cells = split(replaced, _STAND_IN, columns)
+        return cells.with_columns(line=lines, is_plain=pl.col("is_plain") & is_unquoted)
     if mark == SPACES:
         cell = rf'\s+(?:{QUOTED}|[^"\s]+)'
         end = r"\s*$"

@@ -45,4 +45,4 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
     if separator == WHOLE_LINE:
         return re.compile(r'\s*"(.*)"\s*$|(.+)', re.DOTALL)
     mark = re.escape(separator)
-    return re.compile(rf"{mark}(?: *{QUOTED} *(?={mark}|\Z)|([^{mark}]*))")
+    return re.compile(rf"{mark}(?: *{QUOTED} *(?={mark}|\Z)|((?:(?!{mark}).)*))", re.DOTALL)

@@ -3,6 +3,7 @@
 Most lines are plainly rows, and polars splits those. The doubtful ones are judged one by one.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice, repeat, zip_longest
@@ -11,11 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adaptbst.read_options import ReadOptions
+from adaptbst import limits
+from adaptbst.read_options import EVERY_CELL, ReadOptions
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
-from adaptbst.reading.text.deciding import Shape
+from adaptbst.reading.text.furniture import FRAME, is_frame
+from adaptbst.reading.text.shape import Shape
 
 # Doubtful rows are gathered in batches, since as Python objects they take much memory.
 _BATCH = 1 << 16
@@ -26,6 +29,12 @@ _MOST_COLUMNS = 64
 # A quote that is not closed within so many lines is taken for a letter.
 _LONGEST_CELL_IN_LINES = 100
 
+# About the memory that each byte of text takes while its cells are Python objects.
+_MEMORY_PER_BYTE = 24
+
+# A key such as #chess is followed by no colon, as the directive "#Version: 1.0" is.
+_SURE_COMMENT = re.compile(r"[#%](\s|$|[\w-]+: )")
+
 Row = tuple[int, list[str], str | None]
 """Its place among the lines, its cells, and what is wrong with it."""
 
@@ -34,8 +43,14 @@ class LineReader:
     """Reads lines as was decided from a `sample` of the first ones."""
 
     def __init__(
-        self, options: ReadOptions, shape: Shape, header: list[str] | None, sample: list[str]
+        self,
+        options: ReadOptions,
+        shape: Shape,
+        header: list[str] | None,
+        sample: list[str],
+        is_framed: bool,
     ) -> None:
+        self.is_framed = is_framed
         self.mark = options.mark
         self.header = header
         self._shape = shape
@@ -74,6 +89,27 @@ class LineReader:
         numbers = first_line + places
         return Table(columns, self.header, 0, numbers, "Line", widths, faults, notes=notes)
 
+    def read_every_cell(self, body: bytes, first_line: int) -> Table:
+        """Like `read`, with a row for each cell."""
+        limits.check_memory(_MEMORY_PER_BYTE * len(body))
+        others = Counter[str]()
+        keys: list[str] = []
+        counts = []
+        for line in bulk.lines_in(body):
+            cells = cells_of(line, self.mark)
+            if kind := self._other_kind(line, cells):
+                others[kind] += 1
+            cells = [] if kind else list(filter(None, cells))
+            keys += cells
+            counts.append(len(cells))
+
+        numbers = first_line + np.repeat(np.arange(len(counts)), counts)
+        table = Table([pl.Series(keys, dtype=pl.String)], [EVERY_CELL], 0, numbers, "Line")
+        table.decided["columns"] = EVERY_CELL
+        table.notes = ["Each cell was read as a request (--columns all)."]
+        table.notes += [note for kind, count in others.items() for note in skipped(count, kind)]
+        return table
+
     def _split(self, lines: pl.Series) -> pl.DataFrame:
         """Each line's place, width and cells, and whether it needs a closer look."""
         cells = pl.col(map(str, range(self._columns)))
@@ -84,6 +120,7 @@ class LineReader:
             pl.col("0").is_in((self.header or [])[:1]),
             (pl.col("width") > self.width) & (pl.col("last") == ""),
             *(text.str.starts_with(letter) for letter in "#%" if self._has_comments),
+            pl.col("line").str.contains(FRAME) if self.is_framed else False,
         )
         split = bulk.split(lines, self.mark, self._columns).with_row_index("place")
         place = pl.col("place").cast(pl.Int64)
@@ -125,8 +162,10 @@ class LineReader:
         numeric = self._shape.numeric[0]
         if not text or (not any(cells) and self.width > 1):
             return "blank line(s)"
+        if self.is_framed and is_frame(line):
+            return "line(s) of the table's frame, such as rules and a row count"
         if self._has_comments and text[0] in "#%" and is_marked(text):
-            if numeric or len(cells) != self.width or text[1:2] in " \t":
+            if numeric or len(cells) != self.width or _SURE_COMMENT.match(text):
                 return "comment line(s); --comments no reads them"
         elif text == "*" and numeric:
             return "checkpoint line(s) (*)"

@@ -33,7 +33,10 @@ def test_look_alike_keys_are_noted(read):
 
 
 def test_a_late_text_id_loses_nothing(read):
-    trace = read("".join(f"{i % 1000}\n" for i in range(10**6)) + "last\n")
+    text = "".join(f"{i % 1000}\n" for i in range(10**6)) + "last\n"
+    with pytest.raises(InputError, match=r"Line 1000001 has the key 'last'.*--mixed-keys"):
+        read(text)
+    trace = read(text, mixed_keys=True)
     assert (trace.n, trace.m, trace[-2:].labels()) == (1001, 10**6 + 1, ["999", "last"])
 
 

@@ -85,7 +85,7 @@ def outcome(read, content, options):
 @settings(max_examples=200)
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=8),
-    st.sampled_from([",", "\t", " ", "^", "none"]),
+    st.sampled_from([",", "\t", " ", "^", "none", "::"]),
     st.booleans(),
 )
 def test_lines_split_in_bulk_equal_lines_split_one_by_one(read, rows, separator, skips):
@@ -143,7 +143,7 @@ def test_a_limit_gives_the_first_requests_of_the_full_reading(read, file, limit)
 @pytest.mark.parametrize("late", ["00ff", "7,8", "é"])
 def test_what_comes_late_in_a_long_file_changes_no_early_request(read, late):
     text = "address\n" + "".join(f"{4096 * (i % 9)}\n" for i in range(3000)) + f"{late}\n"
-    options = {"page_size": 4096} if late == "00ff" else {}
+    options = {"page_size": 4096} if late == "00ff" else {"mixed_keys": True}
     first = read(text, limit=9, **options)
     whole = read(text, **options)
     assert list(map(str, first.labels())) == list(map(str, whole[:9].labels()))

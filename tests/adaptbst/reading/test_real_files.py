@@ -3,11 +3,14 @@
 import csv
 import shlex
 
+import pytest
+
 from adaptbst import read_trace
 
 
-def test_each_is_read_rightly_or_refused(shared, cli):
-    folder = shared / "ordinary-files"
+@pytest.mark.parametrize("name", ["ordinary-files", "more-files"])
+def test_each_is_read_rightly_or_refused(shared, cli, name):
+    folder = shared / name
     wrong = []
     for case in csv.DictReader((folder / "cases.csv").read_text("utf-8").splitlines()):
         ran = cli("inspect --json", folder / case["file"], *shlex.split(case["flags"]))

@@ -1,0 +1,101 @@
+"""The quick way to read text in which every line is a row of the same width: polars does it all."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from adaptbst.read_options import SPACES
+from adaptbst.reading.text.lines import LineReader
+
+# The separator for polars where each whole line is one cell.
+_UNUSED_BYTE = "\x1f"
+_BLOCK = 1 << 18  # Small enough to stay in the processor's cache between passes.
+
+
+class RegularText:
+    """The `rows` of `data` begin at the byte `offset`, after `start` lines."""
+
+    def __init__(self, data: bytes, offset: int, start: int, reader: LineReader) -> None:
+        self._data = data
+        self._offset = offset
+        self._start = start
+        self._reader = reader
+        self._mark = reader.mark or _UNUSED_BYTE
+        self.rows = self._count("\n") + (offset < len(data) and not data.endswith(b"\n"))
+
+    def columns(self) -> list[pl.Series]:
+        """Nothing, unless the `LineReader` would give the very same cells."""
+        if not self.rows or self._reader.is_framed or len(self._mark.encode()) > 1:
+            return []
+        return self._as_integers() or self._as_text()
+
+    def _as_integers(self) -> list[pl.Series]:
+        """Parsing integers at once is twice as quick as text, but would merge 7 and 007.
+
+        Any other spelling than plain digits leaves bytes that the parsed cells do not account for.
+        """
+        data = self._data
+        first = data[self._offset : self._offset + 1024].partition(b"\n")[0]
+        if not first.replace(self._mark.encode(), b"").isdigit():
+            return []
+        columns = self._parsed(pl.Int64)
+        if any(column.has_nulls() for column in columns):
+            return []
+        marks = self.rows * self._reader.width - (not data.endswith(b"\n"))
+        is_exact = self._offset + sum(map(_count_digits, columns)) + marks == len(data)
+        return columns if is_exact else []
+
+    def _as_text(self) -> list[pl.Series]:
+        mark = self._mark
+        header = self._reader.header
+        found = self._present(f'\0\t "#%*{mark}')
+        if "\0" in found or (mark == SPACES and "\t" in found):
+            return []
+        if (self._count(mark) if mark in found else 0) != self.rows * (self._reader.width - 1):
+            return []
+        columns = self._parsed(pl.String)
+        must_be_filled = columns if mark == SPACES else columns[:1]
+        if not columns or any(column.has_nulls() for column in must_be_filled):
+            return []
+        if '"' in found and any(each.str.contains('"', literal=True).any() for each in columns):
+            return []
+        if mark != SPACES and found & set(' \t"') - {mark}:
+            columns = [column.str.strip_chars() for column in columns]
+            if (columns[0] == "").any():
+                return []
+
+        # A comment, a checkpoint or a repeat of the header would be no row.
+        suspects = [pl.first().str.starts_with(letter) for letter in found & set("#%*")]
+        suspects += [pl.first() == header[0]] if header else []
+        has_others = pl.any_horizontal(False, *suspects).any()
+        return [] if columns[0].to_frame().lazy().select(has_others).collect().item() else columns
+
+    def _parsed(self, kind: Any) -> list[pl.Series]:
+        """The columns as polars reads them, or nothing if it fails or finds other rows."""
+        schema = {str(i): kind for i in range(self._reader.width)}
+        layout: dict[str, Any] = {"skip_lines": self._start, "separator": self._mark}
+        try:
+            frame = pl.read_csv(self._data, has_header=False, schema=schema, **layout)
+        except (pl.exceptions.PolarsError, OSError):  # It takes a text that opens with x^ for zlib.
+            return []
+        return frame.get_columns() if len(frame) == self.rows else []
+
+    def _count(self, character: str) -> int:
+        """How often it occurs in the rows."""
+        array = np.frombuffer(self._data, np.uint8)[self._offset :]
+        parts = (array[i : i + _BLOCK] == ord(character) for i in range(0, len(array), _BLOCK))
+        return int(sum(map(np.count_nonzero, parts)))
+
+    def _present(self, characters: str) -> set[str]:
+        """Those of them that occur in the rows."""
+        absent = set(characters)
+        for i in range(self._offset, len(self._data), _BLOCK):
+            absent = {each for each in absent if self._data.find(each.encode(), i, i + _BLOCK) < 0}
+        return set(characters) - absent
+
+
+def _count_digits(column: pl.Series) -> int:
+    """The digits of all its numbers in their shortest spelling."""
+    longest = len(str(column.max()).lstrip("-"))
+    return len(column) + sum(int((column >= 10**k).sum()) for k in range(1, longest))

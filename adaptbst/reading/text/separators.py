@@ -1,0 +1,113 @@
+"""Decide what separates the cells of a text, from its first lines."""
+
+import re
+
+from adaptbst.read_options import SPACES, WHOLE_LINE
+from adaptbst.reading import names
+from adaptbst.reading.text.cells import NUMBER, cells_of
+from adaptbst.reading.text.shape import MOST_TITLE_ROWS, NEARLY_ALL, Rows, Shape, has_name
+
+_MARKS = ("\t", ";", ",", "|")
+
+# The share of the rows that must split alike, for a mark to be the separator. Keys often hold
+# spaces, so those need more. A header, or a column that was asked for, counts as enough.
+_LEAST_MERIT = 0.5
+_LEAST_MERIT_OF_SPACES = 0.6
+
+# This share of the rows leaves room for titles, footers and a few bad ones.
+_MOST = 0.8
+
+# A key may be a name of a few words. Lines of more are the records of a log.
+_MOST_WORDS_IN_A_KEY = 3
+
+# A time within the first words, and then several more: no cell of a table is like that.
+_TIMED_RECORD = re.compile(r"(\S+\s+){0,3}(\d+:\d\d:\d\d|\d{9,}\.\d)\S*(\s+\S+){4}")
+
+
+def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> str:
+    """The mark that splits most lines alike. Spaces come last, since keys may hold them.
+
+    `known` has the names that a header may hold, and `least_width` the last column asked for.
+    """
+    words = [cells_of(line, SPACES) for line in lines]
+    split = {mark: [cells_of(line, mark) for line in lines] for mark in _MARKS}
+
+    # Numbers with both tabs and spaces between them are split at either.
+    if all(cell.isdigit() for row in words for cell in row) and Shape.of(words).width > 1:
+        is_mixed = any(" " in cell for row in split["\t"] for cell in row)
+        if is_mixed and any("\t" in line for line in lines):
+            return SPACES
+
+    split = {mark: rows for mark, rows in split.items() if not _stands_in_a_field(rows)}
+    if _has_double_colons(lines, known):
+        split = {"::": [cells_of(line, "::") for line in lines]} | split
+    merits = {mark: _merit(rows, known, least_width) for mark, rows in split.items()}
+    if merits and max(merits.values()) >= _LEAST_MERIT:
+        best = max(merits, key=merits.__getitem__)
+    elif _merit(words, known, least_width) >= _LEAST_MERIT_OF_SPACES or _are_records(words):
+        best = SPACES
+    else:
+        best = _ragged_separator(split, words) or (SPACES if least_width > 1 else WHOLE_LINE)
+    return WHOLE_LINE if least_width == 1 and _has_lone_header(lines, best, known) else best
+
+
+def _stands_in_a_field(rows: Rows) -> bool:
+    """Whether a whole record of a log comes before the mark, as before tcpdump's first comma."""
+    return 2 * sum(bool(_TIMED_RECORD.match(row[0])) for row in rows) > len(rows)
+
+
+def _has_double_colons(lines: list[str], known: frozenset[str]) -> bool:
+    """As in MovieLens. Names in C++ have no column of numbers, and IPv6 has one such mark."""
+    rows = [cells_of(line, "::") for line in lines]
+    shape = Shape.of(rows)
+    is_named = shape.width > 1 and has_name(rows[0], known)
+    is_digits = all(cell.isdigit() for row in rows[len(rows) // 2 :] for cell in row)
+    return is_named or (shape.width > 1 and is_digits) or (shape.width > 2 and any(shape.numeric))
+
+
+def _merit(rows: Rows, known: frozenset[str], least_width: int) -> float:
+    """The share of rows that have the usual width. A header, or a column asked for, vouches too."""
+    wide = [row for row in rows if len(row) >= max(2, least_width)]
+    if not wide:
+        return 0
+    width = Shape.of(wide).width
+    merit = sum(len(row) == width for row in wide) / len(rows)
+    is_headed = rows[0] is wide[0] and set(map(names.plain, rows[0])) <= known
+    is_named = rows[0] is wide[0] and " " not in "".join(rows[0]) and has_name(rows[0], known)
+    is_vouched = len(wide) >= NEARLY_ALL * len(rows) and (is_named or least_width > 1)
+    return max(merit, _LEAST_MERIT_OF_SPACES) if is_headed or is_vouched else merit
+
+
+def _are_records(words: Rows) -> bool:
+    """Lines of any length are records, not keys, if they open with a number or a command."""
+    opened = [
+        row for row in words if len(row) > 1 and (NUMBER.fullmatch(row[0]) or row[0].isupper())
+    ]
+    return len(opened) >= _MOST * len(words) > 0
+
+
+def _ragged_separator(split: dict[str, Rows], words: Rows) -> str | None:
+    """One that most lines hold, in any number. Such lines have structure, so they are no keys."""
+    held = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
+    long_lines = sum(len(row) > _MOST_WORDS_IN_A_KEY for row in words)
+    counts = held | {SPACES: long_lines}
+    best = max(counts, key=counts.__getitem__)
+    return best if 2 * counts[best] > len(words) else None
+
+
+def _has_lone_header(lines: list[str], separator: str, known: frozenset[str]) -> bool:
+    """A word such as "requests" may also be a title, so it outweighs spaces only."""
+
+    def is_header(line: str) -> bool:
+        cells = cells_of(line, separator)
+        if separator == SPACES:  # A title is made of words too.
+            return len(cells) > 1 and all(has_name([cell], known) for cell in cells[:2])
+        return len(cells) > 1 and has_name(cells, known)
+
+    lone = names.KEYS | (known - names.ALL) | (names.LIKELY_KEYS if separator == SPACES else set())
+    for i, line in enumerate(lines[:MOST_TITLE_ROWS]):
+        if is_header(line):
+            break
+        if has_name([line], lone):
+            return separator == SPACES or not any(map(is_header, lines[i + 1 : i + 2]))
+    return False
