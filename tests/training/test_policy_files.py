@@ -44,6 +44,10 @@ def test_a_restored_policy_goes_on_to_the_same_totals(parts, price, pairs, tmp_p
     restored = load_policy(tmp_path / "p")
     assert restored.serve_many(live[301:].labels()) == policy.serve_many(live[301:])
     assert (restored.totals, restored.tree) == (policy.totals, policy.tree)
+    forecasts = (
+        each.planner.forecast(16).by_key().shares().tolist() for each in (restored, policy)
+    )
+    assert next(forecasts) == next(forecasts)
     assert policy.totals.rebuilds > 0
 
 

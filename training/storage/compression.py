@@ -35,7 +35,7 @@ def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
 
 
 def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[Any]:
-    """The inverse of `compressed`."""
+    """The inverse of `compressed`, laid out by rows. The layout decides how products are rounded."""
     description = layout["dtype"]
     if not isinstance(description, str):  # JSON made a list of each named field.
         description = list(map(tuple, description))
@@ -44,7 +44,7 @@ def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[A
     if zstandard.frame_content_size(packed.tobytes()) != rows * columns * dtype.itemsize:
         raise ValueError("an array has the wrong size")
     by_column = np.frombuffer(zstandard.decompress(packed.tobytes()), dtype)
-    return by_column.reshape(columns, rows).T.reshape(layout["shape"])
+    return by_column.reshape(columns, rows).T.copy().reshape(layout["shape"])
 
 
 def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:
