@@ -55,6 +55,10 @@ class _Effort(NamedTuple):
 _FROM_SHIPPED_HEAD = _Effort(epochs=4, learning_rate=0.002)
 _FROM_SCRATCH = _Effort(epochs=10, learning_rate=0.005)
 
+# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still larger
+# ones learn planted cues sooner, and learn the noise of real traces too.
+_ENCODER_BOOST = 1.5
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class NeuralPredictor(Predictor):
@@ -141,6 +145,7 @@ class NeuralPredictor(Predictor):
                 identity=f"{type(self).__name__}{changed_settings(self)}",
                 epochs=self.epochs or usual.epochs,
                 learning_rate=self.learning_rate or usual.learning_rate,
+                encoder_boost=_ENCODER_BOOST if head else 1.0,
                 seed=self.seed,
                 checkpoint=self.checkpoint,
                 is_fine_tuning=bool(start),

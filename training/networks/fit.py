@@ -65,6 +65,8 @@ class Settings(NamedTuple):
     """Its class and its parameters. A checkpoint serves only the same ones."""
     epochs: int
     learning_rate: float
+    encoder_boost: float
+    """How many times that rate all weights outside the head get."""
     seed: int
     checkpoint: str | None
     is_fine_tuning: bool
@@ -141,12 +143,20 @@ class _Task(lightning.LightningModule):
     def configure_optimizers(self) -> Any:
         # Fused is quicker, but under mixed precision Lightning will not clip its gradients.
         optimizer = torch.optim.AdamW(
-            self.network.parameters(),
+            self._parameter_groups(),
             self.settings.learning_rate,
             weight_decay=_WEIGHT_DECAY,
             fused=not self.trainer.precision.endswith("mixed"),
         )
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
+
+    def _parameter_groups(self) -> list[dict[str, Any]]:
+        """The head, and then all else."""
+        named = list(self.network.named_parameters())
+        head = [weights for name, weights in named if name.startswith("head.")]
+        others = [weights for name, weights in named if not name.startswith("head.")]
+        rate = self.settings.learning_rate * self.settings.encoder_boost
+        return [{"params": head}, {"params": others, "lr": rate}]
 
     def on_train_epoch_start(self) -> None:
         """With a seed for each epoch, a resumed training draws what an unbroken one does."""
