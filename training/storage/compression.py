@@ -35,7 +35,7 @@ def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
 
 
 def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[Any]:
-    """The inverse of `compressed`, laid out by rows. The layout decides how products are rounded."""
+    """The inverse of `compressed`. It is laid out by rows, since layout decides rounding."""
     description = layout["dtype"]
     if not isinstance(description, str):  # JSON made a list of each named field.
         description = list(map(tuple, description))
