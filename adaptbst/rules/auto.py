@@ -31,16 +31,15 @@ class AutoRule(Rule):
     A list is written with plus signs, as in "16+64", or as "none".
     """
 
-    margin: Positive = 3.0
+    margin: Positive = 2.0
     """How many times the price an expert must lead by. Less follows sooner, and luck more often."""
     slack: Annotated[float, Range(0, 1e6)] = 0.02
     """The share by which it may cost more than its first tree. Less lets it try fewer changes."""
     forecast_horizons: str | int = "8"
     """A forecast expert for each, in steps. A short one fits the next requests more closely, and
     has less time to earn back its price."""
-    forecast_threshold: Positive = 0.8
-    """How many times the price a forecast must promise. A good tree outlives its horizon, so this
-    is below 1."""
+    forecast_threshold: Positive = 1.0
+    """How many times the price a forecast must promise. Less rebuilds on weaker promises."""
     cusum_horizons: str | int = "16+64"
     """A CUSUM expert for each. The short one serves a large C, and the long one slow drift."""
     cusum_threshold: Positive = 1.5
