@@ -27,7 +27,7 @@ plugins:
 nav:
   - index.md
   - walkthrough.md
-  - Guides: [evaluating.md, training.md, studies.md, serving.md, extending.md]
+  - Guides: [evaluating.md, training.md, studies.md, serving.md, extending.md, self-adjusting.md]
   - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, api.md, glossary.md]
   - Inside: [auto.md, internals.md]
   - Findings: [results.md, speed.md, optimum.md, paper.md]

@@ -14,13 +14,17 @@ from experiments.evaluating.result import Result
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 RICH_FORMS = ("_repr_html_", "_repr_svg_")
+# A block of the kind `py` needs a library that adaptbst does not depend on.
+NOT_RUN = ("text", "py")
 TOO_SLOW = ("make ", "adaptbst bounds")
 
 
 def examples(page):
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
     return [
-        (kind, code) for kind, code in blocks if kind != "text" and not code.startswith(TOO_SLOW)
+        (kind, code)
+        for kind, code in blocks
+        if kind not in NOT_RUN and not code.startswith(TOO_SLOW)
     ]
 
 
