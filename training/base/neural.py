@@ -55,8 +55,8 @@ class _Effort(NamedTuple):
 _FROM_SHIPPED_HEAD = _Effort(epochs=4, learning_rate=0.002)
 _FROM_SCRATCH = _Effort(epochs=10, learning_rate=0.005)
 
-# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still larger
-# ones learn planted cues sooner, and learn the noise of real traces too.
+# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still
+# larger ones learn planted cues sooner, and learn the noise of real traces too.
 _ENCODER_BOOST = 1.5
 
 
