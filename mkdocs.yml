@@ -1,10 +1,11 @@
 site_name: adaptbst
 site_dir: out/site
 use_directory_urls: false # The pages then open straight from the disk.
-exclude_docs: "*.py"
+exclude_docs: "*.py*"
 theme:
   name: readthedocs
   highlightjs: false # It would be fetched from the internet.
+hooks: [docs/notebook_page.py]
 extra_css: [site.css]
 markdown_extensions:
   - pymdownx.superfences
@@ -27,6 +28,7 @@ plugins:
 nav:
   - index.md
   - walkthrough.md
+  - example.md
   - Guides: [evaluating.md, training.md, studies.md, serving.md, extending.md, self-adjusting.md]
   - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, api.md, glossary.md]
   - Inside: [auto.md, internals.md]

@@ -14,6 +14,7 @@ from statistics import fmean
 
 import adaptbst
 from adaptbst.reading import datasets
+from adaptbst.rules.experts.per_request_repair import REPAIR_EXPERTS
 from adaptbst.utils.files import write_file
 from experiments.baselines import HEDGED, REFERENCE
 from experiments.panel.cases import benchmark_cases
@@ -63,9 +64,9 @@ WITHOUT_AN_EXPERT = {
         "counts-only, kept from moving": "auto:counts_threshold=1000000",
     },
     "links": {
-        "`move-to-root`": "auto:repair_experts=forecast+working-set",
-        "`forecast`": "auto:repair_experts=move-to-root+working-set",
-        "`working-set`": "auto:repair_experts=move-to-root+forecast",
+        f"`{name}`": "auto:repair_experts="
+        + "+".join(each for each in REPAIR_EXPERTS if each != name)
+        for name in REPAIR_EXPERTS
     },
 }
 

@@ -17,8 +17,8 @@ def layered(n, seed, listed=40, background=None):
     random = np.random.default_rng(seed)
     background = background or Background(np.random.default_rng(0).zipf(1.8, n).astype(float))
     keys = np.unique(random.integers(n, size=listed)).astype(np.int32)
-    lifts = random.exponential(1 / listed, len(keys))
-    weights = np.where(random.random(len(keys)) < 0.8, lifts, -background.shares[keys] / 2)
+    gains = random.exponential(1 / listed, len(keys))
+    weights = np.where(random.random(len(keys)) < 0.8, gains, -background.shares[keys] / 2)
     return KeyDemand(n, keys, weights, 1e-3 / n, ((1.0, background),))
 
 
@@ -70,10 +70,12 @@ def test_a_new_top_raises_wide_intervals_without_visiting_their_keys():
     )
     layers = (1.0, Background(np.ones(200_000))), (4.0, intervals)
     demand = KeyDemand.even(200_000, layers=layers)
-    crowned, whole = (create("g", "greedy").build(each) for each in (demand, demand.flat()))
-    assert len(crowned.skeleton()[0]) < 2000
-    assert demand.expected_cost(crowned) < 1.03 * demand.expected_cost(whole)
-    assert demand.estimated_cost(crowned) == pytest.approx(demand.expected_cost(crowned), rel=0.02)
+    over_base, whole = (create("g", "greedy").build(each) for each in (demand, demand.flat()))
+    assert len(over_base.skeleton()[0]) < 2000
+    assert demand.expected_cost(over_base) < 1.03 * demand.expected_cost(whole)
+    assert demand.estimated_cost(over_base) == pytest.approx(
+        demand.expected_cost(over_base), rel=0.02
+    )
 
 
 @pytest.mark.parametrize("pairs", [False, True])
@@ -102,11 +104,11 @@ def test_trees_that_differ_only_below_their_skeletons_differ():
 
 
 @pytest.mark.parametrize("pairs", [False, True])
-def test_only_a_crown_is_built_and_it_is_nearly_as_good(pairs):
+def test_only_a_skeleton_is_built_and_it_is_nearly_as_good(pairs):
     demand = paired(layered(200_000, 0), 0) if pairs else layered(200_000, 0)
-    crowned, whole = (create("g", "greedy").build(each) for each in (demand, demand.flat()))
-    assert len(crowned.skeleton()[0]) < 2000
-    assert demand.expected_cost(crowned) < 1.02 * demand.expected_cost(whole)
+    over_base, whole = (create("g", "greedy").build(each) for each in (demand, demand.flat()))
+    assert len(over_base.skeleton()[0]) < 2000
+    assert demand.expected_cost(over_base) < 1.02 * demand.expected_cost(whole)
 
 
 @pytest.mark.parametrize("pairs", [False, True])

@@ -46,7 +46,7 @@ def test_it_sees_a_window_of_thousands_of_keys_move():
 
 
 @pytest.mark.parametrize("pairs", [False, True])
-def test_surveys_and_online_learning_are_causal_and_independent_of_batching(pairs):
+def test_full_scorings_and_online_learning_are_causal_and_independent_of_batching(pairs):
     trace = generate(f"locality:n=1500,m=2400,repeat=0.8,pairs={pairs}")
     history, scored = trace.split()
     q = create("q", "auto:steps=4", cost=32).fit(history)
@@ -69,7 +69,7 @@ def test_surveys_and_online_learning_are_causal_and_independent_of_batching(pair
 
 
 @pytest.mark.parametrize("pairs", [False, True])
-def test_between_surveys_a_review_touches_few_keys(pairs, monkeypatch):
+def test_between_full_scorings_a_review_touches_few_keys(pairs, monkeypatch):
     trace = generate(f"drift:n=100000,m=3000,hot=4,period=40,pairs={pairs}")
     history, scored = trace.split(0.8)
     monkeypatch.setattr(

@@ -169,6 +169,7 @@ def _expectations(record: Record) -> None:
         "rests": old["rests"],
         "horizons": np.array([0.0, 256, 64, 16, 4, 0, 64, 128, 32, 32, 64]),
         "uses_q": sources == 1,
+        "strides": np.zeros(len(sources), int),
         "counts_marginal": counts_marginal,
         "forecast_marginal": forecast_marginal,
     }

@@ -117,6 +117,8 @@ class Expectations(NamedTuple):
     horizons: Floats
     """How many requests it expects from its demand."""
     uses_q: Bools
+    strides: Ints
+    """It takes each request for one to the keys that lie so many ranks above."""
     counts_marginal: Marginal
     forecast_marginal: Marginal
 
@@ -125,6 +127,7 @@ class Expectations(NamedTuple):
         cls,
         uses_q: list[bool],
         horizons: list[float],
+        strides: list[int],
         recency_weights: list[Floats],
         most_listed: int,
         marginal: Marginal,
@@ -147,6 +150,7 @@ class Expectations(NamedTuple):
             rests=np.zeros(len(recent)),
             horizons=np.array(horizons, float),
             uses_q=np.array(uses_q),
+            strides=np.array(strides),
             counts_marginal=marginal,
             forecast_marginal=marginal,
         )
@@ -178,6 +182,14 @@ def _list_requests(expected: Expectations, one_request: Traffic, from_q: bool) -
             expected.weights[expert, place] = horizon * weight
 
 
+@inlined
+def _as_seen_by(pool: Pool, expected: Expectations, expert: int, key: int) -> int:
+    """The key that an expert expects next, when `key` was requested."""
+    if key == NONE:
+        return NONE
+    return min(key + expected.strides[expert], len(pool.keys) - 1)
+
+
 @compiled
 def _repair_tree(
     nodes: Ints, pool: Pool, expected: Expectations, expert: int, targets: Ints, path: Records
@@ -198,9 +210,10 @@ def _repair_tree(
     )
     n = len(pool.keys)
     gain = 0.0
-    for key in targets:
+    for target in targets:
+        key = _as_seen_by(pool, expected, expert, wide(target))
         fee = 0.0 if gain else pool.cost
-        gain += repair_path(nodes, pool.keys, n, wide(key), traffic, path, fee, pool.link_cost)
+        gain += repair_path(nodes, pool.keys, n, key, traffic, path, fee, pool.link_cost)
     return gain
 
 
@@ -251,8 +264,9 @@ def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, int,
         for expert in range(len(pool.totals)):
             hops = committed_hops(pool.trees[expert], u, v)
             pool.totals[expert] = _TOTAL_DECAY * pool.totals[expert] + hops
-            _push_front(expected.us[expert], expected.recent[expert], u)
-            _push_front(expected.vs[expert], expected.recent[expert], v)
+            recent = expected.recent[expert]
+            _push_front(expected.us[expert], recent, _as_seen_by(pool, expected, expert, u))
+            _push_front(expected.vs[expert], recent, _as_seen_by(pool, expected, expert, v))
 
         leaders_hops = committed_hops(pool.trees[status.leader], u, v)
         lost = committed_hops(pool.real_tree, u, v) - leaders_hops

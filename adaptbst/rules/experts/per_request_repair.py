@@ -1,8 +1,8 @@
 """The rule `auto` under a price for links: repair the tree after every request.
 
 An expert expects some requests from the long-run counts or from q, and on top of those it expects
-the recent requests to come again. It keeps a simulated tree, and is charged what it would really
-have paid.
+the recent requests to come again, or to go on to their next keys. It keeps a simulated tree, and is
+charged what it would really have paid.
 
     after each request:
         charge each expert for it
@@ -50,6 +50,8 @@ class Settings(NamedTuple):
     """How many more times it expects the last request."""
     half_life: float = 0
     """The age at which that has halved."""
+    stride: int = 0
+    """With 1, it expects the next key after each recent request, in place of that request."""
 
     def weights_by_age(self) -> Floats:
         """How many more times it expects each recent request, the newest first."""
@@ -67,6 +69,8 @@ REPAIR_EXPERTS = {
     "forecast": Settings(uses_q=True, horizon=64),
     # Half as much of the forecast, and the bursts that began since it was made.
     "working-set": Settings(uses_q=True, horizon=32, recency_weight=1.5, half_life=4),
+    # Scans, of which a few may be interleaved. Each goes on to its next key, once.
+    "read-ahead": Settings(uses_q=False, horizon=0, recency_weight=1, half_life=3, stride=1),
 }
 
 # The requests between two forecasts, and their horizon. Forecasts take most of the time.
@@ -123,6 +127,7 @@ class PerRequestRepair(Rule):
         self._expected = Expectations.of(
             uses_q=[expert.uses_q for expert in experts],
             horizons=[expert.horizon for expert in experts],
+            strides=[expert.stride for expert in experts],
             recency_weights=[expert.weights_by_age() for expert in experts],
             most_listed=_MOST_PAIRS,
             marginal=traffic_of(self.planner.space.uniform(), 1, _MOST_PAIRS).marginal,
