@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import trace_of, traces
 
-from adaptbst import InputError, Policy, Price, Tree, create, evaluate, generate
+from adaptbst import InputError, Policy, Price, Tree, create, evaluate, generate, read_trace
 from adaptbst.demand import Background, KeyDemand
 
 
@@ -72,7 +72,7 @@ def test_a_repair_saves_more_than_it_costs(trace, cost, link_cost):
     assert new == old or saved > cost + link_cost * links(old, new, price.with_source)
 
 
-def test_a_repair_lifts_a_hot_key_and_leaves_the_rest():
+def test_a_repair_raises_a_hot_key_and_leaves_the_rest():
     trace = trace_of(100_000, [12_345] * 50)
     old = Tree.balanced(100_000)
     repair = create("g", "repair")
@@ -106,6 +106,23 @@ def test_the_tree_recovers_from_bursts_that_have_passed(pairs):
     assert policy.totals.links > 300
     policy.serve_many(steady[8000:-4000])
     assert policy.serve_many(steady[-4000:]) < 1.01 * static
+
+
+def test_interleaved_scans_cost_less_than_under_splay():
+    keys = np.arange(1500)
+    scans = np.column_stack([keys, 1500 + keys]).ravel()
+    outcome = evaluate(np.tile(scans, 4), "counts", cost=0, link_cost=1, baselines="splay")
+    assert outcome["counts/auto/auto"].total < 0.8 * outcome["splay"].total
+
+
+def test_the_chain_that_a_scan_leaves_is_walked_only_once():
+    n = 2000
+    policy = Policy("counts", cost=0, link_cost=1).fit(read_trace(np.arange(n)))
+    policy.serve_many(range(n))
+    deepest = int(policy.tree.depths.argmax())
+    assert policy.tree.depths[deepest] > 200
+    policy.serve_many([deepest, deepest])
+    assert policy.tree.depths[deepest] <= 2 * n.bit_length()
 
 
 @pytest.mark.parametrize("pairs", [False, True])

@@ -145,6 +145,7 @@ def _pool(record: Record) -> None:
     state["trees"] = trees[:-1].copy()
     state["real_tree"] = trees[-1].copy()
     state["marked"] = moved[:-1].astype(bool)
+    state["deepest"] = len(state["keys"])  # No path was too long.
     state["status"] = np.array([status], [("leader", "i8"), ("lag", "f8"), ("marks", "i8")])
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptbst.kernels.online.path_repair import new_path, repair_path
+from adaptbst.kernels.online.splay import halve_path
 from adaptbst.kernels.online.traffic import Marginal, Traffic
 from adaptbst.kernels.tree import mutable
-from adaptbst.kernels.tree.mutable import commit, committed_hops, mark_moved
+from adaptbst.kernels.tree.mutable import commit, committed_hops, depth_of, mark_moved
 from adaptbst.kernels.tree.shape import NONE
 from adaptbst.utils.arrays import Bools, Floats, Ints, Records, U, V
 from adaptbst.utils.jit import compiled, inlined, wide
@@ -45,6 +46,8 @@ class Pool(NamedTuple):
     margin: float
     """The lead at which another expert becomes the leader."""
     is_pairs: bool
+    deepest: int
+    """A longer path is shortened, whatever the traffic."""
 
     @classmethod
     def of(
@@ -55,6 +58,7 @@ class Pool(NamedTuple):
         link_cost: float,
         margin: float,
         is_pairs: bool,
+        deepest: int,
     ) -> "Pool":
         """All start on the tree with these depths, and the first expert leads."""
         nodes = mutable.from_depths(depths)
@@ -69,6 +73,7 @@ class Pool(NamedTuple):
             link_cost=float(link_cost),
             margin=float(margin),
             is_pairs=is_pairs,
+            deepest=deepest,
         )
 
     @property
@@ -190,6 +195,16 @@ def _as_seen_by(pool: Pool, expected: Expectations, expert: int, key: int) -> in
     return min(key + expected.strides[expert], len(pool.keys) - 1)
 
 
+@inlined
+def _shorten_path(nodes: Ints, key: int, deepest: int) -> int:
+    """Halve the path to `key` while it is too long. Returns the levels that the key has risen."""
+    before = depth = depth_of(nodes, key)
+    while depth > deepest:
+        halve_path(nodes, key)
+        depth = depth_of(nodes, key)
+    return before - depth
+
+
 @compiled
 def _repair_tree(
     nodes: Ints, pool: Pool, expected: Expectations, expert: int, targets: Ints, path: Records
@@ -212,6 +227,7 @@ def _repair_tree(
     gain = 0.0
     for target in targets:
         key = _as_seen_by(pool, expected, expert, wide(target))
+        gain += _shorten_path(nodes, key, pool.deepest)
         fee = 0.0 if gain else pool.cost
         gain += repair_path(nodes, pool.keys, n, key, traffic, path, fee, pool.link_cost)
     return gain

@@ -103,6 +103,16 @@ def commit(nodes: Ints, with_source: bool) -> tuple[bool, int]:
 
 
 @inlined
+def depth_of(nodes: Ints, node: int) -> int:
+    """The edges from the root to `node`, with the rotations so far."""
+    depth = -1
+    while node != source_of(nodes):
+        depth += 1
+        node = wide(nodes[node, PARENT])
+    return depth
+
+
+@inlined
 def _committed_depth(nodes: Ints, node: int) -> int:
     """The edges from the root to `node` in the committed shape."""
     depth = -1

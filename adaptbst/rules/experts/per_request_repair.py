@@ -7,7 +7,8 @@ charged what it would really have paid.
     after each request:
         charge each expert for it
         if one has cost less than the leader by a margin:  it becomes the leader
-        each expert makes the moves of `repair` on that request's path, and pays for their links
+        each expert halves that request's path while it is far too long, makes the moves of
+            `repair` on it, and pays for the links
         the real tree does the same, with what the leader expects
     every 64 requests:
         renew the forecast, and repair the paths of its likeliest requests
@@ -83,6 +84,11 @@ _MOST_PAIRS = 64
 # How many keys of a new forecast's likeliest requests have their paths repaired at once.
 _KEYS_REPAIRED_AHEAD = 32
 
+# A scan leaves a long chain of keys behind, which no expected request pays to tidy up. So a path is
+# shortened when a request finds it so many times as long as in a balanced tree. More saves links on
+# chains that are seldom walked, and costs hops on the others.
+_DEEPEST_IN_BALANCED_HEIGHTS = 2
+
 # Totals differ by about so many links through luck alone, even where C is 0.
 _NOISE_IN_LINKS = 8
 
@@ -115,6 +121,7 @@ class PerRequestRepair(Rule):
     def _start_experts(self, tree: Tree) -> None:
         price = self.planner.price
         experts = [_STATIC, *(REPAIR_EXPERTS[name] for name in self.experts)]
+        too_deep = _DEEPEST_IN_BALANCED_HEIGHTS * tree.n.bit_length()
         self._base = tree.rebased
         self._pool = Pool.of(
             tree.depths,
@@ -123,6 +130,7 @@ class PerRequestRepair(Rule):
             link_cost=price.link_cost,
             margin=self.margin * (price.cost + _NOISE_IN_LINKS * price.link_cost),
             is_pairs=not price.with_source,
+            deepest=max(too_deep, int(tree.depths.max())),  # So the static expert never moves.
         )
         self._expected = Expectations.of(
             uses_q=[expert.uses_q for expert in experts],
