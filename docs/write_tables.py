@@ -121,8 +121,9 @@ def against_hedged(panel: Path) -> str:
 
 
 def predictors_under(rule: str) -> Callable[[Path], str]:
+    """Each column is headed by its q alone, which keeps the table within a page."""
     names = [f"{q}/auto/{rule}" for q in PREDICTORS]
-    return lambda panel: by_case(rows_at(panel, "flat"), names)
+    return lambda panel: by_case(rows_at(panel, "flat"), names).replace(f"/auto/{rule}`", "`")
 
 
 def predictors(panel: Path) -> str:
