@@ -33,6 +33,8 @@ class Standing:
 
     name: str
     label: str
+    unlabelled: str
+    """What `label` would be if the study gave no labels, so with all its parameters."""
     is_policy: bool
     reads_future: bool
     score: float
@@ -87,7 +89,7 @@ class Findings:
 
         # Each row gets a score.
         schema: dict[str, Any] = dict.fromkeys(
-            ["name", "label", "trace", "q_spec", *PARTS], pl.String
+            ["name", "label", "unlabelled", "trace", "q_spec", *PARTS], pl.String
         )
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(
             ["reads_future", "q_from_file"], pl.Boolean
@@ -163,6 +165,7 @@ class Findings:
         return Standing(
             name=first["name"],
             label=first["label"],
+            unlabelled=first["unlabelled"],
             is_policy=first["rule"] is not None,
             reads_future=first["reads_future"],
             score=rows.select(self.mean()).item(),
@@ -228,11 +231,14 @@ def _is_swept(setting: str, rows: list[dict[str, Any]]) -> bool:
 def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
     """The row with labels in the place of its trace and its parts, whose specs are kept apart."""
     row = dict.fromkeys(PARTS) | row  # A run that failed has no more fields than it needs.
-    label = full_name(row | {"name": row.get("label") or row["name"]})
-    label += "".join(f", {key}={row[key]}" for key in swept if row[key] is not None)
+    settings = "".join(f", {key}={row[key]}" for key in swept if row[key] is not None)
+    names = {
+        "label": full_name(row | {"name": row.get("label") or row["name"]}) + settings,
+        "unlabelled": full_name(row) + settings,
+    }
     specs = {f"{part}_spec": row[part] for part in PARTS}
     labels = {key: row[key] and (row.get(f"{key}_label") or row[key]) for key in ("trace", *PARTS)}
-    return row | specs | labels | {"label": label, "link_cost": row.get("link_cost") or 0}
+    return row | specs | labels | names | {"link_cost": row.get("link_cost") or 0}
 
 
 def _best_of(ranking: list[Standing]) -> Standing | None:

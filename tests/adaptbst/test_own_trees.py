@@ -134,6 +134,17 @@ def test_what_is_no_baseline_is_refused(baseline, words):
         evaluate([1, 2], "counts", baselines=baseline)
 
 
+def test_a_swept_parameter_is_plotted_even_under_a_label(cli, small, in_threads):
+    Path("mine.py").write_text(PLUGIN)
+    study = "traces = 'small.csv'\nplugins = 'mine.py'\nq = []\n"
+    study += "baselines = ['static-trained', 'Climb:steps=1|3']\n"
+    Path("s.toml").write_text(study + "labels.baselines = { 'Climb:steps=1' = 'One step' }")
+    results = ablate("s.toml", "out")
+    line = results.plot("sweep-steps").axes[0].lines[0]
+    assert list(line.get_xdata()) == [1, 3]
+    assert list(line.get_ydata()) == pytest.approx(results["ratio"].to_list()[1:])
+
+
 def test_it_has_one_row_in_a_study_and_a_column_in_a_panel(cli, small, in_threads):
     Path("mine.py").write_text(PLUGIN)
     flags = "--plugin mine.py --baselines Climb:steps=1|2,seed=0,splay"

@@ -51,8 +51,9 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def swept_numbers(found: Findings) -> dict[str, Lines]:
-    """For each parameter or setting, the policies or traces that differ in its value alone."""
-    scores = [(each.label, each.score) for each in found.ranking if each.is_policy]
+    """For each parameter or setting, the rows or traces that differ in its value alone."""
+    tunable = [each for each in found.ranking if each.is_policy or ":" in each.name]
+    scores = [(each.unlabelled, each.score) for each in tunable]
     scores += [
         (f"{each.label} on {trace}", score)
         for each in found.ranking
