@@ -39,7 +39,7 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
     `traces` is a folder with the two real traces, if there is one.
     """
     keys, pairs = (
-        read_trace(traces / f"{name}.csv.gz") if traces else generate(look_alike)
+        read_trace(_file_of(name, traces)) if traces else generate(look_alike)
         for name, look_alike in _LOOK_ALIKES.items()
     )
     rows = []
@@ -58,6 +58,12 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
                 report(f"Measured {row.work}: {row.result}")
                 rows.append(row)
     return rows
+
+
+def _file_of(name: str, folder: Path) -> Path:
+    """Packed, or else plain as in the cache of data sets."""
+    packed = folder / f"{name}.csv.gz"
+    return packed if packed.exists() else folder / f"{name}.csv"
 
 
 def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
