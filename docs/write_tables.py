@@ -70,8 +70,9 @@ WITHOUT_AN_EXPERT = {
     },
 }
 
-# Each trace is cut here for that table, which keeps its 126 runs to some minutes.
-ABLATED_REQUESTS = 40_000
+# Each trace is cut here for that table, which keeps its 140 runs to half an hour. Under a flat
+# price the slow experts need the length, and under a price for links a request takes more time.
+ABLATED_REQUESTS = {"flat": 200_000, "links": 40_000}
 
 # On more keys, an optimal tree takes gigabytes.
 MOST_KEYS_FOR_OPTIMAL = 20_000
@@ -189,7 +190,7 @@ def experts(panel: Path) -> str:
             | ({"cost": case.cost} if price == "flat" else {})
             for case in benchmark_cases()
         ]
-        settings = PRICE_SETTINGS[price] | {"traces": traces, "limit": ABLATED_REQUESTS}
+        settings = PRICE_SETTINGS[price] | {"traces": traces, "limit": ABLATED_REQUESTS[price]}
         settings |= {"rule": ["auto", *variants.values()], "baselines": [REFERENCE]}
         study = study_of(settings, Path())
         rows = complete(study, panel / f"experts-{price}", None, None, redo_stale=True).rows
