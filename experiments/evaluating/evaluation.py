@@ -137,11 +137,14 @@ def evaluate(
     timings: list[Result] = []
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
-        for builder, trigger in product(builders, rules):
-            listener = None if results else on_change
-            results.append(runs.run_policy(fitted, builder, trigger, setting, listener))
         if len(untimed) < len(chosen):
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
+        for number, (builder, trigger) in enumerate(product(builders, rules), 1):
+            is_last = number == len(builders) * len(rules)
+            listener = None if results else on_change
+            results.append(
+                runs.run_policy(fitted, builder, trigger, setting, listener, uses_q_up=is_last)
+            )
         notes += notes_on_excess(f"The q {name}", results[-1].loss_above_counts)
     results += [runs.run_baseline(baseline, setting) for baseline in untimed] + timings
     compare(results, trace, price)

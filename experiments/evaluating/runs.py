@@ -57,12 +57,19 @@ def run_policy(
     rule: Named,
     setting: Setting,
     on_change: Callable[[Change], object] | None = None,
+    *,
+    uses_q_up: bool = False,
 ) -> Result:
-    """Serve the scored requests with a copy of the fitted q."""
+    """Serve the scored requests with a copy of the fitted q.
+
+    Its last run may use up the q itself, which spares the memory of that copy.
+    """
     parts = {"q": fitted.name, "g": g.name, "rule": rule.name}
     name = "/".join(parts.values())
     report(f"Serving with {name}")
-    policy = setting.policy(fitted.q, g.component, rule.component, on_change)
+    q_used = fitted.q.chosen()
+    policy = setting.policy(g.component, rule.component, on_change)
+    policy.q = fitted.q if uses_q_up else copy.deepcopy(fitted.q)
     story, seconds = _serve(policy, fitted, setting, f"Serving with {name}")
     loss = fitted.losses[setting.window]
     following_q = policy.rule.requests_following_q()
@@ -77,7 +84,7 @@ def run_policy(
         seconds=seconds,
         exact=policy.g.exact,
         fit_seconds=fitted.seconds,
-        q_used=fitted.q.chosen(),
+        q_used=q_used,
         g_used="+".join(policy.g.chosen()) or None,
         reads_future=fitted.q.reads_future,
         story=story | story_of_parts(policy, fitted.q, setting.scored),

@@ -36,13 +36,14 @@ class Setting:
         return self.horizon or self.price.horizon
 
     def policy(
-        self, q: Any, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
+        self, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
     ) -> Policy:
+        """Its q is a stand-in, to be replaced by a fitted one."""
         price: dict[str, Any] = {"cost": self.price.cost, "link_cost": self.price.link_cost}
         return Policy(
-            q, g, rule, horizon=self.horizon, seed=self.seed, on_change=on_change, **price
+            "counts", g, rule, horizon=self.horizon, seed=self.seed, on_change=on_change, **price
         )
 
     def check(self, g: Any, rule: Any) -> None:
         """Find a mistake in either before any training."""
-        self.policy("counts", g, rule).rule.check(self.price)
+        self.policy(g, rule).rule.check(self.price)

@@ -10,8 +10,9 @@ from strategies import trace_of
 
 from adaptbst import Policy, create
 from experiments import evaluate, generate
-from predictors.pretrained import SHIPPED
+from predictors.pretrained import SHIPPED, Pretrained
 from training.features.tracker import FeatureTracker
+from training.scoring import forecaster
 
 
 def test_the_shipped_file_is_small_and_holds_nothing_of_its_traces():
@@ -105,3 +106,22 @@ def test_auto_is_as_good_as_the_simple_q_that_suits_a_trace(workload, simple):
     trace = generate(f"{workload},m=1800")
     auto, other = evaluate(trace, ["auto", simple], rule="auto", cost=8, baselines="none").results
     assert auto.total <= 1.02 * other.total
+
+
+def test_in_a_long_stream_all_horizons_share_one_pass(monkeypatch):
+    monkeypatch.setattr(forecaster, "_LONG_STREAM", 2000)
+    history, live = generate("zipf:n=3000,m=3000").split()
+    q = Pretrained().fit(history)
+    passes = []
+    q._forecaster.scorer.network.register_forward_hook(lambda *_: passes.append(1))
+
+    def passes_for_three_horizons():
+        q.forecast(16)
+        passes.clear()
+        totals = [q.forecast(horizon).shares().sum() for horizon in (16, 1024, 8192)]
+        assert totals == pytest.approx([1, 1, 1])
+        return len(passes)
+
+    assert passes_for_three_horizons() == 2
+    q.observe(live.requests)
+    assert passes_for_three_horizons() == 0

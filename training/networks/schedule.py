@@ -22,7 +22,7 @@ KEPT_EXAMPLES = 1024
 _EXAMPLES_PER_UPDATE = 4
 
 # However long the trace, an example is made at least this often, so that a change is noticed.
-_LONGEST_STRIDE = 1024
+_LONGEST_STRIDE = 2048
 
 # The shortest interval within a history that is too short for all the updates that are asked for.
 _DENSEST_INTERVAL = 8

@@ -49,6 +49,11 @@ _MOST_EFFORT_IN_REACH = 4
 # needs more, and horizons with one reach share their scores.
 _REACH_UP_TO_HORIZON = {256: 64, 2048: 256, np.inf: 1024}
 
+# In a long stream, time is what counts. So from this request on all horizons share one reach, and
+# with it one pass of the network. That saves about a tenth of the time, and costs about 0.5%.
+_LONG_STREAM = 1 << 20
+_REACH_IN_A_LONG_STREAM = 160
+
 # Spread over all requests, so that no mistake of the model costs more than 10 bits over log2(n).
 _UNIFORM_SHARE = 1e-3
 
@@ -152,6 +157,8 @@ class SparseForecaster:
         """0 where all items are candidates, so that all horizons share their scores."""
         if not self._full_scoring:
             return 0
+        if self._features.now >= _LONG_STREAM:
+            return _REACH_IN_A_LONG_STREAM
         longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
         return _REACH_UP_TO_HORIZON[longest] * min(self._effort(), _MOST_EFFORT_IN_REACH)
 
