@@ -41,7 +41,7 @@ class AutoRule(Rule):
     forecast_threshold: Positive = 1.0
     """How many times the price a forecast must promise. Less rebuilds on weaker promises."""
     cusum_horizons: str | int = "16+64"
-    """A CUSUM expert for each. The short one serves a large C, and the long one slow drift."""
+    """A CUSUM expert for each. The short one follows quick changes, and the long one slow drift."""
     cusum_threshold: Positive = 1.5
     """How many times the price a challenger must have saved."""
     counts_threshold: Positive = 3.0
