@@ -164,10 +164,10 @@ def _default_policy() -> Iterator[Row]:
 
 
 def _networks() -> Iterator[Row]:
-    """Policies with sequence models, against their forward passes alone."""
+    """Policies with sequence models, against their forward passes alone. Neither side trains."""
     trace = generate("sample")
     for name in ("lstm", "transformer"):
-        q = create("q", f"{name}:epochs=2").fit(trace.split()[0])
+        q = create("q", f"{name}:epochs=2,online_rate=0").fit(trace.split()[0])
         seconds = _policy_time(trace, q, "auto", "budget")
         yield within(
             f"{name}/auto/budget",
