@@ -31,7 +31,7 @@ def test_cues_are_learned_with_default_settings(q):
 
 @pytest.mark.parametrize("q", ["gru:cell=rnn,", "pointer:", "transformer:"])
 def test_a_little_training_picks_up_cues(q):
-    assert gain("cued:m=8000", f"{q}context=16,epochs=4,samples=2048") > 0.8
+    assert gain("cued:m=8000", f"{q}context=16,epochs=4,samples=2048,online_rate=0") > 0.8
 
 
 def test_cues_defeat_recency():
@@ -128,4 +128,4 @@ def test_hmm_emits_kinds_where_the_history_lacks_the_keys():
 
 @pytest.mark.parametrize("q", ["lstm", "transformer"])
 def test_a_textbook_model_learns_cues_by_itself(q):
-    assert gain("cued", f"{q}:features=none,context=16,epochs=5") > 1.5
+    assert gain("cued", f"{q}:features=none,context=8,epochs=5,samples=4096,online_rate=0") > 1.5
