@@ -10,7 +10,7 @@ CORPUS := multi2 sprite email collegemsg projector-128 arc-oltp syscalls-adfa mi
 demo: .venv/runtime
 	mkdir -p out
 	$(BIN)/adaptbst generate sample -o out/sample.csv
-	$(BIN)/adaptbst evaluate out/sample.csv --limit 24000 --cost 128 --report out/demo.html \
+	$(BIN)/adaptbst evaluate out/sample.csv --limit 12000 --cost 128 --report out/demo.html \
 		--q auto --q ngram --q hmm --q lstm:epochs=3 --q transformer:epochs=3
 
 test: .venv/installed
