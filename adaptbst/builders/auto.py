@@ -8,7 +8,7 @@ from adaptbst.builders.optimal import Optimal, keys_to_solve
 from adaptbst.builders.repair import Repair
 from adaptbst.components.parameters import Positive
 from adaptbst.demand import Demand, KeyDemand, PairDemand
-from adaptbst.kernels.build import knuth, pair_dp
+from adaptbst.kernels.construction import knuth, pair_dp
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 

@@ -18,7 +18,7 @@ import numpy as np
 from adaptbst.builders.base import Builder
 from adaptbst.demand import Background, KeyDemand, PairDemand
 from adaptbst.kernels import sparse
-from adaptbst.kernels.build import bisection, local_search, treelets
+from adaptbst.kernels.construction import bisection, local_search, treelets
 from adaptbst.kernels.tree import ancestors
 from adaptbst.tree import FEW_KEYS, Base, Tree
 from adaptbst.utils.arrays import Ints

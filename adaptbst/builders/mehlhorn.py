@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.demand import KeyDemand
-from adaptbst.kernels.build import bisection
+from adaptbst.kernels.construction import bisection
 from adaptbst.tree import Tree
 
 # Without these, a root's own weight plays no part in the choice.

@@ -1,4 +1,4 @@
-"""Exactly optimal trees. `kernels.build.knuth` and `kernels.build.pair_dp` have the programs."""
+"""Exactly optimal trees. `knuth` and `pair_dp`, among the kernels, have the programs."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from adaptbst.builders.base import Builder
 from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.errors import InputError
-from adaptbst.kernels.build import knuth, pair_dp
+from adaptbst.kernels.construction import knuth, pair_dp
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.memory import available_bytes

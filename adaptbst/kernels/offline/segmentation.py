@@ -17,7 +17,7 @@ docs/optimum.md has the proofs.
 
 import numpy as np
 
-from adaptbst.kernels.build import knuth, pair_dp
+from adaptbst.kernels.construction import knuth, pair_dp
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.kernels.build.knuth import read_depths
+from adaptbst.kernels.construction.knuth import read_depths
 from adaptbst.utils.arrays import U, V, Floats
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled

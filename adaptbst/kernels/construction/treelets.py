@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.kernels.build import pair_dp
+from adaptbst.kernels.construction import pair_dp
 from adaptbst.kernels.sparse import weight_of
 from adaptbst.kernels.tree.shape import NONE, cartesian_tree
 from adaptbst.utils.arrays import Floats, Ints

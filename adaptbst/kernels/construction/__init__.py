@@ -1,0 +1,1 @@
+"""The loops that build a tree for a demand."""
