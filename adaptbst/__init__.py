@@ -3,11 +3,11 @@
 This package holds the model. It also offers the public names of the other three.
 """
 
-import warnings
 from typing import TYPE_CHECKING
 
 from adaptbst._version import __version__ as __version__
-from adaptbst.utils.lazy_imports import hiding_files, load_on_use
+from adaptbst.utils.lazy_imports import load_on_use
+from adaptbst.utils.packages import join_plain_folders
 
 if TYPE_CHECKING:
     from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
@@ -131,6 +131,4 @@ __all__ = [
     "tune",
 ]
 __getattr__, __dir__ = load_on_use(__name__, __file__)
-
-for _message in hiding_files():
-    warnings.warn(_message, stacklevel=2)
+join_plain_folders()

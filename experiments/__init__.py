@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from adaptbst.utils.lazy_imports import load_on_use
+from adaptbst.utils.packages import SharedPath
 
 if TYPE_CHECKING:
     from experiments.evaluating.evaluation import Evaluation, evaluate
@@ -13,3 +14,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Evaluation", "ablate", "evaluate", "generate", "load_results", "score"]
 __getattr__, __dir__ = load_on_use(__name__, __file__)
+__path__ = SharedPath(__name__)  # type: ignore[assignment]

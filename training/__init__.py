@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from adaptbst.utils.lazy_imports import load_on_use
+from adaptbst.utils.packages import SharedPath
 
 if TYPE_CHECKING:
     from training.base.regressor import RegressorPredictor
@@ -31,3 +32,4 @@ __all__ = [
     "tune",
 ]
 __getattr__, __dir__ = load_on_use(__name__, __file__)
+__path__ = SharedPath(__name__)  # type: ignore[assignment]

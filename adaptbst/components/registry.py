@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +9,10 @@ from importlib.metadata import EntryPoint, entry_points
 from types import ModuleType
 from typing import Any, Literal
 
-from adaptbst.components.parameters import parameters_of
+from adaptbst.components.parameters import parameters_of, with_plain_arguments
 from adaptbst.components.specs import name_in, settings_in, swept
 from adaptbst.errors import InputError, unknown
-from adaptbst.utils.lazy_imports import PACKAGES, require_ours
+from adaptbst.utils.packages import import_module, is_ours
 
 Part = Literal["q", "g", "rule", "baseline", "features", "workload"]
 PARTS: tuple[Part, ...] = ("q", "g", "rule", "baseline", "features", "workload")
@@ -26,7 +25,7 @@ _lock = threading.RLock()
 
 def define(component: Any) -> None:
     """Make a user's class known by its name. Ours are found through their entry points."""
-    if component.__module__.partition(".")[0] not in PACKAGES:
+    if not is_ours(component.__module__):
         _defined[component._part][component.__name__] = component
 
 
@@ -96,14 +95,14 @@ def lookup(part: Part, name: str) -> Any:
         with _lock:
             return _defined[part][name]
     point = _installed()[part][name]
-    if point.module not in sys.modules:
-        require_ours(point.module)
     try:
+        import_module(point.module)
         return point.load()
     except ImportError as error:
-        raise InputError(f"The {part} {name!r} does not load: {error}. Reinstall it.") from error
+        raise InputError(f"The {part} {name!r} does not load. {error}") from error
 
 
+@with_plain_arguments
 def create(part: Part, spec: str, **context: Any) -> Any:
     """Build the component that a spec names.
 

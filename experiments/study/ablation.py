@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.components.registry import define
 from adaptbst.utils.files import attached
 from adaptbst.utils.progress import report
@@ -34,6 +35,7 @@ class Outcome:
     """What a reader must know before quoting the results."""
 
 
+@with_plain_arguments
 def ablate(
     study: str | Path,
     output: str | Path,

@@ -14,7 +14,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from adaptbst.components.plugins import LOADED
-from adaptbst.utils.lazy_imports import PACKAGES
+from adaptbst.utils.packages import PACKAGES, is_ours, users_folders
 
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 
@@ -42,7 +42,7 @@ def with_imports(modules: Iterable[str]) -> dict[str, str]:
     unread = sorted(packages)
     while unread:
         package = unread.pop()
-        if package in digests or _is_standard_or_ours(package):
+        if package in digests or package in sys.stdlib_module_names:
             continue
         if package in LOADED:
             contents = [LOADED[package].source.encode()]
@@ -142,12 +142,13 @@ def _codes_in(code: CodeType) -> Iterator[CodeType]:
 
 
 def _is_standard_or_ours(module: str) -> bool:
-    package = module.partition(".")[0]
-    return package in sys.stdlib_module_names or package in PACKAGES
+    return module.partition(".")[0] in sys.stdlib_module_names or is_ours(module)
 
 
 def _places_of(package: str) -> list[Path]:
     """The folders of a package, or the file of a module. Nothing is imported to find them."""
+    if package in PACKAGES:
+        return [Path(folder) for folder in users_folders(package)]
     try:
         spec = importlib.util.find_spec(package)
     except (ImportError, ValueError):

@@ -12,6 +12,7 @@ import polars as pl
 from adaptbst.errors import InputError
 from adaptbst.trace import Trace
 from adaptbst.utils.files import check_writable, write_file
+from adaptbst.utils.processes import require_polars_threads
 from experiments.evaluating.result import Result
 from experiments.report.shown import StudyResults
 from experiments.study.plan import Run
@@ -147,6 +148,7 @@ def load_results(folder: str | Path) -> StudyResults:
     Examples:
         >>> load_results("out/cost").to_pandas()  # doctest: +SKIP
     """
+    require_polars_threads()
     _read_manifest(Path(folder))
     if not (path := Path(folder) / "results.csv").exists():
         raise InputError(f"The study in {folder} has not finished. Run it again to resume.")

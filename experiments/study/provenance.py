@@ -13,14 +13,12 @@ import json
 import platform
 import re
 from importlib.metadata import version
-from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 from adaptbst._version import __version__
 from adaptbst.components.registry import Part, is_known, lookup
 from adaptbst.components.specs import name_in
-from adaptbst.utils.lazy_imports import PACKAGES
+from adaptbst.utils.packages import HOME, PACKAGES, is_ours
 from experiments.study.digests import digest_of_class, digest_of_folders, is_sent, with_imports
 
 Maker = dict[str, Any]
@@ -37,7 +35,7 @@ def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | 
         for word in sorted({*re.findall(r"[\w-]+", spec or ""), *re.findall(r"\w+", spec or "")})
         if is_known(part, word)
     ]
-    return [each for each in found if each.__module__.partition(".")[0] not in PACKAGES]
+    return [each for each in found if not is_ours(each.__module__)]
 
 
 def loaded_here(classes: list[type]) -> Maker:
@@ -67,4 +65,4 @@ def versions() -> dict[str, str]:
 @functools.cache
 def our_code() -> str:
     """A digest of all four packages, with the weights that ship."""
-    return digest_of_folders([Path(str(files(package))) for package in PACKAGES])
+    return digest_of_folders([HOME / package for package in PACKAGES])

@@ -1,23 +1,21 @@
 """Run tasks on local processes or on a Dask cluster, through one interface."""
 
 import os
-import threading
-import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
-import psutil
 from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
 
 from adaptbst.components.plugins import LOADED, Plugin
 from adaptbst.components.registry import keeping_names
+from adaptbst.utils.processes import start_worker
 from experiments.study.cluster import connect
 
 _ONE_THREAD = dict.fromkeys(
@@ -25,9 +23,6 @@ _ONE_THREAD = dict.fromkeys(
 )
 # After so long with no result, the cluster is asked whether it has workers at all.
 _PATIENCE_SECONDS = 15
-
-# How often a worker checks that its parent is alive.
-_WATCH_SECONDS = 0.5
 
 
 @dataclass
@@ -117,7 +112,7 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     count = jobs or cpu_count()
 
     def pool() -> Any:
-        watch = {"initializer": _die_with, "initargs": (os.getpid(),)}
+        watch = {"initializer": start_worker, "initargs": (os.getpid(),)}
         return get_reusable_executor(count, timeout=60, env=_ONE_THREAD, **watch)
 
     try:
@@ -126,16 +121,3 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
             yield Workers(pool, lambda: count)
     finally:
         pool().shutdown(kill_workers=True)
-
-
-def _die_with(parent: int) -> None:
-    """A parent that is killed outright cannot stop its workers, so they watch it."""
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(_WATCH_SECONDS)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

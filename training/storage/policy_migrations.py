@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from adaptbst.utils.packages import is_ours
 from training.nesting import part_of
 from training.storage.model_migrations import learned_from_format_2
 from training.storage.object_graph import Record
-from training.storage.saved_classes import ClassName, class_named, is_ours, our_name
+from training.storage.saved_classes import ClassName, class_named, our_name
 
 State = dict[str, Any]
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from adaptbst.components.base import Component, completed
 from adaptbst.components.registry import Part, defined_in, installed_paths
 from adaptbst.errors import InputError
-from adaptbst.utils.lazy_imports import PACKAGES
+from adaptbst.utils.packages import import_module, is_ours
 
 _OURS = {
     "Activity": "training.features.activity:Activity",
@@ -105,10 +105,6 @@ def our_paths() -> dict[str, str]:
     return _OURS | components
 
 
-def is_ours(module: str) -> bool:
-    return module.partition(".")[0] in PACKAGES
-
-
 def our_name(module: str, name: str) -> str | None:
     """The name that the class with this path is saved under, if it is one of ours."""
     return _our_names().get(f"{module}:{name}")
@@ -139,7 +135,7 @@ def class_named(saved: ClassName) -> type:
     """The inverse of `name_of_class`."""
     if saved.module is None:
         module, _, name = our_paths()[saved.name].partition(":")
-        return getattr(importlib.import_module(module), name)
+        return getattr(import_module(module), name)
     kind = _others_class(saved.module, saved.name, saved.part)
     if kind is None:
         raise InputError(f"The policy needs the class {saved.name}. Define or import it first.")

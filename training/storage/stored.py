@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from adaptbst.components.parameters import check_parameters
+from adaptbst.components.parameters import accept_parameters
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
@@ -95,7 +95,7 @@ class Stored(Predictor):
         return [*own, self.fingerprints] if self.fingerprints else own
 
     def fit(self, history: Trace, y: None = None) -> Self:
-        check_parameters(self.q)
+        accept_parameters(self.q)
         rank = self._ranks_in(history)
         replayed = self._replayed(history, rank)
         observed = replace(history, requests=np.concatenate([replayed, history.requests]))

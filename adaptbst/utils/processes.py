@@ -1,0 +1,56 @@
+"""What a child process needs: one of our workers, or one that the user's program has forked."""
+
+import functools
+import multiprocessing
+import os
+import threading
+import time
+from contextlib import suppress
+
+from adaptbst.errors import InputError
+from adaptbst.utils.packages import claim_packages
+
+# How often a worker checks that its parent is alive.
+_WATCH_SECONDS = 0.5
+
+# Sound threads sort two numbers in a millisecond, so this is ample on a busy machine too.
+_PATIENCE_SECONDS = 5
+
+_IMPORTING_PROCESS = os.getpid()
+
+
+def start_worker(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers, so they watch it."""
+    import psutil
+
+    claim_packages()
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def require_polars_threads() -> None:
+    """They do not survive a fork, and polars would then wait for them for ever."""
+    is_child = os.getpid() != _IMPORTING_PROCESS or multiprocessing.parent_process()
+    if is_child and not _polars_answers(os.getpid()):
+        raise InputError(
+            "This process was forked after its parent had used polars, which reads our traces and "
+            "tables and does not survive a fork. Start workers with "
+            'multiprocessing.get_context("spawn"), or read the trace first and hand it to them.'
+        )
+
+
+@functools.cache
+def _polars_answers(process: int) -> bool:
+    import polars as pl
+
+    probe = threading.Thread(target=pl.LazyFrame({"key": [2, 1]}).sort("key").collect, daemon=True)
+    probe.start()
+    probe.join(_PATIENCE_SECONDS)
+    return not probe.is_alive()
