@@ -8,20 +8,16 @@ Three habits of the compiled code need a word:
 - `found[size] = item` followed by `size += condition` appends to an array without a branch.
 """
 
-import functools
-import hashlib
 import logging
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import event
 from numba.extending import intrinsic
 
-from adaptbst.utils.lazy_imports import PACKAGES
+from adaptbst.utils.machine_code import keep_machine_code
 from adaptbst.utils.progress import working_clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,16 +29,9 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile with numba on first use, cached beside the source or else in the user's cache."""
-    options |= {"nogil": True, "error_model": "numpy"}
-    config: Any = numba.config
-    usual_locators = config.CACHE_LOCATOR_CLASSES
-    config.CACHE_LOCATOR_CLASSES = _LOCATORS
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable folder at all: compile anew in each process.
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        config.CACHE_LOCATOR_CLASSES = usual_locators
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    keep_machine_code(dispatcher, function)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
@@ -97,64 +86,3 @@ def _bit_count(instruction: str) -> Callable[[int], int]:
 
 leading_zeros = _bit_count("ctlz")
 trailing_zeros = _bit_count("cttz")
-
-
-class _StampedByImports:
-    """numba drops a function's cached code when its own file changes. But that code also holds the
-    functions and constants that the file imports, so those files must count too.
-    """
-
-    def __init__(self, function: Any, file: str) -> None:
-        super().__init__(function, file)  # type: ignore[call-arg]
-        self._source = Path(file)
-
-    def get_source_stamp(self) -> str:
-        return _digest_with_imports(self._source)
-
-
-class _InChosenFolder(_StampedByImports, caching.UserProvidedCacheLocator):
-    """The folder that NUMBA_CACHE_DIR names."""
-
-
-class _BesideSource(_StampedByImports, caching.InTreeCacheLocator):
-    """The __pycache__ folder."""
-
-
-class _InUserCache(_StampedByImports, caching.UserWideCacheLocator):
-    """For an install that is read-only."""
-
-
-_LOCATORS = ",".join(
-    f"{__name__}.{locator.__name__}" for locator in (_InChosenFolder, _BesideSource, _InUserCache)
-)
-_HOME = Path(__file__).parents[2]
-_FROM_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-@functools.cache
-def _digest_with_imports(file: Path) -> str:
-    """A digest of the file, and of all files of ours that it imports, directly or not."""
-    found = {file}
-    unread = [file]
-    while unread:
-        new = _imported_by(unread.pop()) - found
-        found |= new
-        unread += new
-    return hashlib.sha256("".join(map(_text_of, sorted(found))).encode()).hexdigest()
-
-
-@functools.cache
-def _imported_by(file: Path) -> frozenset[Path]:
-    """A name in `from a.b import c` comes from a/b.py, from a/b/__init__.py, or is a/b/c.py."""
-    candidates = []
-    for module, names in _FROM_IMPORT.findall(_text_of(file)):
-        if module.partition(".")[0] in PACKAGES:
-            path = _HOME.joinpath(*module.split("."))
-            candidates += [path.with_suffix(".py"), path / "__init__.py"]
-            candidates += [path / f"{name}.py" for name in re.findall(r"\w+", names)]
-    return frozenset(filter(Path.is_file, candidates))
-
-
-@functools.cache
-def _text_of(file: Path) -> str:
-    return file.read_text("utf-8")

@@ -11,8 +11,7 @@ Weights are whole numbers, so ties are exact.
 import numpy as np
 
 from adaptbst.utils.arrays import Ints
-from adaptbst.utils.jit import compiled
-from adaptbst.utils.jit import unsigned
+from adaptbst.utils.jit import compiled, unsigned
 
 BYTES_PER_CELL = np.dtype(np.int64).itemsize
 

@@ -62,7 +62,7 @@ def _best_root(left: Ints, right: Ints, sums: Ints, root: int, lo: int, hi: int)
 
 @inlined
 def _raise(outward: Ints, inward: Ints, root: int, node: int) -> None:
-    """Rotate a child or an inner grandchild above `root`. `outward` has the children on its side."""
+    """Rotate a child or an inner grandchild above `root`. `outward` has that side's children."""
     child = outward[root]
     if node != child:
         inward[child] = outward[node]

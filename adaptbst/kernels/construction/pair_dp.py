@@ -14,12 +14,8 @@ from typing import Any
 import numpy as np
 
 from adaptbst.kernels.construction.knuth import read_depths
-from adaptbst.utils.arrays import U, V, Floats
-from adaptbst.utils.arrays import Ints
-from adaptbst.utils.jit import compiled
-from adaptbst.utils.jit import inlined
-from adaptbst.utils.jit import unsigned
-from adaptbst.utils.jit import wide
+from adaptbst.utils.arrays import Floats, Ints, U, V
+from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 
 # `_offer_roots` is written out for this size. Larger tiles gained nothing.
 _TILE = 4
