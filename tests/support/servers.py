@@ -1,7 +1,8 @@
 """A file server on loopback, which can be told to fail."""
 
+import gzip
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -14,8 +15,18 @@ class Handler(BaseHTTPRequestHandler):
             return self.send_error(404)
         if server.fault == "busy":
             return self.send_error(503)
+        if server.refusals:
+            status, retry_after = server.refusals.pop(0)
+            self.send_response(status)
+            self.send_header("Retry-After", retry_after)
+            return self.end_headers()
+        if server.fault == "endless":
+            return self.send_without_end()
         content = path.read_bytes()[:: -1 if server.fault == "changed" else 1]
         self.send_response(200)
+        if server.fault in ("labelled as encoded", "encoded"):
+            self.send_header("Content-Encoding", "gzip")
+            content = gzip.compress(content) if server.fault == "encoded" else content
         if server.fault != "cut unannounced":
             self.send_header("Content-Length", str(len(content)))
         self.end_headers()
@@ -26,6 +37,14 @@ class Handler(BaseHTTPRequestHandler):
         if server.fault not in ("cut", "cut unannounced"):
             self.wfile.write(content[half:])
 
+    def send_without_end(self):
+        self.send_response(200)
+        self.end_headers()
+        with suppress(OSError):
+            while self.server.megabytes < 200:
+                self.wfile.write(bytes(1 << 20))
+                self.server.megabytes += 1
+
     def log_message(self, *_):
         pass
 
@@ -35,6 +54,9 @@ class Server(ThreadingHTTPServer):
     barrier = None
     """Where downloads wait for each other, half way through."""
     requests = 0
+    megabytes = 0
+    refusals = ()
+    """The status and the Retry-After of its first answers."""
 
     def stop(self):
         self.shutdown()

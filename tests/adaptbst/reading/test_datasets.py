@@ -4,19 +4,23 @@ import bz2
 import csv
 import gzip
 import hashlib
+import os
 import struct
 import subprocess
 import sys
 import threading
+import time
 import zipfile
 from dataclasses import replace
+from email.utils import formatdate
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from servers import serving
 
 from adaptbst import InputError, load_results, read_trace
-from adaptbst.reading.datasets import Dataset, catalogue, recipes
+from adaptbst.reading.datasets import Dataset, catalogue, download, recipes
 from adaptbst.reading.datasets.catalogue import RawFile
 
 KEYS = [7, 3, 3, 9, 7, 3] * 20
@@ -39,7 +43,15 @@ MADE_UP = Dataset(
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
+def waits(monkeypatch):
+    """The seconds that downloads would have slept."""
+    slept = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=slept.append))
+    return slept
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch, waits):
     monkeypatch.setitem(catalogue(), "made-up", MADE_UP)
     (tmp_path / "mirror" / MADE_UP.folder).mkdir(parents=True)
     (tmp_path / "mirror" / MADE_UP.folder / "raw.gz").write_bytes(RAW)
@@ -79,6 +91,7 @@ def test_a_cached_trace_that_was_changed_is_made_again(server, tmp_path):
     [
         ("missing", r"404 .* missing there.*ADAPTBST_MIRROR"),
         ("busy", r"503 .*Try again later"),
+        ("endless", r"longer than the pinned size"),
         ("changed", r"checksum is not the one.*Try again"),
         ("cut", r"cut short.*Try again"),
         ("cut unannounced", r"ended after \d+ of \d+ bytes.*Try again"),
@@ -92,6 +105,54 @@ def test_a_failed_download_says_why_and_leaves_nothing(server, tmp_path, cli, fa
     assert cached(tmp_path) == []
     server.fault = None
     assert read_trace("dataset:made-up").labels() == KEYS
+
+
+def test_a_busy_server_is_asked_again_when_it_says(server, waits):
+    in_a_minute = formatdate(time.time() + 60, usegmt=True)
+    server.refusals = [(429, "7"), (503, "soon"), (429, in_a_minute)]
+    assert read_trace("dataset:made-up").labels() == KEYS
+    assert waits == [7, 2, pytest.approx(60, abs=20)]
+
+
+def test_a_long_pause_or_a_refusal_is_not_waited_out(server, waits):
+    server.refusals = [(429, "3600"), (403, "1")]
+    for message in ("429 .* pause of 60 minutes", "403"):
+        with pytest.raises(InputError, match=message):
+            read_trace("dataset:made-up")
+    assert waits == []
+
+
+def test_a_download_stops_at_the_pinned_size(server):
+    server.fault = "endless"
+    with pytest.raises(InputError):
+        read_trace("dataset:made-up")
+    assert server.megabytes < 30  # The system's buffers hold some.
+
+
+@pytest.mark.parametrize("fault", ["labelled as encoded", "encoded"])
+def test_the_pinned_bytes_are_found_under_any_label(server, fault):
+    server.fault = fault
+    assert read_trace("dataset:made-up").labels() == KEYS
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "message"),
+    [
+        ("ALL_PROXY", "socks5://127.0.0.1:{}", "The proxy cannot be"),
+        ("HTTPS_PROXY", "http://127.0.0.1:{}", "The proxy cannot be reached"),
+        ("REQUESTS_CA_BUNDLE", "missing.pem", "certificates cannot be read"),
+        ("UNRELATED", "", "No secure connection"),
+    ],
+)
+def test_proxies_and_certificates_are_blamed_for_their_faults(
+    server, monkeypatch, variable, value, message
+):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("ADAPTBST_MIRROR", f"https://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv(variable, value.format(server.server_port))
+    with pytest.raises(InputError, match=message):
+        read_trace("dataset:made-up")
 
 
 def test_other_mistakes_name_their_cure(server, tmp_path, monkeypatch):
