@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constrain
 CORPUS := multi2 sprite email collegemsg projector-128 arc-oltp syscalls-adfa microsoft \
 	war-and-peace citibike nasa-http disk-dtrs
 
-.PHONY: demo test lint docs model results
+.PHONY: demo test lint docs installs model results
 
 demo: .venv/runtime
 	mkdir -p out
@@ -24,6 +24,9 @@ lint: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/mkdocs build --strict
+
+installs: .venv/installed
+	$(BIN)/python .ci/check_installs.py
 
 model: .venv/runtime
 	OMP_NUM_THREADS=1 $(BIN)/adaptbst train $(CORPUS:%=dataset:%) --train 0.5 --augment \
