@@ -18,6 +18,7 @@ import numpy as np
 from adaptbst.builders.base import Builder
 from adaptbst.change import Change, Reason
 from adaptbst.components.base import blaming, for_run, with_context
+from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError
 from adaptbst.planner import Planner
 from adaptbst.predictor import Predictor
@@ -64,6 +65,7 @@ class Policy:
     tree: Tree
     totals: Totals
 
+    @with_plain_arguments
     def __init__(
         self,
         q: str | Predictor = "auto",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from adaptbst.components.base import Component, blaming
-from adaptbst.components.parameters import check_parameters
+from adaptbst.components.parameters import accept_parameters
 from adaptbst.components.registry import describe
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
@@ -58,7 +58,7 @@ class Predictor(Component, BaseEstimator, ABC):
 
     def fit(self, history: Trace, y: None = None) -> Self:
         """Learn from `history`, and then observe it. `y` is there for scikit-learn, and unused."""
-        check_parameters(self)
+        accept_parameters(self)
         self.learned_ = self.learn(require_trace(history))
         self.learned_from_ = history.m
         return self.warm_up(history)

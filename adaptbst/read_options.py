@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass, fields
 from typing import Annotated, Literal
 
-from adaptbst.components.parameters import Count, Range, Seed, check_parameters
+from adaptbst.components.parameters import Count, Range, Seed, accept_parameters
 from adaptbst.errors import InputError
 from adaptbst.limits import MOST_KEYS
 
@@ -53,7 +53,7 @@ class ReadOptions:
     mixed_keys: bool = False
 
     def __post_init__(self) -> None:
-        check_parameters(self)
+        accept_parameters(self)
         if self.base not in (None, 10, 16):
             raise InputError(f"--base is 10 or 16, not {self.base}.")
         if '"' in self.mark or "\n" in self.mark or (len(self.mark) > 1 and self.mark.isalpha()):

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from adaptbst.components.base import blaming, for_run
-from adaptbst.components.parameters import Seed, check_parameters
+from adaptbst.components.parameters import Seed, accept_parameters
 from adaptbst.components.specs import member_specs
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
@@ -64,7 +64,7 @@ class Ensemble(Predictor):
         return [for_run("q", member, seed=self.seed, cost=self.cost) for member in members]
 
     def fit(self, history: Trace, y: None = None) -> Self:
-        check_parameters(self)
+        accept_parameters(self)
         members = self._fresh_members()
         if not members:
             raise InputError("ensemble needs at least one member.")

@@ -13,6 +13,7 @@ from adaptbst.predictor import Learned, Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.files import read_input
+from adaptbst.utils.processes import require_polars_threads
 from training.counts.tally import Tally
 
 # Spread over all requests, so that one which the file leaves out is not impossible.
@@ -96,6 +97,7 @@ class Given(Predictor):
 
 def _read(path: str, ends: int) -> pl.DataFrame:
     """All cells as text, with the row of the file that each came from."""
+    require_polars_threads()
     try:
         content = read_input(path)
         if content.startswith(b"PAR1"):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from adaptbst.components.base import blaming, for_run
-from adaptbst.components.parameters import check_parameters
+from adaptbst.components.parameters import accept_parameters
 from adaptbst.components.registry import lookup
 from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError
@@ -60,7 +60,7 @@ def train_model(
     if not [require_trace(history) for history in histories]:
         raise InputError("There is no trace to train on. Give at least one.")
     earlier, trained = (q, q.q) if isinstance(q, Stored) else (None, q)
-    check_parameters(trained)
+    accept_parameters(trained)
     with blaming("q", trained):
         trained.vet(histories[0], histories[0].m)
     if earlier:

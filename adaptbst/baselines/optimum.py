@@ -13,6 +13,7 @@ from adaptbst.baselines.blocks import blocks
 from adaptbst.baselines.outcome import Outcome, follow
 from adaptbst.baselines.static import static_hindsight
 from adaptbst.builders.optimal import Optimal
+from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.kernels.offline.segmentation import segment, static_cost
 from adaptbst.price import Price, whole_if_possible
 from adaptbst.trace import Trace
@@ -39,6 +40,7 @@ _LONGEST_WINDOW = 4096
 _LONGEST_WINDOW_OF_PAIRS = 256
 
 
+@with_plain_arguments
 def optimum(
     trace: Trace, cost: float | str = "n", steps: float = 1.5e11, *, link_cost: float = 0
 ) -> Outcome:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from adaptbst.components.parameters import check_parameters, parameters_of
+from adaptbst.components.parameters import accept_parameters, parameters_of
 from adaptbst.components.registry import Part, create, define, describe
 from adaptbst.components.specs import settings_in
 from adaptbst.errors import InputError
@@ -38,8 +38,9 @@ class Component:
 def for_run(part: Part, component: Any, **context: Any) -> Any:
     """A part for one run alone, from a spec or an object, with the `context` filled in."""
     if not isinstance(component, str):
-        check_parameters(component)
-        return with_context(as_component(part, copy.deepcopy(component)), **context)
+        own = copy.deepcopy(component)
+        accept_parameters(own)
+        return with_context(as_component(part, own), **context)
     made = as_component(part, create(part, component, **context))
     chosen = settings_in(component)
     vars(made)["_filled"] = {name: value for name, value in context.items() if name not in chosen}

@@ -5,8 +5,11 @@ import inspect
 import math
 import numbers
 import typing
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar
+
+import numpy as np
 
 from adaptbst.errors import InputError
 
@@ -26,6 +29,9 @@ Count = Annotated[int, Range(1, 1e9)]
 Positive = Annotated[float, Range(1e-6)]
 Share = Annotated[float, Range(0, 1)]
 Seed = Annotated[int, Range(0, 2**32 - 1)]
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -96,9 +102,28 @@ def parameters_of(component: type) -> dict[str, Parameter]:
     return found
 
 
-def check_parameters(component: object) -> None:
-    """Refuse a component whose attributes break the annotations of its constructor."""
+def accept_parameters(component: object) -> None:
+    """Turn its parameters into Python's own values, and refuse any that breaks its annotation."""
     kind: type = type(component)
     for name, parameter in parameters_of(kind).items():
         if hasattr(component, name):
-            parameter.check(getattr(component, name), kind.__name__)
+            value = getattr(component, name)
+            if isinstance(value, np.generic):
+                object.__setattr__(component, name, plain(value))  # It may be frozen.
+            parameter.check(plain(value), kind.__name__)
+
+
+def plain(value: Any) -> Any:
+    """Python's own number, truth value or text for one of NumPy's, as a grid search gives them."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def with_plain_arguments(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """For a public function whose arguments reach results and files."""
+
+    @functools.wraps(function)
+    def converting(*values: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        call: Any = function
+        return call(*map(plain, values), **{name: plain(each) for name, each in named.items()})
+
+    return converting

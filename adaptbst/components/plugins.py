@@ -3,6 +3,7 @@
 import hashlib
 import linecache
 import sys
+import threading
 import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from adaptbst.errors import InputError
 
 LOADED: dict[str, "Plugin"] = {}
 """Those of this process. Of two that define one name, the later holds."""
+
+# A Dask worker runs tasks in threads, and none may go on with a plug-in that another is loading.
+_LOADING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,14 @@ class Plugin:
     def load(self) -> ModuleType:
         """Run the file, once in each process. Its module is named after its source."""
         name = PLUGIN_PREFIX + hashlib.sha256(self.source.encode()).hexdigest()[:16]
-        if name not in sys.modules:
-            self._run(name)
-        for component in defined_in(sys.modules[name]):
-            define(component)
-        LOADED.pop(name, None)
-        LOADED[name] = self
-        return sys.modules[name]
+        with _LOADING:
+            if name not in sys.modules:
+                self._run(name)
+            for component in defined_in(sys.modules[name]):
+                define(component)
+            LOADED.pop(name, None)
+            LOADED[name] = self
+            return sys.modules[name]
 
     def _run(self, name: str) -> None:
         sys.modules[name] = module = ModuleType(name)
@@ -51,8 +56,10 @@ class Plugin:
         linecache.cache[self.path] = 0, None, self.source.splitlines(True), self.path
         try:
             exec(compile(self.source, self.path, "exec"), vars(module))
-        except Exception as error:
+        except BaseException as error:
             del sys.modules[name]
+            if not isinstance(error, Exception):  # Such as Ctrl-C.
+                raise
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f" in line {each.lineno}" for each in frames if each.filename == self.path]
             raise InputError(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from adaptbst.components.parameters import parameters_of
+from adaptbst.components.parameters import parameters_of, with_plain_arguments
 from adaptbst.errors import InputError, unknown
 from adaptbst.read_options import ReadOptions
 from adaptbst.reading import datasets
@@ -15,8 +15,10 @@ from adaptbst.reading.later_keys import with_keys
 from adaptbst.reading.parts import read_object
 from adaptbst.reading.sources import files_in, is_open_file, settled
 from adaptbst.trace import Trace
+from adaptbst.utils.processes import require_polars_threads
 
 
+@with_plain_arguments
 def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trace:
     """Read a trace, deciding from its content whatever the options leave open.
 
@@ -37,6 +39,7 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
         >>> read_trace([("a", "b"), ("c", "a")])
         trace: all-to-all, n = 3 keys, m = 2 requests
     """
+    require_polars_threads()
     settings = _options_of(options)
     if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
         raise InputError(f"keys is a list of labels, such as [{keys!r}].")

@@ -183,7 +183,7 @@ def _forward_time(trace: Trace, q: Any) -> float:
     import torch
 
     from training.networks.modules import Inputs
-    from training.networks.repeatable import one_torch_thread
+    from training.networks.repeatable import usual_settings
 
     (history, scored) = trace.split()
     seen = []
@@ -196,7 +196,7 @@ def _forward_time(trace: Trace, q: Any) -> float:
         Inputs(*map(torch.cat, zip(*seen[i : i + 16], strict=True)))
         for i in range(0, len(seen), 16)
     ]
-    with torch.inference_mode(), one_torch_thread():
+    with torch.inference_mode(), usual_settings():
         return best_time(lambda: [network(batch) for batch in batches])
 
 

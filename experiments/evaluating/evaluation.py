@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from adaptbst.change import Change
+from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError, unknown
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
@@ -79,6 +80,7 @@ class Evaluation(Shown):
         }
 
 
+@with_plain_arguments
 def evaluate(
     trace: Any,
     q: Any = "auto",

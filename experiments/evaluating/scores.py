@@ -9,6 +9,7 @@ import numpy as np
 from adaptbst.baselines.outcome import routing
 from adaptbst.builders.base import Builder
 from adaptbst.components.base import blaming, for_run
+from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
@@ -58,6 +59,7 @@ class Score:
     notes: list[str]
 
 
+@with_plain_arguments
 def score(
     trace: Any,
     q: Any = "auto",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from adaptbst.errors import InputError, unknown
+from adaptbst.utils.processes import require_polars_threads
 from experiments.naming import full_name
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Shown:
 
     def to_frame(self) -> pl.DataFrame:
         """A polars frame with a row for each result."""
+        require_polars_threads()
         frame = [{k: v for k, v in row.items() if k != "story"} for row in self.report_rows()]
         return pl.DataFrame(frame, infer_schema_length=None, strict=False)
 
@@ -131,6 +133,7 @@ def _chosen(rows: list[Row], names: Sequence[str]) -> list[Row]:
 
 def _timeline(rows: list[Row], columns: Sequence[str]) -> pl.DataFrame:
     """Where best-timing ran for several q or g, its rows go by their full names."""
+    require_polars_threads()
     is_ambiguous = len({full_name(row) for row in rows}) > len({row["name"] for row in rows})
     points = [
         {column: row[column] for column in columns}

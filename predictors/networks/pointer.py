@@ -8,6 +8,9 @@ from torch.nn.functional import logsigmoid, pad
 
 from training.networks.modules import Inputs, SequenceNetwork, Sizes
 
+# Keeps the log finite for an item that is not among the recent requests.
+_LEAST_SHARE = 1e-12
+
 
 class PairsOfRequests(nn.Module):
     """A state for each position, from its request and the one before."""
@@ -42,9 +45,11 @@ class PointerNetwork(SequenceNetwork):
         queries = self.to_pointers(summary).unflatten(1, (-1, width))  # (batch, horizon, width)
         attention = (queries @ states.mT / math.sqrt(width) + self.by_position).softmax(2)
         same = inputs.items[:, :, None] == inputs.recent[:, None]  # (batch, item, position)
-        pointed = same.float() @ attention.mT  # (batch, item, horizon)
-        gate = self.gate(summary)[:, None]
+
+        # Half precision would round the least share to 0, and every gradient would then be NaN.
+        pointed = (same.to(attention.dtype) @ attention.mT).float()  # (batch, item, horizon)
+        gate = self.gate(summary)[:, None].float()
         return torch.logaddexp(
-            logsigmoid(gate) + (pointed + 1e-12).log(),
-            logsigmoid(-gate) + self.given(inputs, summary),
+            logsigmoid(gate) + (pointed + _LEAST_SHARE).log(),
+            logsigmoid(-gate) + self.given(inputs, summary).float(),
         )

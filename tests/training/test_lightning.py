@@ -8,10 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from lightning.pytorch.callbacks import EarlyStopping, LambdaCallback, ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
+from lightning.pytorch.plugins import MixedPrecision
 from lightning.pytorch.utilities import rank_zero_only
 
-from adaptbst import MLP, SequencePredictor, generate
+from adaptbst import MLP, InputError, Pointer, SequencePredictor, generate
+from training.networks.lightning_setup import running_trainer
 
 HISTORY, FUTURE = generate("drift:n=20,m=900,hot=3,period=40").split()
 
@@ -25,9 +28,68 @@ def test_other_precisions_train_nearly_the_same_network(precision):
     assert other == pytest.approx(usual, abs=0.1)
 
 
+@pytest.mark.parametrize("precision", ["float16", "bf16-true", "64-true"])
+def test_the_pointer_learns_in_every_precision(precision):
+    scaler = torch.amp.GradScaler("cpu", init_scale=1.0)
+    half = {"plugins": [MixedPrecision("16-mixed", "cpu", scaler)]}
+    trainer = half if precision == "float16" else {"precision": precision}
+    options = {"context": 16, "epochs": 2, "samples": 96, "online_rate": 0, "from_scratch": True}
+    q = Pointer(trainer=trainer, **options).fit(HISTORY)
+    _, untrained = q.curve_references()["curve"]
+    assert q.curves()["curve"][:, 1].min() < untrained - 0.05
+
+
+@pytest.mark.parametrize("metric", ["validation_bits", "validation_loss"])
+def test_a_users_early_stopping_starts_anew_in_each_fit(metric):
+    """No epoch gains 100, so the first sets the record and two more use up the patience."""
+    stopper = EarlyStopping(metric, min_delta=100, patience=2)
+    q = MLP(epochs=6, samples=64, from_scratch=True, trainer={"callbacks": [stopper]})
+    assert [len(q.fit(HISTORY).curves()["curve"]) for _ in range(2)] == [3, 3]
+    assert stopper.wait_count == 0
+
+
+def test_a_users_checkpoint_still_tells_its_best_file(tmp_path):
+    saver = ModelCheckpoint(tmp_path, monitor="validation_loss")
+    MLP(epochs=1, samples=64, trainer={"callbacks": [saver]}).fit(HISTORY)
+    assert Path(saver.best_model_path).is_file()
+
+
+@pytest.mark.parametrize(("name", "rate"), [("best", 0.01), ("last", np.float64(0.01))])
+def test_a_checkpoint_resumes_under_any_name_and_rate(name, rate, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    epochs = []
+    trainer = {"callbacks": [LambdaCallback(on_train_epoch_start=lambda *_: epochs.append(1))]}
+    q = MLP(epochs=2, samples=64, learning_rate=rate, checkpoint=name, trainer=trainer)
+    assert q.fit(HISTORY).score(FUTURE) == q.fit(HISTORY).score(FUTURE)
+    assert len(epochs) == 2
+
+
+def test_barebones_is_refused_in_words():
+    with pytest.raises(InputError, match="barebones"):
+        MLP(epochs=1, samples=64, trainer={"barebones": True}).fit(HISTORY)
+
+
+def test_a_trainers_settings_end_with_its_fit():
+    before = dict(os.environ)
+    MLP(epochs=1, samples=64, trainer={"deterministic": True}).fit(HISTORY)
+    assert not torch.are_deterministic_algorithms_enabled()
+    assert dict(os.environ) == before
+
+
+def test_a_machine_with_a_gpu_spawns_its_children_even_for_the_cpu(monkeypatch):
+    monkeypatch.setattr(torch.accelerator, "is_available", lambda: True)
+    with running_trainer(torch.device("cpu"), [], {"devices": 2}) as trainer:
+        assert not trainer.strategy.launcher.is_interactive_compatible  # Only forking is.
+
+
 IN_CHILDREN = """
-import numpy as np
+import multiprocessing, os, signal, time
+import numpy as np, torch
+from lightning.pytorch.callbacks import LambdaCallback
 import adaptbst
+
+os.environ.pop("OMP_NUM_THREADS", None)
+os.sched_getaffinity = lambda _: range(8)  # Lightning would now give each child four threads.
 
 history, future = adaptbst.generate("drift:n=20,m=900,hot=3,period=40").split()
 
@@ -47,7 +109,21 @@ assert two.score(future) > adaptbst.Counts().fit(history).score(future) + 0.5
 options = {"epochs": 2, "samples": 128, "learning_rate": 1.0, "trainer": {"devices": 2}}
 kept = adaptbst.MLP(**options).learn_from([history], here.learned_)
 assert np.array_equal(kept["network.head.out.bias"], here.learned_["network.head.out.bias"])
-print("ran once")
+
+# Each child trains on one thread, and Ctrl-C stops them and works again afterwards.
+def interrupt(trainer, _):
+    assert torch.get_num_threads() == 1
+    if trainer.is_global_zero:
+        os.kill(os.getppid(), signal.SIGINT)
+    time.sleep(60)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    trained(trainer={"devices": 2, "callbacks": [LambdaCallback(on_train_start=interrupt)]})
+except KeyboardInterrupt:
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert not multiprocessing.active_children() and "MASTER_PORT" not in os.environ
+    print("ran once")
 """
 
 

@@ -120,7 +120,7 @@ class NeuralPredictor(Predictor):
         for history in histories:
             require_history(self, history)
         from training.networks.fit import Settings, fit
-        from training.networks.repeatable import training_on
+        from training.networks.repeatable import seeded, usable_device, with_gradients
         from training.networks.serving import restored, take_head, weights_of
 
         groups = groups_in(earlier) if earlier else self.groups()
@@ -131,7 +131,8 @@ class NeuralPredictor(Predictor):
         usual = _FROM_SHIPPED_HEAD if start else _FROM_SCRATCH
         examples, held_out = self._examples(histories, groups, ranks, horizons)
 
-        with training_on(self.device, self.seed) as device:
+        device = usable_device(self.device)
+        with seeded(self.seed, device), with_gradients():
             if earlier:
                 network = restored(self._architecture(), earlier)
             elif head:
@@ -201,12 +202,12 @@ class NeuralPredictor(Predictor):
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         """Try the network on one example, so that a mistake shows before any training."""
         from training.networks.loss import batch_of
-        from training.networks.repeatable import seeded, usable_device
+        from training.networks.repeatable import seeded, usable_device, with_gradients
 
         usable_device(self.device)
         examples, _ = self._examples([trace[:2]], self.groups(), NO_RANKS, horizons=1)
         try:
-            with seeded(self.seed):
+            with seeded(self.seed), with_gradients():
                 self._untrained(examples, NO_RANKS).eval()(batch_of(examples).inputs)
         except (RuntimeError, TypeError, IndexError, AttributeError) as error:
             raise InputError(f"Its network fails: {error}. Mend its encoder.") from error

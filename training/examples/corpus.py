@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from adaptbst.components.parameters import Range
+from adaptbst.components.parameters import Range, with_plain_arguments
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.progress import report
@@ -25,6 +25,7 @@ _FULL_SHARE_LENGTH = 1 << 16
 Samples = Annotated[int, Range(64, 1e5)]
 
 
+@with_plain_arguments
 def make_examples(
     traces: Trace | Sequence[Trace],
     samples: int = 4096,

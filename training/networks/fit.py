@@ -140,6 +140,10 @@ class _Task(lightning.LightningModule):
         self.starting_bits = math.nan
         self.curve: list[list[float]] = []
 
+    def setup(self, stage: str) -> None:
+        """In a child process, Lightning has just raised the count of threads again."""
+        torch.set_num_threads(1)
+
     def configure_optimizers(self) -> Any:
         # Fused is quicker, but under mixed precision Lightning will not clip its gradients.
         optimizer = torch.optim.AdamW(
@@ -253,4 +257,4 @@ def _resumable(path: str | None, digest: str) -> str | None:
             "that it was started with, or delete it."
         )
     report(f"Resuming from {path}")
-    return path
+    return str(Path(path).resolve())  # Lightning would take a bare "best" or "last" for a keyword.

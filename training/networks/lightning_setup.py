@@ -5,12 +5,15 @@ the whole program again, and gives advice on the console. A fit here is one smal
 or of a command, so none of that is wanted unless the user's own arguments ask for it.
 """
 
+import copy
 import logging
 import multiprocessing
 import os
+import signal
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 import lightning
@@ -22,16 +25,26 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from adaptbst.errors import InputError
 
+_VARIABLES_THAT_IT_SETS = ("MASTER_PORT", "CUBLAS_WORKSPACE_CONFIG", "CUDA_DEVICE_ORDER")
+
 
 @contextmanager
 def running_trainer(
     device: torch.device, callbacks: list[Callback], arguments: dict[str, Any]
 ) -> Iterator[lightning.Trainer]:
     """A Trainer, for use within this block. The user's `arguments` come before ours."""
-    callbacks = [*callbacks, *_as_list(arguments.get("callbacks"))]
+    if arguments.get("barebones"):
+        raise InputError(
+            "barebones turns off Lightning's logging, through which training finds its best epoch. "
+            "Leave it out: there is no logger, progress bar or summary by default."
+        )
+    given = [_for_one_fit(each) for each in _as_list(arguments.get("callbacks"))]
+    replaced = {each.state_key for each in given}
+    callbacks = [*(each for each in callbacks if each.state_key not in replaced), *given]
     plugins = _as_list(arguments.get("plugins"))
     with ExitStack() as stack:
         stack.enter_context(_quiet())
+        stack.enter_context(_leaving_no_trace())
         if not any(isinstance(plugin, ClusterEnvironment) for plugin in plugins):
             plugins.append(LightningEnvironment())
             stack.enter_context(_outside_slurm())
@@ -50,7 +63,33 @@ def running_trainer(
         is_alone = isinstance(plugins[-1], LightningEnvironment) and trainer.num_nodes == 1
         if trainer.num_devices > 1 and is_alone and "strategy" not in arguments:
             trainer = _trainer(settings | {"strategy": _in_child_processes(trainer)})
-        yield trainer
+        try:
+            yield trainer
+        finally:
+            _stop_children(trainer)
+
+
+def _for_one_fit(callback: Callback) -> Callback:
+    """A callback that declares a state, as EarlyStopping does, would carry it into the next fit.
+
+    So a copy runs in its place. Others run themselves, as do checkpoints, since their user will
+    want to read what they found.
+    """
+    if not isinstance(callback, Callback):
+        raise InputError(f"callbacks must be those of lightning.pytorch, not {callback!r}.")
+    if isinstance(callback, Checkpoint) or not (state := callback.state_dict()):
+        return callback
+    twin = copy.copy(callback)
+    twin.load_state_dict(copy.deepcopy(state))
+    return twin
+
+
+def _stop_children(trainer: lightning.Trainer) -> None:
+    """After Ctrl-C, Lightning would let the processes that it started train on."""
+    for child in getattr(trainer.strategy.launcher, "procs", []):
+        if isinstance(child, BaseProcess) and child.is_alive():
+            child.kill()
+            child.join()
 
 
 def _trainer(settings: dict[str, Any]) -> lightning.Trainer:
@@ -61,9 +100,12 @@ def _trainer(settings: dict[str, Any]) -> lightning.Trainer:
 
 
 def _in_child_processes(trainer: lightning.Trainer) -> str:
-    """The strategy for several devices. Forking needs nothing pickled, but no GPU survives it."""
-    is_on_cpu = trainer.strategy.root_device.type == "cpu"
-    can_fork = is_on_cpu and "fork" in multiprocessing.get_all_start_methods()
+    """The strategy for several devices. Forking needs nothing pickled.
+
+    But on a machine with a GPU, torch refuses to train in a fork once it has taken a gradient.
+    """
+    has_gpu = torch.accelerator.is_available() or trainer.strategy.root_device.type != "cpu"
+    can_fork = not has_gpu and "fork" in multiprocessing.get_all_start_methods()
     return f"ddp_{'fork' if can_fork else 'spawn'}_find_unused_parameters_true"
 
 
@@ -90,6 +132,29 @@ def _outside_slurm() -> Iterator[None]:
     finally:
         os.environ.update(hidden)
         gate.rank = rank
+
+
+@contextmanager
+def _leaving_no_trace() -> Iterator[None]:
+    """Put back what Lightning sets for the whole process. It ignores Ctrl-C after the first."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    variables = {name: os.environ.get(name) for name in _VARIABLES_THAT_IT_SETS}
+    is_deterministic = torch.are_deterministic_algorithms_enabled()
+    only_warns = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmarks = torch.backends.cudnn.benchmark
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if handler is not None and signal.getsignal(number) is not handler:
+                with suppress(ValueError):  # Only the main thread sets them, so it was not us.
+                    signal.signal(number, handler)
+        for name, value in variables.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+        torch.use_deterministic_algorithms(is_deterministic, warn_only=only_warns)
+        torch.backends.cudnn.benchmark = benchmarks
 
 
 @contextmanager

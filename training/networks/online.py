@@ -12,7 +12,7 @@ import torch
 from adaptbst.utils.arrays import Requests
 from training.networks.loss import batch_of
 from training.networks.modules import Network
-from training.networks.repeatable import one_torch_thread
+from training.networks.repeatable import usual_settings
 from training.networks.replay import ReplayBuffer
 from training.networks.schedule import UpdateSchedule
 
@@ -56,7 +56,7 @@ class OnlineTrainer:
         """Gradients are on, whatever mode the calling program is in."""
         if self._learning.head.out.bias.is_inference():  # It was copied in inference mode.
             self._learning, self._optimizer = copy.deepcopy((self._learning, self._optimizer))
-        with one_torch_thread():
+        with usual_settings():
             batch = batch_of(self._buffer.sample())
             batch.loss(self._learning(batch.inputs)).backward()
             self._clip_gradients()

@@ -2,14 +2,18 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import torch
 
 from adaptbst.errors import InputError
 
-_GENERATOR_LOCK = threading.RLock()
+_LOCK = threading.RLock()
+_SETTINGS_ARE_ASIDE = threading.Event()
 _CPU = torch.device("cpu")
+_CPU_MATMUL: Any = getattr(torch.backends.mkldnn, "matmul", None)
+_FULL_PRECISION = ("none", "ieee")
 
 
 def usable_device(name: str) -> torch.device:
@@ -33,30 +37,60 @@ def reseed(seed: int, device: torch.device) -> None:
 def seeded(seed: int, device: torch.device = _CPU) -> Iterator[None]:
     """torch has one generator for all threads, such as a Dask worker's, so they take turns."""
     devices = [] if device == _CPU else [device]
-    with _GENERATOR_LOCK, torch.random.fork_rng(devices, device_type=device.type):
+    with _LOCK, torch.random.fork_rng(devices, device_type=device.type):
         reseed(seed, device)
         yield
 
 
 @contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """A sum depends on how many threads share it.
+def usual_settings() -> Iterator[None]:
+    """Within this block torch computes as it does by default, and on one thread.
 
-    These networks are too small to gain from more.
+    A sum depends on how many threads share it, and these networks are too small to gain from more.
+    Settings that are as wanted are not touched, so a call takes microseconds.
     """
-    threads = torch.get_num_threads()
-    if threads > 1:
-        torch.set_num_threads(1)
-    try:
+    with ExitStack() as stack:
+        if (threads := torch.get_num_threads()) > 1:
+            stack.callback(torch.set_num_threads, threads)
+            torch.set_num_threads(1)
+        if _is_computing_otherwise():
+            stack.enter_context(_in_float32_on_the_cpu())
         yield
-    finally:
-        if threads > 1:
-            torch.set_num_threads(threads)
+
+
+def _is_computing_otherwise() -> bool:
+    """Settings that another thread has set aside may come back at any moment, so they count."""
+    return (
+        torch.get_default_dtype() is not torch.float32
+        or torch.is_autocast_enabled("cpu")
+        or torch.empty(0).device != _CPU
+        or _cpu_matmul_precision() not in _FULL_PRECISION
+        or _SETTINGS_ARE_ASIDE.is_set()
+    )
 
 
 @contextmanager
-def training_on(name: str, seed: int) -> Iterator[torch.device]:
-    """Gradients are on, whatever mode the calling program is in."""
-    device = usable_device(name)
-    with seeded(seed, device), one_torch_thread(), torch.inference_mode(False), torch.enable_grad():
-        yield device
+def _in_float32_on_the_cpu() -> Iterator[None]:
+    """The default dtype and the precision are shared by all threads, so they take turns."""
+    with _LOCK, torch.autocast("cpu", enabled=False), _CPU, ExitStack() as stack:
+        if not _SETTINGS_ARE_ASIDE.is_set():
+            stack.callback(_SETTINGS_ARE_ASIDE.clear)
+            _SETTINGS_ARE_ASIDE.set()
+        stack.callback(torch.set_default_dtype, torch.get_default_dtype())
+        torch.set_default_dtype(torch.float32)
+        if (precision := _cpu_matmul_precision()) not in _FULL_PRECISION:
+            stack.callback(setattr, _CPU_MATMUL, "fp32_precision", precision)
+            _CPU_MATMUL.fp32_precision = "ieee"
+        yield
+
+
+def _cpu_matmul_precision() -> str:
+    """`set_float32_matmul_precision` lowers it. Before torch 2.9 it cannot be read apart."""
+    return _CPU_MATMUL.fp32_precision if _CPU_MATMUL else "ieee"
+
+
+@contextmanager
+def with_gradients() -> Iterator[None]:
+    """The usual settings, with gradients on, whatever mode the calling program is in."""
+    with usual_settings(), torch.inference_mode(False), torch.enable_grad():
+        yield

@@ -15,7 +15,7 @@ from training.features.selection import width_of
 from training.features.tracker import FeatureTracker, View
 from training.nesting import nested, part_of
 from training.networks.modules import Inputs, Network, Sizes
-from training.networks.repeatable import one_torch_thread, seeded
+from training.networks.repeatable import seeded, usual_settings, with_gradients
 from training.networks.replay import ReplayBuffer
 from training.networks.schedule import UpdateSchedule
 from training.scoring.forecaster import SparseForecaster
@@ -58,7 +58,7 @@ class NetworkScorer(Scorer):
     def scores(self, view: View) -> Scores:
         symbols, recent_symbols = self._alphabet.of_view(view.items, view.recent)
         arrays = view.items, symbols, view.features, view.recent, recent_symbols, view.tokens
-        with torch.inference_mode(), one_torch_thread():
+        with torch.inference_mode(), usual_settings():
             batch_of_one = Inputs(*(torch.from_numpy(array[None]) for array in arrays))
             (log_shares,) = self.network(batch_of_one).numpy()
         return lambda column: np.exp(log_shares[:, column])
@@ -78,7 +78,7 @@ def start_serving(
     horizons = horizons_in(learned)
     ranks = learned["ranks"]
     trainer = None
-    with seeded(seed), torch.inference_mode(False):
+    with seeded(seed), with_gradients():
         network = restored(architecture, learned)
         if online_rate:
             from training.networks.online import OnlineTrainer  # It takes a second to import.
