@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constrain
 CORPUS := multi2 sprite email collegemsg projector-128 arc-oltp syscalls-adfa microsoft \
 	war-and-peace citibike nasa-http disk-dtrs
 
-.PHONY: demo test lint docs installs model results
+.PHONY: demo test lint docs installs schema model results
 
 demo: .venv/runtime
 	mkdir -p out
@@ -27,6 +27,9 @@ docs: .venv/installed
 
 installs: .venv/installed
 	$(BIN)/python .ci/check_installs.py
+
+schema: .venv/installed
+	$(BIN)/python tests/support/schema.py
 
 model: .venv/runtime
 	OMP_NUM_THREADS=1 $(BIN)/adaptbst train $(CORPUS:%=dataset:%) --train 0.5 --augment \

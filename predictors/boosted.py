@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from adaptbst.components.parameters import Range, Seed
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
@@ -19,7 +20,7 @@ from training.examples.bits import COLUMN, bits, bits_of_counts
 from training.examples.corpus import Samples
 from training.examples.targets import Examples
 from training.features.selection import width_of
-from training.features.tracker import View
+from training.features.tracker import FeatureTracker, View
 from training.scoring.scorer import Scorer, Scores, groups_in
 from training.threads import one_thread
 
@@ -75,6 +76,9 @@ class Boosted(TabularPredictor):
         "features",
     )
 
+    def _stand_ins(self) -> list[str]:
+        return ["boosted:trees=1,samples=64"]
+
     def libraries(self) -> tuple[str, ...]:
         return ("sklearn.ensemble",)
 
@@ -109,7 +113,7 @@ class Boosted(TabularPredictor):
         facts |= {"curve": np.column_stack(curve), "curve_references": references}
         return facts | _copied(model, self.depth, held_out.features)
 
-    def scorer(self) -> Scorer:
+    def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
         """Compiled code trusts its indexes, so what a file gave is checked first."""
         columns, cuts, leaves = (self.learned_[name] for name in ("columns", "cuts", "leaves"))
         is_whole = columns.shape == cuts.shape == leaves.shape == (len(leaves), 1 << self.depth)

@@ -18,7 +18,7 @@ from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
-from adaptbst.utils.progress import report
+from adaptbst.utils.progress import hushed, report
 from training.base.symbols import SymbolModel
 from training.examples.splits import SHORTEST_HISTORY, recent, require_history
 
@@ -117,7 +117,6 @@ class HMM(SymbolModel):
         from hmmlearn.hmm import CategoricalHMM
 
         report(f"Training hmm: start {restart + 1} of {self.restarts}")
-        logging.getLogger("hmmlearn").setLevel(logging.ERROR)
         window = _STARTING_WINDOWS[restart % len(_STARTING_WINDOWS)]
         model = CategoricalHMM(
             self.states,
@@ -135,13 +134,17 @@ class HMM(SymbolModel):
         # A state starts out lasting about one window.
         model.transmat_ = np.eye(self.states) * (1 - 1 / window) + 1 / window / self.states
         model.emissionprob_ = _clustered(symbols, size, window, self.states, self.seed + restart)
-        model.fit(symbols[:, None])
+        with hushed(logging.getLogger("hmmlearn")):
+            model.fit(symbols[:, None])
         return _Fit(model.monitor_.history[-1], model.transmat_, model.emissionprob_)
 
     def start(self, space: Space) -> None:
         super().start(space)
         self._belief = np.full(self.states, 1 / self.states)  # About the next request's state.
         self._mean_powers: dict[int, Floats] = {}
+
+    def _stand_ins(self) -> list[str]:
+        return [f"hmm:states=2,iterations=1,restarts=1,emits={each}" for each in ("keys", "kinds")]
 
     def observe_symbols(self, symbols: Ints) -> None:
         _filter(self._belief, self.learned_["transitions"], self.learned_["emissions"], symbols)

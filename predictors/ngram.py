@@ -101,6 +101,9 @@ class NGram(Predictor):
         self._tallies = np.zeros((1, _TALLY_COLUMNS))
         self._masses = np.zeros((1, 2))
 
+    def _stand_ins(self) -> list[str]:
+        return ["ngram"]
+
     def observe(self, requests: Requests) -> None:
         items = self._counts.observe(requests)
         most = self.capacity // (2 * self.order)

@@ -6,16 +6,14 @@ from importlib.resources import files
 from typing import Annotated, Any, ClassVar
 
 from adaptbst.components.parameters import Range, Seed, Share
-from adaptbst.demand import Demand
-from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Requests
 from predictors.mlp import MLP
-from training.base.neural import UpdateInterval
+from training.base.network_based import NetworkPredictor, UpdateInterval
 from training.base.shipped_head import notes_on_shipped_weights
 from training.counts.alphabet import NO_RANKS
+from training.nesting import nested
 from training.networks.schedule import UpdateSchedule
 from training.storage.model_files import load_model
 
@@ -23,8 +21,53 @@ SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]
 
 
+class ReadyNetwork(NetworkPredictor):
+    """The base of `Pretrained` and `Auto`, which start from the weights in a model file."""
+
+    online_period: int
+    steps: int
+    weights: str | None
+
+    def learn(self, history: Trace) -> Learned:
+        """The weights to start from. Updates on the history are made as it is observed."""
+        stored = load_model(self.weights or SHIPPED)
+        if not isinstance(stored.q, MLP):
+            raise InputError(f"{stored.path} is no mlp. Give it as --q {stored.path} instead.")
+        learned = {
+            name: array for name, array in stored.learned.items() if not name.startswith("curve")
+        }
+        return learned | {"ranks": NO_RANKS}
+
+    def _steps_on_history(self) -> int:
+        return self.steps
+
+    def _schedule(self) -> UpdateSchedule:
+        history = self.learned_from_ or 0
+        return UpdateSchedule.within_history(history, self._steps_on_history(), self.online_period)
+
+    def _model_after(self, history: Trace) -> Learned:
+        """With the weights that its updates on the history lead to."""
+        from training.networks.making import weights_of
+
+        fresh = copy.copy(self)
+        fresh.learned_from_ = history.m
+        scorer: Any = fresh.warm_up(history)._forecaster.scorer
+        return self._model() | nested({"network": weights_of(scorer.network)})
+
+    def model_files(self) -> list[str]:
+        return [self.weights or SHIPPED]
+
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        notes = []
+        if self.steps and not self.online_rate:
+            notes.append(f"In {self.result_name()}, steps has no effect without an online_rate.")
+        if self.weights:
+            return notes + load_model(self.weights, weights_only=True).vet(trace, first_scored)
+        return notes + notes_on_shipped_weights(trace, first_scored)
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
-class Pretrained(Predictor):
+class Pretrained(ReadyNetwork):
     """The shared head, trained once on many traces. It needs no fitting and no history.
 
     Args:
@@ -48,58 +91,5 @@ class Pretrained(Predictor):
     shipped_file: ClassVar = SHIPPED
     training_parameters: ClassVar = ("weights",)
 
-    def learn(self, history: Trace) -> Learned:
-        """The weights to start from. Updates on the history are made as it is observed."""
-        stored = load_model(self.weights or SHIPPED)
-        if not isinstance(stored.q, MLP):
-            raise InputError(f"{stored.path} is no mlp. Give it as --q {stored.path} instead.")
-        learned = {
-            name: array for name, array in stored.learned.items() if not name.startswith("curve")
-        }
-        return learned | {"ranks": NO_RANKS}
-
     def finished(self, history: Trace) -> Learned:
-        """The weights after its updates on the history."""
-        from training.networks.serving import weights_of
-
-        if not self.online_rate:
-            return self.learned_
-        fresh = copy.copy(self)
-        fresh.learned_from_ = history.m
-        scorer: Any = fresh.warm_up(history)._forecaster.scorer
-        return self.learned_ | weights_of(scorer.network)
-
-    def model_files(self) -> list[str]:
-        return [self.weights or SHIPPED]
-
-    def start(self, space: Space) -> None:
-        from training.networks.serving import Architecture, start_serving
-
-        history = self.learned_from_ or 0
-        self._forecaster = start_serving(
-            Architecture(),
-            self.learned_,
-            space,
-            online_rate=self.online_rate,
-            schedule=UpdateSchedule.within_history(history, self.steps, self.online_period),
-            seed=self.seed,
-        )
-
-    def observe(self, requests: Requests) -> None:
-        self._forecaster.observe(requests)
-
-    def forecast(self, horizon: int) -> Demand:
-        return self._forecaster.forecast(horizon)
-
-    def libraries(self) -> tuple[str, ...]:
-        online = ("training.networks.online",) if self.online_rate else ()
-        return ("training.networks.serving", *online)
-
-    def vet(self, trace: Trace, first_scored: int) -> list[str]:
-
-        notes = []
-        if self.steps and not self.online_rate:
-            notes.append(f"In {self.result_name()}, steps has no effect without an online_rate.")
-        if self.weights:
-            return notes + load_model(self.weights, weights_only=True).vet(trace, first_scored)
-        return notes + notes_on_shipped_weights(trace, first_scored)
+        return self._model_after(history) if self.online_rate else self.learned_

@@ -14,6 +14,7 @@ from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
+from adaptbst.utils.interrupts import interruptible
 from training.against_counts import compared_starts, loss_of, loss_of_counts, notes_on_excess
 from training.base.neural import NeuralPredictor
 from training.examples.bits import CURVE_HORIZON
@@ -35,6 +36,7 @@ class WeakForecastWarning(UserWarning):
     """A q that was just trained forecasts worse than plain counts."""
 
 
+@interruptible
 def train_model(
     q: str | Predictor, histories: Sequence[Trace], path: str | Path, *, requests: bool = True
 ) -> Stored:
@@ -71,7 +73,7 @@ def train_model(
         trained.fit(histories[0])
     write_model(trained, histories, path, requests and len(histories) == 1, earlier)
     for note in _notes_on_forecasts(trained, histories[0]):
-        warnings.warn(note, WeakForecastWarning, stacklevel=2)
+        warnings.warn(note, WeakForecastWarning, stacklevel=3)
     return load_model(path)
 
 

@@ -1,6 +1,5 @@
 """What is measured. docs/speed.md holds the figures."""
 
-import copy
 import sys
 import tempfile
 import tracemalloc
@@ -188,7 +187,7 @@ def _forward_time(trace: Trace, q: Any) -> float:
     (history, scored) = trace.split()
     seen = []
     policy = Policy(q, "auto", "budget")
-    network = copy.deepcopy(q._forecaster.scorer.network)
+    network = q._forecaster.scorer.network
     serving = policy.q._forecaster.scorer.network
     serving.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     policy.start(history).serve_many(scored)

@@ -1,7 +1,9 @@
 """A network of one's own, and the loop that trains it."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
+import cloudpickle
 import lightning
 import numpy as np
 import polars as pl
@@ -14,11 +16,14 @@ from adaptbst import (
     MLP,
     ExamplesDataModule,
     InputError,
+    Policy,
     SequencePredictor,
     evaluate,
     generate,
     load_model,
+    load_policy,
     make_examples,
+    save_policy,
     train_model,
 )
 from predictors.pretrained import SHIPPED
@@ -46,6 +51,36 @@ def test_an_own_encoder_trains_serves_and_keeps_its_buffers(pairs, tmp_path):
     outcome = evaluate(trace, [q, stored, "counts"], rule="never", horizon=8, baselines="none")
     own, loaded, counts = (result.log_loss for result in outcome.results)
     assert own == loaded < counts - 1
+
+
+LAYERS = {
+    "weight_norm": lambda *sizes: nn.utils.weight_norm(nn.Linear(*sizes)),
+    "spectral_norm": lambda *sizes: nn.utils.spectral_norm(nn.Linear(*sizes)),
+    "parametrized": lambda *sizes: nn.utils.parametrizations.weight_norm(nn.Linear(*sizes)),
+    "lazy": lambda _, width: nn.LazyLinear(width),
+}
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class WithLayer(SequencePredictor):
+    layer: str = "lazy"
+
+    def encoder(self, width):
+        return nn.Sequential(nn.Flatten(), LAYERS[self.layer](self.context * width, width))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("layer", LAYERS)
+def test_any_layer_trains_and_is_saved_and_pickled(layer, tmp_path):
+    history, live = TRACE.split()
+    trainer = {"logger": CSVLogger(tmp_path)}
+    q = WithLayer(layer=layer, context=4, epochs=1, samples=64, trainer=trainer)
+    policy = Policy(q, rule="lazy", cost=16).fit(history)
+    save_policy(policy, tmp_path / "p")
+    twins = [load_policy(tmp_path / "p"), cloudpickle.loads(cloudpickle.dumps(policy))]
+    assert len({each.serve_many(live) for each in (policy, *twins)}) == 1
+    assert len({each.planner.forecast(8).shares().tobytes() for each in (policy, *twins)}) == 1
+    assert policy.q.trainer is trainer
 
 
 def test_a_wrong_encoder_is_refused_before_any_training():

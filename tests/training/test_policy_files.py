@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis.extra import numpy as numpy_strategies
 
@@ -123,6 +124,58 @@ def test_what_was_shared_stays_shared(tmp_path):
     assert held["pair"].other is held["numbers"]
 
 
+def restored_from(held, tmp_path):
+    policy, _ = small_policy(Holding(None))
+    policy.g.held = held
+    save_policy(policy, tmp_path / "p")
+    return load_policy(tmp_path / "p").g.held
+
+
+def test_views_stay_views_and_keep_their_layout(tmp_path):
+    table = np.arange(12.0).reshape(3, 4)
+    held = [table, table[::-1, 1], torch.from_numpy(table[2]), np.eye(2, 3).T]
+    table, column, tensor, transposed = restored_from(held, tmp_path)
+    table += 1
+    assert (column.tolist(), tensor.tolist()) == ([10, 6, 2], [9, 10, 11, 12])
+    assert transposed.flags.f_contiguous and transposed.tolist() == [[1, 0], [0, 1], [0, 0]]
+
+
+def test_a_tensor_keeps_its_gradient_and_goes_on_learning(tmp_path):
+    weights = torch.ones(2, requires_grad=True)
+    (3 * weights).sum().backward()
+    restored = restored_from(weights, tmp_path)
+    restored.sum().backward()
+    assert restored.grad.tolist() == [4, 4]
+
+
+def test_a_change_keeps_its_reason_and_its_links(tmp_path):
+    changes = []
+    Policy("counts", on_change=changes.append).fit(read_trace(list("abb")))
+    change = restored_from(changes[0], tmp_path)
+    assert (change.reason, change.links_made) == ("the first tree", [(None, "b"), ("b", "a")])
+
+
+def test_a_users_note_on_a_policy_is_kept(tmp_path):
+    policy, _ = small_policy("greedy")
+    policy.site = "north"
+    save_policy(policy, tmp_path / "p")
+    assert load_policy(tmp_path / "p").site == "north"
+
+
+@pytest.mark.parametrize("q", ["counts", "ngram", "window", "arima", "pretrained"])
+def test_single_requests_make_no_larger_file_than_one_batch(q, tmp_path):
+    history, live = generate("uniform:n=300,m=6000").split()
+    sizes = []
+    for batches in ([live.labels()], [[key] for key in live.labels()]):
+        policy = Policy(q, cost=1_000_000).fit(history)
+        for batch in batches:
+            policy.serve_many(batch)
+        policy.planner.catch_up()
+        save_policy(policy, tmp_path / "p")
+        sizes.append((tmp_path / "p").stat().st_size)
+    assert sizes[1] < 1.2 * sizes[0]
+
+
 def holding_itself():
     loop = []
     loop.append(loop)
@@ -130,12 +183,24 @@ def holding_itself():
 
 
 @pytest.mark.parametrize(
-    "held", [len, Colour.RED, Table(a=1), defaultdict(list), holding_itself()], ids=repr
+    "held",
+    [
+        len,
+        Colour.RED,
+        Table(a=1),
+        defaultdict(list),
+        holding_itself(),
+        np.ma.array([1, 2], mask=[0, 1]),
+        torch.ones(1, requires_grad=True) * 2,
+    ],
+    ids=repr,
 )
 def test_what_cannot_be_restored_is_refused_and_the_earlier_file_stays(held, tmp_path):
     (tmp_path / "p").write_text("earlier")
+    policy, _ = small_policy(Holding(None))
+    policy.g.held = held
     with pytest.raises(InputError, match="Keep the state"):
-        save_policy(small_policy(Holding(held))[0], tmp_path / "p")
+        save_policy(policy, tmp_path / "p")
     assert (tmp_path / "p").read_text() == "earlier"
 
 

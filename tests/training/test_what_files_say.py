@@ -34,7 +34,7 @@ def test_a_file_of_auto_holds_the_weights_that_it_trained(tmp_path):
     save_model(q, history, tmp_path / "bare", requests=False)
     save_model(q, history, tmp_path / "whole")
 
-    trained = q._q._forecaster.scorer.network.head.out.weight.detach().numpy()
+    trained = q._forecaster.scorer.network.head.out.weight.detach().numpy()
     assert not np.array_equal(trained, load_model(SHIPPED).learned["network.head.out.weight"])
     for name in ("bare", "whole"):
         learned = load_model(tmp_path / name).learned

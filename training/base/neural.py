@@ -9,18 +9,19 @@ import numpy as np
 
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.components.registry import changed_settings
-from adaptbst.demand import Demand
-from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.arrays import Ints
+from adaptbst.utils.packages import is_ours
+from training.base.network_based import ONLINE_PERIOD, ONLINE_RATE, NetworkPredictor, UpdateInterval
 from training.base.shipped_head import (
     SHIPPED_WIDTH,
     notes_on_shipped_weights,
     obstacle_to_shipped_head,
     shipped_file,
     shipped_head,
+    with_head_of,
 )
 from training.counts.alphabet import NO_RANKS, commonest, symbol_count
 from training.examples.bits import bits_of_counts
@@ -28,22 +29,19 @@ from training.examples.corpus import Samples, examples_of
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import Examples
 from training.features.selection import groups_of, width_of
+from training.nesting import nested, part_of
 from training.networks.schedule import UpdateSchedule
 from training.scoring.scorer import groups_in, horizons_in, layout
 
 if TYPE_CHECKING:
-    from training.networks.modules import Network, Sizes
-    from training.networks.serving import Architecture
+    from torch import nn
+
+    from training.networks.modules import Sizes
 
 Width = Annotated[int, Range(4, 1024)]
-UpdateInterval = Annotated[int, Range(4, 1e6)]
 
-ONLINE_RATE = 0.0015
-"""Well below the rate of training from nothing, since the weights are good already. A higher rate
-follows a new pattern sooner, and makes forecasts noisier."""
-
-ONLINE_PERIOD = 64
-"""The fewest requests between updates. Fewer would learn sooner, and slow every run."""
+# A history has few independent windows at long horizons, which a network soon learns by heart.
+_WEIGHT_DECAY = 0.05
 
 
 class _Effort(NamedTuple):
@@ -61,7 +59,7 @@ _ENCODER_BOOST = 1.5
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class NeuralPredictor(Predictor):
+class NeuralPredictor(NetworkPredictor):
     """Trains the network that `network` makes, and forecasts with it. `MLP` explains each setting.
 
     The work is done by `training.networks`: `fit` trains, and `serving` forecasts and learns on.
@@ -93,10 +91,7 @@ class NeuralPredictor(Predictor):
         "trainer",
     )
 
-    @property
-    def context_length(self) -> int:
-        """How many of the last requests the network reads."""
-        return 0
+    _unsaved = ("trainer",)
 
     def groups(self) -> list[str]:
         """The groups of features that it trains on."""
@@ -106,11 +101,17 @@ class NeuralPredictor(Predictor):
         """How many keys or pairs may get parameters of their own."""
         return 0
 
-    def network(self, sizes: "Sizes") -> "Network":
-        """An untrained network. By default, the shared head alone."""
-        from training.networks.modules import Network
+    def optimizer(self, parameters: "list[nn.Parameter]", rate: float) -> Any:
+        """A new torch optimizer with this learning rate: AdamW in training, and Adam online."""
+        if self.is_online:
+            return super().optimizer(parameters, rate)
+        import torch
 
-        return Network(sizes)
+        # Fused is quicker, but under mixed precision Lightning will not clip its gradients.
+        may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
+        return torch.optim.AdamW(
+            parameters, rate, weight_decay=_WEIGHT_DECAY, fused=not may_be_mixed
+        )
 
     def learn(self, history: Trace) -> Learned:
         return self.learn_from([history])
@@ -120,8 +121,8 @@ class NeuralPredictor(Predictor):
         for history in histories:
             require_history(self, history)
         from training.networks.fit import Settings, fit
+        from training.networks.making import sizes_in
         from training.networks.repeatable import seeded, usable_device, with_gradients
-        from training.networks.serving import restored, take_head, weights_of
 
         groups = groups_in(earlier) if earlier else self.groups()
         ranks = earlier["ranks"] if earlier else self._ranks_with_symbols(histories)
@@ -130,32 +131,39 @@ class NeuralPredictor(Predictor):
         horizons = horizons_in(start) if start else None
         usual = _FROM_SHIPPED_HEAD if start else _FROM_SCRATCH
         examples, held_out = self._examples(histories, groups, ranks, horizons)
+        sizes = sizes_in(self, earlier) if earlier else self._sizes(examples, ranks)
+        weights = part_of(earlier, "network") if earlier else self._first_weights(sizes, examples)
+        if head:
+            weights = with_head_of(head, weights)
 
+        settings = Settings(
+            q=self,
+            sizes=sizes,
+            name=self.result_name(),
+            identity=f"{type(self).__name__}{changed_settings(self)}",
+            epochs=self.epochs or usual.epochs,
+            learning_rate=self.learning_rate or usual.learning_rate,
+            encoder_boost=_ENCODER_BOOST if head else 1.0,
+            checkpoint=self.checkpoint,
+            is_fine_tuning=bool(start),
+        )
         device = usable_device(self.device)
         with seeded(self.seed, device), with_gradients():
-            if earlier:
-                network = restored(self._architecture(), earlier)
-            elif head:
-                network = self._untrained(examples, ranks)
-                take_head(network, head)
-            else:
-                network = self._untrained(examples, ranks)
-                network.head.adapt_to(examples)
-            settings = Settings(
-                name=self.result_name(),
-                identity=f"{type(self).__name__}{changed_settings(self)}",
-                epochs=self.epochs or usual.epochs,
-                learning_rate=self.learning_rate or usual.learning_rate,
-                encoder_boost=_ENCODER_BOOST if head else 1.0,
-                seed=self.seed,
-                checkpoint=self.checkpoint,
-                is_fine_tuning=bool(start),
-            )
-            curve = fit(network, examples, held_out, settings, device, self.trainer or {})
-        references = np.array([bits_of_counts(histories, self.samples), curve.starting])
+            trained = fit(weights, examples, held_out, settings, device, self.trainer or {})
+        references = np.array([bits_of_counts(histories, self.samples), trained.starting])
         facts = layout(groups, len(examples.horizons)) | {"ranks": ranks}
-        facts |= {"curve": curve.by_epoch, "curve_references": references}
-        return facts | weights_of(network)
+        facts |= {"curve": trained.by_epoch, "curve_references": references}
+        return facts | nested({"network": trained.weights})
+
+    def _first_weights(self, sizes: "Sizes", examples: Examples) -> Learned:
+        """Random ones, with a head that suits the scale of these examples."""
+        from training.networks.making import untrained, weights_of
+        from training.networks.modules import Network
+
+        network = untrained(self, sizes)
+        if isinstance(network, Network):
+            network.head.adapt_to(examples)
+        return weights_of(network)
 
     @property
     def _starts_from_shipped_head(self) -> bool:
@@ -165,7 +173,18 @@ class NeuralPredictor(Predictor):
         """Why it must start from scratch, though it was not asked to."""
         if self.from_scratch:
             return None
+        if not self._has_head():
+            return "its network does not extend adaptbst.Network, which has the head"
         return obstacle_to_shipped_head(self.groups(), self.head_width)
+
+    def _has_head(self) -> bool:
+        if is_ours(self.network.__module__):
+            return True
+        from training.networks.making import untrained
+        from training.networks.modules import Network, Sizes
+
+        sizes = Sizes(width_of(self.groups()), self.head_width, 1, 1, self.context_length)
+        return isinstance(untrained(self, sizes), Network)
 
     def model_files(self) -> list[str]:
         return [shipped_file()] if self._starts_from_shipped_head else []
@@ -176,39 +195,25 @@ class NeuralPredictor(Predictor):
         name = self.result_name()
         return f"{name}{',' if ':' in name else ':'}from_scratch=true"
 
-    def start(self, space: Space) -> None:
-        from training.networks.serving import start_serving
-
-        # Online learning begins with the part of the history that training held out.
+    def _schedule(self) -> UpdateSchedule:
+        """Online learning begins with the part of the history that training held out."""
         trained = validation_start(self.learned_from_ or 0)
-        self._forecaster = start_serving(
-            self._architecture(),
-            self.learned_,
-            space,
-            online_rate=self.online_rate,
-            schedule=UpdateSchedule.after_training(trained, self.online_period),
-            seed=self.seed,
-        )
-
-    def observe(self, requests: Requests) -> None:
-        self._forecaster.observe(requests)
-
-    def forecast(self, horizon: int) -> Demand:
-        return self._forecaster.forecast(horizon)
+        return UpdateSchedule.after_training(trained, self.online_period)
 
     def libraries(self) -> tuple[str, ...]:
-        return ("training.networks.serving", "training.networks.online", "training.networks.fit")
+        return (*super().libraries(), "training.networks.fit")
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         """Try the network on one example, so that a mistake shows before any training."""
-        from training.networks.loss import batch_of
+        from training.networks.making import untrained
+        from training.networks.modules import batch_of
         from training.networks.repeatable import seeded, usable_device, with_gradients
 
         usable_device(self.device)
         examples, _ = self._examples([trace[:2]], self.groups(), NO_RANKS, horizons=1)
         try:
             with seeded(self.seed), with_gradients():
-                self._untrained(examples, NO_RANKS).eval()(batch_of(examples).inputs)
+                untrained(self, self._sizes(examples, NO_RANKS))(batch_of(examples).inputs)
         except (RuntimeError, TypeError, IndexError, AttributeError) as error:
             raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
         if obstacle := self._obstacle():
@@ -218,21 +223,16 @@ class NeuralPredictor(Predictor):
             ]
         return notes_on_shipped_weights(trace, first_scored) if self.model_files() else []
 
-    def _architecture(self) -> "Architecture":
-        from training.networks.serving import Architecture
-
-        return Architecture(self.network, self.context_length)
-
-    def _untrained(self, examples: Examples, ranks: Ints) -> "Network":
+    def _sizes(self, examples: Examples, ranks: Ints) -> "Sizes":
         from training.networks.modules import Sizes
 
-        sizes = Sizes(
-            features=width_of(self.groups()),
+        return Sizes(
+            features=len(examples.columns),
             hidden=self.head_width,
             horizons=len(examples.horizons),
             symbols=symbol_count(ranks, self.context_length),
+            context=self.context_length,
         )
-        return self.network(sizes)
 
     def _ranks_with_symbols(self, histories: Sequence[Trace]) -> Ints:
         """Keys get parameters of their own only from a single history, whose keys they are."""

@@ -10,13 +10,14 @@ from sklearn.base import clone, is_regressor
 from sklearn.utils.validation import has_fit_parameter
 
 from adaptbst.components.parameters import Seed
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats
 from training.base.tabular import TabularPredictor
 from training.examples.corpus import Samples
-from training.features.tracker import View
+from training.features.tracker import FeatureTracker, View
 from training.scoring.scorer import Scorer, Scores
 from training.threads import one_thread
 
@@ -73,8 +74,11 @@ class RegressorPredictor(TabularPredictor):
         holder.fill(regressor)
         return facts | {"regressor": holder, "mean": np.array([mean])}
 
-    def scorer(self) -> Scorer:
+    def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
         return _RegressorScorer(self.learned_["regressor"].item(), *self.learned_["mean"])
+
+    def _stand_ins(self) -> list[str]:
+        return ["boosted:trees=1,samples=64"]
 
     def _unfitted(self) -> Any:
         """A clone of the regressor, with the run's seed wherever it has none."""

@@ -1,6 +1,5 @@
 """The base class for a network of one's own."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -11,7 +10,7 @@ from training.base.neural import NeuralPredictor, Width
 if TYPE_CHECKING:
     from torch import nn
 
-    from training.networks.modules import Network, Sizes
+    from training.networks.modules import Sizes
 
 Context = Annotated[int, Range(1, 4096)]
 Layers = Annotated[int, Range(1, 16)]
@@ -49,9 +48,10 @@ class SequencePredictor(NeuralPredictor):
 
     training_parameters: ClassVar = (*NeuralPredictor.training_parameters, "symbols")
 
-    @abstractmethod
     def encoder(self, width: int) -> "nn.Module":
         """A new module from (batch, position, width) to (batch, width). The last is the newest."""
+        name = type(self).__name__
+        raise InputError(f"The q {name} is not complete. Give it a method encoder, or network.")
 
     @property
     def context_length(self) -> int:
@@ -60,7 +60,7 @@ class SequencePredictor(NeuralPredictor):
     def most_symbols(self) -> int:
         return self.symbols or (_SYMBOLS_BESIDE_FEATURES if self.groups() else _SYMBOLS_ALONE)
 
-    def network(self, sizes: "Sizes") -> "Network":
+    def network(self, sizes: "Sizes") -> "nn.Module":
         from torch import nn
 
         from training.networks.modules import SequenceNetwork

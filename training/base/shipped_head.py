@@ -1,9 +1,12 @@
 """The head that ships, from which networks start. It is the model file of the q `pretrained`."""
 
+import numpy as np
+
 from adaptbst.components.registry import lookup
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from training.features.selection import ALL
+from training.nesting import part_of
 from training.storage.model_files import load_model
 
 SHIPPED_WIDTH = 48
@@ -18,9 +21,22 @@ def shipped_head() -> Learned:
     return load_model(shipped_file()).learned
 
 
+def with_head_of(learned: Learned, weights: Learned) -> Learned:
+    """The `weights` of a network, with the head in `learned`.
+
+    The network may read further features. Their weights start at 0, so that it first forecasts as
+    that head does, and any gain is theirs.
+    """
+    taken = dict(weights)
+    for name, array in part_of(learned, "network").items():
+        taken[name] = weights[name].copy() if array.ndim == 1 else np.zeros_like(weights[name])
+        taken[name][..., : array.shape[-1]] = array
+    return taken
+
+
 def obstacle_to_shipped_head(groups: list[str], head_width: int) -> str | None:
     """Why a network of this shape cannot start from it, if it cannot."""
-    if groups != list(ALL):
+    if groups[: len(ALL)] != list(ALL):
         return "the shipped head reads other features"
     if head_width != SHIPPED_WIDTH:
         return f"the shipped head has a width of {SHIPPED_WIDTH}"

@@ -1,24 +1,20 @@
 """The base of predictors that train on a table: a row for each sampled item."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.demand import Demand
-from adaptbst.demand.space import Space
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Requests
+from adaptbst.utils.arrays import Floats
 from adaptbst.utils.progress import report
+from training.base.feature_based import FeaturePredictor
 from training.examples.corpus import examples_of
 from training.examples.splits import require_history
 from training.examples.targets import Examples
 from training.features.selection import groups_of
-from training.features.tracker import FeatureTracker
-from training.scoring.forecaster import SparseForecaster
-from training.scoring.scorer import Scorer, groups_in, horizons_in, layout
+from training.scoring.scorer import layout
 
 
 class Rows(NamedTuple):
@@ -39,18 +35,14 @@ class Rows(NamedTuple):
         return cls(features, examples.shares[times, items, horizons], weights, examples)
 
 
-class TabularPredictor(Predictor):
-    """A subclass trains on `tables` in `learn_from`, and gives the result as a `scorer`."""
+class TabularPredictor(FeaturePredictor):
+    """A subclass trains on `tables` in `learn_from`, and gives the result as a scorer."""
 
     features: str
     samples: int
     seed: int
 
     portable = True
-
-    @abstractmethod
-    def scorer(self) -> Scorer:
-        """The model in `learned_`."""
 
     def tables(self, histories: Sequence[Trace]) -> tuple[Learned, Rows, Rows]:
         """What `learned_` must hold, the rows to train on, and those to validate on."""
@@ -65,16 +57,6 @@ class TabularPredictor(Predictor):
 
     def learn(self, history: Trace) -> Learned:
         return self.learn_from([history])
-
-    def start(self, space: Space) -> None:
-        features = FeatureTracker(space, groups_in(self.learned_), context=0)
-        self._forecaster = SparseForecaster(features, self.scorer(), horizons_in(self.learned_))
-
-    def observe(self, requests: Requests) -> None:
-        self._forecaster.observe(requests)
-
-    def forecast(self, horizon: int) -> Demand:
-        return self._forecaster.forecast(horizon)
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         groups_of(self.features)

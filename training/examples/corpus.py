@@ -8,6 +8,7 @@ import numpy as np
 from adaptbst.components.parameters import Range, with_plain_arguments
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Ints
+from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.progress import report
 from training.counts.alphabet import NO_RANKS, Alphabet
 from training.examples.splits import require_history, validation_start
@@ -26,6 +27,7 @@ Samples = Annotated[int, Range(64, 1e5)]
 
 
 @with_plain_arguments
+@interruptible
 def make_examples(
     traces: Trace | Sequence[Trace],
     samples: int = 4096,

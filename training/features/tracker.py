@@ -76,9 +76,11 @@ class FeatureTracker:
         features = np.zeros((len(items), self._starts[-1]), np.float32)
         rows = self._activity.rows
         rows[items] = np.arange(len(items), dtype=np.int32)
-        for group, (first, end) in zip(self._groups, pairwise(self._starts), strict=True):
-            group.describe(items, features[:, first:end])
-        rows[items] = -1
+        try:
+            for group, (first, end) in zip(self._groups, pairwise(self._starts), strict=True):
+                group.describe(items, features[:, first:end])
+        finally:  # A policy goes on after a forecast that has failed.
+            rows[items] = -1
         return features
 
     def candidates(self, reach: int, *more: Ints) -> Ints:

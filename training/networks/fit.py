@@ -1,13 +1,12 @@
 """The one Lightning loop that trains every network.
 
     for each epoch, until the validation loss has stalled:
-        train with AdamW, and keep a running average of the weights
+        train with the loss and the optimizer of q, and keep a running average of the weights
         validate that average, and keep it if it is the best so far
 
 The result is the best average. `lightning_setup` makes the Trainer that runs the loop.
 """
 
-import copy
 import hashlib
 import math
 import pickle
@@ -23,14 +22,22 @@ from torch import Tensor
 
 from adaptbst._version import __version__
 from adaptbst.errors import InputError
+from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import Floats
 from adaptbst.utils.files import drafted
 from adaptbst.utils.progress import report
 from training.examples.targets import Examples
 from training.networks.data import ExamplesDataModule
 from training.networks.lightning_setup import running_trainer
-from training.networks.loss import Batch
-from training.networks.modules import Network
+from training.networks.making import (
+    Blueprint,
+    checked_loss,
+    checked_optimizer,
+    move_toward,
+    weights_of,
+    with_weights,
+)
+from training.networks.modules import Batch, Sizes
 from training.networks.repeatable import reseed
 
 # Training stops after so many epochs in which the validation loss fell by less than this.
@@ -41,9 +48,6 @@ _LEAST_IMPROVEMENT = 1e-3
 # faster, at a pace of 4 / (4 + steps), to leave the random weights behind.
 _AVERAGING = 0.98
 _AVERAGING_WARM_UP = 4
-
-# A history has few independent windows at long horizons, which a network soon learns by heart.
-_WEIGHT_DECAY = 0.05
 
 # The learning rate shrinks by this factor in each epoch, to a fifth after ten.
 _RATE_DECAY = 0.85
@@ -60,6 +64,8 @@ _VALIDATION_BITS = "validation_bits"
 class Settings(NamedTuple):
     """What the loop needs to know of the predictor whose network it trains."""
 
+    q: Blueprint
+    sizes: Sizes
     name: str
     identity: str
     """Its class and its parameters. A checkpoint serves only the same ones."""
@@ -67,15 +73,15 @@ class Settings(NamedTuple):
     learning_rate: float
     encoder_boost: float
     """How many times that rate all weights outside the head get."""
-    seed: int
     checkpoint: str | None
     is_fine_tuning: bool
     """If so, the weights that it starts with compete with those of each epoch."""
 
 
-class Curve(NamedTuple):
-    """How a training went, in bits."""
+class Trained(NamedTuple):
+    """The weights that did best on the held-out examples, and how the training went, in bits."""
 
+    weights: Learned
     by_epoch: Floats
     """(epoch, 2): the training and the validation loss."""
     starting: float
@@ -83,16 +89,16 @@ class Curve(NamedTuple):
 
 
 def fit(
-    network: Network,
+    weights: Learned,
     examples: Examples,
     held_out: Examples,
     settings: Settings,
     device: torch.device,
     trainer_arguments: dict[str, Any],
-) -> Curve:
-    """Leave `network` with the weights that did best on `held_out`, and give the loss curve."""
-    data = ExamplesDataModule(examples, held_out, seed=settings.seed)
-    task = _Task(network, data, settings)
+) -> Trained:
+    """Train a network that starts from these `weights`."""
+    data = ExamplesDataModule(examples, held_out, seed=settings.q.seed)
+    task = _Task(weights, data, settings)
     resumed = _resumable(settings.checkpoint, task.digest)
     callbacks: list[Callback] = [
         EarlyStopping(_VALIDATION_LOSS, _LEAST_IMPROVEMENT, _PATIENCE, strict=False)
@@ -119,8 +125,9 @@ def fit(
         raise InputError(f"The loss of {settings.name} is not finite. Lower its learning_rate.")
     is_validated = task.best_loss < math.inf
     result = task.best if is_validated else task.average
-    network.cpu().float().load_state_dict(result.state_dict())
-    return Curve(np.array(task.curve).reshape(-1, 2), task.starting_bits)
+    return Trained(
+        weights_of(result.cpu().float()), np.array(task.curve).reshape(-1, 2), task.starting_bits
+    )
 
 
 class _Task(lightning.LightningModule):
@@ -128,14 +135,14 @@ class _Task(lightning.LightningModule):
     back from a strategy that trains in child processes.
     """
 
-    def __init__(self, network: Network, data: ExamplesDataModule, settings: Settings) -> None:
+    def __init__(self, weights: Learned, data: ExamplesDataModule, settings: Settings) -> None:
         super().__init__()
         self.settings = settings
         self.data = data
-        self.digest = _digest(settings, network, data.examples)
-        self.network = network.train()
-        self.average = copy.deepcopy(network).requires_grad_(False)
-        self.best = copy.deepcopy(self.average)
+        self.digest = _digest(settings, weights, data.examples)
+        self.network = with_weights(settings.q, settings.sizes, weights).train()
+        self.average = with_weights(settings.q, settings.sizes, weights).requires_grad_(False)
+        self.best = with_weights(settings.q, settings.sizes, weights).requires_grad_(False)
         self.best_loss = math.inf
         self.starting_bits = math.nan
         self.curve: list[list[float]] = []
@@ -145,22 +152,22 @@ class _Task(lightning.LightningModule):
         torch.set_num_threads(1)
 
     def configure_optimizers(self) -> Any:
-        # Fused is quicker, but under mixed precision Lightning will not clip its gradients.
-        optimizer = torch.optim.AdamW(
-            self._parameter_groups(),
-            self.settings.learning_rate,
-            weight_decay=_WEIGHT_DECAY,
-            fused=not self.trainer.precision.endswith("mixed"),
-        )
+        optimizer = checked_optimizer(self.settings.q, self.network, self.settings.learning_rate)
+        if self.settings.encoder_boost != 1:
+            self._boost_all_but_the_head(optimizer)
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
 
-    def _parameter_groups(self) -> list[dict[str, Any]]:
-        """The head, and then all else."""
-        named = list(self.network.named_parameters())
-        head = [weights for name, weights in named if name.startswith("head.")]
-        others = [weights for name, weights in named if not name.startswith("head.")]
-        rate = self.settings.learning_rate * self.settings.encoder_boost
-        return [{"params": head}, {"params": others, "lr": rate}]
+    def _boost_all_but_the_head(self, optimizer: torch.optim.Optimizer) -> None:
+        """Each group of the optimizer is split in two. L-BFGS allows only one."""
+        if isinstance(optimizer, torch.optim.LBFGS):
+            return
+        named = self.network.named_parameters()
+        head = {id(weights) for name, weights in named if name.startswith("head.")}
+        for group in list(optimizer.param_groups):
+            if others := [each for each in group["params"] if id(each) not in head]:
+                group["params"] = [each for each in group["params"] if id(each) in head]
+                rate = group["lr"] * self.settings.encoder_boost
+                optimizer.add_param_group(group | {"params": others, "lr": rate})
 
     def on_train_epoch_start(self) -> None:
         """With a seed for each epoch, a resumed training draws what an unbroken one does."""
@@ -168,18 +175,19 @@ class _Task(lightning.LightningModule):
 
     def training_step(self, batch: Batch) -> Tensor:
         log_shares = self.network(batch.inputs)
-        loss = batch.loss(log_shares)
+        loss = checked_loss(self.settings.q, log_shares, batch)
         self._log_for_epoch(_TRAINING_BITS, batch.bits(log_shares), batch)
         self._log_for_epoch(_TRAINING_LOSS, loss, batch)
         return loss
 
     def on_train_batch_end(self, *_: Any) -> None:
         early_pace = _AVERAGING_WARM_UP / (_AVERAGING_WARM_UP + self.global_step)
-        self.average.move_toward(self.network, max(1 - _AVERAGING, early_pace))
+        move_toward(self.average, self.network, max(1 - _AVERAGING, early_pace))
 
     def validation_step(self, batch: Batch) -> None:
         log_shares = self.average(batch.inputs)
-        self._log_for_epoch(_VALIDATION_LOSS, batch.loss(log_shares), batch)
+        loss = checked_loss(self.settings.q, log_shares, batch)
+        self._log_for_epoch(_VALIDATION_LOSS, loss, batch)
         self._log_for_epoch(_VALIDATION_BITS, batch.bits(log_shares), batch)
 
     def on_validation_end(self) -> None:
@@ -235,10 +243,10 @@ class _AfterEachEpoch(Checkpoint):
             trainer.save_checkpoint(self._path, weights_only=False)
 
 
-def _digest(settings: Settings, network: Network, examples: Examples) -> str:
+def _digest(settings: Settings, weights: Learned, examples: Examples) -> str:
     """Tells this training from any with other settings, examples or starting weights."""
-    digest = hashlib.sha256(f"{__version__} {settings.identity} {settings.seed}".encode())
-    for array in (examples.shares, *(each.numpy() for each in network.state_dict().values())):
+    digest = hashlib.sha256(f"{__version__} {settings.identity} {settings.q.seed}".encode())
+    for array in (examples.shares, *weights.values()):
         digest.update(np.ascontiguousarray(array).ravel().data)
     return digest.hexdigest()
 

@@ -24,6 +24,7 @@ from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from adaptbst.errors import InputError
+from adaptbst.utils.progress import hushed
 
 _VARIABLES_THAT_IT_SETS = ("MASTER_PORT", "CUBLAS_WORKSPACE_CONFIG", "CUDA_DEVICE_ORDER")
 
@@ -160,14 +161,10 @@ def _leaving_no_trace() -> Iterator[None]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Hide Lightning's advice."""
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning|torch")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    with (
+        hushed(logging.getLogger("lightning.pytorch")),
+        hushed(logging.getLogger("lightning.fabric")),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", module="lightning|torch")
+        yield

@@ -1,4 +1,14 @@
-"""The torch modules that all networks share. A model's own file adds only its encoder."""
+"""A network, from its inputs to its loss.
+
+    features of an item  ->  head  ->  log share of that item, for each horizon
+                                           +
+    the last requests  ->  embeddings  ->  encoder  ->  query . code of the item
+
+    loss = the sum over the sampled items of  share - true share * log(share)
+
+Every network here has the head. `lstm`, `transformer` and the like add the second line, and differ
+only in their encoders. The loss is that of a Poisson model of the coming requests.
+"""
 
 import warnings
 from typing import NamedTuple
@@ -8,6 +18,7 @@ import torch
 from torch import Tensor, nn
 
 from adaptbst.errors import InputError
+from training.examples.bits import COLUMN, bits
 from training.examples.targets import HORIZONS, Examples
 from training.features.context import TOKEN_COLUMNS
 
@@ -32,23 +43,47 @@ _LEAST_SPREAD = 1e-3
 
 
 class Inputs(NamedTuple):
-    """What a network reads. `Examples` explains each array."""
+    """What a network reads: some items at some moments, and the requests that led up to each.
 
-    items: Tensor  # (batch, item)
-    symbols: Tensor  # (batch, item)
-    features: Tensor  # (batch, item, feature)
-    recent: Tensor  # (batch, position)
-    recent_symbols: Tensor  # (batch, position)
-    tokens: Tensor  # (batch, position, token feature)
+    An item is a key or a pair. `Examples` explains each array.
+
+    Examples:
+        >>> Inputs._fields
+        ('items', 'symbols', 'features', 'recent', 'recent_symbols', 'tokens')
+    """
+
+    items: Tensor
+    """(batch, item): their numbers, which for keys are their ranks."""
+    symbols: Tensor
+    """(batch, item): their rows in an embedding, from 0 to `Sizes.symbols`."""
+    features: Tensor
+    """(batch, item, feature)"""
+    recent: Tensor
+    """(batch, position): the last items, oldest first, or -1 before the first."""
+    recent_symbols: Tensor
+    """(batch, position)"""
+    tokens: Tensor
+    """(batch, position, token feature)"""
 
 
 class Sizes(NamedTuple):
-    """How many features, hidden units of the head, horizons and symbols a network has."""
+    """The sizes that a network must have, as the method `network` of a q is told them.
+
+    Examples:
+        >>> Sizes(features=101, hidden=48, horizons=7, symbols=0).context
+        0
+    """
 
     features: int
+    """How many each item has."""
     hidden: int
+    """The width of the head."""
     horizons: int
+    """How many of the horizons 2, 4, 8 and so on it forecasts."""
     symbols: int
+    """How many items have a symbol of their own. All others share one more."""
+    context: int = 0
+    """How many of the last requests it is shown."""
 
 
 class Head(nn.Module):
@@ -105,16 +140,24 @@ class Network(nn.Module):
         """What a subclass replaces. `forward` keeps the result within range."""
         return self.head(inputs.features)[0]
 
-    @torch.no_grad()
-    def move_toward(self, other: "Network", pace: float) -> None:
-        """One step of a running average of weights, which is steadier than the weights.
 
-        Buffers, such as the statistics of batch normalization, are averages already.
-        """
-        for mean, now in zip(self.parameters(), other.parameters(), strict=True):
-            mean.lerp_(now, pace)
-        for buffer, current in zip(self.buffers(), other.buffers(), strict=True):
-            buffer.copy_(current)
+class OwnNetwork(nn.Module):
+    """Holds a user's whole network, which need not have the head."""
+
+    def __init__(self, network: nn.Module, sizes: Sizes) -> None:
+        super().__init__()
+        self.own = network
+        self._horizons = sizes.horizons
+
+    def forward(self, inputs: Inputs) -> Tensor:
+        log_shares = self.own(inputs)
+        wanted = (*inputs.items.shape, self._horizons)
+        if _shape_of(log_shares) != wanted:
+            raise InputError(
+                "A network must give log shares in shape (batch, item, horizon). "
+                f"That is {wanted} here, and it made {_shape_of(log_shares)}."
+            )
+        return log_shares.clamp(*LOG_SHARE_RANGE)
 
 
 class SequenceNetwork(Network):
@@ -152,11 +195,10 @@ class SequenceNetwork(Network):
     def log_shares(self, inputs: Inputs) -> Tensor:
         sequence = self.embed(inputs)
         summary = self.encoder(sequence)
-        if not isinstance(summary, Tensor) or summary.shape != sequence[:, 0].shape:
-            given = tuple(summary.shape) if isinstance(summary, Tensor) else type(summary).__name__
+        if _shape_of(summary) != (len(sequence), sequence.shape[2]):
             raise InputError(
                 "An encoder must turn (batch, position, width) into (batch, width). "
-                f"From {tuple(sequence.shape)} it made {given}."
+                f"From {tuple(sequence.shape)} it made {_shape_of(summary)}."
             )
         return self.given(inputs, summary)
 
@@ -176,3 +218,46 @@ class SequenceNetwork(Network):
         else:
             log_shares = log_shares + self.bias(codes)
         return log_shares + codes @ (queries * self.fade)
+
+
+class Batch(NamedTuple):
+    """The inputs of a network at some moments, and the targets that it should give for them.
+
+    Examples:
+        >>> examples = adaptbst.make_examples(adaptbst.generate("zipf:m=900"), samples=64)
+        >>> batch = next(iter(adaptbst.ExamplesDataModule(*examples).val_dataloader()))
+        >>> batch.loss(torch.zeros_like(batch.shares)).shape
+        torch.Size([])
+    """
+
+    inputs: Inputs
+    shares: Tensor
+    """(batch, item, horizon): each item's true share of the requests that followed."""
+    stands_for: Tensor
+    """(batch, item): for how many items this sampled one stands, or 0 for padding."""
+    complete: Tensor
+    """(batch, horizon): how much of each window was there to count, from 0 to 1."""
+    key_items: Tensor
+    """(batch,): the items below this stand for the pairs of a key that are yet to appear."""
+
+    def loss(self, log_shares: Tensor) -> Tensor:
+        """The Poisson loss of natural logs in shape (batch, item, horizon).
+
+        It is least where each share is its expected value. Unlike a softmax, it can be sampled.
+        """
+        losses = self.stands_for[..., None] * (log_shares.exp() - self.shares * log_shares)
+        return (losses.sum(1) * self.complete).mean() / self.complete.mean()
+
+    def bits(self, log_shares: Tensor) -> Tensor:
+        """The log loss of the same, for curves."""
+        return bits(log_shares.detach()[..., COLUMN].float(), self, self.inputs.items, torch)
+
+
+def batch_of(part: Examples) -> Batch:
+    """The tensors share their memory with `part`."""
+    inputs = Inputs(*(torch.from_numpy(getattr(part, name)) for name in Inputs._fields))
+    return Batch(inputs, *(torch.from_numpy(getattr(part, name)) for name in Batch._fields[1:]))
+
+
+def _shape_of(given: object) -> tuple[int, ...] | str:
+    return tuple(given.shape) if isinstance(given, Tensor) else type(given).__name__

@@ -1,18 +1,29 @@
 """Go on training a network on the requests that it has already served.
 
-The `schedule` says when, and the `replay` buffer on what. An update is one step of Adam on a copy
+The `schedule` says when, and the `replay` buffer on what. An update is one optimizer step on a copy
 of the network. The network that serves is a running average of that copy (Polyak and Juditsky,
 1992), since single steps are noisy, and a noisy forecast makes a rule rebuild for nothing.
 """
 
 import copy
+from contextlib import nullcontext
+from typing import Any
 
 import torch
+from torch import Tensor, nn
 
 from adaptbst.utils.arrays import Requests
-from training.networks.loss import batch_of
-from training.networks.modules import Network
-from training.networks.repeatable import usual_settings
+from adaptbst.utils.packages import is_ours
+from training.networks.making import (
+    Blueprint,
+    checked_loss,
+    checked_optimizer,
+    move_toward,
+    restored,
+    weights_of,
+)
+from training.networks.modules import batch_of
+from training.networks.repeatable import seeded, with_gradients
 from training.networks.replay import ReplayBuffer
 from training.networks.schedule import UpdateSchedule
 
@@ -22,24 +33,19 @@ _AVERAGING = 0.9
 # Longer gradients are scaled down to this, so that one surprising batch cannot undo the weights.
 _LONGEST_GRADIENT = 1.0
 
-torch.optim.SGD([torch.zeros(1)])  # The first optimizer imports much, which is no part of a fit.
-
 
 class OnlineTrainer:
-    """Changes the weights of `network` in place, as it observes requests."""
+    """Learns from the requests that it observes."""
 
-    def __init__(
-        self, network: Network, buffer: ReplayBuffer, schedule: UpdateSchedule, rate: float
-    ) -> None:
-        self._serving = network
-        self._learning = copy.deepcopy(network)
+    def __init__(self, q: Blueprint, buffer: ReplayBuffer, schedule: UpdateSchedule) -> None:
+        self._q = q
         self._buffer = buffer
         self._schedule = schedule
-        self._rate = rate
+        self._learning = restored(q)
         self._optimizer = self._new_optimizer()
 
-    def observe(self, requests: Requests) -> None:
-        """Take in requests, and stop among them wherever the schedule wakes up."""
+    def observe(self, requests: Requests, serving: nn.Module) -> None:
+        """Take in requests, and change the weights of `serving` wherever the schedule says."""
         while len(requests):
             room = self._schedule.next_wake - self._buffer.now
             self._buffer.observe(requests[:room])
@@ -48,22 +54,23 @@ class OnlineTrainer:
                 for due in self._schedule.wake():
                     self._buffer.add_example(due.time)
                     if due.then_update:
-                        self._update()
+                        self._update(serving, due.time)
 
-    @torch.inference_mode(False)
-    @torch.enable_grad()
-    def _update(self) -> None:
-        """Gradients are on, whatever mode the calling program is in."""
-        if self._learning.head.out.bias.is_inference():  # It was copied in inference mode.
-            self._learning, self._optimizer = copy.deepcopy((self._learning, self._optimizer))
-        with usual_settings():
-            batch = batch_of(self._buffer.sample())
-            batch.loss(self._learning(batch.inputs)).backward()
-            self._clip_gradients()
-            self._optimizer.step()
+    def _update(self, serving: nn.Module, time: int) -> None:
+        """A user's loss may draw random numbers. They then follow from the seed and the time."""
+        batch = batch_of(self._buffer.sample())
+
+        def loss_with_gradients() -> Tensor:
             self._optimizer.zero_grad()
-            with torch.inference_mode():
-                self._serving.move_toward(self._learning, 1 - _AVERAGING)
+            loss = checked_loss(self._q, self._learning(batch.inputs), batch)
+            loss.backward()
+            self._clip_gradients()
+            return loss
+
+        may_draw = not is_ours(type(self._q).__module__)
+        with seeded(self._q.seed + time) if may_draw else nullcontext(), with_gradients():
+            self._optimizer.step(loss_with_gradients)
+            move_toward(serving, self._learning, 1 - _AVERAGING)
 
     def _clip_gradients(self) -> None:
         gradients = [each.grad for each in self._learning.parameters() if each.grad is not None]
@@ -71,18 +78,19 @@ class OnlineTrainer:
         for gradient in gradients:
             gradient.div_(excess)
 
-    def _new_optimizer(self) -> torch.optim.Optimizer:
-        weights = [each for each in self._learning.parameters() if each.requires_grad]
-        return torch.optim.Adam(weights, self._rate, fused=True)
+    def _new_optimizer(self) -> Any:
+        with with_gradients():
+            return checked_optimizer(self._q, self._learning, self._q.online_rate)
 
     def __getstate__(self) -> dict[str, object]:
-        """An optimizer is stored as its moments, which is the form that torch keeps stable."""
-        state = self.__dict__.copy()
-        state["_moments"] = state.pop("_optimizer").state_dict()["state"]
-        return state
+        """Both are kept as their `state_dict`, which is the form that torch keeps stable."""
+        weights = weights_of(self._learning)
+        return vars(self) | {"_learning": weights, "_optimizer": self._optimizer.state_dict()}
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update(state)
-        moments = self.__dict__.pop("_moments")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._learning = restored(self._q, state["_learning"])
         self._optimizer = self._new_optimizer()
-        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
+        with with_gradients():  # A copy that was made in inference mode could not be updated.
+            saved = copy.deepcopy(state["_optimizer"])
+            self._optimizer.load_state_dict(self._optimizer.state_dict() | saved)

@@ -139,16 +139,16 @@ class SparseForecaster:
             return
         size = self._features.vocabulary.size
         period = max(size, _SCORE_ALL_UP_TO) // (_FULL_SCORINGS_PER_SIZE * self._effort())
+        if size > _SCORE_ALL_UP_TO and period > coming:
+            self._full_scoring = self._scored_in_full(horizon=period)  # It must last for so long.
         self._next_full_scoring += period
-        if size <= _SCORE_ALL_UP_TO or period <= coming:
-            return
 
-        # These scores must last for a period, so that is their horizon.
-        column = self._column(period)
+    def _scored_in_full(self, horizon: int) -> FullScoring:
+        size = self._features.vocabulary.size
+        column = self._column(horizon)
         batches = np.array_split(np.arange(size, dtype=np.int32), size // _BATCH + 1)
         shares = [self.scorer.scores(self._features.view(each))(column).copy() for each in batches]
-        scores = np.concatenate(shares, dtype=float)
-        self._full_scoring = FullScoring(self._features.vocabulary, scores)
+        return FullScoring(self._features.vocabulary, np.concatenate(shares, dtype=float))
 
     def _effort(self) -> int:
         return min(max(_USUAL_EFFORT_FROM // (self._features.now + 1), 1), _MOST_EFFORT)

@@ -36,15 +36,23 @@ def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
 
 def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[Any]:
     """The inverse of `compressed`. It is laid out by rows, since layout decides rounding."""
-    description = layout["dtype"]
-    if not isinstance(description, str):  # JSON made a list of each named field.
-        description = list(map(tuple, description))
-    dtype = descr_to_dtype(description)
+    dtype = dtype_of(layout)
     rows, columns = _as_table(layout["shape"])
     if zstandard.frame_content_size(packed.tobytes()) != rows * columns * dtype.itemsize:
         raise ValueError("an array has the wrong size")
     by_column = np.frombuffer(zstandard.decompress(packed.tobytes()), dtype)
     return by_column.reshape(columns, rows).T.copy().reshape(layout["shape"])
+
+
+def dtype_of(layout: dict[str, Any]) -> np.dtype[Any]:
+    """A file's bytes are never taken for pointers to objects."""
+    description = layout["dtype"]
+    if not isinstance(description, str):  # JSON made a list of each named field.
+        description = list(map(tuple, description))
+    dtype = descr_to_dtype(description)
+    if dtype.hasobject:
+        raise ValueError("an array holds objects")
+    return dtype
 
 
 def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:

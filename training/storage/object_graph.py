@@ -11,6 +11,7 @@ import importlib
 import inspect
 import sys
 from collections import Counter, OrderedDict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,8 +19,10 @@ import numpy as np
 
 from adaptbst.predictor import Learned
 from training.storage.saved_classes import ClassName, class_named, name_of_class
+from training.storage.saved_schema import check_attributes
 
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_PLAIN_ARRAYS = (np.ndarray, np.memmap)  # Other kinds, such as masked ones, hold more than data.
 _MAPPINGS = {kind.__name__: kind for kind in (dict, OrderedDict, Counter)}
 
 
@@ -29,6 +32,9 @@ class Record:
 
     kind: ClassName
     state: Any = field(default_factory=dict)
+
+
+_HOLDERS = (Record, np.ndarray, deque, dict, *_SEQUENCES.values())
 
 
 class Writer:
@@ -52,15 +58,18 @@ class Writer:
     def _described(self, value: Any, array_name: str) -> list[Any]:
         kind = type(value)
         torch = sys.modules.get("torch")
-        if isinstance(value, np.ndarray | np.generic):
+        if kind in _PLAIN_ARRAYS or isinstance(value, np.generic):
             if value.dtype.kind in "OU":
                 cells = self.written(value.ravel().tolist())
                 return ["objects", value.dtype.str, value.shape, cells]
             self.arrays[array_name] = np.asarray(value)
             return ["array", isinstance(value, np.generic)]
-        if torch and isinstance(value, torch.Tensor):
+        if torch and kind in (torch.Tensor, torch.nn.Parameter):
+            if value.grad_fn:
+                raise ValueError("a tensor would lose the graph behind it, so detach it")
             self.arrays[array_name] = value.detach().numpy()
-            return ["tensor", isinstance(value, torch.nn.Parameter), value.requires_grad]
+            is_parameter = kind is torch.nn.Parameter
+            return ["tensor", is_parameter, value.requires_grad, self.written(value.grad)]
         if torch and inspect.isroutine(value) and _torch_function(value.__name__) is value:
             return ["activation", value.__name__]
         if isinstance(value, np.random.Generator):
@@ -72,20 +81,54 @@ class Writer:
             return [kind.__name__, list(map(self.written, value))]
         if kind in _MAPPINGS.values():
             return [kind.__name__, list(map(self.written, value.items()))]
-        name = name_of_class(kind)
-        state = value._asdict() if _is_named_tuple(kind) else value.__getstate__()
-        return ["object", *name, self.written(state)]
+        return ["object", *name_of_class(kind), self.written(_state_of(value))]
 
 
-def parse(written: Any, arrays: Learned) -> tuple[Any, list[Record]]:
-    """The plain data that was written, and all the records in it."""
-    parser = _Parser(arrays)
-    return parser.parsed(written), parser.records
+def _state_of(value: Any) -> Any:
+    """A class may name attributes as `_unsaved`. They lead out of the policy, and become None."""
+    if _is_named_tuple(type(value)):
+        return value._asdict() | getattr(value, "__dict__", {})
+    state = value.__getstate__()
+    if not (unsaved := dict.fromkeys(getattr(value, "_unsaved", ()))):
+        return state
+    if "_given" in state:  # A component also keeps what its constructor was given.
+        given = {name: each for name, each in state["_given"].items() if name not in unsaved}
+        state = state | {"_given": given}
+    return state | unsaved
+
+
+def parse(written: Any, arrays: Learned) -> Any:
+    """The plain data that was written. It holds the `arrays` themselves."""
+    return _Parser(arrays).parsed(written)
+
+
+def records_in(data: Any) -> list[Record]:
+    """Each comes after those that it holds, cycles apart."""
+    found = []
+    met = set()
+
+    def visit(value: Any) -> None:
+        if isinstance(value, _HOLDERS) and id(value) not in met:
+            met.add(id(value))
+            for each in _held_by(value):
+                visit(each)
+            if isinstance(value, Record):
+                found.append(value)
+
+    visit(data)
+    return found
+
+
+def _held_by(value: Any) -> Iterable[Any]:
+    if isinstance(value, Record):
+        return [value.state]
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object else ()
+    return [*value.keys(), *value.values()] if isinstance(value, dict) else value
 
 
 class _Parser:
     def __init__(self, arrays: Learned) -> None:
-        self.records: list[Record] = []
         self._arrays = arrays
         self._made: dict[int, Any] = {}
 
@@ -101,18 +144,20 @@ class _Parser:
         match kind, facts:
             case "array", [is_scalar]:
                 stored = self._arrays[str(number)]
-                return stored[()] if is_scalar else stored.copy()
+                return stored[()] if is_scalar else stored
             case "objects", [dtype, shape, cells]:
                 array = np.empty(int(np.prod(shape)), dtype)
                 for place, cell in enumerate(self.parsed(cells)):
                     array[place] = cell
                 return array.reshape(shape)[()]
-            case "tensor", [is_parameter, requires_grad]:
+            case "tensor", [is_parameter, requires_grad, *gradient]:  # Format 3 kept no gradient.
                 import torch
 
                 with torch.inference_mode(False):
-                    tensor = torch.tensor(self._arrays[str(number)])
-                    return torch.nn.Parameter(tensor, requires_grad) if is_parameter else tensor
+                    tensor = torch.from_numpy(self._arrays[str(number)])
+                    tensor = torch.nn.Parameter(tensor, False) if is_parameter else tensor
+                    tensor.requires_grad_(requires_grad).grad = self.parsed(*gradient or [None])
+                return tensor
             case "activation", [name] if _torch_function(name):
                 return _torch_function(name)
             case "generator", [name, state]:
@@ -131,7 +176,6 @@ class _Parser:
             case "object", [*name, state]:
                 record = self._made[number] = Record(ClassName(*name))  # Its state may lead back.
                 record.state = self.parsed(state)
-                self.records.append(record)
                 return record
         raise ValueError(f"no policy holds this {kind}")
 
@@ -166,9 +210,14 @@ class _Builder:
     def _object(self, record: Record) -> Any:
         """As pickle does, it leaves the constructor out."""
         kind: Any = class_named(record.kind)
+        if record.kind.module is None:
+            check_attributes(record.kind.name, record.state or ())
         if _is_named_tuple(kind):
-            fields = self.built(record.state)
-            return tuple.__new__(kind, [fields[name] for name in kind._fields])
+            fields = dict(self.built(record.state))
+            made = tuple.__new__(kind, [fields.pop(name) for name in kind._fields])
+            if fields:
+                vars(made).update(fields)
+            return made
 
         made = self._made[id(record)] = object.__new__(kind)
         state = self.built(record.state)

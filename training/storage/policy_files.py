@@ -1,10 +1,10 @@
 """Save a live policy to one safetensors file, and restore it in this or any later release.
 
 The file holds the policy's `object_graph`, with each array compressed. Classes have the lasting
-names of `saved_classes`, and `policy_migrations` brings the attributes of older files up to date.
+names of `saved_classes`, and the attributes that `saved_schema` lists. `policy_migrations` brings
+those of older files up to date.
 """
 
-import copy
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -20,12 +20,11 @@ from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import as_array, as_text
 from training.storage.compression import compressed, decompressed
 from training.storage.container import damaged, read_container, write_container
+from training.storage.layouts import Views, snapshot, with_views
 from training.storage.object_graph import Record, Writer, build, parse
-from training.storage.policy_migrations import migrate
+from training.storage.policy_migrations import FORMAT, migrate
 from training.storage.saved_classes import class_named
-
-FORMAT = 3
-"""The version that is written. Earlier ones open too."""
+from training.storage.saved_schema import MisfitError
 
 _WRITER = "save_policy"
 
@@ -57,13 +56,13 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     """
     if not isinstance(policy, Policy):
         raise InputError(f"save_policy takes a Policy, not a {type(policy).__name__}.")
-    policy = copy.copy(policy)
-    policy.on_change = None
     writer = Writer()
     try:
-        state = as_array(json.dumps(writer.written(policy)))
-        arrays = writer.arrays | {"state": state}
-        _restored(arrays, FORMAT)  # Better to fail now than when the live policy is gone.
+        with policy._paused():
+            state = writer.written(policy)
+            arrays, views = snapshot(writer.arrays)
+        arrays["state"] = as_array(json.dumps(state))
+        _restored(arrays, views, FORMAT)  # Better to fail now than when the live policy is gone.
     except InputError:
         raise
     except _FAULTS as error:
@@ -76,7 +75,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     layouts = {}
     for name, array in arrays.items():
         packed[name], layouts[name] = compressed(array)
-    about = {"policy_format": FORMAT, "version": __version__, "layouts": layouts}
+    about = {"policy_format": FORMAT, "version": __version__, "layouts": layouts, "views": views}
     write_container(path, about, packed)
 
 
@@ -98,19 +97,27 @@ def load_policy(path: str | Path, on_change: Callable[[Change], object] | None =
     try:
         for name, layout in about.get("layouts", {}).items():  # Format 1 compressed nothing.
             arrays[name] = decompressed(arrays[name], layout)
-        policy = _restored(arrays, about["policy_format"])
+        policy = _restored(arrays, about.get("views", {}), about["policy_format"])
     except InputError:
         raise
+    except MisfitError as error:
+        raise InputError(
+            f"{path} is damaged, or does not fit this release: {error}. It was written by "
+            f"adaptbst {about.get('version')}. Open it with that release, and report this."
+        ) from error
     except _FAULTS as error:
         raise damaged(path, repr(error), _WRITER) from error
     policy.on_change = on_change
+    policy._compile()
     return policy
 
 
-def _restored(arrays: Learned, version: int) -> Any:
+def _restored(arrays: Learned, views: Views, version: int) -> Any:
     """The policy in these arrays. No object is made unless the graph is that of a policy."""
-    root, records = parse(json.loads(as_text(arrays["state"])), arrays)
-    migrate(records, version)
+    own = with_views({name: array.copy() for name, array in arrays.items()}, views)
+    root = parse(json.loads(as_text(arrays["state"])), own)
+    if isinstance(root, Record):
+        migrate(root, version)
     if not isinstance(root, Record) or not issubclass(class_named(root.kind), Policy):
         raise ValueError("it holds no policy")
     return build(root)

@@ -1,296 +1,42 @@
 """Bring the records of a saved policy up to the present format.
 
-Moving or renaming a class needs nothing here (see `saved_classes`). To rename an attribute, raise
-the format, and add a table like `_RENAMED_SINCE_1`. To rearrange state, add a function. Migrations
-see only records and arrays, so they never have to follow later changes to the classes.
+To rename, add or drop an attribute of a saved class, add one line to `CHANGES`, and run
+`make schema`. The test of the saved schema prints that line. Moving or renaming a class needs
+nothing here (see `saved_classes`). Migrations see only records and arrays, so they never have to
+follow later changes to the classes.
 """
-
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from adaptbst.utils.packages import is_ours
-from training.nesting import part_of
-from training.storage.model_migrations import learned_from_format_2
-from training.storage.object_graph import Record
-from training.storage.saved_classes import ClassName, class_named, our_name
+from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import Requests
+from training.storage.object_graph import Record, records_in
+from training.storage.policy_changes import (
+    Added,
+    Dropped,
+    Rearranged,
+    Renamed,
+    State,
+    classes_of,
+)
+from training.storage.policy_format_1 import from_format_1
+from training.storage.saved_classes import ClassName
 
-State = dict[str, Any]
 
-
-def migrate(records: list[Record], version: int) -> None:
-    """Change the records in place. Each comes after those that it holds, cycles apart."""
+def migrate(root: Record, version: int) -> None:
+    """Change the records in place. They are found anew each time, since a change may add some."""
     if version < 2:
-        _from_format_1(records)
-    if version < 3:
-        _from_format_2(records)
+        from_format_1(records_in(root))
+    for change in CHANGES:
+        if change.format > version:
+            for record in records_in(root):
+                if isinstance(record.state, dict) and change.kind in classes_of(record):
+                    change.apply(record)
 
 
-# Format 1 named our classes by their paths, of which only those of entry points have lasted.
-_CLASSES_RENAMED_SINCE_1 = {
-    "Features": "FeatureTracker",
-    "Landmarks": "Fingerprints",
-    "LongRun": "LongRunCounts",
-    "Outlook": "Expectations",
-    "Race": "Pool",
-    "Reflexes": "PerRequestRepair",
-    "Sceptic": "CusumExpert",
-    "Shadow": "Expert",
-    "Shadows": "FollowTheLeader",
-    "Spread": "Marginal",
-    "Survey": "FullScoring",
-}
-
-# It stored named tuples without their names.
-_TUPLE_FIELDS_IN_1 = {
-    "Arrivals": "items touches",
-    "Base": "depths children height",
-    "Change": "start aborted tree",
-    "Expectations": "sources ends weights first latest last rests spreads",
-    "Fingerprints": "hashes places ends",
-    "Marginal": "keys listed_below floor layers scales",
-    "Pool": "trees totals leader lag moved keys cost link_cost margin is_pairs",
-    "Touches": "items times previous",
-}
-
-_RENAMED_SINCE_1 = {
-    "Background": {"before": "cumulative"},
-    "CusumExpert": {"needed": "threshold"},
-    "Expert": {"needed": "threshold"},
-    "FollowTheLeader": {
-        "_believers": "_forecast_experts",
-        "_cautious": "_counts_only",
-        "_sceptics": "_cusum_experts",
-        "_shadows": "_experts",
-    },
-    "FullScoring": {"_leaders": "_heaviest"},
-    "LongRunCounts": {"_waiting": "_uncounted_batches"},
-    "PerRequestRepair": {
-        "_left": "_until_forecast",
-        "_moved": "_has_changed",
-        "_outlook": "_expected",
-        "_race": "_pool",
-    },
-    "Stored": {"landmarks": "fingerprints"},
-    "q:ngram": {"_fading": "_decay_rate"},
-}
-
-
-def _from_format_1(records: list[Record]) -> None:
-    for record in records:
-        _name_class_and_fields(record)
-    for record in records:
-        if not isinstance(record.state, dict):
-            continue
-        for name in _our_classes_of(record):
-            for old, new in _RENAMED_SINCE_1.get(name, {}).items():
-                if old in record.state:
-                    record.state[new] = record.state.pop(old)
-            if name in _REARRANGED_SINCE_1:
-                _REARRANGED_SINCE_1[name](record)
-        if {"learned_", "_features", "_next_survey"} <= record.state.keys():
-            _gather_forecaster(record.state)
-
-
-def _name_class_and_fields(record: Record) -> None:
-    module, name, _ = record.kind
-    if is_ours(module or ""):
-        name = our_name(module or "", name) or _CLASSES_RENAMED_SINCE_1.get(name, name)
-        record.kind = ClassName(None, name)
-        if name in _TUPLE_FIELDS_IN_1:
-            record.state = dict(zip(_TUPLE_FIELDS_IN_1[name].split(), record.state, strict=True))
-        if name == "Policy":  # Its parts may be stand-ins, which format 1 did not mark.
-            for part in ("q", "g", "rule"):
-                held = record.state[part]
-                held.kind = held.kind._replace(part=part if held.kind.module else None)
-    elif isinstance(record.state, list):
-        fields = getattr(class_named(record.kind), "_fields", None)
-        record.state = dict(zip(fields, record.state, strict=True)) if fields else record.state
-
-
-def _our_classes_of(record: Record) -> list[str]:
-    """Its own class if that is ours, and otherwise those of ours that it extends."""
-    if record.kind.module is None:
-        return [record.kind.name]
-    ancestors = class_named(record.kind).__mro__
-    return list(filter(None, (our_name(each.__module__, each.__qualname__) for each in ancestors)))
-
-
-def _new(name: str, **state: Any) -> Record:
-    return Record(ClassName(None, name), state)
-
-
-def _cusum_expert(record: Record) -> None:
-    state = record.state
-    state["test"] = _new(
-        "Cusum", challenger=state.pop("challenger"), statistic=state.pop("evidence")
-    )
-
-
-def _regret(record: Record) -> None:
-    if "_savings" in record.state:
-        savings = record.state.pop("_savings")
-        record.state["_tests"] = {
-            horizon: _new("Cusum", challenger=tree, statistic=savings[horizon])
-            for horizon, tree in record.state.pop("_challengers").items()
-        }
-
-
-def _pool(record: Record) -> None:
-    """The real tree was the last of the trees, and the count of marks the last of the marks."""
-    state = record.state
-    trees = state["trees"]
-    moved = state.pop("moved")
-    status = (state.pop("leader").item(), state.pop("lag").item(), moved[-1])
-    state["trees"] = trees[:-1].copy()
-    state["real_tree"] = trees[-1].copy()
-    state["marked"] = moved[:-1].astype(bool)
-    state["deepest"] = len(state["keys"])  # No path was too long.
-    state["status"] = np.array([status], [("leader", "i8"), ("lag", "f8"), ("marks", "i8")])
-
-
-def _expectations(record: Record) -> None:
-    """Experts shared one row of requests for each source, with the listed ones first."""
-    old = record.state
-    sources = old["sources"]
-    latest = old["latest"]
-    shape = old["weights"].shape
-    us, vs, weights = (np.zeros(shape, np.int32) for _ in range(3))
-    for expert, source in enumerate(sources):
-        places = np.r_[latest : old["last"][expert], old["first"][source] : latest]
-        us[expert, : len(places)], vs[expert, : len(places)] = old["ends"][source][:, places]
-        weights[expert, : len(places)] = old["weights"][expert, places]
-    counts_marginal, forecast_marginal = old["spreads"]
-    record.state = {
-        "us": us,
-        "vs": vs,
-        "weights": weights,
-        "recent": old["last"] - latest,
-        "listed": latest - old["first"][sources],
-        "rests": old["rests"],
-        "horizons": np.array([0.0, 256, 64, 16, 4, 0, 64, 128, 32, 32, 64]),
-        "uses_q": sources == 1,
-        "strides": np.zeros(len(sources), int),
-        "counts_marginal": counts_marginal,
-        "forecast_marginal": forecast_marginal,
-    }
-
-
-def _online_trainer(record: Record) -> None:
-    """One object was the schedule, the buffer and the trainer, and had an Adam of its own."""
-    old = record.state
-    adam = old["_adam"].state
-    moments = zip(adam["_steps"], adam["_means"], adam["_squares"], strict=True)
-    schedule = _new(
-        "UpdateSchedule",
-        first_update=old["_seen"],
-        history=old["_history"],
-        history_interval=old["_pace"],
-        least_interval=old["_period"],
-        next_wake=old["_next_lesson"],
-        _next_example=old["_next_time"],
-        _examples_made=old["_made"],
-    )
-    buffer = _new(
-        "ReplayBuffer",
-        _vocabulary=old["_known"],
-        _recent=_new("RecentItems", now=old["_now"], _first=old["_dropped"], _items=old["_items"]),
-        _ring=old["_examples"],
-        **{name: old[name] for name in ("_recorder", "_times", "_made", "_random")},
-    )
-    record.state = {
-        "_serving": old["_served"],
-        "_learning": old["_trained"],
-        "_buffer": buffer,
-        "_schedule": schedule,
-        "_rate": adam["_rate"],
-        "_moments": {
-            i: {"step": step, "exp_avg": mean, "exp_avg_sq": square}
-            for i, (step, mean, square) in enumerate(moments)
-        },
-    }
-
-
-def _gather_forecaster(state: State) -> None:
-    """A q that reads features inherited the state that its forecaster and scorer now hold."""
-    learned = state["learned_"]
-    if "_network" in state:
-        scorer = _new(
-            "NetworkScorer",
-            network=state.pop("_network"),
-            _alphabet=state.pop("_alphabet"),
-            _has_features=learned["groups"].size > 0,
-            _trainer=state.pop("_trainer"),
-        )
-    else:
-        trees = {name: learned[name] for name in ("columns", "cuts", "leaves")}
-        scorer = _new("Forest", **trees, depth=state["depth"])
-    state["_forecaster"] = _new(
-        "SparseForecaster",
-        scorer=scorer,
-        _features=state.pop("_features"),
-        _horizons=state.pop("_horizons"),
-        _full_scoring=state.pop("_survey"),
-        _next_full_scoring=state.pop("_next_survey"),
-        _scored_by_reach=state.pop("_fresh"),
-    )
-
-
-def _auto(record: Record) -> None:
-    """If it came from a model file of format 1, it chose another q, and now becomes that q."""
-    if "_q" not in record.state:
-        return
-    chosen = record.state["_q"]
-    if chosen.kind.name == "q:pretrained":
-        record.state["learned_"] = learned_from_format_2(record.state["learned_"])
-    else:
-        record.kind = chosen.kind
-        record.state = chosen.state
-
-
-def _stored(record: Record) -> None:
-    state = record.state
-    learned = learned_from_format_2(state["learned"])
-    state["learned"] = part_of(learned, "q") if "choice" in learned else learned
-
-
-def _ensemble(record: Record) -> None:
-    if "learned_" in record.state:
-        record.state["learned_"] = learned_from_format_2(record.state["learned_"])
-
-
-_REARRANGED_SINCE_1: dict[str, Callable[[Record], None]] = {
-    "CusumExpert": _cusum_expert,
-    "Expectations": _expectations,
-    "OnlineTrainer": _online_trainer,
-    "Pool": _pool,
-    "Stored": _stored,
-    "q:auto": _auto,
-    "q:ensemble": _ensemble,
-    "rule:regret": _regret,
-}
-
-
-def _from_format_2(records: list[Record]) -> None:
-    """The rule `auto` did not keep its first tree, so it goes on as it was, with no guard."""
-    for record in records:
-        if not isinstance(record.state, dict):
-            continue
-        classes = _our_classes_of(record)
-        if "FollowTheLeader" in classes:
-            _give_experts_their_horizons(record.state)
-            record.state |= {"_following_q": 0, "_has_new_leader": False}
-        if "PerRequestRepair" in classes:
-            _name_repair_experts(record.state)
-        if "Examples" in classes:
-            record.state["key_items"] = np.zeros_like(record.state["sizes"])
-        if {"head_width", "online_rate"} <= record.state.keys():
-            record.state["from_scratch"] = True  # No network started from the shipped head.
-
-
-def _give_experts_their_horizons(state: State) -> None:
+def _give_experts_their_horizons(record: Record) -> None:
     """The rule knew each expert's kind and horizon. It keeps all the experts that it had."""
+    state = record.state
     forecast_experts = state.pop("_forecast_experts")
     for horizon, experts in forecast_experts.items():
         for expert in experts:
@@ -303,7 +49,116 @@ def _give_experts_their_horizons(state: State) -> None:
     counts_only.state |= {"horizon": max(forecast_experts), "counts": state.pop("_counts")}
 
 
-def _name_repair_experts(state: State) -> None:
-    """It keeps the ten that it had beside the static one. They had no names."""
-    state["experts"] = ["leading"] * (len(state["_pool"].state["totals"]) - 1)
-    state |= {"_following_q": 0, "_has_caught_up": False, "_expected_saving": 0.0}
+def _unnamed_experts(state: State) -> list[str]:
+    """It keeps the ten that it had beside the static one."""
+    return ["leading"] * (len(state["_pool"].state["totals"]) - 1)
+
+
+def _phase(policy: State) -> str:
+    return "admitting" if "tree" in policy else "unfitted"
+
+
+def _place(guard: State) -> str:
+    if guard["_is_home"]:
+        return "recovering" if guard["_is_recovering"] else "at the start"
+    return "just recovered" if guard["_has_just_left"] else "away"
+
+
+def _joined(batches: list[Requests]) -> Requests:
+    return np.concatenate(batches) if batches else np.empty(0, np.int32)
+
+
+def _join_unreviewed(record: Record) -> None:
+    if "_unreviewed" in record.state:
+        record.state["_unreviewed"] = _joined(record.state["_unreviewed"])
+
+
+def _take_inner_forecaster(record: Record) -> None:
+    """The q `auto` served through a `pretrained` of its own."""
+    if "_forecaster" in record.state:
+        record.state["_forecaster"] = record.state["_forecaster"].state["_forecaster"]
+
+
+def _keep_networks_as_weights(record: Record) -> None:
+    """They were saved as objects. Now the scorer keeps a twin of its q, which makes them anew."""
+    if "_forecaster" not in record.state:
+        return
+    twin = Record(record.kind, record.state | {"is_online": True})
+    scorer = twin.state.pop("_forecaster").state["scorer"].state
+    scorer |= {"_q": twin, "network": _weights_in(scorer["network"])}
+    if trainer := scorer["_trainer"]:
+        trainer.state |= {"_q": twin, "_learning": _weights_in(trainer.state["_learning"])}
+
+
+def _weights_in(module: Record, prefix: str = "") -> Learned:
+    """What `state_dict` would give, from the record of a torch module."""
+    state = module.state
+    kept = state["_buffers"].keys() - state["_non_persistent_buffers_set"]
+    tensors = state["_parameters"] | {name: state["_buffers"][name] for name in kept}
+    weights = {
+        prefix + name: tensor.detach().numpy()
+        for name, tensor in tensors.items()
+        if tensor is not None
+    }
+    for name, part in state["_modules"].items():
+        weights |= _weights_in(part, f"{prefix}{name}.") if part else {}
+    return weights
+
+
+CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
+    # The rule `auto` did not keep its first tree, so it goes on as it was, with no guard.
+    Rearranged(3, "FollowTheLeader", _give_experts_their_horizons),
+    Added(3, "FollowTheLeader", "_following_q", 0),
+    Added(3, "FollowTheLeader", "_has_new_leader", False),
+    Added(3, "FollowTheLeader", "forecast_horizons", [8]),
+    Added(3, "FollowTheLeader", "forecast_threshold", 1.0),
+    Added(3, "FollowTheLeader", "cusum_horizons", [16, 64]),
+    Added(3, "FollowTheLeader", "cusum_threshold", 1.5),
+    Added(3, "FollowTheLeader", "counts_threshold", 3.0),
+    Added(3, "Expert", "has_switched", False),
+    Added(3, "rule:auto", "slack", 0.02),
+    Added(3, "rule:auto", "forecast_horizons", "8"),
+    Added(3, "rule:auto", "forecast_threshold", 1.0),
+    Added(3, "rule:auto", "cusum_horizons", "16+64"),
+    Added(3, "rule:auto", "cusum_threshold", 1.5),
+    Added(3, "rule:auto", "counts_threshold", 3.0),
+    Added(3, "rule:auto", "repair_experts", "all"),
+    Added(3, "PerRequestRepair", "experts", _unnamed_experts),
+    Added(3, "PerRequestRepair", "_following_q", 0),
+    Added(3, "PerRequestRepair", "_has_caught_up", False),
+    Added(3, "PerRequestRepair", "_expected_saving", 0.0),
+    Added(3, "Examples", "key_items", lambda state: np.zeros_like(state["sizes"])),
+    Added(3, "NeuralPredictor", "from_scratch", True),
+    Added(3, "ReadOptions", "mixed_keys", False),
+    Added(3, "Stored", "starting", None),
+    Added(3, "Stored", "traces", ()),
+    Added(3, "Stored", "ancestors", ()),
+    Added(3, "Stored", "recorded_choice", None),
+    Added(4, "Policy", "_lock", None),
+    Added(4, "Policy", "_phase", _phase),
+    Added(4, "Policy", "_fault", None),
+    Added(4, "Policy", "_unheard", None),
+    Added(4, "Policy", "_shown_ahead", None),
+    Added(4, "Planner", "_is_catching_up", False),
+    Added(4, "Planner", "forecast_has_failed", False),
+    Dropped(4, "Trace", "_rank_of"),
+    Added(4, "Guard", "_place", _place),
+    Dropped(4, "Guard", "_is_home"),
+    Dropped(4, "Guard", "_is_recovering"),
+    Dropped(4, "Guard", "_has_just_left"),
+    Rearranged(4, "Stepped", _join_unreviewed),
+    Added(4, "LongRunCounts", "_latest", lambda state: _joined(state["_uncounted_batches"])),
+    Dropped(4, "LongRunCounts", "_uncounted_batches"),
+    Renamed(4, "q:auto", "_q", "_forecaster"),
+    Rearranged(4, "q:auto", _take_inner_forecaster),
+    Added(4, "NetworkScorer", "_q", None),
+    Added(4, "OnlineTrainer", "_q", None),
+    Rearranged(4, "NetworkPredictor", _keep_networks_as_weights),
+    Added(4, "OnlineTrainer", "_optimizer", lambda state: {"state": state["_moments"]}),
+    Dropped(4, "OnlineTrainer", "_moments"),
+    Dropped(4, "OnlineTrainer", "_serving"),
+    Dropped(4, "OnlineTrainer", "_rate"),
+]
+
+FORMAT = max(change.format for change in CHANGES)
+"""The version that is written. Earlier ones open too."""

@@ -24,7 +24,6 @@ _OURS = {
     "Arrivals": "training.features.activity:Arrivals",
     "Background": "adaptbst.demand.background:Background",
     "Base": "adaptbst.tree:Base",
-    "Block": "predictors.networks.transformer:Block",
     "Cache": "training.counts.cache:Cache",
     "Change": "adaptbst.change:Change",
     "Commonest": "training.base.symbols:Commonest",
@@ -41,22 +40,18 @@ _OURS = {
     "Forest": "predictors.boosted:Forest",
     "FullScoring": "training.scoring.full_scoring:FullScoring",
     "Guard": "adaptbst.rules.guard:Guard",
-    "Head": "training.networks.modules:Head",
     "Intervals": "adaptbst.demand.intervals:Intervals",
     "KeyDemand": "adaptbst.demand.keys:KeyDemand",
     "KeyVocabulary": "adaptbst.demand.vocabulary:KeyVocabulary",
     "Kinds": "training.counts.kinds:Kinds",
     "LongRunCounts": "adaptbst.rules.long_run_counts:LongRunCounts",
     "Marginal": "adaptbst.kernels.online.traffic:Marginal",
-    "Network": "training.networks.modules:Network",
     "NetworkScorer": "training.networks.serving:NetworkScorer",
     "OnlineTrainer": "training.networks.online:OnlineTrainer",
     "PairDemand": "adaptbst.demand.pairs:PairDemand",
     "PairVocabulary": "adaptbst.demand.vocabulary:PairVocabulary",
-    "PairsOfRequests": "predictors.networks.pointer:PairsOfRequests",
     "PerRequestRepair": "adaptbst.rules.experts.per_request_repair:PerRequestRepair",
     "Planner": "adaptbst.planner:Planner",
-    "PointerNetwork": "predictors.networks.pointer:PointerNetwork",
     "Policy": "adaptbst.policy:Policy",
     "Pool": "adaptbst.kernels.online.repair_experts:Pool",
     "Price": "adaptbst.price:Price",
@@ -64,10 +59,8 @@ _OURS = {
     "ReadOptions": "adaptbst.read_options:ReadOptions",
     "RecentItems": "training.networks.replay:RecentItems",
     "Recorder": "training.examples.targets:Recorder",
-    "RecurrentEncoder": "predictors.networks.recurrent:RecurrentEncoder",
     "ReplayBuffer": "training.networks.replay:ReplayBuffer",
     "RunningCounts": "training.counts.running_counts:RunningCounts",
-    "SequenceNetwork": "training.networks.modules:SequenceNetwork",
     "SingleSource": "adaptbst.demand.space:SingleSource",
     "SparseForecaster": "training.scoring.forecaster:SparseForecaster",
     "Stored": "training.storage.stored:Stored",
@@ -75,9 +68,28 @@ _OURS = {
     "Totals": "adaptbst.totals:Totals",
     "Touches": "training.features.activity:Touches",
     "Trace": "adaptbst.trace:Trace",
-    "TransformerEncoder": "predictors.networks.transformer:TransformerEncoder",
     "Tree": "adaptbst.tree:Tree",
     "UpdateSchedule": "training.networks.schedule:UpdateSchedule",
+}
+
+# No object has these as its own class. They have names so that one migration serves all their
+# subclasses, a user's included.
+_BASES = {
+    "Builder": "adaptbst.builders.base:Builder",
+    "Component": "adaptbst.components.base:Component",
+    "Expert": "adaptbst.rules.experts.base:Expert",
+    "FeatureGroup": "training.features.group:FeatureGroup",
+    "FeaturePredictor": "training.base.feature_based:FeaturePredictor",
+    "NetworkPredictor": "training.base.network_based:NetworkPredictor",
+    "NeuralPredictor": "training.base.neural:NeuralPredictor",
+    "Predictor": "adaptbst.predictor:Predictor",
+    "Rule": "adaptbst.rules.base:Rule",
+    "SequencePredictor": "training.base.sequence:SequencePredictor",
+    "Space": "adaptbst.demand.space:Space",
+    "Stepped": "adaptbst.rules.stepped:Stepped",
+    "SymbolModel": "training.base.symbols:SymbolModel",
+    "TabularPredictor": "training.base.tabular:TabularPredictor",
+    "Vocabulary": "adaptbst.demand.vocabulary:Vocabulary",
 }
 
 # A class that extends no base class counts as a part if it has one of that part's methods.
@@ -102,7 +114,7 @@ def our_paths() -> dict[str, str]:
         for (part, name), path in installed_paths().items()
         if part != "workload" and is_ours(path)
     }
-    return _OURS | components
+    return _OURS | _BASES | components
 
 
 def our_name(module: str, name: str) -> str | None:
@@ -113,6 +125,13 @@ def our_name(module: str, name: str) -> str | None:
 @functools.cache
 def _our_names() -> dict[str, str]:
     return {path: name for name, path in our_paths().items()}
+
+
+def our_names_in(kind: type) -> list[str]:
+    """The names of the classes of ours that `kind` is or extends, the nearest first."""
+    return list(
+        filter(None, (our_name(each.__module__, each.__qualname__) for each in kind.__mro__))
+    )
 
 
 def name_of_class(kind: type) -> ClassName:

@@ -64,6 +64,9 @@ class Stored(Predictor):
     def result_name(self) -> str:
         return self.spec or (self.path + WEIGHTS_ONLY if self.weights_only else self.path)
 
+    def _stand_ins(self) -> list[str]:
+        return self.q._stand_ins()
+
     def libraries(self) -> tuple[str, ...]:
         return self.q.libraries()
 
