@@ -1,9 +1,14 @@
 """A change of tree, and why a rule made it."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from adaptbst.demand import Demand
+from adaptbst.errors import InputError
+from adaptbst.trace import Trace
 from adaptbst.tree import Tree
+
+Link = tuple[Any, Any]
+"""The labels of a parent and its child. For look-ups the root's parent is the source, None."""
 
 
 class Reason(NamedTuple):
@@ -53,6 +58,8 @@ class Change(_Triple):
         >>> start, aborted, tree = changes[0]
         >>> start, changes[0].reason
         (3, 'the first tree')
+        >>> changes[0].links_made
+        [(None, 'b'), ('b', 'a')]
     """
 
     reason: str = ""
@@ -61,6 +68,35 @@ class Change(_Triple):
     """That saving in hops, where the rule gave one."""
     horizon: int | None = None
     """The number of requests that it was expected from."""
+
+    _old: Tree | None = None
+    _trace: Trace | None = None
+
+    @property
+    def links_made(self) -> list[Link]:
+        """The links that `tree` has and the tree before it lacked. The first tree makes all."""
+        return self._links_of(self.tree, beyond=self._old)
+
+    @property
+    def links_removed(self) -> list[Link]:
+        """The links of the tree before it that `tree` lacks."""
+        return self._links_of(self._old, beyond=self.tree) if self._old else []
+
+    def _links_of(self, tree: Tree, beyond: Tree | None) -> list[Link]:
+        if self._trace is None:
+            raise InputError("Only a change that a policy has made knows its links.")
+        labels = self._trace.keys
+        links = [(parent, child) for parent, child in labels[tree._edges_beyond(beyond)].tolist()]
+        has_source = self._trace.requests.ndim == 1
+        if has_source and (beyond is None or beyond.root != tree.root):
+            links.insert(0, (None, labels.item(tree.root)))
+        return links
+
+    def _after(self, old: Tree | None, trace: Trace) -> Self:
+        """Attach the tree before it, and the trace that has the labels."""
+        self._old = old
+        self._trace = trace
+        return self
 
     def because(self, reason: Reason) -> Self:
         """Attach the reason. It is no part of the tuple, so that three names still unpack it."""

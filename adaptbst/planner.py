@@ -12,6 +12,7 @@ from adaptbst.price import Price
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
+from adaptbst.utils.interrupts import unwrapped
 
 # A rule may never ask for a forecast. Then q still catches up this often, to bound the memory.
 _MOST_WAITING_BATCHES = 256
@@ -56,6 +57,9 @@ class Planner:
         self.tree: Tree | None = None
         self._q = q
         self._waiting: list[Requests] = []
+        self._is_catching_up = False
+        self.forecast_has_failed = False
+        """Whether q has raised in a forecast of the present review."""
 
     def observe(self, requests: Requests) -> None:
         """Take note of the next requests. A rule need not call this, since the policy does."""
@@ -69,8 +73,12 @@ class Planner:
         if not horizon >= 1:
             raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
         self.catch_up()
-        with blaming("q", self._q):
-            return self.space.as_demand(self._q.forecast(horizon))
+        try:
+            with blaming("q", self._q):
+                return self.space.as_demand(self._q.forecast(horizon))
+        except Exception as error:
+            self.forecast_has_failed = unwrapped(error) is error
+            raise
 
     def build(self, demand: Demand, horizon: int | None = None, tree: Tree | None = None) -> Tree:
         """g's tree for `horizon` requests like `demand`, to follow `tree` or the current one."""
@@ -107,8 +115,18 @@ class Planner:
 
     def catch_up(self) -> None:
         """Hand q the requests that it has not observed yet."""
+        self.require_sound_q()
         if self._waiting:
-            batches = self._waiting
-            self._waiting = []
+            self._is_catching_up = True
             with blaming("q", self._q):
-                self._q.observe(np.concatenate(batches))
+                self._q.observe(np.concatenate(self._waiting))
+            self._waiting = []
+            self._is_catching_up = False
+
+    def require_sound_q(self) -> None:
+        """Refuse to go on if q was stopped in `observe`, since it may have seen only some."""
+        if self._is_catching_up:
+            raise InputError(
+                "This policy cannot go on: q failed or was interrupted while it observed requests, "
+                "so it is unknown which it has seen. Load a saved policy, or call fit again."
+            )

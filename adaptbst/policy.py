@@ -1,17 +1,23 @@
 """The online policy: q, g and a rule, serving requests as they come.
 
     while there are requests:
-        price the next few on the current tree
-        the rule admits some of them, and those are paid for
-        if it held one back:
+        if a review is due:
             the rule reviews the tree, with q and g at hand through the planner
             if it gives another tree, pay for the change
+        price the next few requests on the current tree
+        the rule admits some of them, and those are paid for
+        if it held one back, a review is due
 
 The policy alone keeps the accounts, and shows q a request only once it has been served.
+
+While a step changes the state, the phase is "working". If an exception leaves it so, the accounts
+may be half done, and the policy refuses to go on. docs/serving.md lists the faults it survives.
 """
 
-from collections.abc import Callable, Iterable
-from typing import Any, Self
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -24,11 +30,14 @@ from adaptbst.planner import Planner
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.ranks import as_ranks
+from adaptbst.rehearsal import rehearse
 from adaptbst.rules.base import Rule
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.interrupts import interruptible, unwrapped
+from adaptbst.utils.packages import is_ours
 
 # Requests are priced a stride at a time, and those after a review are priced in vain. So the stride
 # follows the distance between reviews, within the limits of a call's overhead and of the cache.
@@ -38,12 +47,15 @@ _LONGEST_STRIDE = 1 << 17
 # A formula for C has no value until n is known. Parts that take C get this until then.
 _PROVISIONAL_COST = 1
 
+Phase = Literal["unfitted", "admitting", "review due", "reviewed", "working"]
+"""What comes next. Once it has "reviewed", the rule must admit the request that it held back."""
+
 
 class Policy:
     """An online policy. Call `fit` with the history, and then `serve` requests as they come.
 
     `tree` is the current tree and `totals` the costs so far. They do not depend on how requests
-    are batched.
+    are batched. Several threads may serve and save at once, and then take turns.
 
     Args:
         q: The predictor: a spec such as "ngram:order=3", or an object, which is copied.
@@ -64,6 +76,8 @@ class Policy:
 
     tree: Tree
     totals: Totals
+
+    _unsaved = ("on_change", "_unheard")
 
     @with_plain_arguments
     def __init__(
@@ -87,76 +101,124 @@ class Policy:
         self._costs = (cost, link_cost)
         self._horizon = horizon
         self.on_change = on_change
+        self._lock = threading.RLock()
+        self._phase: Phase = "unfitted"
+        self._fault: str | None = None  # What left it "working".
+        self._unheard: Change | None = None  # A change that `on_change` has yet to return from.
+        self._shown_ahead: Requests | None = None  # A request that q has seen, and is not served.
 
+    @interruptible
     def fit(self, history: Trace) -> Self:
-        """Fit q on the history, and build the first tree."""
-        price = Price.on(require_trace(history), *self._costs)
-        self.q = with_context(self.q, cost=price.cost)
-        self.q.fit(history)
-        return self.start(history)
+        """Fit q on the history, build the first tree, and compile what serving will need."""
+        with self._lock:
+            price = Price.on(require_trace(history), *self._costs)
+            self._phase = "unfitted"
+            self.q = with_context(self.q, cost=price.cost)
+            self.q.fit(history)
+            return self.start(history)._compile()
 
+    @interruptible
     def start(self, history: Trace) -> Self:
         """Build the first tree, with a q that has been fitted on this history already."""
-        self.price = Price.on(history, *self._costs)
-        self.rule.check(self.price)
-        self.cost = self.price.cost
-        self.horizon = self._horizon or self.price.horizon
-        self._history = history
-        self._stride = _SHORTEST_STRIDE
-        self.g = with_context(self.g, cost=self.cost)
-        self.rule = with_context(self.rule, cost=self.cost)
-        self.planner = Planner(self.q, self.g, history, self.price, self.horizon)
-        self.totals = Totals()
+        with self._lock:
+            self._phase = "unfitted"
+            self._fault = self._unheard = self._shown_ahead = None
+            self.price = Price.on(history, *self._costs)
+            self.rule.check(self.price)
+            self.cost = self.price.cost
+            self.horizon = self._horizon or self.price.horizon
+            self._history = history
+            self._stride = _SHORTEST_STRIDE
+            self.g = with_context(self.g, cost=self.cost)
+            self.rule = with_context(self.rule, cost=self.cost)
+            self.planner = Planner(self.q, self.g, history, self.price, self.horizon)
+            self.totals = Totals()
 
-        is_informed = history.m or self.q.reads_future
-        with blaming("rule", self.rule):
-            self.rule.start(self.planner)
-            first = self.rule.first_tree() if is_informed else Tree.balanced(history.n)
-            first = history.space.as_tree(first)
-        self._change_to(first, aborted=0, old=None)
+            is_informed = history.m or self.q.reads_future
+            with blaming("rule", self.rule):
+                self.rule.start(self.planner)
+                first = self.rule.first_tree() if is_informed else Tree.balanced(history.n)
+                first = history.space.as_tree(first)
+            self._change_to(first, aborted=0, old=None)
+        return self
+
+    def _compile(self) -> Self:
+        """So that no live request waits for the compiler, or for its cache to load."""
+        if self._phase != "unfitted":
+            self._history.ranks([])  # The first call makes a table of all labels.
+            rehearse(Policy, self.q, self.g, self.rule, self.price)
         return self
 
     def serve(self, request: Any) -> float:
         """Serve one key, or one pair of keys, given by label. Returns all that it cost."""
         return self.serve_many([request])
 
+    @interruptible
     def serve_many(self, requests: Trace | Iterable[Any]) -> float:
-        """Serve requests given by label, or a trace. Returns all that they cost."""
+        """Serve requests given by label, or a trace. Returns all that they cost.
+
+        After an exception, `totals.requests` says how many have been served.
+        """
+        ranks = self._ranks_of(requests)
+        with self._lock:
+            self._require_sound()
+            before = self.totals.total
+            try:
+                self._serve(ranks)
+            except BaseException as error:
+                if self._phase == "working":
+                    self._fault = repr(unwrapped(error))
+                raise
+            return self.totals.total - before
+
+    def _ranks_of(self, requests: Trace | Iterable[Any]) -> Requests:
         if not hasattr(self, "totals"):
-            raise InputError("This policy has no tree yet. Call fit(history) first.")
-        before = self.totals.total
+            raise _no_tree_yet()
         if isinstance(requests, Trace) and requests.keys is self._history.keys:
-            self._serve(as_ranks(requests.requests, self.tree.n, self._history.requests.ndim))
-        else:
-            labels = requests.labels() if isinstance(requests, Trace) else requests
-            self._serve(self._history.ranks(labels))
-        return self.totals.total - before
+            return as_ranks(requests.requests, self._history.n, self._history.requests.ndim)
+        return self._history.ranks(requests.labels() if isinstance(requests, Trace) else requests)
+
+    def _require_sound(self) -> None:
+        if self._phase == "unfitted":
+            raise _no_tree_yet()
+        if self._phase == "working":
+            raise InputError(
+                f"This policy cannot go on: {self._fault or 'this call'} stopped it in the middle "
+                "of a step, so its figures could be wrong. Load a saved policy, or call fit again."
+            )
+        self.planner.require_sound_q()
+
+    @contextmanager
+    def _paused(self) -> Iterator[None]:
+        """Within this block no other thread serves, and the state is fit to be saved."""
+        with self._lock:
+            if self._phase != "unfitted":
+                self._require_sound()
+            yield
 
     def _serve(self, requests: Requests) -> None:
-        """Price a stride of requests at once, and let the rule say how many of them stand."""
-        done = 0
-        observed = 0  # How many of them the planner has been shown.
-        reviewed_at = None
-        while done < len(requests):
-            batch = requests[done : done + self._stride]
-            costs = self.tree.costs(batch)
-            count = self._admitted(batch, costs, least=int(done == reviewed_at))
-            self.totals.routing += int(costs[:count].sum(dtype=np.int64))
-            self.totals.requests += count
-            done += count
-            self._stride = min(2 * count + _SHORTEST_STRIDE, _LONGEST_STRIDE)
+        self._offer_unheard_change()
+        while len(requests):
+            if self._phase == "review due":
+                self._review(held_back=requests[:1])
+            served = self._admit(requests[: self._stride])
+            requests = requests[served:]
 
-            # The rule holds a request back, to review the tree first.
-            if count < len(batch):
-                visible = done + self.rule.sees_request
-                self.planner.observe(requests[observed:visible])
-                observed = visible
-                reviewed_at = done
-                self._review()
-        self.planner.observe(requests[observed:])
+    def _admit(self, batch: Requests) -> int:
+        """Price a batch at once, and serve as many of its requests as the rule lets through."""
+        least = int(self._phase == "reviewed")
+        self._phase = "working"
+        costs = self.tree.costs(batch)
+        count = self._admitted(batch, costs, least)
+        self.totals.routing += int(costs[:count].sum(dtype=np.int64))
+        self.totals.requests += count
+        self._stride = min(2 * count + _SHORTEST_STRIDE, _LONGEST_STRIDE)
+        self._show_q(batch[:count])
+        self._shown_ahead = None
+        self._phase = "admitting" if count == len(batch) else "review due"
+        return count
 
     def _admitted(self, batch: Requests, costs: Ints, least: int) -> int:
-        """How many of the batch the rule lets through."""
         with blaming("rule", self.rule):
             count = self.rule.admit(batch.copy(), costs.copy())  # The accounts are not the rule's.
             if not isinstance(count, int | np.integer) or not least <= count <= len(batch):
@@ -166,15 +228,26 @@ class Policy:
                 )
         return int(count)
 
-    def _review(self) -> None:
+    def _show_q(self, requests: Requests) -> None:
+        """The first is left out if q has seen it ahead. After a fault it may be another one."""
+        ahead = self._shown_ahead
+        was_shown = ahead is not None and ahead.tolist() == requests[:1].tolist()
+        self.planner.observe(requests[1:] if was_shown else requests)
+
+    def _review(self, held_back: Requests) -> None:
         """Ask the rule for the tree to go on with, and pay if it is another one."""
+        self._phase = "working"
+        if self.rule.sees_request:
+            self._show_q(held_back)
+            self._shown_ahead = held_back.copy()
         with blaming("rule", self.rule):
             aborted = np.asarray(self.rule.abandoned()).tolist()
             if not isinstance(aborted, int | float) or not 0 <= aborted < np.inf:
                 raise InputError(f"abandoned must give a number of hops >= 0, not {aborted!r}.")
-            tree = self.rule.review(self.tree)
+            tree = self._reviewed_tree()
             if tree is self.tree or self.planner.space.as_tree(tree) == self.tree:
                 self.planner.forget_plans()
+                self._phase = "reviewed"
                 return
         self.totals.aborted += aborted
         self.totals.rebuilds += 1
@@ -182,13 +255,56 @@ class Policy:
         self.price.charged(self.totals)
         self._change_to(tree, aborted, old=self.tree)
 
+    def _reviewed_tree(self) -> Tree:
+        """If q fails to forecast, the review is undone, so that the next call can repeat it.
+
+        A forecast leaves q as it was. But only for our own rules and builders is it known what
+        the review has changed until then.
+        """
+        before = [(part, vars(part).copy()) for part in self.rule._changed_by_review()]
+        self.planner.forecast_has_failed = False
+        try:
+            return self.rule.review(self.tree)
+        except Exception:
+            parts = [self.g, *(part for part, _ in before)]
+            if self.planner.forecast_has_failed and all(is_ours(p.__module__) for p in parts):
+                for part, attributes in before:
+                    part.__dict__ = attributes
+                self.planner.forget_plans()
+                self._phase = "review due"
+            raise
+
     def _change_to(self, tree: Tree, aborted: float, old: Tree | None) -> None:
-        """A reason takes time to work out, so it is asked for only if someone listens."""
+        """A reason takes time to work out, so it is asked for only if someone listens.
+
+        The listener hears of the change even if that fails.
+        """
         self.tree = self.planner.tree = tree
+        failure = None
         if self.on_change:
-            change = Change(self._history.m + self.totals.requests, aborted, tree)
-            self.on_change(change.because(self._reason(old, tree)))
+            start = self._history.m + self.totals.requests
+            self._unheard = Change(start, aborted, tree)._after(old, self._history)
+            try:
+                self._unheard.because(self._reason(old, tree))
+            except Exception as error:
+                failure = error
+                self._unheard.because(Reason(f"unknown, since asking raised {error!r}"))
         self.planner.forget_plans()
+        if failure and unwrapped(failure) is not failure:  # It is Ctrl-C.
+            raise failure
+        self._phase = "admitting" if old is None else "reviewed"
+        if self.on_change and self._unheard:
+            self.on_change(self._unheard)
+        self._unheard = None
+        if failure:
+            raise failure
+
+    def _offer_unheard_change(self) -> None:
+        """One at which `on_change` raised. It is offered just once more, so it cannot block."""
+        change = self._unheard
+        self._unheard = None
+        if change and self.on_change:
+            self.on_change(change)
 
     def _reason(self, old: Tree | None, new: Tree) -> Reason:
         if old is None:
@@ -198,3 +314,14 @@ class Policy:
             if not isinstance(reason, Reason | str):
                 raise InputError(f"reason must give a text or a Reason, not {reason!r}.")
         return self.planner.explained(reason, old, new) if isinstance(reason, str) else reason
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lock cannot be copied, so a copy gets its own."""
+        return vars(self) | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+
+def _no_tree_yet() -> InputError:
+    return InputError("This policy has no tree yet. Call fit(history) first.")

@@ -18,6 +18,7 @@ from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.interrupts import interruptible
 
 Learned = dict[str, NDArray[Any]]
 
@@ -56,6 +57,7 @@ class Predictor(Component, BaseEstimator, ABC):
     A q that goes on learning as it observes reads this in `start`.
     """
 
+    @interruptible
     def fit(self, history: Trace, y: None = None) -> Self:
         """Learn from `history`, and then observe it. `y` is there for scikit-learn, and unused."""
         accept_parameters(self)
@@ -139,6 +141,7 @@ class Predictor(Component, BaseEstimator, ABC):
     def forecast(self, horizon: int) -> Demand | Floats:
         """The expected share of each request among the next `horizon`: a `Demand`, or weights."""
 
+    @interruptible
     def score(self, future: Trace, y: None = None, *, horizon: int = 16) -> float:
         """Minus the log loss, in bits, on the requests that follow those observed so far.
 
@@ -197,6 +200,10 @@ class Predictor(Component, BaseEstimator, ABC):
     def libraries(self) -> tuple[str, ...]:
         """The modules that fitting imports, so that they can be loaded before it is timed."""
         return ()
+
+    def _stand_ins(self) -> list[str]:
+        """The specs of quick q's that call the same compiled loops, for a policy's rehearsal."""
+        return ["decay"]
 
     def __sklearn_clone__(self) -> Self:
         """A clone's constructor is given every parameter, but its user chose no more than here."""

@@ -33,6 +33,10 @@ _LARGEST = 1e15
 # About how many links a change makes. It only sets how often rules look, and is never charged.
 _USUAL_LINKS = 64
 
+# Up to a C of so many links, a few rotations after one request can pay for it. Above, changes must
+# be saved up, and made together.
+_MOST_FLAT_IN_LINKS = 4
+
 # No trace is longer.
 _LONGEST_HORIZON = 10**9
 
@@ -87,6 +91,11 @@ class Price:
     def usual(self) -> float:
         """About what a change costs. Rules keep time by it."""
         return self.cost + self.link_cost * min(self.n, _USUAL_LINKS)
+
+    @property
+    def is_mostly_links(self) -> bool:
+        """Whether C is so small beside a link's price that every request may bring a change."""
+        return self.cost <= _MOST_FLAT_IN_LINKS * self.link_cost
 
     @property
     def horizon(self) -> int:

@@ -16,7 +16,18 @@ from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
 from adaptbst.ranks import as_ranks
 from adaptbst.read_options import ReadOptions
+from adaptbst.spelling import labels_for
 from adaptbst.utils.arrays import Requests
+
+
+class _Ranks(dict[Any, int]):
+    """The rank of each label. It also finds a key as its user wrote it, before it was read."""
+
+    def __missing__(self, key: Any) -> int:
+        for label in labels_for(key):
+            if label in self:
+                return self[label]
+        raise KeyError(key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +131,11 @@ class Trace:
 
     @cached_property
     def _rank_of(self) -> dict[Any, int]:
-        return {key: rank for rank, key in enumerate(self.keys.tolist())}
+        return _Ranks((key, rank) for rank, key in enumerate(self.keys.tolist()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The ranks by label come back on demand."""
+        return {name: value for name, value in vars(self).items() if name != "_rank_of"}
 
     def __repr__(self) -> str:
         origin = f"{self.origin}, " if self.origin else ""

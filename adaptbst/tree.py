@@ -148,8 +148,7 @@ class Tree:
 
     def edges_not_in(self, other: "Tree") -> int:
         """How many edges of this tree the other lacks. Edges have no direction."""
-        stored = len(self._keys) + len(other._keys)
-        if self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n:
+        if self._differs_widely_from(other):
             shared = shared_edges.between_whole_trees(self._parents, other._parents)
         else:
             shared = shared_edges.between_skeletons(
@@ -160,6 +159,23 @@ class Tree:
                 _SHARED_EDGES_CACHE,
             )
         return self.n - 1 - shared
+
+    def _edges_beyond(self, other: "Tree | None") -> Ints:
+        """Those that `edges_not_in` counts, or all, as rows of parent and child."""
+        if other is not None and not self._differs_widely_from(other):
+            skeletons = *self.skeleton(), *other.skeleton()
+            return shared_edges.missing_between_skeletons(self.n, *skeletons, self._base.children)
+        children = np.flatnonzero(self._parents[:-1] < self.n)
+        parents = self._parents[children]
+        edges = np.stack([parents, children], axis=1)
+        if other is None:
+            return edges
+        return edges[(other._parents[children] != parents) & (other._parents[parents] != children)]
+
+    def _differs_widely_from(self, other: "Tree") -> bool:
+        """Whether a pass over all keys compares the two more quickly than a walk would."""
+        stored = len(self._keys) + len(other._keys)
+        return self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n
 
     def links(self) -> tuple[int, Ints, Ints]:
         """The root, and each key's left and right child, or -1 for none."""

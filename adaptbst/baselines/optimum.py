@@ -18,6 +18,7 @@ from adaptbst.kernels.offline.segmentation import segment, static_cost
 from adaptbst.price import Price, whole_if_possible
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
+from adaptbst.utils.interrupts import interruptible
 
 # Once the bounds are within 1%, the search stops, unless it has used only a trifle of its steps.
 _CLOSE_ENOUGH = 1.01
@@ -41,6 +42,7 @@ _LONGEST_WINDOW_OF_PAIRS = 256
 
 
 @with_plain_arguments
+@interruptible
 def optimum(
     trace: Trace, cost: float | str = "n", steps: float = 1.5e11, *, link_cost: float = 0
 ) -> Outcome:

@@ -1,7 +1,10 @@
 """Add keys that have not been requested yet to a trace, in their places in the order."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from adaptbst import limits
 from adaptbst.errors import InputError
@@ -13,7 +16,7 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 
 
-def with_keys(trace: Trace, later: list[Any], options: ReadOptions) -> Trace:
+def with_keys(trace: Trace, later: Iterable[Any], options: ReadOptions) -> Trace:
     """`trace` has its keys sorted. All are ordered as if the `later` ones had been requested."""
     assert trace.reading
     notes = list(trace.notes)
@@ -28,6 +31,19 @@ def with_keys(trace: Trace, later: list[Any], options: ReadOptions) -> Trace:
         order_reads_future=options.key_order == "first-seen",
         reading=replace(trace.reading, key_order=options.key_order),
     )
+
+
+def without_requests(source: Any, options: ReadOptions) -> Trace | None:
+    """A trace with no keys yet, if `source` is an empty list or array.
+
+    It is of pairs if the array has the shape (0, 2), or if `columns` names two.
+    """
+    is_listed = isinstance(source, list | tuple) or (isinstance(source, np.ndarray) and source.ndim)
+    if not is_listed or len(source):
+        return None
+    is_pairs = np.shape(source) == (0, 2) or "," in (options.columns or "")
+    requests = np.empty((0, 2) if is_pairs else 0, np.int32)
+    return Trace(np.empty(0, object), requests, reading=options)
 
 
 def _ordered(given: list[Any], reading: ReadOptions, notes: list[str]) -> tuple[Labels, Ints]:

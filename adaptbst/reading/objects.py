@@ -17,6 +17,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading.table import SAMPLE_ROWS, Table
+from adaptbst.spelling import text_of
 
 # Two cells of these types are equal just when their texts are. The text of any other object may
 # hold its address, or leave out what tells it from another.
@@ -193,11 +194,11 @@ def column_of(cells: Any) -> pl.Series:
     if not all(map(_is_known, _one_of_each_type(leaves))):
         return pl.Series(cells, dtype=pl.Object)
     if is_nested:
-        texts = [cell and list(map(_text, cell)) for cell in cells]
+        texts = [cell and list(map(text_of, cell)) for cell in cells]
         return pl.Series(texts, dtype=pl.List(pl.String))
     if kinds == {int} and -(2**63) <= min(cells) <= max(cells) < 2**63:
         return pl.Series(cells, dtype=pl.Int64)
-    return pl.Series([_text(cell) for cell in cells], dtype=pl.String)
+    return pl.Series([text_of(cell) for cell in cells], dtype=pl.String)
 
 
 def _one_of_each_type(cells: list[Any]) -> Iterable[Any]:
@@ -205,7 +206,7 @@ def _one_of_each_type(cells: list[Any]) -> Iterable[Any]:
 
 
 def _is_known(cell: Any) -> bool:
-    """Whether `_text` knows what to make of it."""
+    """Whether `text_of` knows what to make of it."""
     known = (*_WITH_EXACT_TEXT, bytes, os.PathLike, list, tuple, Mapping)
     return cell is None or isinstance(cell, known)
 
@@ -216,12 +217,3 @@ def _unwrapped(cell: Any) -> Any:
         return cell
     value = _plain(cell)
     return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _text(cell: Any) -> str | None:
-    """A known cell as text, or None if it is missing, NaN or nested."""
-    if cell is None or isinstance(cell, list | tuple | Mapping) or cell != cell:
-        return None
-    cell = os.fspath(cell) if isinstance(cell, os.PathLike) else cell
-    text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
-    return text.encode(errors="backslashreplace").decode()

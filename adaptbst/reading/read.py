@@ -11,14 +11,16 @@ from adaptbst.errors import InputError, unknown
 from adaptbst.read_options import ReadOptions
 from adaptbst.reading import datasets
 from adaptbst.reading.files import read_files
-from adaptbst.reading.later_keys import with_keys
+from adaptbst.reading.later_keys import with_keys, without_requests
 from adaptbst.reading.parts import read_object
 from adaptbst.reading.sources import files_in, is_open_file, settled
 from adaptbst.trace import Trace
+from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.processes import require_polars_threads
 
 
 @with_plain_arguments
+@interruptible
 def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trace:
     """Read a trace, deciding from its content whatever the options leave open.
 
@@ -27,7 +29,8 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
             or several of these that make one trace. Or else the requests themselves: a list of
             keys or pairs, an array, a tensor, or a frame of pandas, polars or Arrow.
         keys: The labels of keys that may be requested later. They take their places in the order
-            of the keys, and a policy that is fitted on the trace can serve them.
+            of the keys, and a policy that is fitted on the trace can serve them. With
+            an empty list as the source, they are all the keys, and there is no history.
         **options: Those of the command line, with `_` for `-`, such as `columns`, `format`,
             `limit`, `sort_by`, `page_size`, `key_order` and `skip_bad_rows`.
 
@@ -43,7 +46,10 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
     settings = _options_of(options)
     if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
         raise InputError(f"keys is a list of labels, such as [{keys!r}].")
-    if not (later := list(keys)):
+    later = list(keys)
+    if (later or settings.n) and (empty := without_requests(source, settings)):
+        return with_keys(empty, later or range(settings.n or 0), settings)
+    if not later:
         return _read(source, settings)
     return with_keys(_read(source, replace(settings, key_order="sorted")), later, settings)
 

@@ -15,10 +15,6 @@ from adaptbst.rules.guard import Guard
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 
-# Up to a C of so many links, a few rotations after one request can pay for it. Above, changes must
-# be saved up, and made together.
-_MOST_FLAT_IN_LINKS = 4
-
 # In steps. No trace is longer.
 _LONGEST_HORIZON = 10**9
 
@@ -56,8 +52,7 @@ class AutoRule(Rule):
     def start(self, planner: Planner) -> None:
         super().start(planner)
         price = planner.price
-        is_mostly_links = price.cost <= _MOST_FLAT_IN_LINKS * price.link_cost
-        if is_mostly_links and planner.g.repairs(price):
+        if price.is_mostly_links and planner.g.repairs(price):
             self._rule = Guard(self._per_request_repair(), self.slack)
         else:
             self._rule = Guard(self._follow_the_leader(), self.slack)
@@ -77,6 +72,9 @@ class AutoRule(Rule):
 
     def requests_following_q(self) -> int | None:
         return self._rule.requests_following_q()
+
+    def _changed_by_review(self) -> list[object]:
+        return [self, *self._rule._changed_by_review()]
 
     def _follow_the_leader(self) -> FollowTheLeader:
         return FollowTheLeader(

@@ -67,6 +67,13 @@ class Rule(Component, ABC):
         """The hops that are lost if the coming review changes the tree."""
         return 0
 
+    def _changed_by_review(self) -> list[object]:
+        """The objects whose attributes a review of ours may set, before its last forecast.
+
+        If q fails in that review, the policy puts those attributes back and can try again.
+        """
+        return [self]
+
 
 @compiled
 def count_within(costs: Ints, spent: float, limit: float, may_overshoot: bool) -> tuple[int, float]:

@@ -14,6 +14,7 @@ goes on with the trees that it proposes, whether they serve or not.
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -33,6 +34,12 @@ _ALLOWANCE_IN_COSTS = 10
 # spend all its slack on leaving and coming back.
 _RECOVERED_SHARE = 0.5
 
+Place = Literal["at the start", "away", "recovering", "just recovered"]
+"""Where the guard stands. It is at home at the start, and while its credit is recovering.
+
+    at the start  ->  away  ->  recovering  ->  just recovered  ->  away, or recovering again
+"""
+
 
 @dataclass
 class Guard(Rule):
@@ -45,14 +52,12 @@ class Guard(Rule):
         super().start(planner)
         self.rule.start(planner)
         self._home = self._proposed = Tree.balanced(planner.space.n)
-        self._is_home = True
-        self._is_recovering = False
+        self._place: Place = "at the start"
         self._paid = Totals()
         self._home_hops = 0
         self._links_from_home = 0  # At least as many as going home would make.
         self._spare = math.inf  # The hops that may be spent before the next review.
         self._spent = 0.0
-        self._has_just_left = False
         self._overruled = 0  # The requests on which the rule followed q in vain.
 
     def first_tree(self) -> Tree:
@@ -63,7 +68,7 @@ class Guard(Rule):
         covered, _ = count_within(costs, self._spent, self._spare, True)
         following = self.rule.requests_following_q() or 0
         count = self.rule.admit(requests[:covered], costs[:covered]) if covered else 0
-        if self._is_recovering:
+        if self._place == "recovering":
             self._overruled += (self.rule.requests_following_q() or 0) - following
         paid = int(costs[:count].sum(dtype=np.int64))
         self._spent += paid
@@ -82,31 +87,38 @@ class Guard(Rule):
         links_from_home = min(self._links_from_home + (links or 0), price.n)
         reserve = price.cost + price.link_cost * links_from_home + price.n - 1
         spare = self._credit(after=self._with_change(links)) - reserve
-        needed = _RECOVERED_SHARE * (self._allowance - price.n) if self._is_recovering else 0
+        is_recovering = self._place == "recovering"
+        needed = _RECOVERED_SHARE * (self._allowance - price.n) if is_recovering else 0
         if spare > needed:
             self._paid = self._with_change(links)
             self._links_from_home = links_from_home
             self._spare = spare
-            self._has_just_left = self._is_recovering
-            self._is_home = self._is_recovering = False
+            self._place = "just recovered" if is_recovering else "away"
             return self._proposed
 
         self._paid = self._with_change(self._links(tree, self._home))
         self._links_from_home = 0
         self._spare = math.inf
-        self._is_home = self._is_recovering = True
+        self._place = "recovering"
         return self._home
 
     def reason(self, old: Tree, new: Tree) -> str | Reason:
         if self._is_home:
             return Reason("the guard's credit ran out, so it went back to the first tree")
-        if self._has_just_left:
+        if self._place == "just recovered":
             return "the guard's credit has recovered"
         return self.rule.reason(old, new)
 
     def requests_following_q(self) -> int | None:
         following = self.rule.requests_following_q()
         return None if following is None else following - self._overruled
+
+    def _changed_by_review(self) -> list[object]:
+        return [self, *self.rule._changed_by_review()]
+
+    @property
+    def _is_home(self) -> bool:
+        return self._place in ("at the start", "recovering")
 
     @property
     def _allowance(self) -> float:

@@ -1,10 +1,8 @@
 """The smoothed counts of all requests so far, which owe nothing to q."""
 
-import numpy as np
-
 from adaptbst.demand import Demand
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Requests
+from adaptbst.utils.arrays import Requests, appended
 
 # A recount is a pass over all counts, so it waits for an eighth as many requests as there are
 # counts. That keeps the time for each request constant, while the counts are hardly out of date.
@@ -25,20 +23,19 @@ class LongRunCounts:
         self._counts = space.smoothed(history.requests)
         self._counted = history.m + space.key_prior * space.n
         self._settled: Demand | None = None
-        self._uncounted_batches: list[Requests] = []
+        self._latest = history.requests[:0].copy()  # The first of these are not counted yet.
         self._uncounted = 0
 
     def observe(self, requests: Requests) -> None:
         """Take in the next requests. They may not show in the counts yet."""
-        self._uncounted_batches.append(requests)
+        self._latest = appended(self._latest, self._uncounted, requests)
         self._uncounted += len(requests)
         size = self._space.n + len(self._counts.weights)
         if self._uncounted >= max(size // _RECOUNTS_PER_SIZE, _SHORTEST_WAIT):
-            new = self._space.tally(np.concatenate(self._uncounted_batches))
+            new = self._space.tally(self._latest[: self._uncounted])
             self._counts = new.mix([(self._counted, self._counts), (self._uncounted, new)])
             self._counted += self._uncounted
             self._settled = None
-            self._uncounted_batches = []
             self._uncounted = 0
 
     def counts(self) -> Demand:

@@ -59,6 +59,9 @@ class Regret(Stepped):
             test.reset()
         return best.challenger
 
+    def _changed_by_review(self) -> list[object]:
+        return [*super()._changed_by_review(), *self._tests.values()]
+
     def reason(self, old: Tree, new: Tree) -> str:
         return f"a challenger had saved {self.threshold:g} times its price"
 

@@ -9,7 +9,7 @@ from adaptbst.planner import Planner
 from adaptbst.rules.base import Rule
 from adaptbst.rules.long_run_counts import LongRunCounts
 from adaptbst.tree import Tree
-from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.arrays import Ints, Requests, appended
 
 # A stale tree loses a few hops a request, so to notice it a step late costs well under C. Shorter
 # steps notice sooner, and the time of a run grows with their number.
@@ -30,7 +30,7 @@ class Stepped(Rule):
         self.served = 0
         self.long_run = LongRunCounts(planner.history)
         self._left = self.step
-        self._unreviewed: list[Requests] = []
+        self._unreviewed = planner.history.requests[:0].copy()
 
     @abstractmethod
     def decide(self, tree: Tree, requests: Requests) -> Tree:
@@ -38,19 +38,21 @@ class Stepped(Rule):
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         count = min(len(requests), self._left)
-        self._unreviewed.append(requests[:count])
+        self._unreviewed = appended(self._unreviewed, self.step - self._left, requests[:count])
         self._left -= count
         return count
 
     def review(self, tree: Tree) -> Tree:
         if self._left:  # A rule around this one has stopped for reasons of its own.
             return tree
-        requests = np.concatenate(self._unreviewed)
-        self._unreviewed = []
+        requests = self._unreviewed[: self.step]
         self._left = self.step
         self.served += self.step
         self.long_run.observe(requests)
         return self.decide(tree, requests)
+
+    def _changed_by_review(self) -> list[object]:
+        return [self, self.long_run]
 
     def is_due(self, horizon: int, times: int) -> bool:
         """Whether this review is one of about `times` in each `horizon` requests."""

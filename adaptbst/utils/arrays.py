@@ -32,6 +32,15 @@ def grown(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
     return larger
 
 
+def appended(buffer: Requests, size: int, more: Requests) -> Requests:
+    """The first `size` requests of `buffer`, then `more`, and perhaps some room to spare."""
+    if not size:
+        return more.copy()
+    buffer = grown(buffer, size + len(more))
+    buffer[size : size + len(more)] = more
+    return buffer
+
+
 def heaviest(weights: Floats, count: int) -> Ints:
     """The places of up to `count` greatest weights, the greatest first. Ties stay in order."""
     last = min(count, len(weights)) - 1

@@ -5,6 +5,7 @@ a module or a package          hides ours in a program, and we say so when ours 
 in a process that is ours      such as the command or a worker, ours is loaded all the same
 """
 
+import functools
 import importlib
 import importlib.util
 import inspect
@@ -29,7 +30,12 @@ def is_ours(module: str) -> bool:
     if package not in PACKAGES:
         return False
     file = getattr(sys.modules.get(module), "__file__", None)
-    return file is None or Path(file).resolve().is_relative_to(HOME / package)
+    return file is None or _lies_in(package, file)
+
+
+@functools.cache
+def _lies_in(package: str, file: str) -> bool:
+    return Path(file).resolve().is_relative_to(HOME / package)
 
 
 def users_folders(package: str) -> list[str]:

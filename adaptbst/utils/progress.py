@@ -3,6 +3,8 @@
 import logging
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _logger = logging.getLogger("adaptbst.progress")
 report = _logger.info
@@ -37,3 +39,14 @@ class WorkingClock(threading.local):
 
 
 working_clock = WorkingClock()
+
+
+@contextmanager
+def hushed(logger: logging.Logger) -> Iterator[None]:
+    """Within this block, a library logs only its errors."""
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

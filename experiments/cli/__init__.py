@@ -11,6 +11,7 @@ import typer
 
 from adaptbst._version import __version__
 from adaptbst.errors import InputError
+from adaptbst.utils.interrupts import interruptible
 from experiments.cli import policies, research, traces, training
 from experiments.cli.options import takes_plugins
 from experiments.cli.progress import announce_compiling
@@ -65,7 +66,9 @@ def main() -> None:
     announce_compiling()
     try:
         try:
-            app()
+            interruptible(app)()
+        except KeyboardInterrupt:
+            sys.exit(128 + signal.SIGINT)
         finally:
             sys.stdout.flush()
     except InputError as error:

@@ -11,6 +11,7 @@ from adaptbst.errors import InputError, unknown
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
+from adaptbst.utils.interrupts import interruptible
 from experiments.baselines import TIMING, baselines_in
 from experiments.evaluating import runs
 from experiments.evaluating.parts import default_rules, named, notes_on, notes_on_price
@@ -81,6 +82,7 @@ class Evaluation(Shown):
 
 
 @with_plain_arguments
+@interruptible
 def evaluate(
     trace: Any,
     q: Any = "auto",

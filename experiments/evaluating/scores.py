@@ -18,6 +18,7 @@ from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Requests
+from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.parts import listed, named, notes_on
@@ -60,6 +61,7 @@ class Score:
 
 
 @with_plain_arguments
+@interruptible
 def score(
     trace: Any,
     q: Any = "auto",

@@ -20,7 +20,11 @@ class Deployment:
     caption: str
 
     def as_json(self) -> str:
-        shape = {"keys": self.keys.tolist(), "depths": self.tree.depths.tolist()}
+        labels = self.keys.tolist()
+        parents = [None] * len(labels)
+        for parent, child in self.tree.top(self.tree.n).edges():
+            parents[child] = labels[parent]
+        shape = {"keys": labels, "depths": self.tree.depths.tolist(), "parents": parents}
         return json.dumps({"format": 1, **self.facts, **shape}) + "\n"
 
     def as_dot(self) -> str:

@@ -65,7 +65,7 @@ def ablate(
     outcome = complete(load_study(study), Path(output), jobs, scheduler, redo_stale)
     write_study_report(outcome.rows, outcome.failures, outcome.notes, Path(output))
     for note in outcome.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     return load_results(output)
 
 

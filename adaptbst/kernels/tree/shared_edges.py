@@ -1,4 +1,4 @@
-"""Count the edges that two trees share, in time that follows where they differ.
+"""Count the edges that two trees share, or list the others, in time that follows where they differ.
 
 Both are skeletons over one base, or over none (see `paths`). They are walked together:
 
@@ -149,6 +149,38 @@ def between_skeletons(
             cache[unfinished.cell] = shared - unfinished.shared_before + 1
             unfinished = nothing
     return shared
+
+
+@compiled
+def missing_between_skeletons(
+    n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints
+) -> Ints:
+    """The edges of the first tree that the other lacks, as rows of parent and child.
+
+    It walks down the first tree, and skips each gap that the other has too.
+    """
+    our_root, our_left, our_right = cartesian_tree(levels)
+    their_root, their_left, their_right = cartesian_tree(other_levels)
+    our_tree = _Skeleton(keys, our_left, our_right)
+    their_tree = _Skeleton(others, their_left, their_right)
+    base_root = root_of(base) if len(base) else 0
+    stack = [(_Subtree(0, n, our_root, base_root), _Subtree(0, n, their_root, base_root))]
+    ends = []
+    while stack:
+        ours, theirs = stack.pop()
+        theirs = _narrowed(their_tree, base, theirs, ours.lo, ours.hi)
+        if ours.place == theirs.place == NONE and ours.lo == theirs.lo and ours.hi == theirs.hi:
+            continue
+        parent = _root(our_tree, base, ours)
+        for side in (LEFT, RIGHT):
+            subtree = _child(our_tree, base, ours, side)
+            if subtree.lo < subtree.hi:
+                stack.append((subtree, theirs))
+                child = _root(our_tree, base, subtree)
+                if not _has_edge(their_tree, base, theirs, parent, child):
+                    ends.append(parent)
+                    ends.append(child)
+    return np.array(ends, np.int64).reshape(-1, 2)
 
 
 @compiled

@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from adaptbst.errors import InputError
 from adaptbst.reading.datasets.catalogue import PREFIX, Dataset, RawFile
+from adaptbst.utils.progress import hushed
 
 PUBLIC_ADDRESS = "https://raw.githubusercontent.com/"
 
@@ -45,14 +46,8 @@ class _DownloadError(Exception):
 
 def download(dataset: Dataset, folder: Path) -> list[Path]:
     """The raw files, in `folder`. Those that lie there with the right checksum are kept."""
-    # pooch would announce each address, where the bar says enough.
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
+    with hushed(pooch.get_logger()):  # It would announce each address, where the bar says enough.
         return [_retrieve(dataset, file, folder) for file in dataset.files]
-    finally:
-        logger.setLevel(level)
 
 
 def _retrieve(dataset: Dataset, file: RawFile, folder: Path) -> Path:

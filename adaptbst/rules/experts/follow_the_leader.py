@@ -115,6 +115,10 @@ class FollowTheLeader(Stepped):
         """Those on a tree that was built from a forecast."""
         return self._following_q
 
+    def _changed_by_review(self) -> list[object]:
+        tests = [expert.test for expert in self._experts if isinstance(expert, CusumExpert)]
+        return [*super()._changed_by_review(), *self._experts, *tests]
+
     def _choose_leader(self) -> None:
         price = self.planner.price
         best = min(self._experts, key=lambda expert: expert.total)

@@ -157,10 +157,11 @@ class PerRequestRepair(Rule):
     def review(self, tree: Tree) -> Tree:
         self._has_caught_up = False
         if not self._until_forecast:
+            forecast = self.planner.forecast(_FORECAST_INTERVAL)  # First, since q may fail.
             self._until_forecast = _FORECAST_INTERVAL
             if self._renew_counts():
                 self._has_caught_up = self._catch_up(tree)  # Like a recount, it visits every key.
-            saving = self._renew_forecast()
+            saving = self._act_on(forecast)
             self._expected_saving += saving
             self._has_changed |= self._has_caught_up or saving > 0
         if not self._has_changed:
@@ -201,9 +202,8 @@ class PerRequestRepair(Rule):
         self._expect(counts.settled(), from_q=False)
         return True
 
-    def _renew_forecast(self) -> float:
+    def _act_on(self, forecast: Demand) -> float:
         """Let the experts that use q act on a new forecast. Gives the real tree's saving."""
-        forecast = self.planner.forecast(_FORECAST_INTERVAL)
         self._expect(forecast, from_q=True)
         keys = forecast.likeliest(_KEYS_REPAIRED_AHEAD).ravel()[:_KEYS_REPAIRED_AHEAD].copy()
         return repair_experts.repair(self._pool, self._expected, keys, True, new_path())

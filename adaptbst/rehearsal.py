@@ -1,0 +1,95 @@
+"""Serve a made-up trace in miniature, so that a live policy finds its hot loops compiled.
+
+numba compiles a loop, or loads it from its cache, when it is first called. Which loops a policy
+calls depends on its parts, its request model and its price, and on whether its keys are few or
+many. So parts of the same kinds serve a short trace of each size. The live policy is not touched,
+and no code of a user's runs.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from adaptbst.builders.base import Builder
+from adaptbst.components.registry import Part, name_of
+from adaptbst.predictor import Predictor
+from adaptbst.price import Price
+from adaptbst.rules.base import Rule
+from adaptbst.trace import Trace
+from adaptbst.tree import Tree
+from adaptbst.utils.packages import is_ours
+
+# On few keys every builder is quick. On many, forecasts and trees are sparse.
+_FEW = 24
+_MANY = 4000
+
+# So many requests let a network update and counts be recounted, in about a tenth of a second.
+_HISTORY = 512
+_SERVED = 256
+
+# A few keys are hot at a time, and at this C it pays to follow them.
+_HOT_KEYS = 4
+_PHASE = 64
+_COST = 64
+
+
+def rehearse(
+    new_policy: Callable[..., Any], q: Predictor, g: Builder, rule: Rule, price: Price
+) -> None:
+    """`new_policy` is the class `Policy`."""
+    g_name = _name_among_ours("g", g)
+    rule_name = _name_among_ours("rule", rule)
+    link_cost = 1 if price.link_cost else 0
+    cost = 1 if price.is_mostly_links else _COST
+
+    # On many keys, an optimal tree would take seconds.
+    quick_g = "repair" if g_name == "repair" or (g_name == "auto" and link_cost) else "greedy"
+    for stand_in in q._stand_ins():
+        for n, builder in ((_FEW, g_name), (_MANY, quick_g)):
+            parts = stand_in, builder, rule_name
+            _serve_once(new_policy, parts, cost, link_cost, n, is_pairs=not price.with_source)
+
+
+@functools.cache
+def _serve_once(
+    new_policy: Callable[..., Any],
+    parts: tuple[str, str, str],
+    cost: int,
+    link_cost: int,
+    n: int,
+    is_pairs: bool,
+) -> None:
+    trace = _made_up_trace(n, is_pairs)
+    policy = new_policy(*parts, cost=cost, link_cost=link_cost)
+    policy.on_change = lambda change: change.links_made
+    policy.q.fit(trace[:_HISTORY])
+    policy.start(trace[:_HISTORY]).serve_many(trace[_HISTORY:])
+    _use_trees(policy.tree, trace)
+
+
+def _name_among_ours(part: Part, component: object) -> str:
+    """A user's own part may call on anything, and `auto` calls on the most."""
+    return (is_ours(component.__module__) and name_of(part, component)) or "auto"
+
+
+def _made_up_trace(n: int, is_pairs: bool) -> Trace:
+    random = np.random.default_rng(0)
+    m = _HISTORY + _SERVED
+    hot_keys = random.integers(n, size=(m // _PHASE, _HOT_KEYS))
+    phases = np.arange(m)[:, None] // _PHASE
+    pairs = hot_keys[phases, random.integers(_HOT_KEYS, size=(m, 2))]
+    return Trace(np.arange(n), pairs if is_pairs else pairs[:, 0].copy())
+
+
+def _use_trees(tree: Tree, trace: Trace) -> None:
+    """What a policy asks of its trees depends on their shapes, so ask everything of each kind."""
+    sparse = tree.rebased.opened(np.zeros(1, np.int32))
+    for one, other in ((tree, Tree.balanced(tree.n)), (sparse, sparse.copy())):
+        for each in (one, other):
+            each.copy().costs(trace.requests[:1])
+            each.costs(trace.requests)
+        one.__eq__(other)
+        one.edges_not_in(other)
+        one._edges_beyond(other)

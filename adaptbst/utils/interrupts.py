@@ -1,0 +1,34 @@
+"""Let Ctrl-C arrive as what it is.
+
+numba runs some Python code as it hands back the result of a compiled loop. If a signal's handler
+raises just then, Python wraps that exception in a SystemError, which no caller expects.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+def unwrapped(error: BaseException) -> BaseException:
+    """The exception that a signal's handler raised, if `error` wraps one."""
+    while isinstance(error, SystemError) and error.__cause__ and "exception set" in str(error):
+        error = error.__cause__
+    return error
+
+
+def interruptible(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """For a public function that runs compiled loops."""
+
+    @functools.wraps(function)
+    def unwrapping(*values: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        try:
+            return function(*values, **named)
+        except SystemError as error:
+            if unwrapped(error) is error:
+                raise
+            raise unwrapped(error) from None
+
+    return unwrapping
