@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
     from adaptbst.analysis.checks import (
         check_builder,
+        check_expert,
         check_predictor,
         check_rule,
         check_self_adjusting,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from adaptbst.price import Price
     from adaptbst.reading.read import read_trace
     from adaptbst.rules.base import Rule
+    from adaptbst.rules.experts.base import Expert, Step
     from adaptbst.trace import Trace
     from adaptbst.tree import Tree
     from experiments import Evaluation, ablate, evaluate, generate, load_results, score
@@ -54,11 +56,15 @@ if TYPE_CHECKING:
         Window,
     )
     from training import (
+        Batch,
         Examples,
         ExamplesDataModule,
         FeatureGroup,
+        Inputs,
+        Network,
         RegressorPredictor,
         SequencePredictor,
+        Sizes,
         load_model,
         load_policy,
         make_examples,
@@ -76,6 +82,7 @@ __all__ = [
     "LSTM",
     "MLP",
     "Auto",
+    "Batch",
     "Boosted",
     "Builder",
     "Change",
@@ -86,10 +93,13 @@ __all__ = [
     "Evaluation",
     "Examples",
     "ExamplesDataModule",
+    "Expert",
     "FeatureGroup",
     "Given",
     "InputError",
+    "Inputs",
     "NGram",
+    "Network",
     "Oracle",
     "Planner",
     "Pointer",
@@ -103,6 +113,8 @@ __all__ = [
     "Rule",
     "SelfAdjusting",
     "SequencePredictor",
+    "Sizes",
+    "Step",
     "Trace",
     "Transformer",
     "Tree",
@@ -110,6 +122,7 @@ __all__ = [
     "ablate",
     "bait_and_switch",
     "check_builder",
+    "check_expert",
     "check_predictor",
     "check_rule",
     "check_self_adjusting",

@@ -10,13 +10,18 @@ from adaptbst.trace import Trace
 _MOST_REQUESTS = 200_000
 _FEWEST_WINDOWS = 1024
 
+# The distance of a forecast takes a pass over all keys. Evenly spaced windows stand for all once
+# their passes would come to more keys than this, which takes about half a second.
+_MOST_KEYS_PASSED = 50_000_000
+_FEWEST_DISTANCES = 64
+
 _LEAST_CHANCE = np.finfo(float).tiny
 
 
 class LogLoss:
     """Past 200,000 requests, evenly spaced windows stand for all. `starts` lists them."""
 
-    def __init__(self, scored: Trace, window: int) -> None:
+    def __init__(self, scored: Trace, window: int, *, with_distance: bool = False) -> None:
         self._scored = scored
         self._window = window
         windows = -(-scored.m // window)
@@ -26,6 +31,11 @@ class LogLoss:
         self._bits_at: dict[int, float] = {}
         self._matched = 0.0  # The requests that the forecasts had weight for.
         self._counted = 0
+        distances = max(_MOST_KEYS_PASSED // scored.n, _FEWEST_DISTANCES)
+        stride = max(1, -(-count // distances))
+        self._distance_starts = set(self.starts[::stride] if with_distance else ())
+        self._moved = 0.0  # The ranks that those windows' requests lie from their forecasts.
+        self._moved_requests = 0
         self.impossible = 0
         """The requests that were given no chance. Each counts 1,022 bits, in place of infinity."""
 
@@ -33,12 +43,17 @@ class LogLoss:
         """Score the forecast that was made just before the request `start`."""
         requests = self._scored.requests[start : start + self._window]
         chances = forecast.probability(requests)
-        shares = self._scored.space.tally(requests).probability(requests)
+        truth = self._scored.space.tally(requests)
+        shares = truth.probability(requests)
         self._bits_at[start] = -float(np.log2(np.maximum(chances, _LEAST_CHANCE)).sum())
         self._bits += self._bits_at[start]
         self._matched += float(np.minimum(chances / shares, 1).sum())
         self._counted += len(chances)
         self.impossible += int(np.count_nonzero(chances < _LEAST_CHANCE))
+        if start in self._distance_starts:
+            surplus = forecast.by_key().shares() - truth.by_key().shares()
+            self._moved += len(requests) * float(np.abs(surplus.cumsum()[:-1]).sum())
+            self._moved_requests += len(requests)
 
     @property
     def mean(self) -> float:
@@ -54,3 +69,11 @@ class LogLoss:
     def error(self) -> float:
         """The total variation distance of forecasts from their windows: 0 is perfect, 1 worst."""
         return max(0.0, 1 - self._matched / self._counted)
+
+    @property
+    def distance(self) -> float:
+        """The earth mover's distance of forecasts from their windows, in ranks.
+
+        On a line it is the area between the two cumulative shares. For pairs it is of their ends.
+        """
+        return self._moved / self._moved_requests

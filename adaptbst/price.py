@@ -103,13 +103,19 @@ class Price:
         typical_cost = math.log2(self.n + 3) / 2  # The 3 keeps it at 1 or more.
         return min(_LONGEST_HORIZON, math.ceil(self.usual / typical_cost))
 
+    def obstacle_to_flat(self, what: str) -> str | None:
+        """Why `what` cannot run, if C = 0."""
+        if self.cost:
+            return None
+        return (
+            f"{what} is defined by the flat cost C, so it has no meaning at C = 0. "
+            "Leave it out, or give a positive --cost."
+        )
+
     def require_flat(self, what: str) -> None:
         """Refuse `what` at C = 0."""
-        if not self.cost:
-            raise InputError(
-                f"{what} is defined by the flat cost C, so it has no meaning at C = 0. "
-                "Leave it out, or give a positive --cost."
-            )
+        if obstacle := self.obstacle_to_flat(what):
+            raise InputError(obstacle)
 
 
 def resolve_cost(cost: float | str, n: int) -> float:

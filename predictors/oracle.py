@@ -1,10 +1,13 @@
 """A predictor that cheats, to separate q's error from that of g and the rule."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Annotated, Any
 
 import numpy as np
 
-from adaptbst.components.parameters import Seed, Share
+from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
@@ -29,6 +32,9 @@ class Oracle(Predictor):
         noise: From 0 to 1.
         seed: Sets all that is random. By default a run gives its own.
         malice: From 0 to 1.
+        reverse: From 0 to 1: how far the order of the shares is turned round, so that at 1 the
+            rarest request is given the greatest share (Zeynali et al., ICML 2024).
+        shift: By how many ranks each share moves up (Dinitz et al., NeurIPS 2024).
 
     Examples:
         >>> outcome = adaptbst.evaluate(adaptbst.generate("zipf:n=8,m=200"), Oracle(noise=0.5))
@@ -37,6 +43,8 @@ class Oracle(Predictor):
     noise: Share = 0.0
     seed: Seed = 0
     malice: Share = 0.0
+    reverse: Share = 0.0
+    shift: Annotated[int, Range(0, 1e9)] = 0
 
     @property
     def reads_future(self) -> bool:
@@ -51,6 +59,7 @@ class Oracle(Predictor):
         wrong = random.random(len(future)) < self.noise
         self._future = future.copy()
         self._future[wrong] = random.integers(self._space.n, size=future.shape)[wrong]
+        self._future = np.minimum(self._future + self.shift, self._space.n - 1)
         self._is_withheld = random.random(self._space.n) < self.malice
 
     def observe(self, requests: Requests) -> None:
@@ -63,12 +72,25 @@ class Oracle(Predictor):
         coming = self._future[:horizon]
         rest = self.noise * len(coming) + _VANISHING
         if not self.malice or not len(coming):
-            return self._space.tally(coming, rest)
+            return self._told(coming, rest)
         hidden = self._is_withheld[coming.reshape(len(coming), -1).min(1)]
-        told = self._space.tally(coming[~hidden], rest)
+        told = self._told(coming[~hidden], rest)
         return told.mix(
             [(1 - hidden.mean() + _VANISHING, told), (hidden.mean(), self._decoys(coming))]
         )
+
+    def _told(self, coming: Requests, rest: float) -> Demand:
+        """Their counts. Of k, the place r takes that of the place (1 - D) r + D (k + 1 - r)."""
+        counts: Any = self._space.tally(coming, rest)
+        if not self.reverse:
+            return counts
+        order = np.argsort(-counts.weights, kind="stable")
+        k = len(order)
+        share = Fraction(str(self.reverse))  # In floats, a whole place could be rounded up.
+        places = [math.ceil(r + share * (k + 1 - 2 * r)) for r in range(1, k + 1)]
+        weights = np.empty(k)
+        weights[order] = counts.weights[order[np.array(places, int) - 1]]
+        return replace(counts, weights=weights)
 
     def _decoys(self, coming: Requests) -> Demand:
         """The least keys that are not coming, each half as likely as the one before."""

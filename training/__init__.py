@@ -12,17 +12,22 @@ if TYPE_CHECKING:
     from training.examples.targets import Examples
     from training.features.group import FeatureGroup
     from training.networks.data import ExamplesDataModule
+    from training.networks.modules import Batch, Inputs, Network, Sizes
     from training.storage.model_files import load_model, save_model
     from training.storage.policy_files import load_policy, save_policy
     from training.train import train_model
     from training.tuning import tune
 
 __all__ = [
+    "Batch",
     "Examples",
     "ExamplesDataModule",
     "FeatureGroup",
+    "Inputs",
+    "Network",
     "RegressorPredictor",
     "SequencePredictor",
+    "Sizes",
     "load_model",
     "load_policy",
     "make_examples",

@@ -1,4 +1,4 @@
-"""Test a q, a g, a rule or a self-adjusting tree of your own, in both request models."""
+"""Test a q, a g, a rule, an expert or a self-adjusting tree of your own, in both request models."""
 
 import copy
 import pickle
@@ -22,8 +22,11 @@ from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
+from adaptbst.rules.experts.base import Expert, Step
+from adaptbst.rules.long_run_counts import LongRunCounts
+from adaptbst.rules.stepped import hops
 from adaptbst.trace import Trace
-from adaptbst.tree import FEW_KEYS
+from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Requests
 
 # Small enough that a check takes seconds, with a history long enough to train on.
@@ -31,6 +34,7 @@ _KEYS = 40
 _HISTORY = 450
 _SCORED = 260
 _COST = 12
+_STEPS = 65
 
 # On more keys than this, forecasts have backgrounds, and only some keys are scored for each.
 _MANY_KEYS = FEW_KEYS + 100
@@ -112,6 +116,55 @@ def check_rule(rule: str | Rule) -> None:
     for trace in _traces():
         with _checking("rule", rule, trace) as expect:
             _check_rule(rule, trace, expect)
+
+
+def check_expert(expert: str | Expert) -> None:
+    """Raise AssertionError, saying what is wrong, unless `expert` can serve in the rule `auto`.
+
+    Its trees must be valid and repeatable, and it must leave as they are the forecasts and the
+    counts that it shares with the other experts.
+
+    Args:
+        expert: A spec, or an object.
+
+    Examples:
+        >>> class Still(adaptbst.Expert):
+        ...     def propose(self, tree, step):
+        ...         return tree
+        >>> check_expert(Still())
+    """
+    for trace in _traces():
+        with _checking("expert", expert, trace) as expect:
+            first, second = (_proposals(expert, trace, expect) for _ in range(2))
+            expect(first == second, "It is not repeatable: two runs with one seed differ")
+
+
+def _proposals(given: str | Expert, trace: Trace, expect: Expect) -> list[Tree]:
+    """The trees that an expert holds, step by step."""
+    expert = for_run("expert", given, seed=0, cost=_COST)
+    history = trace[:_HISTORY]
+    planner = Policy(_Latest(), "optimal", "never", cost=_COST).fit(history).planner
+    long_run = LongRunCounts(history)
+    shared: list[tuple[Demand, Floats]] = []
+
+    def noted(demand: Demand) -> Demand:
+        shared.append((demand, copy.deepcopy(demand.weights)))
+        return demand
+
+    def forecast(horizon: int) -> Demand:
+        return noted(planner.forecast(horizon))
+
+    expert.start(planner)
+    trees = [Tree.balanced(trace.n)]
+    for number, requests in enumerate(np.split(trace.requests[_HISTORY:], _STEPS), 1):
+        planner.observe(requests)
+        long_run.observe(requests)
+        noted(long_run.counts())
+        step = Step(requests.copy(), hops(trees[-1], requests), number, planner, forecast, long_run)
+        trees.append(trace.space.as_tree(expert.propose(trees[-1], step)))
+    is_intact = all(np.array_equal(demand.weights, weights) for demand, weights in shared)
+    expect(is_intact, "It changes a forecast or the counts, which the experts share")
+    return trees
 
 
 def check_self_adjusting(scheme: str | SelfAdjusting) -> None:

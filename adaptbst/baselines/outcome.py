@@ -30,6 +30,8 @@ class Outcome:
     """The totals at each of the `checkpoints`."""
     rotations: int | None = None
     """Where the baseline is a tree that rotates as it serves."""
+    chance: float | None = None
+    """The chance of splaying that it chose, where it chooses one."""
 
 
 def routing(tree: Tree, requests: Requests) -> int:

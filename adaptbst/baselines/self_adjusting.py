@@ -1,43 +1,108 @@
 """Trees that rotate as they serve. Each starts balanced, and warms up on the history."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
 from adaptbst.baselines.outcome import Outcome
 from adaptbst.baselines.own_tree import RotatingTree, SelfAdjusting
 from adaptbst.components.base import blaming
-from adaptbst.kernels.online.self_adjusting import AT_ONCE, Accounts, replay, serve
+from adaptbst.components.parameters import Count, Seed, Share
+from adaptbst.kernels.offline import greedy_future as greedy
+from adaptbst.kernels.online import self_adjusting as loops
+from adaptbst.kernels.online.self_adjusting import Accounts, replay
 from adaptbst.kernels.tree import mutable
 from adaptbst.price import Price
 from adaptbst.totals import Totals, checkpoints
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
-from adaptbst.utils.arrays import Ints
+from adaptbst.utils.arrays import Bools, Ints
 from adaptbst.utils.progress import report_share
 
 Server = Callable[[Ints], Accounts]
 """Serves the next requests, in shape (m, 1) or (m, 2), and gives the accounts of those."""
 
-
-def splay(history: Trace, scored: Trace, price: Price) -> Outcome:
-    """The splay tree, or SplayNet for pairs."""
-    return _by_rotation(_accounts(_BuiltIn(scored.n), history, scored), scored, price)
+# Those that `splay-tuned` chooses from.
+_CHANCES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256)
 
 
-def counting(history: Trace, scored: Trace, price: Price) -> Outcome:
-    """A tree in the manner of CBTree, which rotates only where the counts so far favour it."""
-    server = _BuiltIn(scored.n, is_counting=True)
-    return _by_rotation(_accounts(server, history, scored), scored, price)
+@dataclass
+class Splay:
+    """The splay tree, or SplayNet for pairs.
+
+    It splays after a request only with the probability `chance` (Albers and Karpinski, 2002), and
+    only if `every` divides that request's time (Williams, Zobel and Heinz, 2001).
+    """
+
+    chance: Share = 1.0
+    every: Count = 1
+    seed: Seed = 0
+
+    @property
+    def is_random(self) -> bool:
+        return 0 < self.chance < 1
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        m = history.m + scored.m
+        adjusts = np.zeros(m, bool)
+        adjusts[:: self.every] = True
+        if self.chance < 1:
+            adjusts &= np.random.default_rng(self.seed).random(m, np.float32) < self.chance
+        server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).depths, adjusts)
+        return _by_rotation(_accounts(server, history, scored), scored, price)
+
+
+@dataclass
+class TunedSplay:
+    """`splay`, at the chance that costs least on the history's second half at this price."""
+
+    seed: Seed = 0
+
+    is_random: ClassVar[bool] = True
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        earlier, later = history.split()
+        trees = [Splay(chance, seed=self.seed) for chance in _CHANCES]
+        best = min(trees, key=lambda tree: tree(earlier, later, price).totals.total)
+        return replace(best(history, scored, price), chance=best.chance)
+
+
+def _rotating(scheme: int) -> Callable[[Trace, Trace, Price], Outcome]:
+    """The baseline of a compiled scheme that rotates after every request."""
+
+    def run(history: Trace, scored: Trace, price: Price) -> Outcome:
+        depths = Tree.balanced(scored.n).depths
+        if scheme == loops.CBNET:  # Its authors round the middle of a range down.
+            depths = depths[::-1].copy()
+        server = _Compiled(scheme, depths, np.ones(history.m + scored.m, bool))
+        return _by_rotation(_accounts(server, history, scored), scored, price)
+
+    return run
+
+
+move_to_root = _rotating(loops.MOVE_TO_ROOT)
+semi_splay = _rotating(loops.SEMI_SPLAY)
+counting = _rotating(loops.COUNTING)
+cbnet = _rotating(loops.CBNET)
 
 
 def lazy_splay(history: Trace, scored: Trace, price: Price) -> Outcome:
     """Serves on a frozen copy of the splay tree, which it renews once routing has reached C."""
-    server = _BuiltIn(scored.n)
+    always = np.ones(history.m + scored.m, bool)
+    server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).depths, always)
     server(_as_rows(history))
     server.patience = float(price.cost)
     return _by_change(_accounts(server, history[:0], scored), scored, price)
+
+
+def greedy_future(history: Trace, scored: Trace, price: Price) -> Outcome:
+    """It makes no rotations, so without a price for links it pays 1 for each link."""
+    server = _GreedyFuture(scored.n, np.concatenate([history.requests, scored.requests]))
+    paid = price if price.link_cost else replace(price, cost=0, link_cost=1)
+    return replace(_by_change(_accounts(server, history, scored), scored, paid), rotations=None)
 
 
 def own_tree(scheme: SelfAdjusting, history: Trace, scored: Trace, price: Price) -> Outcome:
@@ -47,20 +112,40 @@ def own_tree(scheme: SelfAdjusting, history: Trace, scored: Trace, price: Price)
     return _by_rotation(accounts, scored, price)
 
 
-class _BuiltIn:
-    """A `Server` that splays or counts in compiled code."""
+class _Compiled:
+    """A `Server` whose scheme rotates after those requests of the trace that `adjusts` marks."""
 
-    def __init__(self, n: int, *, is_counting: bool = False) -> None:
-        self.patience = AT_ONCE
-        self._nodes = mutable.from_depths(Tree.balanced(n).depths)
-        self._weights = np.zeros(n if is_counting else 0, np.int64)
+    def __init__(self, scheme: int, depths: Ints, adjusts: Bools) -> None:
+        self.patience = loops.AT_ONCE
+        self._scheme = scheme
+        self._nodes = mutable.from_depths(depths)
+        self._weights = np.zeros(len(depths), np.int64)
+        self._adjusts = adjusts
         self._waited = 0
 
     def __call__(self, requests: Ints) -> Accounts:
-        accounts, self._waited = serve(
-            self._nodes, self._weights, requests, self.patience, self._waited
+        tree = self._scheme, self._nodes, self._weights
+        accounts, self._waited = loops.serve(
+            *tree, requests, self._adjusts, self.patience, self._waited
         )
+        self._adjusts = self._adjusts[len(requests) :]
         return accounts
+
+
+class _GreedyFuture:
+    """A `Server` for the given look-ups, all of which it knows in advance."""
+
+    def __init__(self, n: int, requests: Ints) -> None:
+        depths = Tree.balanced(n).depths
+        self._nodes = mutable.from_depths(depths)
+        self._keys = np.zeros(n, greedy.KEY)
+        self._following = greedy.next_requests(requests, self._keys)
+        greedy.note_subtrees(self._nodes, self._keys, np.argsort(-depths))
+        self._room = np.zeros(n + 1, greedy.PLACE), np.zeros(n + 1, np.int32)
+
+    def __call__(self, requests: Ints) -> Accounts:
+        following, self._following = np.split(self._following, [len(requests)])
+        return greedy.serve(self._nodes, self._keys, requests.ravel(), following, *self._room)
 
 
 class _Own:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import Builder, EvenedBuilder
 from adaptbst.builders.greedy import Greedy
 from adaptbst.builders.optimal import Optimal, keys_to_solve
 from adaptbst.builders.repair import Repair
@@ -17,7 +17,7 @@ ONE_OFF_STEPS = 8e8
 
 
 @dataclass
-class AutoBuilder(Builder):
+class AutoBuilder(EvenedBuilder):
     """`optimal` within `steps`, of about a nanosecond each; else `greedy`; for links, `repair`."""
 
     steps: Positive = 5e5
@@ -37,14 +37,14 @@ class AutoBuilder(Builder):
         return self._choose(pair_dp.steps(size)).for_pairs(demand)
 
     def build_to_last(self, demand: Demand) -> Tree:
-        patient = AutoBuilder(max(self.steps, ONE_OFF_STEPS))
+        patient = AutoBuilder(max(self.steps, ONE_OFF_STEPS), even=self.even)
         tree = patient.build(demand)
         self._note(*patient.used)
         return tree
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
         if self.repairs(price):
-            return Repair().revise(tree, demand, horizon, price)
+            return Repair(even=self.even).revise(tree, demand, horizon, price)
         return self.build(demand)
 
     def revises(self, price: Price) -> bool:

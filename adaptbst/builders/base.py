@@ -1,10 +1,13 @@
 """What a builder is."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 from adaptbst.components.base import Component
+from adaptbst.components.parameters import Share
 from adaptbst.demand import Demand, KeyDemand, PairDemand
+from adaptbst.demand.space import AllToAll, SingleSource
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 
@@ -30,6 +33,7 @@ class Builder(Component, ABC):
 
     def build(self, demand: Demand) -> Tree:
         """A tree from nothing."""
+        demand = self._evened(demand)
         demand = demand if self.takes_layers else demand.flat()
         if isinstance(demand, PairDemand):
             return self.for_pairs(demand)
@@ -59,6 +63,24 @@ class Builder(Component, ABC):
         """Whether `revise` makes the moves of `repair`, which a rule may then make one by one."""
         return False
 
+    def _evened(self, demand: Demand) -> Demand:
+        """The demand that it really builds for."""
+        return demand
+
     def chosen(self) -> list[str]:
         """The builders that it has taken so far, if it chooses among others."""
         return []
+
+
+@dataclass(kw_only=True)
+class EvenedBuilder(Builder):
+    """The base of our own builders. With `even`, they trust a forecast less."""
+
+    even: Share = 0.0
+    """The share of even demand that is mixed in. At 0.5 it is the usual robust baseline."""
+
+    def _evened(self, demand: Demand) -> Demand:
+        if not self.even:
+            return demand
+        space = AllToAll(demand.n) if isinstance(demand, PairDemand) else SingleSource(demand.n)
+        return demand.mix([(1 - self.even, demand), (self.even, space.uniform())])

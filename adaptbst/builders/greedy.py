@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import EvenedBuilder
 from adaptbst.demand import Background, KeyDemand, PairDemand
 from adaptbst.kernels import sparse
 from adaptbst.kernels.construction import bisection, local_search, treelets
@@ -44,7 +44,7 @@ _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 
 @dataclass
-class Greedy(Builder):
+class Greedy(EvenedBuilder):
     """Splits that favour heavy roots, then local improvement. For pairs it uses the pairs."""
 
     takes_layers = True

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import EvenedBuilder
 from adaptbst.demand import KeyDemand
 from adaptbst.kernels.construction import bisection
 from adaptbst.tree import Tree
@@ -14,7 +14,7 @@ _NO_BONUSES = np.empty(0)
 
 
 @dataclass
-class Mehlhorn(Builder):
+class Mehlhorn(EvenedBuilder):
     """Each root leaves at most half the weight on either side. Pairs count as two look-ups."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import EvenedBuilder
 from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.errors import InputError
 from adaptbst.kernels.construction import knuth, pair_dp
@@ -24,7 +24,7 @@ _USABLE_MEMORY = 0.8
 
 
 @dataclass
-class Optimal(Builder):
+class Optimal(EvenedBuilder):
     """The tree of least expected cost: Knuth's O(n^2) program, or O(n^3) for pairs."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import EvenedBuilder
 from adaptbst.builders.greedy import Greedy
 from adaptbst.components.parameters import Count
 from adaptbst.demand import Demand, KeyDemand, PairDemand
@@ -31,7 +31,7 @@ _KEYS_FOR_INTERVALS = 512
 
 
 @dataclass
-class Repair(Builder):
+class Repair(EvenedBuilder):
     """Rotates the current tree where the saving over the horizon exceeds the price of the links.
 
     It looks along the paths of the `requests` likeliest requests. Its first tree is `greedy`'s.
@@ -51,6 +51,7 @@ class Repair(Builder):
         return True
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
+        demand = self._evened(demand)
         ends = demand.likeliest(self.requests).ravel()
         wanted, first_places = np.unique(ends, return_index=True)
         opened = tree.opened(wanted)

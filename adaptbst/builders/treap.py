@@ -1,4 +1,4 @@
-"""Weighted treaps (Seidel and Aragon, 1996), and two kinds that take predictions.
+"""Weighted treaps (Seidel and Aragon, 1996), and three kinds that take predictions.
 
 Each key waits for an exponential time, and the key that is done first is the root of its range.
 """
@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import EvenedBuilder
 from adaptbst.components.parameters import Seed
 from adaptbst.demand import KeyDemand
 from adaptbst.kernels.tree import shape
@@ -24,29 +24,37 @@ _DIGITS = 9
 
 
 @dataclass
-class Treap(Builder):
+class Treap(EvenedBuilder):
     """The tree that is a heap by priority. Each key keeps its seeded luck.
 
     With `weighted`, roots are drawn in proportion to their forecast share p. With `forecast` the
     priority is p itself (Lin, Luo and Woodruff, 2022), and luck only breaks ties. With `loglog`
-    it is luck - floor(log2 log2(1 / p)), for a luck from 0 to 1 (arXiv:2211.09251).
+    it is luck - floor(log2 log2(1 / p)), for a luck from 0 to 1 (arXiv:2211.09251). With `zip` it
+    is floor(log2 p) plus a geometric draw (Gila, Goodrich and Tarjan, 2023).
     """
 
     seed: Seed = 0
-    priority: Literal["weighted", "forecast", "loglog"] = "weighted"
+    priority: Literal["weighted", "forecast", "loglog", "zip"] = "weighted"
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         waits = _waits(demand.n, self.seed)
         shares = demand.shares() + _TINY
         if self.priority == "weighted":
             turns = waits / shares
-        else:
-            bits = np.maximum(-np.log2(shares), _TINY)
-            tiers = np.floor(np.log2(bits)) if self.priority == "loglog" else -_rounded(shares)
-
-            # Keys take their turns tier by tier, and within a tier by luck.
-            turns = np.argsort(np.lexsort((waits, tiers))).astype(float)
+        else:  # Keys take their turns tier by tier, and within a tier by luck.
+            tiers, luck = self._tiers_and_luck(shares, waits)
+            turns = np.argsort(np.lexsort((luck, tiers))).astype(float)
         return Tree.complete(shape.depths_from_links(*shape.cartesian_tree(turns)))
+
+    def _tiers_and_luck(self, shares: Floats, waits: Floats) -> tuple[Floats, Floats]:
+        if self.priority == "forecast":
+            return -_rounded(shares), waits
+        if self.priority == "loglog":
+            return np.floor(np.log2(np.maximum(-np.log2(shares), _TINY))), waits
+
+        # In halvings, a wait's whole part is geometric with p = 1/2, and independent of its rest.
+        draws, rests = np.divmod(waits, np.log(2))
+        return -(np.floor(_rounded(shares)) + draws), rests
 
 
 def _rounded(shares: Floats) -> Floats:

@@ -70,7 +70,7 @@ class Plugin:
             del sys.modules[name]
             raise InputError(
                 f"The plug-in {self.path} defines no component. Give it a subclass of Predictor, "
-                "SequencePredictor, RegressorPredictor, FeatureGroup, Builder, Rule or "
+                "SequencePredictor, RegressorPredictor, FeatureGroup, Builder, Rule, Expert or "
                 "SelfAdjusting."
             )
 

@@ -14,8 +14,8 @@ from adaptbst.components.specs import name_in, settings_in, swept
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.packages import import_module, is_ours
 
-Part = Literal["q", "g", "rule", "baseline", "features", "workload"]
-PARTS: tuple[Part, ...] = ("q", "g", "rule", "baseline", "features", "workload")
+Part = Literal["q", "g", "rule", "expert", "baseline", "features", "workload"]
+PARTS: tuple[Part, ...] = ("q", "g", "rule", "expert", "baseline", "features", "workload")
 PLUGIN_PREFIX = "adaptbst_plugin_"
 RUN_PARAMETERS = ("seed", "cost", "device", "checkpoint", "trainer")
 """These belong to a run, and are no part of a component's name."""
@@ -107,7 +107,7 @@ def create(part: Part, spec: str, **context: Any) -> Any:
     """Build the component that a spec names.
 
     Args:
-        part: "q", "g", "rule", "baseline" or "workload".
+        part: "q", "g", "rule", "expert", "baseline" or "workload".
         spec: `name` or `name:param=value,param=value`.
         **context: Values, such as the seed, for the parameters that `spec` leaves open. Those
             that the component does not take are ignored.
@@ -124,6 +124,12 @@ def create(part: Part, spec: str, **context: Any) -> Any:
     if inspect.isabstract(component):
         missing = " and ".join(sorted(component.__abstractmethods__))
         raise InputError(f"The {part} {name} is not complete. Give it a method {missing}.")
+    return constructed(component, spec, **context)
+
+
+def constructed(component: type, spec: str, **context: Any) -> Any:
+    """An object of this class, with the parameters in `spec` and else those in the `context`."""
+    name = name_in(spec)
     parameters = parameters_of(component)
     values = {key: value for key, value in context.items() if key in parameters}
     values |= parsed(component, spec)

@@ -1,15 +1,19 @@
 """The default rule: follow the best of a few experts, within a guard. See docs/auto.md."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from adaptbst.change import Reason
-from adaptbst.components.parameters import Positive, Range
+from adaptbst.components.base import for_run
+from adaptbst.components.parameters import Count, Positive, Range, Seed, Share
+from adaptbst.components.specs import member_specs
 from adaptbst.errors import InputError, unknown
 from adaptbst.planner import Planner
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
-from adaptbst.rules.experts.follow_the_leader import FollowTheLeader
+from adaptbst.rules.experts.among_experts import AmongExperts
+from adaptbst.rules.experts.base import Expert
 from adaptbst.rules.experts.per_request_repair import REPAIR_EXPERTS, PerRequestRepair
 from adaptbst.rules.guard import Guard
 from adaptbst.tree import Tree
@@ -44,18 +48,41 @@ class AutoRule(Rule):
     """The same for the counts-only expert. It is the safe choice, so it asks for twice as much."""
     repair_experts: str = "all"
     """Those that act after every request, beside the one that never moves."""
+    experts: str | Expert | Sequence[str | Expert] = "none"
+    """Further ones of your own: class names as in "Mine+Other(size=4)", or objects."""
+    combiner: Literal["leader", "deterministic", "blum-burch"] = "leader"
+    """How it chooses the expert to follow."""
+    step: Count | None = None
+    """The requests between two reviews. The default is about C / 8."""
+    decay: Share = 0.998
+    """The share of each total that is kept from one step to the next. Totals then span about 500
+    steps: long enough to outweigh luck, and short enough to notice that a trace has changed."""
+    decisions: Count = 4
+    """Those of a forecast expert in each horizon. More of them time a change better, which saves
+    5% on a short loop, but each needs a forecast."""
+    seed: Seed = 0
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the seed can make a difference."""
+        return self.combiner == "blum-burch" or self.experts != "none"
 
     def check(self, price: Price) -> None:
-        self._follow_the_leader()
+        if self.combiner != "leader":
+            price.require_flat(f"The combiner {self.combiner}")
+        self._among_experts(price)
         self._per_request_repair()
 
     def start(self, planner: Planner) -> None:
+        """Experts of a user's, and the other combiners, work in steps at any price."""
         super().start(planner)
         price = planner.price
-        if price.is_mostly_links and planner.g.repairs(price):
+        among_experts = self._among_experts(price)
+        is_usual = self.combiner == "leader" and not among_experts.own_experts
+        if is_usual and price.is_mostly_links and planner.g.repairs(price):
             self._rule = Guard(self._per_request_repair(), self.slack)
         else:
-            self._rule = Guard(self._follow_the_leader(), self.slack)
+            self._rule = Guard(among_experts, self.slack)
         self._rule.start(planner)
 
     def first_tree(self) -> Tree:
@@ -76,14 +103,21 @@ class AutoRule(Rule):
     def _changed_by_review(self) -> list[object]:
         return [self, *self._rule._changed_by_review()]
 
-    def _follow_the_leader(self) -> FollowTheLeader:
-        return FollowTheLeader(
-            self.margin,
-            _horizons_in(self.forecast_horizons),
-            self.forecast_threshold,
-            _horizons_in(self.cusum_horizons),
-            self.cusum_threshold,
-            self.counts_threshold,
+    def _among_experts(self, price: Price) -> AmongExperts:
+        context = {"seed": self.seed, "cost": price.cost}
+        return AmongExperts(
+            margin=self.margin,
+            forecast_horizons=_horizons_in(self.forecast_horizons),
+            forecast_threshold=self.forecast_threshold,
+            cusum_horizons=_horizons_in(self.cusum_horizons),
+            cusum_threshold=self.cusum_threshold,
+            counts_threshold=self.counts_threshold,
+            decisions=self.decisions,
+            decay=self.decay,
+            chosen_step=self.step,
+            combiner=self.combiner,
+            own_experts=[_own_expert(each, context) for each in _experts_in(self.experts)],
+            seed=self.seed,
         )
 
     def _per_request_repair(self) -> PerRequestRepair:
@@ -94,6 +128,19 @@ class AutoRule(Rule):
             if name not in REPAIR_EXPERTS:
                 raise unknown("repair expert", name, REPAIR_EXPERTS)
         return PerRequestRepair(self.margin, names)
+
+
+def _experts_in(experts: object) -> Sequence[object]:
+    if isinstance(experts, str):
+        return [] if experts == "none" else member_specs(experts)
+    return experts if isinstance(experts, list | tuple) else [experts]
+
+
+def _own_expert(given: object, context: dict[str, float]) -> Expert:
+    expert = for_run("expert", given, **context)
+    if not isinstance(expert, Expert):
+        raise InputError(f"An expert is a class name, or an instance of an Expert, not {given!r}.")
+    return expert
 
 
 def _words_in(listed: str | int) -> list[str]:

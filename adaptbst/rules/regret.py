@@ -34,10 +34,6 @@ class Regret(Stepped):
         self._horizons = [multiple * planner.horizon for multiple in _HORIZON_MULTIPLES]
         self._tests: dict[int, Cusum] = {}
 
-    def first_tree(self) -> Tree:
-        """q has earned no trust yet, so this is the tree of `static-trained`."""
-        return self.planner.build_to_last(self.long_run.counts())
-
     def decide(self, tree: Tree, requests: Requests) -> Tree:
         if not self._tests:
             self._tests = {horizon: Cusum(self._challenger(horizon)) for horizon in self._horizons}

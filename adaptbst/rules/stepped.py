@@ -6,6 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from adaptbst.planner import Planner
+from adaptbst.price import Price
 from adaptbst.rules.base import Rule
 from adaptbst.rules.long_run_counts import LongRunCounts
 from adaptbst.tree import Tree
@@ -26,11 +27,18 @@ class Stepped(Rule):
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
-        self.step = review_step(planner.price.usual)
+        self.step = self._step_at(planner.price)
         self.served = 0
         self.long_run = LongRunCounts(planner.history)
         self._left = self.step
         self._unreviewed = planner.history.requests[:0].copy()
+
+    def _step_at(self, price: Price) -> int:
+        return review_step(price.usual)
+
+    def first_tree(self) -> Tree:
+        """q has earned no trust yet, so this is the tree of `static-trained`."""
+        return self.planner.build_to_last(self.long_run.counts())
 
     @abstractmethod
     def decide(self, tree: Tree, requests: Requests) -> Tree:
@@ -56,9 +64,12 @@ class Stepped(Rule):
 
     def is_due(self, horizon: int, times: int) -> bool:
         """Whether this review is one of about `times` in each `horizon` requests."""
-        reviews = self.served // self.step
-        reviews_between = max(1, horizon // times // self.step)
-        return reviews % reviews_between == 0
+        return is_due(self.served // self.step, self.step, horizon, times)
+
+
+def is_due(number: int, step: int, horizon: int, times: int) -> bool:
+    """Whether the step of this `number` is one of about `times` in each `horizon` requests."""
+    return number % max(1, horizon // times // step) == 0
 
 
 def hops(tree: Tree, requests: Requests) -> int:

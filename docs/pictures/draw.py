@@ -120,7 +120,7 @@ def draw_experts() -> None:
     home = policy.tree
 
     # The rule keeps only decayed totals, so each expert's true one is summed up here.
-    experts = policy.rule._rule.rule._experts
+    experts = policy.rule._rule.rule._accounts
     step = policy.rule._rule.rule.step
     saved = np.zeros((scored.m // step, len(experts) + 1))
     for i, row in enumerate(saved):

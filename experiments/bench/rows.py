@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from adaptbst.baselines.outcome import routing
-from adaptbst.baselines.self_adjusting import splay
+from adaptbst.baselines.self_adjusting import Splay
 from adaptbst.components.registry import create
 from adaptbst.policy import Policy
 from adaptbst.price import Price
@@ -128,7 +128,7 @@ def _rebuilding() -> Iterator[Row]:
     """Policies that rebuild often, and how their time grows with n."""
     trace = generate("zipf:n=10000,m=1000000")
     seconds = _policy_time(trace, "decay", "mehlhorn", "budget")
-    other = best_time(lambda: splay(trace[:0], trace.split()[1], Price.on(trace, "n")))
+    other = best_time(lambda: Splay()(trace[:0], trace.split()[1], Price.on(trace, "n")))
     yield within(
         "decay/mehlhorn/budget, C = n = 10^4", "splay, the same requests", seconds, other, 3
     )
@@ -152,7 +152,7 @@ def _default_policy() -> Iterator[Row]:
     for pairs, model, target in (False, "single-source", 50_000), (True, "all-to-all", 10_000):
         timed(2000, 4000, pairs)  # Compile first.
         seconds, trace = timed(10**4, 400_000, pairs)
-        other = best_time(partial(splay, *trace.split(), Price.on(trace, _DEFAULT_COST)))
+        other = best_time(partial(Splay(), *trace.split(), Price.on(trace, _DEFAULT_COST)))
         rate = trace.m / seconds
         work = f"the default, {model}, n = 10^4, m = 400,000"
         result = f"{rate:,.0f} requests a second"

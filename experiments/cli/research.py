@@ -173,6 +173,12 @@ def list_components() -> None:
         print(f"{part}:")
         if part == "baseline":
             print_paragraph(", ".join(BUILT_IN), "  ")
+            for name, baseline in BUILT_IN.items():
+                if isinstance(baseline.run, type):
+                    defaults = list(map(_with_default, parameters_of(baseline.run).values()))
+                    print_paragraph(f"{name:<12} {', '.join(defaults)}", "  ")
+        if part == "expert":
+            print_paragraph("Those of your own, for the rule auto:experts=NAME.", "  ")
         for name in names(part):
             try:
                 component = lookup(part, name)
@@ -197,9 +203,12 @@ def list_components() -> None:
 
 def _facts_of(dataset: "Dataset") -> list[str]:
     size = f"n = {dataset.n:,}, m = {dataset.m:,}, {dataset.download_size / 1e6:.2f} MB to download"
-    role = "In the corpus that the shipped model was trained on."
-    if dataset.role == "benchmark":
-        role = f"In the benchmark, with --cost {dataset.cost} --key-order {dataset.key_order}."
+    options = f"--cost {dataset.cost} --key-order {dataset.key_order}"
+    role = {
+        "corpus": "In the corpus that the shipped model was trained on.",
+        "benchmark": f"In the benchmark, with {options}.",
+        "extra": "In neither the benchmark nor the corpus.",
+    }[dataset.role]
     return [
         f"{dataset.model.capitalize()}, {size}.",
         role,

@@ -67,18 +67,22 @@ def _remarks(outcome: Evaluation) -> list[str]:
     remarks += _on_choices(results)
     if any(result.rule == "budget" for result in results):
         remarks.append("The rule budget is the paper's. Its routing includes abandoned walks.")
-    rotating = [result.name for result in results if result.pays_by_rotation]
-    if rotating and not outcome.link_cost:
-        verb = "pay" if len(rotating) > 1 else "pays"
-        remarks.append(
-            f"{_in_words(rotating)} {verb} 1 a rotation, in place of C a rebuild. "
-            "--link-cost prices all rows alike."
-        )
+    for unit in () if outcome.link_cost else ("rotation", "link"):
+        if paying := [result.name for result in results if result.pays_for_each == unit]:
+            verb = "pay" if len(paying) > 1 else "pays"
+            remarks.append(
+                f"{_in_words(paying)} {verb} 1 a {unit}, in place of C a rebuild. "
+                "--link-cost prices all rows alike."
+            )
     for result in results:
         if result.unforeseen:
             remarks.append(
                 f"q {result.q} gave no chance to {result.unforeseen:,} requests, so its true loss "
                 "is infinite."
+            )
+        if result.chance is not None:
+            remarks.append(
+                f"{result.name} chose to splay after 1 request in {1 / result.chance:g}."
             )
         if result.grid and result.grid > 1:
             remarks.append(f"best-timing tried a rebuild at every {result.grid:,} requests.")

@@ -3,12 +3,11 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import numpy as np
-
 from adaptbst.price import Price
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace
-from experiments.baselines import REFERENCE, SEERS, pays_by_rotation
+from experiments.baselines import OPTIMUM, REFERENCE, facts_of
+from experiments.comparing import note_saving, ratio_of
 from experiments.naming import full_name
 
 
@@ -48,6 +47,8 @@ class Result:
     followed_q: float | None = None
     loss_above_counts: float | None = None
     q_from_file: bool = False
+    forecast_distance: float | None = None
+    chance: float | None = None
 
     @property
     def full_name(self) -> str:
@@ -55,9 +56,14 @@ class Result:
         return full_name(vars(self))
 
     @property
+    def pays_for_each(self) -> str | None:
+        """ "rotation" or "link", if it pays 1 for each in place of C where links have no price."""
+        return facts_of(self.name).pays_for_each if self.rule is None else None
+
+    @property
     def pays_by_rotation(self) -> bool:
         """Where links have no price."""
-        return self.rule is None and pays_by_rotation(self.name)
+        return self.pays_for_each == "rotation"
 
     @classmethod
     def of(cls, name: str, totals: Totals, **more: Any) -> "Result":
@@ -82,23 +88,12 @@ def compare(results: list[Result], trace: Trace, price: Price) -> None:
     """Fill in the ratios among results at one price, and mark all that know the future."""
     by_name = {result.name: result for result in results}
     for result in results:
-        result.reads_future |= result.name in SEERS or trace.order_reads_future
+        result.reads_future |= trace.order_reads_future
+        result.reads_future |= result.rule is None and facts_of(result.name).reads_future
         if REFERENCE in by_name:
-            result.ratio = _ratio(result.total, by_name[REFERENCE].total)
-            _note_saving(result.story, by_name[REFERENCE].story)
-        if "optimum" in by_name and (price.link_cost or not result.pays_by_rotation):
-            best = by_name["optimum"]
-            result.competitive_low = _ratio(result.total, min(best.total, result.total))
-            result.competitive_high = _ratio(result.total, best.lower or 0)
-
-
-def _note_saving(story: dict[str, Any], reference: dict[str, Any]) -> None:
-    """A run of an earlier release may have noted its totals at other times, or not at all."""
-    if "times" in story and "times" in reference:
-        theirs = np.interp(story["times"], reference["times"], reference["totals"])
-        story["saved"] = (theirs - story["totals"]).tolist()
-
-
-def _ratio(total: float, other: float) -> float | None:
-    """None where only the other costs nothing."""
-    return 1.0 if total == other else total / other if other else None
+            result.ratio = ratio_of(result.total, by_name[REFERENCE].total)
+            note_saving(result.story, by_name[REFERENCE].story)
+        if OPTIMUM in by_name and (price.link_cost or not result.pays_for_each):
+            best = by_name[OPTIMUM]
+            result.competitive_low = ratio_of(result.total, min(best.total, result.total))
+            result.competitive_high = ratio_of(result.total, best.lower or 0)

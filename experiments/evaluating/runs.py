@@ -81,6 +81,7 @@ def run_policy(
         log_loss_windows=len(loss.starts),
         unforeseen=loss.impossible,
         forecast_error=loss.error,
+        forecast_distance=loss.distance,
         seconds=seconds,
         exact=policy.g.exact,
         fit_seconds=fitted.seconds,
@@ -101,7 +102,8 @@ def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple
     catch up there, so that their seconds do not depend on their order.
     """
     takes_loss = setting.window not in fitted.losses
-    loss = LogLoss(setting.scored, setting.window) if takes_loss else fitted.losses[setting.window]
+    loss = fitted.losses.get(setting.window)
+    loss = loss or LogLoss(setting.scored, setting.window, with_distance=True)
     windows = set(loss.starts)
     watch = Stopwatch()
     totals = dict.fromkeys(checkpoints(setting.scored.m), 0.0)
@@ -145,6 +147,7 @@ def run_baseline(baseline: Named, setting: Setting) -> Result:
         exact=outcome.exact,
         lower=outcome.lower,
         rotations=outcome.rotations,
+        chance=outcome.chance,
         story=_story_of(outcome),
     )
 

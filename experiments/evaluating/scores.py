@@ -58,6 +58,7 @@ class Score:
     windows: int
     reads_future: bool
     notes: list[str]
+    forecast_distance: float = 0.0
 
 
 @with_plain_arguments
@@ -104,7 +105,7 @@ def score(
         fitted = runs.fit(name, predictors.pop(name), setting)
         reads_future = fitted.q.reads_future or trace.order_reads_future
         for each in map(int, listed(horizon)):
-            loss = LogLoss(setting.scored, each)
+            loss = LogLoss(setting.scored, each, with_distance=True)
             measured = _measured(fitted, builder, setting.scored, loss, each)
             excess = excess_over_counts(loss, setting.history, setting.scored, each)
             remarks = notes[name] + notes_on_excess(name, excess, f" on windows of {each:,}")
@@ -140,6 +141,7 @@ def _measured(
     return {
         "log_loss": loss.mean,
         "forecast_error": loss.error,
+        "forecast_distance": loss.distance,
         **{f"top_{top}": float(share) for top, share in zip(_TOPS, covered / count, strict=True)},
         "calibration_error": float(np.abs(surplus).sum() / 2 / count),
         "hops": ours,

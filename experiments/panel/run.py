@@ -14,7 +14,7 @@ from typing import Any
 
 from adaptbst.components.specs import specs_in
 from adaptbst.errors import InputError
-from experiments.baselines import FLAT_ONLY, REFERENCE, TIMING
+from experiments.baselines import REFERENCE, TIMING, facts_of
 from experiments.evaluating.parts import listed
 from experiments.panel.cases import PanelCase
 from experiments.report.page import write_study_report
@@ -53,7 +53,9 @@ def plan_panel(
         default = study_of(shared, Path())
         plan[price] = {"default": default}
         specs = [spec for listed_specs in own.baselines for spec in specs_in(listed_specs)]
-        if specs := [spec for spec in specs if price == "flat" or spec not in FLAT_ONLY]:
+        if price != "flat":
+            specs = [spec for spec in specs if not facts_of(spec).needs_flat_cost]
+        if specs:
             alone = {"q": [], "baselines": [REFERENCE, *specs]}
             plan[price]["baselines"] = study_of(shared | alone, Path())
         if not (own.q or own.g or own.rule):
@@ -72,8 +74,8 @@ def plan_panel(
 def own_baselines(studies: dict[str, Study]) -> list[str]:
     """The names of the further baselines in the studies of one price."""
     study = studies.get("baselines")
-    names = study.baselines(next(iter(study.cases))) if study else []
-    return [name for name in names if name not in (REFERENCE, TIMING)]
+    names = [name for case in study.cases for name in study.baselines(case)] if study else []
+    return [name for name in dict.fromkeys(names) if name not in (REFERENCE, TIMING)]
 
 
 def run_studies(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from experiments.baselines import HEDGED
+from experiments.baselines import HEDGED, TUNED_SPLAY
 
 Row = dict[str, Any]
 
@@ -13,8 +13,8 @@ DEFAULT = "auto/auto/auto"
 """The name of the default policy's rows."""
 
 SHOWN_BASELINES = {
-    "flat": (HEDGED, "splay", "static-hindsight", "blocks"),
-    "links": (HEDGED, "splay", "counting", "static-hindsight"),
+    "flat": (HEDGED, TUNED_SPLAY, "splay", "static-hindsight", "blocks"),
+    "links": (HEDGED, TUNED_SPLAY, "splay", "counting", "static-hindsight"),
 }
 """For each price. The others are in results.csv."""
 
@@ -31,12 +31,19 @@ def by_case(rows: list[Row], names: Sequence[str]) -> str:
     """A line for each case and a column for each of these policies or baselines."""
     columns = [where(rows, name=name) for name in names]
     table = [["trace", "C", "keys", *map(_title, names, columns)]]
-    cases = dict.fromkeys((row["trace"], row["cost"], row["key_order"]) for row in rows)
+    cases = _cases_in(rows)
     for trace, cost, key_order in cases:
         cells = [_cell(where(column, trace=trace, cost=cost)) for column in columns]
         table.append([_as_text(trace), f"{cost:.10g}", _KEY_ORDERS[key_order], *cells])
-    table.append(["geometric mean", "", "", *map(_cell, columns)])
+
+    # A mean over some of the cases could not be set beside the others.
+    means = [_cell(column) if len(_cases_in(column)) == len(cases) else "" for column in columns]
+    table.append(["geometric mean", "", "", *means])
     return markdown(table)
+
+
+def _cases_in(rows: list[Row]) -> list[tuple[str, float, str]]:
+    return list(dict.fromkeys((row["trace"], row["cost"], row["key_order"]) for row in rows))
 
 
 def where(rows: Sequence[Row], **wanted: Any) -> list[Row]:

@@ -1,20 +1,21 @@
 """The headline of a report. It says only what the ranking below it shows."""
 
 from experiments.baselines import REFERENCE
-from experiments.report.findings import Findings, Standing
+from experiments.report.findings import READS_FUTURE, Findings, Standing
 
 
 def answer(found: Findings) -> str:
     """A few sentences: the cheapest policy, its lead, and which part matters."""
-    if found.online and not any(each.is_policy for each in found.ranking):
-        cheapest = found.ranking[0]
-        return (
-            f"The cheapest baseline is {cheapest.label}, at a {found.unit} of {cheapest.score:.3f}."
-        )
+    if not found.ranking:
+        return "Nothing finished all its runs, so nothing is ranked."
     if (best := found.best) is None:
-        return "No policy that is blind to the future finished all its runs, so none is named."
+        return _without_an_online_policy(found)
     scope = f"Over {found.cases} combinations of trace and price, the" if found.cases > 1 else "The"
     sentences = [f"{scope} cheapest policy is {best.label}.", f"It {_cost(found, best)}."]
+    if best.competitive:
+        low, high = (f"{end:.2f}" for end in best.competitive)
+        bounds = low if low == high else f"between {low} and {high}"
+        sentences.append(f"Its competitive ratio is {bounds}.")
     online = [each for each in found.ranking if not each.reads_future]
     if online[0].name != REFERENCE and online[0].score < best.score:
         sentences.append(f"The baseline {online[0].label} costs less still.")
@@ -29,6 +30,23 @@ def answer(found: Findings) -> str:
             f"{effects[part].excess:.1%} more."
         )
     return " ".join(sentences)
+
+
+def _without_an_online_policy(found: Findings) -> str:
+    oracles = [each for each in found.ranking if each.is_policy]
+    if not oracles:
+        cheapest = found.ranking[0]
+        return (
+            f"The cheapest baseline is {cheapest.label}, at a {found.unit} of {cheapest.score:.3f}."
+        )
+    names = [each.label.removesuffix(READS_FUTURE) for each in oracles]
+    text = (
+        f"Every policy here reads the future. The cheapest is {names[0]}, at a {found.unit} of "
+        f"{oracles[0].score:.3f}"
+    )
+    if len(oracles) > 1:
+        text += f", and the dearest is {names[-1]}, at {oracles[-1].score:.3f}"
+    return f"{text}."
 
 
 def _cost(found: Findings, best: Standing) -> str:

@@ -1,16 +1,20 @@
 """What a set of results says: the ranking, and the effect of each part."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from adaptbst.components.specs import name_in
+from adaptbst.errors import InputError, unknown
 from adaptbst.utils.arrays import Floats
-from experiments.baselines import REFERENCE
+from experiments.baselines import OPTIMUM, REFERENCE
+from experiments.comparing import note_saving, ratio_of
 from experiments.naming import full_name
 from experiments.report.statistics import Interval, Record, bootstrap
 
@@ -21,6 +25,7 @@ READS_FUTURE = " (reads the future)"
 _NUMBERS = (
     "cost", "seed", "routing", "aborted", "adjustment", "total", "test", "per_request", "ratio",
     "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error", "followed_q",
+    "forecast_distance", "competitive_low", "competitive_high",
 )  # fmt: skip
 
 # A policy pays if it costs less than this, relative to `static-trained`. Less of a gain is noise.
@@ -45,6 +50,8 @@ class Standing:
     seed_range: Interval | None
     """The least and the greatest score of a seed, if seeds made any difference."""
     against_reference: Record | None
+    competitive: Interval | None
+    """Its total over that of the best schedule found, and over the proven lower bound."""
     behind: float | None = None
     """How much more it costs than the cheapest policy, as a share."""
     behind_interval: Interval | None = None
@@ -65,7 +72,12 @@ class Findings:
     Only what ran in every case is compared, since means over different cases are not alike.
     """
 
-    def __init__(self, rows: list[dict[str, Any]]) -> None:
+    def __init__(
+        self, rows: list[dict[str, Any]], reference: str = REFERENCE, *, are_chosen: bool = False
+    ) -> None:
+        """The ratios are to `reference`. If the rows `are_chosen` by name, no figure skips any."""
+        self.reference = reference
+        self._are_chosen = are_chosen
         swept = [key for key in _SETTINGS if _is_swept(key, rows)]
         rows = [_labelled(row, swept) for row in rows]
 
@@ -98,8 +110,7 @@ class Findings:
             {c: [row.get(c) for row in self.rows] for c in schema}, schema, strict=False
         )
         self.relative = len(frame) > 0 and not frame["ratio"].has_nulls()
-        self.unit = f"cost relative to {REFERENCE}" if self.relative else "cost per request"
-        self.short_unit = "relative cost" if self.relative else "cost per request"
+        self.unit, self.short_unit = _units(reference if self.relative else None)
         self.frame = frame.with_columns(
             score=pl.col("ratio" if self.relative else "per_request"),
             q=pl.when("reads_future").then(pl.col("q") + READS_FUTURE).otherwise("q"),
@@ -150,7 +161,26 @@ class Findings:
         """The best policies and every baseline, for a legend that can hold about `most`."""
         baselines = [each for each in self.ranking if not each.is_policy]
         policies = [each for each in self.ranking if each.is_policy]
-        return policies[: max(least_policies, most - len(baselines))] + baselines
+        return self.at_most(max(least_policies, most - len(baselines)), policies) + baselines
+
+    def at_most(self, most: int, things: list[Any]) -> list[Any]:
+        """The first of them, or all if a user has chosen the rows."""
+        return things if self._are_chosen else things[:most]
+
+    def labels_but(self, shown: Iterable[str]) -> tuple[str, ...]:
+        """Those of the ranking that a figure of the `shown` ones leaves out."""
+        drawn = set(shown)
+        return tuple(each.label for each in self.ranking if each.label not in drawn)
+
+    def over_seeds(self, rows: pl.DataFrame, *by: str | pl.Expr, x: str) -> pl.DataFrame:
+        """For each group: the mean of `x` and of the score, and the scores' range over seeds."""
+        keys = rows.select(*by).columns
+        means = [pl.col(x).mean().alias("x"), self.mean()]
+        by_seed = rows.group_by(*by, "seed").agg(means).sort("seed")
+        spread = {"low": pl.col("score").min(), "high": pl.col("score").max()}
+        return (
+            by_seed.group_by(keys).agg(pl.col("x").mean(), self.mean(), **spread).sort("x", *keys)
+        )
 
     def record(self, one: Standing, other: Standing) -> Record:
         return Record.of(one.by_trace, other.by_trace)
@@ -161,7 +191,7 @@ class Findings:
         first = rows.row(0, named=True)
         by_seed = rows.group_by("seed").agg(self.mean())["score"].to_numpy()
         varies = not np.allclose(by_seed, by_seed[0], rtol=1e-9, atol=0)
-        versus = self.relative and first["name"] != REFERENCE
+        versus = self.relative and first["name"] != self.reference
         return Standing(
             name=first["name"],
             label=first["label"],
@@ -173,7 +203,16 @@ class Findings:
             interval=bootstrap(by_trace, self._cases_by_trace, self.geometric),
             seed_range=(by_seed.min(), by_seed.max()) if varies else None,
             against_reference=Record.of(by_trace, np.ones(len(by_trace))) if versus else None,
+            competitive=self._competitive(rows),
         )
+
+    def _competitive(self, rows: pl.DataFrame) -> Interval | None:
+        """Geometric means. A lower bound of 0 gives no upper end."""
+        if rows["competitive_low"].has_nulls():
+            return None
+        ends = rows.select("competitive_low", pl.col("competitive_high").fill_null(np.inf))
+        low, high = ends.select(pl.all().log().mean().exp()).row(0)
+        return low, high
 
     def _compare(self, standing: Standing, best: Standing) -> None:
         standing.against_best = self.record(standing, best)
@@ -215,6 +254,43 @@ class Findings:
         if not self.relative or not len(paying) or paying[-1] == len(best) - 1:
             return None
         return best["cost"][int(paying[-1]) + 1]
+
+
+def against(rows: list[dict[str, Any]], baseline: str) -> list[dict[str, Any]]:
+    """The rows with their ratios and running savings to another baseline than `static-trained`."""
+
+    def case_of(row: dict[str, Any]) -> tuple[Any, ...]:
+        return tuple(row.get(key) for key in (*CASE, "key_order", "train"))
+
+    baselines = [row for row in rows if row.get("rule") is None and not row.get("error")]
+    references = defaultdict(list)
+    for row in baselines:
+        if baseline in (row["name"], row.get("label"), full_name(row)):
+            references[case_of(row)].append(row)
+    if not references:
+        known = dict.fromkeys(row["name"] for row in baselines)
+        raise unknown("baseline among these results", baseline, known)
+
+    compared = []
+    for row in (row for row in rows if not row.get("error")):
+        if not (theirs := references[case_of(row)]):
+            raise InputError(f"{baseline} did not run on {row['trace']} at {price_of(row)}.")
+        story = dict(row.get("story") or {})
+        story.pop("saved", None)
+        note_saving(story, theirs[0].get("story") or {})
+        ratio = ratio_of(row["total"], fmean(each["total"] for each in theirs))
+        compared.append(row | {"ratio": ratio, "story": story})
+    return compared
+
+
+def _units(reference: str | None) -> tuple[str, str]:
+    """What a score is, in full and in short."""
+    if reference is None:
+        return "cost per request", "cost per request"
+    if reference == OPTIMUM:
+        return "competitive ratio, to the best schedule found", "competitive ratio"
+    short = "relative cost" if reference == REFERENCE else f"cost relative to {reference}"
+    return f"cost relative to {reference}", short
 
 
 def price_of(row: dict[str, Any]) -> str:

@@ -6,23 +6,8 @@ names take several lines, and the columns that are left over continue in a furth
 
 from experiments.naming import lines_of, pieces_of
 from experiments.report.findings import READS_FUTURE, Findings
+from experiments.report.latex_text import as_latex
 from experiments.report.ranking import GAP_INTERVAL, Rows, ranking_rows
-
-_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\texttt{\char34}",
-        "[": "{[}",
-        "*": "{*}",
-        "\n": " ",
-    }
-)
 
 # Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
 _PAGE = 108
@@ -114,7 +99,7 @@ def _blocks(widths: list[float]) -> list[list[int]]:
 
 
 def _cell(lines: list[str], is_name: bool, is_bold: bool) -> str:
-    escaped = [line.translate(_ESCAPES).replace(_DAGGER, r"\dag{}") for line in lines]
+    escaped = [as_latex(line) for line in lines]
     if len(escaped) > 1:
         stacked = r"\\".join(escaped)
         return (

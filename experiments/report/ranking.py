@@ -17,6 +17,7 @@ def ranking_rows(found: Findings, without: str = "") -> Rows:
         "policy or baseline": [each.label for each in ranking],
         found.short_unit: [f"{each.score:.3f}" for each in ranking],
         "95% interval": [_span(each.interval, ".3f") for each in ranking],
+        "competitive ratio": [_span(each.competitive, ".2f") for each in ranking],
         "W/T/L against static": [several * _text(each.against_reference) for each in ranking],
         "gap to best policy": ["" if s.behind is None else f"{s.behind:+.1%}" for s in ranking],
         GAP_INTERVAL: [_span(each.behind_interval, "+.1%") for each in ranking],

@@ -1,5 +1,6 @@
 """Results as a frame, as a figure, and as a table in a notebook."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ import polars as pl
 
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.processes import require_polars_threads
+from experiments.baselines import REFERENCE
 from experiments.naming import full_name
 
 if TYPE_CHECKING:
@@ -46,18 +48,28 @@ class Shown:
         """
         return _timeline(self.report_rows(), ())
 
-    def plot(self, name: str = "split", rows: Sequence[str] | None = None) -> "Figure":
+    def plot(
+        self, name: str = "split", rows: Sequence[str] | None = None, against: str = REFERENCE
+    ) -> "Figure":
         """A matplotlib figure of the report, such as "split", "links", "loss" or "time".
 
-        `rows` has the names or labels of the rows to draw. The default is all.
+        `rows` has the names or labels of the rows to draw. The default is all, and a warning names
+        any that was asked for and has no place in this figure. Costs are divided by that of the
+        baseline `against`, so with "optimum" they are competitive ratios.
         """
-        from experiments.report.findings import Findings
+        from experiments.report import findings
         from experiments.report.page import plots_of
 
-        chosen = self.report_rows() if rows is None else _chosen(self.report_rows(), rows)
-        plots = {plot.name: plot for plot in plots_of(Findings(chosen))}
+        chosen = self.report_rows()
+        chosen = chosen if against == REFERENCE else findings.against(chosen, against)
+        chosen = chosen if rows is None else _chosen(chosen, rows)
+        found = findings.Findings(chosen, against, are_chosen=rows is not None)
+        plots = {plot.name: plot for plot in plots_of(found)}
         if name not in plots:
             raise unknown("figure of these results", name, plots)
+        unsuited = plots[name].left_out if rows is not None else ()
+        if left_out := [*found.left_out, *unsuited]:
+            warnings.warn(f"The figure {name} leaves out {', '.join(left_out)}.", stacklevel=2)
         return plots[name].figure()
 
     def _repr_html_(self) -> str:

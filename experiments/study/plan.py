@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from adaptbst.components.parameters import parameters_of
-from adaptbst.components.registry import Part, lookup
+from adaptbst.components.registry import Part, create, lookup
 from adaptbst.components.specs import name_in
-from experiments.baselines import BUILT_IN, TIMING
+from experiments.baselines import BUILT_IN, TIMING, seeds_of
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from training.storage.model_files import load_model
 from training.storage.specs import path_in
@@ -65,17 +65,11 @@ def runs_of(study: Study) -> list[Run]:
             label = f"{q}/{g}/{rule}" if rule else TIMING
             fit = (_digest(fit_key, q), inside(q))
             found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit))
-        found += [_baseline_run(study, case, b, data, price) for b in baselines if b != TIMING]
+        for name in (each for each in baselines if each != TIMING):
+            for seed in seeds_of(name, settings["seeds"]):
+                seeded = [] if name in BUILT_IN and seed is None else [seed]
+                found.append(Run(_digest(data, name, price, *seeded), case, name, seed))
     return found
-
-
-def _baseline_run(study: Study, case: Case, name: str, data: list[Any], price: Any) -> Run:
-    """It has one row. A tree of one's own that takes a seed gets the study's first."""
-    if name in BUILT_IN:
-        return Run(_digest(data, name, price), case, name)
-    taken = _taken("baseline", name, {"seed": study.settings["seeds"][0]})
-    seed = study.settings["seeds"][0] if taken else None
-    return Run(_digest(data, name, price, seed), case, name, seed)
 
 
 def _identity(q: str) -> str:
@@ -101,8 +95,11 @@ def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
     """A component that takes no seed, or no cost, cannot depend on it."""
     if part == "q" and path_in(spec):
         return {}
-    parameters = parameters_of(lookup(part, name_in(spec)))
-    return {name: value for name, value in context.items() if name in parameters}
+    kind = lookup(part, name_in(spec))
+    taken = {name: value for name, value in context.items() if name in parameters_of(kind)}
+    if hasattr(kind, "is_random") and not create(part, spec).is_random:
+        taken.pop("seed", None)
+    return taken
 
 
 def _digest(*parts: Any) -> str:

@@ -27,7 +27,8 @@ _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "l
 
 def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | None) -> list[type]:
     """The user's classes that these specs name. Any word may, such as a member of an ensemble."""
-    specs: dict[Part, str | None] = {"q": q, "g": g, "rule": rule, "features": q}
+    specs: dict[Part, str | None] = {"q": q, "g": g, "rule": rule}
+    specs |= {"features": q, "expert": rule}
     specs["baseline"] = baseline and name_in(baseline)
     found = [
         lookup(part, word)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.plugins import load_plugins
 from adaptbst.components.registry import names
-from adaptbst.components.specs import QUOTED, name_in, quoted, unquoted
+from adaptbst.components.specs import QUOTED, name_in, quoted, specs_in, unquoted
 from adaptbst.errors import InputError, unknown
 from adaptbst.price import Price
 from adaptbst.read_options import ReadOptions
@@ -20,7 +20,7 @@ from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
-from experiments.baselines import TIMING, baselines_in
+from experiments.baselines import TIMING, baselines_in, facts_of
 from experiments.evaluating.parts import default_rules, listed, notes_on, notes_on_price
 from experiments.evaluating.setting import Setting
 from experiments.study.labels import Labels
@@ -84,7 +84,11 @@ class Study:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
 
     def baselines(self, case: Case) -> list[str]:
-        return baselines_in(self.settings["baselines"], self.price(case))
+        """One that is for the other request model is left out, if another trace can run it."""
+        models = {trace.model for trace in self.traces.values()} - {self.trace(case).model}
+        specs = [spec for listed in self.settings["baselines"] for spec in specs_in(listed)]
+        fitting = [spec for spec in specs if facts_of(spec).only_for not in models]
+        return baselines_in(fitting, self.price(case))
 
     def locate(self, q: str) -> str:
         """The paths in a q are relative to the study file."""
@@ -136,7 +140,7 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
         history = study.setting(case).history
         study.notes += notes_on(trace, history.m, predictors)
     for case in study.cases:
-        study.baselines(case)
+        study.notes += _notes_on_models(study, study.baselines(case))
         if not case.cost:
             study.notes += notes_on_price(study.price(case))
         for g, rule, horizon in product(settings["g"], study.rules(case), settings["horizon"]):
@@ -144,6 +148,13 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     study.notes = list(dict.fromkeys(study.notes))
     _add_labels(study)
     return study
+
+
+def _notes_on_models(study: Study, baselines: list[str]) -> list[str]:
+    if len({trace.model for trace in study.traces.values()}) == 1:
+        return []
+    models = {name: facts_of(name).only_for for name in baselines}
+    return [f"{name} runs on the {model} traces alone." for name, model in models.items() if model]
 
 
 def _add_labels(study: Study) -> None:

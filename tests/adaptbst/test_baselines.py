@@ -4,18 +4,29 @@ import numpy as np
 import plain
 import pytest
 from hypothesis import given
-from strategies import traces
+from strategies import trace_of, traces
 
-from adaptbst import Tree, create, read_trace
+from adaptbst import InputError, Tree, create, read_trace
 from adaptbst.baselines.blocks import block_starts
-from adaptbst.kernels.online.self_adjusting import AT_ONCE, serve
+from adaptbst.kernels.online.self_adjusting import AT_ONCE, SPLAY, serve
 from adaptbst.kernels.tree.mutable import from_depths
 from experiments import evaluate, generate
 
 
-@pytest.mark.parametrize(("name", "kind"), [("splay", plain.Splay), ("counting", plain.Counting)])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("splay", plain.Splay),
+        ("counting", plain.Counting),
+        ("move-to-root", plain.MoveToRoot),
+        ("semi-splay", plain.SemiSplay),
+        ("cbnet", plain.CBNet),
+    ],
+)
 @given(traces(most_keys=20, most_requests=80))
 def test_self_adjusting_trees_equal_single_rotations(name, kind, trace):
+    if name == "cbnet" and trace.requests.ndim == 1:
+        trace = trace_of(trace.n, np.stack([trace.requests, np.roll(trace.requests, 3)], axis=1))
     tree = kind(trace.n)
     requests = trace.requests.tolist()
     for request in requests[: trace.m // 2]:
@@ -39,6 +50,84 @@ def test_splay_links_and_lazy_splay_match_an_independent_implementation(shared):
         assert (found["splay"].links, found["lazy-splay"].total) == expected, row["trace"]
 
 
+@given(traces(most_keys=20, most_requests=80))
+def test_greedy_future_routes_as_its_geometric_form(trace):
+    trace = trace_of(trace.n, trace.requests.ravel())
+    own, priced = (
+        evaluate(trace, [], cost=3, link_cost=p, baselines="greedy-future").results[0]
+        for p in (0, 2)
+    )
+    paid = plain.geometric_greedy(trace.n, trace.requests.tolist())
+    assert own.routing == priced.routing == sum(paid[trace.m // 2 :])
+    assert (own.adjustment, priced.adjustment) == (own.links, 3 * own.rebuilds + 2 * own.links)
+    assert own.reads_future
+
+
+def test_greedy_future_pays_for_the_links_that_it_makes():
+    """On the keys a, b, c: a rises above b, which makes the link from the source to a."""
+    three = read_trace(list("aaa"), keys=list("bc"))
+    row = evaluate(three, [], train=0, baselines="greedy-future").results[0]
+    assert (row.routing, row.links, row.total) == (1, 1, 2)
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize("spec", ["splay:every=3", "splay:chance=0.25", "splay:chance=0"])
+def test_splay_now_and_then_equals_a_plain_version(spec, pairs):
+    trace = generate(f"locality:n=25,m=301,pairs={pairs}")
+    draws = np.random.default_rng(5).random(trace.m, np.float32)
+    splays = np.arange(trace.m) % 3 == 0 if "every" in spec else draws < float(spec[13:])
+    tree = plain.Splay(trace.n)
+    paid = []
+    for request, does in zip(trace.requests.tolist(), splays, strict=True):
+        before = tree.rotations
+        hops = tree.serve(request) if does else plain.hops(plain.depths_of(tree.parents), request)
+        paid.append(hops + tree.rotations - before)
+    assert evaluate(trace, [], baselines=spec, seed=5)[spec].total == sum(paid[150:])
+
+
+@pytest.mark.parametrize("link_cost", [0, 3])
+@pytest.mark.parametrize("workload", ["locality:window=2,repeat=0.95", "zipf"])
+def test_the_tuned_splay_takes_the_chance_that_the_history_bears_out(workload, link_cost):
+    trace = generate(f"{workload},n=200,m=4000".replace("zipf,", "zipf:"))
+    specs = [f"splay:chance={1 / k}" for k in (1, 2, 4, 8, 16, 64, 256)]
+    options = {"cost": 1, "link_cost": link_cost, "seed": 2}
+    tried = evaluate(trace.split()[0], [], baselines=specs, **options).results
+    best = min(tried, key=lambda row: row.total).name
+    tuned, chosen = evaluate(trace, [], baselines=["splay-tuned", best], **options).results
+    assert (tuned.total, f"splay:chance={float(tuned.chance)}") == (chosen.total, best)
+
+
+@pytest.mark.parametrize(
+    ("spec", "pairs", "message"),
+    [
+        ("cbnet", False, "all-to-all requests alone"),
+        ("greedy-future", True, "single-source requests alone"),
+        ("splay:chance=2", False, "chance must be a number from 0 to 1"),
+        ("counting:every=2", False, "no parameters"),
+    ],
+)
+def test_a_rival_is_refused_where_it_has_no_meaning(spec, pairs, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(generate(f"zipf:n=8,m=50,pairs={pairs}"), [], baselines=spec)
+
+
+def test_the_rivals_match_an_independent_implementation(shared):
+    for row in csv.DictReader((shared / "rivals/totals.csv").read_text().splitlines()):
+        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz")
+        (found,) = evaluate(trace, [], baselines=row["baseline"]).results
+        rotations = int(row["rotations"]) if row["rotations"] else None
+        assert (found.routing, found.rotations) == (int(row["routing"]), rotations), row
+
+
+@pytest.mark.parametrize(
+    ("name", "hops"), [("facebook-a", 121_061), ("gcc-pages", 389_047), ("web12", 575_055)]
+)
+def test_distributional_gives_its_authors_figures(shared, name, hops):
+    history, scored = read_trace(shared / f"traces/{name}.csv.gz").split()
+    tree = create("g", "distributional").build(history.space.tally(history.requests))
+    assert tree.costs(scored.requests).sum() == hops
+
+
 def complete_tree(n):
     """The depths of the tree whose last level is filled from the left."""
 
@@ -54,20 +143,20 @@ def complete_tree(n):
         ("microsoft", 97_000, (3.08503, 8.11573, 2.20701)),
         ("pfabric", 48_000, (2.36431, 7.72915, 7.31902)),
         ("facebook-100", 5_000, (9.06, 7.7066, 6.9948)),
+        ("hpc", 542_000, (8.86147, 11.18, 9.58045)),
     ],
 )
-def test_figures_that_others_published(shared, name, last, published):
-    trace = read_trace(shared / f"traces/{name}.csv.gz", n=100)
-    complete = complete_tree(100)
+def test_figures_that_others_published(mirror, name, last, published):
+    trace = read_trace(f"dataset:{name}", n=544 if name == "hpc" else 100)
+    complete = complete_tree(trace.n)
     requests = trace.requests[1 : last + 1]
     optimal = create("g", "optimal").build(trace.space.tally(trace.requests))
-    splayed = serve(from_depths(complete.depths), np.empty(0, np.int64), requests, AT_ONCE, 0)[
-        0
-    ].hops
+    tree = SPLAY, from_depths(complete.depths), np.empty(0, np.int64)
+    splayed = serve(*tree, requests, np.ones(last, bool), AT_ONCE, 0)[0].hops
     ours = [splayed / last, complete.costs(requests).mean(), optimal.costs(requests).mean()]
     print(name, ours)
     slack = 4e-5 if name == "microsoft" else 5e-6  # Optimal trees tie, and differ on a prefix.
-    assert ours[:2] == pytest.approx(published[:2], abs=5e-6)
+    assert [float(f"{each:.6g}") for each in ours[:2]] == list(published[:2])
     assert ours[2] == pytest.approx(published[2], abs=slack)
 
 

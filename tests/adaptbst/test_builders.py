@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from strategies import traces
 
 from adaptbst import InputError, create
+from adaptbst.components.registry import names
 from adaptbst.demand import KeyDemand
 from adaptbst.demand.space import AllToAll
 from experiments import generate
@@ -112,3 +113,24 @@ def test_learned_treaps_are_heaps_by_their_priority_and_ties_make_no_chain(prior
     parents = plain.parents_of(treap.build(KeyDemand.dense(shares)).depths.tolist())
     assert all(above is None or rank[above] >= rank[key] for key, above in parents.items())
     assert treap.build(KeyDemand.dense(np.ones(5000))).depths.max() < 45
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize("g", names("g"))
+def test_even_mixes_in_even_demand(g, pairs):
+    trace = generate(f"zipf:n=40,m=60,exponent=2,pairs={pairs}")
+    counts = trace.space.tally(trace.requests)
+    tree = create("g", f"{g}:even=0.5").build(counts)
+    mixed = trace.space.as_demand(counts.shares() + trace.space.uniform().shares())
+    expected = mixed.expected_cost(create("g", g).build(mixed))
+    assert mixed.expected_cost(tree) == pytest.approx(expected, rel=0.01)
+    assert create("g", f"{g}:even=1").build(counts) == create("g", g).build(trace.space.uniform())
+
+
+def test_a_zip_tree_puts_a_key_of_twice_the_weight_on_top_three_times_in_four():
+    """It loses if the other draws 2 or more above it, and half of the time if 1: 1/6 + 1/12."""
+    demand = generate("zipf:n=2").space.as_demand([2.2, 1.1])
+    roots = [
+        create("g", "treap:priority=zip", seed=seed).build(demand).root for seed in range(2000)
+    ]
+    assert np.mean(roots) == pytest.approx(1 / 4, abs=0.03)

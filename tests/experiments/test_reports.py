@@ -6,15 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from pages import Page
 from scipy import stats
 
+from adaptbst import InputError
 from experiments import evaluate, generate
 from experiments.evaluating.result import Result
 from experiments.report.answer import answer
-from experiments.report.figures import standings
+from experiments.report.figures import standings, sweeps
 from experiments.report.findings import Findings
 from experiments.report.latex import by_trace_table, ranking_table
+from experiments.report.latex_text import as_latex
 from experiments.report.ranking import ranking_rows
 
 
@@ -125,3 +128,81 @@ def test_a_figure_says_how_many_rows_it_leaves_out():
     links = next(plot for plot in plots if plot.name == "links")
     assert len(links.figure().axes[0].lines) == 24
     assert "The last 7 policies" in links.caption
+
+
+UNUSUAL = "Zipf \u03b1=1.2, \u03bb \u2264 2\x01 \u03a9 caf\u00e9 \u00b5s n\u00b2 \u4e2d"
+
+
+def test_greek_letters_and_signs_become_plain_latex(tmp_path):
+    table = ranking_table(Findings(planted({UNUSUAL: [0.5]})))
+    assert table.isascii()
+    for part in (r"$\alpha$", r"$\lambda$ $\leq$ 2 ", r"\'{e}", r"$\mu$s", "${}^2$", "U+4E2D"):
+        assert part in table
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_pdflatex_takes_every_character(tmp_path):
+    every = "".join(map(chr, [*range(0x500), *range(0x2000, 0x2300)]))
+    body = "\n\n".join(as_latex(every[i : i + 20]) for i in range(0, len(every), 20))
+    source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    (tmp_path / "a.tex").write_text(source)
+    command = ["pdflatex", "-interaction=nonstopmode", "a.tex"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+
+
+def test_a_study_of_oracles_alone_says_what_they_cost():
+    text = answer(Findings(planted({"oracle": [0.25]})))
+    assert text.startswith("Every policy here reads the future. The cheapest is oracle, at a cost")
+
+
+@pytest.fixture(scope="module")
+def with_errors():
+    oracles = ["oracle", "oracle:reverse=0.5|1", "oracle:shift=3", "decay"]
+    baselines = ["static-trained", "splay", "optimum"]
+    trace = generate("drift:n=20,m=500,hot=3")
+    return evaluate(trace, oracles, rule=["budget", "lazy"], cost=8, baselines=baselines)
+
+
+def texts_in(figure):
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+def test_the_competitive_ratio_is_in_the_ranking_the_latex_and_the_figures(with_errors):
+    found = Findings(with_errors.report_rows())
+    row = with_errors["decay/auto/lazy"]
+    best = with_errors["optimum"]
+    standing = next(each for each in found.ranking if each.name == row.name)
+    assert standing.competitive == pytest.approx((row.total / best.total, row.total / best.lower))
+    assert "competitive" in ranking_table(found)
+    assert "competitive ratio" in answer(found)
+    assert "competitive ratio" in texts_in(with_errors.plot("competitive"))
+    bars = with_errors.plot("split", rows=[row.name], against="optimum")
+    assert f"{row.total / best.total:.3f}" in texts_in(bars)
+    with pytest.raises(InputError, match="Did you mean 'optimum'"):
+        with_errors.plot("split", against="optimal")
+
+
+def test_consistency_is_set_against_robustness(with_errors):
+    points = {
+        tuple(line.get_xydata().ravel()) for line in with_errors.plot("consistency").axes[0].lines
+    }
+    for rule in ("budget", "lazy"):
+        ratios = [row.ratio for row in with_errors.results if row.rule == rule and row.reads_future]
+        assert any(point == pytest.approx((ratios[0], max(ratios))) for point in points)
+
+
+def test_the_figure_of_errors_has_the_baselines_and_warns_of_rows_that_do_not_fit(with_errors):
+    assert {"splay", "optimum (reads the future)"} <= texts_in(with_errors.plot("error"))
+    with pytest.warns(UserWarning, match="leaves out splay"):
+        with_errors.plot("loss", rows=["splay", "decay/auto/lazy", "oracle/auto/lazy"])
+
+
+def test_cost_against_c_has_every_row_and_the_spread_over_seeds():
+    ratios = {f"q{k}": [[0.1 * k + 0.1, 0.1 * k + 0.15]] for k in range(10)} | {"splay": [2]}
+    rows = planted(ratios, (0, 1))
+    rows += [row | {"cost": 64} for row in rows]
+    (plot,) = sweeps.plots(Findings(rows))
+    figure = plot.figure()
+    assert set(ratios) <= texts_in(figure)
+    bands = [each.get_paths()[0].vertices[:, 1] for each in figure.axes[0].collections]
+    assert (len(bands), bands[0].min(), bands[0].max()) == pytest.approx((10, 0.1, 0.15))

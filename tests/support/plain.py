@@ -192,3 +192,81 @@ class Counting(Splay):
         for key in ends:
             self.semi_splay(key)
         return paid
+
+
+class MoveToRoot(Splay):
+    def splay(self, key, below):
+        while self.parents[key] != below:
+            self.rotate_up(key)
+
+
+class SemiSplay(Splay):
+    def serve(self, request):
+        paid = hops(depths_of(self.parents), request)
+        for key in [request] if isinstance(request, int) else request:
+            while len(path := ancestors(self.parents, key)) > 2:
+                is_straight = (path[0] < path[1]) == (path[1] < path[2])
+                for rising in [path[1]] if is_straight else [key, key]:
+                    self.rotate_up(rising)
+                key = rising
+        return paid
+
+
+class CBNet(Counting):
+    """Finds the whole way to the target anew before each move."""
+
+    def __init__(self, n):
+        super().__init__(n)
+        self.parents = parents_of(balanced(n)[::-1])
+
+    def way(self, node, target):
+        ups, downs = (ancestors(self.parents, key) for key in (node, target))
+        turn = next(key for key in ups if key in downs)
+        return ups[: ups.index(turn)] + downs[downs.index(turn) :: -1]
+
+    def serve(self, request):
+        paid = hops(depths_of(self.parents), request)
+        at, target = request
+        while len(way := self.way(at, target)) > 2:
+            climbs = [self.parents[way[i]] == way[i + 1] for i in (0, 1)]
+            if climbs[0] != climbs[1]:
+                at = way[1]
+                continue
+            x, y, z = way[:3] if climbs[0] else way[2::-1]
+            rising = [y] if (x < y) == (y < z) else [x, x]
+            before = self.potential()
+            kept = (dict(self.parents), self.rotations)
+            for each in rising:
+                self.rotate_up(each)
+            if before - self.potential() <= 1.5:
+                (self.parents, self.rotations) = kept
+                at = way[2]
+            elif climbs[0]:
+                at = rising[0]
+            else:
+                at = x if len(rising) == 1 or x == target else way[3]
+        for key in request:
+            self.ended[key] += 1
+        return paid
+
+
+def depths_of(parents):
+    return [len(ancestors(parents, key)) - 1 for key in sorted(parents)]
+
+
+def geometric_greedy(n, requests):
+    """The hops of each look-up under GreedyFuture, by its geometric form (Demaine et al., 2009)."""
+    last = [-depth for depth in balanced(n)]
+    paid = []
+    for now, key in enumerate(requests, 1):
+        touched = []
+        for outward in (range(key - 1, -1, -1), range(key + 1, n)):
+            highest = last[key]
+            for other in outward:
+                if last[other] > highest:
+                    touched.append(other)
+                    highest = last[other]
+        for other in [key, *touched]:
+            last[other] = now
+        paid.append(len(touched))
+    return paid

@@ -127,7 +127,15 @@ class Head(nn.Module):
 
 
 class Network(nn.Module):
-    """The head alone. `forward` gives log shares, in shape (batch, item, horizon)."""
+    """The head alone. `forward` gives log shares, in shape (batch, item, horizon).
+
+    Extend it for a whole network of your own that starts from the shipped head.
+
+    Examples:
+        >>> class Tempered(Network):
+        ...     def log_shares(self, inputs):
+        ...         return 0.9 * super().log_shares(inputs)
+    """
 
     def __init__(self, sizes: Sizes) -> None:
         super().__init__()

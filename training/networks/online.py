@@ -58,9 +58,10 @@ class OnlineTrainer:
 
     def _update(self, serving: nn.Module, time: int) -> None:
         """A user's loss may draw random numbers. They then follow from the seed and the time."""
-        batch = batch_of(self._buffer.sample())
+        examples = self._buffer.sample()
 
         def loss_with_gradients() -> Tensor:
+            batch = batch_of(examples)
             self._optimizer.zero_grad()
             loss = checked_loss(self._q, self._learning(batch.inputs), batch)
             loss.backward()

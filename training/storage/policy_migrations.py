@@ -18,6 +18,7 @@ from training.storage.policy_changes import (
     Renamed,
     State,
     classes_of,
+    new_record,
 )
 from training.storage.policy_format_1 import from_format_1
 from training.storage.saved_classes import ClassName
@@ -105,6 +106,35 @@ def _weights_in(module: Record, prefix: str = "") -> Learned:
     return weights
 
 
+def _accounts(rule: State) -> list[Record]:
+    """Each expert kept its own."""
+    return [
+        new_record(
+            "Account",
+            expert=expert,
+            tree=expert.state["tree"],
+            unsettled=0.0,
+            has_switched=expert.state["has_switched"],
+        )
+        for expert in rule["_experts"]
+    ]
+
+
+def _leader_combiner(rule: State) -> Record:
+    price = rule["planner"].state["price"].state
+    return new_record(
+        "LeaderCombiner",
+        totals=np.array([expert.state["total"] for expert in rule["_experts"]], float),
+        price=price["cost"] + price["link_cost"] * min(price["n"], 64),
+        margin=rule["margin"],
+        decay=0.998,
+    )
+
+
+def _number_the_leader(record: Record) -> None:
+    record.state["_leader"] = record.state["_experts"].index(record.state["_leader"])
+
+
 CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     # The rule `auto` did not keep its first tree, so it goes on as it was, with no guard.
     Rearranged(3, "FollowTheLeader", _give_experts_their_horizons),
@@ -158,6 +188,28 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Dropped(4, "OnlineTrainer", "_moments"),
     Dropped(4, "OnlineTrainer", "_serving"),
     Dropped(4, "OnlineTrainer", "_rate"),
+    Added(4, "EvenedBuilder", "even", 0.0),
+    Added(4, "q:oracle", "reverse", 0.0),
+    Added(4, "q:oracle", "shift", 0),
+    Added(4, "rule:auto", "experts", "none"),
+    Added(4, "rule:auto", "combiner", "leader"),
+    Added(4, "rule:auto", "step", None),
+    Added(4, "rule:auto", "decay", 0.998),
+    Added(4, "rule:auto", "decisions", 4),
+    Added(4, "rule:auto", "seed", 0),
+    Added(4, "FollowTheLeader", "own_experts", []),
+    Added(4, "FollowTheLeader", "combiner", "leader"),
+    Added(4, "FollowTheLeader", "chosen_step", None),
+    Added(4, "FollowTheLeader", "decay", 0.998),
+    Added(4, "FollowTheLeader", "decisions", 4),
+    Added(4, "FollowTheLeader", "seed", 0),
+    Added(4, "FollowTheLeader", "_accounts", _accounts),
+    Added(4, "FollowTheLeader", "_combiner", _leader_combiner),
+    Rearranged(4, "FollowTheLeader", _number_the_leader),
+    Dropped(4, "FollowTheLeader", "_experts"),
+    Dropped(4, "Expert", "tree"),
+    Dropped(4, "Expert", "total"),
+    Dropped(4, "Expert", "has_switched"),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

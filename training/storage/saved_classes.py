@@ -18,12 +18,14 @@ from adaptbst.errors import InputError
 from adaptbst.utils.packages import import_module, is_ours
 
 _OURS = {
+    "Account": "adaptbst.rules.experts.among_experts:Account",
     "Activity": "training.features.activity:Activity",
     "AllToAll": "adaptbst.demand.space:AllToAll",
     "Alphabet": "training.counts.alphabet:Alphabet",
     "Arrivals": "training.features.activity:Arrivals",
     "Background": "adaptbst.demand.background:Background",
     "Base": "adaptbst.tree:Base",
+    "BlumBurch": "adaptbst.rules.experts.combiners:BlumBurch",
     "Cache": "training.counts.cache:Cache",
     "Change": "adaptbst.change:Change",
     "Commonest": "training.base.symbols:Commonest",
@@ -31,11 +33,12 @@ _OURS = {
     "Cusum": "adaptbst.rules.cusum:Cusum",
     "CountsOnlyExpert": "adaptbst.rules.experts.cusum_experts:CountsOnlyExpert",
     "CusumExpert": "adaptbst.rules.experts.cusum_experts:CusumExpert",
+    "Deterministic": "adaptbst.rules.experts.combiners:Deterministic",
     "Examples": "training.examples.targets:Examples",
     "Expectations": "adaptbst.kernels.online.repair_experts:Expectations",
     "FeatureTracker": "training.features.tracker:FeatureTracker",
     "Fingerprints": "training.storage.overlap:Fingerprints",
-    "FollowTheLeader": "adaptbst.rules.experts.follow_the_leader:FollowTheLeader",
+    "FollowTheLeader": "adaptbst.rules.experts.among_experts:AmongExperts",
     "ForecastExpert": "adaptbst.rules.experts.forecast_expert:ForecastExpert",
     "Forest": "predictors.boosted:Forest",
     "FullScoring": "training.scoring.full_scoring:FullScoring",
@@ -44,6 +47,7 @@ _OURS = {
     "KeyDemand": "adaptbst.demand.keys:KeyDemand",
     "KeyVocabulary": "adaptbst.demand.vocabulary:KeyVocabulary",
     "Kinds": "training.counts.kinds:Kinds",
+    "LeaderCombiner": "adaptbst.rules.experts.combiners:FollowTheLeader",
     "LongRunCounts": "adaptbst.rules.long_run_counts:LongRunCounts",
     "Marginal": "adaptbst.kernels.online.traffic:Marginal",
     "NetworkScorer": "training.networks.serving:NetworkScorer",
@@ -77,7 +81,8 @@ _OURS = {
 _BASES = {
     "Builder": "adaptbst.builders.base:Builder",
     "Component": "adaptbst.components.base:Component",
-    "Expert": "adaptbst.rules.experts.base:Expert",
+    "EvenedBuilder": "adaptbst.builders.base:EvenedBuilder",
+    "Expert": "adaptbst.rules.experts.base:PlanningExpert",
     "FeatureGroup": "training.features.group:FeatureGroup",
     "FeaturePredictor": "training.base.feature_based:FeaturePredictor",
     "NetworkPredictor": "training.base.network_based:NetworkPredictor",
@@ -89,11 +94,17 @@ _BASES = {
     "Stepped": "adaptbst.rules.stepped:Stepped",
     "SymbolModel": "training.base.symbols:SymbolModel",
     "TabularPredictor": "training.base.tabular:TabularPredictor",
+    "TreePool": "adaptbst.rules.tree_pool:TreePool",
     "Vocabulary": "adaptbst.demand.vocabulary:Vocabulary",
 }
 
 # A class that extends no base class counts as a part if it has one of that part's methods.
-_METHODS = {"q": ("forecast",), "g": ("for_keys", "build"), "rule": ("review",)}
+_METHODS = {
+    "q": ("forecast",),
+    "g": ("for_keys", "build"),
+    "rule": ("review",),
+    "expert": ("propose",),
+}
 
 
 class ClassName(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptbst.kernels.online.path_repair import new_path, repair_path
-from adaptbst.kernels.online.splay import halve_path
+from adaptbst.kernels.online.semi_splay import halve_path
 from adaptbst.kernels.online.traffic import Marginal, Traffic
 from adaptbst.kernels.tree import mutable
-from adaptbst.kernels.tree.mutable import commit, committed_hops, depth_of, mark_moved
+from adaptbst.kernels.tree.mutable import PARENT, commit, committed_hops, depth_of, mark_moved
 from adaptbst.kernels.tree.shape import NONE
 from adaptbst.utils.arrays import Bools, Floats, Ints, Records, U, V
 from adaptbst.utils.jit import compiled, inlined, wide
@@ -198,10 +198,10 @@ def _as_seen_by(pool: Pool, expected: Expectations, expert: int, key: int) -> in
 @inlined
 def _shorten_path(nodes: Ints, key: int, deepest: int) -> int:
     """Halve the path to `key` while it is too long. Returns the levels that the key has risen."""
-    before = depth = depth_of(nodes, key)
+    before = depth = depth_of(nodes, key, PARENT)
     while depth > deepest:
         halve_path(nodes, key)
-        depth = depth_of(nodes, key)
+        depth = depth_of(nodes, key, PARENT)
     return before - depth
 
 

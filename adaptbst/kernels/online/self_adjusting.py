@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from adaptbst.kernels.online import counting, splay
+from adaptbst.kernels.online import cbnet, counting, move_to_root, semi_splay, splay
 from adaptbst.kernels.tree.mutable import commit, committed_hops, rotate_up
 from adaptbst.kernels.tree.shape import NONE
-from adaptbst.utils.arrays import Ints, U, V
+from adaptbst.utils.arrays import Bools, Ints, U, V
 from adaptbst.utils.jit import compiled, wide
+
+SPLAY, SEMI_SPLAY, MOVE_TO_ROOT, COUNTING, CBNET = range(5)
+"""The schemes of rotations. Each has a file of its name."""
 
 AT_ONCE = -1.0
 """The `patience` of a tree whose rotations take effect after every request."""
@@ -21,11 +24,17 @@ class Accounts(NamedTuple):
 
 @compiled
 def serve(
-    nodes: Ints, weights: Ints, requests: Ints, patience: float, waited: int
+    scheme: int,
+    nodes: Ints,
+    weights: Ints,
+    requests: Ints,
+    adjusts: Bools,
+    patience: float,
+    waited: int,
 ) -> tuple[Accounts, int]:
     """Serve requests in shape (m, 1) or (m, 2) on a `mutable` tree.
 
-    With `weights`, the tree is counting-based; with none, it splays. Requests are routed on the
+    The scheme rotates after the requests that `adjusts` marks. Requests are routed on the
     committed shape, which catches up before a request once `patience` hops were routed on it.
     `waited` is how many were so far, and is given back for the next call.
     """
@@ -43,10 +52,18 @@ def serve(
         paid = committed_hops(nodes, u, v)
         hops += paid
         waited += paid
-        if len(weights):
+        if not adjusts[i]:
+            continue
+        if scheme == SPLAY:
+            rotations += splay.adjust(nodes, u, v)
+        elif scheme == SEMI_SPLAY:
+            rotations += semi_splay.adjust(nodes, u, v)
+        elif scheme == MOVE_TO_ROOT:
+            rotations += move_to_root.adjust(nodes, u, v)
+        elif scheme == COUNTING:
             rotations += counting.adjust(nodes, weights, u, v)
         else:
-            rotations += splay.adjust(nodes, u, v)
+            rotations += cbnet.adjust(nodes, weights, u, v)
 
         if patience == AT_ONCE:
             changed, new_links = commit(nodes, not is_pairs)

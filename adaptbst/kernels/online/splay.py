@@ -36,18 +36,3 @@ def adjust(nodes: Ints, u: int, v: int) -> int:
         return 0
     rotations = _splay(nodes, u, wide(nodes[meeting_point(nodes, u, v), PARENT]))
     return rotations + _splay(nodes, v, u)
-
-
-@inlined
-def halve_path(nodes: Ints, key: int) -> None:
-    """Semi-splay `key`, from the same paper. That about halves the depth of its whole path."""
-    source = source_of(nodes)
-    node = key
-    while nodes[node, PARENT] != source and nodes[nodes[node, PARENT], PARENT] != source:
-        parent = wide(nodes[node, PARENT])
-        is_zig_zig = (node < parent) == (parent < nodes[parent, PARENT])
-        if is_zig_zig:
-            node = parent
-        else:
-            rotate_up(nodes, node)
-        rotate_up(nodes, node)

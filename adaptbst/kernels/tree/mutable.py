@@ -54,7 +54,7 @@ def root_of(nodes: Ints) -> int:
 
 
 @inlined
-def _attach(nodes: Ints, parent: int, side: int, child: int) -> None:
+def attach(nodes: Ints, parent: int, side: int, child: int) -> None:
     """Hang `child` below `parent`, and put it in the list of moved nodes."""
     nodes[parent, side] = child
     if child != NONE:
@@ -70,9 +70,9 @@ def rotate_up(nodes: Ints, node: int) -> None:
     parent = wide(nodes[node, PARENT])
     grandparent = wide(nodes[parent, PARENT])
     side = wide(node > parent)
-    _attach(nodes, parent, side, wide(nodes[node, 1 - side]))
-    _attach(nodes, node, 1 - side, parent)
-    _attach(nodes, grandparent, wide(node > grandparent), node)
+    attach(nodes, parent, side, wide(nodes[node, 1 - side]))
+    attach(nodes, node, 1 - side, parent)
+    attach(nodes, grandparent, wide(node > grandparent), node)
 
 
 @inlined
@@ -103,32 +103,22 @@ def commit(nodes: Ints, with_source: bool) -> tuple[bool, int]:
 
 
 @inlined
-def depth_of(nodes: Ints, node: int) -> int:
-    """The edges from the root to `node`, with the rotations so far."""
+def depth_of(nodes: Ints, node: int, parents: int) -> int:
+    """The edges from the root to `node`, by the column PARENT or COMMITTED_PARENT."""
     depth = -1
     while node != source_of(nodes):
         depth += 1
-        node = wide(nodes[node, PARENT])
-    return depth
-
-
-@inlined
-def _committed_depth(nodes: Ints, node: int) -> int:
-    """The edges from the root to `node` in the committed shape."""
-    depth = -1
-    while node != source_of(nodes):
-        depth += 1
-        node = wide(nodes[node, COMMITTED_PARENT])
+        node = wide(nodes[node, parents])
     return depth
 
 
 @inlined
 def committed_hops(nodes: Ints, u: int, v: int) -> int:
     """The edges between two nodes in the committed shape. With v = NONE, the depth of u."""
-    depth_u = _committed_depth(nodes, u)
+    depth_u = depth_of(nodes, u, COMMITTED_PARENT)
     if v == NONE:
         return depth_u
-    depth_v = _committed_depth(nodes, v)
+    depth_v = depth_of(nodes, v, COMMITTED_PARENT)
     hops = 0
     while u != v:
         if depth_u >= depth_v:

@@ -28,7 +28,7 @@ class Dataset:
     about: str
     credit: str
     licence: str
-    role: Literal["benchmark", "corpus"]
+    role: Literal["benchmark", "corpus", "extra"]
     """Benchmark traces are scored. Corpus traces train the shipped model. No source has both."""
     cost: int | None = None
     """Its C in the benchmark."""

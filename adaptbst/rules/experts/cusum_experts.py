@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from adaptbst.demand import Demand
 from adaptbst.price import Price
 from adaptbst.rules.cusum import COUNTS_SHARE, RENEWALS_PER_HORIZON, Cusum
-from adaptbst.rules.experts.base import NOISE, Expert, Forecasts
-from adaptbst.rules.stepped import Stepped, hops
-from adaptbst.utils.arrays import Requests
+from adaptbst.rules.experts.base import NOISE, PlanningExpert, Step
+from adaptbst.rules.stepped import hops
+from adaptbst.tree import Tree
 
 # A CUSUM statistic is the best of many starting points, so luck moves it more than it moves a
 # total.
@@ -15,43 +15,40 @@ _CUSUM_NOISE = 4 * NOISE
 
 
 @dataclass(eq=False)
-class CusumExpert(Expert):
+class CusumExpert(PlanningExpert):
     """Its challenger is built from q's forecast, hedged with the long-run counts."""
+
+    test: Cusum
 
     name = "CUSUM expert"
     trigger = "saw its challenger save enough"
 
-    def __post_init__(self) -> None:
-        self.test = Cusum(self.tree)
+    def expected(self, step: Step) -> Demand:
+        return step.long_run.hedged(step.forecast(self.horizon), COUNTS_SHARE)
 
-    def charge(self, requests: Requests) -> int:
-        paid = super().charge(requests)
-        self.test.add(paid, hops(self.test.challenger, requests))
-        return paid
-
-    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
-        return rule.long_run.hedged(forecast(self.horizon), COUNTS_SHARE)
-
-    def advance(self, rule: Stepped, forecast: Forecasts) -> None:
+    def propose(self, tree: Tree, step: Step) -> Tree:
         """It switches to a fresh challenger, and not to the one that gathered the proof."""
-        if self._fires(rule.planner.price) or rule.is_due(self.horizon, RENEWALS_PER_HORIZON):
-            hedged = self.expected(rule, forecast)
-            self.test.challenger = rule.planner.build(hedged, self.horizon, self.tree)
-            self._switch_if_it_fires(rule)
+        self.test.add(step.hops, hops(self.test.challenger, step.requests))
+        price = step.planner.price
+        if self._fires(tree, price) or step.is_due(self.horizon, RENEWALS_PER_HORIZON):
+            self.test.challenger = step.planner.build(self.expected(step), self.horizon, tree)
+            return self._challenger_if_it_fires(tree, price)
+        return tree
 
-    def _fires(self, price: Price) -> bool:
+    def _fires(self, tree: Tree, price: Price) -> bool:
         saved = self.test.statistic / self.threshold - _CUSUM_NOISE
 
         # C alone is tried first, since counting links takes time.
-        return saved > price.cost and saved > price.of(self.tree, self.test.challenger)
+        return saved > price.cost and saved > price.of(tree, self.test.challenger)
 
-    def _switch_if_it_fires(self, rule: Stepped) -> None:
-        if self._fires(rule.planner.price):
-            self.switch(rule, self.test.challenger)
-            self.test.reset()
+    def _challenger_if_it_fires(self, tree: Tree, price: Price) -> Tree:
+        if not self._fires(tree, price):
+            return tree
+        self.test.reset()
+        return self.test.challenger
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False)
 class CountsOnlyExpert(CusumExpert):
     """Its challenger is the tree of the long-run counts, so it owes nothing to q."""
 
@@ -61,13 +58,15 @@ class CountsOnlyExpert(CusumExpert):
     name = "counts-only expert"
     uses_q = False
 
-    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
+    def expected(self, step: Step) -> Demand:
         return self.counts
 
-    def advance(self, rule: Stepped, forecast: Forecasts) -> None:
-        self._switch_if_it_fires(rule)
-        counts = rule.long_run.counts()
-        if rule.is_due(self.horizon, 1) and counts is not self.counts:
+    def propose(self, tree: Tree, step: Step) -> Tree:
+        self.test.add(step.hops, hops(self.test.challenger, step.requests))
+        tree = self._challenger_if_it_fires(tree, step.planner.price)
+        counts = step.long_run.counts()
+        if step.is_due(self.horizon) and counts is not self.counts:
             self.counts = counts
-            requests_so_far = rule.planner.history.m + rule.served
-            self.test.challenger = rule.planner.build(counts, requests_so_far, self.tree)
+            requests_so_far = step.planner.history.m + step.number * len(step.requests)
+            self.test.challenger = step.planner.build(counts, requests_so_far, tree)
+        return tree

@@ -7,12 +7,12 @@ more period with it costs more than a new one does on average, with its price sp
 from dataclasses import dataclass
 
 from adaptbst.demand import Demand
-from adaptbst.rules.experts.base import Expert, Forecasts
-from adaptbst.rules.stepped import Stepped
+from adaptbst.rules.experts.base import PlanningExpert, Step
+from adaptbst.tree import Tree
 
 
-@dataclass(eq=False, kw_only=True)
-class ForecastExpert(Expert):
+@dataclass(eq=False)
+class ForecastExpert(PlanningExpert):
     """Rebuilds when q promises enough."""
 
     decisions: int
@@ -21,23 +21,23 @@ class ForecastExpert(Expert):
     name = "forecast expert"
     trigger = "was promised enough by q"
 
-    def expected(self, rule: Stepped, forecast: Forecasts) -> Demand:
-        return forecast(self.horizon)
+    def expected(self, step: Step) -> Demand:
+        return step.forecast(self.horizon)
 
-    def advance(self, rule: Stepped, forecast: Forecasts) -> None:
-        if not rule.is_due(self.horizon, self.decisions):
-            return
-        long_forecast = self.expected(rule, forecast)
-        challenger = rule.planner.build(long_forecast, self.horizon, self.tree)
+    def propose(self, tree: Tree, step: Step) -> Tree:
+        if not step.is_due(self.horizon, self.decisions):
+            return tree
+        long_forecast = self.expected(step)
+        challenger = step.planner.build(long_forecast, self.horizon, tree)
 
         # All of these are costs for each request.
         new_tree = long_forecast.estimated_cost(challenger)
-        price = self.threshold * rule.planner.price.of(self.tree, challenger) / self.horizon
+        price = self.threshold * step.planner.price.of(tree, challenger) / self.horizon
 
         # Over the horizon, the challenger must earn back at least half of its price.
-        if long_forecast.estimated_cost(self.tree) <= new_tree + price / 2:
-            return
+        if long_forecast.estimated_cost(tree) <= new_tree + price / 2:
+            return tree
 
         # Then wait until keeping the tree for one more step costs more than the new one would.
-        if forecast(rule.step).estimated_cost(self.tree) > new_tree + price:
-            self.switch(rule, challenger)
+        next_step = step.forecast(len(step.requests))
+        return challenger if next_step.estimated_cost(tree) > new_tree + price else tree

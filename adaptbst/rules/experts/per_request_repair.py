@@ -209,7 +209,8 @@ class PerRequestRepair(Rule):
         return repair_experts.repair(self._pool, self._expected, keys, True, new_path())
 
     def _expect(self, demand: Demand, *, from_q: bool) -> None:
-        self._expected = self._expected.renewed(traffic_of(demand, 1, _MOST_PAIRS), from_q)
+        traffic = traffic_of(self.planner.g._evened(demand), 1, _MOST_PAIRS)
+        self._expected = self._expected.renewed(traffic, from_q)
 
     def _catch_up(self, tree: Tree) -> bool:
         """Take the leader's shape, if the lag has paid for it. Says whether that happened."""

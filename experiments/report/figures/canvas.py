@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from adaptbst.sketch import shortened
@@ -52,6 +54,8 @@ class Plot(NamedTuple):
     title: str
     caption: str
     draw: Callable[[], Figure]
+    left_out: tuple[str, ...] = ()
+    """The labels of the ranking that it does not draw."""
 
     def figure(self) -> Figure:
         with _styled():
@@ -81,12 +85,26 @@ def new_axes(height: float = 2.1) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
-    """Below the axes, in as many columns as fit. The figure grows to make room."""
+def add_legend(figure: Figure, entries: dict[str, Any], without_room: int = 0) -> None:
+    """Below the axes, in as many columns as fit. The figure grows to make room.
+
+    It says so if some rows are `without_room`.
+    """
+    if without_room:
+        entries = entries | {f"({without_room} more are left out)": Line2D([], [], ls="")}
     names = [shortened(name, LETTERS - 4) for name in entries]
     columns = max(1, min(3, LETTERS // (max(map(len, names)) + 5)))
     figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * -(-len(names) // columns))
     figure.legend(list(entries.values()), names, loc="outside lower center", ncols=columns)
+
+
+def line_with_spread(axes: Axes, points: Any, **style: Any) -> Any:
+    """`points` has the columns of `Findings.over_seeds`. A band shows the range over seeds."""
+    (line,) = axes.plot(points["x"], points["score"], **style)
+    if (points["low"] < points["high"]).any():
+        band = points["x"], points["low"], points["high"]
+        axes.fill_between(*band, color=line.get_color(), alpha=0.2, lw=0)
+    return line
 
 
 def look(index: int) -> dict[str, Any]:
@@ -103,6 +121,13 @@ def plain_log_scale(axis: Axis, values: Sequence[float] = (), linear_below: floa
         axis.set_ticks([], minor=True)
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if x >= 1000 else f"{x:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def doubling_scale(axis: Axis, values: Sequence[float]) -> None:
+    """Where some cost many times as much as others, a plain axis would flatten the rest."""
+    if 0 < 3 * min(values) < max(values):
+        low, high = np.log2([min(values), max(values)])
+        plain_log_scale(axis, list(2 ** np.arange(np.floor(low), np.ceil(high) + 1)))
 
 
 @contextmanager

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from adaptbst.sketch import shortened
-from experiments.baselines import pays_by_rotation
+from experiments.baselines import OPTIMUM, facts_of
 from experiments.report.figures.canvas import (
     BLUE,
     GREEN,
@@ -23,7 +24,7 @@ from experiments.report.figures.canvas import (
     new_axes,
     plain_log_scale,
 )
-from experiments.report.findings import Findings
+from experiments.report.findings import Findings, Standing
 
 # A longer legend would outgrow its figure.
 _MOST_POINTS = 24
@@ -41,32 +42,53 @@ def plots(found: Findings) -> Iterator[Plot]:
     if found.online < len(found.ranking):
         caption += " Hatched bars read the future."
     flat = found.frame.filter(pl.col("rule").is_null(), link_cost=0)["name", "label"].unique()
-    rotating = sorted(label for name, label in flat.iter_rows() if pays_by_rotation(name))
-    if rotating:
-        caption += f" These pay 1 a rotation, and never C: {', '.join(rotating)}."
+    for unit in ("rotation", "link"):
+        paying = [label for name, label in flat.rows() if facts_of(name).pays_for_each == unit]
+        if paying:
+            caption += f" These pay 1 a {unit}, and never C: {', '.join(sorted(paying))}."
     yield Plot("split", "Routing against rebuilding", caption, partial(_split, found))
     if not found.frame["links"].has_nulls():
         caption = (
             "At a price P for each link, a point costs its hops plus P times its links. Hollow "
             "points read the future."
         )
-        left_out = len(found.ranking) - len(found.with_room(_MOST_POINTS, _LEAST_POLICIES))
+        left_out = found.labels_but(s.label for s in found.with_room(_MOST_POINTS, _LEAST_POLICIES))
         if left_out:
-            caption += f" The last {left_out} policies of the ranking are left out."
+            caption += f" The last {len(left_out)} policies of the ranking are left out."
         if found.cases > 1:
             caption += " These are plain means over the cases."
-        yield Plot("links", "Routing against links made", caption, partial(_links, found))
+        yield Plot("links", "Routing against links made", caption, partial(_links, found), left_out)
+    if competing := [each for each in found.ranking if each.competitive and each.name != OPTIMUM]:
+        caption = (
+            "The total over that of the offline optimum. A bar runs from the ratio to the best "
+            "schedule found to that to a proven lower bound, so the true ratio lies within it."
+        )
+        if left_out := found.labels_but(each.label for each in competing):
+            caption += f" These have none: {', '.join(left_out)}."
+        draw = partial(_competitive, competing)
+        yield Plot("competitive", "Competitive ratio", caption, draw, left_out)
     if all(len(found.levels(part)) > 1 for part in "qg"):
-        caption = f"The {found.unit}, under the best rule, {found.levels('rule')[0]}."
-        yield Plot("q-by-g", "Which q with which g", caption, partial(_heat_map, found))
+        rule = found.levels("rule")[0]
+        caption = f"The {found.unit}, under the best rule, {rule}."
+        left_out = found.labels_but(found.policies.filter(rule=rule)["label"])
+        yield Plot("q-by-g", "Which q with which g", caption, partial(_heat_map, found), left_out)
     if len(found.effects()) > 1:
         caption = "Each choice is averaged over all choices of the other parts, but for oracles."
-        yield Plot("effects", "How much each part matters", caption, partial(_effects, found))
+        left_out = found.labels_but(found.policies.filter(reads_future=False)["label"])
+        draw = partial(_effects, found)
+        yield Plot("effects", "How much each part matters", caption, draw, left_out)
 
 
 def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
-    """Draw a line at the cost of `static-trained`, if scores are relative to it."""
+    """Draw a line at the cost of the reference, if scores are relative to it."""
     return draw_line(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID) if found.relative else None
+
+
+def look_of(found: Findings, standing: Standing, index: int) -> dict[str, Any]:
+    """That of its line. Baselines are thin, and what reads the future is dashed."""
+    style = look(index) | {"ls": "--" if standing.reads_future else "-"}
+    style |= {"lw": 1.4, "ms": 3.5} if standing.is_policy else {"lw": 0.7, "ms": 2.2}
+    return style | {"color": "black", "marker": ""} if standing.name == found.reference else style
 
 
 def _split(found: Findings) -> Figure:
@@ -87,10 +109,7 @@ def _split(found: Findings) -> Figure:
         bar["hatch"] = "//////" if each.reads_future else None
         axes.barh(y, routing, color=BLUE, **bar)
         axes.barh(y, each.score - routing, left=routing, color=ORANGE, **bar)
-        place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
-        place |= {"va": "bottom", "zorder": _ABOVE_LINE, "bbox": {"fc": "white", "lw": 0, "pad": 0}}
-        axes.text(0.01, y - 0.2, shortened(each.label, LETTERS - 9), **place)
-        axes.text(1, y - 0.2, f"{each.score:.3f}", ha="right", **place)
+        _label_bar(axes, y, each.label, f"{each.score:.3f}")
         if each.interval:
             axes.plot(each.interval, [y, y], color="black", lw=0.8)
     entries: dict[str, Any] = {"routing": Patch(color=BLUE), "rebuilding": Patch(color=ORANGE)}
@@ -103,6 +122,28 @@ def _split(found: Findings) -> Figure:
     axes.set(xlabel=found.unit, ylim=(len(ranking) - 0.6, -0.75), yticks=[])
     axes.set_xlim(0, 1.02 * max((each.interval or [each.score])[-1] for each in ranking) or 1)
     add_legend(figure, entries)
+    return figure
+
+
+def _label_bar(axes: Axes, y: int, label: str, value: str) -> None:
+    place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
+    place |= {"va": "bottom", "zorder": _ABOVE_LINE, "bbox": {"fc": "white", "lw": 0, "pad": 0}}
+    axes.text(0.01, y - 0.2, shortened(label, LETTERS - 4 - len(value)), **place)
+    axes.text(1, y - 0.2, value, ha="right", **place)
+
+
+def _competitive(standings: list[Standing]) -> Figure:
+    """A bar with no upper end runs off the axis."""
+    intervals = np.array([each.competitive for each in standings])
+    end = 1.05 * intervals[np.isfinite(intervals)].max()
+    figure, axes = new_axes(0.5 + 0.25 * len(standings))
+    for y, (each, (low, high)) in enumerate(zip(standings, intervals, strict=True)):
+        colour = BLUE if each.is_policy else GREY
+        axes.plot([low, min(high, end)], [y, y], "-|", color=colour, lw=2.5, ms=6, mew=1.2)
+        _label_bar(axes, y, each.label, f"{low:.2f} to {high:.2f}")
+    axes.axvline(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID)
+    axes.set(xlabel="competitive ratio", xlim=(0.95, end), yticks=[])
+    axes.set_ylim(len(standings) - 0.6, -0.75)
     return figure
 
 
@@ -125,7 +166,7 @@ def _links(found: Findings) -> Figure:
     axes.set(xlabel="links made for each request", ylabel="hops for each request")
     axes.set(xlim=(0, max(0.1, 1.3 * means["links"].to_numpy().max())), ylim=(0, None))
     axes.grid()
-    add_legend(figure, entries)
+    add_legend(figure, entries, without_room=len(found.ranking) - len(entries))
     return figure
 
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from adaptbst.sketch import Sketch, shortened
-from experiments.baselines import REFERENCE
 from experiments.report.figures.canvas import (
     BLUE,
     GREY,
@@ -22,6 +21,7 @@ from experiments.report.figures.canvas import (
     new_axes,
     plain_log_scale,
 )
+from experiments.report.figures.standings import look_of
 from experiments.report.findings import Findings, price_of
 
 Row = dict[str, Any]
@@ -45,7 +45,9 @@ def plots(found: Findings) -> Iterator[Plot]:
             "expected to save against those that the new tree saved on the old one, over the same "
             "requests. On the line the two agree. The legend has the real sum over the expected."
         )
-        yield Plot("savings", "Expected and real savings", caption, partial(_savings, savings))
+        shown = dict(found.at_most(_MOST_SCATTERED, list(savings.items())))
+        draw = partial(_savings, shown, len(savings) - len(shown))
+        yield Plot("savings", "Expected and real savings", caption, draw, found.labels_but(shown))
     best = found.best and next(row for row in found.rows if row["label"] == found.best.label)
     if best and "top" in (best.get("story") or {}):
         caption = (
@@ -75,8 +77,8 @@ def _timelines(found: Findings) -> Iterator[Plot]:
         caption = f"At {price}. Dashed lines read the future."
         if is_relative:
             caption += (
-                f" Where a line climbs, that row is cheaper than {REFERENCE}. One that loses much "
-                "leaves the figure."
+                f" Where a line climbs, that row is cheaper than {found.reference}. One that loses "
+                "much leaves the figure."
             )
         yield Plot(name, title, caption, partial(_timeline, found, rows, is_relative))
 
@@ -91,11 +93,8 @@ def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figur
             continue
         story = rows[each.label]["story"]
         lines.append(story["saved" if is_relative else "totals"])
-        style = look(i)
-        style |= {"ls": "--" if each.reads_future else "-", "markevery": (5 + i, 20)}
-        style |= {"lw": 1.4 if each.is_policy else 0.8, "ms": 3}
-        if each.name == REFERENCE:
-            style |= {"color": "black", "marker": ""}
+        style = look_of(found, each, i)
+        style["markevery"] = (5 + i, 20)
         (entries[each.label],) = axes.plot(story["times"], lines[-1], **style)
 
     if is_relative:
@@ -109,21 +108,21 @@ def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figur
         axis.set_major_formatter(EngFormatter(sep=""))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set_xlabel("scored requests")
-    axes.set_ylabel(f"saved on {REFERENCE}" if is_relative else "total so far")
+    axes.set_ylabel(f"saved on {found.reference}" if is_relative else "total so far")
     axes.grid()
-    add_legend(figure, entries)
+    add_legend(figure, entries, without_room=len(rows) - len(entries))
     return figure
 
 
 def _savings_by_policy(found: Findings) -> dict[str, list[Any]]:
-    """The (expected, real) savings of the best policies that have any."""
+    """The (expected, real) savings of the policies that have any, the best first."""
     savings: dict[str, list[Any]] = {each.label: [] for each in found.ranking}
     for row in found.rows:
         savings[row["label"]] += (row.get("story") or {}).get("savings", [])
-    return dict([item for item in savings.items() if item[1]][:_MOST_SCATTERED])
+    return {label: points for label, points in savings.items() if points}
 
 
-def _savings(savings: dict[str, list[Any]]) -> Figure:
+def _savings(savings: dict[str, list[Any]], without_room: int) -> Figure:
     figure, axes = new_axes(2.4)
     entries = {}
     for i, (label, points) in enumerate(savings.items()):
@@ -139,7 +138,7 @@ def _savings(savings: dict[str, list[Any]]) -> Figure:
     axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
     axes.set(xlabel="hops expected to be saved", ylabel="hops really saved", xlim=ends)
     axes.grid()
-    add_legend(figure, entries)
+    add_legend(figure, entries, without_room)
     return figure
 
 

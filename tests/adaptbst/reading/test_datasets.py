@@ -207,7 +207,7 @@ def test_commands_and_studies_take_a_name(server, cli, in_threads, monkeypatch):
 
 def test_the_list_gives_each_data_set_with_its_size_credit_and_licence(cli):
     listed = " ".join(cli("list").out.split())
-    assert len(catalogue()) == 26
+    assert len(catalogue()) == 29
     for name, each in catalogue().items():
         facts = f"{name} {each.about}", f"m = {each.m:,}", each.credit, each.licence
         assert all(
@@ -253,3 +253,10 @@ def test_every_public_trace_is_what_its_source_says(shared, mirror):
             row["cost"],
             row["key_order"] or "sorted",
         )
+
+
+def test_every_extra_trace_is_what_its_source_says(shared, mirror):
+    for row in csv.DictReader((shared / "sources/extra.csv").read_text().splitlines()):
+        trace = read_trace(f"dataset:{row['trace']}")
+        assert (trace.n, trace.m) == (int(row["n"]), int(row["m"]))
+        assert catalogue()[row["trace"]].sha256 == row["csv_sha256"]
