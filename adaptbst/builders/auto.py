@@ -23,7 +23,7 @@ class AutoBuilder(EvenedBuilder):
     steps: Positive = 5e5
     """Half a millisecond for each tree is exact up to 500 keys, or about 200 for pairs."""
 
-    takes_layers = True
+    takes_layers = _takes_pair_layers = True
 
     def __post_init__(self) -> None:
         self.used: set[str] = set()
@@ -33,7 +33,7 @@ class AutoBuilder(EvenedBuilder):
         return self._choose(knuth.steps(size)).for_keys(demand)
 
     def for_pairs(self, demand: PairDemand) -> Tree:
-        size = demand.n if demand.rest else len(keys_to_solve(demand))
+        size = demand.n if demand.rest or demand.layers else len(keys_to_solve(demand))
         return self._choose(pair_dp.steps(size)).for_pairs(demand)
 
     def build_to_last(self, demand: Demand) -> Tree:

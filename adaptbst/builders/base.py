@@ -28,6 +28,7 @@ class Builder(Component, ABC):
 
     takes_layers: ClassVar[bool] = False
     """Whether it understands `KeyDemand.layers`. If not, it is given the weight of every key."""
+    _takes_pair_layers: ClassVar[bool] = False
     exact: bool = True
     """False once it has given a nearly optimal tree where an optimal one was meant."""
 
@@ -36,7 +37,7 @@ class Builder(Component, ABC):
         demand = self._evened(demand)
         demand = demand if self.takes_layers else demand.flat()
         if isinstance(demand, PairDemand):
-            return self.for_pairs(demand)
+            return self.for_pairs(demand if self._takes_pair_layers else demand.listing())
         return self.for_keys(demand.by_key())
 
     @abstractmethod

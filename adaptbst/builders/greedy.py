@@ -40,6 +40,11 @@ _TOP_LEVELS = 9
 # paths. More would fit the intervals more closely than they can be trusted, and take longer.
 _KEYS_FOR_INTERVALS = 16
 
+# So many pairs stand for a background of known pairs. More fit it more closely, and each takes some
+# time in every build. On few keys the whole tree is fitted to them, and on many keys only its top.
+_STAND_INS_ON_FEW_KEYS = 8192
+_STAND_INS_ON_MANY_KEYS = 1024
+
 _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 
@@ -47,24 +52,25 @@ _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 class Greedy(EvenedBuilder):
     """Splits that favour heavy roots, then local improvement. For pairs it uses the pairs."""
 
-    takes_layers = True
+    takes_layers = _takes_pair_layers = True
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         return _tree_for(demand, wanted=demand.keys[:0])
 
     def for_pairs(self, demand: PairDemand) -> Tree:
-        by_key = demand.by_key()
+        is_small = demand.n <= FEW_KEYS
+        by_key = demand.by_key().flat() if is_small else demand.by_key()
         tree = _tree_for(by_key, wanted=demand.pairs.ravel())
-        if demand.n <= FEW_KEYS and not by_key.layers:  # Unused keys can help as junctions.
+        if is_small:  # Unused keys can help as junctions.
             tree = Tree.complete(tree.depths)
         keys, levels = tree.skeleton()
         if not len(keys):
             return tree
 
-        # Treelets work on the skeleton, so the ends of pairs become places in it.
-        places = np.searchsorted(keys[:-1], demand.pairs) if len(keys) < demand.n else demand.pairs
-        weights, rest = demand.whole_numbers()
-        graph = treelets.graph_of(len(keys), places.astype(np.int32), weights)
+        # Treelets work on the skeleton, so the ends of pairs become places in it or between.
+        listed = demand.listing(_STAND_INS_ON_FEW_KEYS if is_small else _STAND_INS_ON_MANY_KEYS)
+        weights, rest = listed.whole_numbers()
+        graph = treelets.graph_of(keys, demand.n, listed.pairs, weights)
         key_sums = by_key.prefix_sums(keys)
         end_sums = demand.by_end.prefix_sums(keys)
         levels = levels.copy()

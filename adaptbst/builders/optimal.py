@@ -39,6 +39,7 @@ class Optimal(EvenedBuilder):
         return Tree(demand.n, keys, knuth.optimal_depths(weights))
 
     def for_pairs(self, demand: PairDemand) -> Tree:
+        demand = demand.listing()
         keys = keys_to_solve(demand)
         weights, rest = demand.whole_numbers()
         cell = np.dtype(np.int32 if not rest and weights.sum() < _FITS_INT32 else np.int64)

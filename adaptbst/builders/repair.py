@@ -39,7 +39,7 @@ class Repair(EvenedBuilder):
 
     requests: Count = 128
 
-    takes_layers = True
+    takes_layers = _takes_pair_layers = True
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         return Greedy().for_keys(demand)
@@ -72,7 +72,7 @@ def traffic_of(demand: Demand, horizon: float, most_pairs: int) -> Traffic:
         nothing = np.empty(0, np.int32)
         marginal = _marginal_of(demand.by_key())
         return Traffic(nothing, nothing, nothing, 0.0, float(horizon), marginal, is_pairs=False)
-    if len(demand.codes) > most_pairs:
+    if len(demand.codes) > most_pairs or demand.layers:
         demand = demand.trimmed(most_pairs)
     us, vs = np.ascontiguousarray(demand.pairs.T)
     return Traffic(
@@ -91,8 +91,8 @@ def _marginal_of(demand: KeyDemand) -> Marginal:
     demand = demand.intervals_as_keys(_KEYS_FOR_INTERVALS)
     if len(demand.layers) > LAYERS:
         demand = demand.flat()
-    layers: list[Floats] = [np.empty(0), np.empty(0)]
-    scales = [0.0, 0.0]
+    layers: list[Floats] = [np.empty(0)] * LAYERS
+    scales = [0.0] * LAYERS
     for i, (weight, background) in enumerate(demand.backgrounds):
         layers[i] = background.cumulative
         scales[i] = float(weight / demand.total)
@@ -100,6 +100,6 @@ def _marginal_of(demand: KeyDemand) -> Marginal:
         keys=demand.keys.astype(np.int32, copy=False),
         listed_below=np.append(0.0, np.cumsum(demand.weights / demand.total)),
         floor=demand.floor / demand.total,
-        layers=(layers[0], layers[1]),
-        scales=(scales[0], scales[1]),
+        layers=tuple(layers),
+        scales=tuple(scales),
     )

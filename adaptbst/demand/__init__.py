@@ -1,4 +1,4 @@
-"""What a request and a forecast are. The two request models differ here, and nowhere else.
+"""What a request and a forecast are. The two request models differ mostly here.
 
 A forecast is sparse: it lists some requests with their weights, and covers all the others with a
 floor and with backgrounds. docs/internals.md works through an example.

@@ -1,7 +1,7 @@
 """Demand between pairs of keys."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,18 +10,23 @@ import numpy as np
 from adaptbst.demand.background import QUANTILES, SAMPLES
 from adaptbst.demand.base import Demand, is_vector
 from adaptbst.demand.keys import WHOLE_BITS, KeyDemand, whole_scale
+from adaptbst.demand.pair_background import PairBackground, decoded
 from adaptbst.kernels import sparse
 from adaptbst.kernels.tree import shape
 from adaptbst.ranks import as_ranks
-from adaptbst.tree import Tree
+from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests, U, V
 from adaptbst.utils.jit import compiled
 
 # Pairs up the sampled ends, the same way every time.
 _PARTNERS = np.random.default_rng(0).permutation(SAMPLES)
 
-# A settled demand lists this many pairs. More would slow every mixture that it is part of.
+# A settled demand lists up to this many pairs. More would slow every mixture that it is part of, so
+# they become a background.
 _SETTLED_PAIRS = 1024
+
+# A smaller share of a demand's weight may be nothing but what rounding has left.
+_ROUNDING = 1e-12
 
 
 @dataclass(eq=False)
@@ -30,6 +35,9 @@ class PairDemand(Demand):
 
     The pairs u <= v with the increasing `codes` u * n + v weigh `weights`. A further weight `rest`
     goes to pairs whose two ends are drawn independently from `by_end`, the marginal.
+
+    Each of the `layers` spreads a further weight over known pairs, as its shares say. Only then
+    may `weights` be negative, to take some of that back.
     """
 
     n: int
@@ -37,6 +45,7 @@ class PairDemand(Demand):
     weights: Floats
     rest: float
     by_end: KeyDemand
+    layers: tuple[tuple[float, PairBackground], ...] = ()
 
     @staticmethod
     def encode(n: int, pairs: Requests) -> Ints:
@@ -48,7 +57,7 @@ class PairDemand(Demand):
     @cached_property
     def pairs(self) -> Requests:
         """The listed pairs, in shape (pair, 2)."""
-        return _decode(self.n, self.codes)
+        return decoded(self.n, self.codes)
 
     @property
     def ends(self) -> Floats:
@@ -58,14 +67,16 @@ class PairDemand(Demand):
     @cached_property
     def total(self) -> float:
         """The sum of all weights, by which each is divided."""
-        return float(self.weights.sum()) + self.rest
+        return float(self.weights.sum()) + self.rest + sum(weight for weight, _ in self.layers)
 
     def is_valid(self) -> bool:
-        listed = is_vector(self.codes, self.weights, self.n**2, 0.0)
+        listed = is_vector(self.codes, self.weights, self.n**2, -np.inf if self.layers else 0.0)
         ends = self.by_end.n == self.n and self.by_end.is_valid()
         return listed and ends and self.rest >= 0 and 0 < self.total < np.inf
 
     def shares(self) -> Floats:
+        if self.layers:
+            return self.listing().shares()
         listed = np.zeros((self.n, self.n))
         listed.flat[self.codes] = self.weights / 2
         return (listed + listed.T + self.rest * np.outer(self.ends, self.ends)) / self.total
@@ -76,53 +87,108 @@ class PairDemand(Demand):
         v = requests[:, V]
         directions = np.where(u == v, 1, 2)
         independent = self.by_end.probability(u) * self.by_end.probability(v) * directions
-        listed = sparse.weights_at(self.codes, self.weights, self.encode(self.n, requests))
-        return (listed + self.rest * independent) / self.total
+        known = self._known_weights(self.encode(self.n, requests))
+        return (known + self.rest * independent) / self.total
+
+    def _known_weights(self, codes: Ints) -> Floats:
+        """Those of these pairs, without their part of `rest`."""
+        weights = sparse.weights_at(self.codes, self.weights, codes)
+        for weight, layer in self.layers:
+            weights += weight * layer.shares_of(codes)
+        return np.maximum(weights, 0)  # What was taken back can leave a little less, by rounding.
 
     def expected_cost(self, tree: Tree) -> float:
         self._check_fits(tree)
-        listed = sparse.dot(self.weights, tree.costs(self.pairs))
+        layers = ((weight, layer.pairs, layer.shares) for weight, layer in self.layers)
+        return self._cost(tree, layers)
+
+    def estimated_cost(self, tree: Tree) -> float:
+        if self.n > FEW_KEYS:
+            return super().estimated_cost(tree)
+        self._check_fits(tree)
+        return self._cost(tree, ((weight, *layer.sample) for weight, layer in self.layers))
+
+    def _cost(self, tree: Tree, layers: Iterable[tuple[float, Requests, Floats]]) -> float:
+        """Each layer is given as its weight, and some pairs with their shares."""
+        known = sparse.dot(self.weights, tree.costs(self.pairs))
+        for weight, pairs, shares in layers:
+            known += weight * sparse.dot(shares, tree.costs(pairs))
         unlisted = _mean_distance(self.ends, *shape.spans(tree.depths))
-        return (listed + self.rest * unlisted) / self.total
+        return (known + self.rest * unlisted) / self.total
 
     @cached_property
     def sample(self) -> tuple[Requests, Floats]:
         keys, shares = sparse.summed(self.n, *self.by_end.sample)
         cumulative = np.cumsum(np.maximum(shares, 0))
         drawn = keys[np.searchsorted(cumulative[:-1], QUANTILES * cumulative[-1])]
-        pairs = np.concatenate([self.pairs, np.stack([drawn, drawn[_PARTNERS]], axis=1)])
-        return pairs, np.append(self.weights, np.full(SAMPLES, self.rest / SAMPLES)) / self.total
+        pairs = [self.pairs, np.stack([drawn, drawn[_PARTNERS]], axis=1)]
+        weights = [self.weights, np.full(SAMPLES, self.rest / SAMPLES)]
+        for weight, layer in self.layers:
+            its_pairs, its_shares = layer.sample
+            pairs.append(its_pairs)
+            weights.append(weight * its_shares)
+        return np.concatenate(pairs), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """Pairs that are not listed are looked for among those of the likeliest ends."""
+        """It tries the heaviest pairs of each layer, and those of the likeliest ends."""
         # These make about twice as many unordered pairs as are asked for.
         ends = self.by_end.likeliest(2 * math.isqrt(count))
         unlisted = np.stack([np.repeat(ends, len(ends)), np.tile(ends, len(ends))], axis=1)
-        pairs = _decode(self.n, np.union1d(self.codes, self.encode(self.n, unlisted)))
+        pairs = decoded(self.n, np.union1d(self._heavy_codes(count), self.encode(self.n, unlisted)))
         return pairs[np.argsort(-self.probability(pairs), kind="stable")[:count]]
+
+    def _heavy_codes(self, count: int) -> Ints:
+        """In order, the listed pairs and the heaviest of each layer."""
+        heavy = [layer.heavy_codes(count) for _, layer in self.layers]
+        return np.unique(np.concatenate([self.codes, *heavy])) if heavy else self.codes
 
     def by_key(self) -> KeyDemand:
         ends = sparse.summed(self.n, self.pairs.ravel(), np.repeat(self.weights, 2))
-        listed = KeyDemand(self.n, *ends)
+        layers = tuple((2 * weight, layer.ends) for weight, layer in self.layers)
+        known = KeyDemand(self.n, *ends, layers=layers)
         if not self.rest:
-            return listed
-        return KeyDemand.sum([(1.0, listed), (2 * self.rest / self.by_end.total, self.by_end)])
+            return known
+        return KeyDemand.sum([(1.0, known), (2 * self.rest / self.by_end.total, self.by_end)])
+
+    def over(self, weight: float, background: PairBackground) -> "PairDemand":
+        """The listed pairs keep their weights, and the other known ones get those of a layer."""
+        taken_back = weight * background.shares_of(self.codes)
+        layers = (*self.layers, (weight, background))
+        return replace(self, weights=self.weights - taken_back, layers=layers)
+
+    def listing(self, most: int | None = None) -> "PairDemand":
+        """With the pairs of its layers listed: all of them, or `most` that stand for each layer."""
+        codes = self.codes
+        weights = self.weights
+        for weight, layer in self.layers:
+            more, shares = layer.stand_ins(most) if most else (layer.codes, layer.shares)
+            codes, weights = sparse.merged(codes, weights, more, weight * shares)
+        if not self.layers:
+            return self
+        return PairDemand(self.n, codes, np.maximum(weights, 0), self.rest, self.by_end)
 
     def flat(self) -> "PairDemand":
-        return replace(self, by_end=self.by_end.flat()) if self.by_end.layers else self
+        listed = self.listing()
+        return replace(listed, by_end=self.by_end.flat()) if self.by_end.layers else listed
 
     def settled(self) -> "PairDemand":
-        trimmed = self.trimmed(_SETTLED_PAIRS)
-        return replace(trimmed, by_end=trimmed.by_end.settled())
+        listed = self.listing()
+        by_end = self.by_end.settled() if self.by_end.keys.size else self.by_end
+        if len(listed.codes) <= _SETTLED_PAIRS:
+            return replace(listed, by_end=by_end)
+        layer = listed.weights.sum(), PairBackground(self.n, listed.codes, listed.weights)
+        return PairDemand(self.n, self.codes[:0], self.weights[:0], self.rest, by_end, (layer,))
 
     def trimmed(self, most: int) -> "PairDemand":
         """All but the `most` heaviest pairs join the rest, which knows only their ends."""
-        order = np.argsort(-self.weights, kind="stable")
-        heavy = np.sort(order[:most])
-        light = order[most:]
-        others = replace(self, codes=self.codes[light], weights=self.weights[light])
-        by_end = others.by_key() if others.total else self.by_end
-        return PairDemand(self.n, self.codes[heavy], self.weights[heavy], others.total, by_end)
+        codes = self._heavy_codes(most)
+        weights = self._known_weights(codes)
+        heavy = np.sort(np.argsort(-weights, kind="stable")[:most])
+        left = sparse.merged(self.codes, self.weights, codes[heavy], -weights[heavy])
+        others = replace(self, codes=left[0], weights=left[1])
+        rest = max(others.total, self.rest)
+        by_end = others.by_key() if others.total > _ROUNDING * self.total else self.by_end
+        return PairDemand(self.n, codes[heavy], weights[heavy], rest, by_end)
 
     @classmethod
     def mix(cls, parts: Sequence[tuple[float, "PairDemand"]]) -> "PairDemand":
@@ -131,27 +197,21 @@ class PairDemand(Demand):
         codes = first.codes[:0]
         weights = first.weights[:0]
         rests = []
+        layers = []
         for share, part in parts:
             scale = share / part.total
             codes, weights = sparse.merged(codes, weights, part.codes, scale * part.weights)
             rests.append((scale * part.rest, part.by_end))
+            layers += [(scale * weight, layer) for weight, layer in part.layers]
         rest = sum(weight for weight, _ in rests)
-        return cls(first.n, codes, weights, rest, KeyDemand.mix(rests) if rest else first.by_end)
+        by_end = KeyDemand.mix(rests) if rest else first.by_end
+        return cls(first.n, codes, weights, rest, by_end, tuple(layers))
 
     def whole_numbers(self) -> tuple[Ints, float]:
         """The weights as integers that sum to < 2**50, and `rest` on that scale. Counts stay."""
         are_counts = not self.rest and self.total < 2**WHOLE_BITS and not (self.weights % 1).any()
         scale = 1.0 if are_counts else whole_scale(self.total)
         return (self.weights * scale).astype(np.int64), float(self.rest * scale)
-
-
-@compiled
-def _decode(n: int, codes: Ints) -> Requests:
-    """The inverse of `PairDemand.encode`."""
-    pairs = np.empty((len(codes), 2), np.int32)
-    for i in range(len(codes)):
-        pairs[i, U], pairs[i, V] = divmod(codes[i], n)
-    return pairs
 
 
 @compiled

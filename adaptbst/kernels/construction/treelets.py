@@ -9,7 +9,7 @@ so each acts as one heavy gap between two nodes, and `pair_dp` finds the best or
         improve each subtree that hangs below it
 
 Ray tracers improve their bounding hierarchies in the same way (Karras and Aila, 2013). Nodes are
-numbered by their places in the skeleton.
+numbered in the order of the skeleton.
 """
 
 from typing import NamedTuple
@@ -17,14 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptbst.kernels.construction import pair_dp
-from adaptbst.kernels.sparse import weight_of
+from adaptbst.kernels.sparse import count_below, weight_of
 from adaptbst.kernels.tree.shape import NONE, cartesian_tree
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined, wide
 
 
 class Graph(NamedTuple):
-    """The listed pairs. The partners of the node u stand at [starts[u], starts[u + 1])."""
+    """The listed pairs. The partners of the place u stand at [starts[u], starts[u + 1]).
+
+    The node i has the place 2 i + 1, and the keys between two nodes share the place between theirs.
+    """
 
     starts: Ints
     partners: Ints
@@ -41,23 +44,30 @@ class _Subtree(NamedTuple):
 
 
 @compiled
-def graph_of(n: int, pairs: Ints, weights: Ints) -> Graph:
-    """List each pair under both of its ends, by a counting sort."""
+def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> Graph:
+    """List each pair under the places of both its ends, by a counting sort."""
+    places = np.empty((len(pairs), 2), np.int32)
+    for i in range(len(pairs)):
+        for end in range(2):
+            key = pairs[i, end]
+            index = key if len(keys) == n else count_below(keys, key)
+            places[i, end] = 2 * index + (index < len(keys) and keys[index] == key)
+
     # While pairs are placed, starts[u + 1] is the next free slot of u. It ends as the end of u.
-    starts = np.zeros(n + 2, np.int64)
-    for node in pairs.ravel():
-        starts[node + 2] += 1
+    starts = np.zeros(2 * len(keys) + 3, np.int64)
+    for place in places.ravel():
+        starts[place + 2] += 1
     starts = np.cumsum(starts)
 
     partners = np.empty(2 * len(pairs), np.int32)
     partner_weights = np.empty(2 * len(pairs), np.int64)
     for i in range(len(pairs)):
         for end in range(2):
-            node = pairs[i, end]
-            slot = starts[node + 1]
-            partners[slot] = pairs[i, 1 - end]
+            place = places[i, end]
+            slot = starts[place + 1]
+            partners[slot] = places[i, 1 - end]
             partner_weights[slot] = weights[i]
-            starts[node + 1] += 1
+            starts[place + 1] += 1
     return Graph(starts[:-1], partners, partner_weights)
 
 
@@ -97,7 +107,7 @@ def _grow(left: Ints, right: Ints, sums: Floats, part: _Subtree, nodes: Ints, ha
 def _fill_cut_weights(table: Ints, graph: Graph, bounds: Ints, cell_of: Ints) -> None:
     """table[i, j] becomes the cut weight of the gaps i..j and the nodes between, for listed pairs.
 
-    The cell c is the nodes [bounds[c], bounds[c + 1]). Gaps are the even cells, and the nodes of
+    The cell c is the places [bounds[c], bounds[c + 1]). Gaps are the even cells, and the nodes of
     the treelet the odd ones. `cell_of` is scratch.
     """
     cells = len(bounds) - 1
@@ -141,7 +151,7 @@ def improve(
     nodes = np.empty(most, np.int64)
     hanging = np.empty(most + 1, np.int64)
     table = np.zeros((most + 1, most + 1), np.int64)
-    cell_of = np.empty(len(depths), np.int32)
+    cell_of = np.empty(2 * len(depths) + 1, np.int32)
     stack = [_Subtree(root, 0, len(depths), 0)]
     while stack:
         part = stack.pop()
@@ -158,7 +168,10 @@ def improve(
             bounds[2 * i + 1] = nodes[i]
             bounds[2 * i + 2] = nodes[i] + 1
 
-        _fill_cut_weights(table, graph, bounds, cell_of)
+        # In places, a gap also takes in those just before and after its nodes.
+        places = 2 * bounds
+        places[1::2] += 1
+        _fill_cut_weights(table, graph, places, cell_of)
         for i in range(size):
             for j in range(i + 1, size + 1):
                 inside = weight_of(end_sums, bounds[2 * i], bounds[2 * j + 1])

@@ -13,8 +13,8 @@ from adaptbst.kernels.sparse import count_below
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import inlined
 
-LAYERS = 2
-"""How many dense layers a marginal has. That is enough for a forecast mixed with counts."""
+LAYERS = 3
+"""How many dense layers a marginal has: for a forecast's new and known pairs, and for counts."""
 
 
 class Marginal(NamedTuple):
@@ -24,9 +24,9 @@ class Marginal(NamedTuple):
     listed_below: Floats
     """The listed share below each of `keys`, and then all of it."""
     floor: float
-    layers: tuple[Floats, Floats]
+    layers: tuple[Floats, ...]
     """The share below each key, before scaling. An unused layer is empty."""
-    scales: tuple[float, float]
+    scales: tuple[float, ...]
 
 
 class Traffic(NamedTuple):
