@@ -57,9 +57,8 @@ class AutoRule(Rule):
     decay: Share = 0.998
     """The share of each total that is kept from one step to the next. Totals then span about 500
     steps: long enough to outweigh luck, and short enough to notice that a trace has changed."""
-    decisions: Count = 4
-    """Those of a forecast expert in each horizon. More of them time a change better, which saves
-    5% on a short loop, but each needs a forecast."""
+    decisions: Count | None = None
+    """Those of a forecast expert in each horizon. The default is 4, or 2 in a long stream."""
     seed: Seed = 0
 
     @property

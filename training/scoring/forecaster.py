@@ -11,6 +11,7 @@ can tell which items may have moved. So:
         score a few outposts around the recent keys, to find wide ranges that have become busy
         list the candidates; the others keep their proportions from the full scoring
 
+Where there are so few items that this would be no less work, every forecast scores them all.
 A full scoring costs O(1) for each request since the last, and a forecast does not depend on n.
 Full scorings come at fixed times, so that neither batching nor earlier forecasts change a result.
 docs/internals.md works through an example.
@@ -21,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptbst.demand import Demand, KeyDemand
+from adaptbst.effort import LEAST_EFFORT, effort_after
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.examples.targets import HORIZONS
 from training.features.tracker import FeatureTracker
@@ -28,31 +30,31 @@ from training.scoring.busy_ranges import busy_ranges
 from training.scoring.full_scoring import FullScoring
 from training.scoring.scorer import Scorer, Scores
 
-# Up to so many items, a set of candidates would be hardly smaller, so every forecast scores all.
-_SCORE_ALL_UP_TO = 768
-
-# Full scorings in as many requests as there are items. More keep the background fresher, and each
-# adds one scored item to the time of every request.
+# Work is counted in scored items. At the usual effort, full scorings take so many for each request.
+# More keep the background fresher.
 _FULL_SCORINGS_PER_SIZE = 4
+
+# What a sparse forecast takes beside those: about so many candidates for each unit of reach, and
+# for its bookkeeping the time of so many items.
+_CANDIDATES_PER_REACH = 4
+_BOOKKEEPING = 512
+
+# The requests between two forecasts, as the rule `auto` asks for them at usual prices. It must be
+# assumed, since no forecast may depend on which others are asked for.
+_REQUESTS_PER_FORECAST = 96
 
 # The items that are scored at once, so that their features stay in the processor's cache.
 _BATCH = 2048
-
-# A short trace has time to spare. So effort starts at a multiple of the usual, and falls as
-# 1 / requests, which adds a few seconds in all on any trace. Effort shortens the time between full
-# scorings, and up to a lower limit it also lengthens the reach.
-_USUAL_EFFORT_FROM = 1 << 19
-_MOST_EFFORT = 8
-_MOST_EFFORT_IN_REACH = 4
 
 # The reach is about how many candidates each group of features may nominate. A longer horizon
 # needs more, and horizons with one reach share their scores.
 _REACH_UP_TO_HORIZON = {256: 64, 2048: 256, np.inf: 1024}
 
-# In a long stream, time is what counts. So from this request on all horizons share one reach, and
-# with it one pass of the network. That saves about a tenth of the time, and costs about 0.5%.
-_LONG_STREAM = 1 << 20
-_REACH_IN_A_LONG_STREAM = 160
+# Effort lengthens the reach up to this factor. More candidates gain nothing that shows.
+_MOST_EFFORT_IN_REACH = 4
+
+# At the least effort all horizons share this reach, and with it one pass of the network.
+_SHARED_REACH = 160
 
 # Spread over all requests, so that no mistake of the model costs more than 10 bits over log2(n).
 _UNIFORM_SHARE = 1e-3
@@ -109,7 +111,7 @@ class SparseForecaster:
         candidates = scored.candidates
         weights = shares_of(candidates)
         growth = self._full_scoring.growth(scored.probes, shares_of(scored.probes))
-        others = self._full_scoring.outside(candidates, growth)
+        others = self._full_scoring.keys_outside(candidates, growth)
 
         outposts = scored.outposts
         excesses = shares_of(outposts) - growth * self._full_scoring.shares_of(outposts)
@@ -117,7 +119,8 @@ class SparseForecaster:
         if ranges := busy_ranges(vocabulary.n, outposts, excesses, candidates, total):
             others = KeyDemand.sum([(1.0, others), (1.0, ranges)])
         rest = _UNIFORM_SHARE * (weights.sum() + others.total)
-        return vocabulary.demand(weights, rest, candidates, others)
+        demand = vocabulary.demand(weights, rest, candidates, others)
+        return self._full_scoring.with_known_pairs(demand, growth)
 
     def _score_candidates(self, reach: int) -> _Scored:
         features = self._features
@@ -138,8 +141,14 @@ class SparseForecaster:
         if self._features.now < self._next_full_scoring:
             return
         size = self._features.vocabulary.size
-        period = max(size, _SCORE_ALL_UP_TO) // (_FULL_SCORINGS_PER_SIZE * self._effort())
-        if size > _SCORE_ALL_UP_TO and period > coming:
+        effort = effort_after(self._features.now)
+        items_per_request = _FULL_SCORINGS_PER_SIZE * max(int(effort), 1)
+        sparse_work = items_per_request * _REQUESTS_PER_FORECAST + _BOOKKEEPING
+        sparse_work += _CANDIDATES_PER_REACH * _reach_at(effort, _REQUESTS_PER_FORECAST)
+        period = max(size, sparse_work) // items_per_request
+        if size <= sparse_work:  # Scoring all items for every forecast is no more work.
+            self._full_scoring = None
+        elif period > coming:
             self._full_scoring = self._scored_in_full(horizon=period)  # It must last for so long.
         self._next_full_scoring += period
 
@@ -150,17 +159,9 @@ class SparseForecaster:
         shares = [self.scorer.scores(self._features.view(each))(column).copy() for each in batches]
         return FullScoring(self._features.vocabulary, np.concatenate(shares, dtype=float))
 
-    def _effort(self) -> int:
-        return min(max(_USUAL_EFFORT_FROM // (self._features.now + 1), 1), _MOST_EFFORT)
-
     def _reach(self, horizon: int) -> int:
         """0 where all items are candidates, so that all horizons share their scores."""
-        if not self._full_scoring:
-            return 0
-        if self._features.now >= _LONG_STREAM:
-            return _REACH_IN_A_LONG_STREAM
-        longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
-        return _REACH_UP_TO_HORIZON[longest] * min(self._effort(), _MOST_EFFORT_IN_REACH)
+        return _reach_at(effort_after(self._features.now), horizon) if self._full_scoring else 0
 
     def _column(self, horizon: int) -> int:
         """The place of the nearest horizon that was trained. They are 2, 4, 8 and so on."""
@@ -169,3 +170,10 @@ class SparseForecaster:
     def __getstate__(self) -> dict[str, object]:
         """Scores are closures, which cannot be pickled. They come back on demand."""
         return self.__dict__ | {"_scored_by_reach": {}}
+
+
+def _reach_at(effort: float, horizon: int) -> int:
+    if effort == LEAST_EFFORT:
+        return _SHARED_REACH
+    longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
+    return _REACH_UP_TO_HORIZON[longest] * min(int(effort), _MOST_EFFORT_IN_REACH)

@@ -1,11 +1,12 @@
 """The scores of all items at one moment, which stand in for those that are not scored anew."""
 
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from adaptbst.demand import Background, KeyDemand
+from adaptbst.demand import Background, Demand, KeyDemand, PairDemand
 from adaptbst.demand.background import QUANTILES
+from adaptbst.demand.pair_background import PairBackground
 from adaptbst.demand.vocabulary import Vocabulary
 from adaptbst.utils.arrays import Floats, Ints, heaviest
 
@@ -34,8 +35,6 @@ class FullScoring:
     def __init__(self, vocabulary: Vocabulary, scores: Floats) -> None:
         self._vocabulary = vocabulary
         self._shares = scores / scores.sum()
-        by_key = vocabulary.by_key(np.arange(len(scores), dtype=np.int32), self._shares)
-        self._background = Background(by_key.shares())
         self._heaviest = heaviest(scores, min(_MOST_HEAVY_ITEMS, len(scores) - 1)).astype(np.int32)
 
         others = self._shares.copy()
@@ -61,12 +60,33 @@ class FullScoring:
     def shares_of(self, items: Ints) -> Floats:
         return self._shares[items]
 
-    def outside(self, candidates: Ints, growth: float) -> KeyDemand:
-        """The weight of the items that are no `candidates`.
+    def keys_outside(self, candidates: Ints, growth: float) -> KeyDemand:
+        """The weight of the keys that are no `candidates`. For pairs, it is that of new pairs.
 
         It is the whole background, with negative weights that take the candidates out of it.
         """
-        # The other candidates are pairs that have appeared since.
-        known = candidates[: np.searchsorted(candidates, len(self._shares))]
-        taken_back = self._vocabulary.by_key(known, -growth * self._shares[known])
-        return replace(taken_back, layers=((growth, self._background),))
+        n = self._vocabulary.n
+        keys = candidates[: np.searchsorted(candidates, n)]
+        share, background = self._of_keys
+        layer = growth * share, background
+        return KeyDemand(n, keys, -growth * self._shares[keys], layers=(layer,))
+
+    def with_known_pairs(self, demand: Demand, growth: float) -> Demand:
+        """`demand`, and the pairs that it does not list, if any had been seen by then."""
+        if not isinstance(demand, PairDemand) or len(self._shares) == demand.n:
+            return demand
+        share, background = self._of_pairs
+        return demand.over(growth * share, background)
+
+    @cached_property
+    def _of_keys(self) -> tuple[float, Background]:
+        shares = self._shares[: self._vocabulary.n]
+        return float(shares.sum()), Background(shares)
+
+    @cached_property
+    def _of_pairs(self) -> tuple[float, PairBackground]:
+        n = self._vocabulary.n
+        shares = self._shares[n:]
+        codes = PairDemand.encode(n, self._vocabulary.ends()[n : len(self._shares)])
+        order = np.argsort(codes)
+        return float(shares.sum()), PairBackground(n, codes[order], shares[order])

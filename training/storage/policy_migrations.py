@@ -135,6 +135,11 @@ def _number_the_leader(record: Record) -> None:
     record.state["_leader"] = record.state["_experts"].index(record.state["_leader"])
 
 
+def _add_an_unused_layer(record: Record) -> None:
+    record.state["layers"] += (np.empty(0),)
+    record.state["scales"] += (0.0,)
+
+
 CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     # The rule `auto` did not keep its first tree, so it goes on as it was, with no guard.
     Rearranged(3, "FollowTheLeader", _give_experts_their_horizons),
@@ -195,13 +200,13 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(4, "rule:auto", "combiner", "leader"),
     Added(4, "rule:auto", "step", None),
     Added(4, "rule:auto", "decay", 0.998),
-    Added(4, "rule:auto", "decisions", 4),
+    Added(4, "rule:auto", "decisions", None),
     Added(4, "rule:auto", "seed", 0),
     Added(4, "FollowTheLeader", "own_experts", []),
     Added(4, "FollowTheLeader", "combiner", "leader"),
     Added(4, "FollowTheLeader", "chosen_step", None),
     Added(4, "FollowTheLeader", "decay", 0.998),
-    Added(4, "FollowTheLeader", "decisions", 4),
+    Added(4, "FollowTheLeader", "decisions", None),
     Added(4, "FollowTheLeader", "seed", 0),
     Added(4, "FollowTheLeader", "_accounts", _accounts),
     Added(4, "FollowTheLeader", "_combiner", _leader_combiner),
@@ -210,6 +215,9 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Dropped(4, "Expert", "tree"),
     Dropped(4, "Expert", "total"),
     Dropped(4, "Expert", "has_switched"),
+    Added(4, "PairDemand", "layers", ()),
+    Dropped(4, "FullScoring", "_background"),
+    Rearranged(4, "Marginal", _add_an_unused_layer),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

@@ -52,6 +52,7 @@ _OURS = {
     "Marginal": "adaptbst.kernels.online.traffic:Marginal",
     "NetworkScorer": "training.networks.serving:NetworkScorer",
     "OnlineTrainer": "training.networks.online:OnlineTrainer",
+    "PairBackground": "adaptbst.demand.pair_background:PairBackground",
     "PairDemand": "adaptbst.demand.pairs:PairDemand",
     "PairVocabulary": "adaptbst.demand.vocabulary:PairVocabulary",
     "PerRequestRepair": "adaptbst.rules.experts.per_request_repair:PerRequestRepair",

@@ -53,7 +53,7 @@ class AmongExperts(Stepped):
     cusum_horizons: list[int]
     cusum_threshold: float
     counts_threshold: float
-    decisions: int
+    decisions: int | None
     decay: float
     chosen_step: int | None
     combiner: str

@@ -39,6 +39,11 @@ class Step(NamedTuple):
     long_run: LongRunCounts
     """Its `counts()` are those of all requests so far."""
 
+    @property
+    def time(self) -> int:
+        """How many requests have come so far, with the history."""
+        return self.planner.history.m + self.number * len(self.requests)
+
     def is_due(self, horizon: int, times: int = 1) -> bool:
         """Whether this step is one of about `times` in each `horizon` requests."""
         return is_due(self.number, len(self.requests), horizon, times)

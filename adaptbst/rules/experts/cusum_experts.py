@@ -67,6 +67,5 @@ class CountsOnlyExpert(CusumExpert):
         counts = step.long_run.counts()
         if step.is_due(self.horizon) and counts is not self.counts:
             self.counts = counts
-            requests_so_far = step.planner.history.m + step.number * len(step.requests)
-            self.test.challenger = step.planner.build(counts, requests_so_far, tree)
+            self.test.challenger = step.planner.build(counts, step.time, tree)
         return tree

@@ -7,16 +7,21 @@ more period with it costs more than a new one does on average, with its price sp
 from dataclasses import dataclass
 
 from adaptbst.demand import Demand
+from adaptbst.effort import effort_after
 from adaptbst.rules.experts.base import PlanningExpert, Step
 from adaptbst.tree import Tree
+
+# In each horizon, at the usual effort. More of them time a change better, which saves 5% on a short
+# loop. But each needs a forecast, and those take most of a run's time.
+_DECISIONS = 4
 
 
 @dataclass(eq=False)
 class ForecastExpert(PlanningExpert):
     """Rebuilds when q promises enough."""
 
-    decisions: int
-    """How often it decides in each horizon."""
+    decisions: int | None
+    """How often it decides in each horizon. By default that follows the effort."""
 
     name = "forecast expert"
     trigger = "was promised enough by q"
@@ -25,7 +30,8 @@ class ForecastExpert(PlanningExpert):
         return step.forecast(self.horizon)
 
     def propose(self, tree: Tree, step: Step) -> Tree:
-        if not step.is_due(self.horizon, self.decisions):
+        effort = min(effort_after(step.time), 1)
+        if not step.is_due(self.horizon, self.decisions or int(_DECISIONS * effort)):
             return tree
         long_forecast = self.expected(step)
         challenger = step.planner.build(long_forecast, self.horizon, tree)

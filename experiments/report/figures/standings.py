@@ -140,7 +140,7 @@ def _competitive(standings: list[Standing]) -> Figure:
     for y, (each, (low, high)) in enumerate(zip(standings, intervals, strict=True)):
         colour = BLUE if each.is_policy else GREY
         axes.plot([low, min(high, end)], [y, y], "-|", color=colour, lw=2.5, ms=6, mew=1.2)
-        _label_bar(axes, y, each.label, f"{low:.2f} to {high:.2f}")
+        _label_bar(axes, y, each.label, " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"])))
     axes.axvline(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID)
     axes.set(xlabel="competitive ratio", xlim=(0.95, end), yticks=[])
     axes.set_ylim(len(standings) - 0.6, -0.75)

@@ -1,0 +1,20 @@
+"""How much work a request may take. It is counted in requests so far, so runs repeat exactly.
+
+A short trace has time to spare, and in a long stream time is what counts. So effort starts at a
+multiple of the usual, and falls as 1 / requests, which adds a few seconds in all on any trace.
+Forecasts and the rule `auto` both spend by this one measure.
+"""
+
+_USUAL_FROM = 1 << 19
+_MOST = 8
+
+LEAST_EFFORT = 0.5
+"""That of a long stream, from about a million requests on. It saves about a fifth of the time, and
+costs about 1%."""
+
+
+def effort_after(requests: int) -> float:
+    """A whole multiple of the usual effort, or else the least."""
+    if requests * LEAST_EFFORT >= _USUAL_FROM:
+        return LEAST_EFFORT
+    return min(max(_USUAL_FROM // (requests + 1), 1), _MOST)
