@@ -9,6 +9,7 @@ from adaptbst.demand import Demand
 from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
+from adaptbst.side import Side, joined_side, show
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
@@ -57,14 +58,16 @@ class Planner:
         self.tree: Tree | None = None
         self._q = q
         self._waiting: list[Requests] = []
+        self._waiting_side: list[Side] = []
         self._is_catching_up = False
         self.forecast_has_failed = False
         """Whether q has raised in a forecast of the present review."""
 
-    def observe(self, requests: Requests) -> None:
+    def observe(self, requests: Requests, side: Side | None = None) -> None:
         """Take note of the next requests. A rule need not call this, since the policy does."""
         if len(requests):
             self._waiting.append(requests.copy())  # The caller may refill its array.
+            self._waiting_side.append(side or {})
         if len(self._waiting) > _MOST_WAITING_BATCHES:
             self.catch_up()
 
@@ -119,8 +122,9 @@ class Planner:
         if self._waiting:
             self._is_catching_up = True
             with blaming("q", self._q):
-                self._q.observe(np.concatenate(self._waiting))
+                show(self._q, np.concatenate(self._waiting), joined_side(self._waiting_side))
             self._waiting = []
+            self._waiting_side = []
             self._is_catching_up = False
 
     def require_sound_q(self) -> None:

@@ -15,7 +15,7 @@ may be half done, and the policy refuses to go on. docs/serving.md lists the fau
 """
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Literal, Self
 
@@ -32,6 +32,7 @@ from adaptbst.price import Price
 from adaptbst.ranks import as_ranks
 from adaptbst.rehearsal import rehearse
 from adaptbst.rules.base import Rule
+from adaptbst.side import Side, side_at, side_like
 from adaptbst.totals import Totals
 from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
@@ -149,22 +150,32 @@ class Policy:
             rehearse(Policy, self.q, self.g, self.rule, self.price)
         return self
 
-    def serve(self, request: Any) -> float:
-        """Serve one key, or one pair of keys, given by label. Returns all that it cost."""
-        return self.serve_many([request])
+    def serve(self, request: Any, side: Mapping[str, Any] | None = None) -> float:
+        """Serve one key, or one pair of keys, given by label. Returns all that it cost.
+
+        If the history has side columns, `side` has this request's value in each.
+        """
+        listed = {name: [side[name]] for name in side} if isinstance(side, Mapping) else side
+        return self.serve_many([request], listed)
 
     @interruptible
-    def serve_many(self, requests: Trace | Iterable[Any]) -> float:
+    def serve_many(
+        self, requests: Trace | Iterable[Any], side: Mapping[str, Any] | None = None
+    ) -> float:
         """Serve requests given by label, or a trace. Returns all that they cost.
 
+        `side` has a list of values for each side column of the history. A trace brings its own.
         After an exception, `totals.requests` says how many have been served.
         """
         ranks = self._ranks_of(requests)
+        if side is None and isinstance(requests, Trace):
+            side = {name: v for name, v in requests.side.items() if name in self._history.side}
+        values = side_like(self._history.side, side, len(ranks))
         with self._lock:
             self._require_sound()
             before = self.totals.total
             try:
-                self._serve(ranks)
+                self._serve(ranks, values)
             except BaseException as error:
                 if self._phase == "working":
                     self._fault = repr(unwrapped(error))
@@ -196,15 +207,16 @@ class Policy:
                 self._require_sound()
             yield
 
-    def _serve(self, requests: Requests) -> None:
+    def _serve(self, requests: Requests, side: Side) -> None:
         self._offer_unheard_change()
         while len(requests):
             if self._phase == "review due":
-                self._review(held_back=requests[:1])
-            served = self._admit(requests[: self._stride])
+                self._review(requests[:1], side)
+            served = self._admit(requests[: self._stride], side)
             requests = requests[served:]
+            side = side_at(side, slice(served, None))
 
-    def _admit(self, batch: Requests) -> int:
+    def _admit(self, batch: Requests, side: Side) -> int:
         """Price a batch at once, and serve as many of its requests as the rule lets through."""
         least = int(self._phase == "reviewed")
         self._phase = "working"
@@ -213,7 +225,7 @@ class Policy:
         self.totals.routing += int(costs[:count].sum(dtype=np.int64))
         self.totals.requests += count
         self._stride = min(2 * count + _SHORTEST_STRIDE, _LONGEST_STRIDE)
-        self._show_q(batch[:count])
+        self._show_q(batch[:count], side)
         self._shown_ahead = None
         self._phase = "admitting" if count == len(batch) else "review due"
         return count
@@ -228,17 +240,18 @@ class Policy:
                 )
         return int(count)
 
-    def _show_q(self, requests: Requests) -> None:
+    def _show_q(self, requests: Requests, side: Side) -> None:
         """The first is left out if q has seen it ahead. After a fault it may be another one."""
         ahead = self._shown_ahead
         was_shown = ahead is not None and ahead.tolist() == requests[:1].tolist()
-        self.planner.observe(requests[1:] if was_shown else requests)
+        new = slice(int(was_shown), len(requests))
+        self.planner.observe(requests[new], side_at(side, new))
 
-    def _review(self, held_back: Requests) -> None:
+    def _review(self, held_back: Requests, side: Side) -> None:
         """Ask the rule for the tree to go on with, and pay if it is another one."""
         self._phase = "working"
         if self.rule.sees_request:
-            self._show_q(held_back)
+            self._show_q(held_back, side)
             self._shown_ahead = held_back.copy()
         with blaming("rule", self.rule):
             aborted = np.asarray(self.rule.abandoned()).tolist()

@@ -1,29 +1,27 @@
-"""What a predictor is."""
+"""What a predictor is. `predictor_hooks` has what model files and reports may ask of one."""
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Self
+from typing import Self
 
-import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from adaptbst.components.base import Component, blaming
 from adaptbst.components.parameters import accept_parameters
-from adaptbst.components.registry import describe
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
-from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
+from adaptbst.predictor_hooks import Learned, RunHooks, StorageHooks
+from adaptbst.side import Side, show, side_at
 from adaptbst.trace import Trace, require_trace
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Floats, Requests
 from adaptbst.utils.interrupts import interruptible
 
-Learned = dict[str, NDArray[Any]]
+__all__ = ["Learned", "Predictor"]
 
 
-class Predictor(Component, BaseEstimator, ABC):
+class Predictor(StorageHooks, RunHooks, Component, BaseEstimator, ABC):
     """q: forecasts demand from the requests so far.
 
     A subclass defines `start`, `observe` and `forecast`, and `learn` if it trains. A forecast must
@@ -41,93 +39,13 @@ class Predictor(Component, BaseEstimator, ABC):
 
     _part = "q"
 
-    grid: ClassVar[dict[str, list[Any]]] = {}
-    """The values that tuning tries for each parameter."""
-    storable: ClassVar[bool] = True
-    """Whether its parameters and what it learned are enough to restore it."""
-    shipped_file: ClassVar[str | None] = None
-    """The model file that it stands for, if any. Training then goes on from that file."""
-    training_parameters: ClassVar[tuple[str, ...]] = ()
-    """Those that only `learn` reads. A model file refuses another value for them."""
-
-    learned_: Learned
-    learned_from_: int | None = None
-    """How many of the first requests that it observes were given to `learn`, if that is known.
-
-    A q that goes on learning as it observes reads this in `start`.
-    """
-
-    @interruptible
-    def fit(self, history: Trace, y: None = None) -> Self:
-        """Learn from `history`, and then observe it. `y` is there for scikit-learn, and unused."""
-        accept_parameters(self)
-        self.learned_ = self.learn(require_trace(history))
-        self.learned_from_ = history.m
-        return self.warm_up(history)
-
-    def warm_up(self, history: Trace) -> Self:
-        """Keep what was learned, forget what was observed, and observe `history`."""
-        self._start_before(history)
-        self.observe(history.requests.copy())
-        return self
-
-    def _start_before(self, history: Trace) -> None:
-        """Unless it is known otherwise, this is the history that it learned from."""
-        if self.learned_from_ is None or self.learned_from_ > history.m:
-            self.learned_from_ = history.m
-        self.start(history.space)
-
     def learn(self, history: Trace) -> Learned:
-        """The slow part of fitting. A model file stores the arrays that this gives.
+        """The slow part of fitting. Its arrays become `learned_`, which a model file stores.
 
         An array whose name ends in `ranks` holds keys (see `carry_over`). One whose name ends in
         `curve` has a row of training and validation loss for each epoch, which reports show.
         """
         return {}
-
-    def learn_from(self, histories: Sequence[Trace]) -> Learned:
-        """Like `learn`, from traces that need share neither their keys nor their request model."""
-        raise InputError(
-            f"{type(self).__name__} learns about the keys of one trace. Give it one, or choose a q "
-            "that reads features, such as mlp or boosted."
-        )
-
-    def carry_over(self, ranks: Ints, n: int) -> Learned:
-        """`learned_`, for a trace with n other keys, or the same ones in another order.
-
-        The key that had the rank k now has ranks[k], which is -1 if it is gone. By default the
-        arrays whose names end in `ranks` are translated, and a q that is not `portable` is refused.
-        A q that keeps a weight for each rank defines this method, to move those weights.
-        """
-        if not self.portable:
-            raise InputError(
-                f"{type(self).__name__} was trained on other keys, or on another order of them, "
-                "and what it learned may be tied to their ranks. Give its class a method "
-                "carry_over, or portable = True if nothing is."
-            )
-        new_rank = np.append(ranks, np.int32(-1))  # So that a key which was gone already stays so.
-        return {
-            name: new_rank[array] if name.endswith("ranks") else array
-            for name, array in self.learned_.items()
-        }
-
-    @property
-    def portable(self) -> bool:
-        """Whether all it learned means the same on other keys, but for the arrays named `ranks`."""
-        learned = vars(self).get("learned_", {})
-        return not learned or any(name.endswith("ranks") for name in learned)
-
-    def finished(self, history: Trace) -> Learned:
-        """What a model file stores. It is `learned_`, unless it also trains as it warms up."""
-        return self.learned_
-
-    def model_files(self) -> list[str]:
-        """The files whose weights its training starts from."""
-        return []
-
-    def training_settings(self) -> dict[str, Any]:
-        """The values of its `training_parameters`."""
-        return {name: getattr(self, name) for name in self.training_parameters}
 
     @abstractmethod
     def start(self, space: Space) -> None:
@@ -140,6 +58,31 @@ class Predictor(Component, BaseEstimator, ABC):
     @abstractmethod
     def forecast(self, horizon: int) -> Demand | Floats:
         """The expected share of each request among the next `horizon`: a `Demand`, or weights."""
+
+    def observe_side(self, side: Side) -> None:
+        """Comes just before each `observe`. `side[name]` has a value for each of its requests."""
+
+    # That is all that a forecaster needs. These methods put it to work.
+
+    @interruptible
+    def fit(self, history: Trace, y: None = None) -> Self:
+        """Learn from `history`, and then observe it. `y` is there for scikit-learn, and unused."""
+        accept_parameters(self)
+        self.learned_ = self.learn(require_trace(history))
+        self.learned_from_ = history.m
+        return self.warm_up(history)
+
+    def warm_up(self, history: Trace) -> Self:
+        """Keep what was learned, forget what was observed, and observe `history`."""
+        self._start_before(history)
+        show(self, history.requests.copy(), history.side)
+        return self
+
+    def _start_before(self, history: Trace) -> None:
+        """Unless it is known otherwise, this is the history that it learned from."""
+        if self.learned_from_ is None or self.learned_from_ > history.m:
+            self.learned_from_ = history.m
+        self.start(history.space)
 
     @interruptible
     def score(self, future: Trace, y: None = None, *, horizon: int = 16) -> float:
@@ -162,48 +105,10 @@ class Predictor(Component, BaseEstimator, ABC):
             if q.reads_future:
                 q.reveal(future.requests)
             for start in starts:
-                q.observe(future.requests[observed:start].copy())
+                passed = slice(observed, start)
+                show(q, future.requests[passed].copy(), side_at(future.side, passed))
                 observed = start
                 yield start, future.space.as_demand(q.forecast(horizon))
-
-    def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        """Refuse to be scored on requests that were trained on, and give notes for the reader."""
-        return []
-
-    @property
-    def reads_future(self) -> bool:
-        """Only an oracle does. It is then shown the future through `reveal`, and labelled."""
-        return False
-
-    def reveal(self, future: Requests) -> None:
-        """Be shown the requests that follow those observed so far."""
-
-    def result_name(self) -> str:
-        """What results call it."""
-        return describe("q", self)
-
-    def chosen(self) -> str | None:
-        """What it settled on, if fitting made a choice."""
-        return None
-
-    def curves(self) -> dict[str, Floats]:
-        """For each thing that it trained, the training and validation loss in shape (epoch, 2)."""
-        learned = vars(self).get("learned_", {})
-        return {name: learned[name] for name in learned if name.endswith("curve")}
-
-    def curve_references(self) -> dict[str, list[float]]:
-        """For each curve that is in bits: the loss of plain counts, and that before training."""
-        learned = vars(self).get("learned_", {})
-        known = {name: learned.get(f"{name}_references") for name in self.curves()}
-        return {name: losses.tolist() for name, losses in known.items() if losses is not None}
-
-    def libraries(self) -> tuple[str, ...]:
-        """The modules that fitting imports, so that they can be loaded before it is timed."""
-        return ()
-
-    def _stand_ins(self) -> list[str]:
-        """The specs of quick q's that call the same compiled loops, for a policy's rehearsal."""
-        return ["decay"]
 
     def __sklearn_clone__(self) -> Self:
         """A clone's constructor is given every parameter, but its user chose no more than here."""

@@ -51,6 +51,7 @@ class ReadOptions:
     skip_bad_rows: bool = False
     seed: Seed = 0
     mixed_keys: bool = False
+    side: str | None = None
 
     def __post_init__(self) -> None:
         accept_parameters(self)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
 from adaptbst.ranks import as_ranks
 from adaptbst.read_options import ReadOptions
+from adaptbst.side import Side, as_side, side_at
 from adaptbst.spelling import labels_for
 from adaptbst.utils.arrays import Requests
 
@@ -54,9 +55,12 @@ class Trace:
     """Whether the keys were put in order by when they are first requested."""
     reading: ReadOptions | None = None
     """Every option that it was read with, whether given or decided by the reader."""
+    side: Side = field(default_factory=dict)
+    """The further columns that were asked for, by name. Each has a value for each request."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "requests", as_ranks(self.requests, self.n))
+        object.__setattr__(self, "side", as_side(self.side, self.m))
 
     @property
     def n(self) -> int:
@@ -94,7 +98,7 @@ class Trace:
         """The requests in a slice, or at an array of times."""
         if isinstance(times, int | np.integer):
             raise TypeError("A trace gives slices. For single requests, use labels() or requests.")
-        return replace(self, requests=self.requests[times])
+        return replace(self, requests=self.requests[times], side=side_at(self.side, times))
 
     def split(self, train: float = 0.5) -> tuple["Trace", "Trace"]:
         """The first floor(train * m) requests, which are the history, and the rest."""
@@ -124,9 +128,11 @@ class Trace:
             raise InputError(f"Each request on {self.name} must be {wanted}.") from None
 
     def checksum(self) -> str:
-        """A SHA-256 of the keys and the requests, whatever file they came from."""
+        """A SHA-256 of the keys, the requests and any side columns, whatever file they came from."""
         digest = hashlib.sha256(json.dumps([self.model, self.keys.tolist()]).encode())
         digest.update(np.ascontiguousarray(self.requests, "<i4").tobytes())
+        for name, values in self.side.items():
+            digest.update(json.dumps([name, values.tolist()], default=str).encode())
         return digest.hexdigest()
 
     @cached_property

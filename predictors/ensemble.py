@@ -18,6 +18,7 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
+from adaptbst.side import Side, show, side_at
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints, Requests
 from training.nesting import nested, part_of
@@ -122,8 +123,8 @@ class Ensemble(Predictor):
         self._start_before(history)
         early = history.m if self.reads_future else max(0, history.m - _WARM_UP)
         for member in self._members:
-            member.observe(history.requests[:early])
-        self.observe(history.requests[early:])
+            show(member, history.requests[:early], history[:early].side)
+        show(self, history.requests[early:], history[early:].side)
         return self
 
     def _start_rounds(self, space: Space) -> None:
@@ -132,8 +133,13 @@ class Ensemble(Predictor):
         self._weights = np.full((len(_ROUNDS), len(self._members)), 1 / len(self._members))
         self._forecasts: list[list[Demand]] = [[] for _ in _ROUNDS]
         self._requests: list[Requests] = []
+        self._coming_side: Side = {}
+
+    def observe_side(self, side: Side) -> None:
+        self._coming_side = dict(side)
 
     def observe(self, requests: Requests) -> None:
+        side, self._coming_side = self._coming_side, {}
         while len(requests):
             for scale, length in enumerate(_ROUNDS):
                 if self._time % length == 0:
@@ -142,7 +148,8 @@ class Ensemble(Predictor):
             part = requests[:room]
             requests = requests[room:]
             for member in self._members:
-                member.observe(part.copy())
+                show(member, part.copy(), side_at(side, slice(room)))
+            side = side_at(side, slice(room, None))
             self._requests = [*self._requests[-_LONG_ROUND:], part.copy()]
             self._time += len(part)
             for scale, length in enumerate(_ROUNDS):

@@ -11,8 +11,9 @@ from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from predictors.mlp import MLP
 from training.base.network_based import NetworkPredictor, UpdateInterval
-from training.base.shipped_head import notes_on_shipped_weights
+from training.base.shipped_head import also_reading, notes_on_shipped_weights
 from training.counts.alphabet import NO_RANKS
+from training.features.selection import STREAMS
 from training.nesting import nested
 from training.networks.schedule import UpdateSchedule
 from training.storage.model_files import load_model
@@ -36,6 +37,8 @@ class ReadyNetwork(NetworkPredictor):
         learned = {
             name: array for name, array in stored.learned.items() if not name.startswith("curve")
         }
+        if history.side and self.online_rate:  # Without updates, new weights would stay at 0.
+            learned = also_reading(learned, STREAMS)
         return learned | {"ranks": NO_RANKS}
 
     def _steps_on_history(self) -> int:

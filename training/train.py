@@ -19,6 +19,7 @@ from training.against_counts import compared_starts, loss_of, loss_of_counts, no
 from training.base.neural import NeuralPredictor
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
+from training.features.selection import STREAMS
 from training.scoring.scorer import groups_in
 from training.storage.model_files import check_storable, load_model, write_model
 from training.storage.specs import path_in, stored_with
@@ -121,6 +122,6 @@ def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
     assert isinstance(q, NeuralPredictor)
     if len(histories) > 1 and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
-    if q.groups() != groups_in(learned):
+    if (set(q.groups()) ^ set(groups_in(learned))) - {STREAMS}:
         raise InputError(f"{earlier.path} reads other features. Leave them, or train anew.")
     q.learned_ = q.learn_from(histories, learned)

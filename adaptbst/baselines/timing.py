@@ -61,7 +61,8 @@ def best_timing(planner: Planner, scored: Trace) -> Outcome:
         total[i + 1 + better] = offer[better]
         schedules[i + 1 + better] = _Step(int(time), tree, schedules[i])
         schedules[i] = None
-        planner.observe(scored.requests[time : time + grid])
+        passed = scored[time : time + grid]
+        planner.observe(passed.requests, passed.side)
     steps = [schedules[-1]]
     while steps[-1].earlier:
         steps.append(steps[-1].earlier)

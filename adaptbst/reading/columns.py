@@ -28,9 +28,10 @@ _OTHER_READINGS = (
 )
 
 
-def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
+def choose_columns(table: Table, spec: str | None, side: str | None, from_file: bool) -> Ends:
     """Without a `spec`, blocks of several holders are refused. With one, they are noted."""
-    ends = _guess(table, from_file) if spec is None else _named(table, spec)
+    no_keys = set(side_columns(table, side).values())
+    ends = _guess(table, no_keys, from_file) if spec is None else _named(table, spec)
     if holders := _holders(table, ends):
         cure = "+".join(map(table.title, [*holders, *ends[0]]))
         cause = (
@@ -43,6 +44,18 @@ def choose_columns(table: Table, spec: str | None, from_file: bool) -> Ends:
             )
         table.notes.append(f"{cause} --columns {shlex.quote(cure)} keeps them apart.")
     return ends
+
+
+def side_columns(table: Table, spec: str | None) -> dict[str, int]:
+    """The columns that --side names, under the names that it gives them."""
+    if not spec:
+        return {}
+    listed = [spec] if spec in (table.header or []) else map(str.strip, spec.split(","))
+    found = {name: find_column(table, name, "--side") for name in listed}
+    for name, column in found.items():
+        if table.columns[column].dtype.is_nested():
+            raise InputError(f"Its column {name} holds nested values. Give --side another.")
+    return found
 
 
 def spec_of(table: Table, ends: Ends) -> str:
@@ -97,13 +110,14 @@ def find_column(table: Table, name: str, option: str) -> int:
     return found[0]
 
 
-def _guess(table: Table, from_file: bool) -> Ends:
+def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
     """The key columns, if there is just one likely choice."""
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
-    filled = sorted([*filled, *table.unknown_types])
+    filled = sorted({*filled, *table.unknown_types} - no_keys)
     filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
     if table.header:
-        options = _by_name(table, [names.plain(title) for title in table.header], filled)
+        titles = ["" if i in no_keys else names.plain(t) for i, t in enumerate(table.header)]
+        options = _by_name(table, titles, filled)
     elif len(filled) == 2 and (not from_file or _alike(*(table.columns[i] for i in filled))):
         options = [[[filled[0]], [filled[1]]]]
     else:

@@ -18,6 +18,7 @@ from adaptbst.utils.arrays import Ints
 
 Labels = NDArray[Any]
 _WHOLE = r"-?(0|[1-9][0-9]{0,99})(\.0+)?"
+_DECIMAL = r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?"
 _HEX = r"0[xX][0-9a-fA-F]{1,99}"
 # A bare exponent, as in 12e4, is more often a hex id than a number.
 _NUMBER = r"[-+]?([0-9]+|([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?|[0-9]+[eE][-+][0-9]{1,3})"
@@ -42,6 +43,20 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
         )
     cells = cells.cast(pl.String)
     return _plain_integers(cells) or _distinct_text(cells, notes)
+
+
+def side_values(cells: pl.Series) -> Labels:
+    """Those of a side column: numbers if that loses nothing, and else texts."""
+    if cells.dtype.is_float():
+        return cells.cast(pl.Float64).to_numpy()
+    texts = cells.cast(pl.String)
+    integers = texts.cast(pl.Int64, strict=False)
+    if integers.cast(pl.String).equals(texts):
+        return integers.to_numpy()
+    if texts.str.contains(f"^{_DECIMAL}$").all() and texts.str.contains(".", literal=True).any():
+        return texts.cast(pl.Float64).to_numpy()
+    values, ranks = distinct_values(texts)
+    return objects(values.to_list())[ranks]
 
 
 def base_of(cells: pl.Series) -> int:

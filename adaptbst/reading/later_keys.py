@@ -43,7 +43,8 @@ def without_requests(source: Any, options: ReadOptions) -> Trace | None:
         return None
     is_pairs = np.shape(source) == (0, 2) or "," in (options.columns or "")
     requests = np.empty((0, 2) if is_pairs else 0, np.int32)
-    return Trace(np.empty(0, object), requests, reading=options)
+    side = {name.strip(): np.empty(0, object) for name in (options.side or "").split(",") if name}
+    return Trace(np.empty(0, object), requests, reading=options, side=side)
 
 
 def _ordered(given: list[Any], reading: ReadOptions, notes: list[str]) -> tuple[Labels, Ints]:

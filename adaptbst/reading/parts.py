@@ -10,7 +10,7 @@ from adaptbst import limits
 from adaptbst.errors import InputError
 from adaptbst.read_options import ReadOptions
 from adaptbst.reading.columns import choose_columns, spec_of
-from adaptbst.reading.labels import base_of
+from adaptbst.reading.labels import base_of, side_values
 from adaptbst.reading.objects import table_of
 from adaptbst.reading.ranking import rank, stacked
 from adaptbst.reading.rows import Cells, cells_of
@@ -38,7 +38,8 @@ def part_of(table: Table, options: ReadOptions, limit: int | None, *, from_file:
     if not len(table):
         raise InputError("It holds no requests. Give a trace with at least one.")
     limits.check_requests(len(table))
-    ends = choose_columns(table, options.columns or table.decided.get("columns"), from_file)
+    spec = options.columns or table.decided.get("columns")
+    ends = choose_columns(table, spec, options.side, from_file)
     cells = cells_of(table, ends, options, None if options.sort_by else limit)
     usual_key = table.decided.get("columns") == table.title(ends[0][-1])
     base = options.base or (table.decided.get("base") if usual_key else None)
@@ -58,7 +59,8 @@ def trace_of(
         [stacked(each) for each in zip(*end, strict=True)]
         for end in zip(*(p.ends for p in parts), strict=True)
     ]
-    cells = Cells(ends, None)
+    side = {name: stacked([part.side[name] for part in parts]) for name in parts[0].side}
+    cells = Cells(ends, None, side)
     if not len(cells):
         raise InputError("None of its rows is a whole request. Check --columns.")
     if times := [part.times for part in parts if part.times is not None]:
@@ -68,6 +70,6 @@ def trace_of(
     keys, requests = rank(cells.ends, options, notes)
     noun = "column" if sum(map(len, ends)) == 1 else "columns"
     origin = f"{noun} {columns}" if columns else ""
-    return Trace(
-        keys, requests, name, origin, tuple(notes), options.key_order == "first-seen", options
-    )
+    reads_future = options.key_order == "first-seen"
+    values = {name: side_values(column) for name, column in cells.side.items()}
+    return Trace(keys, requests, name, origin, tuple(notes), reads_future, options, values)

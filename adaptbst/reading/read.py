@@ -32,7 +32,7 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
             of the keys, and a policy that is fitted on the trace can serve them. With
             an empty list as the source, they are all the keys, and there is no history.
         **options: Those of the command line, with `_` for `-`, such as `columns`, `format`,
-            `limit`, `sort_by`, `page_size`, `key_order` and `skip_bad_rows`.
+            `side`, `limit`, `sort_by`, `page_size`, `key_order` and `skip_bad_rows`.
 
     Returns:
         The trace. Its `notes` tell of anything that was skipped, and its `reading` has every
@@ -58,12 +58,16 @@ def _read(source: Any, settings: ReadOptions) -> Trace:
     source = settled(source)
     if not (given := files_in(source)):
         return read_object(source, settings)
-    files = [each if is_open_file(each) else _located(os.fspath(each)) for each in given]
+    files = [each if is_open_file(each) else _located(os.fspath(each), settings) for each in given]
     return read_files(files, list(map(_name_of, given)), settings)
 
 
-def _located(path: str) -> str:
-    return str(datasets.fetch(path)) if datasets.is_named(path) else path
+def _located(path: str, settings: ReadOptions) -> str:
+    return (
+        str(datasets.fetch(path, with_side=bool(settings.side)))
+        if datasets.is_named(path)
+        else path
+    )
 
 
 def _name_of(file: Any) -> str:
@@ -77,7 +81,7 @@ def _options_of(options: dict[str, Any]) -> ReadOptions:
     """Python may give lists, numbers and truth values where the command line gives text."""
     for option in options.keys() - parameters_of(ReadOptions):
         raise unknown("option for reading a trace", option, parameters_of(ReadOptions))
-    for option in ("columns", "sort_by", "repeat_by"):
+    for option in ("columns", "side", "sort_by", "repeat_by"):
         if (value := options.get(option)) is not None:
             options[option] = ",".join(
                 map(str, value if isinstance(value, list | tuple) else [value])

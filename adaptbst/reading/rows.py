@@ -1,6 +1,6 @@
 """Decide which rows of a table are requests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from adaptbst import limits
 from adaptbst.errors import InputError
 from adaptbst.read_options import ReadOptions
 from adaptbst.reading import kinds, remarks
-from adaptbst.reading.columns import Ends, find_column
+from adaptbst.reading.columns import Ends, find_column, side_columns
 from adaptbst.reading.table import Table
 from adaptbst.reading.times import sort_keys
 from adaptbst.reading.widths import odd_rows
@@ -31,22 +31,26 @@ class Cells:
     ends: list[list[pl.Series]]
     """For each end of a request, the columns that its key is made of."""
     times: pl.Series | None
+    side: dict[str, pl.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ends[0][0])
 
     def taken(self, rows: Ints | slice) -> "Cells":
         ends = [[column[rows] for column in end] for end in self.ends]
-        return Cells(ends, None if self.times is None else self.times[rows])
+        side = {name: column[rows] for name, column in self.side.items()}
+        return Cells(ends, None if self.times is None else self.times[rows], side)
 
 
 def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) -> Cells:
     """Those of the first `limit` requests. Only bad rows before the last of them matter."""
     time = find_column(table, options.sort_by, "--sort-by") if options.sort_by else None
     count = find_column(table, options.repeat_by, "--repeat-by") if options.repeat_by else None
+    side = side_columns(table, options.side)
     used = [column for end in ends for column in end]
+    needed = [each for each in (*used, time, count, *side.values()) if each is not None]
     for column, kind in table.unknown_types.items():
-        if column in (*used, time, count):
+        if column in needed:
             raise InputError(
                 f"Its column {table.title(column)} holds objects of the type {kind}, which are no "
                 "keys. Make numbers or texts of them."
@@ -54,16 +58,17 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     times = (
         None if time is None else sort_keys(table.columns[time], options.time_format, table.notes)
     )
-    cells = Cells([[table.columns[column] for column in end] for end in ends], times)
+    keys = [[table.columns[column] for column in end] for end in ends]
+    cells = Cells(keys, times, {name: table.columns[column] for name, column in side.items()})
 
     # Collect the bad rows, under the words that say what is wrong with them.
-    sound, misshapen = odd_rows(
-        table, max(each for each in (*used, time, count) if each is not None)
-    )
+    sound, misshapen = odd_rows(table, max(needed))
     faults = {} if options.mixed_keys else _strangers(table, used)
     faults["has no key"] = _lacking([table.columns[column] for column in used])
     if times is not None:
         faults["has no time for --sort-by"] = _lacking([times])
+    for name, values in cells.side.items():
+        faults[f"has no value for --side {name}"] = _lacking([values])
     repeats = _repeats(table, count)
     if repeats is not None:
         faults["has no whole number for --repeat-by"] = np.flatnonzero(repeats < 0)
@@ -151,4 +156,4 @@ def _unnested(cells: Cells, limit: int | None, notes: list[str]) -> Cells:
         raise InputError("A key column holds nested values. Name others with --columns.")
     notes.append("Each row lists several keys, which were read as requests in that order.")
     rows = np.repeat(np.arange(len(lists)), lists.list.len())[: len(keys)]
-    return Cells([[keys]], cells.taken(rows).times)
+    return replace(replace(cells, ends=[]).taken(rows), ends=[[keys]])

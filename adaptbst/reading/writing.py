@@ -6,9 +6,10 @@ from adaptbst.trace import Trace
 
 
 def csv_of(trace: Trace) -> bytes:
-    """The header `key` or `src,dst`, and then a request on each line."""
+    """The header `key` or `src,dst` with any side columns, and then a request on each line."""
     header = ["key"] if trace.requests.ndim == 1 else ["src", "dst"]
     keys = pl.Series(trace.keys.tolist())
     ends = trace.requests.reshape(trace.m, -1).T
     frame = pl.DataFrame({name: keys.gather(end) for name, end in zip(header, ends, strict=True)})
-    return frame.write_csv().encode()
+    side = [pl.Series(name, values.tolist()) for name, values in trace.side.items()]
+    return frame.hstack(side).write_csv().encode()

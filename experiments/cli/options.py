@@ -33,6 +33,7 @@ Horizon = Annotated[
 
 _READING: dict[str, tuple[Any, Any, str]] = {
     "columns": (str | None, None, "A name or number; a,b for pairs; a+b joined; all cells."),
+    "side": (str | None, None, "Further columns for q to see, such as a client's id: a,b."),
     "format": (str, "auto", "One of those that adaptbst list shows."),
     "encoding": (str | None, None, "The text encoding, where the guess is wrong."),
     "separator": (

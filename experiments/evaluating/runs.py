@@ -14,6 +14,7 @@ from adaptbst.log_loss import LogLoss
 from adaptbst.planner import Planner
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
+from adaptbst.side import show
 from adaptbst.totals import checkpoints
 from adaptbst.utils.progress import report, report_share
 from experiments.baselines import TIMING, outcome_of
@@ -113,7 +114,10 @@ def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple
     for start, end in pairwise(sorted({*totals, *windows})):
         if takes_loss and start in windows:
             loss.add(start, policy.planner.forecast(setting.window))
-            policy.q.observe(setting.scored.requests[:0])  # It drops the scores that it has cached.
+            nothing = setting.scored[:0]
+            show(
+                policy.q, nothing.requests, nothing.side
+            )  # It drops the scores that it has cached.
         if start in totals:
             sample.listen()
         with watch.running():

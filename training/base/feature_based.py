@@ -5,6 +5,7 @@ from abc import abstractmethod
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned, Predictor
+from adaptbst.side import Side
 from adaptbst.utils.arrays import Requests
 from training.features.tracker import FeatureTracker
 from training.scoring.forecaster import SparseForecaster
@@ -32,6 +33,9 @@ class FeaturePredictor(Predictor):
         features = FeatureTracker(space, groups_in(model), self.context_length)
         scorer = self._scorer(space, features)
         self._forecaster = SparseForecaster(features, scorer, horizons_in(model))
+
+    def observe_side(self, side: Side) -> None:
+        self._forecaster.coming_side = dict(side)
 
     def observe(self, requests: Requests) -> None:
         self._forecaster.observe(requests)

@@ -97,6 +97,13 @@ class NeuralPredictor(NetworkPredictor):
         """The groups of features that it trains on."""
         return groups_of(self.features)
 
+    def _groups_on(self, histories: Sequence[Trace]) -> list[str]:
+        """With those that `all` gains where the histories have side columns."""
+        gained = [
+            g for g in groups_of(self.features, histories) if g not in groups_of(self.features)
+        ]
+        return self.groups() + gained
+
     def most_symbols(self) -> int:
         """How many keys or pairs may get parameters of their own."""
         return 0
@@ -124,7 +131,7 @@ class NeuralPredictor(NetworkPredictor):
         from training.networks.making import sizes_in
         from training.networks.repeatable import seeded, usable_device, with_gradients
 
-        groups = groups_in(earlier) if earlier else self.groups()
+        groups = groups_in(earlier) if earlier else self._groups_on(histories)
         ranks = earlier["ranks"] if earlier else self._ranks_with_symbols(histories)
         head = shipped_head() if self._starts_from_shipped_head and not earlier else None
         start = earlier or head

@@ -5,12 +5,16 @@ import numpy as np
 from adaptbst.components.registry import lookup
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from training.features.selection import ALL
+from training.features.selection import ALL, width_of
 from training.nesting import part_of
+from training.scoring.scorer import groups_in, horizons_in, layout
 from training.storage.model_files import load_model
 
 SHIPPED_WIDTH = 48
 """The size of its hidden layers. It reads all groups of features."""
+
+# The head's arrays that have a column for each feature, and what a new feature gets in each.
+_BY_FEATURE = {"centre": 0, "scale": 1, "first.weight": 0, "direct.weight": 0}
 
 
 def shipped_file() -> str:
@@ -32,6 +36,19 @@ def with_head_of(learned: Learned, weights: Learned) -> Learned:
         taken[name] = weights[name].copy() if array.ndim == 1 else np.zeros_like(weights[name])
         taken[name][..., : array.shape[-1]] = array
     return taken
+
+
+def also_reading(learned: Learned, group: str) -> Learned:
+    """The mlp in `learned`, with one more group of features, whose weights are all 0."""
+    groups = groups_in(learned)
+    if group in groups:
+        return learned
+    wider = learned | layout([*groups, group], horizons_in(learned))
+    for name, fill in _BY_FEATURE.items():
+        array = learned[f"network.head.{name}"]
+        added = np.full((*array.shape[:-1], width_of([group])), fill, array.dtype)
+        wider[f"network.head.{name}"] = np.concatenate([array, added], axis=-1)
+    return wider
 
 
 def obstacle_to_shipped_head(groups: list[str], head_width: int) -> str | None:

@@ -48,7 +48,7 @@ class TabularPredictor(FeaturePredictor):
         """What `learned_` must hold, the rows to train on, and those to validate on."""
         for history in histories:
             require_history(self, history)
-        groups = groups_of(self.features)
+        groups = groups_of(self.features, histories)
         examples, held_out = examples_of(histories, self.samples, groups, context=0, seed=self.seed)
         report(f"Training {self.result_name()}")
         random = np.random.default_rng(self.seed)

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from adaptbst.components.parameters import Range, with_plain_arguments
+from adaptbst.side import side_at
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.interrupts import interruptible
@@ -57,7 +58,7 @@ def make_examples(
     histories = list(map(require_trace, given))
     for history in histories:
         require_history("Making examples", history)
-    return examples_of(histories, samples, groups_of(features), context, seed)
+    return examples_of(histories, samples, groups_of(features, histories), context, seed)
 
 
 def examples_of(
@@ -95,7 +96,8 @@ def examples_of(
         items = known.encode(history.requests)
         recorder = Recorder(history.space, known, Alphabet(known, ranks), groups, context)
         for time, place in zip(its_times, places, strict=False):
-            recorder.features.observe(history.requests[recorder.features.now : time])
+            passed = slice(recorder.features.now, time)
+            recorder.features.observe(history.requests[passed], side_at(history.side, passed))
 
             # The windows of an example for training stop where the held-out part begins.
             future = items[time : split if time < split else history.m]

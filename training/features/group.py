@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adaptbst.components.registry import define
+from adaptbst.side import Side
 from adaptbst.utils.arrays import Floats, Ints
 from training.features.activity import Activity, Arrivals
 
@@ -42,6 +43,9 @@ class FeatureGroup(ABC):
 
     def observe(self, arrivals: Arrivals) -> None:  # noqa: B027
         """Take in requests that `activity` has just taken in. `arrivals.items` lists them."""
+
+    def observe_side(self, side: Side) -> None:  # noqa: B027
+        """Comes just before each `observe`. `side[name]` has a value for each of its requests."""
 
     @abstractmethod
     def describe(self, items: Ints, out: Floats) -> None:

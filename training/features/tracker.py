@@ -10,6 +10,7 @@ from adaptbst.components.registry import lookup
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.ranks import as_ranks
+from adaptbst.side import Side, show, side_at
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.jit import compiled
 from training.features.activity import LONGEST_BATCH, Activity
@@ -52,12 +53,14 @@ class FeatureTracker:
         """How many requests it has observed."""
         return self._activity.now
 
-    def observe(self, requests: Requests) -> None:
+    def observe(self, requests: Requests, side: Side) -> None:
         for start in range(0, len(requests), LONGEST_BATCH):
-            arrivals = self._activity.observe(requests[start : start + LONGEST_BATCH])
+            batch = slice(start, start + LONGEST_BATCH)
+            arrivals = self._activity.observe(requests[batch])
+            values = side_at(side, batch)
             self._context.observe(arrivals)
             for group in self._groups:
-                group.observe(arrivals)
+                show(group, arrivals, values)
 
     def view(self, items: Ints) -> View:
         """The features of these distinct items."""

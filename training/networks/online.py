@@ -12,6 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from adaptbst.side import Side, side_at
 from adaptbst.utils.arrays import Requests
 from adaptbst.utils.packages import is_ours
 from training.networks.making import (
@@ -44,12 +45,13 @@ class OnlineTrainer:
         self._learning = restored(q)
         self._optimizer = self._new_optimizer()
 
-    def observe(self, requests: Requests, serving: nn.Module) -> None:
+    def observe(self, requests: Requests, side: Side, serving: nn.Module) -> None:
         """Take in requests, and change the weights of `serving` wherever the schedule says."""
         while len(requests):
             room = self._schedule.next_wake - self._buffer.now
-            self._buffer.observe(requests[:room])
+            self._buffer.observe(requests[:room], side_at(side, slice(room)))
             requests = requests[room:]
+            side = side_at(side, slice(room, None))
             if self._buffer.now == self._schedule.next_wake:
                 for due in self._schedule.wake():
                     self._buffer.add_example(due.time)

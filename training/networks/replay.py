@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptbst.demand.space import Space
+from adaptbst.side import Side, joined_side, side_at
 from adaptbst.utils.arrays import Ints, Requests, grown
 from training.counts.alphabet import Alphabet
 from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder
@@ -57,6 +58,7 @@ class ReplayBuffer:
     ) -> None:
         self._vocabulary = space.vocabulary()
         self._recent = RecentItems()
+        self._unseen_side: Side = {}  # Of the requests that the recorder has yet to observe.
         alphabet = Alphabet(self._vocabulary, ranks)
         self._recorder = Recorder(space, self._vocabulary, alphabet, groups, context)
         self._ring = Examples.blank(KEPT_EXAMPLES, ITEMS_PER_TIME, groups, context, horizons)
@@ -69,14 +71,17 @@ class ReplayBuffer:
         """How many requests it has observed."""
         return self._recent.now
 
-    def observe(self, requests: Requests) -> None:
+    def observe(self, requests: Requests, side: Side) -> None:
         self._recent.extend(self._vocabulary.encode(requests))
+        self._unseen_side = joined_side([self._unseen_side, side])
 
     def add_example(self, time: int) -> None:
         """Describe some items as they were at `time`, which is later than that of the last."""
         features = self._recorder.features
         unseen = self._recent.since(features.now)[: time - features.now]
-        features.observe(self._vocabulary.decode(unseen))
+        values = side_at(self._unseen_side, slice(len(unseen)))
+        features.observe(self._vocabulary.decode(unseen), values)
+        self._unseen_side = side_at(self._unseen_side, slice(len(unseen), None))
 
         slot = self._made % KEPT_EXAMPLES
         self._recorder.describe(self._ring, slot, self._recent.since(time), self._random)

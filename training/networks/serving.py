@@ -7,6 +7,7 @@ import torch
 
 from adaptbst.demand.space import Space
 from adaptbst.demand.vocabulary import Vocabulary
+from adaptbst.side import Side
 from adaptbst.utils.arrays import Ints, Requests
 from training.counts.alphabet import Alphabet
 from training.features.tracker import View
@@ -37,9 +38,9 @@ class NetworkScorer(Scorer):
             buffer = ReplayBuffer(space, model["ranks"], groups, q.context_length, horizons, q.seed)
             self._trainer = OnlineTrainer(q, buffer, schedule)
 
-    def observe(self, requests: Requests) -> None:
+    def observe(self, requests: Requests, side: Side) -> None:
         if self._trainer:
-            self._trainer.observe(requests, self.network)
+            self._trainer.observe(requests, side, self.network)
 
     def candidates(self) -> Ints:
         """With no features to point the way, any item with a symbol may be the next."""

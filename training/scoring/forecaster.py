@@ -23,6 +23,7 @@ import numpy as np
 
 from adaptbst.demand import Demand, KeyDemand
 from adaptbst.effort import LEAST_EFFORT, effort_after
+from adaptbst.side import Side, side_at
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.examples.targets import HORIZONS
 from training.features.tracker import FeatureTracker
@@ -31,8 +32,12 @@ from training.scoring.full_scoring import FullScoring
 from training.scoring.scorer import Scorer, Scores
 
 # Work is counted in scored items. At the usual effort, full scorings take so many for each request.
-# More keep the background fresher.
-_FULL_SCORINGS_PER_SIZE = 4
+# More keep the background fresher. Pairs need that more: no feature nominates the neighbours of a
+# pair, and no busy range covers them.
+_FULL_SCORINGS_PER_SIZE = {"keys": 4, "pairs": 24}
+
+# Effort raises that up to this many, at which full scorings take half of a run's time.
+_MOST_SCORED_PER_REQUEST = 72
 
 # What a sparse forecast takes beside those: about so many candidates for each unit of reach, and
 # for its bookkeeping the time of so many items.
@@ -76,6 +81,8 @@ class SparseForecaster:
 
     def __init__(self, features: FeatureTracker, scorer: Scorer, horizons: int) -> None:
         self.scorer = scorer
+        self.coming_side: Side = {}
+        """The side values of the requests that it is to observe next."""
         self._features = features
         self._horizons = HORIZONS[:horizons]
         self._full_scoring: FullScoring | None = None
@@ -84,13 +91,16 @@ class SparseForecaster:
 
     def observe(self, requests: Requests) -> None:
         """Take in requests, and stop among them wherever a full scoring is due."""
+        side, self.coming_side = self.coming_side, {}
         self._scored_by_reach = {}
         while len(requests):
             self._score_all_if_due(coming=len(requests))
             room = self._next_full_scoring - self._features.now
-            self._features.observe(requests[:room])
-            self.scorer.observe(requests[:room])
+            values = side_at(side, slice(room))
+            self._features.observe(requests[:room], values)
+            self.scorer.observe(requests[:room], values)
             requests = requests[room:]
+            side = side_at(side, slice(room, None))
 
     def forecast(self, horizon: int) -> Demand:
         """The candidates with new scores, over the background of the last full scoring."""
@@ -142,7 +152,9 @@ class SparseForecaster:
             return
         size = self._features.vocabulary.size
         effort = effort_after(self._features.now)
-        items_per_request = _FULL_SCORINGS_PER_SIZE * max(int(effort), 1)
+        has_pairs = size > self._features.vocabulary.n and effort > LEAST_EFFORT
+        usual = _FULL_SCORINGS_PER_SIZE["pairs" if has_pairs else "keys"]
+        items_per_request = min(usual * max(int(effort), 1), _MOST_SCORED_PER_REQUEST)
         sparse_work = items_per_request * _REQUESTS_PER_FORECAST + _BOOKKEEPING
         sparse_work += _CANDIDATES_PER_REACH * _reach_at(effort, _REQUESTS_PER_FORECAST)
         period = max(size, sparse_work) // items_per_request

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from adaptbst.predictor import Learned
+from adaptbst.side import Side
 from adaptbst.utils.arrays import Floats, Ints, Requests, as_array, as_text
 from training.features.tracker import View
 
@@ -20,7 +21,7 @@ class Scorer(ABC):
     def scores(self, view: View) -> Scores:
         """Those of the items in `view`."""
 
-    def observe(self, requests: Requests) -> None:  # noqa: B027
+    def observe(self, requests: Requests, side: Side) -> None:  # noqa: B027
         """Take in the next requests, if it goes on learning."""
 
     def candidates(self) -> Ints:

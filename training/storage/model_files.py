@@ -5,6 +5,7 @@ Besides its JSON header, a file has these arrays. Any of them may be absent.
     learned.*        the finished weights
     starting.*       for a q that trains as it observes its history: the weights before that
     keys, requests   the training trace, or with no requests just the keys that have weights
+    side             the side columns of those requests, as JSON
     fingerprints.*   of the training requests that it does not keep, its ancestors' included
 
 An ancestor is a model file whose weights the training started from.
@@ -84,6 +85,8 @@ def write_model(
     arrays |= nested({"learned": learned})
     if kept.n:
         arrays |= {"keys": as_array(json.dumps(kept.keys.tolist())), "requests": kept.requests}
+    if kept.m and kept.side:
+        arrays["side"] = as_array(json.dumps({k: v.tolist() for k, v in kept.side.items()}))
 
     ancestors = [earlier] if earlier else [load_model(file) for file in q.model_files()]
     fingerprints += [each for model in ancestors for each in model.all_fingerprints(_FINGERPRINTS)]
@@ -160,7 +163,8 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> Stored:
         trained_on = None
         if "requests" in arrays:
             keys = np.array(json.loads(arrays["keys"].tobytes()), object)
-            trained_on = Trace(keys, arrays["requests"], about["traces"][0])
+            side = json.loads(arrays["side"].tobytes()) if "side" in arrays else {}
+            trained_on = Trace(keys, arrays["requests"], about["traces"][0], side=side)
         fingerprints = part_of(arrays, "fingerprints")
         stored = Stored(
             _predictor(about, arrays, str(path)),

@@ -218,6 +218,12 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(4, "PairDemand", "layers", ()),
     Dropped(4, "FullScoring", "_background"),
     Rearranged(4, "Marginal", _add_an_unused_layer),
+    Added(4, "Trace", "side", {}),
+    Added(4, "ReadOptions", "side", None),
+    Added(4, "Planner", "_waiting_side", lambda state: [{} for _ in state["_waiting"]]),
+    Added(4, "SparseForecaster", "coming_side", {}),
+    Added(4, "ReplayBuffer", "_unseen_side", {}),
+    Added(4, "q:ensemble", "_coming_side", {}),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

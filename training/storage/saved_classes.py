@@ -48,6 +48,7 @@ _OURS = {
     "KeyVocabulary": "adaptbst.demand.vocabulary:KeyVocabulary",
     "Kinds": "training.counts.kinds:Kinds",
     "LeaderCombiner": "adaptbst.rules.experts.combiners:FollowTheLeader",
+    "Links": "training.features.streams:Links",
     "LongRunCounts": "adaptbst.rules.long_run_counts:LongRunCounts",
     "Marginal": "adaptbst.kernels.online.traffic:Marginal",
     "NetworkScorer": "training.networks.serving:NetworkScorer",

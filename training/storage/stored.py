@@ -13,6 +13,7 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
+from adaptbst.side import Side, joined_side, show_side, side_at
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
 from training.storage.overlap import (
@@ -101,7 +102,11 @@ class Stored(Predictor):
         accept_parameters(self.q)
         rank = self._ranks_in(history)
         replayed = self._replayed(history, rank)
-        observed = replace(history, requests=np.concatenate([replayed, history.requests]))
+        observed = replace(history, side=self._known(history.side))
+        if replayed.m:
+            requests = np.concatenate([replayed.requests, history.requests])
+            side = joined_side([replayed.side, observed.side])
+            observed = replace(history, requests=requests, side=side)
         if not self.learned:
             self.q.fit(observed)
             return self
@@ -171,18 +176,29 @@ class Stored(Predictor):
             fingerprints_of([self.trained_on], _MOST_FINGERPRINTS), trace
         ), False
 
-    def _replayed(self, history: Trace, rank: Ints) -> Requests:
+    def _replayed(self, history: Trace, rank: Ints) -> Trace:
         """The training requests that came before the history, as far as it has their keys."""
-        if self.weights_only or self.trained_on is None or not self.trained_on.m:
-            return history.requests[:0]
-        trained = rank[self.trained_on.requests]
+        if not (kept := self._kept):
+            return history[:0]
         stretches, _ = self._shared_with(history)
         if stretches:
             before_history = stretches[0].place - stretches[0].start
-            trained = trained[
-                : before_history if before_history > RUN else 0
-            ]  # Edits shift a copy.
-        return trained[(trained >= 0).all(axis=tuple(range(1, trained.ndim)))]
+            kept = kept[: before_history if before_history > RUN else 0]  # Edits shift a copy.
+        trained = rank[kept.requests]
+        has_keys = (trained >= 0).all(axis=tuple(range(1, trained.ndim)))
+        return replace(history, requests=trained[has_keys], side=side_at(kept.side, has_keys))
+
+    @property
+    def _kept(self) -> Trace | None:
+        """The requests that it observes before any history."""
+        is_kept = self.trained_on is not None and self.trained_on.m and not self.weights_only
+        return self.trained_on if is_kept else None
+
+    def _known(self, side: Side) -> Side:
+        """It goes on from the kept requests, so it sees the side columns that those have."""
+        return (
+            {name: side[name] for name in self._kept.side if name in side} if self._kept else side
+        )
 
     def _ranks_in(self, trace: Trace) -> Ints:
         """The rank in `trace` of each of its own keys, by label, or -1."""
@@ -198,6 +214,9 @@ class Stored(Predictor):
 
     def start(self, space: Space) -> None:
         self.q.start(space)
+
+    def observe_side(self, side: Side) -> None:
+        show_side(self.q, self._known(side))
 
     def observe(self, requests: Requests) -> None:
         self.q.observe(requests)

@@ -11,7 +11,7 @@ from pathlib import Path
 import platformdirs
 
 from adaptbst.errors import InputError
-from adaptbst.reading.datasets.catalogue import PREFIX, Dataset, dataset_of
+from adaptbst.reading.datasets.catalogue import PREFIX, Dataset, catalogue, dataset_of
 from adaptbst.reading.datasets.recipes import convert
 from adaptbst.reading.writing import csv_of
 from adaptbst.utils.files import drafted
@@ -23,13 +23,17 @@ def cache_folder() -> Path:
     return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("adaptbst")
 
 
-def fetch(source: str) -> Path:
+def fetch(source: str, *, with_side: bool = False) -> Path:
     """The CSV file of dataset:NAME. It is made anew if it is missing or has changed."""
     dataset = dataset_of(source)
-    path = cache_folder() / f"{dataset.name}.csv"
+    if with_side and not dataset.side:
+        offered = (f"{name} ({', '.join(d.side)})" for name, d in catalogue().items() if d.side)
+        raise InputError(f"{source} has no side columns. These have: {', '.join(offered)}.")
+    path = cache_folder() / f"{dataset.name}{'-with-side' if with_side else ''}.csv"
+    checksum = dataset.side_sha256 if with_side else dataset.sha256
     try:
-        if not _is_intact(path, dataset):
-            _make(path, dataset)
+        if not _is_intact(path, checksum):
+            _make(path, dataset, with_side, checksum)
     except OSError as error:
         raise InputError(
             f"Cannot keep {source} in the cache {path.parent}: {error.strerror or error}. "
@@ -38,21 +42,21 @@ def fetch(source: str) -> Path:
     return path
 
 
-def _is_intact(path: Path, dataset: Dataset) -> bool:
+def _is_intact(path: Path, checksum: str | None) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == dataset.sha256
+        return hashlib.file_digest(file, "sha256").hexdigest() == checksum
 
 
-def _make(path: Path, dataset: Dataset) -> None:
+def _make(path: Path, dataset: Dataset, with_side: bool, checksum: str | None) -> None:
     # A cached trace should not wait for the network libraries to load.
     from adaptbst.reading.datasets.download import download
 
     raw_folder = path.parent / "raw" / dataset.name
     raw_folder.mkdir(parents=True, exist_ok=True)
-    text = csv_of(convert(dataset, download(dataset, raw_folder)))
-    if hashlib.sha256(text).hexdigest() != dataset.sha256:
+    text = csv_of(convert(dataset, download(dataset, raw_folder), with_side))
+    if hashlib.sha256(text).hexdigest() != checksum:
         raise InputError(
             f"The files of {PREFIX}{dataset.name} are right, but the trace made from them has the "
             "wrong checksum, so it was not kept. Install the versions in constraints.txt, and "

@@ -2,7 +2,7 @@
 
 import functools
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any, Literal
 
@@ -41,6 +41,10 @@ class Dataset:
     """Of the converted trace, as `csv_of` writes it."""
     recipe: dict[str, Any] | str
     """The options that read the raw files, or else the name of a function in recipes.py."""
+    side: dict[str, str] = field(default_factory=dict)
+    """The side columns that it offers: each one's name, and its column in the raw files."""
+    side_sha256: str | None = None
+    """Of the converted trace with those columns."""
     folder: str
     """Where the raw files lie: the owner, the repository, the commit and the path within it."""
     files: tuple[RawFile, ...]

@@ -8,6 +8,7 @@ import re
 import struct
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +34,15 @@ _CRITEO_COLUMNS = [f"C{number}" for number in range(1, 27)]
 _EXPERTS_IN_A_LAYER = 128
 
 
-def convert(dataset: Dataset, paths: list[Path]) -> Trace:
+def convert(dataset: Dataset, paths: list[Path], with_side: bool = False) -> Trace:
     """The trace in the raw files of `dataset`."""
     if isinstance(dataset.recipe, str):
         return read_object(RECIPES[dataset.recipe](*paths), ReadOptions())
     names = [path.name for path in paths]
-    return read_files(list(map(str, paths)), names, ReadOptions(**dataset.recipe))
+    side = dataset.side if with_side else {}
+    options = ReadOptions(**dataset.recipe, side=",".join(side.values()) or None)
+    trace = read_files(list(map(str, paths)), names, options)
+    return replace(trace, side={name: trace.side[column] for name, column in side.items()})
 
 
 def netrace_packets(path: Path) -> list[tuple[int, int]]:
