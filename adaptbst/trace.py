@@ -128,7 +128,7 @@ class Trace:
             raise InputError(f"Each request on {self.name} must be {wanted}.") from None
 
     def checksum(self) -> str:
-        """A SHA-256 of the keys, the requests and any side columns, whatever file they came from."""
+        """A SHA-256 of the keys, requests and side columns, whatever file they came from."""
         digest = hashlib.sha256(json.dumps([self.model, self.keys.tolist()]).encode())
         digest.update(np.ascontiguousarray(self.requests, "<i4").tobytes())
         for name, values in self.side.items():

@@ -18,7 +18,8 @@ class MLP(NeuralPredictor):
             another `head_width` than the shipped head has.
         epochs: The most passes over the examples: by default 4, or 10 from scratch. It stops
             early if validation stalls.
-        samples: At how many times to take training examples.
+        samples: At how many times to take training examples. The default is 4,096, or with no
+            features one for every two requests of the history, up to 75,000.
         learning_rate: That of the first epoch: by default 0.002, or 0.005 from scratch.
         head_width: The size of the head's hidden layers.
         online_rate: The learning rate for going on while serving. At 0 the weights stay fixed.

@@ -53,6 +53,13 @@ class _Effort(NamedTuple):
 _FROM_SHIPPED_HEAD = _Effort(epochs=4, learning_rate=0.002)
 _FROM_SCRATCH = _Effort(epochs=10, learning_rate=0.005)
 
+# A head that all items share needs few examples. With no features, each key must be learned from
+# the examples that show it, so their number follows the history, and a few long epochs suffice.
+_USUAL_SAMPLES = 4096
+_REQUESTS_PER_SAMPLE = 2
+_MOST_SAMPLES = 75_000
+_ON_MANY_SAMPLES = _Effort(epochs=3, learning_rate=0.015)
+
 # Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still
 # larger ones learn planted cues sooner, and learn the noise of real traces too.
 _ENCODER_BOOST = 1.5
@@ -71,7 +78,7 @@ class NeuralPredictor(NetworkPredictor):
     features: str = "all"
     from_scratch: bool = False
     epochs: Annotated[int, Range(1, 1e4)] | None = None
-    samples: Samples = 4096
+    samples: Samples | None = None
     learning_rate: Annotated[float, Range(1e-6, 1)] | None = None
     head_width: Width = SHIPPED_WIDTH
     device: str = "cpu"
@@ -136,7 +143,7 @@ class NeuralPredictor(NetworkPredictor):
         head = shipped_head() if self._starts_from_shipped_head and not earlier else None
         start = earlier or head
         horizons = horizons_in(start) if start else None
-        usual = _FROM_SHIPPED_HEAD if start else _FROM_SCRATCH
+        usual = _FROM_SHIPPED_HEAD if start else self._effort_from_scratch(histories)
         examples, held_out = self._examples(histories, groups, ranks, horizons)
         sizes = sizes_in(self, earlier) if earlier else self._sizes(examples, ranks)
         weights = part_of(earlier, "network") if earlier else self._first_weights(sizes, examples)
@@ -157,10 +164,27 @@ class NeuralPredictor(NetworkPredictor):
         device = usable_device(self.device)
         with seeded(self.seed, device), with_gradients():
             trained = fit(weights, examples, held_out, settings, device, self.trainer or {})
-        references = np.array([bits_of_counts(histories, self.samples), trained.starting])
+        samples = self._samples_in(histories)
+        references = np.array([bits_of_counts(histories, samples), trained.starting])
         facts = layout(groups, len(examples.horizons)) | {"ranks": ranks}
         facts |= {"curve": trained.by_epoch, "curve_references": references}
         return facts | nested({"network": trained.weights})
+
+    def _samples_in(self, histories: Sequence[Trace]) -> int:
+        if self.samples or self.groups():
+            return self.samples or _USUAL_SAMPLES
+        in_proportion = sum(history.m for history in histories) // _REQUESTS_PER_SAMPLE
+        return min(max(in_proportion, _USUAL_SAMPLES), _MOST_SAMPLES)
+
+    def _effort_from_scratch(self, histories: Sequence[Trace]) -> _Effort:
+        """With no features, it moves from the usual effort to that on many samples."""
+        if self.samples or self.groups():
+            return _FROM_SCRATCH
+        samples = self._samples_in(histories)
+        share = (samples - _USUAL_SAMPLES) / (_MOST_SAMPLES - _USUAL_SAMPLES)
+        epochs, rate = np.average([_FROM_SCRATCH, _ON_MANY_SAMPLES], 0, [1 - share, share])
+        most_epochs = _ON_MANY_SAMPLES.epochs * _MOST_SAMPLES // samples  # It bounds the time.
+        return _Effort(min(round(epochs), most_epochs), float(rate))
 
     def _first_weights(self, sizes: "Sizes", examples: Examples) -> Learned:
         """Random ones, with a head that suits the scale of these examples."""
@@ -254,7 +278,8 @@ class NeuralPredictor(NetworkPredictor):
         self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
     ) -> tuple[Examples, Examples]:
         context = self.context_length
-        return examples_of(histories, self.samples, groups, context, self.seed, ranks, horizons)
+        samples = self._samples_in(histories)
+        return examples_of(histories, samples, groups, context, self.seed, ranks, horizons)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Copies share their loggers and callbacks, which their user will want to read."""
