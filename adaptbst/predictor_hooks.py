@@ -113,6 +113,13 @@ class RunHooks:
         known = {name: learned.get(f"{name}_references") for name in self.curves()}
         return {name: losses.tolist() for name, losses in known.items() if losses is not None}
 
+    def kept_start(self) -> bool:
+        """Whether it trained, and no epoch beat the weights that it started from."""
+        learned = vars(self).get("learned_", {})
+        return any(
+            name.endswith("curve_best_epoch") and not learned[name].any() for name in learned
+        )
+
     def libraries(self) -> tuple[str, ...]:
         """The modules that fitting imports, so that they can be loaded before it is timed."""
         return ()

@@ -55,3 +55,11 @@ def notes_on_excess(name: str, excess: float | None, where: str = "") -> list[st
         f"{name} forecasts worse than plain counts{where}, by {excess:.1f} bits a request. It may "
         "have diverged, or not suit these requests. A good cost may then be the work of the rule."
     ]
+
+
+def note_on_kept_start(name: str, where: str = "") -> str:
+    """What a reader must know, if training left a network as it was."""
+    return (
+        f"No epoch beat the starting weights of {name}{where}, so it kept them. Its figures "
+        "owe nothing to that training."
+    )

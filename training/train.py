@@ -15,7 +15,14 @@ from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
 from adaptbst.utils.interrupts import interruptible
-from training.against_counts import compared_starts, loss_of, loss_of_counts, notes_on_excess
+from adaptbst.utils.progress import report
+from training.against_counts import (
+    compared_starts,
+    loss_of,
+    loss_of_counts,
+    note_on_kept_start,
+    notes_on_excess,
+)
 from training.base.neural import NeuralPredictor
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
@@ -73,6 +80,8 @@ def train_model(
     else:
         trained.fit(histories[0])
     write_model(trained, histories, path, requests and len(histories) == 1, earlier)
+    if trained.kept_start():
+        report(note_on_kept_start(trained.result_name()))
     for note in _notes_on_forecasts(trained, histories[0]):
         warnings.warn(note, WeakForecastWarning, stacklevel=3)
     return load_model(path)

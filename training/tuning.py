@@ -1,5 +1,9 @@
 """Choose a predictor's parameters by what its policy costs on the end of the history."""
 
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from sklearn.base import clone
 
 from adaptbst.components.base import as_component
@@ -25,7 +29,7 @@ _MARGIN = 0.02
 _LUCKY_REBUILDS = 3
 
 
-def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
+def tune(q: Predictor, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
     """An unfitted copy of `q`, with the best single change of a parameter in its `grid`.
 
     Each candidate serves the end of the history under the `auto` rule. A change must win by more
@@ -33,7 +37,8 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
 
     Args:
         q: A predictor.
-        history: The requests to try the candidates on.
+        history: The requests to try the candidates on. With several traces, a candidate is
+            trained once on all their beginnings, and their costs are added.
         cost: C, as a number or a formula in n.
 
     Returns:
@@ -47,7 +52,8 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
     q = as_component("q", q)
     if not q.grid:
         raise InputError(f"{describe('q', q)} has no grid of parameters to tune. Leave out --tune.")
-    if history.m < _SHORTEST:
+    histories = [history] if isinstance(history, Trace) else list(history)
+    if min((each.m for each in histories), default=0) < _SHORTEST:
         raise InputError(f"Tuning needs {_SHORTEST} requests or more. Leave out --tune.")
     candidates = [clone(q)] + [
         clone(q).set_params(**{name: value})
@@ -55,14 +61,40 @@ def tune(q: Predictor, history: Trace, cost: float | str = "n") -> Predictor:
         for value in values
         if value != getattr(q, name)
     ]
-    cost = Price.on(history, cost).cost
+    trials = [_Trial.at_end_of(each, Price.on(each, cost).cost) for each in histories]
     totals = []
-    start = history.m - min(int(_TRIAL_SHARE * history.m), _MOST_REVIEWS * review_step(cost))
     for number, candidate in enumerate(candidates, 1):
         report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
-        policy = Policy(candidate, "greedy", "auto", cost=cost).fit(history[:start])
-        totals.append(policy.serve_many(history[start:]))
+        totals.append(_total(candidate, trials))
     unchanged = 0
     cheapest = totals.index(min(totals))
-    is_convincing = totals[cheapest] < (1 - _MARGIN) * totals[unchanged] - _LUCKY_REBUILDS * cost
+    luck = _LUCKY_REBUILDS * math.hypot(*(trial.cost for trial in trials))
+    is_convincing = totals[cheapest] < (1 - _MARGIN) * totals[unchanged] - luck
     return candidates[cheapest if is_convincing else unchanged]
+
+
+class _Trial(NamedTuple):
+    earlier: Trace
+    served: Trace
+    cost: float
+
+    @classmethod
+    def at_end_of(cls, history: Trace, cost: float) -> "_Trial":
+        start = history.m - min(int(_TRIAL_SHARE * history.m), _MOST_REVIEWS * review_step(cost))
+        return cls(history[:start], history[start:], cost)
+
+
+def _total(candidate: Predictor, trials: list[_Trial]) -> float:
+    """What its policy pays in all the trials."""
+    beginnings = [trial.earlier for trial in trials]
+    learned = candidate.learn_from(beginnings) if len(trials) > 1 else None
+    total = 0.0
+    for earlier, served, cost in trials:
+        policy = Policy(candidate, "greedy", "auto", cost=cost)
+        if learned is None:
+            policy.q.fit(earlier)
+        else:
+            policy.q.learned_ = learned
+            policy.q.warm_up(earlier)
+        total += policy.start(earlier).serve_many(served)
+    return total

@@ -33,9 +33,10 @@ def ablate(
 ) -> None:
     """Run a study, and write results.csv and report.html. Run it again to resume."""
     from experiments.report.page import write_study_report
-    from experiments.study.ablation import CurrentCode, complete
+    from experiments.study.ablation import complete
     from experiments.study.folder import Folder
     from experiments.study.plan import runs_of
+    from experiments.study.schedule import CurrentCode
     from experiments.study.spec import load_study
 
     loaded = load_study(study)
@@ -70,6 +71,10 @@ def panel(
         list[str] | None, Option(help="A further baseline, such as a SelfAdjusting class.")
     ] = None,
     seeds: Annotated[int, Option(min=1, help="How many seeds those policies run with.")] = 1,
+    train_on: Annotated[
+        list[str] | None,
+        Option(help="What their q trains on: history, others, or traces as in a.csv,dataset:b."),
+    ] = None,
     only: Annotated[
         list[str] | None, Option(metavar="TRACE", help="Run this trace, and no others.")
     ] = None,
@@ -91,12 +96,14 @@ def panel(
         run_studies,
     )
     from experiments.panel.tables import panel_table
+    from experiments.study.train_on import HISTORY, OTHERS
 
     chosen = cases.cases_in(traces) if traces else cases.benchmark_cases()
     if only:
         chosen = cases.only(chosen, only)
     predictors = [spec for spec in q or [] if spec != "none"]
-    own = OwnPolicies(predictors, g or [], rule or [], baselines or [], seeds)
+    corpora = [each if each in (HISTORY, OTHERS) else each.split(",") for each in train_on or []]
+    own = OwnPolicies(predictors, g or [], rule or [], baselines or [], seeds, corpora)
     plan = plan_panel(chosen, own, ["flat", "links"] if links else ["flat"])
     titles = {
         "flat": "At a flat C",

@@ -65,16 +65,14 @@ def train(
         raise InputError(
             f"--resume and --device are for networks, and {q} is none. Leave them out."
         )
-    if tune and (len(histories) > 1 or inner is not predictor):
-        raise InputError(
-            "--tune tries parameters of a new q on one trace. Give those, or leave it out."
-        )
+    if tune and inner is not predictor:
+        raise InputError("--tune tries parameters of a new q. Name one, or leave it out.")
     if log:
         prepare_log(log)
     with showing_progress(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WeakForecastWarning)
         if tune:
-            predictor = inner = tuning.tune(predictor, histories[0], cost)
+            predictor = inner = tuning.tune(predictor, histories, cost)
         if is_network and output.parent != Path("/dev"):
             inner.set_params(checkpoint=str(_prepared(checkpoint, resume)))
         stored = train_model(predictor, histories, output, requests=requests)

@@ -19,7 +19,7 @@ from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting
 from experiments.naming import stem_of
 from experiments.report.shown import Shown
-from training.against_counts import notes_on_excess
+from training.against_counts import note_on_kept_start, notes_on_excess
 from training.storage.specs import predictor_of
 
 FORMAT = 1
@@ -149,7 +149,10 @@ def evaluate(
             results.append(
                 runs.run_policy(fitted, builder, trigger, setting, listener, uses_q_up=is_last)
             )
-        notes += notes_on_excess(f"The q {name}", results[-1].loss_above_counts)
+        if not results[-1].reads_future:  # An oracle is as wrong as its user has made it.
+            notes += notes_on_excess(f"The q {name}", results[-1].loss_above_counts)
+        if results[-1].kept_start:
+            notes.append(note_on_kept_start(f"the q {name}"))
     results += [runs.run_baseline(baseline, setting) for baseline in untimed] + timings
     compare(results, trace, price)
     return Evaluation(

@@ -49,6 +49,7 @@ class Result:
     q_from_file: bool = False
     forecast_distance: float | None = None
     chance: float | None = None
+    kept_start: bool = False
 
     @property
     def full_name(self) -> str:

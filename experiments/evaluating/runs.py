@@ -69,8 +69,8 @@ def run_policy(
     name = "/".join(parts.values())
     report(f"Serving with {name}")
     q_used = fitted.q.chosen()
-    policy = setting.policy(g.component, rule.component, on_change)
-    policy.q = fitted.q if uses_q_up else copy.deepcopy(fitted.q)
+    q = fitted.q if uses_q_up else copy.deepcopy(fitted.q)
+    policy = setting.policy(q, g.component, rule.component, on_change)
     story, seconds = _serve(policy, fitted, setting, f"Serving with {name}")
     loss = fitted.losses[setting.window]
     following_q = policy.rule.requests_following_q()
@@ -92,6 +92,7 @@ def run_policy(
         story=story | story_of_parts(policy, fitted.q, setting.scored),
         followed_q=None if following_q is None else following_q / setting.scored.m,
         loss_above_counts=fitted.excesses[setting.window],
+        kept_start=fitted.q.kept_start(),
         q_from_file=isinstance(fitted.q, Stored),
     )
 

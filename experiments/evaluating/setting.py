@@ -7,6 +7,7 @@ from typing import Any
 from adaptbst.change import Change
 from adaptbst.errors import InputError
 from adaptbst.policy import Policy
+from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace
 
@@ -36,14 +37,18 @@ class Setting:
         return self.horizon or self.price.horizon
 
     def policy(
-        self, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
+        self, q: Predictor, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
     ) -> Policy:
-        """Its q is a stand-in, to be replaced by a fitted one."""
-        price: dict[str, Any] = {"cost": self.price.cost, "link_cost": self.price.link_cost}
-        return Policy(
-            "counts", g, rule, horizon=self.horizon, seed=self.seed, on_change=on_change, **price
-        )
+        """It serves with this very q, which is fitted already, and which `Policy` would copy."""
+        policy = self._policy_without_q(g, rule)
+        policy.q = q
+        policy.on_change = on_change
+        return policy
 
     def check(self, g: Any, rule: Any) -> None:
         """Find a mistake in either before any training."""
-        self.policy(g, rule).rule.check(self.price)
+        self._policy_without_q(g, rule).rule.check(self.price)
+
+    def _policy_without_q(self, g: Any, rule: Any) -> Policy:
+        price: dict[str, Any] = {"cost": self.price.cost, "link_cost": self.price.link_cost}
+        return Policy("counts", g, rule, horizon=self.horizon, seed=self.seed, **price)

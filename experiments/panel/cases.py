@@ -1,5 +1,6 @@
 """Which traces a panel has, at what C and in which key order."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ import polars as pl
 
 from adaptbst.errors import InputError, unknown
 from adaptbst.reading import datasets
+from experiments.naming import stem_of
 
 # A folder lists its cases in the first of these. The others are read as further parts of that list.
 _LISTS = ("cases.csv", "reference.csv", "wide.csv", "links.csv")
@@ -34,11 +36,19 @@ def benchmark_cases() -> list[PanelCase]:
 
 
 def cases_in(folder: Path) -> list[PanelCase]:
-    """Those that the folder lists, or else each of its traces at C = n."""
-    sources = {
-        path.name.partition(".")[0]: str(path.absolute())
+    """Those that the folder lists, or else each of its traces at C = n.
+
+    A trace is called by its file's name, without the suffixes unless they tell it from another.
+    """
+    files = [
+        path
         for path in sorted(folder.glob("[!.]*"))
         if path.is_file() and path.name not in _LISTS and path.stem.lower() != "readme"
+    ]
+    stems = Counter(stem_of(path.name) for path in files)
+    sources = {
+        stem_of(path.name) if stems[stem_of(path.name)] == 1 else path.name: str(path.absolute())
+        for path in files
     }
     lists = [folder / name for name in _LISTS if (folder / name).exists()]
     cases = [case for path in lists for case in _listed(path, sources)]
@@ -70,8 +80,19 @@ def _listed(path: Path, sources: dict[str, str]) -> list[PanelCase]:
     cases = []
     for row in rows:
         name = row["trace"]
-        if name not in sources and not datasets.is_named(name):
-            raise InputError(f"{path} lists {name!r}, and no such trace lies beside it.")
+        source = name if datasets.is_named(name) else sources.get(name) or _begun(name, path)
         order = row.get("key_order") or "sorted"
-        cases.append(PanelCase(name, sources.get(name, name), row["cost"], order))
+        cases.append(PanelCase(name, source, row["cost"], order))
     return cases
+
+
+def _begun(name: str, listing: Path) -> str:
+    """The one file beside a list that has this name, with any suffixes."""
+    beside = sorted(path for path in listing.parent.iterdir() if path.is_file())
+    found = [path for path in beside if f"{path.name}.".startswith(f"{name}.")]
+    if not found:
+        raise InputError(f"{listing} lists {name!r}, and no such trace lies beside it.")
+    if len(found) > 1:
+        choices = " or ".join(path.name for path in found)
+        raise InputError(f"{listing} lists {name!r}, which could be {choices}. Give a whole name.")
+    return str(found[0].absolute())

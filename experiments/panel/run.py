@@ -40,6 +40,7 @@ class OwnPolicies:
     rule: Sequence[str] = ()
     baselines: Sequence[str] = ()
     seeds: int = 1
+    train_on: Sequence[str | list[str]] = ()
 
 
 def plan_panel(
@@ -58,13 +59,14 @@ def plan_panel(
         if specs:
             alone = {"q": [], "baselines": [REFERENCE, *specs]}
             plan[price]["baselines"] = study_of(shared | alone, Path())
-        if not (own.q or own.g or own.rule):
+        if not (own.q or own.g or own.rule or own.train_on):
             continue
         rules = listed(list(own.rule))
         if price != "flat":
             rules = [rule for rule in rules if _has_meaning(rule, default)]
         if rules or not own.rule:
-            parts = {"q": list(own.q), "g": list(own.g), "rule": rules}
+            parts: dict[str, Any] = {"q": list(own.q), "g": list(own.g), "rule": rules}
+            parts["train_on"] = list(own.train_on)
             settings = {part: specs for part, specs in parts.items() if specs}
             settings |= {"seeds": list(range(own.seeds)), "baselines": [REFERENCE]}
             plan[price]["own"] = study_of(shared | settings, Path())
@@ -99,9 +101,8 @@ def run_studies(
 
 def distinct(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Each run once, though every study has its own `static-trained`."""
-    return list(
-        {(row["name"], row["trace"], row["cost"], row["seed"]): row for row in rows}.values()
-    )
+    fields = ("name", "trace", "cost", "seed", "train_on")
+    return list({tuple(map(row.get, fields)): row for row in rows}.values())
 
 
 def _entries(cases: list[PanelCase], price: dict[str, Any]) -> list[dict[str, Any]]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from experiments.baselines import HEDGED, TUNED_SPLAY
+from experiments.study.train_on import HISTORY
 
 Row = dict[str, Any]
 
@@ -23,8 +24,14 @@ _KEY_ORDERS = {"sorted": "sorted", "shuffle": "shuffled", "first-seen": "first s
 
 def panel_table(rows: list[Row], price: str, own_baselines: Sequence[str]) -> str:
     """Every policy, with the default first, and then the user's baselines and the usual ones."""
+    rows = [row | {"name": _with_training(row)} for row in rows]
     policies = dict.fromkeys([DEFAULT, *(row["name"] for row in rows if row["rule"])])
     return by_case(rows, list(dict.fromkeys([*policies, *own_baselines, *SHOWN_BASELINES[price]])))
+
+
+def _with_training(row: Row) -> str:
+    is_usual = row.get("train_on") in (None, HISTORY)
+    return row["name"] if is_usual else f"{row['name']}, train_on={row['train_on']}"
 
 
 def by_case(rows: list[Row], names: Sequence[str]) -> str:

@@ -21,6 +21,10 @@ _WIDE = dict.fromkeys("%+=mw&#@ABCDEFGHKLNOPQRTUVXYZ", 1.6) | dict.fromkeys("MW"
 _USUAL = 1.1
 
 _DAGGER = "†"
+_PLUS_MINUS = "±"
+
+# A smaller deviation comes from adding equal numbers in another order.
+_ROUNDING = 1e-9
 
 
 def ranking_table(found: Findings) -> str:
@@ -31,19 +35,22 @@ def ranking_table(found: Findings) -> str:
 
 
 def by_trace_table(found: Findings) -> str:
-    """A row for each trace and for the mean. The cheapest that is blind to the future is bold."""
+    """A row for each trace and for the mean. The cheapest that is blind to the future is bold.
+
+    Where seeds made a difference, a cell also has the standard deviation over them.
+    """
     rows = [["trace", *(each.label for each in found.ranking)]]
     bold = set()
-    by_name = [
-        (trace, [s.by_trace[i] for s in found.ranking]) for i, trace in enumerate(found.traces)
-    ]
-    mean = "geometric mean" if found.geometric else "mean"
-    for name, scores in [*by_name, (mean, [each.score for each in found.ranking])]:
-        cells = [f"{score:.3f}" for score in scores]
-        online = cells[: found.online]
+    for i, name in enumerate([*found.traces, "geometric mean" if found.geometric else "mean"]):
+        means = [f"{[*each.by_trace, each.score][i]:.3f}" for each in found.ranking]
+        online = means[: found.online]
         least = min(online, key=float, default=None)
-        bold |= {(len(rows), 1 + i) for i, cell in enumerate(online) if cell == least}
-        rows.append([name, *cells])
+        bold |= {(len(rows), 1 + column) for column, mean in enumerate(online) if mean == least}
+        spreads = [
+            f" {_PLUS_MINUS} {each.deviations[i]:.3f}" if each.deviations.max() > _ROUNDING else ""
+            for each in found.ranking
+        ]
+        rows.append([name, *map(str.__add__, means, spreads)])
     return _table(rows, rule_before=len(rows) - 1, bold=frozenset(bold))
 
 
@@ -68,6 +75,8 @@ def _table(rows: Rows, rule_before: int, bold: frozenset[tuple[int, int]] = froz
         blocks.append("\n".join([*lines, r"\hline", r"\end{tabular}"]))
     if any(cell.endswith(READS_FUTURE) for cells in rows for cell in cells):
         blocks.append(r"\dag{} reads the future")
+    if any(_PLUS_MINUS in cell for cells in rows[1:] for cell in cells[1:]):
+        blocks.append(r"mean $\pm$ standard deviation over seeds")
     opening = r"{\footnotesize\setlength{\tabcolsep}{4pt}\centering"
     return opening + "\n" + "\n\\par\\smallskip\n".join(blocks) + "\n\\par}\n"
 

@@ -22,7 +22,7 @@ Row = dict[str, Any]
 _NEEDED_COLUMNS = {"name", "trace", "cost", "error", "ratio", "test", "routing", "q", "g", "rule"}
 
 # What tells the rows of one name apart in a study.
-_RUN_COLUMNS = ("trace", "cost", "link_cost", "train", "horizon", "key_order", "seed")
+_RUN_COLUMNS = ("trace", "cost", "link_cost", "train", "train_on", "horizon", "key_order", "seed")
 
 
 class Shown:

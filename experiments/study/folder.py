@@ -16,7 +16,7 @@ from adaptbst.utils.processes import require_polars_threads
 from experiments.evaluating.result import Result
 from experiments.report.shown import StudyResults
 from experiments.study.plan import Run
-from experiments.study.provenance import Maker, versions
+from experiments.study.provenance import Maker, maker_id, versions
 from experiments.study.spec import Study
 
 FORMAT = 2
@@ -25,12 +25,12 @@ FORMAT = 2
 _LABELS = ("run", "label", "trace_label", "q_label", "g_label", "rule_label")
 _TEXT = (
     "trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error", "made_by",
-    "key_order", *_LABELS,
+    "key_order", "train_on", *_LABELS,
 )  # fmt: skip
 _COLUMNS = [
     "trace", "cost", "seed", *(field.name for field in fields(Result) if field.name != "story"),
     "cost_spec", "test", "error", "made_by", "stale", "link_cost", "train", "horizon", "key_order",
-    *_LABELS,
+    *_LABELS, "train_on",
 ]  # fmt: skip
 _FORMULA_START = r"^([=+\-@\t\r'])"
 _OUTPUTS = ("report.html", "ranking.tex", "by-trace.tex", "figures", "stories.json", "results.csv")
@@ -44,7 +44,7 @@ class Kept(NamedTuple):
 
 
 class Folder:
-    """It has study.json, a file in runs/ for each finished run, and the outputs."""
+    """It has study.json, a file in runs/ for each finished run, any models/, and the outputs."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -96,6 +96,10 @@ class Folder:
             (replaced := self.path / "earlier" / "runs").mkdir(parents=True, exist_ok=True)
             write_file(replaced / f"{run.key}-{_digest(path.read_bytes())}.json", path.read_bytes())
         write_file(path, text)
+
+    def model_file(self, run: Run, maker: Maker) -> Path:
+        """Where the q of a run is kept, once that code has trained it on other traces."""
+        return (self.path / "models" / f"{run.model_key}-{maker_id(maker)}.model").absolute()
 
     def write_results(self, rows: list[dict[str, Any]]) -> None:
         """Text that a spreadsheet would run as a formula gets a leading apostrophe."""

@@ -13,8 +13,9 @@ from adaptbst.components.registry import Part, create, lookup
 from adaptbst.components.specs import name_in
 from experiments.baselines import BUILT_IN, TIMING, seeds_of
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
+from experiments.study.train_on import HISTORY
 from training.storage.model_files import load_model
-from training.storage.specs import path_in
+from training.storage.specs import follows_seed, path_in
 
 _KEY_SCHEME = "0.1.0"  # Not the version of the code: a new release must find the finished runs.
 
@@ -34,11 +35,15 @@ class Run:
     fit_key: str | None = None
     q_name: str | None = None
     """The spec of q, which for a model file is that of the q inside."""
+    train_on: str | None = None
+    model_key: str | None = None
+    """Those with one share a training on other traces."""
 
     def __str__(self) -> str:
         links = f", {self.case.link_cost} a link" if self.case.link_cost else ""
         seed = "" if self.seed is None else f", seed {self.seed}"
-        return f"{self.name} on {self.case.trace}, C = {self.case.cost}{links}{seed}"
+        trained = f", trained on {self.train_on}" if self.model_key else ""
+        return f"{self.name} on {self.case.trace}, C = {self.case.cost}{links}{trained}{seed}"
 
 
 def runs_of(study: Study) -> list[Run]:
@@ -47,6 +52,7 @@ def runs_of(study: Study) -> list[Run]:
     found = []
     identity = functools.cache(lambda q: _identity(study.locate(q)))
     inside = functools.cache(lambda q: _inside(study.locate(q)))
+    corpus = functools.cache(lambda *of: [trace.checksum() for trace in study.histories(*of)])
     checksums = {key: trace.checksum() for key, trace in study.traces.items()}
     for case in study.cases:
         history = study.setting(case).history
@@ -56,14 +62,20 @@ def runs_of(study: Study) -> list[Run]:
         rules: list[str | None] = list(study.rules(case))
         if TIMING in baselines:  # It runs for each q and g, in the place of a rule.
             rules.append(None)
-        crossed = settings["q"], settings["g"], rules, settings["horizon"], settings["seeds"]
-        for q, g, rule, horizon, seed in product(*crossed):
+        trainings = [(q, on) for q in settings["q"] for on in study.train_on.get((q, case), [])]
+        crossed = trainings, settings["g"], rules, settings["horizon"], settings["seeds"]
+        for (q, train_on), g, rule, horizon, seed in product(*crossed):
             context = {"seed": seed, "cost": case.cost}
-            fit_key = _digest(data, identity(q), _taken("q", study.locate(q), context))
+            taken = _taken("q", study.locate(q), context)
+            fit_key = _digest(data, identity(q), taken)
+            model_key = None
+            if train_on != HISTORY:
+                model_key = _digest(corpus(case, train_on), identity(q), taken.get("seed"))
+                fit_key = _digest(fit_key, model_key)
             seeded = [_taken("g", g, context), rule and _taken("rule", rule, context)]
             key = _digest(fit_key, q, g, rule, seeded, price, horizon)
             label = f"{q}/{g}/{rule}" if rule else TIMING
-            fit = (_digest(fit_key, q), inside(q))
+            fit = (_digest(fit_key, q), inside(q), train_on, model_key)
             found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit))
         for name in (each for each in baselines if each != TIMING):
             for seed in seeds_of(name, settings["seeds"]):
@@ -93,8 +105,8 @@ def _inside(q: str) -> str:
 
 def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
     """A component that takes no seed, or no cost, cannot depend on it."""
-    if part == "q" and path_in(spec):
-        return {}
+    if part == "q" and path_in(spec):  # The seed 0 leaves a model file as it is.
+        return {"seed": context["seed"]} if context["seed"] and follows_seed(spec) else {}
     kind = lookup(part, name_in(spec))
     taken = {name: value for name, value in context.items() if name in parameters_of(kind)}
     if hasattr(kind, "is_random") and not create(part, spec).is_random:

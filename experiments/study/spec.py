@@ -13,6 +13,7 @@ from adaptbst.components.plugins import load_plugins
 from adaptbst.components.registry import names
 from adaptbst.components.specs import QUOTED, name_in, quoted, specs_in, unquoted
 from adaptbst.errors import InputError, unknown
+from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.read_options import ReadOptions
 from adaptbst.reading import datasets
@@ -24,6 +25,7 @@ from experiments.baselines import TIMING, baselines_in, facts_of
 from experiments.evaluating.parts import default_rules, listed, notes_on, notes_on_price
 from experiments.evaluating.setting import Setting
 from experiments.study.labels import Labels
+from experiments.study.train_on import HISTORY, OTHERS, leaking, obstacle_to_training
 from experiments.workloads import generate
 from training.storage.specs import path_in, predictor_of
 
@@ -40,6 +42,7 @@ _AXES: dict[str, tuple[Any, list[Any]]] = {
     "cost": (str | int | float, ["n"]),
     "link_cost": (int | float, [0]),
     "train": (int | float, [0.5]),
+    "train_on": (str | list, [HISTORY]),
     "horizon": (int | None, [None]),
     "key_order": (str, ["sorted"]),
     "seeds": (int, [0]),
@@ -70,6 +73,10 @@ class Study:
     """Each with its C as it was written."""
     notes: list[str] = field(default_factory=list)
     labels: Labels = field(default_factory=Labels)
+    corpora: dict[str, list[Trace]] = field(default_factory=dict)
+    """The traces of each list in `train_on`, by what results call that list."""
+    train_on: dict[tuple[str, Case], list[str]] = field(default_factory=dict)
+    """For each q and case, the entries of `train_on` that it can run with."""
 
     def trace(self, case: Case) -> Trace:
         return self.traces[case.trace, case.key_order]
@@ -79,6 +86,14 @@ class Study:
 
     def setting(self, case: Case, horizon: int | None = None, seed: int | None = 0) -> Setting:
         return Setting.of(self.trace(case), self.price(case), case.train, horizon, seed or 0)
+
+    def histories(self, case: Case, train_on: str) -> list[Trace]:
+        """What a q is trained on, where that is not the case's own history."""
+        if train_on != OTHERS:
+            return self.corpora[train_on]
+        others = {name: trace for (name, _), trace in self.traces.items() if name != case.trace}
+        in_order = {name: self.traces.get((name, case.key_order), others[name]) for name in others}
+        return [replace(trace, name=name).split(case.train)[0] for name, trace in in_order.items()]
 
     def rules(self, case: Case) -> list[str]:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
@@ -139,6 +154,7 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
         trace = replace(study.trace(case), name=case.trace)
         history = study.setting(case).history
         study.notes += notes_on(trace, history.m, predictors)
+    _add_trainings(study, dict(zip(settings["q"], predictors, strict=True)))
     for case in study.cases:
         study.notes += _notes_on_models(study, study.baselines(case))
         if not case.cost:
@@ -148,6 +164,43 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     study.notes = list(dict.fromkeys(study.notes))
     _add_labels(study)
     return study
+
+
+def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
+    """Leave out what other traces cannot train, and what they would tell of the scored requests."""
+    entries = [_add_corpus(study, entry) for entry in study.settings["train_on"]]
+    for case, entry in product(study.cases, entries):
+        is_elsewhere = entry != HISTORY
+        histories = study.histories(case, entry) if is_elsewhere else []
+        if leaks := leaking(histories, study.trace(case), study.setting(case).history.m):
+            study.notes.append(
+                f"{case.trace} is left out of train_on={entry}, since {leaks[0]} holds requests "
+                "that would be scored."
+            )
+            continue
+        for name, q in predictors.items():
+            if is_elsewhere and (obstacle := obstacle_to_training(q)):
+                study.notes.append(f"{name} is left out of train_on={entry}, since {obstacle}.")
+            else:
+                study.train_on.setdefault((name, case), []).append(entry)
+
+
+def _add_corpus(study: Study, entry: str | list[Any]) -> str:
+    """Read the traces that an entry of `train_on` lists. Gives what results call the entry."""
+    if entry == OTHERS and len({name for name, _ in study.traces}) < 2:
+        raise InputError("train_on=others needs two traces or more.")
+    if entry in (HISTORY, OTHERS):
+        return str(entry)
+    if not entry or isinstance(entry, str) or not all(isinstance(e, str | dict) for e in entry):
+        raise InputError(
+            f'train_on cannot hold {entry!r}. Give "history", "others", or a list of traces '
+            'within its list, as in train_on = [["a.csv", "b.csv"]].'
+        )
+    entries = [_entry(each, study.base) for each in entry]
+    whole = study.settings | {"limit": None, "key_order": "sorted"}
+    corpus = [replace(_read(whole | each, study.base), name=_name_of(each)) for each in entries]
+    study.corpora[name := "+".join(trace.name for trace in corpus)] = corpus
+    return name
 
 
 def _notes_on_models(study: Study, baselines: list[str]) -> list[str]:
@@ -210,21 +263,33 @@ def _generated(workload: str, options: ReadOptions) -> Trace:
     )
 
 
+def _sources_of(entry: dict[str, Any]) -> list[str]:
+    given = entry.get("path", entry.get("workload"))
+    return list(map(str, given if isinstance(given, list) else [given]))
+
+
+def _name_of(entry: dict[str, Any]) -> str:
+    return str(entry.get("name", "+".join(_sources_of(entry))))
+
+
+def _read(settings: dict[str, Any], base: Path) -> Trace:
+    """The trace of an entry, which is given together with the settings of its study."""
+    options = {key: settings[key] for key in _READING & settings.keys()}
+    sources = _sources_of(settings)
+    if "path" in settings:
+        return read_trace([_located(source, base) for source in sources], **options)
+    return _generated(sources[0], ReadOptions(**options))
+
+
 def _add_trace(study: Study, entry: dict[str, Any]) -> None:
     """Add the trace in each of its key orders, and a case for each of its prices and splits."""
     settings = study.settings | entry
-    given = entry.get("path", entry.get("workload"))
-    sources = list(map(str, given if isinstance(given, list) else [given]))
-    name = str(entry.get("name", "+".join(sources)))
+    name = _name_of(entry)
     if any(name == taken for taken, _ in study.traces):
         raise InputError(f"Two traces are called {name!r}. Give one of them a name.")
     study.labels.add_trace(name, is_path="path" in entry and "name" not in entry)
     for order in _axis("key_order", settings["key_order"]):
-        options = {key: settings[key] for key in _READING & settings.keys()} | {"key_order": order}
-        if "path" in entry:
-            trace = read_trace([_located(source, study.base) for source in sources], **options)
-        else:
-            trace = _generated(sources[0], ReadOptions(**options))
+        trace = _read(settings | {"key_order": order}, study.base)
         study.traces[name, order] = trace
         costs = _axis("cost", settings["cost"])
         for train, cost, link_cost in product(settings["train"], costs, settings["link_cost"]):

@@ -168,6 +168,7 @@ class NeuralPredictor(NetworkPredictor):
         references = np.array([bits_of_counts(histories, samples), trained.starting])
         facts = layout(groups, len(examples.horizons)) | {"ranks": ranks}
         facts |= {"curve": trained.by_epoch, "curve_references": references}
+        facts |= {"curve_best_epoch": np.array([trained.best_epoch])}
         return facts | nested({"network": trained.weights})
 
     def _samples_in(self, histories: Sequence[Trace]) -> int:

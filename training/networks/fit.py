@@ -86,6 +86,8 @@ class Trained(NamedTuple):
     """(epoch, 2): the training and the validation loss."""
     starting: float
     """The validation loss of the weights that it started from."""
+    best_epoch: int
+    """The epoch that gave the `weights`, or 0 if none beat those that it started from."""
 
 
 def fit(
@@ -125,9 +127,9 @@ def fit(
         raise InputError(f"The loss of {settings.name} is not finite. Lower its learning_rate.")
     is_validated = task.best_loss < math.inf
     result = task.best if is_validated else task.average
-    return Trained(
-        weights_of(result.cpu().float()), np.array(task.curve).reshape(-1, 2), task.starting_bits
-    )
+    curve = np.array(task.curve).reshape(-1, 2)
+    best_epoch = task.best_epoch if is_validated else len(curve)
+    return Trained(weights_of(result.cpu().float()), curve, task.starting_bits, best_epoch)
 
 
 class _Task(lightning.LightningModule):
@@ -138,6 +140,7 @@ class _Task(lightning.LightningModule):
     def __init__(self, weights: Learned, data: ExamplesDataModule, settings: Settings) -> None:
         super().__init__()
         self.settings = settings
+        self.best_epoch = 0
         self.data = data
         self.digest = _digest(settings, weights, data.examples)
         self.network = with_weights(settings.q, settings.sizes, weights).train()
@@ -194,6 +197,7 @@ class _Task(lightning.LightningModule):
         loss = self._logged(_VALIDATION_LOSS)
         if loss < self.best_loss and not self.trainer.sanity_checking:
             self.best_loss = loss
+            self.best_epoch = self.current_epoch + 1 if self.global_step else 0
             self.best.load_state_dict(self.average.state_dict())
 
     def on_train_epoch_end(self) -> None:
@@ -206,12 +210,14 @@ class _Task(lightning.LightningModule):
     def get_extra_state(self) -> dict[str, Any]:
         return {
             "best_loss": self.best_loss,
+            "best_epoch": self.best_epoch,
             "starting_bits": self.starting_bits,
             "curve": self.curve,
         }
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self.best_loss = state["best_loss"]
+        self.best_epoch = state["best_epoch"]
         self.starting_bits = state["starting_bits"]
         self.curve = state["curve"]
 

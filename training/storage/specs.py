@@ -15,6 +15,7 @@ from training.storage.model_files import load_model
 from training.storage.stored import Stored
 
 _WEIGHTS_ONLY = Parameter("weights_only", False, bool, None)
+_SEEDS = 2**32
 
 
 def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
@@ -30,11 +31,25 @@ def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
 
 
 def predictor_of(q: str | Predictor, **context: Any) -> Predictor:
-    """A q of one's own, with the `context` of the run."""
-    if isinstance(q, str) and (found := path_in(q)):
-        stored = stored_with(*found, fixed=lambda inner: inner.training_settings())
-        return replace(stored, spec=q)
-    return for_run("q", q, **context)
+    """A q of one's own, with the `context` of the run.
+
+    A model file adds the run's seed to its own, so the seed 0 goes on as it was trained.
+    """
+    if not isinstance(q, str) or not (found := path_in(q)):
+        return for_run("q", q, **context)
+    stored = stored_with(*found, fixed=lambda inner: inner.training_settings())
+    if context.get("seed") and follows_seed(q):
+        stored.q.set_params(seed=(stored.q.get_params()["seed"] + context["seed"]) % _SEEDS)
+    return replace(stored, spec=q)
+
+
+def follows_seed(spec: str) -> bool:
+    """Whether this model file may still draw random numbers, by a seed that its user left open."""
+    found = path_in(spec)
+    assert found
+    q = load_model(found[0]).q
+    is_open = "seed" not in (*settings_in(f"model:{found[1]}"), *q.training_parameters)
+    return is_open and "seed" in q.get_params()
 
 
 def stored_with(

@@ -71,6 +71,9 @@ class Stored(Predictor):
     def libraries(self) -> tuple[str, ...]:
         return self.q.libraries()
 
+    def kept_start(self) -> bool:
+        return self.q.kept_start()
+
     def chosen(self) -> str | None:
         return self.recorded_choice or self.q.chosen()
 

@@ -1,0 +1,70 @@
+"""Train a q on some traces, to score it on others: a study's `train_on`.
+
+Such a training makes a model file in the study's folder. All runs that share it start from there.
+"""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+from adaptbst.components.specs import name_in, quoted, settings_in
+from adaptbst.predictor import Predictor
+from adaptbst.trace import Trace
+from predictors.pretrained import ReadyNetwork
+from training.base.neural import NeuralPredictor
+from training.storage.overlap import RUN, covered, fingerprints_of, shared_stretches
+from training.storage.specs import predictor_of
+from training.storage.stored import Stored
+from training.train import WeakForecastWarning, to_train, train_model
+
+HISTORY = "history"
+OTHERS = "others"
+
+# For each training trace. They find a copy of a thousandth of it.
+_FINGERPRINTS = 4096
+
+
+def obstacle_to_training(q: Predictor) -> str | None:
+    """Why other traces can teach it nothing, if so."""
+    if isinstance(q, Stored):
+        return "it is trained already"
+    is_by_key = isinstance(q, NeuralPredictor) and not q.groups()
+    is_general = type(q).learn_from is not Predictor.learn_from or isinstance(q, ReadyNetwork)
+    return None if is_general and not is_by_key else "it learns about the keys of one trace"
+
+
+def leaking(histories: list[Trace], trace: Trace, first_scored: int) -> list[str]:
+    """The names of those `histories` that hold some of the requests to be scored."""
+
+    def leaks(history: Trace) -> bool:
+        stretches = shared_stretches(fingerprints_of([history], _FINGERPRINTS), trace)
+        is_whole_copy = history.m > first_scored and history.checksum() == trace.checksum()
+        return is_whole_copy or covered(stretches, first_scored) > RUN
+
+    return [history.name for history in histories if leaks(history)]
+
+
+def to_train_for(spec: str, **context: Any) -> Predictor:
+    """For `auto` and `pretrained`, that is the network whose weights they start from."""
+    q = predictor_of(spec, **context)
+    if isinstance(q, ReadyNetwork):
+        return to_train(q.weights or "pretrained", seed=q.seed)
+    return q
+
+
+def model_of(q: Predictor, histories: list[Trace]) -> bytes:
+    """A model file. A single trace counts as its two halves, so no weight is tied to its keys."""
+    parts = histories if len(histories) > 1 else histories[0].split()
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", WeakForecastWarning)  # Each run has its own such note.
+        train_model(q, parts, path := Path(folder) / "trained.model", requests=False)
+        return path.read_bytes()
+
+
+def spec_with(spec: str, model: Path) -> str:
+    """The q that `spec` becomes, once `model` has been trained for it."""
+    if not isinstance(predictor_of(spec), ReadyNetwork):
+        return str(model)
+    settings = settings_in(spec) | {"weights": quoted(str(model))}
+    return f"{name_in(spec)}:" + ",".join(f"{name}={value}" for name, value in settings.items())
