@@ -1,5 +1,6 @@
 """The options for reading a trace, which commands, studies and Python share."""
 
+import re
 import shlex
 from dataclasses import dataclass, fields
 from typing import Annotated, Literal
@@ -21,6 +22,14 @@ SEPARATORS = {
 
 EVERY_CELL = "all"
 """As the `columns` of a text, it makes each cell a request, in the order of reading."""
+
+
+def cells_before_keys(columns: str | None) -> int | None:
+    """Where each further cell of a row is a request: 0 for `all`, 1 for `2-`, and so on."""
+    if columns == EVERY_CELL:
+        return 0
+    onward = re.fullmatch(r"([1-9][0-9]{0,5})-", columns or "")
+    return int(onward[1]) - 1 if onward else None
 
 
 def name_of_separator(mark: str) -> str:

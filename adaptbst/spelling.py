@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+WITH_THOUSANDS = r"-?[1-9][0-9]{0,2}(?:,[0-9]{3}){1,30}"
+"""A whole number as spreadsheets show it, such as 1,120."""
+
 _WHOLE_WITH_ZEROS = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
 
 
@@ -23,6 +26,7 @@ def labels_for(key: Any) -> list[Any]:
     if (text := text_of(key)) is None:
         return []
     short = whole[1] if (whole := _WHOLE_WITH_ZEROS.fullmatch(text)) else text
+    short = text.replace(",", "") if re.fullmatch(WITH_THOUSANDS, text) else short
     labels: list[Any] = [text, short]
     for number in (int, float):
         with suppress(ValueError):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from adaptbst.reading.table import SAMPLE_ROWS
+from adaptbst.spelling import WITH_THOUSANDS
 
 
 class Kind(NamedTuple):
@@ -28,8 +29,11 @@ class Kind(NamedTuple):
 # An id in hex may look like a number by chance, and tcpdump writes a port after an address.
 _NUMBERS = Kind(
     "numbers",
-    usual=r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?|0[xX][\da-fA-F]+",
-    tolerated=r"[a-fA-F]*\d[\da-fA-F]*|[a-f]+|[A-F]+",
+    usual=(
+        r"[-+]?(?:[0-9]+[.,]?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|0[xX][0-9a-fA-F]+"
+        rf"|{WITH_THOUSANDS}"
+    ),
+    tolerated=r"[a-fA-F]*[0-9][0-9a-fA-F]*|[a-f]+|[A-F]+",
 )
 _ADDRESSES = Kind(
     "addresses",

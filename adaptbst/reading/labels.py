@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from adaptbst.errors import InputError
 from adaptbst.reading.numbering import distinct_numbers, distinct_values
+from adaptbst.spelling import WITH_THOUSANDS
 from adaptbst.utils.arrays import Ints
 
 Labels = NDArray[Any]
@@ -22,6 +23,7 @@ _DECIMAL = r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?"
 _HEX = r"0[xX][0-9a-fA-F]{1,99}"
 # A bare exponent, as in 12e4, is more often a hex id than a number.
 _NUMBER = r"[-+]?([0-9]+|([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?|[0-9]+[eE][-+][0-9]{1,3})"
+_LIKE_A_NUMBER = r"[-+]?\d+([,.' ]\d+)?|[-+]?\d{1,3}([,.' ]\d{3})+"  # In digits of any script.
 _ADDRESS = r"[0-9a-fA-F]*[.:][0-9a-fA-F.:]+"
 
 # If more of the keys than this are numbers, the others are likely mistakes, and get a note.
@@ -128,8 +130,10 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
         return bool(re.fullmatch(pattern, spellings[-1]) and matching(pattern).all())
 
     values: list[Any]
-    if all_match(_WHOLE):
-        values = spellings = [int(text.partition(".")[0]) for text in spellings]
+    if all_match(f"{_WHOLE}|{WITH_THOUSANDS}"):
+        if grouped := [text for text in spellings if "," in text]:
+            notes.append(f"Commas in keys such as {grouped[0]!r} were read as marks of thousands.")
+        values = spellings = [int(text.partition(".")[0].replace(",", "")) for text in spellings]
     elif all_match(f"{_HEX}|0"):
         values = [int(text, 16) for text in spellings]
     elif (numeric := matching(f"{_NUMBER}|{_HEX}")).all():
@@ -139,7 +143,7 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
         elif all("." in text and str(float(text)) == text for text in spellings):
             spellings = [float(text) for text in spellings]
     elif not (all_match(_ADDRESS) and (values := _addresses(spellings))):
-        if numeric.sum() > _NEARLY_ALL * len(texts):
+        if numeric.sum() > _NEARLY_ALL * len(texts) or matching(_LIKE_A_NUMBER).all():
             notes.append(
                 f"Keys are ordered as text, as {texts.filter(~numeric)[0]!r} is no number."
             )

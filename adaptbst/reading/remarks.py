@@ -51,7 +51,8 @@ def _steps_back(table: Table, column: int, end: int) -> Iterator[str]:
 
 def _on_guesses(table: Table, used: list[int], options: ReadOptions) -> Iterator[str]:
     """Where no column has a usual name, say what else the text might have meant."""
-    if table.header and options.header is None and (options.columns or "1").isdecimal():
+    is_guessed = options.header is None and table.decided.get("header") != "no"
+    if table.header and is_guessed and (options.columns or "1").isdecimal():
         line = " ".join(table.header)[:60]
         yield f"Its line {line!r} was taken for a header; --header no reads it."
     if table.header or options.separator is not None or options.format == "lines":

@@ -22,6 +22,11 @@ _BYTES_PER_REQUEST = 40
 _MOST_REPEATS = 2**40
 
 _STRANGER = "has the key"
+_SUM = "looks like a sum of the other rows"
+
+# A spreadsheet ends with at most a few such rows.
+_SUMMARY = r"(?i)^((grand |sub)?totals?|sum|average|mean):?$"
+_MOST_SUMMARIES = 4
 
 
 @dataclass
@@ -64,6 +69,7 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     # Collect the bad rows, under the words that say what is wrong with them.
     sound, misshapen = odd_rows(table, max(needed))
     faults = {} if options.mixed_keys else _strangers(table, used)
+    faults[_SUM] = _summaries(table, options)
     faults["has no key"] = _lacking([table.columns[column] for column in used])
     if times is not None:
         faults["has no time for --sort-by"] = _lacking([times])
@@ -84,7 +90,7 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
         )
         if not options.skip_bad_rows:
             cure = "Mend it, or give --skip-bad-rows."
-            if reason.startswith(_STRANGER):
+            if reason.startswith((_STRANGER, _SUM)):
                 cure += " If it is a key like the others, give --mixed-keys."
             raise InputError(f"{table.place(bad[0])} {reason}. {cure}")
         table.notes.insert(0, f"Skipped {len(bad):,} bad rows; the first is {table.place(bad[0])}.")
@@ -108,6 +114,16 @@ def _strangers(table: Table, used: list[int]) -> dict[str, Ints]:
             reason = f"{_STRANGER} {first!r} in column {table.title(column)}, among {kind.name}"
             faults[reason] = rows.to_numpy().astype(int)
     return faults
+
+
+def _summaries(table: Table, options: ReadOptions) -> Ints:
+    """The last rows of a table with several columns, if they open with a word such as Total."""
+    first = table.columns[0]
+    if len(table.columns) < 2 or first.dtype != pl.String or options.mixed_keys:
+        return np.empty(0, int)
+    start = max(len(first) - _MOST_SUMMARIES, 1)
+    rows = start + first[start:].str.contains(_SUMMARY).arg_true().to_numpy().astype(int)
+    return np.array([row for row in rows if (first == first[int(row)]).sum() == 1], int)
 
 
 def _lacking(columns: list[pl.Series]) -> Ints:

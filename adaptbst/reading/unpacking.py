@@ -23,6 +23,9 @@ _CHUNK = 1 << 22
 # The lines of a chunk are estimated from this many of its first bytes.
 _SAMPLE = 4096
 
+# The longest that zstd --long writes. Memory is taken only as the window fills.
+_ZSTD_WINDOW = 1 << 31
+
 _DAMAGE = (
     EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError,
     NotImplementedError, RuntimeError,
@@ -123,7 +126,7 @@ def _chunks_of(file: Any) -> Iterator[bytes]:
 
 def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
     """zstandard's own reader takes a truncated frame for a whole one, so frames are fed by hand."""
-    frame = zstandard.ZstdDecompressor().decompressobj()
+    frame = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
     inside = False
     ready = bytearray()
     while packed := file.read(1024):  # This much can unpack to 32 MB.
@@ -133,7 +136,7 @@ def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
             inside = not frame.eof
             if frame.eof:
                 packed = frame.unused_data
-                frame = zstandard.ZstdDecompressor().decompressobj()
+                frame = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
         if len(ready) >= _CHUNK:
             yield bytes(ready)
             ready.clear()
@@ -143,9 +146,9 @@ def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def _member_of(file: IO[bytes]) -> IO[bytes]:
-    """The one file in a zip archive. A workbook is a zip archive too, and stays whole."""
+    """The one file in a zip archive. A workbook or an NPZ is a zip archive too, and stays whole."""
     archive = zipfile.ZipFile(file)
-    if "xl/workbook.xml" in archive.namelist():
+    if "xl/workbook.xml" in archive.namelist() or holds_arrays(archive):
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.check_unpacked(unpacked)
         limits.check_memory(2 * unpacked)
@@ -162,6 +165,12 @@ def _member_of(file: IO[bytes]) -> IO[bytes]:
             "Unzip it, and name the one to read."
         )
     return archive.open(names[0])
+
+
+def holds_arrays(archive: zipfile.ZipFile) -> bool:
+    """Whether it is an NPZ of several arrays. One of a single array is read as that array."""
+    names = archive.namelist()
+    return len(names) > 1 and all(name.endswith(".npy") for name in names)
 
 
 def _damaged(error: Exception) -> InputError:

@@ -15,7 +15,7 @@ import numpy as np
 
 from adaptbst.components.parameters import Seed
 from adaptbst.planner import Planner
-from adaptbst.rules.tree_pool import TreePool
+from adaptbst.rules.tree_pool import PoolSize, TreePool
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Floats
 
@@ -24,6 +24,8 @@ from adaptbst.utils.arrays import Floats
 class Oreo(TreePool):
     """Leaves a tree of a pool once it has cost C in this phase, for a random one that has not."""
 
+    pool: PoolSize = 3
+    """It pays C for each tree that it tries, so few trees did best on the training corpus."""
     seed: Seed = 0
 
     def start(self, planner: Planner) -> None:

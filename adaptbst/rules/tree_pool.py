@@ -19,6 +19,8 @@ from adaptbst.rules.stepped import Stepped, hops
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Floats, Requests
 
+PoolSize = Annotated[int, Range(2, 1024)]
+
 # The proofs assume that no step costs more than C. A quarter of a budget phase does so only where
 # its requests are twice as deep as in a balanced tree.
 _STEPS_IN_A_PHASE = 4
@@ -31,8 +33,8 @@ _HORIZON_IN_PHASES = 8
 class TreePool(Stepped):
     """Lists and arrays are replaced and never written to, so that a review can be undone."""
 
-    pool: Annotated[int, Range(2, 1024)] = 8
-    """The most trees that it keeps."""
+    pool: PoolSize = 32
+    """The most trees that it keeps. On the training corpus, 32 saved 1% on 8."""
     horizon: Count | None = None
     """The requests between two new trees, and those that each is built for."""
     step_length: Count | None = None

@@ -32,7 +32,11 @@ Horizon = Annotated[
 ]
 
 _READING: dict[str, tuple[Any, Any, str]] = {
-    "columns": (str | None, None, "A name or number; a,b for pairs; a+b joined; all cells."),
+    "columns": (
+        str | None,
+        None,
+        "A name or number; a,b for pairs; a+b joined; all or 2- for cells.",
+    ),
     "side": (str | None, None, "Further columns for q to see, such as a client's id: a,b."),
     "format": (str, "auto", "One of those that adaptbst list shows."),
     "encoding": (str | None, None, "The text encoding, where the guess is wrong."),
@@ -44,7 +48,11 @@ _READING: dict[str, tuple[Any, Any, str]] = {
     "skip": (int | None, None, "How many lines come before the header or the first row."),
     "header": (str | None, None, "yes, no, or comment if a comment line names the columns."),
     "comments": (str | None, None, "yes or no: whether # and % may start a comment line."),
-    "within": (str | None, None, "In JSON, the path of the list to read, such as result.run."),
+    "within": (
+        str | None,
+        None,
+        "The list to read in JSON, such as result.run, or the array in an NPZ.",
+    ),
     "base": (int | None, None, "10 or 16: the number base of addresses."),
     "repeat_by": (str | None, None, "A column that says how many requests each row stands for."),
     "time_format": (str | None, None, "How to read the column of --sort-by, such as day-first."),

@@ -1,5 +1,6 @@
 """What a format is, and what its reader is given."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -54,3 +55,13 @@ class Format(NamedTuple):
     summary: str
     read: Callable[[File], Table]
     recognizes: Callable[[File], object] = lambda _: False
+
+
+def opening_with(magic: bytes) -> Callable[[File], bool]:
+    """Recognizes the files that begin with these bytes."""
+    return lambda file: file.head.startswith(magic)
+
+
+def opening_like(pattern: str) -> Callable[[File], object]:
+    """Recognizes the texts whose beginning matches this pattern, in upper or lower case."""
+    return lambda file: re.match(pattern, file.opening, re.IGNORECASE)

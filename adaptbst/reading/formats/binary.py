@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.formats.base import File, Format, opening_with
 from adaptbst.reading.objects import table_of
 from adaptbst.reading.table import Table
 
@@ -22,9 +22,11 @@ _VSCSI = {
     2: np.dtype([*_VSCSI_KIND, *_VSCSI_SIZES, *_VSCSI_PLACE, ("response", "<u8")]),
 }
 
-# libCacheSim's lcs has a header of this size, which opens with a mark and a version.
+# libCacheSim's lcs has a header of this size, which opens with a mark. It has these two numbers.
 _LCS_HEADER = 8192
 _LCS_MARK = (0x123456789ABCDEF0).to_bytes(8, "little")
+_LCS_VERSION = slice(8, 16)
+_LCS_COUNT = slice(24, 32)
 
 # In a shorter file, the first number could equal the count of the others by chance.
 _FEWEST_AFTER_A_COUNT = 8
@@ -110,12 +112,19 @@ def _read_lcs(file: File) -> Table:
     """Version 1 has the records of oracleGeneral."""
     if not file.head.startswith(_LCS_MARK):
         raise InputError("It lacks the mark that an lcs file opens with. Name another --format.")
-    if (version := int.from_bytes(file.head[8:16], "little")) != 1:
+    if (version := int.from_bytes(file.head[_LCS_VERSION], "little")) != 1:
         raise InputError(
             f"It is in version {version} of libCacheSim's lcs format, and only version 1 is read. "
             "Print it as CSV with: tracePrint FILE lcs > trace.csv"
         )
-    return table_of(_records(file, _ORACLE, "lcs", _LCS_HEADER))
+    records = _records(file, _ORACLE, "lcs", _LCS_HEADER)
+    declared = int.from_bytes(file.head[_LCS_COUNT], "little", signed=True)
+    if file.source.complete and len(records) < min(declared, file.options.limit or declared):
+        raise InputError(
+            f"It declares {declared:,} requests and has {len(records):,}, so it is truncated. "
+            f"Fetch it again, or give --limit {len(records)}."
+        )
+    return table_of(records)
 
 
 def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
@@ -147,7 +156,7 @@ FORMATS = {
     "lcs": Format(
         "The objects in version 1 of libCacheSim's lcs format.",
         _read_lcs,
-        lambda file: file.head.startswith(_LCS_MARK),
+        opening_with(_LCS_MARK),
     ),
     "vscsi": Format(
         "The blocks in a trace of VMware's vscsiStats.",

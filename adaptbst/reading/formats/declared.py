@@ -8,7 +8,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.read_options import name_of_separator
-from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.formats.base import File, Format, opening_like
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.cells import cells_of
 from adaptbst.reading.text.delimited import read_delimited
@@ -92,19 +92,20 @@ def _joined(sections: list[Table]) -> Table:
         )
     frame = pl.concat(frames, how="diagonal_relaxed")
     lines = np.concatenate([table.line_numbers() for table in sections])
-    first = sections[0]
-    return Table(frame.get_columns(), frame.columns, 0, lines, "Line", None, faults, first.decided)
+    table = Table(frame.get_columns(), frame.columns, lines=lines, unit="Line", faults=faults)
+    table.decided = sections[0].decided
+    return table
 
 
 FORMATS = {
     "zeek": Format(
         "A log of Zeek, with the columns of its #fields.",
         _read_zeek,
-        lambda file: re.match(r"#separator \\x", file.opening, re.IGNORECASE),
+        opening_like(r"#separator \\x"),
     ),
     "w3c": Format(
         "A W3C log, as of IIS, with the columns of its #Fields.",
         _read_w3c,
-        lambda file: re.match(r"(#.*\n)*#Fields:", file.opening),
+        opening_like(r"(#.*\n)*#(?-i:Fields):"),
     ),
 }

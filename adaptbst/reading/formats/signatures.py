@@ -16,6 +16,24 @@ _TSHARK = (
     "Convert it with: tshark -r FILE -Y ip -T fields -E header=y -E occurrence=f "
     "-e ip.src -e ip.dst > trace.tsv"
 )
+
+# From protocol 2 on, a pickle names its protocol. Then, and in the earlier ones at once, it opens a
+# list, a dictionary or a tuple, or it names a class.
+_PICKLES = (
+    b"\x80\x04\x95",
+    b"\x80\x05\x95",
+    *(
+        b"\x80" + protocol + opening
+        for protocol in (b"\2", b"\3")
+        for opening in (b"]q", b"}q", b"(K", b"(M", b"(X", b"c")
+    ),
+    *(opening + first + b"\n" for opening in (b"(lp", b"(dp") for first in (b"0", b"1")),
+    *(opening + first + b"(" for opening in (b"]q", b"}q") for first in (b"\0", b"\1")),
+    b"cnumpy.",
+    b"cpandas.",
+    b"ccopy_reg\n",
+)
+
 _FOREIGN = (
     _Foreign(
         "a pcap capture",
@@ -51,14 +69,24 @@ _FOREIGN = (
     _Foreign(
         "an HDF5 file",
         (b"\x89HDF\r\n\x1a\n",),
-        "Export an array with: h5dump -d /name -b LE -o trace.bin FILE",
+        "In Python, give one of its arrays, as in read_trace(h5py.File(FILE)[NAME][()]).",
+    ),
+    _Foreign(
+        "a MATLAB file",
+        (b"MATLAB 5.0 MAT-file",),
+        "In Python, give one of its arrays, as in read_trace(scipy.io.loadmat(FILE)[NAME]).",
+    ),
+    _Foreign(
+        "a MATLAB file of version 7.3",
+        (b"MATLAB 7.3 MAT-file",),
+        "In Python, give one of its arrays, as in read_trace(h5py.File(FILE)[NAME][()].T).",
     ),
     _Foreign("an old Excel workbook", (b"\xd0\xcf\x11\xe0",), "Save it as .xlsx or .csv."),
     _Foreign("a Feather file of version 1", (b"FEA1\0",), "Save it again with a newer pyarrow."),
     _Foreign("an Avro file", (b"Obj\x01",), "In Python, give read_trace polars.read_avro(FILE)."),
     _Foreign(
         "a Python pickle",
-        (b"\x80\x04\x95", b"\x80\x05\x95"),
+        _PICKLES,
         "To load one runs its code. If you trust it, load it yourself, and give read_trace that.",
     ),
 )

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import shlex
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,11 +15,14 @@ import polars as pl
 
 from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.formats import arrow
+from adaptbst.reading.formats.base import File, Format, opening_with
 from adaptbst.reading.objects import table_of
-from adaptbst.reading.table import SAMPLE_ROWS, Table, skipped
+from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.delimited import read_delimited
+from adaptbst.reading.unpacking import holds_arrays
 
+_ZIP = b"PK\x03\x04"
 _JSON = json.JSONDecoder(parse_float=str)
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$)))')
 
@@ -39,19 +43,29 @@ def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
         ) from error
 
 
-def _read_frame(scan: Callable[[io.BytesIO], pl.LazyFrame], file: File) -> Table:
-    frame = scan(io.BytesIO(file.source.read()))
-    options = file.options
-    if options.limit and not (options.sort_by or options.skip_bad_rows or options.repeat_by):
-        frame = frame.head(max(options.limit, SAMPLE_ROWS))
-    rows = frame.select(pl.len()).collect().item()
-    limits.check_requests(rows)
-    limits.check_memory(limits.table_bytes(rows, len(frame.collect_schema())))
-    return table_of(frame)
-
-
 def _read_npy(file: File) -> Table:
     return table_of(np.load(io.BytesIO(file.source.read()), allow_pickle=False))
+
+
+def _read_npz(file: File) -> Table:
+    """The array at --within, or else all its arrays as columns."""
+    archive = np.load(io.BytesIO(file.source.read()), allow_pickle=False)
+    choice = f"Give --within one of: {', '.join(archive)}."
+    if (name := file.options.within) and name not in archive:
+        raise InputError(f"It has no array {name!r}. {choice}")
+    try:
+        arrays = {each: archive[each] for each in ([name] if name else archive)}
+    except ValueError as error:
+        raise InputError(
+            f"It holds Python objects ({error}), and to load those runs code. {choice}"
+        ) from error
+    arrays = {each: array for each, array in arrays.items() if array.ndim}
+    if len(arrays) == 1:
+        return table_of(*arrays.values())
+    shapes = {array.shape for array in arrays.values()}
+    if len(shapes) != 1 or len(shapes.pop()) != 1:
+        raise InputError(f"Its arrays are not the columns of one table. {choice}")
+    return table_of(arrays)
 
 
 def _read_xlsx(file: File) -> Table:
@@ -142,25 +156,29 @@ def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
             and max(len(each) for _, each in inner) <= len(lists[0])
         ):
             yield path, value
-        elif not inner and not path:  # pandas writes a column as an object, keyed by row.
-            columns = {
-                key: list(each.values()) for key, each in value.items() if isinstance(each, dict)
-            }
-            yield path, columns or [value]
+        elif not inner and not path:  # pandas writes each column as an object, keyed by row.
+            are_columns = value and all(isinstance(each, dict) for each in value.values())
+            yield (
+                path,
+                {key: list(value[key].values()) for key in value} if are_columns else [value],
+            )
         yield from inner
 
 
-def _opens_with(magic: bytes, file: File) -> bool:
-    return file.head.startswith(magic)
+def _is_npz(file: File) -> bool:
+    if not file.head.startswith(_ZIP):
+        return False
+    return holds_arrays(zipfile.ZipFile(io.BytesIO(file.source.read())))
 
 
 CONTAINERS = {
-    name: Format(summary, partial(_guarded, read, name), partial(_opens_with, magic))
-    for name, summary, read, magic in (
-        ("parquet", "A Parquet table.", partial(_read_frame, pl.scan_parquet), b"PAR1\x15"),
-        ("feather", "A Feather or Arrow table.", partial(_read_frame, pl.scan_ipc), b"ARROW1\0"),
-        ("npy", "A NumPy array.", _read_npy, b"\x93NUMPY"),
-        ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, b"PK\x03\x04"),
+    name: Format(summary, partial(_guarded, read, name), recognizes)
+    for name, summary, read, recognizes in (
+        ("parquet", "A Parquet table.", arrow.read_parquet, opening_with(b"PAR1\x15")),
+        ("feather", "A Feather or Arrow table, or an Arrow stream.", arrow.read_ipc, arrow.is_ipc),
+        ("npy", "A NumPy array.", _read_npy, opening_with(b"\x93NUMPY")),
+        ("npz", "NumPy arrays that are the columns of a table.", _read_npz, _is_npz),
+        ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, opening_with(_ZIP)),
     )
 }
 JSON = {

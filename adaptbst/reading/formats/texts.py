@@ -1,12 +1,11 @@
 """Delimited text: any, and the kinds whose first lines say how to read them."""
 
-import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from adaptbst.errors import InputError
-from adaptbst.reading.formats.base import File, Format
+from adaptbst.reading.formats.base import File, Format, opening_like
 from adaptbst.reading.table import Table
 from adaptbst.reading.text.delimited import read_delimited
 
@@ -53,19 +52,13 @@ def _read_konect(file: File) -> Table:
     return _edges(file, 0, ["src", "dst", "weight", "time"], "bip" in file.opening[:8])
 
 
-def _opens_with(pattern: str, file: File) -> object:
-    return re.match(pattern, file.opening, re.IGNORECASE)
-
-
 FORMATS = {
     "mtx": Format(
         "Matrix Market: a pair for each entry.",
         _read_matrix_market,
-        partial(_opens_with, "%%?MatrixMarket"),
+        opening_like("%%?MatrixMarket"),
     ),
-    "konect": Format(
-        "A KONECT edge list.", _read_konect, partial(_opens_with, r"% *(a?sym|bip)\b")
-    ),
+    "konect": Format("A KONECT edge list.", _read_konect, opening_like(r"% *(a?sym|bip)\b")),
     "text": Format("Any other delimited text.", _read, lambda _: True),
     "csv": Format("The same as text.", _read),
     "tsv": Format("Text with tabs between its cells.", partial(_read, separator="tab")),

@@ -3,7 +3,13 @@
 import re
 from dataclasses import replace
 
-from adaptbst.read_options import EVERY_CELL, SPACES, ReadOptions, name_of_separator
+from adaptbst.read_options import (
+    EVERY_CELL,
+    SPACES,
+    ReadOptions,
+    cells_before_keys,
+    name_of_separator,
+)
 from adaptbst.reading import names
 from adaptbst.reading.text.cells import NUMBER, cells_of, is_id, is_marked
 from adaptbst.reading.text.furniture import declared_separator, is_pandas_header
@@ -39,6 +45,8 @@ def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     titles, has_header = _titles_and_header(rows, known, [*body, len(lines)], options.mark)
     if options.columns == EVERY_CELL and not (rows and EVERY_CELL in rows[0]):
         titles, has_header = 0, False  # A row of keys may look like anything.
+    elif cells_before_keys(options.columns) and not (rows and has_name(rows[0], known)):
+        titles, has_header = 0, False
     skip = body[titles - 1] + 1 if titles else int(bool(mark))
     skip = skip if options.skip is None else options.skip
     above = lines[skip : body[titles]] if body[titles:] else []
@@ -72,16 +80,17 @@ def header_among(
 
 def _asked(options: ReadOptions) -> list[str]:
     """The columns that the options name, by title or by number."""
-    specs = options.columns, options.sort_by, options.repeat_by
+    specs = options.columns, options.side, options.sort_by, options.repeat_by
     return [name.strip() for name in re.split(r"[,+]", ",".join(filter(None, specs)))]
 
 
 def _asked_names(options: ReadOptions) -> set[str]:
-    return {names.plain(name) for name in _asked(options) if not name.isdigit()} - {""}
+    return {names.plain(name) for name in _asked(options) if not name.rstrip("-").isdigit()} - {""}
 
 
 def _asked_width(options: ReadOptions) -> int:
-    return max((int(name) for name in _asked(options) if name.isdecimal()), default=1)
+    numbers = (name.removesuffix("-") for name in _asked(options))
+    return max((int(number) for number in numbers if number.isdecimal()), default=1)
 
 
 def _are_tags(lines: list[str]) -> bool:

@@ -5,7 +5,7 @@ from itertools import islice
 
 from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.read_options import EVERY_CELL, ReadOptions
+from adaptbst.read_options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.cells import cells_of, is_marked
 from adaptbst.reading.text.deciding import SAMPLE_LINES, decided, header_among, is_filled
@@ -45,8 +45,8 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
 
     reader = LineReader(options, shape, header, lines[start:], has_frame)
     offset = sum(map(len, sample[:start]))
-    if options.columns == EVERY_CELL and EVERY_CELL not in (header or []):
-        table = reader.read_every_cell(data[offset:], start + 1)
+    if cells_before_keys(options.columns) is not None and options.columns not in (header or []):
+        table = reader.read_every_cell(data[offset:], start + 1, str(options.columns))
     else:
         table = _read_rows(data, offset, start, reader)
     table.notes += notes

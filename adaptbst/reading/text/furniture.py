@@ -2,8 +2,8 @@
 
 import re
 
-FRAME = r"^[-+|=: ]*[-=]{3}[-+|=: ]*$|^\(\d+ rows?\)\s*$|^\d+ rows? in set\b"
-"""The rules and the row count of a table that psql, mysql or Markdown has printed."""
+FRAME = r"^[-+|=: ]*[-=]{3}[-+|=: ]*$|^\(\d+ rows?\)\s*$|^\d+ rows? in set\b|^```\w*\s*$"
+"""The rules, the row count and the fence of a table that psql, mysql or Markdown has printed."""
 
 # A frame begins within so many lines. Further on, a line of dashes may be a key.
 _FIRST_LINES = 4

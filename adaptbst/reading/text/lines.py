@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from adaptbst import limits
-from adaptbst.read_options import EVERY_CELL, ReadOptions
+from adaptbst.read_options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
@@ -89,8 +89,9 @@ class LineReader:
         numbers = first_line + places
         return Table(columns, self.header, 0, numbers, "Line", widths, faults, notes=notes)
 
-    def read_every_cell(self, body: bytes, first_line: int) -> Table:
-        """Like `read`, with a row for each cell."""
+    def read_every_cell(self, body: bytes, first_line: int, columns: str) -> Table:
+        """Like `read`, with a row for each cell of these `columns`, such as all or 2-."""
+        before = cells_before_keys(columns)
         limits.check_memory(_MEMORY_PER_BYTE * len(body))
         others = Counter[str]()
         keys: list[str] = []
@@ -99,14 +100,14 @@ class LineReader:
             cells = cells_of(line, self.mark)
             if kind := self._other_kind(line, cells):
                 others[kind] += 1
-            cells = [] if kind else list(filter(None, cells))
+            cells = [] if kind else list(filter(None, cells[before:]))
             keys += cells
             counts.append(len(cells))
 
         numbers = first_line + np.repeat(np.arange(len(counts)), counts)
-        table = Table([pl.Series(keys, dtype=pl.String)], [EVERY_CELL], 0, numbers, "Line")
-        table.decided["columns"] = EVERY_CELL
-        table.notes = ["Each cell was read as a request (--columns all)."]
+        table = Table([pl.Series(keys, dtype=pl.String)], [columns], 0, numbers, "Line")
+        table.decided["columns"] = columns
+        table.notes = [f"Each cell was read as a request (--columns {columns})."]
         table.notes += [note for kind, count in others.items() for note in skipped(count, kind)]
         return table
 

@@ -23,6 +23,8 @@ _MOST_WORDS_IN_A_KEY = 3
 # A time within the first words, and then several more: no cell of a table is like that.
 _TIMED_RECORD = re.compile(r"(\S+\s+){0,3}(\d+:\d\d:\d\d|\d{9,}\.\d)\S*(\s+\S+){4}")
 
+_QUOTED_WORD = re.compile(r'(?<![^ ])"(?:[^"\\]|\\.)*"(?![^ ])')
+
 
 def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> str:
     """The mark that splits most lines alike. Spaces come last, since keys may hold them.
@@ -39,6 +41,7 @@ def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> s
             return SPACES
 
     split = {mark: rows for mark, rows in split.items() if not _stands_in_a_field(rows)}
+    split = {mark: rows for mark, rows in split.items() if not _is_quoted(mark, lines)}
     if _has_double_colons(lines, known):
         split = {"::": [cells_of(line, "::") for line in lines]} | split
     merits = {mark: _merit(rows, known, least_width) for mark, rows in split.items()}
@@ -54,6 +57,12 @@ def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> s
 def _stands_in_a_field(rows: Rows) -> bool:
     """Whether a whole record of a log comes before the mark, as before tcpdump's first comma."""
     return 2 * sum(bool(_TIMED_RECORD.match(row[0])) for row in rows) > len(rows)
+
+
+def _is_quoted(mark: str, lines: list[str]) -> bool:
+    """Whether most lines that hold it do so only within a quoted word, as a log's user agent."""
+    holding = [line for line in lines if mark in line]
+    return 2 * sum(mark not in _QUOTED_WORD.sub("", line) for line in holding) > len(holding)
 
 
 def _has_double_colons(lines: list[str], known: frozenset[str]) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from adaptbst import read_trace
 
 
-@pytest.mark.parametrize("name", ["ordinary-files", "more-files"])
+@pytest.mark.parametrize("name", ["ordinary-files", "more-files", "further-files"])
 def test_each_is_read_rightly_or_refused(shared, cli, name):
     folder = shared / name
     wrong = []

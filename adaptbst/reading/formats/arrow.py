@@ -1,0 +1,95 @@
+"""Parquet and Arrow. A column of an odd type matters only if it is used."""
+
+import io
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from adaptbst import limits
+from adaptbst.reading.formats.base import File
+from adaptbst.reading.objects import column_of
+from adaptbst.reading.table import SAMPLE_ROWS, Table
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_FILE_MARK = b"ARROW1\0"
+_STREAM_MARK = b"\xff\xff\xff\xff"
+
+
+def read_parquet(file: File) -> Table:
+    from pyarrow import parquet
+
+    reader = parquet.ParquetFile(io.BytesIO(file.source.read()))
+    _check_size(min(reader.metadata.num_rows, _enough_rows(file)), len(reader.schema_arrow))
+    return _table(reader.iter_batches(), reader.schema_arrow, file)
+
+
+def read_ipc(file: File) -> Table:
+    """Arrow's format for files, which is that of Feather, or its format for streams."""
+    from pyarrow import ipc
+
+    if not file.head.startswith(_FILE_MARK):
+        stream = ipc.open_stream(file.source.read())
+        return _table(stream, stream.schema, file)
+    reader = ipc.open_file(file.source.read())
+    return _table(map(reader.get_batch, range(reader.num_record_batches)), reader.schema, file)
+
+
+def is_ipc(file: File) -> bool:
+    """Bare integers may open with a stream's mark too, so a schema must follow it."""
+    if not file.head.startswith(_STREAM_MARK):
+        return file.head.startswith(_FILE_MARK)
+    import pyarrow
+
+    try:
+        return bool(pyarrow.ipc.open_stream(file.head).schema)
+    except (pyarrow.ArrowException, OSError):
+        return False
+
+
+def _enough_rows(file: File) -> float:
+    options = file.options
+    if options.limit and not (options.sort_by or options.skip_bad_rows or options.repeat_by):
+        return max(options.limit, SAMPLE_ROWS)
+    return float("inf")
+
+
+def _check_size(rows: float, columns: int) -> None:
+    limits.check_requests(int(rows))
+    limits.check_memory(limits.table_bytes(int(rows), columns))
+
+
+def _table(batches: Iterable["pyarrow.RecordBatch"], schema: "pyarrow.Schema", file: File) -> Table:
+    import pyarrow
+
+    taken = []
+    rows = 0
+    for batch in batches:
+        taken.append(batch.slice(0, int(min(len(batch), _enough_rows(file) - rows))))
+        rows += len(taken[-1])
+        _check_size(rows, len(schema))
+        if rows >= _enough_rows(file):
+            break
+    table = Table([], schema.names)
+    for i, column in enumerate(pyarrow.Table.from_batches(taken, schema).columns):
+        try:
+            table.columns.append(_series(column))
+        except (pyarrow.ArrowException, pl.exceptions.PolarsError):
+            table.columns.append(pl.repeat(None, rows, dtype=pl.String, eager=True))
+            table.unknown_types[i] = str(column.type)
+    return table
+
+
+def _series(column: "pyarrow.ChunkedArray") -> pl.Series:
+    """Bytes and UUIDs become texts, as they do when Python gives them."""
+    import pyarrow
+
+    kind = column.type
+    if isinstance(kind, pyarrow.BaseExtensionType):
+        return column_of(column.to_pylist())
+    if pyarrow.types.is_timestamp(kind) and kind.tz:  # polars knows no zone such as +05:30.
+        column = column.cast(pyarrow.timestamp(kind.unit, "UTC"))
+    series = pl.Series(column)
+    return column_of(series.to_list()) if series.dtype == pl.Binary else series
