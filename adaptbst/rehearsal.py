@@ -23,7 +23,7 @@ from adaptbst.utils.packages import is_ours
 
 # On few keys every builder is quick. On many, forecasts and trees are sparse.
 _FEW = 24
-_MANY = 4000
+_MANY = 9000
 
 # So many requests let a network update and counts be recounted, in about a tenth of a second.
 _HISTORY = 512

@@ -19,14 +19,23 @@ class _Observer(Protocol):
     def observe(self, requests: Any, /) -> None: ...
 
 
+class MissingSideError(InputError):
+    """An observer asked for a column that the trace lacks."""
+
+    column = "client"
+    """Its name, or a usual one where any column would do."""
+
+
 class _Shown(Side):
     """It tells the user of an observer which column is missing."""
 
     def __missing__(self, name: str) -> NoReturn:
-        raise InputError(
+        error = MissingSideError(
             f"It needs the side column {name!r}, and the trace has {_listed(self)}. Give "
             f"--side {name}, or in Python read_trace(..., side={name!r})."
         )
+        error.column = name
+        raise error
 
 
 def show(observer: _Observer, requests: Any, side: Side) -> None:

@@ -24,6 +24,9 @@ KEPT = sorted(path.parent for path in Path(__file__).parent.glob("released/*/exp
 # Another processor rounds a network's sums otherwise, which can move one rebuild.
 LEARNED = ("default", "hmm", "hdp", "arima", "boosted", "pointer", "own-network")
 
+# Its 1,100 keys are few enough now to be scored in full, which corrects 8.8006 bits to this.
+CORRECTED = {("wide.csv", "boosted"): 8.79703}
+
 
 def kept(kind):
     """Each release's files of this kind, with what that release computed from them."""
@@ -68,7 +71,8 @@ def test_a_kept_policy_goes_on_as_it_did(folder, name, facts, tmp_path):
     policy = load_policy(tmp_path / "again")
     assert (policy.totals.total, policy.tree.root) == (facts["total"], facts["root"])
     policy.planner.catch_up()
-    assert -policy.q.score(rest) == pytest.approx(facts["log_loss"], abs=1e-3)
+    log_loss = CORRECTED.get((facts["trace"], name), facts["log_loss"])
+    assert -policy.q.score(rest) == pytest.approx(log_loss, abs=1e-3)
     policy.serve_many(rest)
     assert policy.totals.total == pytest.approx(facts["final_total"], rel=0.03 * (name in LEARNED))
 

@@ -4,6 +4,7 @@ import copy
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -25,6 +26,7 @@ from adaptbst.rules.base import Rule
 from adaptbst.rules.experts.base import Expert, Step
 from adaptbst.rules.long_run_counts import LongRunCounts
 from adaptbst.rules.stepped import hops
+from adaptbst.side import MissingSideError, show
 from adaptbst.trace import Trace
 from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Requests
@@ -36,7 +38,10 @@ _SCORED = 260
 _COST = 12
 _STEPS = 65
 
-# On more keys than this, forecasts have backgrounds, and only some keys are scored for each.
+# Far more than any q asks for. It ends the search for their names.
+_MOST_SIDE_COLUMNS = 16
+
+# On more keys than this, trees and the forecasts of counting q's are sparse.
 _MANY_KEYS = FEW_KEYS + 100
 
 # Batches that are empty, single, and just before and after the powers of two that rules step by.
@@ -56,7 +61,8 @@ def check_predictor(q: str | Predictor) -> None:
 
     Its forecasts must be valid and repeatable. They must depend on past requests alone: not on
     later ones, on batching or on earlier forecasts. It must survive being copied. It is tried on
-    40 keys, and on over a thousand, where forecasts are sparse.
+    40 keys, and on over a thousand. If it reads side columns, it gets made-up whole numbers under
+    the names that it asks for, and the same holds for those.
 
     Args:
         q: A spec, or an object.
@@ -64,7 +70,11 @@ def check_predictor(q: str | Predictor) -> None:
     Examples:
         >>> check_predictor("decay")
     """
-    for trace in (*_traces(), *_traces(_MANY_KEYS)):
+    needed = _needed_side(q)
+    traces = [_with_side(trace, needed) for trace in (*_traces(), *_traces(_MANY_KEYS))]
+    if not needed and type(for_run("q", q)).observe_side is not Predictor.observe_side:
+        traces.append(_with_side(traces[0], ["client"]))  # It may read whichever there is.
+    for trace in traces:
         with _checking("q", q, trace) as expect:
             _check_predictor(q, trace, expect)
 
@@ -193,10 +203,37 @@ def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
             expect(same, "It is not repeatable: two runs with one seed differ")
 
 
+def _needed_side(spec: str | Predictor) -> list[str]:
+    """The side columns without which it fails. Any other failure is left to the check itself."""
+    needed: list[str] = []
+    if type(for_run("q", spec)).observe_side is Predictor.observe_side:
+        return needed
+    while True:
+        try:
+            for_run("q", spec, seed=0, cost=_COST).fit(_with_side(next(_traces()), needed))
+        except (MissingSideError, KeyError) as error:
+            name = error.column if isinstance(error, MissingSideError) else error.args[0]
+            if isinstance(name, str) and name not in needed and len(needed) < _MOST_SIDE_COLUMNS:
+                needed.append(name)
+                continue
+        except InputError:
+            pass
+        return needed
+
+
+def _with_side(trace: Trace, names: list[str]) -> Trace:
+    """Each column has a few values, and tells something of the key."""
+    random = np.random.default_rng(0)
+    keys = trace.requests.reshape(trace.m, -1)[:, 0]
+    return replace(
+        trace, side={name: keys % 3 + random.integers(2, size=trace.m) for name in names}
+    )
+
+
 def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> None:
-    def fitted(requests: Requests) -> Any:
+    def fitted(whole: Trace) -> Any:
         q = for_run("q", spec, seed=0, cost=_COST)
-        q.fit(Trace(trace.keys, requests[:_HISTORY]))
+        q.fit(whole[:_HISTORY])
         if q.reads_future:
             q.reveal(trace.requests[_HISTORY:])
         return q
@@ -209,19 +246,26 @@ def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> Non
     def agree(one: Any, other: Any) -> bool:
         return np.array_equal(shares(one), shares(other))
 
-    q = fitted(trace.requests)
-    again = fitted(trace.requests)
-    scored = trace.requests[_HISTORY:]
+    def follow(q: Any, start: int, end: int) -> None:
+        part = trace[_HISTORY + start : _HISTORY + end]
+        show(q, part.requests.copy(), part.side)
+
+    q = fitted(trace)
+    again = fitted(trace)
     at_once = copy.deepcopy(q)
     bit_by_bit = _sent(q)
     asked = copy.deepcopy(q)
     expect(agree(q, again), "It is not repeatable: two fits with one seed differ")
-    altered = fitted(_altered(trace, _HISTORY))
+    altered = fitted(replace(trace, requests=_altered(trace, _HISTORY)))
     expect(agree(again, altered), "It is not causal: it reads past the end of the history")
-    at_once.observe(scored[: _CUTS[-2]].copy())
+    if trace.side:
+        is_later = np.arange(trace.m) >= _HISTORY
+        altered = fitted(replace(trace, side={k: v + is_later for k, v in trace.side.items()}))
+        expect(agree(again, altered), "It is not causal: it reads side values past the history")
+    follow(at_once, 0, _CUTS[-2])
     for start, end in pairwise(_CUTS[:-1]):
-        bit_by_bit.observe(scored[start:end].copy())
-        asked.observe(scored[start:end].copy())
+        follow(bit_by_bit, start, end)
+        follow(asked, start, end)
         asked.forecast(end + 1)
     expect(agree(at_once, bit_by_bit), "It depends on batching, or does not survive a copy")
     expect(agree(at_once, asked), "It depends on which forecasts were asked for before")

@@ -114,9 +114,11 @@ def test_evidence_rules_win_where_demand_moves(rule, pairs):
     assert evaluate(trace, "decay:half_life=16", rule=rule, cost=32).results[0].ratio < 0.85
 
 
-def test_auto_keeps_up_with_regret_on_a_short_memory_and_a_high_cost():
+def test_where_c_exceeds_n_auto_follows_a_cusum_expert_from_the_start():
+    """This is one case, and no bound. At other C, `regret` can cost clearly less than `auto`."""
     outcome = evaluate(generate("sample"), "decay:half_life=32", rule=["regret", "auto"], cost=4096)
     regret, auto = outcome.results[:2]
+    assert auto.rebuilds > 0
     assert auto.total <= 1.02 * regret.total
 
 

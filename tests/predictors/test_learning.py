@@ -1,4 +1,5 @@
 import copy
+import functools
 import pickle
 
 import numpy as np
@@ -24,6 +25,14 @@ def test_hidden_regimes_are_learned(q):
     assert gain("regimes", q) > 1.5
 
 
+A_LITTLE = "epochs=4,samples=2048,online_rate=0"
+
+
+@functools.cache
+def gain_of_the_head_alone():
+    return gain("cued:m=8000", f"mlp:{A_LITTLE}")
+
+
 @pytest.mark.parametrize("q", ["ngram", "lstm"])
 def test_cues_are_learned_with_default_settings(q):
     assert gain("cued", q) > 1.5
@@ -31,7 +40,10 @@ def test_cues_are_learned_with_default_settings(q):
 
 @pytest.mark.parametrize("q", ["gru:cell=rnn,", "pointer:", "transformer:"])
 def test_a_little_training_picks_up_cues(q):
-    assert gain("cued:m=8000", f"{q}context=16,epochs=4,samples=2048,online_rate=0") > 0.8
+    """The head alone gains 0.8 bits here, so an encoder must add to that."""
+    encoder = gain("cued:m=8000", f"{q}context=16,{A_LITTLE}")
+    assert encoder > 0.8
+    assert encoder > gain_of_the_head_alone() + 0.15
 
 
 def test_cues_defeat_recency():

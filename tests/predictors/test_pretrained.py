@@ -12,7 +12,6 @@ from adaptbst import Policy, create
 from experiments import evaluate, generate
 from predictors.pretrained import SHIPPED, Pretrained
 from training.features.tracker import FeatureTracker
-from training.scoring import forecaster
 
 
 def test_the_shipped_file_is_small_and_holds_nothing_of_its_traces():
@@ -73,9 +72,7 @@ def test_full_scorings_and_online_learning_are_causal_and_independent_of_batchin
 def test_between_full_scorings_a_review_touches_few_keys(pairs, monkeypatch):
     trace = generate(f"drift:n=100000,m=3000,hot=4,period=40,pairs={pairs}")
     history, scored = trace.split(0.8)
-    monkeypatch.setattr(
-        "training.scoring.forecaster._USUAL_EFFORT_FROM", 0
-    )  # As late in a long trace.
+    monkeypatch.setattr("adaptbst.effort._MOST", 1)  # As late in a long trace.
     policy = Policy("pretrained", cost=64).fit(history)
     sizes = []
     policy.serve_many(scored[:300])
@@ -109,7 +106,7 @@ def test_auto_is_as_good_as_the_simple_q_that_suits_a_trace(workload, simple):
 
 
 def test_in_a_long_stream_all_horizons_share_one_pass(monkeypatch):
-    monkeypatch.setattr(forecaster, "_LONG_STREAM", 2000)
+    monkeypatch.setattr("adaptbst.effort._USUAL_FROM", 1000)
     history, live = generate("zipf:n=3000,m=3000").split()
     q = Pretrained().fit(history)
     passes = []

@@ -121,11 +121,12 @@ class NeuralPredictor(NetworkPredictor):
             return super().optimizer(parameters, rate)
         import torch
 
-        # Fused is quicker, but under mixed precision Lightning will not clip its gradients.
+        from training.networks.adam import may_fuse
+
+        # Under mixed precision, Lightning will not clip the gradients of a fused optimizer.
         may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
-        return torch.optim.AdamW(
-            parameters, rate, weight_decay=_WEIGHT_DECAY, fused=not may_be_mixed
-        )
+        is_fused = may_fuse(parameters) and not may_be_mixed
+        return torch.optim.AdamW(parameters, rate, weight_decay=_WEIGHT_DECAY, fused=is_fused)
 
     def learn(self, history: Trace) -> Learned:
         return self.learn_from([history])

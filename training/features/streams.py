@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptbst.errors import InputError
-from adaptbst.side import Side
+from adaptbst.side import MissingSideError, Side
 from adaptbst.utils.arrays import Floats, Ints, grown
 from adaptbst.utils.jit import compiled
 from training.features.activity import Activity, Arrivals, at
@@ -71,7 +70,7 @@ class Streams(FeatureGroup):
 
     def observe_side(self, side: Side) -> None:
         if not side:
-            raise InputError(
+            raise MissingSideError(
                 "The features streams need a side column, such as a client's id. Give --side NAME."
             )
         values = next(iter(side.values())).tolist()

@@ -15,14 +15,17 @@ from torch.optim.adam import adam
 _SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
 
 
+def may_fuse(parameters: list[Any]) -> bool:
+    """The fused step is quicker. But it reads memory in order, whatever a tensor's strides say."""
+    return all(weights.is_contiguous() for weights in parameters)
+
+
 class Adam:
     """It has those methods and attributes of a torch optimizer that a training step uses."""
 
     def __init__(self, parameters: list[Any], rate: float) -> None:
         self._parameters = list(parameters)
         self.param_groups: list[dict[str, Any]] = [{"params": self._parameters, "lr": rate}]
-
-        # The fused step needs each moment to lie in memory as its parameter does.
         self._moments = [
             {
                 "step": torch.zeros(()),
@@ -48,7 +51,7 @@ class Adam:
                 max_exp_avg_sqs=[],
                 state_steps=[self._moments[i]["step"] for i in moving],
                 lr=self.param_groups[0]["lr"],
-                fused=True,
+                fused=may_fuse(self._parameters),
                 amsgrad=False,
                 maximize=False,
                 **_SETTINGS,

@@ -28,7 +28,7 @@ _PICKLES = (
         for opening in (b"]q", b"}q", b"(K", b"(M", b"(X", b"c")
     ),
     *(opening + first + b"\n" for opening in (b"(lp", b"(dp") for first in (b"0", b"1")),
-    *(opening + first + b"(" for opening in (b"]q", b"}q") for first in (b"\0", b"\1")),
+    *(opening + b"\0" + first for opening in (b"]q", b"}q") for first in (b"(", b"X")),
     b"cnumpy.",
     b"cpandas.",
     b"ccopy_reg\n",

@@ -45,8 +45,8 @@ def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     titles, has_header = _titles_and_header(rows, known, [*body, len(lines)], options.mark)
     if options.columns == EVERY_CELL and not (rows and EVERY_CELL in rows[0]):
         titles, has_header = 0, False  # A row of keys may look like anything.
-    elif cells_before_keys(options.columns) and not (rows and has_name(rows[0], known)):
-        titles, has_header = 0, False
+    elif before := cells_before_keys(options.columns):
+        titles, has_header = 0, _opens_with_titles([row[before:] for row in rows], known)
     skip = body[titles - 1] + 1 if titles else int(bool(mark))
     skip = skip if options.skip is None else options.skip
     above = lines[skip : body[titles]] if body[titles:] else []
@@ -115,6 +115,14 @@ def _is_one_line_of_keys(rows: Rows) -> bool:
     cells = [cell for cell in rows[0] if cell]
     numbers = sum(map(is_id, cells))
     return numbers == len(cells) or (not numbers and len(set(cells)) < len(cells))
+
+
+def _opens_with_titles(keys: Rows, known: frozenset[str]) -> bool:
+    """Whether the first of these rows of keys is a header: a known name, or words above numbers."""
+    if not keys or any(map(is_id, keys[0])):
+        return False
+    later = [cell for row in keys[1:] for cell in row if cell]
+    return has_name(keys[0], known) or bool(keys[0] and later and all(map(is_id, later)))
 
 
 def _titles_and_header(
