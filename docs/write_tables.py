@@ -11,12 +11,13 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import adaptbst
 from adaptbst.reading import datasets
 from adaptbst.rules.experts.per_request_repair import REPAIR_EXPERTS
 from adaptbst.utils.files import write_file
-from experiments.baselines import HEDGED, REFERENCE
+from experiments.baselines import HEDGED, REFERENCE, TUNED_SPLAY
 from experiments.panel.cases import benchmark_cases
 from experiments.panel.run import PRICES as PRICE_SETTINGS
 from experiments.panel.run import distinct
@@ -42,7 +43,24 @@ PAGES = (
 PLACE = re.compile(r"(<!-- table: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 PRICES = {"flat": "a flat C", "links": "1 for each link"}
-PREDICTORS = ("auto", "ngram", "hmm", "mlp", "lstm", "transformer")
+PREDICTORS = ("auto", "decay", "ngram", "hmm", "mlp", "lstm", "transformer")
+TEXTBOOK = ("lstm:features=none", "transformer:features=none")
+RIVAL_RULES = (
+    "regret",
+    "work-function",
+    "oreo",
+    "auto:combiner=deterministic",
+    "auto:combiner=blum-burch",
+)
+RIVAL_TREES = (
+    "splay",
+    TUNED_SPLAY,
+    "semi-splay",
+    "move-to-root",
+    "counting",
+    "cbnet",
+    "greedy-future",
+)
 PLANTED_PREDICTORS = (
     "counts",
     "decay:half_life=8",
@@ -51,8 +69,7 @@ PLANTED_PREDICTORS = (
     "mlp",
     "lstm",
     "transformer",
-    "lstm:features=none",
-    "transformer:features=none",
+    *TEXTBOOK,
 )
 
 # For each price: an expert of `auto`, and the rule without it.
@@ -70,9 +87,13 @@ WITHOUT_AN_EXPERT = {
     },
 }
 
-# Each trace is cut here for that table, which keeps its 140 runs to half an hour. Under a flat
+# Each trace is cut here for that table, which keeps its 140 runs to ten minutes. Under a flat
 # price the slow experts need the length, and under a price for links a request takes more time.
-ABLATED_REQUESTS = {"flat": 200_000, "links": 40_000}
+ABLATED_REQUESTS = {"flat": 100_000, "links": 20_000}
+
+# A rival wins a trace by more than this share. Its wins are named if they are at most so many.
+TIE = 0.005
+MOST_NAMED_WINS = 3
 
 # On more keys, an optimal tree takes gigabytes.
 MOST_KEYS_FOR_OPTIMAL = 20_000
@@ -87,11 +108,26 @@ def rows_at(panel: Path, price: str) -> list[Row]:
     return rows
 
 
+def further_rows(panel: Path, folder: str, price: str, **settings: Any) -> list[Row]:
+    """Those of one more study of the benchmark's traces, which resumes as the panel does."""
+    traces = [
+        {"name": case.trace, "path": case.source, "key_order": case.key_order}
+        | ({"cost": case.cost} if price == "flat" else {})
+        for case in benchmark_cases()
+    ]
+    usual = {"traces": traces, "rule": "auto", "baselines": [REFERENCE]}
+    study = study_of(PRICE_SETTINGS[price] | usual | settings, Path())
+    outcome = complete(study, panel / f"{folder}-{price}", None, None, redo_stale=True)
+    if outcome.failures:
+        sys.exit("\n".join(outcome.failures))
+    return outcome.rows
+
+
 def headline(panel: Path) -> str:
     titles = {
         DEFAULT: "the default policy",
         HEDGED: "`static-hedged`",
-        "splay": "`splay`",
+        TUNED_SPLAY: "`splay-tuned`",
         "static-hindsight": "the best static tree in hindsight",
     }
     table = [["price", *titles.values()]]
@@ -109,31 +145,72 @@ def links(panel: Path) -> str:
     return by_case(rows_at(panel, "links"), [DEFAULT, *SHOWN_BASELINES["links"]])
 
 
-def against_hedged(panel: Path) -> str:
-    """How much of the default's gain needs adapting."""
-    table = [["price", "saved on `static-trained`", "saved on `static-hedged`", "the gain left"]]
-    for price, title in PRICES.items():
-        rows = rows_at(panel, price)
-        default = mean_ratio(where(rows, name=DEFAULT))
-        saved = 1 - default
-        left = 1 - default / mean_ratio(where(rows, name=HEDGED))
-        table.append([title, f"{saved:.1%}", f"{left:.1%}", f"{left / saved:.0%}"])
-    return markdown(table)
+def of_all_predictors(panel: Path) -> list[Row]:
+    return distinct(rows_at(panel, "flat") + further_rows(panel, "textbook", "flat", q=[*TEXTBOOK]))
 
 
-def predictors_under(rule: str) -> Callable[[Path], str]:
+def predictors_by_trace(panel: Path) -> str:
     """Each column is headed by its q alone, which keeps the table within a page."""
-    names = [f"{q}/auto/{rule}" for q in PREDICTORS]
-    return lambda panel: by_case(rows_at(panel, "flat"), names).replace(f"/auto/{rule}`", "`")
+    shown = (q for q in (*PREDICTORS, *TEXTBOOK) if q not in ("auto", "mlp"))
+    names = [f"{q}/auto/auto" for q in shown]
+    lines = by_case(of_all_predictors(panel), names).replace("/auto/auto`", "`").splitlines()
+    cells = (line.split(" | ") for line in lines[:-1])
+    return "\n".join(" | ".join([trace, *ratios]) for trace, _cost, _keys, *ratios in cells)
 
 
 def predictors(panel: Path) -> str:
-    rows = rows_at(panel, "flat")
-    table = [["q", "under `budget`", "under `auto`", "log loss (bits)"]]
-    for q in PREDICTORS:
-        ratios = (mean_ratio(where(rows, q=q, rule=rule)) for rule in ("budget", "auto"))
+    rows = of_all_predictors(panel)
+    table = [["q", "under `auto`", "under `budget`", "log loss (bits)"]]
+    for q in (*PREDICTORS, *TEXTBOOK):
+        runs = (where(rows, q=q, rule=rule) for rule in ("auto", "budget"))
+        ratios = (f"{mean_ratio(each):.3f}" if each else "" for each in runs)
         loss = fmean(row["log_loss"] for row in where(rows, q=q, rule="auto"))
-        table.append([f"`{q}`", *(f"{ratio:.3f}" for ratio in ratios), f"{loss:.2f}"])
+        table.append([f"`{q}`", *ratios, f"{loss:.2f}"])
+    return markdown(table)
+
+
+def against(rival: list[Row], ours: list[Row]) -> list[str]:
+    """Its mean, ours on the same traces, and the traces on which it is cheaper by over 0.5%."""
+    our_rows = [where(ours, trace=row["trace"])[0] for row in rival]
+    pairs = zip(rival, our_rows, strict=True)
+    wins = [row["trace"] for row, our in pairs if row["ratio"] < (1 - TIE) * our["ratio"]]
+    won = ", ".join(wins) if len(wins) <= MOST_NAMED_WINS else f"{len(wins)} of {len(rival)}"
+    return [f"{mean_ratio(rival):.3f}", f"{mean_ratio(our_rows):.3f}", won or "none"]
+
+
+def rival_rules(panel: Path) -> str:
+    """All with the default q and g."""
+    ours = rows_at(panel, "flat")
+    rows = ours + further_rows(panel, "rules", "flat", rule=[*RIVAL_RULES])
+    table = [["rule", "mean", "beats `auto` on"]]
+    for rule in ("budget", *RIVAL_RULES):
+        mean, _, wins = against(where(rows, q="auto", rule=rule), where(ours, name=DEFAULT))
+        table.append([f"`{rule}`", mean, wins])
+    return markdown(table)
+
+
+def rival_trees(panel: Path) -> str:
+    """One that is for a single request model runs on those traces alone."""
+    table = [
+        ["tree", "1 a rotation", "the default", "wins on", "1 a link", "the default", "wins on"]
+    ]
+    table += [[f"`{name}`"] for name in RIVAL_TREES]
+    for price in PRICES:
+        rows = further_rows(panel, "trees", price, q=[], baselines=[REFERENCE, *RIVAL_TREES])
+        ours = where(rows_at(panel, price), name=DEFAULT)
+        for line, name in zip(table[1:], RIVAL_TREES, strict=True):
+            line += against(where(rows, name=name), ours)
+    return markdown(table)
+
+
+def streams(_: Path) -> str:
+    """The log loss of the default q, on each data set with a side column that it never saw."""
+    table = [["trace", "column", "without it", "with it"]]
+    for name, dataset in datasets.catalogue().items():
+        for column in dataset.side if dataset.role != "corpus" else ():
+            traces = (adaptbst.read_trace(datasets.PREFIX + name, side=s) for s in (None, column))
+            losses = (adaptbst.score(trace, "auto", 32)[0].log_loss for trace in traces)
+            table.append([name, f"`{column}`", *(f"{loss:.2f}" for loss in losses)])
     return markdown(table)
 
 
@@ -185,15 +262,8 @@ def experts(panel: Path) -> str:
     """The rule `auto` with each expert left out, on the beginnings of the benchmark's traces."""
     table = [["price", "left out", "mean", "the row that loses most", "with it", "without"]]
     for price, variants in WITHOUT_AN_EXPERT.items():
-        traces = [
-            {"name": case.trace, "path": case.source, "key_order": case.key_order}
-            | ({"cost": case.cost} if price == "flat" else {})
-            for case in benchmark_cases()
-        ]
-        settings = PRICE_SETTINGS[price] | {"traces": traces, "limit": ABLATED_REQUESTS[price]}
-        settings |= {"rule": ["auto", *variants.values()], "baselines": [REFERENCE]}
-        study = study_of(settings, Path())
-        rows = complete(study, panel / f"experts-{price}", None, None, redo_stale=True).rows
+        rules = ["auto", *variants.values()]
+        rows = further_rows(panel, "experts", price, rule=rules, limit=ABLATED_REQUESTS[price])
 
         whole = {row["trace"]: row["ratio"] for row in where(rows, rule="auto")}
         table.append(
@@ -244,10 +314,11 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "headline": headline,
     "flat": flat,
     "links": links,
-    "against-hedged": against_hedged,
     "predictors": predictors,
-    "predictors-budget": predictors_under("budget"),
-    "predictors-auto": predictors_under("auto"),
+    "predictors-by-trace": predictors_by_trace,
+    "rival-rules": rival_rules,
+    "rival-trees": rival_trees,
+    "streams": streams,
     "planted": planted,
     "rules": rules,
     "builders": builders,
@@ -256,6 +327,7 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "demo": demo,
     "benchmark-sets": catalogue_of("benchmark"),
     "corpus-sets": catalogue_of("corpus"),
+    "extra-sets": catalogue_of("extra"),
 }
 
 

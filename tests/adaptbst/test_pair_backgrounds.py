@@ -20,7 +20,7 @@ def layered(n, known, seed):
     shares /= shares.sum()
     listed = np.sort(random.choice(codes, 10, replace=False))
     weights = random.random(10) / 10
-    demand = PairDemand(n, listed, weights, 0.0, KeyDemand.uniform(n))
+    demand = PairDemand(n, listed, weights, 0.0, KeyDemand(n, np.zeros(1, np.int32), np.ones(1)))
     table = np.zeros((n, n))
     table.flat[codes] = 2 * shares
     table.flat[listed] = weights
