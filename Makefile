@@ -10,8 +10,9 @@ CORPUS := multi2 sprite email collegemsg projector-128 arc-oltp syscalls-adfa mi
 demo: .venv/runtime
 	mkdir -p out
 	$(BIN)/adaptbst generate sample -o out/sample.csv
-	$(BIN)/adaptbst evaluate out/sample.csv --limit 12000 --cost 128 --report out/demo.html \
-		--q auto --q ngram --q hmm --q lstm:epochs=3 --q transformer:epochs=3
+	$(BIN)/adaptbst evaluate out/sample.csv --cost 128 --report out/demo.html \
+		--q auto --q lstm:features=none --rule auto \
+		--baselines static-trained,splay-tuned,static-hindsight
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal

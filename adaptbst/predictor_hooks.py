@@ -83,7 +83,7 @@ class RunHooks:
     """The values that tuning tries for each parameter."""
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        """Refuse to be scored on requests that were trained on, and give notes for the reader."""
+        """A check before a run. It refuses to be scored on what it trained on, and gives notes."""
         return []
 
     @property

@@ -42,7 +42,7 @@ class Result:
     forecast_error: float | None = None
     unforeseen: int | None = None
     story: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    """For plots. `experiments.evaluating.story` lists what it holds."""
+    """For plots. `experiments.evaluating.plot_data` lists what it holds."""
     rotations: int | None = None
     followed_q: float | None = None
     loss_above_counts: float | None = None

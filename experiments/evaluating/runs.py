@@ -19,10 +19,10 @@ from adaptbst.totals import checkpoints
 from adaptbst.utils.progress import report, report_share
 from experiments.baselines import TIMING, outcome_of
 from experiments.evaluating.parts import Named
+from experiments.evaluating.plot_data import PlotData, SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Setting
 from experiments.evaluating.stopwatch import Stopwatch
-from experiments.evaluating.story import SavingsSample, Story, story_of_parts
 from training.against_counts import excess_over_counts
 from training.storage.stored import Stored
 
@@ -89,7 +89,7 @@ def run_policy(
         q_used=q_used,
         g_used="+".join(policy.g.chosen()) or None,
         reads_future=fitted.q.reads_future,
-        story=story | story_of_parts(policy, fitted.q, setting.scored),
+        story=story | plot_data_of_parts(policy, fitted.q, setting.scored),
         followed_q=None if following_q is None else following_q / setting.scored.m,
         loss_above_counts=fitted.excesses[setting.window],
         kept_start=fitted.q.kept_start(),
@@ -97,8 +97,8 @@ def run_policy(
     )
 
 
-def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple[Story, float]:
-    """The story of its totals and savings, and the seconds taken, without those for the log loss.
+def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple[PlotData, float]:
+    """Its totals and savings over time, and the seconds taken, without those for the log loss.
 
     Only the first policy of a q takes the log loss. But all stop at the same windows, and let q
     catch up there, so that their seconds do not depend on their order.
@@ -153,7 +153,7 @@ def run_baseline(baseline: Named, setting: Setting) -> Result:
         lower=outcome.lower,
         rotations=outcome.rotations,
         chance=outcome.chance,
-        story=_story_of(outcome),
+        story=_plot_data_of(outcome),
     )
 
 
@@ -172,11 +172,11 @@ def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
         q_used=fitted.name,
         g_used=g.name,
         grid=timing_grid(setting.scored.m),
-        story=_story_of(outcome),
+        story=_plot_data_of(outcome),
     )
 
 
-def _story_of(outcome: Outcome) -> Story:
+def _plot_data_of(outcome: Outcome) -> PlotData:
     return {
         "times": [totals.requests for totals in outcome.timeline],
         "totals": [totals.total for totals in outcome.timeline],

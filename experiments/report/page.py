@@ -13,7 +13,7 @@ from adaptbst._version import __version__
 from adaptbst.utils.files import write_file
 from experiments.naming import pieces_of
 from experiments.report.answer import answer
-from experiments.report.figures import curves, errors, forecasts, standings, story, sweeps
+from experiments.report.figures import curves, errors, forecasts, standings, sweeps
 from experiments.report.figures.canvas import Plot
 from experiments.report.findings import Findings, price_of
 from experiments.report.latex import by_trace_table, ranking_table
@@ -22,7 +22,7 @@ from experiments.report.ranking import ranking_rows, trace_rows
 
 def plots_of(found: Findings) -> list[Plot]:
     """Each appears only if the results vary along its axes."""
-    kinds = (standings, errors, sweeps, forecasts, curves, story) if found.ranking else ()
+    kinds = (standings, errors, sweeps, forecasts, curves, over_time) if found.ranking else ()
     return [plot for kind in kinds for plot in kind.plots(found)]
 
 

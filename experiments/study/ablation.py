@@ -13,7 +13,7 @@ from experiments.evaluating.result import Result, compare
 from experiments.report.shown import StudyResults
 from experiments.study.folder import Folder, load_results
 from experiments.study.plan import Run, runs_of
-from experiments.study.provenance import maker_id
+from experiments.study.provenance import provenance_id
 from experiments.study.schedule import CurrentCode, Schedule
 from experiments.study.spec import Case, Study, load_study
 from experiments.study.workers import open_workers
@@ -110,7 +110,7 @@ def _rows(
             "cost_spec": study.cases[run.case],
             "test": study.setting(run.case).scored.m,
             "error": errors.get(run.key),
-            "made_by": kept and maker_id(kept.maker),
+            "made_by": kept and provenance_id(kept.provenance),
             "stale": kept and state == "stale",
             "run": run.key,
             **study.labels.of(run.case.trace, run.name, run.q, run.g, run.rule),

@@ -16,7 +16,7 @@ from adaptbst.utils.processes import require_polars_threads
 from experiments.evaluating.result import Result
 from experiments.report.shown import StudyResults
 from experiments.study.plan import Run
-from experiments.study.provenance import Maker, maker_id, versions
+from experiments.study.provenance import Provenance, provenance_id, versions
 from experiments.study.spec import Study
 
 FORMAT = 2
@@ -40,7 +40,7 @@ class Kept(NamedTuple):
     """A finished run, and what produced it."""
 
     result: Result
-    maker: Maker
+    provenance: Provenance
 
 
 class Folder:
@@ -79,7 +79,7 @@ class Folder:
         }
         text = json.dumps(manifest, indent=2, default=str) + "\n"
         if self._manifest.get("format") == 1:
-            self._record_makers()
+            self._record_provenance()
         if will_change or json.loads(text) != self._manifest:
             self._set_outputs_aside()
         write_file(self.path / "study.json", text)
@@ -97,9 +97,11 @@ class Folder:
             write_file(replaced / f"{run.key}-{_digest(path.read_bytes())}.json", path.read_bytes())
         write_file(path, text)
 
-    def model_file(self, run: Run, maker: Maker) -> Path:
+    def model_file(self, run: Run, provenance: Provenance) -> Path:
         """Where the q of a run is kept, once that code has trained it on other traces."""
-        return (self.path / "models" / f"{run.model_key}-{maker_id(maker)}.model").absolute()
+        return (
+            self.path / "models" / f"{run.model_key}-{provenance_id(provenance)}.model"
+        ).absolute()
 
     def write_results(self, rows: list[dict[str, Any]]) -> None:
         """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
@@ -118,11 +120,11 @@ class Folder:
         """In format 1, only study.json said what had produced the runs."""
         with suppress(OSError, ValueError, TypeError, AttributeError):
             stored = json.loads(path.read_text())
-            maker = stored.pop("made_by", {"versions": self._manifest.get("versions")})
-            return Kept(Result(**stored), maker)
+            provenance = stored.pop("made_by", {"versions": self._manifest.get("versions")})
+            return Kept(Result(**stored), provenance)
         return None
 
-    def _record_makers(self) -> None:
+    def _record_provenance(self) -> None:
         """Write into each run of format 1 what produced it, before study.json changes."""
         for path in (self.path / "runs").glob("*.json"):
             if kept := self._read(path):
@@ -175,7 +177,7 @@ def _facts(trace: Trace) -> dict[str, Any]:
 
 
 def _as_json(kept: Kept) -> str:
-    return json.dumps(asdict(kept.result) | {"made_by": kept.maker})
+    return json.dumps(asdict(kept.result) | {"made_by": kept.provenance})
 
 
 def _digest(content: bytes) -> str:

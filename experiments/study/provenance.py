@@ -21,7 +21,7 @@ from adaptbst.components.specs import name_in
 from adaptbst.utils.packages import HOME, PACKAGES, is_ours
 from experiments.study.digests import digest_of_class, digest_of_folders, is_sent, with_imports
 
-Maker = dict[str, Any]
+Provenance = dict[str, Any]
 _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "lightning")
 
 
@@ -39,21 +39,21 @@ def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | 
     return [each for each in found if not is_ours(each.__module__)]
 
 
-def loaded_here(classes: list[type]) -> Maker:
+def loaded_here(classes: list[type]) -> Provenance:
     """What this process would run: its libraries, our code, and the files behind these classes."""
     modules = {each.__module__ for each in classes if not is_sent(each)}
     return {"versions": versions(), "code": our_code(), "plugins": with_imports(modules)}
 
 
-def sent_from_here(classes: list[type]) -> Maker:
-    """The rest of a maker, if any of these classes exists in this process alone."""
+def sent_from_here(classes: list[type]) -> Provenance:
+    """The rest of a provenance, if any of these classes exists in this process alone."""
     digests = {each.__name__: digest_of_class(each) for each in classes if is_sent(each)}
     return {"classes": digests} if digests else {}
 
 
-def maker_id(maker: Maker) -> str:
+def provenance_id(provenance: Provenance) -> str:
     """A short name for it, for the column made_by."""
-    return hashlib.sha256(json.dumps(maker, sort_keys=True).encode()).hexdigest()[:12]
+    return hashlib.sha256(json.dumps(provenance, sort_keys=True).encode()).hexdigest()[:12]
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from experiments.evaluating.setting import Setting
 from experiments.study import train_on
 from experiments.study.folder import Folder, Kept
 from experiments.study.plan import Run
-from experiments.study.provenance import Maker, loaded_here, own_classes, sent_from_here
+from experiments.study.provenance import Provenance, loaded_here, own_classes, sent_from_here
 from experiments.study.spec import FILE_PARAMETER, Study, file_in
 from experiments.study.workers import Task
 from training.storage.specs import path_in, predictor_of
@@ -27,8 +27,8 @@ class _Code(NamedTuple):
     """The user's classes in a run, and the two parts of what would produce it now."""
 
     classes: list[type]
-    loaded: Maker
-    sent: Maker
+    loaded: Provenance
+    sent: Provenance
 
 
 class CurrentCode:
@@ -53,7 +53,7 @@ class CurrentCode:
             if kept is None:
                 states.append("to do")
             else:
-                states.append("done" if kept.maker == code.loaded | code.sent else "stale")
+                states.append("done" if kept.provenance == code.loaded | code.sent else "stale")
         return states
 
 
@@ -142,7 +142,7 @@ class Schedule:
     def _task(self, run: Run, work: Any, *arguments: Any) -> Task:
         code = self._code.of(run)
 
-        def keep(done: tuple[Result, Maker]) -> list[Task]:
+        def keep(done: tuple[Result, Provenance]) -> list[Task]:
             result, loaded = done
             self._folder.keep(run, Kept(result, loaded | code.sent))
             self._count(f"Finished {run}")
@@ -178,6 +178,6 @@ def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[]
         return work()
 
 
-def _signed(classes: list[type], work: Callable[[], Result]) -> tuple[Result, Maker]:
+def _signed(classes: list[type], work: Callable[[], Result]) -> tuple[Result, Provenance]:
     """The worker says what it ran, since it may not have the code that started the study."""
     return _on_a_worker(classes, {}, work), loaded_here(classes)

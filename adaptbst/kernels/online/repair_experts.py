@@ -123,7 +123,7 @@ class Expectations(NamedTuple):
     """How many requests it expects from its demand."""
     uses_q: Bools
     strides: Ints
-    """It takes each request for one to the keys that lie so many ranks above."""
+    """How many ranks above each recent key it expects the next request: 1 to read ahead, or 0."""
     counts_marginal: Marginal
     forecast_marginal: Marginal
 

@@ -17,7 +17,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 
-Story = dict[str, Any]
+PlotData = dict[str, Any]
 
 # More levels of a tree would not show in one column of a paper.
 _TOP_LEVELS = 4
@@ -69,7 +69,7 @@ class SavingsSample:
             self._users_listener(change)
 
 
-def story_of_parts(policy: Policy, q: Predictor, scored: Trace) -> Story:
+def plot_data_of_parts(policy: Policy, q: Predictor, scored: Trace) -> PlotData:
     """The last tree, and how q trained."""
     return {
         "top": policy.tree.top(_TOP_LEVELS, scored.keys)._asdict(),
