@@ -13,7 +13,7 @@ from adaptbst._version import __version__
 from adaptbst.utils.files import write_file
 from experiments.naming import pieces_of
 from experiments.report.answer import answer
-from experiments.report.figures import curves, errors, forecasts, standings, sweeps
+from experiments.report.figures import curves, errors, forecasts, over_time, standings, sweeps
 from experiments.report.figures.canvas import Plot
 from experiments.report.findings import Findings, price_of
 from experiments.report.latex import by_trace_table, ranking_table
