@@ -158,13 +158,13 @@ class PairDemand(Demand):
 
     def listing(self, most: int | None = None) -> "PairDemand":
         """With the pairs of its layers listed: all of them, or `most` that stand for each layer."""
+        if not self.layers:
+            return self
         codes = self.codes
         weights = self.weights
         for weight, layer in self.layers:
             more, shares = layer.stand_ins(most) if most else (layer.codes, layer.shares)
             codes, weights = sparse.merged(codes, weights, more, weight * shares)
-        if not self.layers:
-            return self
         return PairDemand(self.n, codes, np.maximum(weights, 0), self.rest, self.by_end)
 
     def flat(self) -> "PairDemand":

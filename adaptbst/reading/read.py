@@ -63,11 +63,9 @@ def _read(source: Any, settings: ReadOptions) -> Trace:
 
 
 def _located(path: str, settings: ReadOptions) -> str:
-    return (
-        str(datasets.fetch(path, with_side=bool(settings.side)))
-        if datasets.is_named(path)
-        else path
-    )
+    if datasets.is_named(path):
+        return str(datasets.fetch(path, with_side=bool(settings.side)))
+    return path
 
 
 def _name_of(file: Any) -> str:

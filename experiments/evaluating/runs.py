@@ -115,10 +115,8 @@ def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple
     for start, end in pairwise(sorted({*totals, *windows})):
         if takes_loss and start in windows:
             loss.add(start, policy.planner.forecast(setting.window))
-            nothing = setting.scored[:0]
-            show(
-                policy.q, nothing.requests, nothing.side
-            )  # It drops the scores that it has cached.
+            nothing = setting.scored[:0]  # To observe it makes q drop its cached scores.
+            show(policy.q, nothing.requests, nothing.side)
         if start in totals:
             sample.listen()
         with watch.running():

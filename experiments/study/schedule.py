@@ -88,9 +88,8 @@ class Schedule:
         return self._folder.model_file(run, code.loaded | code.sent)
 
     def _missing_model(self, run: Run) -> Path | None:
-        return (
-            self._model_file(run) if run.model_key and not self._model_file(run).exists() else None
-        )
+        is_missing = run.model_key and not self._model_file(run).exists()
+        return self._model_file(run) if is_missing else None
 
     def _training_task(self, path: Path, groups: list[list[Run]]) -> Task:
         """One training on other traces, for all these groups of runs."""
@@ -130,9 +129,8 @@ class Schedule:
             spec = self._study.locate(name)
             if first.model_key:
                 spec = train_on.spec_with(spec, self._model_file(first))
-            seed = (
-                0 if first.model_key and path_in(spec) else first.seed
-            )  # The file has it already.
+            file_has_the_seed = first.model_key and path_in(spec)
+            seed = 0 if file_has_the_seed else first.seed
             q = predictor_of(spec, cost=first.case.cost, seed=seed)
             work = partial(runs.fit, name, q, self._setting(first))
             return partial(_on_a_worker, self._code.of(first).classes, _files_in(spec), work)

@@ -119,12 +119,12 @@ def test_the_estimated_cost_is_close_to_the_expected(pairs, seed):
         assert demand.estimated_cost(tree) == pytest.approx(demand.expected_cost(tree), rel=0.02)
 
 
-def test_settling_keeps_the_heavy_pairs_and_the_weight_of_every_key():
+def test_settling_lists_no_pairs_and_keeps_the_weight_of_every_pair_and_key():
     requests = np.random.default_rng(0).zipf(1.3, (20_000, 2)).astype(np.int32) % 2000
     demand = AllToAll(2000).tally(requests, 1.0)
     settled = demand.settled()
-    assert len(settled.codes) == 1024 < len(demand.codes)
-    assert settled.weights.min() >= np.sort(demand.weights)[-1024]
+    assert len(settled.codes) == 0 < len(demand.codes)
+    assert settled.probability(requests) == pytest.approx(demand.probability(requests))
     assert settled.by_key().shares() == pytest.approx(demand.by_key().shares())
 
 

@@ -127,7 +127,13 @@ def test_the_check_passes_splay_and_finds_faults():
 
 @pytest.mark.parametrize(
     ("baseline", "words"),
-    [("Splya", "--plugin"), ("splay:k=1", "no parameters"), (3, "not 3"), (PlainSplay, "instance")],
+    [
+        ("Splya", "--plugin"),
+        ("counting:k=1", "no parameters"),
+        ("splay:k=1", "chance, every"),
+        (3, "not 3"),
+        (PlainSplay, "instance"),
+    ],
 )
 def test_what_is_no_baseline_is_refused(baseline, words):
     with pytest.raises(InputError, match=words):

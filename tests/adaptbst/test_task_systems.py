@@ -24,7 +24,8 @@ def best_schedule(tasks):
 
 def on_a_fixed_pool(spec, k, seed=0):
     """A rule whose pool is full, and never renewed."""
-    rule = Policy("counts", rule=spec, cost=C, seed=seed).fit(generate("zipf:n=8,m=20")).rule
+    policy = Policy("counts", rule=f"{spec}:pool={k}", cost=C, seed=seed)
+    rule = policy.fit(generate("zipf:n=8,m=20")).rule
     for _ in range(k - 1):
         rule._join(Tree.balanced(8), score=C if spec == "work-function" else 0)
     return rule

@@ -53,7 +53,7 @@ def test_the_table_fits_is_sorted_and_ends_with_the_finding(cli, small):
     assert max(map(len, lines.splitlines())) <= 80
     online, rest = lines.split("reads the future:")
     totals = [float(found) for found in re.findall(r"^\S* +(\d+\.\d{3}) ", online, re.MULTILINE)]
-    assert (totals, len(totals)) == (sorted(totals), 6 + 6)
+    assert (totals, len(totals)) == (sorted(totals), 6 + 7)
     assert "blocks" in rest
     assert rest.strip().split("\n\n")[-1].startswith("The best policy")
 
@@ -74,9 +74,9 @@ def test_seconds_do_not_depend_on_the_order_of_the_rows(monkeypatch):
     view = FeatureTracker.view
 
     def ticking(method, ticks):
-        def timed(self, argument):
+        def timed(self, argument, *others):
             clock[0] += ticks(argument)
-            return method(self, argument)
+            return method(self, argument, *others)
 
         return timed
 

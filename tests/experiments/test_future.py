@@ -26,7 +26,7 @@ def test_first_seen_order_marks_every_row_wherever_it_shows(cli, in_threads):
 def test_only_the_baselines_that_see_the_future_are_marked():
     outcome = evaluate(generate("zipf:n=9,m=60"), "counts", rule="never", baselines="all")
     marked = [result.name for result in outcome.results if result.reads_future]
-    assert marked == ["static-hindsight", "blocks", "optimum", "best-timing"]
+    assert marked == ["static-hindsight", "blocks", "greedy-future", "optimum", "best-timing"]
 
 
 @pytest.mark.parametrize("pairs", [False, True])

@@ -43,7 +43,7 @@ def finished(tmp_path_factory):
 def test_a_study_equals_evaluate_and_shares_its_work(finished):
     results = load_results(finished / "out")
     trace = "drift:n=30,m=1500,hot=3,period=80"
-    assert len(results) == 2 * 2 * (2 * 2 * 2 + 8)
+    assert len(results) == 2 * 2 * (2 * 2 * 2 + 8 + 2)  # splay-tuned runs with each seed.
     row = results.filter(trace=trace, cost=8, seed=1, g="treap").row(1, named=True)
     alone = evaluate(generate(trace), row["q"], "treap", "lazy", cost=8, seed=1).results[0]
     assert (row["total"], row["log_loss"], row["ratio"]) == (

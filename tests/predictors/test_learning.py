@@ -25,7 +25,7 @@ def test_hidden_regimes_are_learned(q):
     assert gain("regimes", q) > 1.5
 
 
-A_LITTLE = "epochs=4,samples=2048,online_rate=0"
+A_LITTLE = "epochs=4,samples=4096,online_rate=0"
 
 
 @functools.cache
@@ -43,7 +43,7 @@ def test_a_little_training_picks_up_cues(q):
     """The head alone gains 0.8 bits here, so an encoder must add to that."""
     encoder = gain("cued:m=8000", f"{q}context=16,{A_LITTLE}")
     assert encoder > 0.8
-    assert encoder > gain_of_the_head_alone() + 0.15
+    assert encoder > gain_of_the_head_alone() + 0.2
 
 
 def test_cues_defeat_recency():

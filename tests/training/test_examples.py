@@ -18,7 +18,7 @@ def test_targets_are_the_coming_windows_and_stop_at_the_split():
         (held_out, 0, 340, 400),
     ):
         features = FeatureTracker(trace.space, ALL, 0)
-        features.observe(trace.requests[:time])
+        features.observe(trace.requests[:time], {})
         seen = features.view(np.arange(20, dtype=np.int32))
         assert np.array_equal(part.features[i], seen.features)
         window = trace.requests[time : min(end, time + HORIZONS[3])]

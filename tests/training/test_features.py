@@ -15,7 +15,7 @@ def described(trace, group, cuts=()):
     """Each column of a group, without the log, for every item."""
     features = FeatureTracker(trace.space, [group], 0)
     for part in np.split(trace.requests, cuts):
-        features.observe(part)
+        features.observe(part, {})
     view = features.view(np.arange(features.vocabulary.size, dtype=np.int32))
     return dict(
         zip(lookup("features", group).columns, np.exp2(view.features.T.astype(float)), strict=True)
@@ -117,7 +117,7 @@ def test_the_focus_does_not_grow_with_n_and_runs_ahead_of_a_scan():
     noise = np.random.default_rng(0).integers(10**6, size=3000)
     trace = trace_of(10**6, [*noise, *range(500_000, 500_100)])
     features = FeatureTracker(trace.space, ALL, 0)
-    features.observe(trace.requests)
+    features.observe(trace.requests, {})
     focus = features.candidates(256)
     assert len(focus) < 1000
     assert set(range(500_100, 500_200)) <= set(focus.tolist())

@@ -106,9 +106,8 @@ class NeuralPredictor(NetworkPredictor):
 
     def _groups_on(self, histories: Sequence[Trace]) -> list[str]:
         """With those that `all` gains where the histories have side columns."""
-        gained = [
-            g for g in groups_of(self.features, histories) if g not in groups_of(self.features)
-        ]
+        usual = groups_of(self.features)
+        gained = [group for group in groups_of(self.features, histories) if group not in usual]
         return self.groups() + gained
 
     def most_symbols(self) -> int:

@@ -234,7 +234,7 @@ class Batch(NamedTuple):
     Examples:
         >>> examples = adaptbst.make_examples(adaptbst.generate("zipf:m=900"), samples=64)
         >>> batch = next(iter(adaptbst.ExamplesDataModule(*examples).val_dataloader()))
-        >>> batch.loss(torch.zeros_like(batch.shares)).shape
+        >>> batch.loss(0 * batch.shares).shape
         torch.Size([])
     """
 

@@ -199,9 +199,9 @@ class Stored(Predictor):
 
     def _known(self, side: Side) -> Side:
         """It goes on from the kept requests, so it sees the side columns that those have."""
-        return (
-            {name: side[name] for name in self._kept.side if name in side} if self._kept else side
-        )
+        if not self._kept:
+            return side
+        return {name: side[name] for name in self._kept.side if name in side}
 
     def _ranks_in(self, trace: Trace) -> Ints:
         """The rank in `trace` of each of its own keys, by label, or -1."""

@@ -1,8 +1,10 @@
 """A counting-based tree, in the manner of CBTree (Afek et al., 2012).
 
-count the request at each of its ends
-from each end up to the root, two levels at a time:
-    make the semi-splay step only if it lowers the `potential` enough
+    count the request at each of its ends
+    from each end up to the root, two levels at a time:
+        make the semi-splay step only if it lowers the `potential` enough
+
+It shares that test with `cbnet`.
 """
 
 from adaptbst.kernels.online.potential import count, step_if_it_pays

@@ -1,8 +1,10 @@
 """Move-to-root (Allen and Munro, 1978): single rotations, with no zig-zig step.
 
-look-up of u:   rotate u to the root
-pair (u, v):    rotate u to the place of the pair's lowest common ancestor,
-                and then v to just below u
+    look-up of u:   rotate u to the root
+    pair (u, v):    rotate u to the place of the pair's lowest common ancestor,
+                    and then v to just below u
+
+Unlike splay it has no amortized bound: repeated scans cost O(n) a request.
 """
 
 from adaptbst.kernels.tree.mutable import PARENT, meeting_point, rotate_up, source_of

@@ -158,10 +158,8 @@ def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
             yield path, value
         elif not inner and not path:  # pandas writes each column as an object, keyed by row.
             are_columns = value and all(isinstance(each, dict) for each in value.values())
-            yield (
-                path,
-                {key: list(value[key].values()) for key in value} if are_columns else [value],
-            )
+            table = {key: list(value[key].values()) for key in value} if are_columns else [value]
+            yield path, table
         yield from inner
 
 
