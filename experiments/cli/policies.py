@@ -21,6 +21,7 @@ from experiments.cli.options import (
     reads_trace,
 )
 from experiments.cli.progress import showing_progress
+from experiments.cli.quick_start import import_scikit_learn
 
 
 @reads_trace
@@ -48,6 +49,7 @@ def evaluate(
     Repeat --q, --g and --rule, or write param=16|32, to run every combination.
     `adaptbst list` names them.
     """
+    import_scikit_learn()
     from experiments.cli.tables import print_evaluation
     from experiments.evaluating import evaluation
     from experiments.evaluating.schedule import schedule_writer
@@ -93,6 +95,7 @@ def tree(
     seed: Seed = 0,
 ) -> None:
     """Build the tree to deploy after the trace's last request."""
+    import_scikit_learn()
     from adaptbst.components.base import for_run
     from adaptbst.planner import Planner
     from adaptbst.price import Price

@@ -21,6 +21,7 @@ from experiments.cli.options import (
     reads_trace,
 )
 from experiments.cli.progress import showing_progress
+from experiments.cli.quick_start import import_scikit_learn
 
 
 @reads_trace
@@ -111,6 +112,7 @@ def score(
     as_json: Json = False,
 ) -> None:
     """Judge forecasts alone, with no rule. Repeat --q and --horizon for every combination."""
+    import_scikit_learn()
     from experiments.evaluating import scores
 
     texts = [text.strip() for each in horizon or [] for text in each.split("|")]
