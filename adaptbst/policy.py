@@ -147,7 +147,7 @@ class Policy:
         """So that no live request waits for the compiler, or for its cache to load."""
         if self._phase != "unfitted":
             self._history.ranks([])  # The first call makes a table of all labels.
-            rehearse(Policy, self.q, self.g, self.rule, self.price)
+            rehearse(Policy, self.q, self.g, self.rule, self.price, self._history)
         return self
 
     def serve(self, request: Any, side: Mapping[str, Any] | None = None) -> float:

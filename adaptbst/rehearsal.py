@@ -1,14 +1,14 @@
 """Serve a made-up trace in miniature, so that a live policy finds its hot loops compiled.
 
 numba compiles a loop, or loads it from its cache, when it is first called. Which loops a policy
-calls depends on its parts, its request model and its price, and on whether its keys are few or
-many. So parts of the same kinds serve a short trace of each size. The live policy is not touched,
-and no code of a user's runs.
+calls depends on its parts, its request model, its price and its side columns, and on whether its
+keys are few or many. So parts of the same kinds serve a short trace of each size. The live policy
+is not touched, and no code of a user's runs.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,21 @@ _PHASE = 64
 _COST = 64
 
 
+class _Kind(NamedTuple):
+    """Of a made-up trace."""
+
+    n: int
+    is_pairs: bool
+    has_side: bool
+
+
 def rehearse(
-    new_policy: Callable[..., Any], q: Predictor, g: Builder, rule: Rule, price: Price
+    new_policy: Callable[..., Any],
+    q: Predictor,
+    g: Builder,
+    rule: Rule,
+    price: Price,
+    history: Trace,
 ) -> None:
     """`new_policy` is the class `Policy`."""
     g_name = _name_among_ours("g", g)
@@ -49,7 +62,8 @@ def rehearse(
     for stand_in in q._stand_ins():
         for n, builder in ((_FEW, g_name), (_MANY, quick_g)):
             parts = stand_in, builder, rule_name
-            _serve_once(new_policy, parts, cost, link_cost, n, is_pairs=not price.with_source)
+            kind = _Kind(n, is_pairs=not price.with_source, has_side=bool(history.side))
+            _serve_once(new_policy, parts, cost, link_cost, kind)
 
 
 @functools.cache
@@ -58,10 +72,9 @@ def _serve_once(
     parts: tuple[str, str, str],
     cost: int,
     link_cost: int,
-    n: int,
-    is_pairs: bool,
+    kind: _Kind,
 ) -> None:
-    trace = _made_up_trace(n, is_pairs)
+    trace = _made_up_trace(kind)
     policy = new_policy(*parts, cost=cost, link_cost=link_cost)
     policy.on_change = lambda change: change.links_made
     policy.q.fit(trace[:_HISTORY])
@@ -74,13 +87,15 @@ def _name_among_ours(part: Part, component: object) -> str:
     return (is_ours(component.__module__) and name_of(part, component)) or "auto"
 
 
-def _made_up_trace(n: int, is_pairs: bool) -> Trace:
+def _made_up_trace(kind: _Kind) -> Trace:
     random = np.random.default_rng(0)
     m = _HISTORY + _SERVED
-    hot_keys = random.integers(n, size=(m // _PHASE, _HOT_KEYS))
+    hot_keys = random.integers(kind.n, size=(m // _PHASE, _HOT_KEYS))
     phases = np.arange(m)[:, None] // _PHASE
     pairs = hot_keys[phases, random.integers(_HOT_KEYS, size=(m, 2))]
-    return Trace(np.arange(n), pairs if is_pairs else pairs[:, 0].copy())
+    requests = pairs if kind.is_pairs else pairs[:, 0].copy()
+    side = {"phase": phases.ravel()} if kind.has_side else {}
+    return Trace(np.arange(kind.n), requests, side=side)
 
 
 def _use_trees(tree: Tree, trace: Trace) -> None:

@@ -58,7 +58,7 @@ class Result:
 
     @property
     def pays_for_each(self) -> str | None:
-        """ "rotation" or "link", if it pays 1 for each in place of C where links have no price."""
+        """What it pays 1 for in place of C where links have no price: "rotation", or "link"."""
         return facts_of(self.name).pays_for_each if self.rule is None else None
 
     @property

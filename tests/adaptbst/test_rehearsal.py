@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -38,3 +39,13 @@ def test_no_request_waits_for_the_compiler(pairs, q, price, is_loaded, tmp_path)
         making = "adaptbst.load_policy('p', listener)"
     command = [sys.executable, "-c", PROGRAM.format(workload=workload, making=making)]
     assert subprocess.check_output(command, cwd=tmp_path, text=True) == "True 0\n"
+
+
+def test_nor_does_one_with_side_columns(tmp_path):
+    history = generate("drift:n=50,m=2000,hot=3,period=100").split()[0]
+    history = replace(history, side={"client": history.requests % 3})
+    save_policy(Policy("auto:steps=2", cost=16).fit(history), tmp_path / "p")
+    program = PROGRAM.replace("serve(request)", "serve(request, side={{'client': request % 3}})")
+    making = "adaptbst.load_policy('p', listener)"
+    program = program.format(workload="drift:n=50,m=2000,hot=3,period=100", making=making)
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path) == b"True 0\n"

@@ -75,8 +75,8 @@ class NetworkPredictor(FeaturePredictor):
         return twin
 
     def _stand_ins(self) -> list[str]:
-        rate = ONLINE_RATE if self.online_rate else 0
-        return [f"pretrained:online_rate={rate},online_period=128,steps=1"]
+        """It learns online even where this q does not, since only then does it read `streams`."""
+        return [f"pretrained:online_rate={ONLINE_RATE},online_period=128,steps=1"]
 
     def libraries(self) -> tuple[str, ...]:
         return ("training.networks.serving",)
