@@ -22,7 +22,7 @@ from experiments import evaluate, load_results
 KEPT = sorted(path.parent for path in Path(__file__).parent.glob("released/*/expected.json"))
 
 # Another processor rounds a network's sums otherwise, which can move one rebuild.
-LEARNED = ("default", "hmm", "hdp", "arima", "boosted", "pointer", "own-network")
+LEARNED = ("default", "hmm", "hdp", "arima", "boosted", "pointer", "own-network", "streams")
 
 # Its 1,100 keys are few enough now to be scored in full, which corrects 8.8006 bits to this.
 CORRECTED = {("wide.csv", "boosted"): 8.79703}
@@ -66,7 +66,8 @@ def test_a_kept_model_file_gives_its_log_loss(folder, name, facts):
 
 @pytest.mark.parametrize(("folder", "name", "facts"), kept("policies"))
 def test_a_kept_policy_goes_on_as_it_did(folder, name, facts, tmp_path):
-    rest = read_trace(folder / facts["trace"], n=facts["n"])[facts["next"] :]
+    trace = read_trace(folder / facts["trace"], n=facts["n"], side=facts.get("side"))
+    rest = trace[facts["next"] :]
     save_policy(unpacked_policy(folder / f"{name}.policy.xz", tmp_path), tmp_path / "again")
     policy = load_policy(tmp_path / "again")
     assert (policy.totals.total, policy.tree.root) == (facts["total"], facts["root"])

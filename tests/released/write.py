@@ -1,9 +1,9 @@
 """Have a release write small files of each of its formats, and what it computes from them.
 
-The release runs this script itself, from a checkout of its commit:
+A release runs this script itself, before it is published:
 
-    git worktree add ../release COMMIT
-    PYTHONPATH=../release:tests/support python tests/released/write.py tests/released/COMMIT
+    mkdir tests/released/VERSION
+    PYTHONPATH=tests/support python tests/released/write.py tests/released/VERSION
 
 The files stay as they are from then on. tests/test_released.py opens them all.
 """
@@ -13,6 +13,7 @@ import lzma
 import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import adaptbst
@@ -28,6 +29,7 @@ TRACES = {
     "pairs.csv": "drift:n=12,m=700,hot=3,period=40,pairs=true",
     "wide.csv": "drift:n=1100,m=700,hot=3,period=40",
 }
+WITH_SIDE = "clients.csv"
 MODELS = {
     "ngram": ("keys.csv", "ngram"),
     "hmm": ("pairs.csv", "hmm:states=2"),
@@ -62,6 +64,11 @@ POLICIES = {
         8,
         0,
     ),
+    "work-function": ("keys.csv", "decay", "auto", "work-function", 8, 0),
+    "oreo": ("keys.csv", "decay", "distributional", "oreo", 8, 0),
+    "deterministic": ("pairs.csv", "decay", "auto", "auto:combiner=deterministic", 8, 0),
+    "blum-burch": ("keys.csv", "decay", "auto", "auto:combiner=blum-burch", 8, 0),
+    "streams": (WITH_SIDE, "boosted:trees=2,samples=64,features=streams", "auto", "lazy", 8, 0),
     "stored": ("keys.csv", "ngram.model", "auto", "regret", 4, 0),
     "own": ("wide.csv", "Lookback", "greedy", "Remembering", 8, 0),
     "own-network": (
@@ -73,7 +80,8 @@ POLICIES = {
 
 
 def read(name):
-    return adaptbst.read_trace(name, n=1100) if name == "wide.csv" else adaptbst.read_trace(name)
+    options = {"wide.csv": {"n": 1100}, WITH_SIDE: {"side": "client"}}
+    return adaptbst.read_trace(name, **options.get(name, {}))
 
 
 def write_model(name, trace_name, spec):
@@ -103,7 +111,8 @@ def write_policy(name, trace_name, q, g, rule, cost, link_cost):
     Path(f"{plain}.xz").write_bytes(lzma.compress(plain.read_bytes()))
     plain.unlink()
 
-    facts = {"trace": trace_name, "n": trace.n, "next": HISTORY + SERVED}
+    facts = {"trace": trace_name, "n": trace.n, "side": ",".join(trace.side) or None}
+    facts |= {"next": HISTORY + SERVED}
     facts |= {"total": policy.totals.total, "root": policy.tree.root}
     rest = trace[HISTORY + SERVED :]
     policy.planner.catch_up()
@@ -114,13 +123,13 @@ def write_policy(name, trace_name, q, g, rule, cost, link_cost):
 
 def main():
     os.chdir(sys.argv[1])
-    has_policies = hasattr(training, "save_policy")
-    for name in list(TRACES)[: 3 if has_policies else 2]:
-        write_trace(generate(TRACES[name]), Path(name))
+    for name, workload in TRACES.items():
+        write_trace(generate(workload), Path(name))
+    keys = read("keys.csv")
+    write_trace(replace(keys, side={"client": keys.requests % 3}), Path(WITH_SIDE))
     models = {name: write_model(name, *case) for name, case in MODELS.items()}
     write_study()
-    cases = POLICIES if has_policies else {}
-    policies = {name: write_policy(name, *case) for name, case in cases.items()}
+    policies = {name: write_policy(name, *case) for name, case in POLICIES.items()}
     expected = {"version": adaptbst.__version__, "models": models, "policies": policies}
     Path("expected.json").write_text(json.dumps(expected, indent=2) + "\n")
 
