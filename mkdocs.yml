@@ -33,3 +33,6 @@ nav:
   - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, api.md, glossary.md]
   - Inside: [auto.md, internals.md]
   - Findings: [results.md, speed.md, optimum.md, paper.md]
+
+validation:
+  anchors: warn
