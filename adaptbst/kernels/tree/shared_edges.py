@@ -103,16 +103,21 @@ def _has_edge(tree: _Skeleton, base: Ints, part: _Subtree, u: int, v: int) -> bo
 
 
 @compiled
+def _whole(n: int, keys: Ints, levels: Ints, base: Ints) -> tuple[_Skeleton, _Subtree]:
+    """A skeleton with its children, and the subtree of all keys, at which a walk begins."""
+    root, left, right = cartesian_tree(levels)
+    base_root = root_of(base) if len(base) else 0
+    return _Skeleton(keys, left, right), _Subtree(0, n, root, base_root)
+
+
+@compiled
 def between_skeletons(
     n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints, cache: Ints
 ) -> int:
     """The edges that two skeletons over the same `base`, given by its children, have in common."""
-    our_root, our_left, our_right = cartesian_tree(levels)
-    their_root, their_left, their_right = cartesian_tree(other_levels)
-    our_tree = _Skeleton(keys, our_left, our_right)
-    their_tree = _Skeleton(others, their_left, their_right)
-    base_root = root_of(base) if len(base) else 0
-    stack = [(_Subtree(0, n, our_root, base_root), _Subtree(0, n, their_root, base_root))]
+    our_tree, all_ours = _whole(n, keys, levels, base)
+    their_tree, all_theirs = _whole(n, others, other_levels, base)
+    stack = [(all_ours, all_theirs)]
     nothing = _Unfinished((0, 0, 0), NONE, 0)
     unfinished = nothing
     shared = 0
@@ -159,12 +164,9 @@ def missing_between_skeletons(
 
     It walks down the first tree, and skips each gap that the other has too.
     """
-    our_root, our_left, our_right = cartesian_tree(levels)
-    their_root, their_left, their_right = cartesian_tree(other_levels)
-    our_tree = _Skeleton(keys, our_left, our_right)
-    their_tree = _Skeleton(others, their_left, their_right)
-    base_root = root_of(base) if len(base) else 0
-    stack = [(_Subtree(0, n, our_root, base_root), _Subtree(0, n, their_root, base_root))]
+    our_tree, all_ours = _whole(n, keys, levels, base)
+    their_tree, all_theirs = _whole(n, others, other_levels, base)
+    stack = [(all_ours, all_theirs)]
     ends = []
     while stack:
         ours, theirs = stack.pop()
