@@ -49,8 +49,9 @@ class Standing:
     """95%, over traces."""
     seed_range: Interval | None
     """The least and the greatest score of a seed, if seeds made any difference."""
-    deviations: Floats
-    """The standard deviation over seeds, of the score on each trace and then of the whole score."""
+    deviation: float
+    """The standard deviation of its score over seeds, or 0 where there is one seed."""
+    deviation_by_trace: Floats
     against_reference: Record | None
     competitive: Interval | None
     """Its total over that of the best schedule found, and over the proven lower bound."""
@@ -204,18 +205,17 @@ class Findings:
             by_trace=by_trace,
             interval=bootstrap(by_trace, self._cases_by_trace, self.geometric),
             seed_range=(by_seed.min(), by_seed.max()) if varies else None,
-            deviations=self._deviations(rows),
+            deviation=self._deviation(rows),
+            deviation_by_trace=np.array(
+                [self._deviation(rows.filter(trace=trace)) for trace in self.traces]
+            ),
             against_reference=Record.of(by_trace, np.ones(len(by_trace))) if versus else None,
             competitive=self._competitive(rows),
         )
 
-    def _deviations(self, rows: pl.DataFrame) -> Floats:
-        """0 where there is one seed."""
-        deviation = pl.col("score").std().fill_null(0)
-        by_run = rows.group_by("trace", "seed").agg(self.mean())
-        by_trace = dict(by_run.group_by("trace").agg(deviation).iter_rows())
-        whole = rows.group_by("seed").agg(self.mean()).select(deviation).item()
-        return np.array([*(by_trace[trace] for trace in self.traces), whole])
+    def _deviation(self, rows: pl.DataFrame) -> float:
+        by_seed = rows.group_by("seed").agg(self.mean())
+        return by_seed.select(pl.col("score").std().fill_null(0)).item()
 
     def _competitive(self, rows: pl.DataFrame) -> Interval | None:
         """Geometric means. A lower bound of 0 gives no upper end."""

@@ -41,16 +41,23 @@ def by_trace_table(found: Findings) -> str:
     """
     rows = [["trace", *(each.label for each in found.ranking)]]
     bold = set()
-    for i, name in enumerate([*found.traces, "geometric mean" if found.geometric else "mean"]):
-        means = [f"{[*each.by_trace, each.score][i]:.3f}" for each in found.ranking]
-        online = means[: found.online]
+    lines = [
+        (trace, [(each.by_trace[i], each.deviation_by_trace[i]) for each in found.ranking])
+        for i, trace in enumerate(found.traces)
+    ]
+    mean = "geometric mean" if found.geometric else "mean"
+    lines.append((mean, [(each.score, each.deviation) for each in found.ranking]))
+    varies = [max(each.deviation, *each.deviation_by_trace) > _ROUNDING for each in found.ranking]
+    for name, figures in lines:
+        scores = [f"{score:.3f}" for score, _ in figures]
+        online = scores[: found.online]
         least = min(online, key=float, default=None)
-        bold |= {(len(rows), 1 + column) for column, mean in enumerate(online) if mean == least}
-        spreads = [
-            f" {_PLUS_MINUS} {each.deviations[i]:.3f}" if each.deviations.max() > _ROUNDING else ""
-            for each in found.ranking
+        bold |= {(len(rows), 1 + column) for column, cell in enumerate(online) if cell == least}
+        cells = [
+            f"{score:.3f} {_PLUS_MINUS} {deviation:.3f}" if has_spread else f"{score:.3f}"
+            for (score, deviation), has_spread in zip(figures, varies, strict=True)
         ]
-        rows.append([name, *map(str.__add__, means, spreads)])
+        rows.append([name, *cells])
     return _table(rows, rule_before=len(rows) - 1, bold=frozenset(bold))
 
 
