@@ -21,7 +21,8 @@ from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.packages import is_ours
 
-# On few keys every builder is quick. On many, forecasts and trees are sparse.
+# On few keys every builder is quick. The many are more than a forecast ever scores in full, so that
+# forecasts and trees are sparse.
 _FEW = 24
 _MANY = 9000
 

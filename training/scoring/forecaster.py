@@ -34,7 +34,7 @@ from training.scoring.scorer import Scorer, Scores
 # Work is counted in scored items. At the usual effort, full scorings take so many for each request.
 # More keep the background fresher. Pairs need that more: no feature nominates the neighbours of a
 # pair, and no busy range covers them.
-_FULL_SCORINGS_PER_SIZE = {"keys": 4, "pairs": 24}
+_USUALLY_SCORED_PER_REQUEST = {"keys": 4, "pairs": 24}
 
 # Effort raises that up to this many, at which full scorings take half of a run's time.
 _MOST_SCORED_PER_REQUEST = 72
@@ -153,7 +153,7 @@ class SparseForecaster:
         size = self._features.vocabulary.size
         effort = effort_after(self._features.now)
         has_pairs = size > self._features.vocabulary.n and effort > LEAST_EFFORT
-        usual = _FULL_SCORINGS_PER_SIZE["pairs" if has_pairs else "keys"]
+        usual = _USUALLY_SCORED_PER_REQUEST["pairs" if has_pairs else "keys"]
         items_per_request = min(usual * max(int(effort), 1), _MOST_SCORED_PER_REQUEST)
         sparse_work = items_per_request * _REQUESTS_PER_FORECAST + _BOOKKEEPING
         sparse_work += _CANDIDATES_PER_REACH * _reach_at(effort, _REQUESTS_PER_FORECAST)
