@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from adaptbst.components.base import blaming
 from adaptbst.components.parameters import Count, Seed, Share
 from adaptbst.kernels.offline import greedy_future as greedy
 from adaptbst.kernels.online import self_adjusting as loops
-from adaptbst.kernels.online.self_adjusting import Accounts, replay
+from adaptbst.kernels.online.self_adjusting import replay
 from adaptbst.kernels.tree import mutable
 from adaptbst.price import Price
 from adaptbst.totals import Totals, checkpoints
@@ -21,6 +21,16 @@ from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Bools, Ints
 from adaptbst.utils.progress import report_share
+
+
+class Accounts(NamedTuple):
+    """What a self-adjusting tree did for some requests."""
+
+    hops: int
+    rotations: int
+    changes: int
+    links: int
+
 
 Server = Callable[[Ints], Accounts]
 """Serves the next requests, in shape (m, 1) or (m, 2), and gives the accounts of those."""
@@ -125,11 +135,11 @@ class _Compiled:
 
     def __call__(self, requests: Ints) -> Accounts:
         tree = self._scheme, self._nodes, self._weights
-        accounts, self._waited = loops.serve(
+        counted, self._waited = loops.serve(
             *tree, requests, self._adjusts, self.patience, self._waited
         )
         self._adjusts = self._adjusts[len(requests) :]
-        return accounts
+        return Accounts(*counted)
 
 
 class _GreedyFuture:
@@ -145,7 +155,8 @@ class _GreedyFuture:
 
     def __call__(self, requests: Ints) -> Accounts:
         following, self._following = np.split(self._following, [len(requests)])
-        return greedy.serve(self._nodes, self._keys, requests.ravel(), following, *self._room)
+        counted = greedy.serve(self._nodes, self._keys, requests.ravel(), following, *self._room)
+        return Accounts(*counted)
 
 
 class _Own:
@@ -183,7 +194,7 @@ class _Own:
 
         self._served += len(requests)
         report_share(f"Running the baseline {type(self._scheme).__name__}", self._served / self._m)
-        return replay(self._twin, requests, rotated, np.array(ends))
+        return Accounts(*replay(self._twin, requests, rotated, np.array(ends)))
 
 
 _NOTHING = Accounts(hops=0, rotations=0, changes=0, links=0)

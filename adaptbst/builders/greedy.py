@@ -70,7 +70,7 @@ class Greedy(EvenedBuilder):
         # Treelets work on the skeleton, so the ends of pairs become places in it or between.
         listed = demand.listing(_STAND_INS_ON_FEW_KEYS if is_small else _STAND_INS_ON_MANY_KEYS)
         weights, rest = listed.whole_numbers()
-        graph = treelets.graph_of(keys, demand.n, listed.pairs, weights)
+        graph = treelets.Graph(*treelets.graph_of(keys, demand.n, listed.pairs, weights))
         key_sums = by_key.prefix_sums(keys)
         end_sums = demand.by_end.prefix_sums(keys)
         levels = levels.copy()

@@ -6,6 +6,9 @@ Three habits of the compiled code need a word:
 - `unsigned(i)` marks an index as never negative. That spares numba's check for wrap-around, which
   keeps a loop from vectorizing.
 - `found[size] = item` followed by `size += condition` appends to an array without a branch.
+
+A function that Python calls must not return a NamedTuple. numba makes one by running Python code,
+and crashes the process if Ctrl-C arrives just then. A test looks for such functions.
 """
 
 import logging

@@ -74,7 +74,7 @@ class Activity:
         found, self.newest_key = _note_keys(self.key_times, ends, items, self.now, self.newest_key)
         self.now = self.now + len(items)
         self.unseen_keys = self.unseen_keys - found
-        return Arrivals(items, touches)
+        return Arrivals(items, Touches(*touches))
 
     def latest(self, count: int) -> Ints:
         """The items of the last `count` requests."""
@@ -97,8 +97,8 @@ def age_of(then: int, now: int) -> int:
 @compiled
 def _log(
     log: Ints, earlier: Ints, item_times: Ints, n: int, ends: Ints, items: Ints, now: int
-) -> Touches:
-    """Write the items to the log, and list what they touch."""
+) -> tuple[Ints, Ints, Ints]:
+    """Write the items to the log, and give the fields of their `Touches`."""
     room = 3 * len(items)
     touched = np.empty(room, np.int32)
     times = np.empty(room, np.int64)
@@ -121,7 +121,7 @@ def _log(
             previous[size] = item_times[each]
             item_times[each] = now
             size += 1
-    return Touches(touched[:size], times[:size], previous[:size])
+    return touched[:size], times[:size], previous[:size]
 
 
 @compiled

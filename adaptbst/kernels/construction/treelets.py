@@ -44,8 +44,8 @@ class _Subtree(NamedTuple):
 
 
 @compiled
-def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> Graph:
-    """List each pair under the places of both its ends, by a counting sort."""
+def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints, Ints]:
+    """The fields of a `Graph`: each pair under the places of both its ends, by a counting sort."""
     places = np.empty((len(pairs), 2), np.int32)
     for i in range(len(pairs)):
         for end in range(2):
@@ -68,7 +68,7 @@ def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> Graph:
             partners[slot] = places[i, 1 - end]
             partner_weights[slot] = weights[i]
             starts[place + 1] += 1
-    return Graph(starts[:-1], partners, partner_weights)
+    return starts[:-1], partners, partner_weights
 
 
 @inlined

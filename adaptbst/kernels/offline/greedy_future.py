@@ -12,7 +12,7 @@ the Cartesian tree of those times, with ties to the left. That takes time linear
 
 import numpy as np
 
-from adaptbst.kernels.online.self_adjusting import Accounts
+from adaptbst.kernels.online.self_adjusting import Counted
 from adaptbst.kernels.tree.mutable import attach, commit, root_of, source_of
 from adaptbst.kernels.tree.shape import LEFT, NONE, RIGHT
 from adaptbst.utils.arrays import Ints, Records, record_type
@@ -103,7 +103,7 @@ def _rearrange(nodes: Ints, keys: Records, path: Records, length: int, spine: In
 @compiled
 def serve(
     nodes: Ints, keys: Records, requests: Ints, following: Ints, path: Records, spine: Ints
-) -> Accounts:
+) -> Counted:
     """Serve look-ups on a `mutable` tree. `path` and `spine` are room for n + 1 entries."""
     hops = changes = links = 0
     for i in range(len(requests)):
@@ -115,4 +115,4 @@ def serve(
         changed, new_links = commit(nodes, True)
         changes += changed
         links += new_links
-    return Accounts(hops, 0, changes, links)
+    return hops, 0, changes, links

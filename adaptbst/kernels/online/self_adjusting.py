@@ -1,7 +1,5 @@
 """Serve requests on a tree that rotates as it goes, and keep its accounts."""
 
-from typing import NamedTuple
-
 from adaptbst.kernels.online import cbnet, counting, move_to_root, semi_splay, splay
 from adaptbst.kernels.tree.mutable import commit, committed_hops, rotate_up
 from adaptbst.kernels.tree.shape import NONE
@@ -15,11 +13,8 @@ AT_ONCE = -1.0
 """The `patience` of a tree whose rotations take effect after every request."""
 
 
-class Accounts(NamedTuple):
-    hops: int
-    rotations: int
-    changes: int
-    links: int
+Counted = tuple[int, int, int, int]
+"""The hops, rotations, changes of tree and new links of some requests."""
 
 
 @compiled
@@ -31,7 +26,7 @@ def serve(
     adjusts: Bools,
     patience: float,
     waited: int,
-) -> tuple[Accounts, int]:
+) -> tuple[Counted, int]:
     """Serve requests in shape (m, 1) or (m, 2) on a `mutable` tree.
 
     The scheme rotates after the requests that `adjusts` marks. Requests are routed on the
@@ -70,11 +65,11 @@ def serve(
             changes += changed
             links += new_links
             waited = 0
-    return Accounts(hops, rotations, changes, links), waited
+    return (hops, rotations, changes, links), waited
 
 
 @compiled
-def replay(nodes: Ints, requests: Ints, rotated: Ints, ends: Ints) -> Accounts:
+def replay(nodes: Ints, requests: Ints, rotated: Ints, ends: Ints) -> Counted:
     """Like `serve`, with given rotations: those of the request i end at `ends[i]` in `rotated`."""
     is_pairs = requests.shape[1] == 2
     hops = rotations = changes = links = 0
@@ -87,4 +82,4 @@ def replay(nodes: Ints, requests: Ints, rotated: Ints, ends: Ints) -> Accounts:
         changed, new_links = commit(nodes, not is_pairs)
         changes += changed
         links += new_links
-    return Accounts(hops, rotations, changes, links)
+    return hops, rotations, changes, links
