@@ -1,5 +1,7 @@
 """What a rule may ask for: forecasts and trees that depend on past requests only."""
 
+import functools
+
 import numpy as np
 
 from adaptbst.builders.base import Builder
@@ -92,7 +94,7 @@ class Planner:
             if tree is None:
                 return self.space.as_tree(self.g.build(demand))
             revised = self.space.as_tree(self.g.revise(tree, demand, horizon, self.price))
-        self._plans = (*self._plans[-_MOST_PLANS:], (revised, demand, horizon))
+        self._remember(revised, demand, horizon)
         return revised
 
     def build_to_last(self, demand: Demand) -> Tree:
@@ -102,8 +104,18 @@ class Planner:
             return self.space.as_tree(self.g.build_to_last(demand))
 
     def plan(self, horizon: int) -> Tree:
-        """g of q's forecast for the next `horizon` requests."""
-        return self.build(self.forecast(horizon), horizon)
+        """g's tree for the next `horizon` requests, from the forecasts that g asks q for."""
+        forecast = functools.cache(self.forecast)
+        with blaming("g", self.g):
+            tree = self.g.from_forecasts(forecast, horizon, self.tree, self.price)
+            tree = self.space.as_tree(tree)
+        if self.tree is not None:
+            horizon = self.g.planning_horizon(horizon)
+            self._remember(tree, forecast(horizon), horizon)
+        return tree
+
+    def _remember(self, tree: Tree, demand: Demand, horizon: int) -> None:
+        self._plans = (*self._plans[-_MOST_PLANS:], (tree, demand, horizon))
 
     def explained(self, text: str, old: Tree, new: Tree) -> Reason:
         """A reason with the saving that `new` was built to bring, if this review built it."""

@@ -53,16 +53,13 @@ def rehearse(
     history: Trace,
 ) -> None:
     """`new_policy` is the class `Policy`."""
-    g_name = _name_among_ours("g", g)
     rule_name = _name_among_ours("rule", rule)
     link_cost = 1 if price.link_cost else 0
     cost = 1 if price.is_mostly_links else _COST
 
-    # On many keys, an optimal tree would take seconds.
-    quick_g = "repair" if g_name == "repair" or (g_name == "auto" and link_cost) else "greedy"
     for stand_in in q._stand_ins():
-        for n, builder in ((_FEW, g_name), (_MANY, quick_g)):
-            parts = stand_in, builder, rule_name
+        for n in (_FEW, _MANY):
+            parts = stand_in, g._stand_in(price, has_many_keys=n == _MANY), rule_name
             kind = _Kind(n, is_pairs=not price.with_source, has_side=bool(history.side))
             _serve_once(new_policy, parts, cost, link_cost, kind)
 

@@ -40,7 +40,8 @@ def timing_grid(m: int) -> int:
 def best_timing(planner: Planner, scored: Trace) -> Outcome:
     """A rebuild at t takes g of q's forecast from the requests before t, at the horizon.
 
-    The times are the best for C alone. Links are paid on top.
+    The times are the best for C alone. Links are paid on top. Hindsight decides when to change, so
+    g is not shown the current tree: `sticky` offers each tree that it would have weighed.
     """
     planner.price.require_flat("The baseline best-timing")
     grid = timing_grid(scored.m)
@@ -50,8 +51,7 @@ def best_timing(planner: Planner, scored: Trace) -> Outcome:
     total[0] = -planner.cost  # The first tree is free.
     schedules = np.empty(len(times) + 1, object)  # Linked lists, so that only trees in use stay.
     for i, time in enumerate(times):
-        informed = i or planner.history.m
-        tree = planner.plan(planner.horizon) if informed else Tree.balanced(scored.n)
+        tree = _new_tree(planner) if time else _first_tree(planner)
 
         # Offer this tree as the last one before each later time.
         costs = tree.copy().costs(scored.requests[time:])
@@ -68,3 +68,11 @@ def best_timing(planner: Planner, scored: Trace) -> Outcome:
         steps.append(steps[-1].earlier)
     schedule = [(step.start, step.tree) for step in reversed(steps)]
     return follow(schedule, scored, planner.price, grid == 1 and not planner.price.link_cost)
+
+
+def _first_tree(planner: Planner) -> Tree:
+    return planner.plan(planner.horizon) if planner.history.m else Tree.balanced(planner.space.n)
+
+
+def _new_tree(planner: Planner) -> Tree:
+    return planner.build(planner.forecast(planner.g.planning_horizon(planner.horizon)))

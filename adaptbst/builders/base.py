@@ -6,17 +6,19 @@ from typing import ClassVar
 
 from adaptbst.components.base import Component
 from adaptbst.components.parameters import Share
-from adaptbst.demand import Demand, KeyDemand, PairDemand
-from adaptbst.demand.space import AllToAll, SingleSource
+from adaptbst.components.registry import name_of
+from adaptbst.demand import Demand, Forecast, KeyDemand, PairDemand
+from adaptbst.demand.space import space_of_demand
 from adaptbst.price import Price
 from adaptbst.tree import Tree
+from adaptbst.utils.packages import is_ours
 
 
 class Builder(Component, ABC):
     """Turns a forecast into a tree. The same forecast must always give the same tree.
 
-    A subclass defines `for_keys`. It may define `for_pairs`, and `revise` if it starts from the
-    current tree. `check_builder` tests it.
+    A subclass defines `for_keys`. It may define `for_pairs`, `revise` if it starts from the
+    current tree, and `from_forecasts` if it needs other horizons. `check_builder` tests it.
 
     Examples:
         >>> trace = adaptbst.generate("zipf:n=8,m=400")
@@ -56,6 +58,18 @@ class Builder(Component, ABC):
         """The tree to follow `tree`, for `horizon` requests like `demand`. By default a new one."""
         return self.build(demand)
 
+    def planning_horizon(self, horizon: int) -> int:
+        """How many requests it builds for, when a rule asks for a tree for `horizon`."""
+        return horizon
+
+    def from_forecasts(
+        self, forecast: Forecast, horizon: int, tree: Tree | None, price: Price
+    ) -> Tree:
+        """The tree to follow `tree`, or the first one. It may call `forecast` with any horizons."""
+        horizon = self.planning_horizon(horizon)
+        demand = forecast(horizon)
+        return self.build(demand) if tree is None else self.revise(tree, demand, horizon, price)
+
     def revises(self, price: Price) -> bool:
         """Whether `revise` depends on the tree that it is given."""
         return type(self).revise is not Builder.revise
@@ -72,6 +86,16 @@ class Builder(Component, ABC):
         """The builders that it has taken so far, if it chooses among others."""
         return []
 
+    def _stand_in(self, price: Price, has_many_keys: bool) -> str:
+        """The spec of a quick g that calls the same compiled loops, for a policy's rehearsal."""
+        name = name_of("g", self) if is_ours(self.__module__) else None
+        name = name or "auto"  # A user's own may call on anything, and this one calls on the most.
+        if not has_many_keys:
+            return name
+
+        # There, an optimal tree would take seconds.
+        return "repair" if name == "repair" or (name == "auto" and price.link_cost) else "greedy"
+
 
 @dataclass(kw_only=True)
 class EvenedBuilder(Builder):
@@ -83,5 +107,5 @@ class EvenedBuilder(Builder):
     def _evened(self, demand: Demand) -> Demand:
         if not self.even:
             return demand
-        space = AllToAll(demand.n) if isinstance(demand, PairDemand) else SingleSource(demand.n)
-        return demand.mix([(1 - self.even, demand), (self.even, space.uniform())])
+        uniform = space_of_demand(demand).uniform()
+        return demand.mix([(1 - self.even, demand), (self.even, uniform)])

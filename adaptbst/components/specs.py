@@ -76,7 +76,12 @@ def specs_in(listed: str) -> list[str]:
 
 def member_specs(members: str) -> list[str]:
     """The specs in a list such as decay(half_life=64)+lstm."""
-    return [re.sub(r"^(\w+)\((.*)\)$", r"\1:\2", spec.strip()) for spec in _split(members, "+")]
+    return [member_spec(member) for member in _split(members, "+")]
+
+
+def member_spec(member: str) -> str:
+    """The spec for a part that is named within another spec, as decay(half_life=64) is."""
+    return re.sub(r"^([\w-]+)\((.*)\)$", r"\1:\2", member.strip())
 
 
 def as_member(spec: str) -> str:

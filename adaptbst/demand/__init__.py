@@ -5,8 +5,8 @@ floor and with backgrounds. docs/internals.md works through an example.
 """
 
 from adaptbst.demand.background import Background
-from adaptbst.demand.base import Demand
+from adaptbst.demand.base import Demand, Forecast
 from adaptbst.demand.keys import KeyDemand
 from adaptbst.demand.pairs import PairDemand
 
-__all__ = ["Background", "Demand", "KeyDemand", "PairDemand"]
+__all__ = ["Background", "Demand", "Forecast", "KeyDemand", "PairDemand"]

@@ -1,7 +1,7 @@
 """What every forecast offers, in either request model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -86,6 +86,10 @@ class Demand(ABC):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return self.shares()
+
+
+Forecast = Callable[[int], Demand]
+"""From a horizon to a q's forecast for it."""
 
 
 def is_vector(codes: Any, weights: Any, limit: int, least: float) -> bool:

@@ -142,3 +142,8 @@ class AllToAll(Space):
 def space_of(n: int, requests: Requests) -> Space:
     """The request model that the shape of `requests` implies."""
     return AllToAll(n) if requests.ndim == 2 else SingleSource(n)
+
+
+def space_of_demand(demand: Demand) -> Space:
+    """The request model that a demand is of."""
+    return AllToAll(demand.n) if isinstance(demand, PairDemand) else SingleSource(demand.n)
