@@ -1,15 +1,8 @@
-"""An online mixture of predictors, whose weights follow online EM (Cappé and Moulines, 2009).
-
-at the start of each round, take each member's forecast for it
-at its end, share the credit for each request in proportion to weight * chance
-move each weight toward its member's mean credit
-"""
+"""A mixture of any predictors, with the weights that `mixture` learns as requests come."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
-
-import numpy as np
 
 from adaptbst.components.base import blaming, for_run
 from adaptbst.components.parameters import Seed, accept_parameters
@@ -21,24 +14,11 @@ from adaptbst.predictor import Learned, Predictor
 from adaptbst.side import Side, show, side_at
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints, Requests
+from predictors.mixture import WARM_UP, Mixture
 from training.nesting import nested, part_of
 
-# Members are judged in short and in long rounds, since few are best at both horizons.
-_SHORT_ROUND = 32
-_LONG_ROUND = 512
-_ROUNDS = (_SHORT_ROUND, _LONG_ROUND)
-
-# A round moves the weights by the root of its length over this. More is steadier, and slower.
-_MEMORY = 2048
-
-# The weights have forgotten all that came earlier, so no older rounds of a history are played.
-_WARM_UP = 2 * _MEMORY
-
-# Shared among the members, so that one that has been useless can still come back.
-_LEAST_WEIGHT = 0.01
-
-# Keeps the credit defined for a request that no member expected.
-_TINY = 1e-300
+# Members are judged in short and in long rounds, each of which follows the last without a gap.
+_PERIODS = {32: 32, 512: 512}
 
 
 @dataclass(eq=False, repr=False)
@@ -121,7 +101,7 @@ class Ensemble(Predictor):
     def warm_up(self, history: Trace) -> Self:
         """Only the end of the history matters to the weights."""
         self._start_before(history)
-        early = history.m if self.reads_future else max(0, history.m - _WARM_UP)
+        early = history.m if self.reads_future else max(0, history.m - WARM_UP)
         for member in self._members:
             show(member, history.requests[:early], history[:early].side)
         show(self, history.requests[early:], history[early:].side)
@@ -129,10 +109,7 @@ class Ensemble(Predictor):
 
     def _start_rounds(self, space: Space) -> None:
         self._space = space
-        self._time = 0
-        self._weights = np.full((len(_ROUNDS), len(self._members)), 1 / len(self._members))
-        self._forecasts: list[list[Demand]] = [[] for _ in _ROUNDS]
-        self._requests: list[Requests] = []
+        self._mixture = Mixture(len(self._members), _PERIODS)
         self._coming_side: Side = {}
 
     def observe_side(self, side: Side) -> None:
@@ -140,31 +117,9 @@ class Ensemble(Predictor):
 
     def observe(self, requests: Requests) -> None:
         side, self._coming_side = self._coming_side, {}
-        while len(requests):
-            for scale, length in enumerate(_ROUNDS):
-                if self._time % length == 0:
-                    self._forecasts[scale] = self._ask(length)
-            room = _SHORT_ROUND - self._time % _SHORT_ROUND
-            part = requests[:room]
-            requests = requests[room:]
+        for piece in self._mixture.pieces(requests, self._ask):
             for member in self._members:
-                show(member, part.copy(), side_at(side, slice(room)))
-            side = side_at(side, slice(room, None))
-            self._requests = [*self._requests[-_LONG_ROUND:], part.copy()]
-            self._time += len(part)
-            for scale, length in enumerate(_ROUNDS):
-                if self._time % length == 0:
-                    self._reweigh(scale, np.concatenate(self._requests[-length:])[-length:])
-
-    def _reweigh(self, scale: int, requests: Requests) -> None:
-        """A step of online EM: weight moves to members whose loss is below the mixture's."""
-        weights = self._weights[scale]
-        chances = np.array([forecast.probability(requests) for forecast in self._forecasts[scale]])
-        credit = weights[:, None] * chances + _TINY
-        earned = (credit / credit.sum(0)).mean(1)
-        weights += np.sqrt(len(requests) / _MEMORY) * (earned - weights)
-        np.maximum(weights, _LEAST_WEIGHT / len(weights), out=weights)
-        weights /= weights.sum()
+                show(member, requests[piece].copy(), side_at(side, piece))
 
     def _ask(self, horizon: int) -> list[Demand]:
         """Each member's forecast."""
@@ -175,10 +130,7 @@ class Ensemble(Predictor):
         return forecasts
 
     def forecast(self, horizon: int) -> Demand:
-        forecasts = self._ask(horizon)
-        is_nearer_long = horizon**2 > _SHORT_ROUND * _LONG_ROUND
-        weights = self._weights[int(is_nearer_long)]
-        return forecasts[0].mix(list(zip(weights, forecasts, strict=True)))
+        return self._mixture.mixed(self._ask(horizon), horizon)
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         return [note for each in self._fresh_members() for note in each.vet(trace, first_scored)]

@@ -13,12 +13,14 @@ import numpy as np
 
 from adaptbst.analysis.statistics import new_share
 from adaptbst.components.parameters import Range, Seed
+from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.jit import compiled
 from adaptbst.utils.progress import hushed, report
+from predictors.interpolation import Interpolation
 from training.base.symbols import SymbolModel
 from training.examples.splits import SHORTEST_HISTORY, recent, require_history
 
@@ -67,6 +69,7 @@ class HMM(SymbolModel):
         restarts: How many fits to try. The likeliest is kept.
         seed: Sets all that is random. By default a run gives its own.
         emits: "keys", "kinds" or "auto".
+        interpolate: Whether to mix in decayed and plain counts, as far as those forecast better.
 
     Examples:
         >>> q = HMM(states=2, emits="keys").fit(adaptbst.generate("zipf:n=8,m=200"))
@@ -77,6 +80,7 @@ class HMM(SymbolModel):
     restarts: Annotated[int, Range(1, 100)] = 2
     seed: Seed = 0
     emits: Literal["auto", "keys", "kinds"] = "auto"
+    interpolate: bool = True
 
     grid: ClassVar = {"states": [4, 8, 32]}
     training_parameters: ClassVar = ("states", "iterations", "restarts", "seed", "emits")
@@ -96,7 +100,7 @@ class HMM(SymbolModel):
         early, late = recent(history, _TRIAL_REQUESTS).split(_TRIAL_SHARE)
 
         def merit(emits: Any) -> float:
-            trial = replace(self, emits=emits, restarts=1).fit(early)
+            trial = replace(self, emits=emits, restarts=1, interpolate=False).fit(early)
             return sum(trial.score(late, horizon=each) for each in _TRIAL_HORIZONS)
 
         return max(("keys", "kinds"), key=merit) if early.m >= SHORTEST_HISTORY else "keys"
@@ -142,6 +146,21 @@ class HMM(SymbolModel):
         super().start(space)
         self._belief = np.full(self.states, 1 / self.states)  # About the next request's state.
         self._mean_powers: dict[int, Floats] = {}
+
+        # It has seen its history, and would seem better there than it is.
+        seen = self.learned_from_ or 0
+        self._interpolation = Interpolation(space, seen) if self.interpolate else None
+
+    def observe(self, requests: Requests) -> None:
+        if self._interpolation:
+            self._interpolation.observe(requests, super().observe, super().forecast)
+        else:
+            super().observe(requests)
+
+    def forecast(self, horizon: int) -> Demand:
+        if self._interpolation:
+            return self._interpolation.forecast(horizon, super().forecast)
+        return super().forecast(horizon)
 
     def _stand_ins(self) -> list[str]:
         return [f"hmm:states=2,iterations=1,restarts=1,emits={each}" for each in ("keys", "kinds")]

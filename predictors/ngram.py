@@ -21,6 +21,8 @@ from adaptbst.kernels.hash_table import CODE, EMPTY, NUMBER, slot_of, with_room
 from adaptbst.predictor import Predictor
 from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 from adaptbst.utils.jit import compiled, inlined, wide
+from predictors.interpolation import Interpolation
+from predictors.mixture import WARM_UP
 from training.counts.cache import Cache
 from training.counts.running_counts import RunningCounts
 
@@ -69,6 +71,7 @@ class NGram(Predictor):
         capacity: The most sequences to keep. Then it starts again from the latest requests.
         half_life: In requests.
         forgets: If not, counts never decay, there is no cache, and the default discount is 0.75.
+        interpolate: Whether to mix in decayed and plain counts, as far as those forecast better.
 
     Examples:
         >>> q = NGram(order=2).fit(adaptbst.generate("zipf:n=8,m=200"))
@@ -79,6 +82,7 @@ class NGram(Predictor):
     capacity: Annotated[int, Range(1024, 1e9)] = 1_000_000
     half_life: Annotated[float, Range(1)] = 16384.0
     forgets: bool = True
+    interpolate: bool = True
 
     grid: ClassVar = {"order": [2, 4, 6], "half_life": [512.0, 4096.0]}
 
@@ -91,6 +95,10 @@ class NGram(Predictor):
         self._latest = np.empty(0, np.int32)
         self._kept = 0  # How many of `_latest` are in use.
         self._clear()
+
+        # It forecasts each request before it counts it, so the history's end can fit the weights.
+        skipped = max(0, (self.learned_from_ or 0) - WARM_UP)
+        self._interpolation = Interpolation(space, skipped) if self.interpolate else None
 
     def _clear(self) -> None:
         self._table = with_room(None, 0)
@@ -105,6 +113,17 @@ class NGram(Predictor):
         return ["ngram"]
 
     def observe(self, requests: Requests) -> None:
+        if self._interpolation:
+            self._interpolation.observe(requests, self._observe_alone, self._forecast_alone)
+        else:
+            self._observe_alone(requests)
+
+    def forecast(self, horizon: int) -> Demand:
+        if self._interpolation:
+            return self._interpolation.forecast(horizon, self._forecast_alone)
+        return self._forecast_alone(horizon)
+
+    def _observe_alone(self, requests: Requests) -> None:
         items = self._counts.observe(requests)
         most = self.capacity // (2 * self.order)
         if self._cache:
@@ -150,7 +169,7 @@ class NGram(Predictor):
         self._now += len(items)
         return len(items)
 
-    def forecast(self, horizon: int) -> Demand:
+    def _forecast_alone(self, horizon: int) -> Demand:
         counts = self._counts
         self._masses = grown(self._masses, self._size)
         emitted = _roll(

@@ -32,7 +32,7 @@ from training.storage.model_migrations import migrated
 from training.storage.overlap import Fingerprints, fingerprints_of, joined
 from training.storage.stored import Stored
 
-FORMAT = 4
+FORMAT = 5
 """The version that is written. Earlier ones open too."""
 
 # For each training trace. They take 16 bytes each, and find a copy of under 1% of it.

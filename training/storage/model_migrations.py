@@ -28,6 +28,8 @@ def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
         about, arrays = _from_format_2(about, arrays)
     if about["format"] < 4:
         about = _from_format_3(about, arrays)
+    if about["format"] < 5:
+        about = _from_format_4(about)
     return about, arrays
 
 
@@ -111,13 +113,45 @@ def _from_format_3(about: About, arrays: Learned) -> About:
 
 
 def _is_network(name: str) -> bool:
-    return is_known("q", name) and "from_scratch" in parameters_of(lookup("q", name))
+    return _takes(name, "from_scratch")
+
+
+def _takes(name: str, parameter: str) -> bool:
+    """Whether the q of this name has such a parameter, as a user's subclass of ours does too."""
+    return is_known("q", name) and parameter in parameters_of(lookup("q", name))
 
 
 def _frozen(member: str) -> str:
     """A member of an ensemble, with the defaults that a network had if it is one."""
-    if not _is_network(name_in(member)):
-        return as_member(member)
+    return _with_defaults(member, _EARLIER_DEFAULTS if _is_network(name_in(member)) else {})
+
+
+def _with_defaults(member: str, defaults: dict[str, Any]) -> str:
+    """A member of an ensemble, with these values for the parameters that it leaves open."""
     given = settings_in(member)
-    missing = [f"{name}={value}" for name, value in _EARLIER_DEFAULTS.items() if name not in given]
+    missing = [f"{name}={value}" for name, value in defaults.items() if name not in given]
+    if not missing:
+        return as_member(member)
     return as_member(f"{member}{',' if given else ':'}{','.join(missing)}")
+
+
+def _from_format_4(about: About) -> About:
+    """No ngram or hmm was interpolated with counts."""
+    parameters = dict(about["parameters"])
+    if _interpolates(about["q"]):
+        parameters.setdefault("interpolate", False)
+    elif about["q"] == "ensemble":
+        parameters["members"] = uninterpolated(parameters["members"])
+    return about | {"parameters": parameters}
+
+
+def uninterpolated(members: str) -> str:
+    """The members of an ensemble, with the interpolation of each ngram and hmm switched off."""
+    return "+".join(
+        _with_defaults(member, {"interpolate": "false"} if _interpolates(name_in(member)) else {})
+        for member in member_specs(members)
+    )
+
+
+def _interpolates(name: str) -> bool:
+    return _takes(name, "interpolate")

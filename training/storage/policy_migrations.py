@@ -10,6 +10,7 @@ import numpy as np
 
 from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import Requests
+from training.storage.model_migrations import uninterpolated
 from training.storage.object_graph import Record, records_in
 from training.storage.policy_changes import (
     Added,
@@ -140,6 +141,36 @@ def _add_an_unused_layer(record: Record) -> None:
     record.state["scales"] += (0.0,)
 
 
+def _gather_the_mixture(record: Record) -> None:
+    """An ensemble kept its weights itself, for rounds of 32 and of 512 requests."""
+    state = record.state
+    if "_weights" not in state:
+        return
+    time = state.pop("_time")
+    latest = _joined(state.pop("_requests"))
+    rounds = []
+    for length, weights, forecasts in zip(
+        (32, 512), state.pop("_weights"), state.pop("_forecasts"), strict=True
+    ):
+        so_far = time % length
+        rounds.append(
+            new_record(
+                "Rounds",
+                length=length,
+                period=length,
+                weights=weights.copy(),
+                forecasts=forecasts if so_far else [],
+                requests=[latest[-so_far:]] if so_far else [],
+            )
+        )
+    state["_mixture"] = new_record("Mixture", _rounds=rounds, _time=time)
+
+
+def _keep_members_uninterpolated(record: Record) -> None:
+    if isinstance(record.state["members"], str):
+        record.state["members"] = uninterpolated(record.state["members"])
+
+
 CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     # The rule `auto` did not keep its first tree, so it goes on as it was, with no guard.
     Rearranged(3, "FollowTheLeader", _give_experts_their_horizons),
@@ -224,6 +255,12 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(4, "SparseForecaster", "coming_side", {}),
     Added(4, "ReplayBuffer", "_unseen_side", {}),
     Added(4, "q:ensemble", "_coming_side", {}),
+    Added(5, "q:ngram", "interpolate", False),
+    Added(5, "q:ngram", "_interpolation", None),
+    Added(5, "q:hmm", "interpolate", False),
+    Added(5, "q:hmm", "_interpolation", None),
+    Rearranged(5, "q:ensemble", _gather_the_mixture),
+    Rearranged(5, "q:ensemble", _keep_members_uninterpolated),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

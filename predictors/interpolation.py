@@ -1,0 +1,44 @@
+"""Interpolation with lower orders (Jelinek and Mercer, 1980), with weights for each horizon.
+
+    forecast = a * the model's own + b * decayed counts + c * plain counts
+
+A model of sequences knows much about the next few requests, and little about the next thousand, yet
+it is as sure of both. So the weights are fitted on requests that the model had not seen when it
+forecast them. They start out even, and go on learning as requests are served.
+"""
+
+from collections.abc import Callable
+
+from adaptbst.demand import Demand, Forecast
+from adaptbst.demand.space import Space
+from adaptbst.utils.arrays import Requests
+from predictors.counts import Counts
+from predictors.decay import Decay
+from predictors.mixture import Mixture
+
+# For rounds of each length, how often one begins. A round costs a forecast of each order, so the
+# short ones are played only now and then.
+_PERIODS = {16: 256, 128: 256, 1024: 1024}
+
+
+class Interpolation:
+    """The lower orders of a model, and their weights. The first `skipped` requests fit none."""
+
+    def __init__(self, space: Space, skipped: int) -> None:
+        self._lower_orders = [Decay(), Counts()]
+        for order in self._lower_orders:
+            order.start(space)
+        self._mixture = Mixture(1 + len(self._lower_orders), _PERIODS, skipped)
+
+    def observe(self, requests: Requests, feed: Callable[[Requests], None], own: Forecast) -> None:
+        """Take in requests. `feed` shows them to the model, and `own` gives its forecast."""
+        for piece in self._mixture.pieces(requests, lambda horizon: self._all(own, horizon)):
+            feed(requests[piece])
+            for order in self._lower_orders:
+                order.observe(requests[piece])
+
+    def forecast(self, horizon: int, own: Forecast) -> Demand:
+        return self._mixture.mixed(self._all(own, horizon), horizon)
+
+    def _all(self, own: Forecast, horizon: int) -> list[Demand]:
+        return [own(horizon), *(order.forecast(horizon) for order in self._lower_orders)]
