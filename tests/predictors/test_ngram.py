@@ -20,9 +20,8 @@ def test_ngram_equals_interpolated_discounting(order):
             expected = (np.maximum(counts - 0.75, 0) + 0.75 * len(set(after)) * expected) / len(
                 after
             )
-    assert shares(create("q", f"ngram:order={order},forgets=false").fit(trace), 1) == pytest.approx(
-        expected
-    )
+    q = create("q", f"ngram:order={order},forgets=false,interpolate=false").fit(trace)
+    assert shares(q, 1) == pytest.approx(expected)
 
 
 def test_ngram_rolls_forward():

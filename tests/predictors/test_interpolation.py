@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from adaptbst import create
+from adaptbst.demand import KeyDemand
+from experiments import generate, score
+from predictors.mixture import Mixture
+
+
+def test_online_em_finds_the_weights_that_made_the_requests():
+    members = np.array([[8.0, 1, 1, 0], [0, 1, 1, 8], [0, 5, 5, 0]]) / 10
+    planted = np.array([0.6, 0.1, 0.3])
+    requests = np.random.default_rng(0).choice(4, 40_000, p=planted @ members).astype(np.int32)
+    forecasts = [KeyDemand.dense(member) for member in members]
+    mixture = Mixture(3, {512: 512})
+    assert (
+        sum(len(requests[each]) for each in mixture.pieces(requests, lambda _: forecasts)) == 40_000
+    )
+    assert mixture.mixed(forecasts, 512).shares() == pytest.approx(planted @ members, abs=0.03)
+
+
+@pytest.mark.parametrize("q", ["ngram", "hmm:emits=kinds"])
+def test_interpolation_cures_too_much_trust_at_a_long_horizon(q):
+    """Requests come in short bursts, which say nothing about the next thousand."""
+    trace = generate("locality:n=300,m=24000,window=1,repeat=0.9")
+    alone = f"{q}{',' if ':' in q else ':'}interpolate=false"
+    counts, alone, interpolated = score(trace, ["counts", alone, q], 1024)
+    assert interpolated.log_loss <= counts.log_loss + 0.1
+    assert interpolated.log_loss < alone.log_loss
+
+
+@pytest.mark.parametrize("q", ["ngram", "hmm"])
+@pytest.mark.parametrize("workload", ["regimes", "cued"])
+def test_it_costs_next_to_nothing_where_the_model_is_right(q, workload):
+    alone, interpolated = score(generate(workload), [f"{q}:interpolate=false", q], 16)
+    assert interpolated.log_loss < alone.log_loss + 0.05
+
+
+def test_the_weights_of_an_hmm_owe_nothing_to_the_requests_that_it_was_trained_on():
+    history, scored = generate("regimes:m=4000").split()
+    q = create("q", "hmm:states=4").fit(history)
+    assert all((each.weights == 1 / 3).all() for each in q._interpolation._mixture._rounds)
+    q.observe(scored.requests)
+    assert q._interpolation._mixture._rounds[0].weights[0] > 0.5
