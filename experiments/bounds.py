@@ -187,18 +187,20 @@ def matching_bounds() -> Iterator[Check]:
 
 
 def budget_factor() -> Iterator[Check]:
-    """The budget rule against the best timing."""
+    """The budget rule against the best timing. For `sticky`, the paper's proof does not hold."""
     workloads = ("zipf:n=64", "drift:n=64", "regimes", "cyclic:n=64", "drift:n=32,pairs=true")
-    for workload, q, cost in product(workloads, ("counts", "window:size=16"), (4, 32)):
+    predictors = ("counts", "window:size=16")
+    for g, workload, q, cost in product(("optimal", "sticky"), workloads, predictors, (4, 32)):
         trace = generate(f"{workload}{',' if ':' in workload else ':'}m=2000")
         history, scored = trace.split()
-        policy = Policy(q, "optimal", "budget", cost=cost).fit(history)
+        policy = Policy(q, g, "budget", cost=cost).fit(history)
         planner = Planner(
             create("q", q).fit(history), policy.g, history, policy.price, policy.horizon
         )
         paid = policy.serve_many(scored) / scored.m
         best = best_timing(planner, scored).totals.per_request
         claim = "The budget rule pays at most 3 times the best timing of the same q and g"
+        claim += " (with sticky, this is only measured)" if g == "sticky" else ""
         yield _ratio(claim, f"{workload}, {q}, C = {cost}", True, 3, paid, (best, best))
 
 

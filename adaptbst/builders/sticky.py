@@ -13,7 +13,7 @@ itself, it loses to a static tree.
 
 from dataclasses import dataclass
 
-from adaptbst.builders.base import Builder
+from adaptbst.builders.base import Builder, EvenedBuilder
 from adaptbst.components.base import blaming, for_run
 from adaptbst.components.parameters import Count, Seed
 from adaptbst.components.registry import describe
@@ -25,7 +25,7 @@ from adaptbst.tree import Tree
 
 
 @dataclass
-class Sticky(Builder):
+class Sticky(EvenedBuilder):
     """Gives the current tree back, unless that of `builder` promises to earn its price."""
 
     builder: str | Builder = "auto"
@@ -62,7 +62,8 @@ class Sticky(Builder):
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
         """The first test. It stands alone under a rule that brings a demand of its own."""
         with blaming("g", self._inner):
-            new = space_of_demand(demand).as_tree(self._inner.revise(tree, demand, horizon, price))
+            new = self._inner.revise(tree, self._evened(demand), horizon, price)
+            new = space_of_demand(demand).as_tree(new)
         pays = demand.estimated_cost(tree) > _with_price(tree, new, demand, horizon, price)
         return new if pays else tree
 
@@ -75,7 +76,7 @@ class Sticky(Builder):
         return self._inner.build(demand)
 
     def build_to_last(self, demand: Demand) -> Tree:
-        return self._inner.build_to_last(demand)
+        return self._inner.build_to_last(self._evened(demand))
 
     @property
     def exact(self) -> bool:  # type: ignore[override]
