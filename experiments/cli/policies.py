@@ -100,7 +100,7 @@ def tree(
     from adaptbst.planner import Planner
     from adaptbst.price import Price
     from adaptbst.tree import Tree
-    from experiments.evaluating.parts import notes_on
+    from experiments.evaluating.notes import notes_on
     from experiments.report.deployment import Deployment, tree_format
     from training.storage.specs import predictor_of
 

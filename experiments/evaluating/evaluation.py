@@ -14,7 +14,13 @@ from adaptbst.trace import Trace
 from adaptbst.utils.interrupts import interruptible
 from experiments.baselines import TIMING, baselines_in
 from experiments.evaluating import runs
-from experiments.evaluating.parts import default_rules, named, notes_on, notes_on_price
+from experiments.evaluating.notes import (
+    ORACLE_IS_NO_BOUND,
+    notes_on,
+    notes_on_budget,
+    notes_on_price,
+)
+from experiments.evaluating.parts import default_rules, named
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting
 from experiments.naming import stem_of
@@ -135,6 +141,8 @@ def evaluate(
     for builder, trigger in product(builders, rules):
         setting.check(builder.component, trigger.component)
     notes = notes_on(trace, setting.history.m, list(predictors.values())) + notes_on_price(price)
+    if any(each.reads_future for each in predictors.values()):
+        notes.append(ORACLE_IS_NO_BOUND)
 
     # Each q is let go once it has run, so that only one is in memory at a time.
     results: list[Result] = []
@@ -162,6 +170,6 @@ def evaluate(
         horizon=setting.window,
         seed=seed,
         results=results,
-        notes=notes,
+        notes=notes + notes_on_budget(results),
         link_cost=price.link_cost,
     )

@@ -1,17 +1,12 @@
 """The q's, g's and rules that an evaluation crosses, each with a name of its own."""
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
-from adaptbst.analysis.statistics import notes_on_key_order
-from adaptbst.components.base import blaming
 from adaptbst.components.registry import Part, changed_settings, describe, name_of
 from adaptbst.components.specs import swept
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
-from adaptbst.trace import Trace
 
 
 class Named(NamedTuple):
@@ -48,23 +43,3 @@ def named(part: Part, components: Any) -> list[Named]:
         met[name] += 1
         found.append(Named(name if met[name] == 1 else f"{name} ({met[name]})", each))
     return found
-
-
-def notes_on(trace: Trace, first_scored: int, predictors: Sequence[Predictor]) -> list[str]:
-    """Refuses a q that cannot run, or that was trained on the scored requests."""
-    vetted = []
-    for q in predictors:
-        with blaming("q", q.result_name()):
-            vetted.append(q.vet(trace, first_scored))
-    return list(dict.fromkeys(chain(notes_on_key_order(trace), *vetted)))
-
-
-def notes_on_price(price: Price) -> list[str]:
-    """What a reader must know of a price that the paper does not cover."""
-    if not price.cost:
-        return ["C = 0 leaves out budget, blocks, optimum and best-timing, since C defines them."]
-    if price.link_cost:
-        return ["The paper's bounds are for a flat C, so they do not apply with a price for links."]
-    if price.cost > price.n:
-        return [f"C exceeds n = {price.n:,}, so the paper's bounds do not apply."]
-    return []

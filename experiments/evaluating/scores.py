@@ -21,7 +21,8 @@ from adaptbst.utils.arrays import Floats, Requests
 from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
-from experiments.evaluating.parts import listed, named, notes_on
+from experiments.evaluating.notes import notes_on
+from experiments.evaluating.parts import listed, named
 from experiments.evaluating.setting import Setting
 from training.against_counts import excess_over_counts, notes_on_excess
 from training.storage.specs import predictor_of

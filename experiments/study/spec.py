@@ -22,7 +22,8 @@ from adaptbst.reading.read import read_trace
 from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
 from experiments.baselines import TIMING, baselines_in, facts_of
-from experiments.evaluating.parts import default_rules, listed, notes_on, notes_on_price
+from experiments.evaluating.notes import notes_on, notes_on_price
+from experiments.evaluating.parts import default_rules, listed
 from experiments.evaluating.setting import Setting
 from experiments.study.labels import Labels
 from experiments.study.train_on import HISTORY, OTHERS, leaking, obstacle_to_training

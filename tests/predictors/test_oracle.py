@@ -60,3 +60,10 @@ def test_the_distance_of_a_shifted_forecast_is_how_far_its_shares_moved(requests
     rows = evaluate(trace, specs, rule="never", horizon=len(requests), baselines="none").results
     for found in (rows, score(trace, specs, len(requests))):
         assert [row.forecast_distance for row in found] == pytest.approx([0, distance])
+
+
+def test_a_note_says_that_its_cost_is_no_bound():
+    trace = generate("sample")[:3000]
+    outcome = evaluate(trace, ["ngram", "oracle"], "greedy", "budget", cost=64, baselines="none")
+    assert outcome.results[0].total < outcome.results[1].total
+    assert any("oracle's cost is no bound" in note for note in outcome.notes)

@@ -1,0 +1,49 @@
+"""What a reader must know before quoting an evaluation: of its trace, its price and its results."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+from adaptbst.analysis.statistics import notes_on_key_order
+from adaptbst.components.base import blaming
+from adaptbst.components.specs import name_in
+from adaptbst.predictor import Predictor
+from adaptbst.price import Price
+from adaptbst.trace import Trace
+from experiments.evaluating.result import Result
+
+ORACLE_IS_NO_BOUND = (
+    "An oracle's cost is no bound. Its trees suit exactly one horizon of requests, and may have to "
+    "serve for longer, so a real q can cost less. The baseline optimum is a bound."
+)
+
+
+def notes_on(trace: Trace, first_scored: int, predictors: Sequence[Predictor]) -> list[str]:
+    """Refuses a q that cannot run, or that was trained on the scored requests."""
+    vetted = []
+    for q in predictors:
+        with blaming("q", q.result_name()):
+            vetted.append(q.vet(trace, first_scored))
+    return list(dict.fromkeys(chain(notes_on_key_order(trace), *vetted)))
+
+
+def notes_on_price(price: Price) -> list[str]:
+    """What a reader must know of a price that the paper does not cover."""
+    if not price.cost:
+        return ["C = 0 leaves out budget, blocks, optimum and best-timing, since C defines them."]
+    if price.link_cost:
+        return ["The paper's bounds are for a flat C, so they do not apply with a price for links."]
+    if price.cost > price.n:
+        return [f"C exceeds n = {price.n:,}, so the paper's bounds do not apply."]
+    return []
+
+
+def notes_on_budget(results: Sequence[Result]) -> list[str]:
+    """The suggestion of `sticky`, if the budget rule lost to the static tree without it."""
+    under_budget = [each for each in results if name_in(each.rule or "") == "budget"]
+    losers = [each for each in under_budget if each.ratio and each.ratio > 1]
+    if not losers or any(name_in(each.g or "") == "sticky" for each in under_budget):
+        return []
+    return [
+        f"{losers[0].name} costs more than static-trained, since it takes each new tree, however "
+        "little that saves. Try --g sticky, which keeps a tree until a new one promises to pay."
+    ]
