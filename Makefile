@@ -11,8 +11,8 @@ demo: .venv/runtime
 	mkdir -p out
 	$(BIN)/adaptbst generate sample -o out/sample.csv
 	$(BIN)/adaptbst evaluate out/sample.csv --cost 128 --report out/demo.html \
-		--q auto --q lstm:features=none --rule auto \
-		--baselines static-trained,splay-tuned,static-hindsight
+		--q ngram --q hmm --q lstm --q transformer --g optimal --g sticky --rule budget \
+		--baselines static-trained,splay-tuned,static-hindsight,blocks
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
