@@ -9,9 +9,12 @@ import re
 import subprocess
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
+
+import numpy as np
 
 import adaptbst
 from adaptbst.reading import datasets
@@ -45,6 +48,8 @@ PLACE = re.compile(r"(<!-- table: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.
 PRICES = {"flat": "a flat C", "links": "1 for each link"}
 PREDICTORS = ("auto", "decay", "ngram", "hmm", "mlp", "lstm", "transformer")
 TEXTBOOK = ("lstm:features=none", "transformer:features=none")
+UNINTERPOLATED = ("ngram:interpolate=false", "hmm:interpolate=false")
+PIPELINE = "auto/sticky/budget"
 RIVAL_RULES = (
     "regret",
     "work-function",
@@ -66,6 +71,7 @@ PLANTED_PREDICTORS = (
     "decay:half_life=8",
     "ngram",
     "hmm",
+    *UNINTERPOLATED,
     "mlp",
     "lstm",
     "transformer",
@@ -90,6 +96,9 @@ WITHOUT_AN_EXPERT = {
 # Each trace is cut here for that table, which keeps its 140 runs to ten minutes. Under a flat
 # price the slow experts need the length, and under a price for links a request takes more time.
 ABLATED_REQUESTS = {"flat": 100_000, "links": 20_000}
+
+# The table on luck cuts each trace here, which keeps it to a few minutes.
+LUCK_REQUESTS = 100_000
 
 # A rival wins a trace by more than this share. Its wins are named if they are at most so many.
 TIE = 0.005
@@ -123,49 +132,82 @@ def further_rows(panel: Path, folder: str, price: str, **settings: Any) -> list[
     return outcome.rows
 
 
+def with_sticky(panel: Path) -> list[Row]:
+    """The rows at the flat price, and those of every predictor with `sticky` under `budget`."""
+    q = [*PREDICTORS, *UNINTERPOLATED, *TEXTBOOK]
+    sticky = further_rows(panel, "sticky", "flat", q=q, g="sticky", rule="budget")
+    return distinct(rows_at(panel, "flat") + sticky)
+
+
+def mean_or_blank(rows: list[Row]) -> str:
+    return f"{mean_ratio(rows):.3f}" if rows else ""
+
+
 def headline(panel: Path) -> str:
+    """The budget rule needs a flat price, so it has no figure for links."""
     titles = {
-        DEFAULT: "the default policy",
+        PIPELINE: "`sticky` under `budget`",
+        DEFAULT: "the rule `auto`",
         HEDGED: "`static-hedged`",
         TUNED_SPLAY: "`splay-tuned`",
         "static-hindsight": "the best static tree in hindsight",
     }
     table = [["price", *titles.values()]]
     for price, title in PRICES.items():
-        rows = rows_at(panel, price)
-        table.append([title, *(f"{mean_ratio(where(rows, name=name)):.3f}" for name in titles)])
+        rows = with_sticky(panel) if price == "flat" else rows_at(panel, price)
+        table.append([title, *(mean_or_blank(where(rows, name=name)) for name in titles)])
     return markdown(table)
 
 
 def flat(panel: Path) -> str:
-    return by_case(rows_at(panel, "flat"), [DEFAULT, "auto/auto/budget", *SHOWN_BASELINES["flat"]])
+    policies = [PIPELINE, "auto/auto/budget", DEFAULT]
+    return by_case(with_sticky(panel), [*policies, *SHOWN_BASELINES["flat"]])
 
 
 def links(panel: Path) -> str:
     return by_case(rows_at(panel, "links"), [DEFAULT, *SHOWN_BASELINES["links"]])
 
 
-def of_all_predictors(panel: Path) -> list[Row]:
-    return distinct(rows_at(panel, "flat") + further_rows(panel, "textbook", "flat", q=[*TEXTBOOK]))
-
-
 def predictors_by_trace(panel: Path) -> str:
     """Each column is headed by its q alone, which keeps the table within a page."""
     shown = (q for q in (*PREDICTORS, *TEXTBOOK) if q not in ("auto", "mlp"))
-    names = [f"{q}/auto/auto" for q in shown]
-    lines = by_case(of_all_predictors(panel), names).replace("/auto/auto`", "`").splitlines()
+    names = [f"{q}/sticky/budget" for q in shown]
+    lines = by_case(with_sticky(panel), names).replace("/sticky/budget`", "`").splitlines()
     cells = (line.split(" | ") for line in lines[:-1])
     return "\n".join(" | ".join([trace, *ratios]) for trace, _cost, _keys, *ratios in cells)
 
 
 def predictors(panel: Path) -> str:
-    rows = of_all_predictors(panel)
-    table = [["q", "under `auto`", "under `budget`", "log loss (bits)"]]
-    for q in (*PREDICTORS, *TEXTBOOK):
-        runs = (where(rows, q=q, rule=rule) for rule in ("auto", "budget"))
-        ratios = (f"{mean_ratio(each):.3f}" if each else "" for each in runs)
-        loss = fmean(row["log_loss"] for row in where(rows, q=q, rule="auto"))
-        table.append([f"`{q}`", *ratios, f"{loss:.2f}"])
+    rows = with_sticky(panel)
+    table = [
+        ["q", "`sticky` under `budget`", "its worst trace", "g `auto` under `budget`"],
+    ]
+    table[0] += ["the rule `auto`", "log loss (bits)"]
+    for q in (*PREDICTORS, *UNINTERPOLATED, *TEXTBOOK):
+        sticky = where(rows, q=q, g="sticky")
+        worst = max(row["ratio"] for row in sticky)
+        others = (mean_or_blank(where(rows, q=q, g="auto", rule=r)) for r in ("budget", "auto"))
+        loss = fmean(row["log_loss"] for row in sticky)
+        table.append([f"`{q}`", mean_or_blank(sticky), f"{worst:.3f}", *others, f"{loss:.2f}"])
+    return markdown(table)
+
+
+def luck(_: Path) -> str:
+    """The rows that read the future, also on requests whose order predicts nothing."""
+    names = ("oracle/sticky/budget", "blocks", "static-hindsight")
+    ratios: dict[str, list[Row]] = {"as they came": [], "shuffled in time": []}
+    for case in benchmark_cases():
+        trace = adaptbst.read_trace(case.source, key_order=case.key_order, limit=LUCK_REQUESTS)
+        shuffled = replace(trace, requests=np.random.default_rng(0).permutation(trace.requests))
+        for rows, each in zip(ratios.values(), (trace, shuffled), strict=True):
+            baselines = [REFERENCE, *names[1:]]
+            outcome = adaptbst.evaluate(
+                each, "oracle", "sticky", "budget", cost=case.cost, baselines=baselines
+            )
+            rows += [result.to_dict() for result in outcome.results]
+    table = [["requests", *(f"`{name}`" for name in names)]]
+    for order, rows in ratios.items():
+        table.append([order, *(mean_or_blank(where(rows, name=name)) for name in names)])
     return markdown(table)
 
 
@@ -316,6 +358,7 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "links": links,
     "predictors": predictors,
     "predictors-by-trace": predictors_by_trace,
+    "luck": luck,
     "rival-rules": rival_rules,
     "rival-trees": rival_trees,
     "streams": streams,

@@ -141,16 +141,13 @@ def _add_an_unused_layer(record: Record) -> None:
     record.state["scales"] += (0.0,)
 
 
-def _gather_the_mixture(record: Record) -> None:
+def _mixture(state: State) -> Record:
     """An ensemble kept its weights itself, for rounds of 32 and of 512 requests."""
-    state = record.state
-    if "_weights" not in state:
-        return
-    time = state.pop("_time")
-    latest = _joined(state.pop("_requests"))
+    time = state["_time"]
+    latest = _joined(state["_requests"])
     rounds = []
     for length, weights, forecasts in zip(
-        (32, 512), state.pop("_weights"), state.pop("_forecasts"), strict=True
+        (32, 512), state["_weights"], state["_forecasts"], strict=True
     ):
         so_far = time % length
         rounds.append(
@@ -163,7 +160,7 @@ def _gather_the_mixture(record: Record) -> None:
                 requests=[latest[-so_far:]] if so_far else [],
             )
         )
-    state["_mixture"] = new_record("Mixture", _rounds=rounds, _time=time)
+    return new_record("Mixture", _rounds=rounds, _time=time)
 
 
 def _keep_members_uninterpolated(record: Record) -> None:
@@ -259,7 +256,11 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(5, "q:ngram", "_interpolation", None),
     Added(5, "q:hmm", "interpolate", False),
     Added(5, "q:hmm", "_interpolation", None),
-    Rearranged(5, "q:ensemble", _gather_the_mixture),
+    Added(5, "q:ensemble", "_mixture", _mixture),
+    Dropped(5, "q:ensemble", "_forecasts"),
+    Dropped(5, "q:ensemble", "_requests"),
+    Dropped(5, "q:ensemble", "_time"),
+    Dropped(5, "q:ensemble", "_weights"),
     Rearranged(5, "q:ensemble", _keep_members_uninterpolated),
 ]
 
