@@ -147,9 +147,9 @@ class HMM(SymbolModel):
         self._belief = np.full(self.states, 1 / self.states)  # About the next request's state.
         self._mean_powers: dict[int, Floats] = {}
 
-        # It has seen its history, and would seem better there than it is.
-        seen = self.learned_from_ or 0
-        self._interpolation = Interpolation(space, seen) if self.interpolate else None
+        self._interpolation = None
+        if self.interpolate:
+            self._interpolation = Interpolation(space, self.learned_from_ or 0, was_trained=True)
 
     def observe(self, requests: Requests) -> None:
         if self._interpolation:

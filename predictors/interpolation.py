@@ -4,7 +4,7 @@
 
 A model of sequences knows much about the next few requests, and little about the next thousand, yet
 it is as sure of both. So the weights are fitted on requests that the model had not seen when it
-forecast them. They start out even, and go on learning as requests are served.
+forecast them. They are first fitted on the end of the history, and go on learning after it.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from adaptbst.demand.space import Space
 from adaptbst.utils.arrays import Requests
 from predictors.counts import Counts
 from predictors.decay import Decay
-from predictors.mixture import Mixture
+from predictors.mixture import WARM_UP, Mixture
 
 # For rounds of each length, how often one begins. A round costs a forecast of each order, so the
 # short ones are played only now and then.
@@ -22,20 +22,32 @@ _PERIODS = {16: 256, 128: 256, 1024: 1024}
 
 
 class Interpolation:
-    """The lower orders of a model, and their weights. The first `skipped` requests fit none."""
+    """The lower orders of a model, and their weights, after a history of so many requests.
 
-    def __init__(self, space: Space, skipped: int) -> None:
+    A model that `was_trained` on that history would seem better there than it is. So until the
+    history ends, decayed counts forecast in its place.
+    """
+
+    def __init__(self, space: Space, history: int, *, was_trained: bool) -> None:
         self._lower_orders = [Decay(), Counts()]
         for order in self._lower_orders:
             order.start(space)
+        skipped = max(0, history - WARM_UP)
         self._mixture = Mixture(1 + len(self._lower_orders), _PERIODS, skipped)
+        self._until_unseen = history if was_trained else 0
 
     def observe(self, requests: Requests, feed: Callable[[Requests], None], own: Forecast) -> None:
         """Take in requests. `feed` shows them to the model, and `own` gives its forecast."""
-        for piece in self._mixture.pieces(requests, lambda horizon: self._all(own, horizon)):
+
+        def unflattered(horizon: int) -> list[Demand]:
+            decayed = self._lower_orders[0].forecast
+            return self._all(decayed if self._until_unseen > 0 else own, horizon)
+
+        for piece in self._mixture.pieces(requests, unflattered):
             feed(requests[piece])
             for order in self._lower_orders:
                 order.observe(requests[piece])
+            self._until_unseen -= piece.stop - piece.start
 
     def forecast(self, horizon: int, own: Forecast) -> Demand:
         return self._mixture.mixed(self._all(own, horizon), horizon)

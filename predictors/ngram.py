@@ -22,7 +22,6 @@ from adaptbst.predictor import Predictor
 from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 from adaptbst.utils.jit import compiled, inlined, wide
 from predictors.interpolation import Interpolation
-from predictors.mixture import WARM_UP
 from training.counts.cache import Cache
 from training.counts.running_counts import RunningCounts
 
@@ -96,9 +95,9 @@ class NGram(Predictor):
         self._kept = 0  # How many of `_latest` are in use.
         self._clear()
 
-        # It forecasts each request before it counts it, so the history's end can fit the weights.
-        skipped = max(0, (self.learned_from_ or 0) - WARM_UP)
-        self._interpolation = Interpolation(space, skipped) if self.interpolate else None
+        self._interpolation = None
+        if self.interpolate:  # It forecasts each request before it counts it.
+            self._interpolation = Interpolation(space, self.learned_from_ or 0, was_trained=False)
 
     def _clear(self) -> None:
         self._table = with_room(None, 0)

@@ -39,6 +39,6 @@ def test_it_costs_next_to_nothing_where_the_model_is_right(q, workload):
 def test_the_weights_of_an_hmm_owe_nothing_to_the_requests_that_it_was_trained_on():
     history, scored = generate("regimes:m=4000").split()
     q = create("q", "hmm:states=4").fit(history)
-    assert all((each.weights == 1 / 3).all() for each in q._interpolation._mixture._rounds)
+    assert all(each.weights[0] == each.weights[1] for each in q._interpolation._mixture._rounds)
     q.observe(scored.requests)
     assert q._interpolation._mixture._rounds[0].weights[0] > 0.5
