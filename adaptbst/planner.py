@@ -6,12 +6,12 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.change import Reason
-from adaptbst.components.base import blaming
+from adaptbst.components.base import error_context
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
-from adaptbst.side import Side, joined_side, show
+from adaptbst.side import Side, feed, joined_side
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
@@ -79,7 +79,7 @@ class Planner:
             raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
         self.catch_up()
         try:
-            with blaming("q", self._q):
+            with error_context("q", self._q):
                 return self.space.as_demand(self._q.forecast(horizon))
         except Exception as error:
             self.forecast_has_failed = unwrapped(error) is error
@@ -90,7 +90,7 @@ class Planner:
         demand = self.space.as_demand(demand)
         tree = tree or self.tree
         horizon = horizon or self.horizon
-        with blaming("g", self.g):
+        with error_context("g", self.g):
             if tree is None:
                 return self.space.as_tree(self.g.build(demand))
             revised = self.space.as_tree(self.g.revise(tree, demand, horizon, self.price))
@@ -100,13 +100,13 @@ class Planner:
     def build_to_last(self, demand: Demand) -> Tree:
         """A tree from nothing that may serve for good, on which g may spend more time."""
         demand = self.space.as_demand(demand).flat()
-        with blaming("g", self.g):
+        with error_context("g", self.g):
             return self.space.as_tree(self.g.build_to_last(demand))
 
     def plan(self, horizon: int) -> Tree:
         """g's tree for the next `horizon` requests, from the forecasts that g asks q for."""
         forecast = functools.cache(self.forecast)
-        with blaming("g", self.g):
+        with error_context("g", self.g):
             tree = self.g.from_forecasts(forecast, horizon, self.tree, self.price)
             tree = self.space.as_tree(tree)
         if self.tree is not None:
@@ -133,8 +133,8 @@ class Planner:
         self.require_sound_q()
         if self._waiting:
             self._is_catching_up = True
-            with blaming("q", self._q):
-                show(self._q, np.concatenate(self._waiting), joined_side(self._waiting_side))
+            with error_context("q", self._q):
+                feed(self._q, np.concatenate(self._waiting), joined_side(self._waiting_side))
             self._waiting = []
             self._waiting_side = []
             self._is_catching_up = False

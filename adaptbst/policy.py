@@ -23,17 +23,16 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.change import Change, Reason
-from adaptbst.components.base import blaming, for_run, with_context
+from adaptbst.components.base import error_context, make_part, with_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.planner import Planner
+from adaptbst.precompile import precompile
 from adaptbst.predictor import Predictor
-from adaptbst.price import Price
-from adaptbst.ranks import as_ranks
-from adaptbst.rehearsal import rehearse
+from adaptbst.price import Price, Totals
 from adaptbst.rules.base import Rule
 from adaptbst.side import Side, side_at, side_like
-from adaptbst.totals import Totals
 from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
@@ -96,9 +95,9 @@ class Policy:
         if horizon is not None and horizon < 1:
             raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
         context = {"seed": seed, "cost": _PROVISIONAL_COST if isinstance(cost, str) else cost}
-        self.q: Predictor = for_run("q", q, **context)
-        self.g: Builder = for_run("g", g, **context)
-        self.rule: Rule = for_run("rule", rule, **context)
+        self.q: Predictor = make_part("q", q, **context)
+        self.g: Builder = make_part("g", g, **context)
+        self.rule: Rule = make_part("rule", rule, **context)
         self._costs = (cost, link_cost)
         self._horizon = horizon
         self.on_change = on_change
@@ -136,7 +135,7 @@ class Policy:
             self.totals = Totals()
 
             is_informed = history.m or self.q.reads_future
-            with blaming("rule", self.rule):
+            with error_context("rule", self.rule):
                 self.rule.start(self.planner)
                 first = self.rule.first_tree() if is_informed else Tree.balanced(history.n)
                 first = history.space.as_tree(first)
@@ -147,7 +146,7 @@ class Policy:
         """So that no live request waits for the compiler, or for its cache to load."""
         if self._phase != "unfitted":
             self._history.ranks([])  # The first call makes a table of all labels.
-            rehearse(Policy, self.q, self.g, self.rule, self.price, self._history)
+            precompile(Policy, self.q, self.g, self.rule, self.price, self._history)
         return self
 
     def serve(self, request: Any, side: Mapping[str, Any] | None = None) -> float:
@@ -231,7 +230,7 @@ class Policy:
         return count
 
     def _admitted(self, batch: Requests, costs: Ints, least: int) -> int:
-        with blaming("rule", self.rule):
+        with error_context("rule", self.rule):
             count = self.rule.admit(batch.copy(), costs.copy())  # The accounts are not the rule's.
             if not isinstance(count, int | np.integer) or not least <= count <= len(batch):
                 raise InputError(
@@ -253,7 +252,7 @@ class Policy:
         if self.rule.sees_request:
             self._show_q(held_back, side)
             self._shown_ahead = held_back.copy()
-        with blaming("rule", self.rule):
+        with error_context("rule", self.rule):
             aborted = np.asarray(self.rule.abandoned()).tolist()
             if not isinstance(aborted, int | float) or not 0 <= aborted < np.inf:
                 raise InputError(f"abandoned must give a number of hops >= 0, not {aborted!r}.")
@@ -322,7 +321,7 @@ class Policy:
     def _reason(self, old: Tree | None, new: Tree) -> Reason:
         if old is None:
             return Reason("the first tree")
-        with blaming("rule", self.rule):
+        with error_context("rule", self.rule):
             reason = self.rule.reason(old, new)
             if not isinstance(reason, Reason | str):
                 raise InputError(f"reason must give a text or a Reason, not {reason!r}.")

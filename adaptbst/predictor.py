@@ -7,13 +7,13 @@ from typing import Self
 
 from sklearn.base import BaseEstimator
 
-from adaptbst.components.base import Component, blaming
+from adaptbst.components.base import Component, error_context
 from adaptbst.components.parameters import accept_parameters
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.log_loss import LogLoss
 from adaptbst.predictor_hooks import Learned, RunHooks, StorageHooks
-from adaptbst.side import Side, show, side_at
+from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Floats, Requests
 from adaptbst.utils.interrupts import interruptible
@@ -75,7 +75,7 @@ class Predictor(StorageHooks, RunHooks, Component, BaseEstimator, ABC):
     def warm_up(self, history: Trace) -> Self:
         """Keep what was learned, forget what was observed, and observe `history`."""
         self._start_before(history)
-        show(self, history.requests.copy(), history.side)
+        feed(self, history.requests.copy(), history.side)
         return self
 
     def _start_before(self, history: Trace) -> None:
@@ -101,12 +101,12 @@ class Predictor(StorageHooks, RunHooks, Component, BaseEstimator, ABC):
         """What a copy forecasts at each of the increasing `starts`, as it follows `future`."""
         q = copy.deepcopy(self)
         observed = 0
-        with blaming("q", self):
+        with error_context("q", self):
             if q.reads_future:
                 q.reveal(future.requests)
             for start in starts:
                 passed = slice(observed, start)
-                show(q, future.requests[passed].copy(), side_at(future.side, passed))
+                feed(q, future.requests[passed].copy(), side_at(future.side, passed))
                 observed = start
                 yield start, future.space.as_demand(q.forecast(horizon))
 

@@ -1,4 +1,4 @@
-"""What a change of tree costs: a flat C, and perhaps a price for each new link."""
+"""What a change of tree costs, a flat C and perhaps a price for each new link, and the totals."""
 
 import ast
 import math
@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from adaptbst.errors import InputError
-from adaptbst.totals import Totals
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 
@@ -39,6 +38,10 @@ _MOST_FLAT_IN_LINKS = 4
 
 # No trace is longer.
 _LONGEST_HORIZON = 10**9
+
+
+# A timeline has so many stretches. More would not show in one column of a paper.
+_STRETCHES = 100
 
 
 @dataclass(frozen=True)
@@ -152,3 +155,28 @@ def _evaluate(node: ast.expr, n: int) -> float:
         case ast.Call(ast.Name(id=name), [argument], []) if name in _FUNCTIONS:
             return _FUNCTIONS[name](_evaluate(argument, n))
     raise ValueError("not a formula in n")
+
+
+@dataclass
+class Totals:
+    """`routing` and `aborted` are in hops. `adjustment` is the price of all changes of tree."""
+
+    requests: int = 0
+    routing: int = 0
+    aborted: float = 0
+    rebuilds: int = 0
+    adjustment: float = 0
+    links: int = 0
+
+    @property
+    def total(self) -> float:
+        return self.routing + self.aborted + self.adjustment
+
+    @property
+    def per_request(self) -> float:
+        return self.total / self.requests if self.requests else 0.0
+
+
+def checkpoints(m: int) -> list[int]:
+    """After how many of m requests the totals so far are noted: from 0 to m, evenly spaced."""
+    return sorted({m * stretch // _STRETCHES for stretch in range(_STRETCHES + 1)})

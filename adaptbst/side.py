@@ -26,7 +26,7 @@ class MissingSideError(InputError):
     """Its name, or a usual one where any column would do."""
 
 
-class _Shown(Side):
+class _CheckedSide(Side):
     """It tells the user of an observer which column is missing."""
 
     def __missing__(self, name: str) -> NoReturn:
@@ -38,15 +38,15 @@ class _Shown(Side):
         raise error
 
 
-def show(observer: _Observer, requests: Any, side: Side) -> None:
+def feed(observer: _Observer, requests: Any, side: Side) -> None:
     """Let a q or a group of features observe requests."""
-    show_side(observer, side)
+    feed_side(observer, side)
     observer.observe(requests)
 
 
-def show_side(observer: _Observer, side: Side) -> None:
+def feed_side(observer: _Observer, side: Side) -> None:
     """The observer may keep or change the values."""
-    observer.observe_side(_Shown({name: values.copy() for name, values in side.items()}))
+    observer.observe_side(_CheckedSide({name: values.copy() for name, values in side.items()}))
 
 
 def side_at(side: Side, times: Any) -> Side:

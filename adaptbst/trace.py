@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
-from adaptbst.ranks import as_ranks
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.read_options import ReadOptions
 from adaptbst.side import Side, as_side, side_at
 from adaptbst.spelling import labels_for

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from adaptbst.errors import InputError
 from adaptbst.kernels import validity
 from adaptbst.kernels.tree import ancestors, paths, shape, shared_edges
-from adaptbst.ranks import as_ranks
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.sketch import Sketch
 from adaptbst.utils.arrays import Ints, Requests
 

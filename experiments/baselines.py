@@ -7,7 +7,7 @@ from adaptbst.baselines import self_adjusting, static
 from adaptbst.baselines.blocks import blocks
 from adaptbst.baselines.optimum import optimum
 from adaptbst.baselines.outcome import Outcome
-from adaptbst.components.base import for_run
+from adaptbst.components.base import make_part
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import constructed, is_known, lookup, names
 from adaptbst.components.specs import name_in, settings_in, specs_in, swept
@@ -79,7 +79,7 @@ def facts_of(spec: str) -> Baseline:
     return BUILT_IN.get(name_in(spec), _OWN_TREE)
 
 
-def obstacle_to(spec: str, price: Price) -> str | None:
+def why_not_run(spec: str, price: Price) -> str | None:
     """Why this baseline has no meaning here, if it has none."""
     facts = facts_of(spec)
     model = "single-source" if price.with_source else "all-to-all"
@@ -107,7 +107,7 @@ def outcome_of(baseline: Any, history: Trace, scored: Trace, price: Price, seed:
     """Run one of those that `baselines_in` gives, but for best-timing."""
     if isinstance(baseline, str) and name_in(baseline) in BUILT_IN:
         return _built_in(baseline, seed)(history, scored, price)
-    scheme = for_run("baseline", baseline, seed=seed, cost=price.cost)
+    scheme = make_part("baseline", baseline, seed=seed, cost=price.cost)
     return self_adjusting.own_tree(scheme, history, scored, price)
 
 
@@ -133,8 +133,8 @@ def _built_in(spec: str, seed: int) -> Any:
 
 def _meant_by(spec: str, price: Price) -> list[str]:
     if spec in _GROUPS:
-        return [name for name in _GROUPS[spec] if not obstacle_to(name, price)]
-    if obstacle := obstacle_to(spec, price):
+        return [name for name in _GROUPS[spec] if not why_not_run(name, price)]
+    if obstacle := why_not_run(spec, price):
         raise InputError(obstacle)
     name = name_in(spec)
     if name not in BUILT_IN and not is_known("baseline", name):
@@ -147,6 +147,6 @@ def _checked(baseline: Any, price: Price) -> Any:
     """Find a mistake in it before anything runs."""
     if isinstance(baseline, str) and name_in(baseline) in BUILT_IN:
         _built_in(baseline, seed=0)
-    elif not callable(getattr(for_run("baseline", baseline, cost=price.cost), "adjust", None)):
+    elif not callable(getattr(make_part("baseline", baseline, cost=price.cost), "adjust", None)):
         raise InputError(f"A baseline is a name, or a SelfAdjusting object, not {baseline!r}.")
     return baseline

@@ -14,18 +14,18 @@ from adaptbst.components.parameters import Seed
 from adaptbst.predictor import Learned
 from adaptbst.price import resolve_cost
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import nested, part_of
 from adaptbst.utils.progress import report
-from predictors.pretrained import ReadyNetwork, Steps
-from training.base.network_based import ONLINE_PERIOD, ONLINE_RATE
+from predictors.pretrained import PretrainedPredictor, Steps
 from training.examples.splits import recent
-from training.nesting import nested, part_of
+from training.neural.predictor import ONLINE_PERIOD, ONLINE_RATE
 
 # How many of the last requests of the history the choice looks at, which keeps it under a second.
 _INSPECTED = 1 << 18
 
 
 @dataclass(eq=False, repr=False)
-class Auto(ReadyNetwork):
+class Auto(PretrainedPredictor):
     """`pretrained`, learning online. Where adapting can pay, it first trains on the history.
 
     Args:

@@ -15,14 +15,14 @@ from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, unsigned
-from training.base.tabular import TabularPredictor
+from adaptbst.utils.processes import one_thread
 from training.examples.bits import COLUMN, bits, bits_of_counts
 from training.examples.corpus import Samples
 from training.examples.targets import Examples
-from training.features.selection import width_of
+from training.features.group import width_of
 from training.features.tracker import FeatureTracker, View
-from training.scoring.scorer import Scorer, Scores, groups_in
-from training.threads import one_thread
+from training.forecaster import Scorer, Scores, groups_in
+from training.tabular import TabularPredictor
 
 # The rows that walk through a tree together. So many loads overlap, and still fit in the cache.
 _BLOCK = 64

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from adaptbst.components.base import blaming, for_run
+from adaptbst.components.base import error_context, make_part
 from adaptbst.components.parameters import Seed, accept_parameters
 from adaptbst.components.specs import member_specs
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Learned, Predictor
-from adaptbst.side import Side, show, side_at
+from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.arrays import Ints, Requests, nested, part_of
 from predictors.mixture import WARM_UP, Mixture
-from training.nesting import nested, part_of
 
 # Members are judged in short and in long rounds, each of which follows the last without a gap.
 _PERIODS = {32: 32, 512: 512}
@@ -42,7 +41,7 @@ class Ensemble(Predictor):
 
     def _fresh_members(self) -> list[Predictor]:
         members = member_specs(self.members) if isinstance(self.members, str) else self.members
-        return [for_run("q", member, seed=self.seed, cost=self.cost) for member in members]
+        return [make_part("q", member, seed=self.seed, cost=self.cost) for member in members]
 
     def fit(self, history: Trace, y: None = None) -> Self:
         accept_parameters(self)
@@ -103,8 +102,8 @@ class Ensemble(Predictor):
         self._start_before(history)
         early = history.m if self.reads_future else max(0, history.m - WARM_UP)
         for member in self._members:
-            show(member, history.requests[:early], history[:early].side)
-        show(self, history.requests[early:], history[early:].side)
+            feed(member, history.requests[:early], history[:early].side)
+        feed(self, history.requests[early:], history[early:].side)
         return self
 
     def _start_rounds(self, space: Space) -> None:
@@ -119,13 +118,13 @@ class Ensemble(Predictor):
         side, self._coming_side = self._coming_side, {}
         for piece in self._mixture.pieces(requests, self._ask):
             for member in self._members:
-                show(member, requests[piece].copy(), side_at(side, piece))
+                feed(member, requests[piece].copy(), side_at(side, piece))
 
     def _ask(self, horizon: int) -> list[Demand]:
         """Each member's forecast."""
         forecasts = []
         for member in self._members:
-            with blaming("q", member):
+            with error_context("q", member):
                 forecasts.append(self._space.as_demand(member.forecast(horizon)))
         return forecasts
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from training.base.sequence import Context, Layers, SequencePredictor
+from training.neural.predictor import Context, Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn
@@ -26,6 +26,6 @@ class GRU(SequencePredictor):
     context: Context = 24
 
     def encoder(self, width: int) -> "nn.Module":
-        from predictors.networks.recurrent import RecurrentEncoder
+        from predictors.encoders import RecurrentEncoder
 
         return RecurrentEncoder(width, self.layers, self.cell)

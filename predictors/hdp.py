@@ -15,7 +15,7 @@ from adaptbst.demand.space import Space
 from adaptbst.predictor import Learned
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
-from training.base.symbols import SymbolModel
+from training.symbols import SymbolModel
 
 # The process is cut off at so many topics, since a sweep takes time for each. It starts with
 # fewer, because Gibbs sampling splits topics more readily than it merges them.

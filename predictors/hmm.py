@@ -21,8 +21,8 @@ from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.jit import compiled
 from adaptbst.utils.progress import hushed, report
 from predictors.interpolation import Interpolation
-from training.base.symbols import SymbolModel
 from training.examples.splits import SHORTEST_HISTORY, recent, require_history
+from training.symbols import SymbolModel
 
 # EM finds regimes of about the length that it starts with, so each restart tries another.
 _STARTING_WINDOWS = (16, 128, 4)

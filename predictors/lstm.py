@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.base.sequence import Layers, SequencePredictor
+from training.neural.predictor import Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn
@@ -23,6 +23,6 @@ class LSTM(SequencePredictor):
     layers: Layers = 1
 
     def encoder(self, width: int) -> "nn.Module":
-        from predictors.networks.recurrent import RecurrentEncoder
+        from predictors.encoders import RecurrentEncoder
 
         return RecurrentEncoder(width, self.layers, "lstm")

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from training.base.neural import NeuralPredictor
+from training.neural.predictor import TrainablePredictor
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class MLP(NeuralPredictor):
+class MLP(TrainablePredictor):
     """The networks' shared head alone: each key's features, and no sequence model.
 
     Like every network here, it starts from the head that ships, trains on the history, and goes on

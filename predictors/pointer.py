@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.base.sequence import Context, SequencePredictor
+from training.neural.predictor import Context, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn
 
-    from training.networks.modules import Network, Sizes
+    from training.neural.modules import Network, Sizes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -27,11 +27,11 @@ class Pointer(SequencePredictor):
 
     def encoder(self, width: int) -> "nn.Module":
         """Unlike other encoders it gives a state for each position, since each is pointed at."""
-        from predictors.networks.pointer import PairsOfRequests
+        from predictors.encoders import PairsOfRequests
 
         return PairsOfRequests(width)
 
     def network(self, sizes: "Sizes") -> "Network":
-        from predictors.networks.pointer import PointerNetwork
+        from predictors.encoders import PointerNetwork
 
         return PointerNetwork(sizes, self.width, self.encoder(self.width), self.context)

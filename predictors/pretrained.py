@@ -7,22 +7,22 @@ from typing import Annotated, Any, ClassVar
 
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.errors import InputError
+from adaptbst.model_files.files import load_model
 from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import nested
 from predictors.mlp import MLP
-from training.base.network_based import NetworkPredictor, UpdateInterval
-from training.base.shipped_head import also_reading, notes_on_shipped_weights
 from training.counts.alphabet import NO_RANKS
-from training.features.selection import STREAMS
-from training.nesting import nested
-from training.networks.schedule import UpdateSchedule
-from training.storage.model_files import load_model
+from training.features.group import STREAMS
+from training.neural.predictor import ServingPredictor, UpdateInterval
+from training.neural.replay import UpdateSchedule
+from training.neural.shipped_head import also_reading, notes_on_shipped_weights
 
 SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]
 
 
-class ReadyNetwork(NetworkPredictor):
+class PretrainedPredictor(ServingPredictor):
     """The base of `Pretrained` and `Auto`, which start from the weights in a model file."""
 
     online_period: int
@@ -50,7 +50,7 @@ class ReadyNetwork(NetworkPredictor):
 
     def _model_after(self, history: Trace) -> Learned:
         """With the weights that its updates on the history lead to."""
-        from training.networks.making import weights_of
+        from training.neural.construct import weights_of
 
         fresh = copy.copy(self)
         fresh.learned_from_ = history.m
@@ -70,7 +70,7 @@ class ReadyNetwork(NetworkPredictor):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Pretrained(ReadyNetwork):
+class Pretrained(PretrainedPredictor):
     """The shared head, trained once on many traces. It needs no fitting and no history.
 
     Args:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from adaptbst.errors import InputError
-from training.base.sequence import Layers, SequencePredictor
+from training.neural.predictor import Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn
@@ -26,7 +26,7 @@ class Transformer(SequencePredictor):
     heads: Layers = 2
 
     def encoder(self, width: int) -> "nn.Module":
-        from predictors.networks.transformer import TransformerEncoder
+        from predictors.encoders import TransformerEncoder
 
         if width % self.heads:
             raise InputError(f"transformer: heads ({self.heads}) must divide width ({width}).")

@@ -6,15 +6,15 @@ from adaptbst.utils.lazy_imports import load_on_use
 from adaptbst.utils.packages import SharedPath
 
 if TYPE_CHECKING:
-    from training.base.regressor import RegressorPredictor
-    from training.base.sequence import SequencePredictor
+    from adaptbst.model_files.files import load_model, save_model
     from training.examples.corpus import make_examples
     from training.examples.targets import Examples
     from training.features.group import FeatureGroup
-    from training.networks.data import ExamplesDataModule
-    from training.networks.modules import Batch, Inputs, Network, Sizes
-    from training.storage.model_files import load_model, save_model
-    from training.storage.policy_files import load_policy, save_policy
+    from training.neural.data import ExamplesDataModule
+    from training.neural.modules import Batch, Inputs, Network, Sizes
+    from training.neural.predictor import SequencePredictor
+    from training.policy_files.files import load_policy, save_policy
+    from training.tabular import RegressorPredictor
     from training.train import train_model
     from training.tuning import tune
 

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from adaptbst.components.base import blaming, for_run
+from adaptbst.components.base import error_context, make_part
 from adaptbst.components.parameters import accept_parameters
 from adaptbst.components.registry import lookup
 from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError
+from adaptbst.model_files.files import check_storable, load_model, write_model
+from adaptbst.model_files.loaded import LoadedModel
+from adaptbst.model_files.specs import path_in, stored_with
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
@@ -23,14 +26,11 @@ from training.against_counts import (
     note_on_kept_start,
     notes_on_excess,
 )
-from training.base.neural import NeuralPredictor
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
-from training.features.selection import STREAMS
-from training.scoring.scorer import groups_in
-from training.storage.model_files import check_storable, load_model, write_model
-from training.storage.specs import path_in, stored_with
-from training.storage.stored import Stored
+from training.features.group import STREAMS
+from training.forecaster import groups_in
+from training.neural.predictor import TrainablePredictor
 
 # A fifth of the usual learning rate, so that the weights move and are not replaced. The other two
 # undo the settings of a long training on many traces.
@@ -47,7 +47,7 @@ class WeakForecastWarning(UserWarning):
 @interruptible
 def train_model(
     q: str | Predictor, histories: Sequence[Trace], path: str | Path, *, requests: bool = True
-) -> Stored:
+) -> LoadedModel:
     """Train a q on one trace or several, and write it to a model file.
 
     Args:
@@ -69,9 +69,9 @@ def train_model(
     check_writable(path)
     if not [require_trace(history) for history in histories]:
         raise InputError("There is no trace to train on. Give at least one.")
-    earlier, trained = (q, q.q) if isinstance(q, Stored) else (None, q)
+    earlier, trained = (q, q.q) if isinstance(q, LoadedModel) else (None, q)
     accept_parameters(trained)
-    with blaming("q", trained):
+    with error_context("q", trained):
         trained.vet(histories[0], histories[0].m)
     if earlier:
         _fine_tune(earlier, histories)
@@ -108,10 +108,10 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
             q = stored_with(*found, fixed=_shape_of, **_FINE_TUNING | context)
         elif shipped := lookup("q", name_in(q)).shipped_file:
             q = stored_with(shipped, q.partition(":")[2], fixed=_shape_of, **_FINE_TUNING | context)
-    made = for_run("q", q, **context)
-    if not isinstance(made, Stored):
+    made = make_part("q", q, **context)
+    if not isinstance(made, LoadedModel):
         check_storable(made)
-    elif not isinstance(made.q, NeuralPredictor):
+    elif not isinstance(made.q, TrainablePredictor):
         raise InputError(
             f"{made.path} holds {made.q.result_name()}, and only networks can be fine-tuned. "
             "Give the name of the q, to train it anew."
@@ -124,11 +124,11 @@ def _shape_of(q: Predictor) -> dict[str, Any]:
     return {name: getattr(q, name) for name in ("head_width", "symbols") if hasattr(q, name)}
 
 
-def _fine_tune(earlier: Stored, histories: Sequence[Trace]) -> None:
+def _fine_tune(earlier: LoadedModel, histories: Sequence[Trace]) -> None:
     """Go on training the network inside `earlier`."""
     q = earlier.q
     learned = earlier.learned_for(histories[0])
-    assert isinstance(q, NeuralPredictor)
+    assert isinstance(q, TrainablePredictor)
     if len(histories) > 1 and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
     if (set(q.groups()) ^ set(groups_in(learned))) - {STREAMS}:

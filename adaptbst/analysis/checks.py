@@ -14,7 +14,7 @@ from adaptbst.baselines.own_tree import SelfAdjusting
 from adaptbst.baselines.self_adjusting import own_tree
 from adaptbst.builders.base import Builder
 from adaptbst.change import Change
-from adaptbst.components.base import for_run
+from adaptbst.components.base import make_part
 from adaptbst.components.registry import Part, describe
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
@@ -26,7 +26,7 @@ from adaptbst.rules.base import Rule
 from adaptbst.rules.experts.base import Expert, Step
 from adaptbst.rules.long_run_counts import LongRunCounts
 from adaptbst.rules.stepped import hops
-from adaptbst.side import MissingSideError, show
+from adaptbst.side import MissingSideError, feed
 from adaptbst.trace import Trace
 from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Requests
@@ -72,7 +72,7 @@ def check_predictor(q: str | Predictor) -> None:
     """
     needed = _needed_side(q)
     traces = [_with_side(trace, needed) for trace in (*_traces(), *_traces(_MANY_KEYS))]
-    if not needed and type(for_run("q", q)).observe_side is not Predictor.observe_side:
+    if not needed and type(make_part("q", q)).observe_side is not Predictor.observe_side:
         traces.append(_with_side(traces[0], ["client"]))  # It may read whichever there is.
     for trace in traces:
         with _checking("q", q, trace) as expect:
@@ -96,7 +96,7 @@ def check_builder(g: str | Builder) -> None:
         requests = trace.requests
         demands = [space.tally(requests[:m], rest) for m in (1, 300) for rest in (0, 5)]
         with _checking("g", g, trace) as expect:
-            used = for_run("g", g, seed=0, cost=_COST)
+            used = make_part("g", g, seed=0, cost=_COST)
             trees = []
             for demand in [*demands, space.uniform()]:
                 before = copy.deepcopy(demand).shares()
@@ -104,7 +104,7 @@ def check_builder(g: str | Builder) -> None:
                 same = np.array_equal(demand.shares(), before)
                 expect(same, "It changes the forecast that it is given")
             for demand, tree in reversed(trees):
-                again = used.build(demand), for_run("g", g, seed=0, cost=_COST).build(demand)
+                again = used.build(demand), make_part("g", g, seed=0, cost=_COST).build(demand)
                 expect(again == (tree, tree), "It is not repeatable: one forecast gave two trees")
                 change = trees[0][1], demand, _SCORED, Price.on(trace, _COST, 1)
                 same = space.as_tree(used.revise(*change)) == used.revise(*change)
@@ -151,7 +151,7 @@ def check_expert(expert: str | Expert) -> None:
 
 def _proposals(given: str | Expert, trace: Trace, expect: Expect) -> list[Tree]:
     """The trees that an expert holds, step by step."""
-    expert = for_run("expert", given, seed=0, cost=_COST)
+    expert = make_part("expert", given, seed=0, cost=_COST)
     history = trace[:_HISTORY]
     planner = Policy(_Latest(), "optimal", "never", cost=_COST).fit(history).planner
     long_run = LongRunCounts(history)
@@ -198,7 +198,7 @@ def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
             trace.requests[::_SELF_PAIR_EVERY, 1] = trace.requests[::_SELF_PAIR_EVERY, 0]
         run = trace[:_HISTORY], trace[_HISTORY:], Price.on(trace, _COST)
         with _checking("baseline", scheme, trace) as expect:
-            first, second = (for_run("baseline", scheme, seed=0, cost=_COST) for _ in range(2))
+            first, second = (make_part("baseline", scheme, seed=0, cost=_COST) for _ in range(2))
             same = own_tree(first, *run) == own_tree(second, *run)
             expect(same, "It is not repeatable: two runs with one seed differ")
 
@@ -206,11 +206,11 @@ def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
 def _needed_side(spec: str | Predictor) -> list[str]:
     """The side columns without which it fails. Any other failure is left to the check itself."""
     needed: list[str] = []
-    if type(for_run("q", spec)).observe_side is Predictor.observe_side:
+    if type(make_part("q", spec)).observe_side is Predictor.observe_side:
         return needed
     while True:
         try:
-            for_run("q", spec, seed=0, cost=_COST).fit(_with_side(next(_traces()), needed))
+            make_part("q", spec, seed=0, cost=_COST).fit(_with_side(next(_traces()), needed))
         except (MissingSideError, KeyError) as error:
             name = error.column if isinstance(error, MissingSideError) else error.args[0]
             if isinstance(name, str) and name not in needed and len(needed) < _MOST_SIDE_COLUMNS:
@@ -232,7 +232,7 @@ def _with_side(trace: Trace, names: list[str]) -> Trace:
 
 def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> None:
     def fitted(whole: Trace) -> Any:
-        q = for_run("q", spec, seed=0, cost=_COST)
+        q = make_part("q", spec, seed=0, cost=_COST)
         q.fit(whole[:_HISTORY])
         if q.reads_future:
             q.reveal(trace.requests[_HISTORY:])
@@ -248,7 +248,7 @@ def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> Non
 
     def follow(q: Any, start: int, end: int) -> None:
         part = trace[_HISTORY + start : _HISTORY + end]
-        show(q, part.requests.copy(), part.side)
+        feed(q, part.requests.copy(), part.side)
 
     q = fitted(trace)
     again = fitted(trace)
@@ -286,7 +286,7 @@ def _check_rule(rule: str | Rule, trace: Trace, expect: Expect) -> None:
     unheard.serve_many(trace[_HISTORY:])
     is_same = unheard.tree == whole[-1].tree and unheard.totals.rebuilds == len(whole) - 1
     expect(is_same, "It acts otherwise when it is asked for its reasons")
-    seen = for_run("rule", rule, seed=0, cost=_COST).sees_request
+    seen = make_part("rule", rule, seed=0, cost=_COST).sees_request
 
     # Alter the future from each of the first changes on, and from some other times.
     for time in {*(change.start for change in whole[:8]), *range(_HISTORY, trace.m, 64)}:

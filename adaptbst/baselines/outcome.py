@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from adaptbst.price import Price
-from adaptbst.totals import Totals, checkpoints
+from adaptbst.price import Price, Totals, checkpoints
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests

@@ -9,14 +9,13 @@ import numpy as np
 
 from adaptbst.baselines.outcome import Outcome
 from adaptbst.baselines.own_tree import RotatingTree, SelfAdjusting
-from adaptbst.components.base import blaming
+from adaptbst.components.base import error_context
 from adaptbst.components.parameters import Count, Seed, Share
 from adaptbst.kernels.offline import greedy_future as greedy
 from adaptbst.kernels.online import self_adjusting as loops
 from adaptbst.kernels.online.self_adjusting import replay
 from adaptbst.kernels.tree import mutable
-from adaptbst.price import Price
-from adaptbst.totals import Totals, checkpoints
+from adaptbst.price import Price, Totals, checkpoints
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Bools, Ints
@@ -117,7 +116,7 @@ def greedy_future(history: Trace, scored: Trace, price: Price) -> Outcome:
 
 def own_tree(scheme: SelfAdjusting, history: Trace, scored: Trace, price: Price) -> Outcome:
     """A user's scheme of rotations, which pays as `splay` does."""
-    with blaming("baseline", scheme):
+    with error_context("baseline", scheme):
         accounts = _accounts(_Own(scheme, history.m + scored.m, scored.n), history, scored)
     return _by_rotation(accounts, scored, price)
 

@@ -14,7 +14,7 @@ itself, it loses to a static tree.
 from dataclasses import dataclass
 
 from adaptbst.builders.base import Builder, EvenedBuilder
-from adaptbst.components.base import blaming, for_run
+from adaptbst.components.base import error_context, make_part
 from adaptbst.components.parameters import Count, Seed
 from adaptbst.components.registry import describe
 from adaptbst.components.specs import member_spec
@@ -40,7 +40,7 @@ class Sticky(EvenedBuilder):
 
     def __post_init__(self) -> None:
         given = member_spec(self.builder) if isinstance(self.builder, str) else self.builder
-        self._inner: Builder = for_run("g", given, seed=self.seed, cost=self.cost)
+        self._inner: Builder = make_part("g", given, seed=self.seed, cost=self.cost)
 
     def planning_horizon(self, horizon: int) -> int:
         return self.lookahead * horizon
@@ -61,7 +61,7 @@ class Sticky(EvenedBuilder):
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
         """The first test. It stands alone under a rule that brings a demand of its own."""
-        with blaming("g", self._inner):
+        with error_context("g", self._inner):
             new = self._inner.revise(tree, self._evened(demand), horizon, price)
             new = space_of_demand(demand).as_tree(new)
         pays = demand.estimated_cost(tree) > _with_price(tree, new, demand, horizon, price)

@@ -35,7 +35,7 @@ class Component:
         return component
 
 
-def for_run(part: Part, component: Any, **context: Any) -> Any:
+def make_part(part: Part, component: Any, **context: Any) -> Any:
     """A part for one run alone, from a spec or an object, with the `context` filled in."""
     if not isinstance(component, str):
         own = copy.deepcopy(component)
@@ -112,15 +112,15 @@ def _base_class(part: Part) -> type:
 
 
 @contextmanager
-def blaming(part: Part, component: object) -> Iterator[None]:
+def error_context(part: Part, component: object) -> Iterator[None]:
     """Name the component in any complaint about what it does."""
     try:
         yield
-    except _BlamedError:
+    except _NamedError:
         raise
     except InputError as error:
-        raise _BlamedError(f"In the {part} {describe(part, component)}: {error}") from error
+        raise _NamedError(f"In the {part} {describe(part, component)}: {error}") from error
 
 
-class _BlamedError(InputError):
+class _NamedError(InputError):
     """The innermost component is named already."""

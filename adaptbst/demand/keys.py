@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptbst.demand.background import QUANTILES, SAMPLES, Background
+from adaptbst.demand.background import QUANTILES, SAMPLES, Background, Intervals
 from adaptbst.demand.base import Demand, is_vector
-from adaptbst.demand.intervals import Intervals
 from adaptbst.kernels import sparse
-from adaptbst.ranks import as_ranks
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests
 

@@ -13,7 +13,7 @@ from adaptbst.demand.keys import WHOLE_BITS, KeyDemand, whole_scale
 from adaptbst.demand.pair_background import PairBackground, decoded
 from adaptbst.kernels import sparse
 from adaptbst.kernels.tree import shape
-from adaptbst.ranks import as_ranks
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Ints, Requests, U, V
 from adaptbst.utils.jit import compiled

@@ -9,7 +9,7 @@ import numpy as np
 from adaptbst.demand import Demand, KeyDemand, PairDemand
 from adaptbst.demand.vocabulary import KeyVocabulary, PairVocabulary, Vocabulary
 from adaptbst.errors import InputError
-from adaptbst.ranks import as_ranks
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Floats, Requests
 

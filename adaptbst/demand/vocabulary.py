@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptbst.demand import Demand, KeyDemand, PairDemand
 from adaptbst.kernels import hash_table, sparse
-from adaptbst.ranks import as_ranks
+from adaptbst.kernels.validity import as_ranks
 from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 
 # The columns of `Vocabulary.ends`. For the item of a key, both are that key.

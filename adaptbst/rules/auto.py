@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from adaptbst.change import Reason
-from adaptbst.components.base import for_run
+from adaptbst.components.base import make_part
 from adaptbst.components.parameters import Count, Positive, Range, Seed, Share
 from adaptbst.components.specs import member_specs
 from adaptbst.errors import InputError, unknown
 from adaptbst.planner import Planner
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
-from adaptbst.rules.experts.among_experts import AmongExperts
 from adaptbst.rules.experts.base import Expert
 from adaptbst.rules.experts.per_request_repair import REPAIR_EXPERTS, PerRequestRepair
+from adaptbst.rules.experts.selector import ExpertSelector
 from adaptbst.rules.guard import Guard
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
@@ -69,19 +69,19 @@ class AutoRule(Rule):
     def check(self, price: Price) -> None:
         if self.combiner != "leader":
             price.require_flat(f"The combiner {self.combiner}")
-        self._among_experts(price)
+        self._selector(price)
         self._per_request_repair()
 
     def start(self, planner: Planner) -> None:
         """Experts of a user's, and the other combiners, work in steps at any price."""
         super().start(planner)
         price = planner.price
-        among_experts = self._among_experts(price)
-        is_usual = self.combiner == "leader" and not among_experts.own_experts
+        selector = self._selector(price)
+        is_usual = self.combiner == "leader" and not selector.own_experts
         if is_usual and price.is_mostly_links and planner.g.repairs(price):
             self._rule = Guard(self._per_request_repair(), self.slack)
         else:
-            self._rule = Guard(among_experts, self.slack)
+            self._rule = Guard(selector, self.slack)
         self._rule.start(planner)
 
     def first_tree(self) -> Tree:
@@ -102,9 +102,9 @@ class AutoRule(Rule):
     def _changed_by_review(self) -> list[object]:
         return [self, *self._rule._changed_by_review()]
 
-    def _among_experts(self, price: Price) -> AmongExperts:
+    def _selector(self, price: Price) -> ExpertSelector:
         context = {"seed": self.seed, "cost": price.cost}
-        return AmongExperts(
+        return ExpertSelector(
             margin=self.margin,
             forecast_horizons=_horizons_in(self.forecast_horizons),
             forecast_threshold=self.forecast_threshold,
@@ -136,7 +136,7 @@ def _experts_in(experts: object) -> Sequence[object]:
 
 
 def _own_expert(given: object, context: dict[str, float]) -> Expert:
-    expert = for_run("expert", given, **context)
+    expert = make_part("expert", given, **context)
     if not isinstance(expert, Expert):
         raise InputError(f"An expert is a class name, or an instance of an Expert, not {given!r}.")
     return expert

@@ -20,9 +20,9 @@ import numpy as np
 
 from adaptbst.change import Reason
 from adaptbst.planner import Planner
+from adaptbst.price import Totals
 from adaptbst.rules.base import Rule, count_within
 from adaptbst.rules.stepped import hops
-from adaptbst.totals import Totals
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 

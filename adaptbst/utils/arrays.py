@@ -12,6 +12,8 @@ Records = NDArray[Any]
 """A structured array. Compiled code reads the named fields of a row as attributes."""
 Requests = Ints
 """Ranks of keys as int32: shape (m,) for single-source, (m, 2) for all-to-all."""
+Learned = dict[str, NDArray[Any]]
+"""What a predictor has learned, by name. `Predictor.learn` lists the names that have a meaning."""
 
 # The columns of a pair: its two ends.
 U = 0
@@ -57,3 +59,14 @@ def as_array(text: str) -> NDArray[np.uint8]:
 def as_text(array: NDArray[Any]) -> str:
     """The inverse of `as_array`."""
     return array.tobytes().decode()
+
+
+def nested(parts: dict[str, Learned]) -> Learned:
+    """Each array under the name "part.name"."""
+    return {f"{part}.{name}": array for part in parts for name, array in parts[part].items()}
+
+
+def part_of(learned: Learned, part: str) -> Learned:
+    """The arrays of one part, under their own names again."""
+    prefix = f"{part}."
+    return {name.removeprefix(prefix): learned[name] for name in learned if name.startswith(prefix)}

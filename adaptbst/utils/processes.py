@@ -1,11 +1,14 @@
-"""What a child process needs: one of our workers, or one that the user's program has forked."""
+"""Threads and child processes: our workers, and those that the user's program has forked."""
 
 import functools
 import multiprocessing
 import os
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from threadpoolctl import threadpool_limits
 
 from adaptbst.errors import InputError
 from adaptbst.utils.packages import claim_packages
@@ -54,3 +57,10 @@ def _polars_answers(process: int) -> bool:
     probe.start()
     probe.join(_PATIENCE_SECONDS)
     return not probe.is_alive()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread, since sums depend on how many threads share them."""
+    with threadpool_limits(1):
+        yield

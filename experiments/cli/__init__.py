@@ -13,8 +13,8 @@ from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from adaptbst.utils.interrupts import interruptible
 from experiments.cli import policies, research, traces, training
+from experiments.cli.console import announce_compiling
 from experiments.cli.options import takes_plugins
-from experiments.cli.progress import announce_compiling
 
 app = typer.Typer(
     help="Train, evaluate and ablate learned policies for adaptive binary search trees.",

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.cli.console import note, print_notes
+from experiments.cli.console import note, print_notes, showing_progress
 from experiments.cli.options import (
     Builder,
     Cost,
@@ -20,8 +20,6 @@ from experiments.cli.options import (
     Train,
     reads_trace,
 )
-from experiments.cli.progress import showing_progress
-from experiments.cli.quick_start import import_scikit_learn
 
 
 @reads_trace
@@ -49,10 +47,9 @@ def evaluate(
     Repeat --q, --g and --rule, or write param=16|32, to run every combination.
     `adaptbst list` names them.
     """
-    import_scikit_learn()
     from experiments.cli.tables import print_evaluation
     from experiments.evaluating import evaluation
-    from experiments.evaluating.schedule import schedule_writer
+    from experiments.report.tree_files import schedule_writer
 
     trace = source.read(seed, schedule, report)
     with ExitStack() as stack:
@@ -95,14 +92,13 @@ def tree(
     seed: Seed = 0,
 ) -> None:
     """Build the tree to deploy after the trace's last request."""
-    import_scikit_learn()
-    from adaptbst.components.base import for_run
+    from adaptbst.components.base import make_part
+    from adaptbst.model_files.specs import predictor_of
     from adaptbst.planner import Planner
     from adaptbst.price import Price
     from adaptbst.tree import Tree
     from experiments.evaluating.notes import notes_on
-    from experiments.report.deployment import Deployment, tree_format
-    from training.storage.specs import predictor_of
+    from experiments.report.tree_files import Deployment, tree_format
 
     if output:
         tree_format(output)
@@ -111,7 +107,7 @@ def tree(
     horizon = horizon or math.ceil(2 * price.cost)  # About how long a tree serves under `auto`.
     context = {"seed": seed, "cost": price.cost}
     predictor = predictor_of(q, **context)
-    builder = for_run("g", g, **context)
+    builder = make_part("g", g, **context)
     print_notes(notes_on(trace, trace.m, [predictor]))
     with showing_progress():
         predictor.fit(trace)

@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments.cli.console import note, print_notes, print_paragraph, print_table
+from experiments.cli.console import (
+    note,
+    print_notes,
+    print_paragraph,
+    print_table,
+    showing_progress,
+)
 from experiments.cli.options import Jobs, Json
-from experiments.cli.progress import showing_progress
 
 if TYPE_CHECKING:
     from adaptbst.components.parameters import Parameter
@@ -36,8 +41,8 @@ def ablate(
     from experiments.study.ablation import complete
     from experiments.study.folder import Folder
     from experiments.study.plan import runs_of
-    from experiments.study.schedule import CurrentCode
     from experiments.study.spec import load_study
+    from experiments.study.tasks import CurrentCode
 
     loaded = load_study(study)
     for (name, _), trace in loaded.traces.items():

@@ -9,7 +9,13 @@ from typing import Annotated
 from typer import Option
 
 from adaptbst.errors import InputError
-from experiments.cli.console import note, print_notes, print_paragraph, print_table
+from experiments.cli.console import (
+    note,
+    print_notes,
+    print_paragraph,
+    print_table,
+    showing_progress,
+)
 from experiments.cli.options import (
     Builder,
     Cost,
@@ -20,8 +26,6 @@ from experiments.cli.options import (
     Train,
     reads_trace,
 )
-from experiments.cli.progress import showing_progress
-from experiments.cli.quick_start import import_scikit_learn
 
 
 @reads_trace
@@ -48,11 +52,11 @@ def train(
     seed: Seed = 0,
 ) -> None:
     """Train a predictor on one trace or several, and write it to a model file."""
+    from adaptbst.model_files.loaded import LoadedModel
     from adaptbst.price import Price
     from experiments.corpus import augmented
     from experiments.report.curves import prepare_log, write_log
     from training import train_model, tuning
-    from training.storage.stored import Stored
     from training.train import WeakForecastWarning, to_train
 
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
@@ -60,7 +64,7 @@ def train(
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     run = {"cost": Price.on(histories[0], cost).cost, "seed": seed, "device": device}
     predictor = to_train(q, **run)
-    inner = predictor.q if isinstance(predictor, Stored) else predictor
+    inner = predictor.q if isinstance(predictor, LoadedModel) else predictor
     is_network = "checkpoint" in inner.get_params(deep=False)
     if not is_network and (resume or device != "cpu"):
         raise InputError(
@@ -112,7 +116,6 @@ def score(
     as_json: Json = False,
 ) -> None:
     """Judge forecasts alone, with no rule. Repeat --q and --horizon for every combination."""
-    import_scikit_learn()
     from experiments.evaluating import scores
 
     texts = [text.strip() for each in horizon or [] for text in each.split("|")]

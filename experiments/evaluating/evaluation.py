@@ -8,6 +8,7 @@ from typing import Any
 from adaptbst.change import Change
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError, unknown
+from adaptbst.model_files.specs import predictor_of
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
@@ -20,13 +21,11 @@ from experiments.evaluating.notes import (
     notes_on_budget,
     notes_on_price,
 )
-from experiments.evaluating.parts import default_rules, named
 from experiments.evaluating.result import Result, compare
-from experiments.evaluating.setting import Setting
-from experiments.naming import stem_of
-from experiments.report.shown import Shown
+from experiments.evaluating.setting import Setting, default_rules, named
+from experiments.report.views import ResultsView
+from experiments.rows import stem_of
 from training.against_counts import note_on_kept_start, notes_on_excess
-from training.storage.specs import predictor_of
 
 FORMAT = 1
 """The version of what `evaluate --json` prints."""
@@ -39,7 +38,7 @@ class _UnknownRowError(InputError, KeyError):
 
 
 @dataclass
-class Evaluation(Shown):
+class Evaluation(ResultsView):
     """What `evaluate` gives. `evaluation["splay"]` is the row of that name.
 
     It has `to_frame()`, `to_pandas()`, `timeline()` and `plot()`, and shows as a table in a

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import chain
 
 from adaptbst.analysis.statistics import notes_on_key_order
-from adaptbst.components.base import blaming
+from adaptbst.components.base import error_context
 from adaptbst.components.specs import name_in
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
@@ -21,7 +21,7 @@ def notes_on(trace: Trace, first_scored: int, predictors: Sequence[Predictor]) -
     """Refuses a q that cannot run, or that was trained on the scored requests."""
     vetted = []
     for q in predictors:
-        with blaming("q", q.result_name()):
+        with error_context("q", q.result_name()):
             vetted.append(q.vet(trace, first_scored))
     return list(dict.fromkeys(chain(notes_on_key_order(trace), *vetted)))
 

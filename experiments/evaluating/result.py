@@ -3,12 +3,10 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from adaptbst.price import Price
-from adaptbst.totals import Totals
+from adaptbst.price import Price, Totals
 from adaptbst.trace import Trace
 from experiments.baselines import OPTIMUM, REFERENCE, facts_of
-from experiments.comparing import note_saving, ratio_of
-from experiments.naming import full_name
+from experiments.rows import full_name, note_saving, ratio_of
 
 
 @dataclass

@@ -2,29 +2,40 @@
 
 import copy
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from adaptbst.baselines.outcome import Outcome
 from adaptbst.baselines.timing import best_timing, timing_grid
 from adaptbst.change import Change
-from adaptbst.components.base import for_run
+from adaptbst.components.base import make_part
 from adaptbst.log_loss import LogLoss
+from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.planner import Planner
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
-from adaptbst.side import show
-from adaptbst.totals import checkpoints
-from adaptbst.utils.progress import report, report_share
+from adaptbst.price import checkpoints
+from adaptbst.side import feed
+from adaptbst.utils.progress import report, report_share, working_clock
 from experiments.baselines import TIMING, outcome_of
-from experiments.evaluating.parts import Named
 from experiments.evaluating.plot_data import PlotData, SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
-from experiments.evaluating.setting import Setting
-from experiments.evaluating.stopwatch import Stopwatch
+from experiments.evaluating.setting import Named, Setting
 from training.against_counts import excess_over_counts
-from training.storage.stored import Stored
+
+
+class Stopwatch:
+    """Adds up the `seconds` of all blocks in which it is `running`, without any compiling."""
+
+    seconds = 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        started = working_clock.now()
+        yield
+        self.seconds += max(0.0, working_clock.now() - started)
 
 
 @dataclass
@@ -93,7 +104,7 @@ def run_policy(
         followed_q=None if following_q is None else following_q / setting.scored.m,
         loss_above_counts=fitted.excesses[setting.window],
         kept_start=fitted.q.kept_start(),
-        q_from_file=isinstance(fitted.q, Stored),
+        q_from_file=isinstance(fitted.q, LoadedModel),
     )
 
 
@@ -116,7 +127,7 @@ def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple
         if takes_loss and start in windows:
             loss.add(start, policy.planner.forecast(setting.window))
             nothing = setting.scored[:0]  # To observe it makes q drop its cached scores.
-            show(policy.q, nothing.requests, nothing.side)
+            feed(policy.q, nothing.requests, nothing.side)
         if start in totals:
             sample.listen()
         with watch.running():
@@ -157,7 +168,7 @@ def run_baseline(baseline: Named, setting: Setting) -> Result:
 
 def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
     report(f"Finding the best timing for {fitted.name}/{g.name}")
-    builder = for_run("g", g.component, seed=setting.seed, cost=setting.price.cost)
+    builder = make_part("g", g.component, seed=setting.seed, cost=setting.price.cost)
     q = copy.deepcopy(fitted.q)
     planner = Planner(q, builder, setting.history, setting.price, setting.window)
     with (watch := Stopwatch()).running():

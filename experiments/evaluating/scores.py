@@ -8,12 +8,13 @@ import numpy as np
 
 from adaptbst.baselines.outcome import routing
 from adaptbst.builders.base import Builder
-from adaptbst.components.base import blaming, for_run
+from adaptbst.components.base import error_context, make_part
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
+from adaptbst.model_files.specs import predictor_of
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
@@ -22,10 +23,8 @@ from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.notes import notes_on
-from experiments.evaluating.parts import listed, named
-from experiments.evaluating.setting import Setting
+from experiments.evaluating.setting import Setting, listed, named
 from training.against_counts import excess_over_counts, notes_on_excess
-from training.storage.specs import predictor_of
 
 HORIZONS = (4, 16, 256)
 """By default: the next few requests, a short phase, and a long one."""
@@ -98,7 +97,7 @@ def score(
     if any(not isinstance(each, int | np.integer) or each < 1 for each in listed(horizon)):
         raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
     context = {"cost": setting.price.cost, "seed": seed}
-    builder = for_run("g", g, **context)
+    builder = make_part("g", g, **context)
     predictors = {name: predictor_of(each, **context) for name, each in named("q", q)}
     notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
     scores = []
@@ -160,5 +159,5 @@ def _surplus(promised: Floats, came: Floats) -> Floats:
 
 
 def _hops(g: Builder, space: Space, demand: Demand, requests: Requests) -> int:
-    with blaming("g", g):
+    with error_context("g", g):
         return routing(space.as_tree(g.build(demand)), requests)

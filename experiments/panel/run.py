@@ -15,10 +15,10 @@ from typing import Any
 from adaptbst.components.specs import specs_in
 from adaptbst.errors import InputError
 from experiments.baselines import REFERENCE, TIMING, facts_of
-from experiments.evaluating.parts import listed
+from experiments.evaluating.setting import listed
 from experiments.panel.cases import PanelCase
 from experiments.report.page import write_study_report
-from experiments.study.ablation import Outcome, complete
+from experiments.study.ablation import StudyOutcome, complete
 from experiments.study.spec import Study, study_of
 
 LINK_REQUESTS = 200_000
@@ -86,7 +86,7 @@ def run_studies(
     jobs: int | None,
     scheduler: str | None,
     redo_stale: bool,
-) -> Outcome:
+) -> StudyOutcome:
     """Complete the studies of one price, and write one report on them all."""
     outcomes = [
         complete(study, output / name, jobs, scheduler, redo_stale)
@@ -96,7 +96,7 @@ def run_studies(
     failures = [failure for outcome in outcomes for failure in outcome.failures]
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
     write_study_report(rows, failures, notes, output)
-    return Outcome(rows, failures, notes)
+    return StudyOutcome(rows, failures, notes)
 
 
 def distinct(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -14,9 +14,8 @@ from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.arrays import Floats
 from experiments.baselines import OPTIMUM, REFERENCE
-from experiments.comparing import note_saving, ratio_of
-from experiments.naming import full_name
-from experiments.report.statistics import Interval, Record, bootstrap
+from experiments.report.statistics import Interval, WinsAndLosses, bootstrap
+from experiments.rows import full_name, note_saving, ratio_of
 
 PARTS = ("q", "g", "rule")
 CASE = ["trace", "cost", "link_cost"]
@@ -52,13 +51,13 @@ class Standing:
     deviation: float
     """The standard deviation of its score over seeds, or 0 where there is one seed."""
     deviation_by_trace: Floats
-    against_reference: Record | None
+    against_reference: WinsAndLosses | None
     competitive: Interval | None
     """Its total over that of the best schedule found, and over the proven lower bound."""
     behind: float | None = None
     """How much more it costs than the cheapest policy, as a share."""
     behind_interval: Interval | None = None
-    against_best: Record | None = None
+    against_best: WinsAndLosses | None = None
 
 
 class Effect(NamedTuple):
@@ -185,8 +184,8 @@ class Findings:
             by_seed.group_by(keys).agg(pl.col("x").mean(), self.mean(), **spread).sort("x", *keys)
         )
 
-    def record(self, one: Standing, other: Standing) -> Record:
-        return Record.of(one.by_trace, other.by_trace)
+    def record(self, one: Standing, other: Standing) -> WinsAndLosses:
+        return WinsAndLosses.of(one.by_trace, other.by_trace)
 
     def _standing(self, rows: pl.DataFrame) -> Standing:
         means = dict(rows.group_by("trace").agg(self.mean()).iter_rows())
@@ -209,7 +208,9 @@ class Findings:
             deviation_by_trace=np.array(
                 [self._deviation(rows.filter(trace=trace)) for trace in self.traces]
             ),
-            against_reference=Record.of(by_trace, np.ones(len(by_trace))) if versus else None,
+            against_reference=WinsAndLosses.of(by_trace, np.ones(len(by_trace)))
+            if versus
+            else None,
             competitive=self._competitive(rows),
         )
 

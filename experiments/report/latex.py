@@ -4,10 +4,10 @@ Each has a first column of names, and then columns of numbers. To fit the page, 
 names take several lines, and the columns that are left over continue in a further block below.
 """
 
-from experiments.naming import lines_of, pieces_of
 from experiments.report.findings import READS_FUTURE, Findings
 from experiments.report.latex_text import as_latex
 from experiments.report.ranking import GAP_INTERVAL, Rows, ranking_rows
+from experiments.rows import lines_of, pieces_of
 
 # Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
 _PAGE = 108

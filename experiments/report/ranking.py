@@ -1,7 +1,7 @@
 """The ranking and the table by trace, as rows of text."""
 
 from experiments.report.findings import Findings
-from experiments.report.statistics import Interval, Record
+from experiments.report.statistics import Interval, WinsAndLosses
 
 Rows = list[list[str]]
 """A header, and then the body."""
@@ -35,7 +35,7 @@ def trace_rows(found: Findings) -> Rows:
     return [["policy or baseline", *found.traces], *rows]
 
 
-def _text(record: Record | None) -> str:
+def _text(record: WinsAndLosses | None) -> str:
     return "" if record is None else str(record)
 
 

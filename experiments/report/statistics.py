@@ -13,7 +13,7 @@ _RESAMPLES = 10_000
 _LEVEL = 0.05
 
 
-class Record(NamedTuple):
+class WinsAndLosses(NamedTuple):
     """On how many traces something was cheaper than another thing, dearer, and the same."""
 
     wins: int

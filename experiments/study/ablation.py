@@ -10,18 +10,18 @@ from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.components.specs import name_in
 from adaptbst.utils.progress import report
 from experiments.evaluating.result import Result, compare
-from experiments.report.shown import StudyResults
+from experiments.report.views import StudyResults
 from experiments.study.folder import Folder, load_results
 from experiments.study.plan import Run, runs_of
 from experiments.study.provenance import provenance_id
-from experiments.study.schedule import CurrentCode, Schedule
 from experiments.study.spec import Case, Study, load_study
+from experiments.study.tasks import CurrentCode, TaskList
 from experiments.study.workers import open_workers
 from training.against_counts import note_on_kept_start, notes_on_excess
 
 
 @dataclass
-class Outcome:
+class StudyOutcome:
     rows: list[dict[str, Any]]
     """Those of results.csv."""
     failures: list[str]
@@ -65,7 +65,7 @@ def ablate(
 
 def complete(
     study: Study, output: Path, jobs: int | None, scheduler: str | None, redo_stale: bool
-) -> Outcome:
+) -> StudyOutcome:
     """Do the runs that are left, and write results.csv."""
     folder = Folder(output)
     every = runs_of(study)
@@ -74,7 +74,7 @@ def complete(
     wanted = ("to do", "stale" if redo_stale else None)
     left = {run.key: run for run, state in zip(every, states, strict=True) if state in wanted}
     report(f"{len(left)} distinct runs are left to do, for {len(every)} rows")
-    schedule = Schedule(study, folder, code, list(left.values()))
+    schedule = TaskList(study, folder, code, list(left.values()))
     with open_workers(jobs, scheduler if left else None) as workers:  # Fail before any change.
         folder.open(study, every, bool(left), "stale" in states and not redo_stale)
         workers.complete(schedule.first_tasks())
@@ -87,7 +87,7 @@ def complete(
             f"{stale} of {len(rows)} rows come from other code or libraries than are here now. "
             "The column stale marks them, and --redo-stale runs them again."
         )
-    return Outcome(rows, failures, notes)
+    return StudyOutcome(rows, failures, notes)
 
 
 def _rows(

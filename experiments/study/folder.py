@@ -14,7 +14,7 @@ from adaptbst.trace import Trace
 from adaptbst.utils.files import check_writable, write_file
 from adaptbst.utils.processes import require_polars_threads
 from experiments.evaluating.result import Result
-from experiments.report.shown import StudyResults
+from experiments.report.views import StudyResults
 from experiments.study.plan import Run
 from experiments.study.provenance import Provenance, provenance_id, versions
 from experiments.study.spec import Study

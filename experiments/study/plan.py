@@ -11,11 +11,11 @@ from typing import Any
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import Part, create, lookup
 from adaptbst.components.specs import name_in
+from adaptbst.model_files.files import load_model
+from adaptbst.model_files.specs import follows_seed, path_in
 from experiments.baselines import BUILT_IN, TIMING, seeds_of
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from experiments.study.train_on import HISTORY
-from training.storage.model_files import load_model
-from training.storage.specs import follows_seed, path_in
 
 _KEY_SCHEME = "0.1.0"  # Not the version of the code: a new release must find the finished runs.
 

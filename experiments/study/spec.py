@@ -13,6 +13,7 @@ from adaptbst.components.plugins import load_plugins
 from adaptbst.components.registry import names
 from adaptbst.components.specs import QUOTED, name_in, quoted, specs_in, unquoted
 from adaptbst.errors import InputError, unknown
+from adaptbst.model_files.specs import path_in, predictor_of
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.read_options import ReadOptions
@@ -23,12 +24,10 @@ from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
 from experiments.baselines import TIMING, baselines_in, facts_of
 from experiments.evaluating.notes import notes_on, notes_on_price
-from experiments.evaluating.parts import default_rules, listed
-from experiments.evaluating.setting import Setting
+from experiments.evaluating.setting import Setting, default_rules, listed
 from experiments.study.labels import Labels
-from experiments.study.train_on import HISTORY, OTHERS, leaking, obstacle_to_training
+from experiments.study.train_on import HISTORY, OTHERS, leaking, why_not_trainable
 from experiments.workloads import generate
-from training.storage.specs import path_in, predictor_of
 
 FILE_PARAMETER = re.compile(rf"\b(?P<name>weights|path)=(?P<file>{QUOTED}|[^,)]+)")
 """A parameter of a q that names a file."""
@@ -180,7 +179,7 @@ def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
             )
             continue
         for name, q in predictors.items():
-            if is_elsewhere and (obstacle := obstacle_to_training(q)):
+            if is_elsewhere and (obstacle := why_not_trainable(q)):
                 study.notes.append(f"{name} is left out of train_on={entry}, since {obstacle}.")
             else:
                 study.train_on.setdefault((name, case), []).append(entry)

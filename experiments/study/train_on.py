@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from adaptbst.components.specs import name_in, quoted, settings_in
+from adaptbst.model_files.loaded import LoadedModel
+from adaptbst.model_files.overlap import RUN, covered, fingerprints_of, shared_stretches
+from adaptbst.model_files.specs import predictor_of
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
-from predictors.pretrained import ReadyNetwork
-from training.base.neural import NeuralPredictor
-from training.storage.overlap import RUN, covered, fingerprints_of, shared_stretches
-from training.storage.specs import predictor_of
-from training.storage.stored import Stored
+from predictors.pretrained import PretrainedPredictor
+from training.neural.predictor import TrainablePredictor
 from training.train import WeakForecastWarning, to_train, train_model
 
 HISTORY = "history"
@@ -25,12 +25,14 @@ OTHERS = "others"
 _FINGERPRINTS = 4096
 
 
-def obstacle_to_training(q: Predictor) -> str | None:
+def why_not_trainable(q: Predictor) -> str | None:
     """Why other traces can teach it nothing, if so."""
-    if isinstance(q, Stored):
+    if isinstance(q, LoadedModel):
         return "it is trained already"
-    is_by_key = isinstance(q, NeuralPredictor) and not q.groups()
-    is_general = type(q).learn_from is not Predictor.learn_from or isinstance(q, ReadyNetwork)
+    is_by_key = isinstance(q, TrainablePredictor) and not q.groups()
+    is_general = type(q).learn_from is not Predictor.learn_from or isinstance(
+        q, PretrainedPredictor
+    )
     return None if is_general and not is_by_key else "it learns about the keys of one trace"
 
 
@@ -48,7 +50,7 @@ def leaking(histories: list[Trace], trace: Trace, first_scored: int) -> list[str
 def to_train_for(spec: str, **context: Any) -> Predictor:
     """For `auto` and `pretrained`, that is the network whose weights they start from."""
     q = predictor_of(spec, **context)
-    if isinstance(q, ReadyNetwork):
+    if isinstance(q, PretrainedPredictor):
         return to_train(q.weights or "pretrained", seed=q.seed)
     return q
 
@@ -64,7 +66,7 @@ def model_of(q: Predictor, histories: list[Trace]) -> bytes:
 
 def spec_with(spec: str, model: Path) -> str:
     """The q that `spec` becomes, once `model` has been trained for it."""
-    if not isinstance(predictor_of(spec), ReadyNetwork):
+    if not isinstance(predictor_of(spec), PretrainedPredictor):
         return str(model)
     settings = settings_in(spec) | {"weights": quoted(str(model))}
     return f"{name_in(spec)}:" + ",".join(f"{name}={value}" for name, value in settings.items())

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from adaptbst import Builder, Tree, create
 from adaptbst.demand import Background, KeyDemand, PairDemand
-from adaptbst.demand.intervals import Intervals
+from adaptbst.demand.background import Intervals
 from adaptbst.demand.space import AllToAll
 
 

@@ -30,7 +30,7 @@ from adaptbst.demand.space import AllToAll, SingleSource
 from adaptbst.kernels.validity import is_skeleton
 from adaptbst.utils.jit import inlined
 from experiments import evaluate, generate
-from experiments.evaluating.schedule import schedule_writer
+from experiments.report.tree_files import schedule_writer
 from predictors.ensemble import Ensemble
 from predictors.oracle import Oracle
 

@@ -11,8 +11,8 @@ from strategies import trace_of
 from adaptbst import Decay
 from adaptbst.utils import progress
 from experiments import evaluate, generate
-from experiments.cli.progress import bar
-from experiments.evaluating.stopwatch import Stopwatch
+from experiments.cli.console import bar
+from experiments.evaluating.runs import Stopwatch
 from training.features.tracker import FeatureTracker
 
 

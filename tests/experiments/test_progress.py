@@ -3,10 +3,10 @@ import subprocess
 import sys
 
 from adaptbst.utils import progress
-from experiments.cli.progress import showing_progress
+from experiments.cli.console import showing_progress
 
 PROGRAM = """
-from experiments.cli.progress import announce_compiling
+from experiments.cli.console import announce_compiling
 from adaptbst.utils.jit import compiled
 
 @compiled

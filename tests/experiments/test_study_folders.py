@@ -185,6 +185,6 @@ def test_sigterm_during_training_is_not_taken_for_ctrl_c(cli, monkeypatch):
     def terminate(_):
         os.kill(os.getpid(), signal.SIGTERM)
 
-    monkeypatch.setattr("training.networks.fit.report", terminate)
+    monkeypatch.setattr("training.neural.fit.report", terminate)
     cli("generate zipf:n=9,m=200 -o t.csv")
     assert cli("train t.csv --q mlp:samples=64 -o m.model").code == 143

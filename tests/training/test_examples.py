@@ -5,7 +5,7 @@ from strategies import trace_of
 from experiments import generate
 from training.examples.corpus import make_examples
 from training.examples.targets import HORIZONS
-from training.features.selection import ALL
+from training.features.group import ALL
 from training.features.tracker import FeatureTracker
 
 

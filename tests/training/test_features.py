@@ -7,7 +7,7 @@ from strategies import trace_of
 
 from adaptbst.components.registry import lookup
 from experiments import generate
-from training.features.selection import ALL
+from training.features.group import ALL
 from training.features.tracker import FeatureTracker
 
 

@@ -14,7 +14,7 @@ from lightning.pytorch.plugins import MixedPrecision
 from lightning.pytorch.utilities import rank_zero_only
 
 from adaptbst import MLP, InputError, Pointer, SequencePredictor, generate
-from training.networks.lightning_setup import running_trainer
+from training.neural.lightning_setup import running_trainer
 
 HISTORY, FUTURE = generate("drift:n=20,m=900,hot=3,period=40").split()
 
@@ -35,8 +35,8 @@ def test_the_pointer_learns_in_every_precision(precision):
     trainer = half if precision == "float16" else {"precision": precision}
     options = {"context": 16, "epochs": 2, "samples": 96, "online_rate": 0, "from_scratch": True}
     q = Pointer(trainer=trainer, **options).fit(HISTORY)
-    _, untrained = q.curve_references()["curve"]
-    assert q.curves()["curve"][:, 1].min() < untrained - 0.05
+    _, build_network = q.curve_references()["curve"]
+    assert q.curves()["curve"][:, 1].min() < build_network - 0.05
 
 
 @pytest.mark.parametrize("metric", ["validation_bits", "validation_loss"])

@@ -8,7 +8,7 @@ from torch import nn
 
 import adaptbst
 from adaptbst import InputError, Policy, create, evaluate, generate
-from training.networks.adam import Adam
+from training.neural.serving import Adam
 
 TRACE = generate("zipf:n=16,m=1600,exponent=1.5")
 HISTORY, LIVE = TRACE.split()

@@ -20,10 +20,10 @@ from adaptbst import (
     read_trace,
     save_policy,
 )
+from adaptbst.model_files.container import write_container
 from adaptbst.utils.arrays import as_array
-from training.storage.compression import compressed, decompressed
-from training.storage.container import write_container
-from training.storage.saved_classes import ClassName, class_named, our_paths
+from training.policy_files.arrays import compressed, decompressed
+from training.policy_files.saved_classes import ClassName, class_named, our_paths
 
 
 @pytest.mark.parametrize("pairs", [False, True])

@@ -6,13 +6,13 @@ import pytest
 import schema
 
 from adaptbst import InputError, Policy, generate, load_policy, save_policy
+from adaptbst.model_files.container import read_container, write_container
 from adaptbst.utils.arrays import as_array, as_text
 from adaptbst.utils.packages import is_ours
+from training.policy_files.arrays import compressed, decompressed
+from training.policy_files.changes import Added, Dropped, Renamed
+from training.policy_files.saved_classes import ClassName, class_named, our_name, our_paths
 from training.storage import policy_migrations, saved_schema
-from training.storage.compression import compressed, decompressed
-from training.storage.container import read_container, write_container
-from training.storage.policy_changes import Added, Dropped, Renamed
-from training.storage.saved_classes import ClassName, class_named, our_name, our_paths
 
 LISTED = saved_schema.listed()
 NEXT = LISTED.format + 1

@@ -6,9 +6,9 @@ from torch import nn
 
 from adaptbst import MLP, SequencePredictor, create, evaluate, generate, load_model, train_model
 from predictors.pretrained import SHIPPED
-from training.base.shipped_head import SHIPPED_WIDTH
-from training.features.selection import ALL
-from training.scoring.scorer import groups_in
+from training.features.group import ALL
+from training.forecaster import groups_in
+from training.neural.shipped_head import SHIPPED_WIDTH
 
 # So little training that the weights stay where they started.
 BARELY = {"epochs": 1, "samples": 64, "learning_rate": 1e-6}

@@ -14,7 +14,7 @@ from adaptbst.utils.progress import report
 from training.counts.alphabet import NO_RANKS, Alphabet
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import ITEMS_PER_TIME, Examples, Recorder, trained_horizons
-from training.features.selection import groups_of
+from training.features.group import groups_of
 
 # Features need some requests to fill up, so no example is taken from the very beginning.
 _WARM_UP_SHARE = 1 / 16

@@ -11,9 +11,8 @@ from adaptbst.utils.arrays import Floats, Ints, grown
 from adaptbst.utils.jit import compiled
 from training.counts.alphabet import Alphabet
 from training.examples.sampling import sample_items
-from training.features.context import TOKEN_COLUMNS
-from training.features.selection import columns_of
-from training.features.tracker import FeatureTracker
+from training.features.group import columns_of
+from training.features.tracker import TOKEN_COLUMNS, FeatureTracker
 
 HORIZONS = 2 ** np.arange(1, 15)
 """The lengths of window that a model can learn: 2, 4, ..., 16,384."""

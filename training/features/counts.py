@@ -4,8 +4,14 @@ import numpy as np
 
 from adaptbst.utils.arrays import Floats, Ints, grown
 from adaptbst.utils.jit import compiled
-from training.features.activity import Activity, Arrivals, at
-from training.features.decay import bias_correction, decay_factor, decay_table
+from training.features.activity import (
+    Activity,
+    Arrivals,
+    at,
+    bias_correction,
+    decay_factor,
+    decay_table,
+)
 from training.features.group import SMALL, FeatureGroup
 
 # A factor of 4 apart, so that every horizon has one near it, and one more for the long run.

@@ -5,8 +5,14 @@ import numpy as np
 from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled
-from training.features.activity import Activity, Arrivals, age_of
-from training.features.decay import bias_correction, decay_factor, decay_table
+from training.features.activity import (
+    Activity,
+    Arrivals,
+    age_of,
+    bias_correction,
+    decay_factor,
+    decay_table,
+)
 from training.features.group import SMALL, FeatureGroup
 
 # Fewer than in the group `counts`, since each gives two columns.

@@ -1,17 +1,38 @@
-"""What a group of features is."""
+"""What a group of features is, and how groups are chosen by name."""
 
+import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from adaptbst.components.registry import define
+from adaptbst.components.registry import define, lookup
+from adaptbst.errors import InputError
 from adaptbst.side import Side
+from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints
 from training.features.activity import Activity, Arrivals
 
 SMALL = 0.02
 """Added to a count that may be 0, since its log is taken."""
+
+
+ALL = (
+    "counts",
+    "ages",
+    "followers",
+    "ends",
+    "neighbours",
+    "position",
+    "rates",
+    "matches",
+    "ranges",
+)
+"""Model files name their groups, so what a group computes must never change. Add another."""
+
+STREAMS = "streams"
+"""It reads a side column, so it is part of `all` just where the traces have one."""
 
 
 class FeatureGroup(ABC):
@@ -58,3 +79,29 @@ class FeatureGroup(ABC):
     def outposts(self, reach: int) -> Ints:
         """Keys whose scores may stand for the wide ranges between them. Most groups have none."""
         return np.empty(0, np.int32)
+
+
+def groups_of(features: str, traces: Sequence[Trace] = ()) -> list[str]:
+    """The groups in all, none, counts+ages, all-neighbours or all+MyGroup, on these `traces`."""
+    if not isinstance(features, str) or not re.fullmatch(r"\w+( *[+-] *\w+)*", features):
+        raise InputError(
+            f"Cannot read the features {features!r}. Write all, none, counts+ages or "
+            "all-neighbours."
+        )
+    every = (*ALL, STREAMS) if traces and all(trace.side for trace in traces) else ALL
+    chosen: dict[str, bool] = dict.fromkeys(ALL, False)
+    for sign, name in re.findall(r"([+-]?) *(\w+)", features):
+        if name not in ("all", "none"):
+            lookup("features", name)
+        chosen |= dict.fromkeys({"all": every, "none": ()}.get(name, [name]), sign != "-")
+    return [name for name in chosen if chosen[name]]
+
+
+def columns_of(groups: Sequence[str]) -> list[str]:
+    """The name of each feature of these groups."""
+    return [f"{name}: {column}" for name in groups for column in lookup("features", name).columns]
+
+
+def width_of(groups: Sequence[str]) -> int:
+    """How many features these groups have."""
+    return len(columns_of(groups))

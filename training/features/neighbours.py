@@ -5,8 +5,7 @@ import numpy as np
 from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined, unsigned, wide
-from training.features.activity import Activity, Arrivals, at
-from training.features.decay import bias_correction
+from training.features.activity import Activity, Arrivals, at, bias_correction
 from training.features.group import SMALL, FeatureGroup
 
 # A scan shows at the short half-life and a small radius, and a hot range at the others.

@@ -10,8 +10,7 @@ import numpy as np
 from adaptbst.demand.vocabulary import HIGH, LOW
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, unsigned, wide
-from training.features.activity import Activity, Arrivals
-from training.features.decay import bias_correction
+from training.features.activity import Activity, Arrivals, bias_correction
 from training.features.group import SMALL, FeatureGroup
 
 # The short one shows where a scan is now, and the long one where it has been.

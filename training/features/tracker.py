@@ -8,13 +8,13 @@ import numpy as np
 
 from adaptbst.components.registry import lookup
 from adaptbst.demand.space import Space
+from adaptbst.demand.vocabulary import LOW
 from adaptbst.errors import InputError
-from adaptbst.ranks import as_ranks
-from adaptbst.side import Side, show, side_at
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.kernels.validity import as_ranks
+from adaptbst.side import Side, feed, side_at
+from adaptbst.utils.arrays import Floats, Ints, Requests, grown
 from adaptbst.utils.jit import compiled
-from training.features.activity import LONGEST_BATCH, Activity
-from training.features.context import Context
+from training.features.activity import LONGEST_BATCH, Activity, Arrivals, age_of, at
 from training.features.group import FeatureGroup
 
 # A polynomial for log2(1 + x) / x on [0, 1), the highest power first.
@@ -24,6 +24,15 @@ _LOG2_SERIES = np.array([0.045241, -0.1934564, 0.4152005, -0.7088521, 1.4418787]
 _EXPONENT_BIAS = 127
 _FRACTION_BITS = 23
 _FRACTION_MASK = (1 << _FRACTION_BITS) - 1
+
+
+TOKEN_COLUMNS = ("age", "step in key order", "is new", "popularity")
+
+# Dividing by this brings the logs in a token to about the size of an embedding's entries.
+_LOG_SCALE = 8
+
+# Popularity is a count in this many requests. Early on it is taken as if so many more had passed.
+_POPULARITY_SPAN = 1024
 
 
 @dataclass
@@ -60,7 +69,7 @@ class FeatureTracker:
             values = side_at(side, batch)
             self._context.observe(arrivals)
             for group in self._groups:
-                show(group, arrivals, values)
+                feed(group, arrivals, values)
 
     def view(self, items: Ints) -> View:
         """The features of these distinct items."""
@@ -135,3 +144,50 @@ def _distinct(items: Ints) -> Ints:
         kept[size] = items[i]
         size += i == 0 or items[i] != items[i - 1]
     return kept[:size]
+
+
+class Context:
+    """The last `length` requests. A network reads each as its symbol, and a token of numbers."""
+
+    def __init__(self, activity: Activity, length: int) -> None:
+        self._activity = activity
+        self.length = length
+        self._counts = np.zeros(0, np.int64)
+
+    def observe(self, arrivals: Arrivals) -> None:
+        if self.length:
+            self._counts = grown(self._counts, self._activity.vocabulary.size)
+            np.add.at(self._counts, arrivals.touches.items, 1)
+
+    def items(self) -> Ints:
+        return self._activity.latest(self.length)
+
+    def tokens(self) -> tuple[Ints, Floats]:
+        """The last items, oldest first and -1 before the first, and TOKEN_COLUMNS for each."""
+        activity = self._activity
+        ends = self._activity.vocabulary.ends()
+        return _tokens(
+            activity.log, activity.earlier, self._counts, ends, activity.now, self.length
+        )
+
+
+@compiled
+def _tokens(
+    log: Ints, earlier: Ints, counts: Ints, ends: Ints, now: int, length: int
+) -> tuple[Ints, Floats]:
+    """`Context.tokens`, read off the log."""
+    recent = np.full(length, -1, np.int64)
+    tokens = np.zeros((length, len(TOKEN_COLUMNS)), np.float32)
+    for position in range(max(0, length - now), length):
+        time = now - length + 1 + position
+        recent[position] = item = at(log, time)
+        step = ends[item, LOW] - ends[at(log, time - 1), LOW]
+        values = (
+            np.log2(age_of(at(earlier, time), time)) / _LOG_SCALE - 1,
+            np.sign(step) * np.log2(1 + abs(step)) / _LOG_SCALE,
+            1.0 * (at(earlier, time) == 0),
+            np.log2((counts[item] + 1) * _POPULARITY_SPAN / (now + _POPULARITY_SPAN)) / _LOG_SCALE,
+        )
+        for column in range(len(values)):
+            tokens[position, column] = values[column]
+    return recent, tokens

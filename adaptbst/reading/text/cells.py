@@ -1,13 +1,25 @@
-"""Split one line into cells."""
+"""Split one line into cells, and say what the first rows of a text are like."""
 
 import functools
 import re
+from collections import Counter
+from dataclasses import dataclass
 
 from adaptbst.read_options import SPACES, WHOLE_LINE
+from adaptbst.reading import names
 
 NUMBER = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
 _COMMENT_MARK = re.compile(r'[ \t"]*(%|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.
 QUOTED = r'"((?:[^"]|"")*)"'
+
+
+MOST_TITLE_ROWS = 30
+"""A header that comes later than this is not looked for."""
+
+NEARLY_ALL = 0.9
+"""This share of the rows leaves room for a few bad ones."""
+
+Rows = list[list[str]]
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -46,3 +58,31 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
         return re.compile(r'\s*"(.*)"\s*$|(.+)', re.DOTALL)
     mark = re.escape(separator)
     return re.compile(rf"{mark}(?: *{QUOTED} *(?={mark}|\Z)|((?:(?!{mark}).)*))", re.DOTALL)
+
+
+@dataclass
+class Shape:
+    """What the rows of a text are usually like."""
+
+    width: int
+    numeric: list[bool]
+    """For each column, whether it holds numbers."""
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Shape":
+        """Among widths that are equally common the widest, since titles and cut rows are short."""
+        counts = Counter(map(len, rows))
+        width = max(counts, key=lambda width: (counts[width], width), default=1)
+        return cls(width, [_holds_numbers(rows, column) for column in range(width)])
+
+
+def has_name(row: list[str], known: frozenset[str]) -> bool:
+    """Whether one of the cells is a `known` title of a column."""
+    return any(names.plain(cell) in known for cell in row)
+
+
+def _holds_numbers(rows: Rows, column: int) -> bool:
+    """Judged by the later half of the rows, which titles do not reach."""
+    cells = [row[column] for row in rows[len(rows) // 2 :] if len(row) > column]
+    cells = [cell for cell in cells if cell not in ("", "*")]
+    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > NEARLY_ALL * len(cells) > 0

@@ -7,12 +7,11 @@ from adaptbst import limits
 from adaptbst.errors import InputError
 from adaptbst.read_options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, skipped
-from adaptbst.reading.text.cells import cells_of, is_marked
-from adaptbst.reading.text.deciding import SAMPLE_LINES, decided, header_among, is_filled
-from adaptbst.reading.text.furniture import is_frame, is_framed
+from adaptbst.reading.text.boilerplate import is_frame, is_framed
+from adaptbst.reading.text.cells import Shape, cells_of, is_marked
 from adaptbst.reading.text.lines import LineReader
 from adaptbst.reading.text.regular import RegularText
-from adaptbst.reading.text.shape import Shape
+from adaptbst.reading.text.sniffing import SAMPLE_LINES, decided, header_among, is_filled
 
 
 def read_delimited(data: bytes, options: ReadOptions) -> Table:

@@ -16,9 +16,8 @@ from adaptbst import limits
 from adaptbst.read_options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text import bulk
-from adaptbst.reading.text.cells import cells_of, is_marked, leaves_quote_open
-from adaptbst.reading.text.furniture import FRAME, is_frame
-from adaptbst.reading.text.shape import Shape
+from adaptbst.reading.text.boilerplate import FRAME, is_frame
+from adaptbst.reading.text.cells import Shape, cells_of, is_marked, leaves_quote_open
 
 # Doubtful rows are gathered in batches, since as Python objects they take much memory.
 _BATCH = 1 << 16

@@ -4,8 +4,15 @@ import re
 
 from adaptbst.read_options import SPACES, WHOLE_LINE
 from adaptbst.reading import names
-from adaptbst.reading.text.cells import NUMBER, cells_of
-from adaptbst.reading.text.shape import MOST_TITLE_ROWS, NEARLY_ALL, Rows, Shape, has_name
+from adaptbst.reading.text.cells import (
+    MOST_TITLE_ROWS,
+    NEARLY_ALL,
+    NUMBER,
+    Rows,
+    Shape,
+    cells_of,
+    has_name,
+)
 
 _MARKS = ("\t", ";", ",", "|")
 

@@ -41,7 +41,7 @@ from adaptbst.utils.arrays import Floats, Ints, Requests
 _HALF_LIVES_KEPT = 2
 
 
-class Settings(NamedTuple):
+class Outlook(NamedTuple):
     """What one expert expects."""
 
     uses_q: bool
@@ -61,17 +61,17 @@ class Settings(NamedTuple):
 
 
 # It expects nothing, so it never moves. It leads at the start.
-_STATIC = Settings(uses_q=False, horizon=0)
+_STATIC = Outlook(uses_q=False, horizon=0)
 
 REPAIR_EXPERTS = {
     # It expects the last request a dozen times more, so it chases that request as splay does.
-    "move-to-root": Settings(uses_q=False, horizon=0, recency_weight=12, half_life=0.5),
+    "move-to-root": Outlook(uses_q=False, horizon=0, recency_weight=12, half_life=0.5),
     # The forecast alone. A longer horizon would pay for more links.
-    "forecast": Settings(uses_q=True, horizon=64),
+    "forecast": Outlook(uses_q=True, horizon=64),
     # Half as much of the forecast, and the bursts that began since it was made.
-    "working-set": Settings(uses_q=True, horizon=32, recency_weight=1.5, half_life=4),
+    "working-set": Outlook(uses_q=True, horizon=32, recency_weight=1.5, half_life=4),
     # Scans, of which a few may be interleaved. Each goes on to its next key, once.
-    "read-ahead": Settings(uses_q=False, horizon=0, recency_weight=1, half_life=3, stride=1),
+    "read-ahead": Outlook(uses_q=False, horizon=0, recency_weight=1, half_life=3, stride=1),
 }
 
 # The requests between two forecasts, and their horizon. Forecasts take most of the time.

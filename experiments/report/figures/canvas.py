@@ -68,7 +68,7 @@ class Plot(NamedTuple):
             return _saved(self.draw(), form)
 
 
-class _Shown(Figure):
+class _NotebookFigure(Figure):
     """A figure that shows in a notebook as it does in a report."""
 
     def _repr_svg_(self) -> str:
@@ -77,7 +77,7 @@ class _Shown(Figure):
 
 
 def new_figure(height: float) -> Figure:
-    return _Shown((_WIDTH, height))
+    return _NotebookFigure((_WIDTH, height))
 
 
 def new_axes(height: float = 2.1) -> tuple[Figure, Axes]:

@@ -1,0 +1,1 @@
+"""Model files: writing and opening them, their earlier formats, and what they were trained on."""

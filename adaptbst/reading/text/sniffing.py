@@ -1,0 +1,181 @@
+"""Decide, from the first lines of a text, whatever the options leave open."""
+
+import re
+from dataclasses import replace
+
+from adaptbst.read_options import (
+    EVERY_CELL,
+    SPACES,
+    ReadOptions,
+    cells_before_keys,
+    name_of_separator,
+)
+from adaptbst.reading import names
+from adaptbst.reading.text.boilerplate import declared_separator, is_pandas_header
+from adaptbst.reading.text.cells import (
+    MOST_TITLE_ROWS,
+    NUMBER,
+    Rows,
+    Shape,
+    cells_of,
+    has_name,
+    is_id,
+    is_marked,
+)
+from adaptbst.reading.text.separators import separator_of
+
+SAMPLE_LINES = 1000
+"""Enough to outvote titles and a few bad rows, and few enough to try every separator on."""
+
+# A lone line of fewer cells may be one record.
+_FEWEST_KEYS_IN_A_LINE = 8
+
+
+def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
+    """`options`, with `comments`, `separator`, `skip` and `header` all set."""
+    known = names.ALL | _asked_names(options)
+    comments = options.comments or "yes"
+    if mark := declared_separator(lines[0]):
+        options = replace(options, separator=options.separator or name_of_separator(mark))
+        lines = ["", *lines[1:]]
+    places = [i for i, line in enumerate(lines) if i >= (options.skip or 0) and is_filled(line)]
+
+    # First the comments, then the separator from the other lines, and then titles and header.
+    if options.comments is None and _are_tags([lines[i] for i in places]):
+        comments = "no"
+    body = [i for i in places if comments == "no" or not is_marked(lines[i])]
+    if options.separator is None:
+        found = separator_of([lines[i] for i in body], known, _asked_width(options))
+        options = replace(options, separator=name_of_separator(found))
+    rows = [cells_of(lines[i], options.mark) for i in body]
+    if options.columns is None and len(lines) < SAMPLE_LINES and _is_one_line_of_keys(rows):
+        options = replace(options, columns=EVERY_CELL)
+    titles, has_header = _titles_and_header(rows, known, [*body, len(lines)], options.mark)
+    if options.columns == EVERY_CELL and not (rows and EVERY_CELL in rows[0]):
+        titles, has_header = 0, False  # A row of keys may look like anything.
+    elif before := cells_before_keys(options.columns):
+        titles, has_header = 0, _opens_with_titles([row[before:] for row in rows], known)
+    skip = body[titles - 1] + 1 if titles else int(bool(mark))
+    skip = skip if options.skip is None else options.skip
+    above = lines[skip : body[titles]] if body[titles:] else []
+    is_hidden = comments == "yes" and header_among(above, options.mark, Shape.of(rows).width, known)
+    header = options.header or ("yes" if has_header else "comment" if is_hidden else "no")
+    return replace(options, comments=comments, skip=skip, header=header)
+
+
+def is_filled(line: str) -> bool:
+    """Whether the line has more than spaces, separators and quotes."""
+    return bool(line.strip(' \t,;"'))
+
+
+def header_among(
+    comments: list[str], separator: str, width: int, known: frozenset[str]
+) -> list[str]:
+    """The last comment that has a cell for each column, and a `known` name if any are."""
+    for line in reversed(comments):
+        text = re.sub(
+            r"^\s*[#%]+\s*((columns|fields|format)\b\s*:?)?", "", line, flags=re.IGNORECASE
+        )
+        for candidate in (separator, ",", SPACES):
+            cells = cells_of(text, candidate)
+            is_named = has_name(cells, known) and not cells[0].endswith(
+                ":"
+            )  # As in "Source: SNAP".
+            if len(cells) == width and (is_named or not known):
+                return cells
+    return []
+
+
+def _asked(options: ReadOptions) -> list[str]:
+    """The columns that the options name, by title or by number."""
+    specs = options.columns, options.side, options.sort_by, options.repeat_by
+    return [name.strip() for name in re.split(r"[,+]", ",".join(filter(None, specs)))]
+
+
+def _asked_names(options: ReadOptions) -> set[str]:
+    return {names.plain(name) for name in _asked(options) if not name.rstrip("-").isdigit()} - {""}
+
+
+def _asked_width(options: ReadOptions) -> int:
+    numbers = (name.removesuffix("-") for name in _asked(options))
+    return max((int(number) for number in numbers if number.isdecimal()), default=1)
+
+
+def _are_tags(lines: list[str]) -> bool:
+    """Words such as #chess are keys if they open the text, and stand among other words later."""
+    tags = [bool(re.match(r"[#%]\w\S*([,;\t|]|$)", line)) for line in lines]
+    others = [line for line, tag in zip(lines, tags, strict=True) if not tag]
+    if (
+        not tags
+        or not tags[0]
+        or any(is_marked(line) or is_id(re.split(r"[,;|\s]", line)[0]) for line in others)
+    ):
+        return False
+    return (
+        not others or any(tags[tags.index(False) :]) or len(set(lines)) < len(lines) < 2 * sum(tags)
+    )
+
+
+def _is_one_line_of_keys(rows: Rows) -> bool:
+    """Its cells are all numbers, or else words of which some recur, as no header's would."""
+    if len(rows) != 1 or len(rows[0]) < _FEWEST_KEYS_IN_A_LINE:
+        return False
+    cells = [cell for cell in rows[0] if cell]
+    numbers = sum(map(is_id, cells))
+    return numbers == len(cells) or (not numbers and len(set(cells)) < len(cells))
+
+
+def _opens_with_titles(keys: Rows, known: frozenset[str]) -> bool:
+    """Whether the first of these rows of keys is a header: a known name, or words above numbers."""
+    if not keys or any(map(is_id, keys[0])):
+        return False
+    later = [cell for row in keys[1:] for cell in row if cell]
+    return has_name(keys[0], known) or bool(keys[0] and later and all(map(is_id, later)))
+
+
+def _titles_and_header(
+    rows: Rows, known: frozenset[str], places: list[int], separator: str
+) -> tuple[int, bool]:
+    """How many rows are titles, and whether a header follows them."""
+    shape = Shape.of(rows)
+    titles = 0
+    has_header = False
+    for i, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        cells = [cell for cell in row if cell]
+        is_words = not any(map(NUMBER.fullmatch, cells))
+        is_sentence = any(" " in cell for cell in cells) or places[i + 1] > places[i] + 1
+        misfits = any(
+            numeric and cell not in ("", "*") and not is_id(cell)
+            for cell, numeric in zip(row, shape.numeric, strict=False)
+        )
+        following = rows[i + 1] if rows[i + 1 :] else []
+        is_named = is_words and has_name(row, known) and (len(row) >= shape.width or len(cells) > 1)
+
+        if is_pandas_header(row):
+            return i, True
+
+        # Known titles make a header, unless the next row is a wider one.
+        if is_named and (len(row) <= len(following) or not has_name(following, known)):
+            return i, True
+        recurs = bool(cells) and any(later[:1] == cells[:1] for later in rows[i + 1 :])
+        if separator == SPACES and misfits and not recurs:  # As in "fio version 2 iolog".
+            is_sentence |= 2 * sum(cell.isalpha() for cell in cells) > len(cells)
+        is_odd = misfits or (
+            not recurs and (len(row) != shape.width or len(cells) == 1 < shape.width)
+        )
+
+        # Words above numbers are a header too. Other odd rows of words before it are titles.
+        if is_words and misfits and len(row) == shape.width and all(row[1:]):
+            titles = i
+            has_header = True
+        elif (
+            not has_header
+            and is_odd
+            and cells
+            and not is_id(cells[0])
+            and (is_sentence or is_words)
+        ):
+            titles = i + 1
+        elif not (is_sentence and any(has_name(later, known) for later in rows[i + 1 : i + 5])):
+            break
+    return titles, has_header

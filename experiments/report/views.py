@@ -1,0 +1,159 @@
+"""Results as a frame, as a figure, and as a table in a notebook."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from adaptbst.errors import InputError, unknown
+from adaptbst.utils.processes import require_polars_threads
+from experiments.baselines import REFERENCE
+from experiments.rows import full_name
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+
+# A selection of a study's columns can be ranked and plotted only if it has these.
+_NEEDED_COLUMNS = {"name", "trace", "cost", "error", "ratio", "test", "routing", "q", "g", "rule"}
+
+# What tells the rows of one name apart in a study.
+_RUN_COLUMNS = ("trace", "cost", "link_cost", "train", "train_on", "horizon", "key_order", "seed")
+
+
+class ResultsView:
+    @abstractmethod
+    def report_rows(self) -> list[Row]:
+        """The result fields of each row, with its trace, price and seed."""
+
+    def to_frame(self) -> pl.DataFrame:
+        """A polars frame with a row for each result."""
+        require_polars_threads()
+        frame = [{k: v for k, v in row.items() if k != "story"} for row in self.report_rows()]
+        return pl.DataFrame(frame, infer_schema_length=None, strict=False)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The same rows, as a pandas frame."""
+        return self.to_frame().to_pandas()
+
+    def timeline(self) -> pl.DataFrame:
+        """The cost over time of every row, as a polars frame of `name`, `time` and `total`.
+
+        `total` is all that the row has paid after `time` scored requests. There are 101 evenly
+        spaced times, and the last total is that of the result.
+        """
+        return _timeline(self.report_rows(), ())
+
+    def plot(
+        self, name: str = "split", rows: Sequence[str] | None = None, against: str = REFERENCE
+    ) -> "Figure":
+        """A matplotlib figure of the report, such as "split", "links", "loss" or "time".
+
+        `rows` has the names or labels of the rows to draw. The default is all, and a warning names
+        any that was asked for and has no place in this figure. Costs are divided by that of the
+        baseline `against`, so with "optimum" they are competitive ratios.
+        """
+        from experiments.report import findings
+        from experiments.report.page import plots_of
+
+        chosen = self.report_rows()
+        chosen = chosen if against == REFERENCE else findings.against(chosen, against)
+        chosen = chosen if rows is None else _chosen(chosen, rows)
+        found = findings.Findings(chosen, against, are_chosen=rows is not None)
+        plots = {plot.name: plot for plot in plots_of(found)}
+        if name not in plots:
+            raise unknown("figure of these results", name, plots)
+        unsuited = plots[name].left_out if rows is not None else ()
+        if left_out := [*found.left_out, *unsuited]:
+            warnings.warn(f"The figure {name} leaves out {', '.join(left_out)}.", stacklevel=2)
+        return plots[name].figure()
+
+    def _repr_html_(self) -> str:
+        from experiments.report.findings import Findings
+        from experiments.report.page import summary
+
+        return summary(Findings(self.report_rows()))
+
+
+def _keeping_stories(method: Callable[..., pl.DataFrame]) -> Any:
+    """A method of polars that gives study results again, where polars would give a plain frame."""
+
+    def kept(results: "StudyResults", *arguments: Any, **named: Any) -> "StudyResults":
+        return StudyResults.of(method(results, *arguments, **named), results._stories)
+
+    kept.__doc__ = method.__doc__
+    return kept
+
+
+class StudyResults(pl.DataFrame):
+    """A study's results.csv: a polars frame that also has `to_frame()`, `timeline()` and `plot()`.
+
+    So has what `filter`, `remove`, `sort`, `head`, `tail` and `with_columns` make of it.
+    """
+
+    _stories: dict[str, Any] = {}  # noqa: RUF012  It is only ever replaced.
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame, stories: dict[str, Any]) -> "StudyResults":
+        """`stories` has the story of each `run`."""
+        results = cls(frame.get_columns())
+        results._stories = stories
+        return results
+
+    filter = _keeping_stories(pl.DataFrame.filter)
+    remove = _keeping_stories(pl.DataFrame.remove)
+    sort = _keeping_stories(pl.DataFrame.sort)
+    head = _keeping_stories(pl.DataFrame.head)
+    tail = _keeping_stories(pl.DataFrame.tail)
+    with_columns = _keeping_stories(pl.DataFrame.with_columns)
+    plot = ResultsView.plot  # type: ignore[assignment]
+
+    def report_rows(self) -> list[Row]:
+        if missing := _NEEDED_COLUMNS - set(self.columns):
+            raise InputError(f"That needs the columns {', '.join(sorted(missing))}. Keep them.")
+        return [row | {"story": self._stories.get(row.get("run", ""))} for row in self.to_dicts()]
+
+    def to_frame(self) -> pl.DataFrame:
+        """The same rows, as a plain polars frame."""
+        return pl.DataFrame(self.get_columns())
+
+    def timeline(self) -> pl.DataFrame:
+        """Like that of an `Evaluation`, with the trace, the price and the seed of each run too."""
+        return _timeline(self.report_rows(), [c for c in _RUN_COLUMNS if c in self.columns])
+
+    def _repr_html_(self, **_: Any) -> str:
+        """A selection of the columns shows as any frame does."""
+        table = self.to_frame()._repr_html_()
+        is_whole = set(self.columns) >= _NEEDED_COLUMNS
+        return ResultsView._repr_html_(self) + table if is_whole else table  # type: ignore[arg-type]
+
+
+def _chosen(rows: list[Row], names: Sequence[str]) -> list[Row]:
+    def names_of(row: Row) -> list[str]:
+        return [row["name"], full_name(row), row.get("label") or row["name"]]
+
+    wanted = {names} if isinstance(names, str) else set(names)
+    known = dict.fromkeys(name for row in rows for name in names_of(row))
+    for name in wanted - known.keys():
+        raise unknown("row", name, known)
+    return [row for row in rows if wanted & set(names_of(row))]
+
+
+def _timeline(rows: list[Row], columns: Sequence[str]) -> pl.DataFrame:
+    """Where best-timing ran for several q or g, its rows go by their full names."""
+    require_polars_threads()
+    is_ambiguous = len({full_name(row) for row in rows}) > len({row["name"] for row in rows})
+    points = [
+        {column: row[column] for column in columns}
+        | {"name": full_name(row) if is_ambiguous else row["name"], "time": time, "total": total}
+        for row in rows
+        if (story := row.get("story")) and "times" in story
+        for time, total in zip(story["times"], map(float, story["totals"]), strict=True)
+    ]
+    if not points:
+        raise InputError("These results have no costs over time. Run the study with --redo-stale.")
+    return pl.DataFrame(points, infer_schema_length=None, strict=False)

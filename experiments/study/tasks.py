@@ -1,0 +1,180 @@
+"""The tasks that a study has left: train on other traces, fit each q once, and serve its runs."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from adaptbst.components.registry import define
+from adaptbst.model_files.specs import path_in, predictor_of
+from adaptbst.utils.files import attached, write_file
+from adaptbst.utils.progress import report
+from experiments.evaluating import runs
+from experiments.evaluating.result import Result
+from experiments.evaluating.setting import Named, Setting
+from experiments.study import train_on
+from experiments.study.folder import Folder, Kept
+from experiments.study.plan import Run
+from experiments.study.provenance import Provenance, loaded_here, own_classes, sent_from_here
+from experiments.study.spec import FILE_PARAMETER, Study, file_in
+from experiments.study.workers import Task
+
+
+class _Code(NamedTuple):
+    """The user's classes in a run, and the two parts of what would produce it now."""
+
+    classes: list[type]
+    loaded: Provenance
+    sent: Provenance
+
+
+class CurrentCode:
+    """The code behind each run, as it is when a study starts."""
+
+    def __init__(self) -> None:
+        self._by_specs: dict[tuple[str | None, ...], _Code] = {}
+
+    def of(self, run: Run) -> _Code:
+        specs = run.q_name, run.g, run.rule, None if run.q else run.name
+        if specs not in self._by_specs:
+            classes = own_classes(*specs)
+            self._by_specs[specs] = _Code(classes, loaded_here(classes), sent_from_here(classes))
+        return self._by_specs[specs]
+
+    def states_of(self, every: list[Run], folder: Folder) -> list[str]:
+        """For each run: to do, done, or stale, which is done by other code than is here now."""
+        states = []
+        for run in every:
+            code = self.of(run)
+            kept = folder.find(run)
+            if kept is None:
+                states.append("to do")
+            else:
+                states.append("done" if kept.provenance == code.loaded | code.sent else "stale")
+        return states
+
+
+class TaskList:
+    """The tasks for the runs that are left. Each q is fitted once, and then serves all its runs."""
+
+    def __init__(self, study: Study, folder: Folder, code: CurrentCode, left: list[Run]) -> None:
+        self._code = code
+        self._study = study
+        self._folder = folder
+        self._left = left
+        self._finished = 0
+        self.errors: dict[str, str] = {}
+
+    def first_tasks(self) -> list[Task]:
+        sharing = defaultdict(list)
+        baselines = []
+        for run in self._left:
+            if run.fit_key:
+                sharing[run.fit_key].append(run)
+            else:
+                baselines.append(self._task(run, runs.run_baseline, Named(run.name, run.name)))
+        waiting = defaultdict(list)
+        for group in sharing.values():
+            waiting[self._missing_model(group[0])].append(group)
+        ready = waiting.pop(None, [])
+        trainings = [self._training_task(path, groups) for path, groups in waiting.items() if path]
+        return baselines + trainings + list(map(self._fit_task, ready))
+
+    def _model_file(self, run: Run) -> Path:
+        code = self._code.of(replace(run, g=None, rule=None))
+        return self._folder.model_file(run, code.loaded | code.sent)
+
+    def _missing_model(self, run: Run) -> Path | None:
+        is_missing = run.model_key and not self._model_file(run).exists()
+        return self._model_file(run) if is_missing else None
+
+    def _training_task(self, path: Path, groups: list[list[Run]]) -> Task:
+        """One training on other traces, for all these groups of runs."""
+        first = groups[0][0]
+
+        def prepare() -> Callable[[], bytes]:
+            spec = self._study.locate(str(first.q))
+            q = train_on.to_train_for(spec, seed=first.seed)
+            histories = self._study.histories(first.case, str(first.train_on))
+            work = partial(train_on.model_of, q, histories)
+            return partial(_on_a_worker, self._code.of(first).classes, _files_in(spec), work)
+
+        def keep(model: bytes) -> list[Task]:
+            path.parent.mkdir(exist_ok=True)
+            write_file(path, model)
+            report(f"Trained {first.q} on {first.train_on}, for {first.case.trace}")
+            return list(map(self._fit_task, groups))
+
+        return Task(prepare, keep, partial(self._fail, [run for group in groups for run in group]))
+
+    def _fit_task(self, group: list[Run]) -> Task:
+        first = group[0]
+        name = str(group[0].q)
+
+        def g(run: Run) -> Named:
+            return Named(str(run.g), run.g)
+
+        def serve(fitted: runs.Fitted) -> list[Task]:
+            return [
+                self._task(run, runs.run_policy, fitted, g(run), Named(run.rule, run.rule))
+                if run.rule
+                else self._task(run, runs.run_best_timing, fitted, g(run))
+                for run in group
+            ]
+
+        def prepare() -> Callable[[], runs.Fitted]:
+            spec = self._study.locate(name)
+            if first.model_key:
+                spec = train_on.spec_with(spec, self._model_file(first))
+            file_has_the_seed = first.model_key and path_in(spec)
+            seed = 0 if file_has_the_seed else first.seed
+            q = predictor_of(spec, cost=first.case.cost, seed=seed)
+            work = partial(runs.fit, name, q, self._setting(first))
+            return partial(_on_a_worker, self._code.of(first).classes, _files_in(spec), work)
+
+        return Task(prepare, serve, partial(self._fail, group))
+
+    def _task(self, run: Run, work: Any, *arguments: Any) -> Task:
+        code = self._code.of(run)
+
+        def keep(done: tuple[Result, Provenance]) -> list[Task]:
+            result, loaded = done
+            self._folder.keep(run, Kept(result, loaded | code.sent))
+            self._count(f"Finished {run}")
+            return []
+
+        signed = partial(_signed, code.classes, partial(work, *arguments, self._setting(run)))
+        return Task(lambda: signed, keep, partial(self._fail, [run]))
+
+    def _setting(self, run: Run) -> Setting:
+        return self._study.setting(run.case, run.horizon, run.seed)
+
+    def _fail(self, group: list[Run], error: BaseException) -> None:
+        for run in group:
+            self.errors[run.key] = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            self._count(f"Failed {run}")
+
+    def _count(self, message: str) -> None:
+        self._finished += 1
+        report(f"[{self._finished}/{len(self._left)}] {message}")
+
+
+def _files_in(spec: str) -> dict[str, bytes]:
+    """Those that the parameters of a q name. A worker may not see them."""
+    named = [] if path_in(spec) else map(file_in, FILE_PARAMETER.finditer(spec))
+    return {path: Path(path).read_bytes() for path in named}
+
+
+def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[], Any]) -> Any:
+    """Do the work with the classes and the files that came with it."""
+    for each in classes:
+        define(each)
+    with attached(files):
+        return work()
+
+
+def _signed(classes: list[type], work: Callable[[], Result]) -> tuple[Result, Provenance]:
+    """The worker says what it ran, since it may not have the code that started the study."""
+    return _on_a_worker(classes, {}, work), loaded_here(classes)

@@ -1,1 +1,0 @@
-"""The torch modules of the neural predictors, apart so that listing those needs no torch."""

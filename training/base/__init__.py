@@ -1,1 +1,0 @@
-"""The classes that a q extends. Importing them does not load torch."""

@@ -1,0 +1,274 @@
+"""The one Lightning loop that trains every network.
+
+    for each epoch, until the validation loss has stalled:
+        train with the loss and the optimizer of q, and keep a running average of the weights
+        validate that average, and keep it if it is the best so far
+
+The result is the best average. `lightning_setup` makes the Trainer that runs the loop.
+"""
+
+import hashlib
+import math
+import pickle
+import signal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import lightning
+import numpy as np
+import torch
+from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping
+from torch import Tensor
+
+from adaptbst._version import __version__
+from adaptbst.errors import InputError
+from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import Floats
+from adaptbst.utils.files import drafted
+from adaptbst.utils.progress import report
+from training.examples.targets import Examples
+from training.neural.construct import (
+    Blueprint,
+    checked_loss,
+    checked_optimizer,
+    move_toward,
+    weights_of,
+    with_weights,
+)
+from training.neural.data import ExamplesDataModule
+from training.neural.determinism import reseed
+from training.neural.lightning_setup import running_trainer
+from training.neural.modules import Batch, Sizes
+
+# Training stops after so many epochs in which the validation loss fell by less than this.
+_PATIENCE = 3
+_LEAST_IMPROVEMENT = 1e-3
+
+# The share of the average that each step keeps, so it spans about 50 steps. At the start it follows
+# faster, at a pace of 4 / (4 + steps), to leave the random weights behind.
+_EMA_DECAY = 0.98
+_EMA_WARM_UP = 4
+
+# The learning rate shrinks by this factor in each epoch, to a fifth after ten.
+_RATE_DECAY = 0.85
+
+# Longer gradients are scaled down to this, so that one surprising batch cannot undo the weights.
+_MAX_GRAD_NORM = 1.0
+
+_TRAINING_LOSS = "training_loss"
+_VALIDATION_LOSS = "validation_loss"
+_TRAINING_BITS = "training_bits"
+_VALIDATION_BITS = "validation_bits"
+
+
+class FitSettings(NamedTuple):
+    """What the loop needs to know of the predictor whose network it trains."""
+
+    q: Blueprint
+    sizes: Sizes
+    name: str
+    identity: str
+    """Its class and its parameters. A checkpoint serves only the same ones."""
+    epochs: int
+    learning_rate: float
+    encoder_boost: float
+    """How many times that rate all weights outside the head get."""
+    checkpoint: str | None
+    is_fine_tuning: bool
+    """If so, the weights that it starts with compete with those of each epoch."""
+
+
+class Trained(NamedTuple):
+    """The weights that did best on the held-out examples, and how the training went, in bits."""
+
+    weights: Learned
+    by_epoch: Floats
+    """(epoch, 2): the training and the validation loss."""
+    starting: float
+    """The validation loss of the weights that it started from."""
+    best_epoch: int
+    """The epoch that gave the `weights`, or 0 if none beat those that it started from."""
+
+
+def fit(
+    weights: Learned,
+    examples: Examples,
+    held_out: Examples,
+    settings: FitSettings,
+    device: torch.device,
+    trainer_arguments: dict[str, Any],
+) -> Trained:
+    """Train a network that starts from these `weights`."""
+    data = ExamplesDataModule(examples, held_out, seed=settings.q.seed)
+    task = _Task(weights, data, settings)
+    resumed = _resumable(settings.checkpoint, task.digest)
+    callbacks: list[Callback] = [
+        EarlyStopping(_VALIDATION_LOSS, _LEAST_IMPROVEMENT, _PATIENCE, strict=False)
+    ]
+    if settings.checkpoint:
+        callbacks.append(_AfterEachEpoch(settings.checkpoint))
+    usual = {"max_epochs": settings.epochs, "gradient_clip_val": _MAX_GRAD_NORM}
+
+    with running_trainer(device, callbacks, usual | trainer_arguments) as trainer:
+        try:
+            if not resumed:
+                for metrics in trainer.validate(task, datamodule=data, verbose=False):
+                    task.starting_bits = metrics[_VALIDATION_BITS]
+                    task.best_loss = metrics[_VALIDATION_LOSS]
+                if not settings.is_fine_tuning:
+                    task.best_loss = math.inf
+            trainer.fit(task, datamodule=data, ckpt_path=resumed, weights_only=True)
+        except SystemExit as stop:  # Lightning turns both Ctrl-C and SIGTERM into an exit.
+            if trainer.received_sigterm:
+                raise SystemExit(128 + signal.SIGTERM) from stop
+            raise KeyboardInterrupt from stop
+
+    if task.curve and not np.isfinite(task.curve).any():
+        raise InputError(f"The loss of {settings.name} is not finite. Lower its learning_rate.")
+    is_validated = task.best_loss < math.inf
+    result = task.best if is_validated else task.average
+    curve = np.array(task.curve).reshape(-1, 2)
+    best_epoch = task.best_epoch if is_validated else len(curve)
+    return Trained(weights_of(result.cpu().float()), curve, task.starting_bits, best_epoch)
+
+
+class _Task(lightning.LightningModule):
+    """All that it finds is in its `state_dict`. That is what a checkpoint holds, and all that comes
+    back from a strategy that trains in child processes.
+    """
+
+    def __init__(self, weights: Learned, data: ExamplesDataModule, settings: FitSettings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.best_epoch = 0
+        self.data = data
+        self.digest = _digest(settings, weights, data.examples)
+        self.network = with_weights(settings.q, settings.sizes, weights).train()
+        self.average = with_weights(settings.q, settings.sizes, weights).requires_grad_(False)
+        self.best = with_weights(settings.q, settings.sizes, weights).requires_grad_(False)
+        self.best_loss = math.inf
+        self.starting_bits = math.nan
+        self.curve: list[list[float]] = []
+
+    def setup(self, stage: str) -> None:
+        """In a child process, Lightning has just raised the count of threads again."""
+        torch.set_num_threads(1)
+
+    def configure_optimizers(self) -> Any:
+        optimizer = checked_optimizer(self.settings.q, self.network, self.settings.learning_rate)
+        if self.settings.encoder_boost != 1:
+            self._boost_all_but_the_head(optimizer)
+        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
+
+    def _boost_all_but_the_head(self, optimizer: torch.optim.Optimizer) -> None:
+        """Each group of the optimizer is split in two. L-BFGS allows only one."""
+        if isinstance(optimizer, torch.optim.LBFGS):
+            return
+        named = self.network.named_parameters()
+        head = {id(weights) for name, weights in named if name.startswith("head.")}
+        for group in list(optimizer.param_groups):
+            if others := [each for each in group["params"] if id(each) not in head]:
+                group["params"] = [each for each in group["params"] if id(each) in head]
+                rate = group["lr"] * self.settings.encoder_boost
+                optimizer.add_param_group(group | {"params": others, "lr": rate})
+
+    def on_train_epoch_start(self) -> None:
+        """With a seed for each epoch, a resumed training draws what an unbroken one does."""
+        reseed(self.data.seed_of(self.current_epoch), self.device)
+
+    def training_step(self, batch: Batch) -> Tensor:
+        log_shares = self.network(batch.inputs)
+        loss = checked_loss(self.settings.q, log_shares, batch)
+        self._log_for_epoch(_TRAINING_BITS, batch.bits(log_shares), batch)
+        self._log_for_epoch(_TRAINING_LOSS, loss, batch)
+        return loss
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        early_pace = _EMA_WARM_UP / (_EMA_WARM_UP + self.global_step)
+        move_toward(self.average, self.network, max(1 - _EMA_DECAY, early_pace))
+
+    def validation_step(self, batch: Batch) -> None:
+        log_shares = self.average(batch.inputs)
+        loss = checked_loss(self.settings.q, log_shares, batch)
+        self._log_for_epoch(_VALIDATION_LOSS, loss, batch)
+        self._log_for_epoch(_VALIDATION_BITS, batch.bits(log_shares), batch)
+
+    def on_validation_end(self) -> None:
+        loss = self._logged(_VALIDATION_LOSS)
+        if loss < self.best_loss and not self.trainer.sanity_checking:
+            self.best_loss = loss
+            self.best_epoch = self.current_epoch + 1 if self.global_step else 0
+            self.best.load_state_dict(self.average.state_dict())
+
+    def on_train_epoch_end(self) -> None:
+        loss = self._logged(_VALIDATION_BITS)
+        self.curve.append([self._logged(_TRAINING_BITS), loss])
+        if self.trainer.is_global_zero:
+            epoch = f"epoch {self.current_epoch + 1} of {self.settings.epochs}"
+            report(f"Training {self.settings.name}: {epoch}, validation loss {loss:.3f} bits")
+
+    def get_extra_state(self) -> dict[str, Any]:
+        return {
+            "best_loss": self.best_loss,
+            "best_epoch": self.best_epoch,
+            "starting_bits": self.starting_bits,
+            "curve": self.curve,
+        }
+
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        self.best_loss = state["best_loss"]
+        self.best_epoch = state["best_epoch"]
+        self.starting_bits = state["starting_bits"]
+        self.curve = state["curve"]
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["digest"] = self.digest
+
+    def _log_for_epoch(self, name: str, loss: Tensor, batch: Batch) -> None:
+        """The mean over the epoch and over all processes, so that they agree on when to stop."""
+        size = len(batch.shares)
+        self.log(name, loss, on_step=False, on_epoch=True, batch_size=size, sync_dist=True)
+
+    def _logged(self, name: str) -> float:
+        return float(self.trainer.callback_metrics.get(name, math.nan))
+
+
+class _AfterEachEpoch(Checkpoint):
+    """Replaces one checkpoint file, atomically."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+
+    def on_train_epoch_end(self, trainer: lightning.Trainer, _: Any) -> None:
+        if trainer.should_stop:  # A resumed training would not know that it had stopped.
+            return
+        if trainer.is_global_zero:
+            with drafted(Path(self._path)) as draft:
+                trainer.save_checkpoint(draft, weights_only=False)
+        else:  # Every process must make this call, though only the first one writes.
+            trainer.save_checkpoint(self._path, weights_only=False)
+
+
+def _digest(settings: FitSettings, weights: Learned, examples: Examples) -> str:
+    """Tells this training from any with other settings, examples or starting weights."""
+    digest = hashlib.sha256(f"{__version__} {settings.identity} {settings.q.seed}".encode())
+    for array in (examples.shares, *weights.values()):
+        digest.update(np.ascontiguousarray(array).ravel().data)
+    return digest.hexdigest()
+
+
+def _resumable(path: str | None, digest: str) -> str | None:
+    """`path`, if it holds a checkpoint of the training with this digest."""
+    if not path or not Path(path).exists():
+        return None
+    try:
+        found = torch.load(path, "cpu", weights_only=True)["digest"]
+    except (OSError, RuntimeError, EOFError, KeyError, TypeError, pickle.UnpicklingError):
+        found = None
+    if found != digest:
+        raise InputError(
+            f"{path} is damaged, or is of another training. Give the traces, parameters and seed "
+            "that it was started with, or delete it."
+        )
+    report(f"Resuming from {path}")
+    return str(Path(path).resolve())  # Lightning would take a bare "best" or "last" for a keyword.

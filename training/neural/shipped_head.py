@@ -1,0 +1,66 @@
+"""The head that ships, from which networks start. It is the model file of the q `pretrained`."""
+
+import numpy as np
+
+from adaptbst.components.registry import lookup
+from adaptbst.model_files.files import load_model
+from adaptbst.predictor import Learned
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import part_of
+from training.features.group import ALL, width_of
+from training.forecaster import groups_in, horizons_in, layout
+
+SHIPPED_WIDTH = 48
+"""The size of its hidden layers. It reads all groups of features."""
+
+# The head's arrays that have a column for each feature, and what a new feature gets in each.
+_BY_FEATURE = {"centre": 0, "scale": 1, "first.weight": 0, "direct.weight": 0}
+
+
+def shipped_file() -> str:
+    return lookup("q", "pretrained").shipped_file
+
+
+def shipped_head() -> Learned:
+    return load_model(shipped_file()).learned
+
+
+def with_head_of(learned: Learned, weights: Learned) -> Learned:
+    """The `weights` of a network, with the head in `learned`.
+
+    The network may read further features. Their weights start at 0, so that it first forecasts as
+    that head does, and any gain is theirs.
+    """
+    taken = dict(weights)
+    for name, array in part_of(learned, "network").items():
+        taken[name] = weights[name].copy() if array.ndim == 1 else np.zeros_like(weights[name])
+        taken[name][..., : array.shape[-1]] = array
+    return taken
+
+
+def also_reading(learned: Learned, group: str) -> Learned:
+    """The mlp in `learned`, with one more group of features, whose weights are all 0."""
+    groups = groups_in(learned)
+    if group in groups:
+        return learned
+    wider = learned | layout([*groups, group], horizons_in(learned))
+    for name, fill in _BY_FEATURE.items():
+        array = learned[f"network.head.{name}"]
+        added = np.full((*array.shape[:-1], width_of([group])), fill, array.dtype)
+        wider[f"network.head.{name}"] = np.concatenate([array, added], axis=-1)
+    return wider
+
+
+def why_not_shipped_head(groups: list[str], head_width: int) -> str | None:
+    """Why a network of this shape cannot start from it, if it cannot."""
+    if groups[: len(ALL)] != list(ALL):
+        return "the shipped head reads other features"
+    if head_width != SHIPPED_WIDTH:
+        return f"the shipped head has a width of {SHIPPED_WIDTH}"
+    return None
+
+
+def notes_on_shipped_weights(trace: Trace, first_scored: int) -> list[str]:
+    """The defaults must run on any trace, so weights that have seen this one only warn."""
+    overlap = load_model(shipped_file()).overlap(trace, first_scored)
+    return [f"The weights that ship were trained on {overlap}"] if overlap else []

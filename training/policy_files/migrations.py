@@ -1,0 +1,268 @@
+"""Bring the records of a saved policy up to the present format.
+
+To rename, add or drop an attribute of a saved class, add one line to `CHANGES`, and run
+`make schema`. The test of the saved schema prints that line. Moving or renaming a class needs
+nothing here (see `saved_classes`). Migrations see only records and arrays, so they never have to
+follow later changes to the classes.
+"""
+
+import numpy as np
+
+from adaptbst.model_files.migrations import uninterpolated
+from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import Requests
+from training.policy_files.changes import (
+    Added,
+    Dropped,
+    Rearranged,
+    Renamed,
+    State,
+    classes_of,
+    new_record,
+)
+from training.policy_files.format_1 import from_format_1
+from training.policy_files.object_graph import Record, records_in
+from training.policy_files.saved_classes import ClassName
+
+
+def migrate(root: Record, version: int) -> None:
+    """Change the records in place. They are found anew each time, since a change may add some."""
+    if version < 2:
+        from_format_1(records_in(root))
+    for change in CHANGES:
+        if change.format > version:
+            for record in records_in(root):
+                if isinstance(record.state, dict) and change.kind in classes_of(record):
+                    change.apply(record)
+
+
+def _give_experts_their_horizons(record: Record) -> None:
+    """The rule knew each expert's kind and horizon. It keeps all the experts that it had."""
+    state = record.state
+    forecast_experts = state.pop("_forecast_experts")
+    for horizon, experts in forecast_experts.items():
+        for expert in experts:
+            expert.kind = ClassName(None, "ForecastExpert")
+            expert.state |= {"horizon": horizon, "decisions": 4}
+    for horizon, expert in state.pop("_cusum_experts").items():
+        expert.state["horizon"] = horizon
+    counts_only = state.pop("_counts_only")
+    counts_only.kind = ClassName(None, "CountsOnlyExpert")
+    counts_only.state |= {"horizon": max(forecast_experts), "counts": state.pop("_counts")}
+
+
+def _unnamed_experts(state: State) -> list[str]:
+    """It keeps the ten that it had beside the static one."""
+    return ["leading"] * (len(state["_pool"].state["totals"]) - 1)
+
+
+def _phase(policy: State) -> str:
+    return "admitting" if "tree" in policy else "unfitted"
+
+
+def _place(guard: State) -> str:
+    if guard["_is_home"]:
+        return "recovering" if guard["_is_recovering"] else "at the start"
+    return "just recovered" if guard["_has_just_left"] else "away"
+
+
+def _joined(batches: list[Requests]) -> Requests:
+    return np.concatenate(batches) if batches else np.empty(0, np.int32)
+
+
+def _join_unreviewed(record: Record) -> None:
+    if "_unreviewed" in record.state:
+        record.state["_unreviewed"] = _joined(record.state["_unreviewed"])
+
+
+def _take_inner_forecaster(record: Record) -> None:
+    """The q `auto` served through a `pretrained` of its own."""
+    if "_forecaster" in record.state:
+        record.state["_forecaster"] = record.state["_forecaster"].state["_forecaster"]
+
+
+def _keep_networks_as_weights(record: Record) -> None:
+    """They were saved as objects. Now the scorer keeps a twin of its q, which makes them anew."""
+    if "_forecaster" not in record.state:
+        return
+    twin = Record(record.kind, record.state | {"is_online": True})
+    scorer = twin.state.pop("_forecaster").state["scorer"].state
+    scorer |= {"_q": twin, "network": _weights_in(scorer["network"])}
+    if trainer := scorer["_trainer"]:
+        trainer.state |= {"_q": twin, "_learning": _weights_in(trainer.state["_learning"])}
+
+
+def _weights_in(module: Record, prefix: str = "") -> Learned:
+    """What `state_dict` would give, from the record of a torch module."""
+    state = module.state
+    kept = state["_buffers"].keys() - state["_non_persistent_buffers_set"]
+    tensors = state["_parameters"] | {name: state["_buffers"][name] for name in kept}
+    weights = {
+        prefix + name: tensor.detach().numpy()
+        for name, tensor in tensors.items()
+        if tensor is not None
+    }
+    for name, part in state["_modules"].items():
+        weights |= _weights_in(part, f"{prefix}{name}.") if part else {}
+    return weights
+
+
+def _accounts(rule: State) -> list[Record]:
+    """Each expert kept its own."""
+    return [
+        new_record(
+            "Account",
+            expert=expert,
+            tree=expert.state["tree"],
+            unsettled=0.0,
+            has_switched=expert.state["has_switched"],
+        )
+        for expert in rule["_experts"]
+    ]
+
+
+def _leader_combiner(rule: State) -> Record:
+    price = rule["planner"].state["price"].state
+    return new_record(
+        "LeaderCombiner",
+        totals=np.array([expert.state["total"] for expert in rule["_experts"]], float),
+        price=price["cost"] + price["link_cost"] * min(price["n"], 64),
+        margin=rule["margin"],
+        decay=0.998,
+    )
+
+
+def _number_the_leader(record: Record) -> None:
+    record.state["_leader"] = record.state["_experts"].index(record.state["_leader"])
+
+
+def _add_an_unused_layer(record: Record) -> None:
+    record.state["layers"] += (np.empty(0),)
+    record.state["scales"] += (0.0,)
+
+
+def _mixture(state: State) -> Record:
+    """An ensemble kept its weights itself, for rounds of 32 and of 512 requests."""
+    time = state["_time"]
+    latest = _joined(state["_requests"])
+    rounds = []
+    for length, weights, forecasts in zip(
+        (32, 512), state["_weights"], state["_forecasts"], strict=True
+    ):
+        so_far = time % length
+        rounds.append(
+            new_record(
+                "Rounds",
+                length=length,
+                period=length,
+                weights=weights.copy(),
+                forecasts=forecasts if so_far else [],
+                requests=[latest[-so_far:]] if so_far else [],
+            )
+        )
+    return new_record("Mixture", _rounds=rounds, _time=time)
+
+
+def _keep_members_uninterpolated(record: Record) -> None:
+    if isinstance(record.state["members"], str):
+        record.state["members"] = uninterpolated(record.state["members"])
+
+
+CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
+    # The rule `auto` did not keep its first tree, so it goes on as it was, with no guard.
+    Rearranged(3, "FollowTheLeader", _give_experts_their_horizons),
+    Added(3, "FollowTheLeader", "_following_q", 0),
+    Added(3, "FollowTheLeader", "_has_new_leader", False),
+    Added(3, "FollowTheLeader", "forecast_horizons", [8]),
+    Added(3, "FollowTheLeader", "forecast_threshold", 1.0),
+    Added(3, "FollowTheLeader", "cusum_horizons", [16, 64]),
+    Added(3, "FollowTheLeader", "cusum_threshold", 1.5),
+    Added(3, "FollowTheLeader", "counts_threshold", 3.0),
+    Added(3, "Expert", "has_switched", False),
+    Added(3, "rule:auto", "slack", 0.02),
+    Added(3, "rule:auto", "forecast_horizons", "8"),
+    Added(3, "rule:auto", "forecast_threshold", 1.0),
+    Added(3, "rule:auto", "cusum_horizons", "16+64"),
+    Added(3, "rule:auto", "cusum_threshold", 1.5),
+    Added(3, "rule:auto", "counts_threshold", 3.0),
+    Added(3, "rule:auto", "repair_experts", "all"),
+    Added(3, "PerRequestRepair", "experts", _unnamed_experts),
+    Added(3, "PerRequestRepair", "_following_q", 0),
+    Added(3, "PerRequestRepair", "_has_caught_up", False),
+    Added(3, "PerRequestRepair", "_expected_saving", 0.0),
+    Added(3, "Examples", "key_items", lambda state: np.zeros_like(state["sizes"])),
+    Added(3, "NeuralPredictor", "from_scratch", True),
+    Added(3, "ReadOptions", "mixed_keys", False),
+    Added(3, "Stored", "starting", None),
+    Added(3, "Stored", "traces", ()),
+    Added(3, "Stored", "ancestors", ()),
+    Added(3, "Stored", "recorded_choice", None),
+    Added(4, "Policy", "_lock", None),
+    Added(4, "Policy", "_phase", _phase),
+    Added(4, "Policy", "_fault", None),
+    Added(4, "Policy", "_unheard", None),
+    Added(4, "Policy", "_shown_ahead", None),
+    Added(4, "Planner", "_is_catching_up", False),
+    Added(4, "Planner", "forecast_has_failed", False),
+    Dropped(4, "Trace", "_rank_of"),
+    Added(4, "Guard", "_place", _place),
+    Dropped(4, "Guard", "_is_home"),
+    Dropped(4, "Guard", "_is_recovering"),
+    Dropped(4, "Guard", "_has_just_left"),
+    Rearranged(4, "Stepped", _join_unreviewed),
+    Added(4, "LongRunCounts", "_latest", lambda state: _joined(state["_uncounted_batches"])),
+    Dropped(4, "LongRunCounts", "_uncounted_batches"),
+    Renamed(4, "q:auto", "_q", "_forecaster"),
+    Rearranged(4, "q:auto", _take_inner_forecaster),
+    Added(4, "NetworkScorer", "_q", None),
+    Added(4, "OnlineTrainer", "_q", None),
+    Rearranged(4, "NetworkPredictor", _keep_networks_as_weights),
+    Added(4, "OnlineTrainer", "_optimizer", lambda state: {"state": state["_moments"]}),
+    Dropped(4, "OnlineTrainer", "_moments"),
+    Dropped(4, "OnlineTrainer", "_serving"),
+    Dropped(4, "OnlineTrainer", "_rate"),
+    Added(4, "EvenedBuilder", "even", 0.0),
+    Added(4, "q:oracle", "reverse", 0.0),
+    Added(4, "q:oracle", "shift", 0),
+    Added(4, "rule:auto", "experts", "none"),
+    Added(4, "rule:auto", "combiner", "leader"),
+    Added(4, "rule:auto", "step", None),
+    Added(4, "rule:auto", "decay", 0.998),
+    Added(4, "rule:auto", "decisions", None),
+    Added(4, "rule:auto", "seed", 0),
+    Added(4, "FollowTheLeader", "own_experts", []),
+    Added(4, "FollowTheLeader", "combiner", "leader"),
+    Added(4, "FollowTheLeader", "chosen_step", None),
+    Added(4, "FollowTheLeader", "decay", 0.998),
+    Added(4, "FollowTheLeader", "decisions", None),
+    Added(4, "FollowTheLeader", "seed", 0),
+    Added(4, "FollowTheLeader", "_accounts", _accounts),
+    Added(4, "FollowTheLeader", "_combiner", _leader_combiner),
+    Rearranged(4, "FollowTheLeader", _number_the_leader),
+    Dropped(4, "FollowTheLeader", "_experts"),
+    Dropped(4, "Expert", "tree"),
+    Dropped(4, "Expert", "total"),
+    Dropped(4, "Expert", "has_switched"),
+    Added(4, "PairDemand", "layers", ()),
+    Dropped(4, "FullScoring", "_background"),
+    Rearranged(4, "Marginal", _add_an_unused_layer),
+    Added(4, "Trace", "side", {}),
+    Added(4, "ReadOptions", "side", None),
+    Added(4, "Planner", "_waiting_side", lambda state: [{} for _ in state["_waiting"]]),
+    Added(4, "SparseForecaster", "coming_side", {}),
+    Added(4, "ReplayBuffer", "_unseen_side", {}),
+    Added(4, "q:ensemble", "_coming_side", {}),
+    Added(5, "q:ngram", "interpolate", False),
+    Added(5, "q:ngram", "_interpolation", None),
+    Added(5, "q:hmm", "interpolate", False),
+    Added(5, "q:hmm", "_interpolation", None),
+    Added(5, "q:ensemble", "_mixture", _mixture),
+    Dropped(5, "q:ensemble", "_forecasts"),
+    Dropped(5, "q:ensemble", "_requests"),
+    Dropped(5, "q:ensemble", "_time"),
+    Dropped(5, "q:ensemble", "_weights"),
+    Rearranged(5, "q:ensemble", _keep_members_uninterpolated),
+]
+
+FORMAT = max(change.format for change in CHANGES)
+"""The version that is written. Earlier ones open too."""

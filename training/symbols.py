@@ -1,0 +1,100 @@
+"""The base of predictors that model a small alphabet: of the commonest items, or of `Kinds`."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
+from adaptbst.predictor import Learned, Predictor
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.processes import one_thread
+from training.counts.alphabet import Alphabet, commonest
+from training.counts.kinds import KINDS, Kinds
+from training.counts.running_counts import RunningCounts
+from training.examples.splits import recent, require_history
+
+# Fitting takes time for each symbol and each request. These keep it to some seconds.
+_MOST_SYMBOLS = 4096
+_MOST_REQUESTS = 60_000
+
+# The least weight for requests that were never made, beside the share of those made just once.
+_UNSEEN_SHARE = 0.01
+
+
+class SymbolModel(Predictor):
+    """Turns requests into symbols, and its forecast of symbols back into one of requests."""
+
+    portable = True
+
+    @abstractmethod
+    def learn_symbols(self, symbols: Ints, size: int) -> Learned:
+        """Fit a sequence of symbols from 0..size-1."""
+
+    @abstractmethod
+    def observe_symbols(self, symbols: Ints) -> None:
+        """Take in the symbols of the next requests."""
+
+    @abstractmethod
+    def forecast_symbols(self, horizon: int) -> Floats:
+        """The expected share of each symbol among the next `horizon`."""
+
+    def learn(self, history: Trace) -> Learned:
+        require_history(self, history)
+        vocabulary = history.space.vocabulary()
+        items = vocabulary.encode(recent(history, _MOST_REQUESTS).requests)
+        ranks = commonest(vocabulary, items, _MOST_SYMBOLS)
+        symbols = Alphabet(vocabulary, ranks).of(items)
+        with one_thread():
+            return {"ranks": ranks, **self.learn_symbols(symbols, len(ranks) + 1)}
+
+    def learn_kinds(self, history: Trace) -> Learned:
+        """Like `learn`, for the alphabet of `Kinds`."""
+        kinds = Kinds(history.space).symbols_of(history.requests)[-_MOST_REQUESTS:]
+        with one_thread():
+            return self.learn_symbols(kinds, KINDS)
+
+    def start(self, space: Space) -> None:
+        ranks = self.learned_.get("ranks")
+        self._coding = Kinds(space) if ranks is None else Commonest(space, ranks)
+
+    def observe(self, requests: Requests) -> None:
+        self.observe_symbols(self._coding.symbols_of(requests))
+
+    def forecast(self, horizon: int) -> Demand:
+        return self._coding.demand(self.forecast_symbols(horizon), horizon)
+
+
+class Commonest:
+    """A symbol for each of some items. The others share one, which their counts divide."""
+
+    def __init__(self, space: Space, ranks: Ints) -> None:
+        self._items = RunningCounts(space)
+        self._alphabet = Alphabet(self._items.vocabulary, ranks)
+        self._others = 0  # The requests so far that had the shared symbol.
+        self._singles = 0  # The items that were requested exactly once.
+
+    def symbols_of(self, requests: Requests) -> Ints:
+        """Take in the next requests, and give their symbols."""
+        items = self._items.observe(requests)
+        symbols = self._alphabet.of(items)
+        distinct, times = np.unique(items, return_counts=True)
+        counts = self._items.of(distinct)
+        self._singles += int(np.sum(counts == 1) - np.sum(counts - times == 1))
+        self._others += int(np.sum(symbols == self._alphabet.other))
+        return symbols
+
+    def demand(self, shares: Floats, horizon: int) -> Demand:
+        """The forecast of requests, given the `shares` of the symbols."""
+        seen = self._items.total + 1
+        named = self._alphabet.named()
+        named = named[self._items.of(named) > 0]
+
+        # Every request so far gets a `unit`, so that the shared symbol's share is divided by the
+        # counts. The plain frequency is added, since the model saw too few of those items.
+        unit = shares[self._alphabet.other] / self._others + 1 / seen if self._others else 0.0
+
+        # An item with a symbol of its own gets that symbol's share in place of its units.
+        own = shares[self._alphabet.of(named)] - unit * self._items.of(named)
+        return self._items.demand(unit, _UNSEEN_SHARE + self._singles / seen, (named, own))
