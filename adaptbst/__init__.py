@@ -19,12 +19,13 @@ if TYPE_CHECKING:
         check_self_adjusting,
     )
     from adaptbst.baselines.optimum import optimum
-    from adaptbst.baselines.own_tree import RotatingTree, SelfAdjusting
+    from adaptbst.baselines.rotating_tree import RotatingTree
+    from adaptbst.baselines.self_adjusting import SelfAdjusting
     from adaptbst.builders.base import Builder
     from adaptbst.change import Change, Reason
-    from adaptbst.components.registry import create
     from adaptbst.demand import Demand
     from adaptbst.errors import InputError
+    from adaptbst.parts import create
     from adaptbst.planner import Planner
     from adaptbst.policy import Policy
     from adaptbst.predictor import Predictor

@@ -28,7 +28,7 @@ class Reason(NamedTuple):
 
     @classmethod
     def expecting(cls, text: str, demand: Demand, horizon: int, old: Tree, new: Tree) -> "Reason":
-        """With the saving that `horizon` requests like `demand` would bring."""
+        """This reason, with the saving that `horizon` requests like `demand` would bring."""
         saving = horizon * (demand.estimated_cost(old) - demand.estimated_cost(new))
         return cls(text, float(saving), horizon)
 
@@ -87,7 +87,7 @@ class Change(_Triple):
             raise InputError("Only a change that a policy has made knows its links.")
         labels = self._trace.keys
         links = [(parent, child) for parent, child in labels[tree._edges_beyond(beyond)].tolist()]
-        has_source = self._trace.requests.ndim == 1
+        has_source = not self._trace.space.is_pairs
         if has_source and (beyond is None or beyond.root != tree.root):
             links.insert(0, (None, labels.item(tree.root)))
         return links

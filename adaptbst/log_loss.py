@@ -61,7 +61,7 @@ class LogLoss:
         return self._bits / self._counted
 
     def mean_at(self, starts: list[int]) -> float:
-        """The same, on the windows with these starts alone."""
+        """The log loss on the windows with these starts alone."""
         requests = sum(min(self._window, self._scored.m - start) for start in starts)
         return sum(self._bits_at[start] for start in starts) / requests
 

@@ -23,10 +23,11 @@ import numpy as np
 
 from adaptbst.builders.base import Builder
 from adaptbst.change import Change, Reason
-from adaptbst.components.base import error_context, make_part, with_context
+from adaptbst.components.base import Component, error_context, with_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError
 from adaptbst.kernels.validity import as_ranks
+from adaptbst.parts import make_part
 from adaptbst.planner import Planner
 from adaptbst.precompile import precompile
 from adaptbst.predictor import Predictor
@@ -37,7 +38,6 @@ from adaptbst.trace import Trace, require_trace
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints, Requests
 from adaptbst.utils.interrupts import interruptible, unwrapped
-from adaptbst.utils.packages import is_ours
 
 # Requests are priced a stride at a time, and those after a review are priced in vain. So the stride
 # follows the distance between reviews, within the limits of a call's overhead and of the cache.
@@ -58,8 +58,9 @@ class Policy:
     are batched. Several threads may serve and save at once, and then take turns.
 
     Args:
-        q: The predictor: a spec such as "ngram:order=3", or an object, which is copied.
-        g: The builder, likewise.
+        q: The predictor: a spec such as "ngram:order=3", a model file, or an object, which is
+            copied.
+        g: The builder: a spec, or an object.
         rule: The rule, likewise.
         cost: C, the flat price of a change: a number, or a formula such as "n/16".
         horizon: How many requests to forecast. The default follows from the price.
@@ -92,8 +93,7 @@ class Policy:
         on_change: Callable[[Change], object] | None = None,
         link_cost: float = 0,
     ) -> None:
-        if horizon is not None and horizon < 1:
-            raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
+        check_horizon(horizon)
         context = {"seed": seed, "cost": _PROVISIONAL_COST if isinstance(cost, str) else cost}
         self.q: Predictor = make_part("q", q, **context)
         self.g: Builder = make_part("g", g, **context)
@@ -143,7 +143,7 @@ class Policy:
         return self
 
     def _compile(self) -> Self:
-        """So that no live request waits for the compiler, or for its cache to load."""
+        """Compile the hot loops now, so that no live request waits for them."""
         if self._phase != "unfitted":
             self._history.ranks([])  # The first call makes a table of all labels.
             precompile(Policy, self.q, self.g, self.rule, self.price, self._history)
@@ -185,7 +185,7 @@ class Policy:
         if not hasattr(self, "totals"):
             raise _no_tree_yet()
         if isinstance(requests, Trace) and requests.keys is self._history.keys:
-            return as_ranks(requests.requests, self._history.n, self._history.requests.ndim)
+            return as_ranks(requests.requests, self._history.n, self._history.space.ends)
         return self._history.ranks(requests.labels() if isinstance(requests, Trace) else requests)
 
     def _require_sound(self) -> None:
@@ -268,18 +268,20 @@ class Policy:
         self._change_to(tree, aborted, old=self.tree)
 
     def _reviewed_tree(self) -> Tree:
-        """If q fails to forecast, the review is undone, so that the next call can repeat it.
+        """The rule's tree. If q fails to forecast, the review is undone, and can be repeated.
 
-        A forecast leaves q as it was. But only for our own rules and builders is it known what
-        the review has changed until then.
+        A forecast leaves q as it was. But only of parts without side effects is it known what the
+        review has changed until then.
         """
-        before = [(part, vars(part).copy()) for part in self.rule._changed_by_review()]
+        changed = [*self.g._changed_by_review(), *self.rule._changed_by_review()]
+        before = [(part, vars(part).copy()) for part in changed]
         self.planner.forecast_has_failed = False
         try:
             return self.rule.review(self.tree)
         except Exception:
-            parts = [self.g, *(part for part, _ in before)]
-            if self.planner.forecast_has_failed and all(is_ours(p.__module__) for p in parts):
+            components = (part for part in changed if isinstance(part, Component))
+            can_undo = not any(part._has_side_effects for part in components)
+            if self.planner.forecast_has_failed and can_undo:
                 for part, attributes in before:
                     part.__dict__ = attributes
                 self.planner.forget_plans()
@@ -312,7 +314,7 @@ class Policy:
             raise failure
 
     def _offer_unheard_change(self) -> None:
-        """One at which `on_change` raised. It is offered just once more, so it cannot block."""
+        """Repeat a change at which `on_change` raised. Just once, so that it cannot block."""
         change = self._unheard
         self._unheard = None
         if change and self.on_change:
@@ -333,6 +335,12 @@ class Policy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
+
+
+def check_horizon(horizon: int | None) -> None:
+    """Refuse a horizon that is no number of requests."""
+    if horizon is not None and horizon < 1:
+        raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
 
 
 def _no_tree_yet() -> InputError:

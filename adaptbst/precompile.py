@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptbst.builders.base import Builder
-from adaptbst.components.registry import Part, name_of
+from adaptbst.components.base import stand_in_for
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
-from adaptbst.utils.packages import is_ours
 
 # On few keys every builder is quick. The many are more than a forecast ever scores in full, so that
 # forecasts and trees are sparse.
@@ -37,7 +36,7 @@ _COST = 64
 
 
 class _Kind(NamedTuple):
-    """Of a made-up trace."""
+    """What decides which loops a made-up trace calls."""
 
     n: int
     is_pairs: bool
@@ -53,14 +52,14 @@ def precompile(
     history: Trace,
 ) -> None:
     """`new_policy` is the class `Policy`."""
-    rule_name = _name_among_ours("rule", rule)
+    rule_name = stand_in_for("rule", rule)
     link_cost = 1 if price.link_cost else 0
     cost = 1 if price.is_mostly_links else _COST
 
     for stand_in in q._stand_ins():
         for n in (_FEW, _MANY):
             parts = stand_in, g._stand_in(price, has_many_keys=n == _MANY), rule_name
-            kind = _Kind(n, is_pairs=not price.with_source, has_side=bool(history.side))
+            kind = _Kind(n, is_pairs=history.space.is_pairs, has_side=bool(history.side))
             _serve_once(new_policy, parts, cost, link_cost, kind)
 
 
@@ -78,11 +77,6 @@ def _serve_once(
     policy.q.fit(trace[:_HISTORY])
     policy.start(trace[:_HISTORY]).serve_many(trace[_HISTORY:])
     _use_trees(policy.tree, trace)
-
-
-def _name_among_ours(part: Part, component: object) -> str:
-    """A user's own part may call on anything, and `auto` calls on the most."""
-    return (is_ours(component.__module__) and name_of(part, component)) or "auto"
 
 
 def _made_up_trace(kind: _Kind) -> Trace:

@@ -44,6 +44,26 @@ _LONGEST_HORIZON = 10**9
 _STRETCHES = 100
 
 
+@dataclass
+class Totals:
+    """`routing` and `aborted` are in hops. `adjustment` is the price of all changes of tree."""
+
+    requests: int = 0
+    routing: int = 0
+    aborted: float = 0
+    rebuilds: int = 0
+    adjustment: float = 0
+    links: int = 0
+
+    @property
+    def total(self) -> float:
+        return self.routing + self.aborted + self.adjustment
+
+    @property
+    def per_request(self) -> float:
+        return self.total / self.requests if self.requests else 0.0
+
+
 @dataclass(frozen=True)
 class Price:
     """A change of tree costs `cost`, plus `link_cost` for each edge that the old tree lacks.
@@ -73,7 +93,7 @@ class Price:
                 f"Cannot use {cost!r} as the cost C, since changes would be free. "
                 "Give a positive --cost, or a --link-cost."
             )
-        return cls(flat, whole_if_possible(link_cost), trace.n, trace.requests.ndim == 1)
+        return cls(flat, whole_if_possible(link_cost), trace.n, not trace.space.is_pairs)
 
     def links(self, old: Tree, new: Tree) -> int:
         """How many links the change makes."""
@@ -139,7 +159,7 @@ def resolve_cost(cost: float | str, n: int) -> float:
 
 
 def whole_if_possible(number: float) -> float:
-    """So that results show 64, and not 64.0."""
+    """The number as an int if it is whole, so that results show 64, and not 64.0."""
     return int(number) if number == int(number) else float(number)
 
 
@@ -155,26 +175,6 @@ def _evaluate(node: ast.expr, n: int) -> float:
         case ast.Call(ast.Name(id=name), [argument], []) if name in _FUNCTIONS:
             return _FUNCTIONS[name](_evaluate(argument, n))
     raise ValueError("not a formula in n")
-
-
-@dataclass
-class Totals:
-    """`routing` and `aborted` are in hops. `adjustment` is the price of all changes of tree."""
-
-    requests: int = 0
-    routing: int = 0
-    aborted: float = 0
-    rebuilds: int = 0
-    adjustment: float = 0
-    links: int = 0
-
-    @property
-    def total(self) -> float:
-        return self.routing + self.aborted + self.adjustment
-
-    @property
-    def per_request(self) -> float:
-        return self.total / self.requests if self.requests else 0.0
 
 
 def checkpoints(m: int) -> list[int]:

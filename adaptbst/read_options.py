@@ -77,7 +77,7 @@ class ReadOptions:
         return (SEPARATORS | {"\\t": "\t"}).get(self.separator or "", self.separator or "")
 
     def flags(self) -> str:
-        """The same, for a command line."""
+        """The options as flags for a command line."""
         words = []
         for field in fields(self):
             value = getattr(self, field.name)

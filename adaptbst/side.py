@@ -27,7 +27,7 @@ class MissingSideError(InputError):
 
 
 class _CheckedSide(Side):
-    """It tells the user of an observer which column is missing."""
+    """Side columns that say which one is missing, when an observer asks for it."""
 
     def __missing__(self, name: str) -> NoReturn:
         error = MissingSideError(
@@ -55,7 +55,7 @@ def side_at(side: Side, times: Any) -> Side:
 
 
 def joined_side(parts: Sequence[Side]) -> Side:
-    """One after another, with the columns of the last. A part with no columns is left out."""
+    """The parts end to end, with the columns of the last. One with none is left out."""
     return {name: np.concatenate([part[name] for part in parts if part]) for name in parts[-1]}
 
 

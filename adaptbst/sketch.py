@@ -39,7 +39,7 @@ class Sketch(NamedTuple):
     depths: list[int]
 
     def edges(self) -> list[tuple[int, int]]:
-        """Each as (parent, child), by places in `keys`."""
+        """The edges as (parent, child), by places in `keys`."""
         _, left, right = cartesian_tree(np.array(self.depths, np.int32))
         both = zip(left.tolist(), right.tolist(), strict=True)
         return [
@@ -47,7 +47,7 @@ class Sketch(NamedTuple):
         ]
 
     def boxes(self) -> list[_Box]:
-        """One for each key. They stand in order, and none on a level collide."""
+        """A box for each key. They stand in order, and none on a level collide."""
         boxes: list[_Box] = []
         free_from: dict[int, float] = {}
         for key, depth in zip(self.keys, self.depths, strict=True):

@@ -79,12 +79,12 @@ class Trace:
 
     @property
     def model(self) -> str:
-        """ "single-source" or "all-to-all"."""
+        """The request model: "single-source" or "all-to-all"."""
         return self.space.model
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of `requests`. With it, scikit-learn splits a trace as it would an array."""
+        """The shape of `requests`. With it, scikit-learn splits a trace as it would an array."""
         return self.requests.shape
 
     def __len__(self) -> int:
@@ -115,7 +115,7 @@ class Trace:
         """Requests in labels, as positions in `keys`."""
         rank = self._rank_of
         try:
-            if self.requests.ndim == 1:
+            if not self.space.is_pairs:
                 return np.array([rank[key] for key in requests], np.int32)
             return np.array([(rank[u], rank[v]) for u, v in requests], np.int32).reshape(-1, 2)
         except KeyError as error:
@@ -124,7 +124,7 @@ class Trace:
                 f"name it when you read the trace, as in read_trace(..., keys=[{error.args[0]!r}])."
             ) from None
         except (TypeError, ValueError):
-            wanted = "one key" if self.requests.ndim == 1 else "a pair of keys"
+            wanted = "a pair of keys" if self.space.is_pairs else "one key"
             raise InputError(f"Each request on {self.name} must be {wanted}.") from None
 
     def checksum(self) -> str:

@@ -161,7 +161,7 @@ class Tree:
         return self.n - 1 - shared
 
     def _edges_beyond(self, other: "Tree | None") -> Ints:
-        """Those that `edges_not_in` counts, or all, as rows of parent and child."""
+        """The edges that `edges_not_in` counts, or all, as rows of parent and child."""
         if other is not None and not self._differs_widely_from(other):
             skeletons = *self.skeleton(), *other.skeleton()
             return shared_edges.missing_between_skeletons(self.n, *skeletons, self._base.children)

@@ -10,11 +10,11 @@ import numpy as np
 
 from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
 from adaptbst.analysis.statistics import entropy
-from adaptbst.baselines.blocks import blocks, serve_blocks
+from adaptbst.baselines.blocks import Blocks, serve_blocks
 from adaptbst.baselines.optimum import optimum
 from adaptbst.baselines.timing import best_timing
-from adaptbst.components.registry import create
 from adaptbst.demand import KeyDemand
+from adaptbst.parts import create
 from adaptbst.planner import Planner
 from adaptbst.policy import Policy
 from adaptbst.price import Price
@@ -108,7 +108,7 @@ def upper_bounds() -> Iterator[Check]:
             look_ahead = list(range(0, trace.m, int(cost * math.log(2)) + 1))
             price = Price.on(trace, cost)
             outcome = (
-                serve_blocks(trace, look_ahead, price) if online else blocks(trace, trace, price)
+                serve_blocks(trace, look_ahead, price) if online else Blocks()(trace, trace, price)
             )
             worst = max(worst, outcome.totals.per_request)
         mode = "Online, with C ln 2 + 1 requests of look-ahead, " if online else ""

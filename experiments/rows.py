@@ -49,5 +49,5 @@ def note_saving(story: dict[str, Any], reference: dict[str, Any]) -> None:
 
 
 def ratio_of(total: float, other: float) -> float | None:
-    """None where only the other costs nothing."""
+    """One total over another, or None where only the other costs nothing."""
     return 1.0 if total == other else total / other if other else None

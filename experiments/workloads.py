@@ -12,8 +12,9 @@ from numpy.random import Generator
 
 from adaptbst import limits
 from adaptbst.components.parameters import Count, Range, Seed, Share
-from adaptbst.components.registry import create, describe
+from adaptbst.components.registry import describe
 from adaptbst.errors import InputError
+from adaptbst.parts import create
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.writing import csv_of
 from adaptbst.trace import Trace
@@ -48,7 +49,7 @@ def generate(workload: str, seed: int = 0) -> Trace:
 
 
 def write_trace(trace: Trace, path: Path) -> None:
-    """As CSV with a header, packed if the name ends in .gz."""
+    """Write a trace as CSV with a header, packed if the name ends in .gz."""
     text = csv_of(trace)
     if path.suffix.lower() in (".xz", ".bz2", ".zst", ".zip", ".parquet", ".json", ".npy", ".xlsx"):
         raise InputError(f"Cannot write {path}: traces are written as .csv or .csv.gz.")

@@ -14,9 +14,9 @@ from adaptbst.components.parameters import Range
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.kernels import sparse
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from training.counts.running_counts import PRIOR, RunningCounts
 from training.examples.splits import recent, require_history
 
@@ -88,7 +88,7 @@ class ARIMA(Predictor):
         return {"lag_weights": -self._residual_filter(coefficients)[1:]}
 
     def _autocovariances(self, history: Trace) -> Floats:
-        """Of the counts about each item's mean, summed over the items, and 1 at lag 0."""
+        """The autocovariances of the counts, summed over the items, and 1 at lag 0."""
         from scipy.sparse import csr_array
 
         items = history.space.vocabulary().encode(history.requests)

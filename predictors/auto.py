@@ -11,10 +11,9 @@ import numpy as np
 
 from adaptbst.analysis.statistics import locality
 from adaptbst.components.parameters import Seed
-from adaptbst.predictor import Learned
 from adaptbst.price import resolve_cost
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import nested, part_of
+from adaptbst.utils.arrays import Learned, nested, part_of
 from adaptbst.utils.progress import report
 from predictors.pretrained import PretrainedPredictor, Steps
 from training.examples.splits import recent
@@ -25,7 +24,7 @@ _INSPECTED = 1 << 18
 
 
 @dataclass(eq=False, repr=False)
-class Auto(PretrainedPredictor):
+class Auto(PretrainedPredictor, side_effects=False):
     """`pretrained`, learning online. Where adapting can pay, it first trains on the history.
 
     Args:
@@ -48,7 +47,7 @@ class Auto(PretrainedPredictor):
     training_parameters: ClassVar = ("steps", "cost", "weights")
 
     def learn(self, history: Trace) -> Learned:
-        """Its choice, and the weights to start from."""
+        """Choose whether to train on the history, and load the weights to start from."""
         items = history.space.vocabulary().encode(recent(history, _INSPECTED).requests)
         adapting_pays = locality(items).pays_below >= resolve_cost(self.cost, history.n)
         return {"trains": np.array([adapting_pays]), **nested({"q": super().learn(history)})}

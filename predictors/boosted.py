@@ -11,9 +11,8 @@ import numpy as np
 from adaptbst.components.parameters import Range, Seed
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.arrays import Floats, Ints, Learned
 from adaptbst.utils.jit import compiled, unsigned
 from adaptbst.utils.processes import one_thread
 from training.examples.bits import COLUMN, bits, bits_of_counts
@@ -124,7 +123,7 @@ class Boosted(TabularPredictor):
 
 @dataclass(eq=False)
 class Forest(Scorer):
-    """Each tree is a row, laid out as a heap: the children of the node i are 2i and 2i + 1."""
+    """Boosted trees, each a row laid out as a heap: node i has the children 2i and 2i + 1."""
 
     columns: Ints
     """The feature that each inner node tests. The one after the last is the horizon."""

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from adaptbst.components.base import error_context, make_part
+from adaptbst.components.base import error_context
 from adaptbst.components.parameters import Seed, accept_parameters
 from adaptbst.components.specs import member_specs
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.parts import make_part
+from adaptbst.predictor import Predictor
 from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Ints, Requests, nested, part_of
+from adaptbst.utils.arrays import Ints, Learned, Requests, nested, part_of
 from predictors.mixture import WARM_UP, Mixture
 
 # Members are judged in short and in long rounds, each of which follows the last without a gap.
@@ -61,7 +62,7 @@ class Ensemble(Predictor):
         return nested(parts)
 
     def _learned_members(self) -> list[Predictor]:
-        """Each with its part of what was learned, and before any request."""
+        """The members, each with its part of what was learned, and before any request."""
         members = self._fresh_members()
         for i, member in enumerate(members):
             member.learned_ = part_of(vars(self).get("learned_", {}), str(i))
@@ -98,7 +99,7 @@ class Ensemble(Predictor):
         self._start_rounds(space)
 
     def warm_up(self, history: Trace) -> Self:
-        """Only the end of the history matters to the weights."""
+        """Observe the history. Only its end matters to the weights."""
         self._start_before(history)
         early = history.m if self.reads_future else max(0, history.m - WARM_UP)
         for member in self._members:

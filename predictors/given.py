@@ -9,9 +9,9 @@ import polars as pl
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from adaptbst.utils.files import read_input
 from adaptbst.utils.processes import require_polars_threads
 from training.counts.tally import Tally
@@ -57,8 +57,8 @@ class Given(Predictor):
         ]
 
     def learn(self, history: Trace) -> Learned:
-        table = _read(self.path, history.requests.ndim)
-        ends = range(1, history.requests.ndim + 1)
+        table = _read(self.path, history.space.ends)
+        ends = range(1, history.space.ends + 1)
         times = _numbers(table, 0, "a time must be a whole number >= 0", self.path, pl.Int64)
         weights = _numbers(
             table, -1, "a weight must be a finite number >= 0", self.path, pl.Float64

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GRU(SequencePredictor):
+class GRU(SequencePredictor, side_effects=False):
     """A GRU, or with cell=rnn a plain RNN, which adds its context to the shared head.
 
     Args:

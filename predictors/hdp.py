@@ -12,8 +12,7 @@ import numpy as np
 
 from adaptbst.components.parameters import Positive, Range, Seed
 from adaptbst.demand.space import Space
-from adaptbst.predictor import Learned
-from adaptbst.utils.arrays import Floats, Ints
+from adaptbst.utils.arrays import Floats, Ints, Learned
 from adaptbst.utils.jit import compiled
 from training.symbols import SymbolModel
 

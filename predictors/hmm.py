@@ -15,9 +15,8 @@ from adaptbst.analysis.statistics import new_share
 from adaptbst.components.parameters import Range, Seed
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
-from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from adaptbst.utils.jit import compiled
 from adaptbst.utils.progress import hushed, report
 from predictors.interpolation import Interpolation

@@ -1,4 +1,17 @@
-"""Long short-term memory."""
+"""Long short-term memory (Hochreiter and Schmidhuber, 1997).
+
+This file only names the encoder. To follow the LSTM from its input to its loss, read:
+
+    predictors/encoders.py          the LSTM itself
+    training/neural/predictor.py    its settings, and how a training starts
+    training/examples/corpus.py     the times at which examples are taken
+    training/examples/targets.py    what an example holds
+    training/features/tracker.py    the features, and the last requests
+    training/neural/modules.py      the network around the encoder, and the loss
+    training/neural/fit.py          the training loop
+
+docs/internals.md goes on from there to a served forecast.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class LSTM(SequencePredictor):
+class LSTM(SequencePredictor, side_effects=False):
     """An LSTM over the last requests, which adds its context to the shared head.
 
     Args:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Pointer(SequencePredictor):
+class Pointer(SequencePredictor, side_effects=False):
     """Attention that points at past requests, mixed with the shared head.
 
     Args:

@@ -8,9 +8,8 @@ from typing import Annotated, Any, ClassVar
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.errors import InputError
 from adaptbst.model_files.files import load_model
-from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import nested
+from adaptbst.utils.arrays import Learned, nested
 from predictors.mlp import MLP
 from training.counts.alphabet import NO_RANKS
 from training.features.group import STREAMS
@@ -31,11 +30,11 @@ class PretrainedPredictor(ServingPredictor):
 
     def learn(self, history: Trace) -> Learned:
         """The weights to start from. Updates on the history are made as it is observed."""
-        stored = load_model(self.weights or SHIPPED)
-        if not isinstance(stored.q, MLP):
-            raise InputError(f"{stored.path} is no mlp. Give it as --q {stored.path} instead.")
+        model = load_model(self.weights or SHIPPED)
+        if not isinstance(model.q, MLP):
+            raise InputError(f"{model.path} is no mlp. Give it as --q {model.path} instead.")
         learned = {
-            name: array for name, array in stored.learned.items() if not name.startswith("curve")
+            name: array for name, array in model.learned.items() if not name.startswith("curve")
         }
         if history.side and self.online_rate:  # Without updates, new weights would stay at 0.
             learned = also_reading(learned, STREAMS)
@@ -49,7 +48,7 @@ class PretrainedPredictor(ServingPredictor):
         return UpdateSchedule.within_history(history, self._steps_on_history(), self.online_period)
 
     def _model_after(self, history: Trace) -> Learned:
-        """With the weights that its updates on the history lead to."""
+        """The model with the weights that its updates on the history lead to."""
         from training.neural.construct import weights_of
 
         fresh = copy.copy(self)
@@ -70,7 +69,7 @@ class PretrainedPredictor(ServingPredictor):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Pretrained(PretrainedPredictor):
+class Pretrained(PretrainedPredictor, side_effects=False):
     """The shared head, trained once on many traces. It needs no fitting and no history.
 
     Args:

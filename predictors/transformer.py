@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Transformer(SequencePredictor):
+class Transformer(SequencePredictor, side_effects=False):
     """A Transformer over the last requests, which adds its context to the shared head.
 
     Args:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adaptbst.components.registry import create
 from adaptbst.log_loss import LogLoss
+from adaptbst.parts import create
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 
@@ -37,7 +37,7 @@ def loss_of(q: Predictor, future: Trace, starts: Sequence[int], window: int) -> 
 
 
 def loss_of_counts(history: Trace, future: Trace, starts: Sequence[int], window: int) -> float:
-    """The same for the q `counts`, after `history`."""
+    """The log loss of the q `counts` on those windows, after `history`."""
     return loss_of(create("q", "counts").fit(history), future, starts, window)
 
 

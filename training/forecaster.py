@@ -26,9 +26,9 @@ import numpy as np
 from adaptbst.demand import Demand, KeyDemand
 from adaptbst.demand.space import Space
 from adaptbst.effort import LEAST_EFFORT, effort_after
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Predictor
 from adaptbst.side import Side, side_at
-from adaptbst.utils.arrays import Floats, Ints, Requests, as_array, as_text
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests, as_array, as_text
 from training.examples.targets import HORIZONS
 from training.features.tracker import FeatureTracker, View
 from training.full_scoring import FullScoring, busy_ranges
@@ -71,44 +71,12 @@ _SHARED_REACH = 160
 _UNIFORM_SHARE = 1e-3
 
 
-class FeaturePredictor(Predictor):
-    """A subclass learns a model, and gives it as a `scorer`. The forecaster does the rest."""
-
-    @property
-    def context_length(self) -> int:
-        """How many of the last requests the model reads, beside the features."""
-        return 0
-
-    def _model(self) -> Learned:
-        """The arrays of the model that serves, with its layout."""
-        return self.learned_
-
-    @abstractmethod
-    def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
-        """That model at work."""
-
-    def start(self, space: Space) -> None:
-        model = self._model()
-        features = FeatureTracker(space, groups_in(model), self.context_length)
-        scorer = self._scorer(space, features)
-        self._forecaster = SparseForecaster(features, scorer, horizons_in(model))
-
-    def observe_side(self, side: Side) -> None:
-        self._forecaster.coming_side = dict(side)
-
-    def observe(self, requests: Requests) -> None:
-        self._forecaster.observe(requests)
-
-    def forecast(self, horizon: int) -> Demand:
-        return self._forecaster.forecast(horizon)
-
-
 class Scorer(ABC):
     """A trained model at work. It gives each item a score from that item's features."""
 
     @abstractmethod
     def scores(self, view: View) -> Scores:
-        """Those of the items in `view`."""
+        """The scores of the items in `view`."""
 
     def observe(self, requests: Requests, side: Side) -> None:  # noqa: B027
         """Take in the next requests, if it goes on learning."""
@@ -240,7 +208,7 @@ class SparseForecaster:
         return FullScoring(self._features.vocabulary, np.concatenate(shares, dtype=float))
 
     def _reach(self, horizon: int) -> int:
-        """0 where all items are candidates, so that all horizons share their scores."""
+        """The reach for a horizon, or 0 where all items are scored for all horizons."""
         return _reach_at(effort_after(self._features.now), horizon) if self._full_scoring else 0
 
     def _column(self, horizon: int) -> int:
@@ -257,3 +225,35 @@ def _reach_at(effort: float, horizon: int) -> int:
         return _SHARED_REACH
     longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
     return _REACH_UP_TO_HORIZON[longest] * min(int(effort), _MOST_EFFORT_IN_REACH)
+
+
+class FeaturePredictor(Predictor):
+    """A subclass learns a model, and gives it as a `scorer`. The forecaster does the rest."""
+
+    @property
+    def context_length(self) -> int:
+        """How many of the last requests the model reads, beside the features."""
+        return 0
+
+    def _model(self) -> Learned:
+        """The arrays of the model that serves, with its layout."""
+        return self.learned_
+
+    @abstractmethod
+    def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
+        """A scorer that runs the model."""
+
+    def start(self, space: Space) -> None:
+        model = self._model()
+        features = FeatureTracker(space, groups_in(model), self.context_length)
+        scorer = self._scorer(space, features)
+        self._forecaster = SparseForecaster(features, scorer, horizons_in(model))
+
+    def observe_side(self, side: Side) -> None:
+        self._forecaster.coming_side = dict(side)
+
+    def observe(self, requests: Requests) -> None:
+        self._forecaster.observe(requests)
+
+    def forecast(self, horizon: int) -> Demand:
+        return self._forecaster.forecast(horizon)

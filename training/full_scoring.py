@@ -66,7 +66,7 @@ class FullScoring:
         return self._heaviest[: reach // _REACH_PER_HEAVY_ITEM]
 
     def probes(self, candidates: Ints) -> Ints:
-        """Those that are not among the increasing `candidates`."""
+        """The probes that are not among the increasing `candidates`."""
         nearest = candidates[np.searchsorted(candidates[:-1], self._probes)]
         return self._probes[nearest != self._probes]
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from adaptbst.utils.processes import one_thread
 from training.counts.alphabet import Alphabet, commonest
 from training.counts.kinds import KINDS, Kinds

@@ -12,9 +12,8 @@ from sklearn.utils.validation import has_fit_parameter
 from adaptbst.components.parameters import Seed
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats
+from adaptbst.utils.arrays import Floats, Learned
 from adaptbst.utils.processes import one_thread
 from adaptbst.utils.progress import report
 from training.examples.corpus import Samples, examples_of

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from adaptbst.components.base import error_context, make_part
+from adaptbst.components.base import error_context
 from adaptbst.components.parameters import accept_parameters
 from adaptbst.components.registry import lookup
 from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError
 from adaptbst.model_files.files import check_storable, load_model, write_model
 from adaptbst.model_files.loaded import LoadedModel
-from adaptbst.model_files.specs import path_in, stored_with
+from adaptbst.model_files.specs import load_with_settings, path_in
+from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
@@ -103,11 +104,8 @@ def _notes_on_forecasts(trained: Predictor, history: Trace) -> list[str]:
 
 def to_train(q: str | Predictor, **context: Any) -> Predictor:
     """A copy of `q` that can be trained and stored, with the `context` of the run."""
-    if isinstance(q, str):
-        if found := path_in(q):
-            q = stored_with(*found, fixed=_shape_of, **_FINE_TUNING | context)
-        elif shipped := lookup("q", name_in(q)).shipped_file:
-            q = stored_with(shipped, q.partition(":")[2], fixed=_shape_of, **_FINE_TUNING | context)
+    if isinstance(q, str) and (file := path_in(q) or _shipped_file_in(q)):
+        q = load_with_settings(*file, fixed=_shape_of, **_FINE_TUNING | context)
     made = make_part("q", q, **context)
     if not isinstance(made, LoadedModel):
         check_storable(made)
@@ -117,6 +115,12 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
             "Give the name of the q, to train it anew."
         )
     return made
+
+
+def _shipped_file_in(spec: str) -> tuple[Path, str] | None:
+    """The model file that a q such as `pretrained` stands for, and the parameters in its spec."""
+    shipped = lookup("q", name_in(spec)).shipped_file
+    return (Path(shipped), spec.partition(":")[2]) if shipped else None
 
 
 def _shape_of(q: Predictor) -> dict[str, Any]:

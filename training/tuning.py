@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sklearn.base import clone
 
-from adaptbst.components.base import as_component
 from adaptbst.components.registry import describe
 from adaptbst.errors import InputError
+from adaptbst.parts import make_part
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
@@ -29,14 +29,14 @@ _MARGIN = 0.02
 _LUCKY_REBUILDS = 3
 
 
-def tune(q: Predictor, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
+def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
     """An unfitted copy of `q`, with the best single change of a parameter in its `grid`.
 
     Each candidate serves the end of the history under the `auto` rule. A change must win by more
     than luck.
 
     Args:
-        q: A predictor.
+        q: A spec or a predictor.
         history: The requests to try the candidates on. With several traces, a candidate is
             trained once on all their beginnings, and their costs are added.
         cost: C, as a number or a formula in n.
@@ -46,10 +46,10 @@ def tune(q: Predictor, history: Trace | Sequence[Trace], cost: float | str = "n"
 
     Examples:
         >>> history = adaptbst.generate("regimes:m=3000,dwell=60")
-        >>> tune(adaptbst.create("q", "decay"), history, cost=16).half_life <= 32
+        >>> tune("decay", history, cost=16).half_life <= 32
         True
     """
-    q = as_component("q", q)
+    q = make_part("q", q)
     if not q.grid:
         raise InputError(f"{describe('q', q)} has no grid of parameters to tune. Leave out --tune.")
     histories = [history] if isinstance(history, Trace) else list(history)

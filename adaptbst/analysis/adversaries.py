@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from adaptbst.baselines.outcome import Outcome, follow
+from adaptbst.baselines.base import Outcome, follow
 from adaptbst.errors import InputError
 from adaptbst.policy import Policy
 from adaptbst.trace import Trace
@@ -95,7 +95,7 @@ def bait_and_switch(policy: Policy, history: Trace, m: int) -> tuple[Trace, Outc
         >>> bait_and_switch(policy, history, m=200)[1].totals.total < policy.totals.total
         True
     """
-    if history.requests.ndim != 1:
+    if history.space.is_pairs:
         raise InputError("This adversary makes look-ups. Give it a single-source history.")
     first = policy.fit(history).tree
     bait = np.argmax(first.depths == 1)

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.baselines.own_tree import SelfAdjusting
-from adaptbst.baselines.self_adjusting import own_tree
+from adaptbst.baselines.self_adjusting import SelfAdjusting
 from adaptbst.builders.base import Builder
 from adaptbst.change import Change
-from adaptbst.components.base import make_part
 from adaptbst.components.registry import Part, describe
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
+from adaptbst.parts import make_part
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
@@ -194,12 +193,12 @@ def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
         >>> check_self_adjusting(OneStep())
     """
     for trace in (*_traces(), *_traces(2), *_traces(1)):
-        if trace.requests.ndim == 2:
+        if trace.space.is_pairs:
             trace.requests[::_SELF_PAIR_EVERY, 1] = trace.requests[::_SELF_PAIR_EVERY, 0]
         run = trace[:_HISTORY], trace[_HISTORY:], Price.on(trace, _COST)
         with _checking("baseline", scheme, trace) as expect:
             first, second = (make_part("baseline", scheme, seed=0, cost=_COST) for _ in range(2))
-            same = own_tree(first, *run) == own_tree(second, *run)
+            same = first(*run) == second(*run)
             expect(same, "It is not repeatable: two runs with one seed differ")
 
 
@@ -222,7 +221,7 @@ def _needed_side(spec: str | Predictor) -> list[str]:
 
 
 def _with_side(trace: Trace, names: list[str]) -> Trace:
-    """Each column has a few values, and tells something of the key."""
+    """The trace with made-up side columns, each of which tells something of the key."""
     random = np.random.default_rng(0)
     keys = trace.requests.reshape(trace.m, -1)[:, 0]
     return replace(
@@ -239,7 +238,7 @@ def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> Non
         return q
 
     def shares(q: Any) -> list[Floats]:
-        """Those of each key and of each request in the trace. All pairs would be too many."""
+        """The shares of each key and of each request in the trace. All pairs are too many."""
         forecasts = [trace.space.as_demand(q.forecast(horizon)) for horizon in _HORIZONS]
         return [np.append(f.by_key().shares(), f.probability(trace.requests)) for f in forecasts]
 

@@ -61,7 +61,7 @@ def new_share(items: Ints) -> float:
 
 
 def middle_of(requests: Ints, most: int = _MOST_MEASURED) -> Ints:
-    """At most so many consecutive requests, from the middle."""
+    """The middle of a trace: at most so many consecutive requests."""
     return requests[max(0, (len(requests) - most) // 2) :][:most]
 
 
@@ -134,7 +134,7 @@ def notes_on_key_order(trace: Trace) -> list[str]:
 
 def is_numbered_by_arrival(trace: Trace) -> bool:
     """Whether nearly every new key is the greatest so far, so that key order tells the future."""
-    arrived, in_order = _arrivals(trace.requests.reshape(trace.m, trace.requests.ndim), trace.n)
+    arrived, in_order = _arrivals(trace.requests.reshape(trace.m, trace.space.ends), trace.n)
     return arrived >= _FEWEST_ARRIVALS and in_order >= _IN_ORDER * arrived
 
 
@@ -156,7 +156,7 @@ def _arrivals(requests: Ints, n: int) -> tuple[int, int]:
 
 
 def entropy(weights: Any) -> float:
-    """In bits, of the distribution that is proportional to `weights`."""
+    """The entropy, in bits, of the distribution that is proportional to `weights`."""
     shares = weights[weights > 0] / weights.sum()
     return float((shares * np.log2(1 / shares)).sum())
 

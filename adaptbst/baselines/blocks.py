@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from adaptbst.baselines.outcome import Outcome, follow
+from adaptbst.baselines.base import Baseline, Outcome, follow
 from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
 from adaptbst.price import Price
 from adaptbst.trace import Trace
@@ -20,10 +20,15 @@ def block_starts(m: int, cost: float) -> list[int]:
     return [block * size + min(block, longer) for block in range(count)]
 
 
-def blocks(history: Trace, scored: Trace, price: Price) -> Outcome:
-    """Algorithm 1 on the scored requests."""
-    price.require_flat("The baseline blocks")
-    return serve_blocks(scored, block_starts(scored.m, price.cost), price)
+class Blocks(Baseline):
+    """The paper's Algorithm 1: an optimal tree for each block of the scored requests."""
+
+    reads_future = True
+    needs_flat_cost = True
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        price.require_flat("The baseline blocks")
+        return serve_blocks(scored, block_starts(scored.m, price.cost), price)
 
 
 def serve_blocks(trace: Trace, starts: list[int], price: Price) -> Outcome:

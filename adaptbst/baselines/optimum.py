@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from adaptbst.baselines.blocks import blocks
-from adaptbst.baselines.outcome import Outcome, follow
-from adaptbst.baselines.static import static_hindsight
+from adaptbst.baselines.base import Baseline, Outcome, follow
+from adaptbst.baselines.blocks import Blocks
+from adaptbst.baselines.static import StaticHindsight
 from adaptbst.builders.optimal import Optimal
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.kernels.offline.segmentation import segment, static_cost
@@ -72,13 +72,23 @@ def optimum(
     return replace(paid, exact=lower == paid.totals.total, lower=whole_if_possible(lower))
 
 
+class Optimum(Baseline):
+    """The best schedule that is found in hindsight, with a lower bound on any schedule."""
+
+    reads_future = True
+    needs_flat_cost = True
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        return optimum(scored, price.cost, link_cost=price.link_cost)
+
+
 def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
     """The best schedule found, and the lower bound."""
     cost = float(price.cost)
 
     # Begin with the bounds that come cheaply.
-    hindsight = static_hindsight(trace[:0], trace, price)
-    best = min(hindsight, blocks(trace[:0], trace, price), key=lambda found: found.totals.total)
+    hindsight = StaticHindsight()(trace[:0], trace, price)
+    best = min(hindsight, Blocks()(trace[:0], trace, price), key=lambda found: found.totals.total)
     lower = _window_bound(trace, price.cost)
     if hindsight.exact:  # A schedule has either one tree, or a change.
         lower = max(lower, min(hindsight.totals.total, price.cost))
@@ -130,7 +140,7 @@ def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
 
 def _window_bound(trace: Trace, cost: float) -> float:
     """A window either holds a change of tree, or is served by one tree. Weak, but always cheap."""
-    longest = _LONGEST_WINDOW if trace.requests.ndim == 1 else _LONGEST_WINDOW_OF_PAIRS
+    longest = _LONGEST_WINDOW_OF_PAIRS if trace.space.is_pairs else _LONGEST_WINDOW
     length = int(min(max(cost / 2, _SHORTEST_WINDOW), longest))
     scratch = np.zeros(trace.n, np.int64)
     bound = 0.0

@@ -1,5 +1,6 @@
 """Trees that rotate as they serve. Each starts balanced, and warms up on the history."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,8 +8,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from adaptbst.baselines.outcome import Outcome
-from adaptbst.baselines.own_tree import RotatingTree, SelfAdjusting
+from adaptbst.baselines.base import Baseline, Outcome
+from adaptbst.baselines.rotating_tree import RotatingTree
 from adaptbst.components.base import error_context
 from adaptbst.components.parameters import Count, Seed, Share
 from adaptbst.kernels.offline import greedy_future as greedy
@@ -39,7 +40,7 @@ _CHANCES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256)
 
 
 @dataclass
-class Splay:
+class Splay(Baseline):
     """The splay tree, or SplayNet for pairs.
 
     It splays after a request only with the probability `chance` (Albers and Karpinski, 2002), and
@@ -49,6 +50,8 @@ class Splay:
     chance: Share = 1.0
     every: Count = 1
     seed: Seed = 0
+
+    pays_for_each = "rotation"
 
     @property
     def is_random(self) -> bool:
@@ -65,11 +68,12 @@ class Splay:
 
 
 @dataclass
-class TunedSplay:
+class TunedSplay(Baseline):
     """`splay`, at the chance that costs least on the history's second half at this price."""
 
     seed: Seed = 0
 
+    pays_for_each = "rotation"
     is_random: ClassVar[bool] = True
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
@@ -79,46 +83,104 @@ class TunedSplay:
         return replace(best(history, scored, price), chance=best.chance)
 
 
-def _rotating(scheme: int) -> Callable[[Trace, Trace, Price], Outcome]:
-    """The baseline of a compiled scheme that rotates after every request."""
+class _Rotating(Baseline):
+    """A compiled scheme that rotates after every request."""
 
-    def run(history: Trace, scored: Trace, price: Price) -> Outcome:
-        depths = Tree.balanced(scored.n).depths
-        if scheme == loops.CBNET:  # Its authors round the middle of a range down.
-            depths = depths[::-1].copy()
-        server = _Compiled(scheme, depths, np.ones(history.m + scored.m, bool))
+    pays_for_each = "rotation"
+    _scheme: ClassVar[int]
+
+    def _first_depths(self, n: int) -> Ints:
+        return Tree.balanced(n).depths
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        always = np.ones(history.m + scored.m, bool)
+        server = _Compiled(self._scheme, self._first_depths(scored.n), always)
         return _by_rotation(_accounts(server, history, scored), scored, price)
 
-    return run
+
+class MoveToRoot(_Rotating):
+    """Lifts each requested key by single rotations (Allen and Munro, 1978)."""
+
+    _scheme = loops.MOVE_TO_ROOT
 
 
-move_to_root = _rotating(loops.MOVE_TO_ROOT)
-semi_splay = _rotating(loops.SEMI_SPLAY)
-counting = _rotating(loops.COUNTING)
-cbnet = _rotating(loops.CBNET)
+class SemiSplay(_Rotating):
+    """Semi-splaying (Sleator and Tarjan, 1985), from each end of a request."""
+
+    _scheme = loops.SEMI_SPLAY
 
 
-def lazy_splay(history: Trace, scored: Trace, price: Price) -> Outcome:
+class Counting(_Rotating):
+    """A counting-based tree, in the manner of CBTree (Afek et al., 2012)."""
+
+    _scheme = loops.COUNTING
+
+
+class CBNet(_Rotating):
+    """CBNet (Souza, Goussevskaia and Schmid, 2021), a counting-based tree for pairs."""
+
+    only_for = "all-to-all"
+    _scheme = loops.CBNET
+
+    def _first_depths(self, n: int) -> Ints:
+        """The balanced tree of its authors, who round the middle of a range down."""
+        return Tree.balanced(n).depths[::-1].copy()
+
+
+class LazySplay(Baseline):
     """Serves on a frozen copy of the splay tree, which it renews once routing has reached C."""
-    always = np.ones(history.m + scored.m, bool)
-    server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).depths, always)
-    server(_as_rows(history))
-    server.patience = float(price.cost)
-    return _by_change(_accounts(server, history[:0], scored), scored, price)
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        always = np.ones(history.m + scored.m, bool)
+        server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).depths, always)
+        server(_as_rows(history))
+        server.patience = float(price.cost)
+        return _by_change(_accounts(server, history[:0], scored), scored, price)
 
 
-def greedy_future(history: Trace, scored: Trace, price: Price) -> Outcome:
-    """It makes no rotations, so without a price for links it pays 1 for each link."""
-    server = _GreedyFuture(scored.n, np.concatenate([history.requests, scored.requests]))
-    paid = price if price.link_cost else replace(price, cost=0, link_cost=1)
-    return replace(_by_change(_accounts(server, history, scored), scored, paid), rotations=None)
+class GreedyFuture(Baseline):
+    """Rearranges each search path for the requests to come. It pays for links, not rotations."""
+
+    reads_future = True
+    pays_for_each = "link"
+    only_for = "single-source"
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        server = _GreedyFutureServer(scored.n, np.concatenate([history.requests, scored.requests]))
+        paid = price if price.link_cost else replace(price, cost=0, link_cost=1)
+        return replace(_by_change(_accounts(server, history, scored), scored, paid), rotations=None)
 
 
-def own_tree(scheme: SelfAdjusting, history: Trace, scored: Trace, price: Price) -> Outcome:
-    """A user's scheme of rotations, which pays as `splay` does."""
-    with error_context("baseline", scheme):
-        accounts = _accounts(_Own(scheme, history.m + scored.m, scored.n), history, scored)
-    return _by_rotation(accounts, scored, price)
+class SelfAdjusting(Baseline):
+    """A tree that rotates after each request, to compare with `splay`. Define `adjust`.
+
+    It is a baseline, by its class name or as an object. It starts balanced, warms up on the
+    history, and pays exactly as `splay` does. To give it parameters, make the subclass a dataclass.
+    `check_self_adjusting` tests it.
+
+    Examples:
+        >>> class MoveToRoot(SelfAdjusting):
+        ...     def adjust(self, tree, u, v):
+        ...         while tree.parent(u) is not None:
+        ...             tree.rotate_up(u)
+        >>> trace = adaptbst.generate("locality:n=50,m=400")
+        >>> adaptbst.evaluate(trace, "counts", baselines=MoveToRoot())["MoveToRoot"].rotations > 0
+        True
+    """
+
+    pays_for_each = "rotation"
+
+    def start(self, n: int) -> None:
+        """Enter the state before any request, on n nodes. A scheme that keeps none needs none."""
+
+    @abstractmethod
+    def adjust(self, tree: RotatingTree, u: int, v: int | None) -> None:
+        """Rotate `tree`, which has just served the request (u, v). For a look-up, v is None."""
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        with error_context("baseline", self):
+            accounts = _accounts(_Own(self, history.m + scored.m, scored.n), history, scored)
+        return _by_rotation(accounts, scored, price)
 
 
 class _Compiled:
@@ -141,7 +203,7 @@ class _Compiled:
         return Accounts(*counted)
 
 
-class _GreedyFuture:
+class _GreedyFutureServer:
     """A `Server` for the given look-ups, all of which it knows in advance."""
 
     def __init__(self, n: int, requests: Ints) -> None:
@@ -200,11 +262,11 @@ _NOTHING = Accounts(hops=0, rotations=0, changes=0, links=0)
 
 
 def _as_rows(trace: Trace) -> Ints:
-    return np.ascontiguousarray(trace.requests.reshape(trace.m, trace.requests.ndim))
+    return np.ascontiguousarray(trace.requests.reshape(trace.m, trace.space.ends))
 
 
 def _accounts(server: Server, history: Trace, scored: Trace) -> list[Accounts]:
-    """Those of the scored requests alone, up to each of the `checkpoints`."""
+    """The accounts of the scored requests alone, up to each of the `checkpoints`."""
     server(_as_rows(history))
     requests = _as_rows(scored)
     stretches = [server(requests[start:end]) for start, end in pairwise(checkpoints(scored.m))]
@@ -221,7 +283,7 @@ def _by_change(accounts: list[Accounts], scored: Trace, price: Price) -> Outcome
 
 
 def _by_rotation(accounts: list[Accounts], scored: Trace, price: Price) -> Outcome:
-    """Without a price for links these trees live in their own model, and pay 1 a rotation."""
+    """Pay 1 for each rotation, as these trees do in their own model, unless links have a price."""
     if price.link_cost:
         return _by_change(accounts, scored, price)
     timeline = [

@@ -1,6 +1,6 @@
 """Baselines that never change their tree."""
 
-from adaptbst.baselines.outcome import Outcome, follow
+from adaptbst.baselines.base import Baseline, Outcome, follow
 from adaptbst.builders.auto import ONE_OFF_STEPS, AutoBuilder
 from adaptbst.price import Price
 from adaptbst.trace import Trace
@@ -10,38 +10,50 @@ from adaptbst.tree import Tree
 _EVEN_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.95)
 
 
-def balanced(history: Trace, scored: Trace, price: Price) -> Outcome:
-    """The tree that knows nothing."""
-    return follow([(0, Tree.balanced(scored.n))], scored, price, exact=True)
+class Balanced(Baseline):
+    """The balanced tree, which knows nothing."""
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        return follow([(0, Tree.balanced(scored.n))], scored, price, exact=True)
 
 
-def static_trained(history: Trace, scored: Trace, price: Price) -> Outcome:
+class StaticTrained(Baseline):
     """The best tree for the smoothed counts of the history. This is the one to beat."""
-    return _trained(history, scored, price, even_share=0.0)
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        return _trained(history, scored, price, even_share=0.0)
 
 
-def static_hedged(history: Trace, scored: Trace, price: Price) -> Outcome:
-    """Like `static_trained`, but it trusts the counts only as far as the history bears them out.
+class StaticHedged(Baseline):
+    """A static tree that trusts the counts only as far as the history bears them out.
 
     Even demand is mixed in, at the share that would have served the history's second half best
     with a tree of its first half. Of equally good shares it takes the least.
     """
-    earlier, later = history.split()
-    hops = {share: _trained(earlier, later, price, share).totals.routing for share in _EVEN_SHARES}
-    return _trained(history, scored, price, min(hops, key=hops.__getitem__))
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        earlier, later = history.split()
+        hops = {
+            share: _trained(earlier, later, price, share).totals.routing for share in _EVEN_SHARES
+        }
+        return _trained(history, scored, price, min(hops, key=hops.__getitem__))
 
 
-def static_hindsight(history: Trace, scored: Trace, price: Price) -> Outcome:
+class StaticHindsight(Baseline):
     """The best tree for the scored requests themselves."""
-    builder = AutoBuilder(ONE_OFF_STEPS)
-    tree = builder.build(scored.space.tally(scored.requests))
-    return follow([(0, tree)], scored, price, builder.exact)
+
+    reads_future = True
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        builder = AutoBuilder(ONE_OFF_STEPS)
+        tree = builder.build(scored.space.tally(scored.requests))
+        return follow([(0, tree)], scored, price, builder.exact)
 
 
 def _trained(history: Trace, scored: Trace, price: Price, even_share: float) -> Outcome:
     """The best tree for a mixture of the history's smoothed counts and even demand."""
     if not history.m:
-        return balanced(history, scored, price)
+        return Balanced()(history, scored, price)
     space = history.space
     prior = space.key_prior * space.n
     even = (history.m + prior) * even_share / (1 - even_share)

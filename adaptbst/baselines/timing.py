@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.baselines.outcome import Outcome, follow
+from adaptbst.baselines.base import Baseline, Outcome, follow
+from adaptbst.errors import InputError
 from adaptbst.planner import Planner
+from adaptbst.price import Price
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 
@@ -20,6 +22,16 @@ _MOST_LOOK_UPS = 2e9
 
 # However long the trace, so many times are tried.
 _FEWEST_CANDIDATES = 16
+
+
+class BestTiming(Baseline):
+    """The best times to rebuild in hindsight, for each q and g of an evaluation."""
+
+    reads_future = True
+    needs_flat_cost = True
+
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        raise InputError("best-timing needs a q and a g. Give it to evaluate, as a baseline.")
 
 
 @dataclass

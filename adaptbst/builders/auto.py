@@ -17,7 +17,7 @@ ONE_OFF_STEPS = 8e8
 
 
 @dataclass
-class AutoBuilder(EvenedBuilder):
+class AutoBuilder(EvenedBuilder, side_effects=False):
     """`optimal` within `steps`, of about a nanosecond each; else `greedy`; for links, `repair`."""
 
     steps: Positive = 5e5

@@ -4,14 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adaptbst.components.base import Component
+from adaptbst.components.base import Component, stand_in_for
 from adaptbst.components.parameters import Share
-from adaptbst.components.registry import name_of
 from adaptbst.demand import Demand, Forecast, KeyDemand, PairDemand
 from adaptbst.demand.space import space_of_demand
 from adaptbst.price import Price
 from adaptbst.tree import Tree
-from adaptbst.utils.packages import is_ours
 
 
 class Builder(Component, ABC):
@@ -47,11 +45,11 @@ class Builder(Component, ABC):
         """The tree for look-ups from the root."""
 
     def for_pairs(self, demand: PairDemand) -> Tree:
-        """By default the paper's reduction: the tree for each key's own frequency."""
+        """The tree for a demand of pairs. By default, that for each key's own frequency."""
         return self.for_keys(demand.by_key())
 
     def build_to_last(self, demand: Demand) -> Tree:
-        """Like `build`, for a tree that may serve for good, and so is worth more time."""
+        """Build a tree that may serve for good, and so is worth more time than `build` takes."""
         return self.build(demand)
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
@@ -86,10 +84,13 @@ class Builder(Component, ABC):
         """The builders that it has taken so far, if it chooses among others."""
         return []
 
+    def _changed_by_review(self) -> list[object]:
+        """The objects whose attributes building may set. `Rule` has the same method."""
+        return [self]
+
     def _stand_in(self, price: Price, has_many_keys: bool) -> str:
-        """The spec of a quick g that calls the same compiled loops, for a policy's rehearsal."""
-        name = name_of("g", self) if is_ours(self.__module__) else None
-        name = name or "auto"  # A user's own may call on anything, and this one calls on the most.
+        """The spec of a quick g that calls the same compiled loops, for `precompile`."""
+        name = stand_in_for("g", self)
         if not has_many_keys:
             return name
 

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptbst.builders import distributional
 from adaptbst.builders.base import EvenedBuilder
 from adaptbst.demand import KeyDemand
 from adaptbst.tree import Tree
@@ -31,14 +30,14 @@ _BALANCED = 0
 
 
 @dataclass
-class Distributional(EvenedBuilder):
+class Distributional(EvenedBuilder, side_effects=False):
     """Bisects by the forecast, and guards against errors in rank. Pairs count as two look-ups."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         keys, weights, floor = demand.whole_numbers()
         dense = np.full(demand.n, floor, np.int64)
         dense[keys] += weights
-        return Tree.complete(distributional.depths_for(dense))
+        return Tree.complete(_depths_for(dense))
 
 
 @inlined
@@ -54,8 +53,11 @@ def _median(below: Ints, lo: int, hi: int) -> int:
 
 
 @compiled
-def depths_for(weights: Ints) -> Ints:
-    """Each range [lo, hi) waits with its depth, the levels of its round, and those still to go."""
+def _depths_for(weights: Ints) -> Ints:
+    """The depth of each key.
+
+    Each range [lo, hi) waits with its depth, the levels of its round, and those still to go.
+    """
     n = len(weights)
     below = np.zeros(n + 1, np.int64)
     below[1:] = np.cumsum(weights)

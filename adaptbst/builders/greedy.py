@@ -49,7 +49,7 @@ _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 
 @dataclass
-class Greedy(EvenedBuilder):
+class Greedy(EvenedBuilder, side_effects=False):
     """Splits that favour heavy roots, then local improvement. For pairs it uses the pairs."""
 
     takes_layers = _takes_pair_layers = True

@@ -14,7 +14,7 @@ _NO_BONUSES = np.empty(0)
 
 
 @dataclass
-class Mehlhorn(EvenedBuilder):
+class Mehlhorn(EvenedBuilder, side_effects=False):
     """Each root leaves at most half the weight on either side. Pairs count as two look-ups."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:

@@ -24,7 +24,7 @@ _USABLE_MEMORY = 0.8
 
 
 @dataclass
-class Optimal(EvenedBuilder):
+class Optimal(EvenedBuilder, side_effects=False):
     """The tree of least expected cost: Knuth's O(n^2) program, or O(n^3) for pairs."""
 
     def for_keys(self, demand: KeyDemand) -> Tree:

@@ -31,7 +31,7 @@ _KEYS_FOR_INTERVALS = 512
 
 
 @dataclass
-class Repair(EvenedBuilder):
+class Repair(EvenedBuilder, side_effects=False):
     """Rotates the current tree where the saving over the horizon exceeds the price of the links.
 
     It looks along the paths of the `requests` likeliest requests. Its first tree is `greedy`'s.

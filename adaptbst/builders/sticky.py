@@ -14,18 +14,19 @@ itself, it loses to a static tree.
 from dataclasses import dataclass
 
 from adaptbst.builders.base import Builder, EvenedBuilder
-from adaptbst.components.base import error_context, make_part
+from adaptbst.components.base import error_context
 from adaptbst.components.parameters import Count, Seed
 from adaptbst.components.registry import describe
 from adaptbst.components.specs import member_spec
 from adaptbst.demand import Demand, Forecast, KeyDemand, PairDemand
 from adaptbst.demand.space import space_of_demand
+from adaptbst.parts import make_part
 from adaptbst.price import Price
 from adaptbst.tree import Tree
 
 
 @dataclass
-class Sticky(EvenedBuilder):
+class Sticky(EvenedBuilder, side_effects=False):
     """Gives the current tree back, unless that of `builder` promises to earn its price."""
 
     builder: str | Builder = "auto"
@@ -89,6 +90,9 @@ class Sticky(EvenedBuilder):
 
     def chosen(self) -> list[str]:
         return self._inner.chosen() or [describe("g", self._inner)]
+
+    def _changed_by_review(self) -> list[object]:
+        return [self, *self._inner._changed_by_review()]
 
     def _stand_in(self, price: Price, has_many_keys: bool) -> str:
         return f"sticky:builder={self._inner._stand_in(price, has_many_keys)}"

@@ -24,7 +24,7 @@ _DIGITS = 9
 
 
 @dataclass
-class Treap(EvenedBuilder):
+class Treap(EvenedBuilder, side_effects=False):
     """The tree that is a heap by priority. Each key keeps its seeded luck.
 
     With `weighted`, roots are drawn in proportion to their forecast share p. With `forecast` the

@@ -4,28 +4,43 @@ The run's values are its **context**. A parameter takes its value from there onl
 its user neither gave it to the constructor, nor set it later.
 """
 
-import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from adaptbst.components.parameters import accept_parameters, parameters_of
-from adaptbst.components.registry import Part, create, define, describe
-from adaptbst.components.specs import settings_in
+from adaptbst.components.parameters import parameters_of
+from adaptbst.components.registry import Part, define, describe, name_of
 from adaptbst.errors import InputError
+from adaptbst.utils.packages import import_module
+
+# What an object that extends no class of ours is taken for, by its part.
+_BASE_CLASSES = {
+    "q": "adaptbst.predictor:Predictor",
+    "g": "adaptbst.builders.base:Builder",
+    "rule": "adaptbst.rules.base:Rule",
+    "expert": "adaptbst.rules.experts.base:Expert",
+    "baseline": "adaptbst.baselines.self_adjusting:SelfAdjusting",
+}
 
 
 class Component:
-    """A subclass that a user defines is known by its class name from then on.
+    """The base of every part. A subclass that a user defines is known by its class name.
 
     An instance has two records among its attributes. `_given` has what its constructor was given,
     so that even a seed of 0 is known to be chosen. `_filled` has what a run has put in.
+
+    A class may declare `side_effects=False` beside its bases. It then promises to draw from no
+    global generator, and to change no object in a review but those that `_changed_by_review` lists.
+    So a review can be undone, it can be run on made-up requests, and torch need not be seeded for
+    it. A subclass could do anything, so the promise is not inherited.
     """
 
     _part: Part
+    _has_side_effects: ClassVar[bool] = True
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, *, side_effects: bool = True, **options: Any) -> None:
         super().__init_subclass__(**options)
+        cls._has_side_effects = side_effects
         define(cls)
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
@@ -33,18 +48,6 @@ class Component:
         kind: type = cls
         vars(component)["_given"] = dict(zip(parameters_of(kind), values, strict=False)) | named
         return component
-
-
-def make_part(part: Part, component: Any, **context: Any) -> Any:
-    """A part for one run alone, from a spec or an object, with the `context` filled in."""
-    if not isinstance(component, str):
-        own = copy.deepcopy(component)
-        accept_parameters(own)
-        return with_context(as_component(part, own), **context)
-    made = as_component(part, create(part, component, **context))
-    chosen = settings_in(component)
-    vars(made)["_filled"] = {name: value for name, value in context.items() if name not in chosen}
-    return made
 
 
 def with_context(component: Any, **context: Any) -> Any:
@@ -86,7 +89,7 @@ def as_component(part: Part, thing: Any) -> Any:
 
     The stand-in has the object's own methods and attributes, and the defaults of the base class.
     """
-    if isinstance(thing, Component):
+    if isinstance(thing, Component) or part not in _BASE_CLASSES:
         return thing
     try:
         stand_in: Any = object.__new__(completed(type(thing), part))
@@ -99,6 +102,11 @@ def as_component(part: Part, thing: Any) -> Any:
     return stand_in
 
 
+def stand_in_for(part: Part, component: Component) -> str:
+    """The name of a part like this one that may serve made-up requests, or else `auto`."""
+    return (not component._has_side_effects and name_of(part, component)) or "auto"
+
+
 def completed(kind: type, part: Part) -> type:
     """The class that `class Mine(Mine, Builder)` would define, for the base class of this part."""
     names = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
@@ -108,7 +116,8 @@ def completed(kind: type, part: Part) -> type:
 
 
 def _base_class(part: Part) -> type:
-    return next(kind for kind in Component.__subclasses__() if kind._part == part)
+    module, _, name = _BASE_CLASSES[part].partition(":")
+    return getattr(import_module(module), name)
 
 
 @contextmanager

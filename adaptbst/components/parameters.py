@@ -81,7 +81,7 @@ class Parameter:
 
 @functools.cache
 def parameters_of(component: type) -> dict[str, Parameter]:
-    """Those of its constructor, by name and in order."""
+    """The parameters of a class's constructor, by name and in order."""
     found = {}
     _, *listed = inspect.signature(component.__init__, eval_str=True).parameters.items()  # type: ignore[misc]
     for name, declared in listed:
@@ -119,7 +119,7 @@ def plain(value: Any) -> Any:
 
 
 def with_plain_arguments(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """For a public function whose arguments reach results and files."""
+    """Decorate a public function, so that NumPy's scalars reach it as Python's own."""
 
     @functools.wraps(function)
     def converting(*values: Arguments.args, **named: Arguments.kwargs) -> Returned:

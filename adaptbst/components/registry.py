@@ -1,7 +1,6 @@
 """Find components by name: entry points by theirs, and users' classes by their class names."""
 
 import functools
-import inspect
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from types import ModuleType
 from typing import Any, Literal
 
-from adaptbst.components.parameters import parameters_of, with_plain_arguments
+from adaptbst.components.parameters import parameters_of
 from adaptbst.components.specs import name_in, settings_in, swept
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.packages import import_module, is_ours
@@ -75,7 +74,7 @@ def installed_paths() -> dict[tuple[str, str], str]:
 
 
 def names(part: Part) -> list[str]:
-    """Those of installed components, and of those in plug-in files."""
+    """The names of the installed components, and of those in plug-in files."""
     plugged = (n for n, kind in _defined[part].items() if kind.__module__.startswith(PLUGIN_PREFIX))
     return [*_installed()[part], *plugged]
 
@@ -100,45 +99,6 @@ def lookup(part: Part, name: str) -> Any:
         return point.load()
     except ImportError as error:
         raise InputError(f"The {part} {name!r} does not load. {error}") from error
-
-
-@with_plain_arguments
-def create(part: Part, spec: str, **context: Any) -> Any:
-    """Build the component that a spec names.
-
-    Args:
-        part: "q", "g", "rule", "expert", "baseline" or "workload".
-        spec: `name` or `name:param=value,param=value`.
-        **context: Values, such as the seed, for the parameters that `spec` leaves open. Those
-            that the component does not take are ignored.
-
-    Returns:
-        A new component.
-
-    Examples:
-        >>> create("q", "decay:half_life=64").half_life
-        64.0
-    """
-    name = name_in(spec)
-    component = lookup(part, name)
-    if inspect.isabstract(component):
-        missing = " and ".join(sorted(component.__abstractmethods__))
-        raise InputError(f"The {part} {name} is not complete. Give it a method {missing}.")
-    return constructed(component, spec, **context)
-
-
-def constructed(component: type, spec: str, **context: Any) -> Any:
-    """An object of this class, with the parameters in `spec` and else those in the `context`."""
-    name = name_in(spec)
-    parameters = parameters_of(component)
-    values = {key: value for key, value in context.items() if key in parameters}
-    values |= parsed(component, spec)
-    for key, parameter in parameters.items():
-        if key in values:
-            parameter.check(values[key], name)
-        elif parameter.default is inspect.Parameter.empty:
-            raise InputError(f"{name} needs its parameter {key}. Write {name}:{key}=VALUE.")
-    return component(**values)
 
 
 def parsed(component: type, spec: str) -> dict[str, Any]:

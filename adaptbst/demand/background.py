@@ -70,7 +70,7 @@ class Intervals:
 
     @property
     def shares(self) -> Floats:
-        """That of every key, for those who ask for a dense forecast."""
+        """The share of every key, for those who ask for a dense forecast."""
         return np.repeat(self._densities, np.diff(self._edges, prepend=0, append=self._n))
 
     def shares_of(self, keys: Ints) -> Floats:

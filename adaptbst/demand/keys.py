@@ -103,14 +103,14 @@ class KeyDemand(Demand):
         return np.concatenate(keys), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """Of the keys that are not listed, it tries the heaviest of each layer, and the first."""
+        """The likeliest keys, among the listed ones, the heaviest of each layer, and the first."""
         heavy = [layer.heavy_keys(count) for _, layer in self.layers]
         keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *heavy]))
         return keys[np.argsort(-self.probability(keys), kind="stable")[:count]].astype(np.int32)
 
     @property
     def backgrounds(self) -> list[tuple[float, Background]]:
-        """Those of its layers that have a share for every key."""
+        """The layers that have a share for every key."""
         return [(weight, each) for weight, each in self.layers if isinstance(each, Background)]
 
     def intervals_as_keys(self, count: int) -> "KeyDemand":

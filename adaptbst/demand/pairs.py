@@ -91,7 +91,7 @@ class PairDemand(Demand):
         return (known + self.rest * independent) / self.total
 
     def _known_weights(self, codes: Ints) -> Floats:
-        """Those of these pairs, without their part of `rest`."""
+        """The weights of these pairs, without their part of `rest`."""
         weights = sparse.weights_at(self.codes, self.weights, codes)
         for weight, layer in self.layers:
             weights += weight * layer.shares_of(codes)
@@ -109,7 +109,7 @@ class PairDemand(Demand):
         return self._cost(tree, ((weight, *layer.sample) for weight, layer in self.layers))
 
     def _cost(self, tree: Tree, layers: Iterable[tuple[float, Requests, Floats]]) -> float:
-        """Each layer is given as its weight, and some pairs with their shares."""
+        """The expected cost, with each layer given as its weight and some pairs with shares."""
         known = sparse.dot(self.weights, tree.costs(self.pairs))
         for weight, pairs, shares in layers:
             known += weight * sparse.dot(shares, tree.costs(pairs))
@@ -130,7 +130,7 @@ class PairDemand(Demand):
         return np.concatenate(pairs), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """It tries the heaviest pairs of each layer, and those of the likeliest ends."""
+        """The likeliest pairs, among the heaviest of each layer and those of the likeliest ends."""
         # These make about twice as many unordered pairs as are asked for.
         ends = self.by_end.likeliest(2 * math.isqrt(count))
         unlisted = np.stack([np.repeat(ends, len(ends)), np.tile(ends, len(ends))], axis=1)
@@ -157,7 +157,7 @@ class PairDemand(Demand):
         return replace(self, weights=self.weights - taken_back, layers=layers)
 
     def listing(self, most: int | None = None) -> "PairDemand":
-        """With the pairs of its layers listed: all of them, or `most` that stand for each layer."""
+        """This demand with the pairs of its layers listed: all, or `most` for each layer."""
         if not self.layers:
             return self
         codes = self.codes

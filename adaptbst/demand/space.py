@@ -20,9 +20,17 @@ class Space(ABC):
 
     n: int
     model: ClassVar[str]
+    """Its name: "single-source" or "all-to-all"."""
+    is_pairs: ClassVar[bool]
+    """Whether a request is a pair of keys."""
     demand_type: ClassVar[type[Demand]]
     key_prior: ClassVar[float]
     """The weight for each key that `static-trained` spreads evenly on top of its counts."""
+
+    @property
+    def ends(self) -> int:
+        """How many keys a request has."""
+        return 2 if self.is_pairs else 1
 
     @abstractmethod
     def vocabulary(self) -> Vocabulary:
@@ -87,6 +95,7 @@ class SingleSource(Space):
     """A request is a look-up of one key, from the root."""
 
     model = "single-source"
+    is_pairs = False
     demand_type = KeyDemand
     key_prior = 0.5  # The estimator of Krichevsky and Trofimov.
 
@@ -113,6 +122,7 @@ class AllToAll(Space):
     """A request is a message between two keys. Its direction does not matter."""
 
     model = "all-to-all"
+    is_pairs = True
     demand_type = PairDemand
     key_prior = 1e-4  # Just enough to break ties toward a balanced tree.
 

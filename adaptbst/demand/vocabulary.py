@@ -63,7 +63,7 @@ class Vocabulary(ABC):
 
 
 class KeyVocabulary(Vocabulary):
-    """Each key is its own item."""
+    """The vocabulary of look-ups, in which each key is its own item."""
 
     def __init__(self, n: int) -> None:
         super().__init__(n)

@@ -147,7 +147,7 @@ def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def prefix_sums(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) -> Floats:
-    """Those at the increasing `nodes`, of a vector in which each of n keys has `floor` on top."""
+    """The prefix sums at the increasing `nodes`, where each of n keys has `floor` on top."""
     sums = np.zeros(2 * len(nodes) + 2)
     listed = 0.0
     i = 0

@@ -9,7 +9,7 @@ import numpy as np
 import safetensors.numpy
 
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import Learned
 from adaptbst.utils.files import read_input, write_file
 
 
@@ -57,7 +57,7 @@ def damaged(path: str | Path, reason: str, writer: str) -> InputError:
 
 
 def _checksum(about: dict[str, Any], arrays: Learned) -> str:
-    """Of the header and of every array, so that any change to the file shows."""
+    """A digest of the header and of every array, so that any change to the file shows."""
     digest = hashlib.sha256(json.dumps(about, sort_keys=True).encode())
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())

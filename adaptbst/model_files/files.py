@@ -27,9 +27,9 @@ from adaptbst.model_files.container import damaged, read_container, write_contai
 from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.model_files.migrations import migrated
 from adaptbst.model_files.overlap import Fingerprints, fingerprints_of, joined
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import as_array, as_text, nested, part_of
+from adaptbst.utils.arrays import Learned, as_array, as_text, nested, part_of
 
 FORMAT = 5
 """The version that is written. Earlier ones open too."""
@@ -165,7 +165,7 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
             side = json.loads(arrays["side"].tobytes()) if "side" in arrays else {}
             trained_on = Trace(keys, arrays["requests"], about["traces"][0], side=side)
         fingerprints = part_of(arrays, "fingerprints")
-        stored = LoadedModel(
+        model = LoadedModel(  # type: ignore[abstract]
             _predictor(about, arrays, str(path)),
             part_of(arrays, "learned"),
             trained_on,
@@ -180,12 +180,12 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, repr(error), _WRITER) from error
     if weights_only:
-        _check_has_weights(stored.learned, str(path))
-    return stored
+        _check_has_weights(model.learned, str(path))
+    return model
 
 
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
-    """Only classes that are known already are used."""
+    """The file's q, untrained. Only classes that are known already are used."""
     groups = (as_text(arrays[name]) for name in arrays if name.endswith(".groups"))
     wanted: list[tuple[Part, str]] = [("features", g) for g in "+".join(groups).split("+") if g]
     for part, name in [("q", about["q"]), *wanted]:
@@ -198,7 +198,7 @@ def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
 
 
 def _parameters(q: Predictor) -> dict[str, Any]:
-    """Where and how it was trained is left out."""
+    """The parameters to store. Where and how it was trained is left out."""
     values = q.get_params(deep=False)
     unstored = set(RUN_PARAMETERS) - {"seed", "cost"}
     try:

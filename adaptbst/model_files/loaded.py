@@ -1,16 +1,17 @@
 """Carry a trained predictor over to a trace, which may not be the one it was trained on."""
 
+import abc
 import copy
 import math
+import operator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from types import FunctionType
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from adaptbst.components.parameters import accept_parameters
-from adaptbst.demand import Demand
-from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.model_files.overlap import (
     RUN,
@@ -20,12 +21,14 @@ from adaptbst.model_files.overlap import (
     fingerprints_of,
     shared_stretches,
 )
-from adaptbst.predictor import Learned, Predictor
+from adaptbst.predictor import Predictor
 from adaptbst.side import Side, feed_side, joined_side, side_at
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Requests
+from adaptbst.utils.arrays import Ints, Learned
 
 WEIGHTS_ONLY = ":weights_only=true"
+
+_Wrapper = TypeVar("_Wrapper", bound=Predictor)
 
 # Where the requests are kept, fingerprints are taken from them as needed, so there can be many.
 _MOST_FINGERPRINTS = 1 << 16
@@ -34,9 +37,33 @@ _MOST_FINGERPRINTS = 1 << 16
 _TOLERATED_SHARE = 0.005
 
 
+# These drive a predictor through its other methods, so they must go through the wrapper.
+_DRIVERS = ("warm_up", "_start_before", "score", "forecasts")
+
+
+def _passed_on_to_q() -> dict[str, property]:
+    """For each other method and property of `Predictor`, one that gives that of `self.q`."""
+    return {
+        name: property(operator.attrgetter(f"q.{name}"))
+        for name, member in vars(Predictor).items()
+        if isinstance(member, FunctionType | property)
+        and not name.startswith("__")
+        and name not in _DRIVERS
+    }
+
+
+def _wrapping_q(wrapper: type[_Wrapper]) -> type[_Wrapper]:
+    """Pass on all that the class does not define itself, so that it can forget no hook."""
+    for name, member in _passed_on_to_q().items():
+        if name not in vars(wrapper):
+            setattr(wrapper, name, member)
+    return abc.update_abstractmethods(wrapper)
+
+
+@_wrapping_q
 @dataclass(eq=False, repr=False)
 class LoadedModel(Predictor):
-    """`q` observes what it was trained on, and then whatever of the history is new to it."""
+    """The q of a model file. It observes what it was trained on, and then the rest of a history."""
 
     q: Predictor
     learned: Learned
@@ -65,15 +92,6 @@ class LoadedModel(Predictor):
     def result_name(self) -> str:
         return self.spec or (self.path + WEIGHTS_ONLY if self.weights_only else self.path)
 
-    def _stand_ins(self) -> list[str]:
-        return self.q._stand_ins()
-
-    def libraries(self) -> tuple[str, ...]:
-        return self.q.libraries()
-
-    def kept_start(self) -> bool:
-        return self.q.kept_start()
-
     def chosen(self) -> str | None:
         return self.recorded_choice or self.q.chosen()
 
@@ -96,7 +114,7 @@ class LoadedModel(Predictor):
         return [{"file": Path(self.path).name, "traces": list(self.traces)}, *self.ancestors]
 
     def all_fingerprints(self, most: int) -> list[Fingerprints]:
-        """Of all that it was trained on, with at most `most` from the requests that it keeps."""
+        """Fingerprints of all its training, with at most `most` of the requests that it keeps."""
         kept = self.trained_on
         own = [fingerprints_of([kept], most)] if kept and kept.m else []
         return [*own, self.fingerprints] if self.fingerprints else own
@@ -198,7 +216,7 @@ class LoadedModel(Predictor):
         return self.trained_on if is_kept else None
 
     def _known(self, side: Side) -> Side:
-        """It goes on from the kept requests, so it sees the side columns that those have."""
+        """The side columns that it may see: those of the kept requests, which it goes on from."""
         if not self._kept:
             return side
         return {name: side[name] for name in self._kept.side if name in side}
@@ -215,14 +233,5 @@ class LoadedModel(Predictor):
         rank = {str(key): i for i, key in enumerate(trace.keys.tolist())}
         return np.array([rank.get(str(key), -1) for key in self.trained_on.keys], np.int32)
 
-    def start(self, space: Space) -> None:
-        self.q.start(space)
-
     def observe_side(self, side: Side) -> None:
         feed_side(self.q, self._known(side))
-
-    def observe(self, requests: Requests) -> None:
-        self.q.observe(requests)
-
-    def forecast(self, horizon: int) -> Demand | Floats:
-        return self.q.forecast(horizon)

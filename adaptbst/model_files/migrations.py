@@ -8,8 +8,7 @@ import numpy as np
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import is_known, lookup, parsed
 from adaptbst.components.specs import as_member, member_specs, name_in, settings_in
-from adaptbst.predictor import Learned
-from adaptbst.utils.arrays import as_array, as_text
+from adaptbst.utils.arrays import Learned, as_array, as_text
 
 About = dict[str, Any]
 

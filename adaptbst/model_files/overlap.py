@@ -113,7 +113,7 @@ def _as_a_prefix(fingerprints: Fingerprints, trace: Trace, runs: Ints) -> list[S
 
 
 def _chains(fingerprints: Fingerprints, trace: Trace, runs: Ints) -> list[Stretch]:
-    """Only a fingerprint's first occurrence counts, so a loop shares its first round."""
+    """The stretches that pass fingerprints in order. Only a first occurrence counts."""
     # Find when the trace passes each fingerprint, in the order of those times.
     mask = np.uint64((1 << _FILTER_BITS) - 1)
     possible = np.zeros(1 << _FILTER_BITS, bool)
@@ -156,7 +156,7 @@ def _counting(trace: Trace, times: Ints) -> NDArray[np.bool_]:
 
 
 def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:
-    """A stretch that comes close to the end of its training trace is taken to reach it."""
+    """The stretch of a chain. One that nears the end of its training trace reaches it."""
     left = ends[np.searchsorted(ends, places[-1], "right")] - places[-1]
     spacing = (times[-1] - times[0]) / (len(times) - 1)
     tail = left if left <= RUN + _TAIL_IN_SPACINGS * spacing else RUN
@@ -176,7 +176,7 @@ def _separate(times: Ints) -> int:
 
 
 def _hashes(trace: Trace) -> Ints:
-    """One for each run, from the labels alone. A pair has the same in both directions."""
+    """A hash of each run, from the labels alone. A pair has the same in both directions."""
     labels = (str(key).encode(errors="replace") for key in trace.keys.tolist())
     codes = np.fromiter(map(zlib.crc32, labels), np.uint64, trace.n)[trace.requests]
     if codes.ndim == 2:

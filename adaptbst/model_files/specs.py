@@ -1,11 +1,9 @@
-"""A q as users write it: an object, a spec, or a model file with or without parameters."""
+"""A model file as users write it: its path, and perhaps parameters, as in a.model:seed=1."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from adaptbst.components.base import make_part
 from adaptbst.components.parameters import Parameter
 from adaptbst.components.registry import is_known, values_of
 from adaptbst.components.specs import name_in, settings_in
@@ -15,7 +13,6 @@ from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.predictor import Predictor
 
 _WEIGHTS_ONLY = Parameter("weights_only", False, bool, None)
-_SEEDS = 2**32
 
 
 def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
@@ -30,29 +27,13 @@ def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
     return (folder / path, settings) if looks_like_one else None
 
 
-def predictor_of(q: str | Predictor, **context: Any) -> Predictor:
-    """A q of one's own, with the `context` of the run.
-
-    A model file adds the run's seed to its own, so the seed 0 goes on as it was trained.
-    """
-    if not isinstance(q, str) or not (found := path_in(q)):
-        return make_part("q", q, **context)
-    stored = stored_with(*found, fixed=lambda inner: inner.training_settings())
-    if context.get("seed") and follows_seed(q):
-        stored.q.set_params(seed=(stored.q.get_params()["seed"] + context["seed"]) % _SEEDS)
-    return replace(stored, spec=q)
-
-
-def follows_seed(spec: str) -> bool:
-    """Whether this model file may still draw random numbers, by a seed that its user left open."""
-    found = path_in(spec)
-    assert found
-    q = load_model(found[0]).q
-    is_open = "seed" not in (*settings_in(f"model:{found[1]}"), *q.training_parameters)
+def follows_seed(q: Predictor, settings: str) -> bool:
+    """Whether the q of a model file may still draw random numbers, by a seed that is left open."""
+    is_open = "seed" not in (*settings_in(f"model:{settings}"), *q.training_parameters)
     return is_open and "seed" in q.get_params()
 
 
-def stored_with(
+def load_with_settings(
     path: str | Path,
     settings: str,
     /,
@@ -67,17 +48,17 @@ def stored_with(
     given = settings_in(f"model:{settings}")
     weights_only = _WEIGHTS_ONLY.parse(given.pop("weights_only", "false"))
     _WEIGHTS_ONLY.check(weights_only, str(path))
-    stored = load_model(path, weights_only=weights_only)
+    model = load_model(path, weights_only=weights_only)
 
-    q = stored.q
-    before = fixed(q) if stored.learned else {}
+    q = model.q
+    before = fixed(q) if model.learned else {}
     q.set_params(**{key: value for key, value in defaults.items() if key in q.get_params()})
     q.set_params(**values_of(type(q), given, "the model"))
-    after = fixed(q) if stored.learned else {}
+    after = fixed(q) if model.learned else {}
     for name, value in before.items():
         if after.get(name) != value:
             raise InputError(
                 f"{path} was trained with {name}={value}, and to change that now would have no "
                 "effect. Leave it out, or train a model with each value."
             )
-    return stored
+    return model

@@ -29,7 +29,10 @@ _OTHER_READINGS = (
 
 
 def choose_columns(table: Table, spec: str | None, side: str | None, from_file: bool) -> Ends:
-    """Without a `spec`, blocks of several holders are refused. With one, they are noted."""
+    """Choose the columns that hold the keys.
+
+    Without a `spec`, blocks of several holders are refused. With one, they are noted.
+    """
     no_keys = set(side_columns(table, side).values())
     ends = _guess(table, no_keys, from_file) if spec is None else _named(table, spec)
     if holders := _holders(table, ends):

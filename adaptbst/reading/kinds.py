@@ -20,7 +20,7 @@ class Kind(NamedTuple):
     """The pattern of other cells that are no strangers there."""
 
     def fits(self, cells: pl.Series) -> pl.Series:
-        """For each cell. One that is missing or empty fits."""
+        """Whether each cell is of this kind. One that is missing or empty fits."""
         if cells.dtype != pl.String:
             return pl.repeat(True, len(cells), eager=True)
         return cells.str.contains(f"^(?:{self.usual}|{self.tolerated}|)$").fill_null(True)
@@ -52,7 +52,7 @@ _PLACEHOLDERS = r"^(?:[-?.*]*|\\N|#?N/?A|NULL|null|None|NaN|nan)$"
 
 
 def kind_of(column: pl.Series, fewest: int = _FEWEST_CELLS) -> Kind | None:
-    """That of the first cells, so that it does not depend on a limit. None stands for any text."""
+    """The kind of the first cells, so that no limit changes it. None stands for any text."""
     if column.dtype != pl.String:
         return _NUMBERS if column.dtype.is_numeric() else None
     cells = column.head(SAMPLE_ROWS).drop_nulls()

@@ -48,7 +48,7 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
 
 
 def side_values(cells: pl.Series) -> Labels:
-    """Those of a side column: numbers if that loses nothing, and else texts."""
+    """The values of a side column: numbers if that loses nothing, and else texts."""
     if cells.dtype.is_float():
         return cells.cast(pl.Float64).to_numpy()
     texts = cells.cast(pl.String)

@@ -24,7 +24,7 @@ _SMALL_RANGE = 1024
 
 
 def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
-    """For integers. Those that lie close together need no hashing."""
+    """Number the distinct integers. Those that lie close together need no hashing."""
     low = cast(int, cells.min())
     high = cast(int, cells.max())
     if high - low >= _MOST_SPREAD * len(cells) + _SMALL_RANGE or high >= 2**63:

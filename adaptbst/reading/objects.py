@@ -114,7 +114,7 @@ def _are_ends(rows: int, width: int) -> bool:
 
 
 def _from_ends(rows: Any) -> Table:
-    """As in the edge_index of PyTorch Geometric."""
+    """A table of pairs from two rows of ends, as in the edge_index of PyTorch Geometric."""
     note = f"Its shape is {len(rows)} by {len(rows[0]):,}, so each column was read as a request."
     table = Table([column_of(row) for row in rows], notes=[note])
     table.decided["columns"] = "1,2" if len(rows) == 2 else "1"
@@ -135,7 +135,7 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 
 def _from_rows(rows: list[Any]) -> Table:
-    """Each row is a mapping, a list or a single key. A row of another shape becomes nulls."""
+    """A table from rows that are mappings, lists or keys. Another shape becomes nulls."""
     if rows and not _is_known(rows[0]):
         rows = list(map(_unwrapped, rows))
     if rows and isinstance(rows[0], Mapping):

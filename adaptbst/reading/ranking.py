@@ -38,7 +38,7 @@ def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[
 
 
 def stacked(columns: Sequence[pl.Series]) -> pl.Series:
-    """Both ends, and all files, share one key set, even when their columns differ in type."""
+    """The columns as one, so that both ends and all files share one key set."""
     if len({column.dtype for column in columns}) > 1:
         return pl.concat([column.cast(pl.String) for column in columns])
     return pl.concat(columns)

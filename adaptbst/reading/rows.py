@@ -48,7 +48,7 @@ class Cells:
 
 
 def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) -> Cells:
-    """Those of the first `limit` requests. Only bad rows before the last of them matter."""
+    """The cells of the first `limit` requests. Only bad rows before the last one matter."""
     time = find_column(table, options.sort_by, "--sort-by") if options.sort_by else None
     count = find_column(table, options.repeat_by, "--repeat-by") if options.repeat_by else None
     side = side_columns(table, options.side)

@@ -55,7 +55,7 @@ def is_open_file(source: Any) -> bool:
 
 
 def _look_like_files(texts: Any) -> bool:
-    """One of them may be mistyped. It must then be refused, and not make keys of them all."""
+    """Whether these texts are paths. A mistyped one must be refused, and not become a key."""
     if all(text.endswith(_TRACE_SUFFIXES) for text in texts):
         return True
     if not all("." in text or datasets.is_named(text) for text in texts):

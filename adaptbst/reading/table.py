@@ -46,7 +46,7 @@ class Table:
         return f"{self.unit} {self.first_line + row if self.lines is None else self.lines[row]}"
 
     def line_numbers(self) -> Ints:
-        """That of each row."""
+        """The number of the line that each row came from."""
         return self.first_line + np.arange(len(self)) if self.lines is None else self.lines
 
     def drop_first(self) -> int:

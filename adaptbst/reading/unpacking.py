@@ -42,7 +42,7 @@ class Source:
         self.complete = False
 
     def length(self, may_unpack: bool) -> int | None:
-        """Of all its bytes. For a packed file, that is known only once all are unpacked."""
+        """The count of all its bytes. For a packed file, that is known once all are unpacked."""
         if self.complete or (self._length is None and may_unpack):
             return len(self.read())
         return self._length
@@ -91,7 +91,7 @@ def open_source(path: str | IO[Any]) -> Iterator[Source]:
 
 
 def _opened(path: str | IO[Any], stack: ExitStack) -> IO[bytes]:
-    """A file that its user has opened stays open. Its text was decoded by that user's choice."""
+    """Open the source. A file that its user has opened stays open, and keeps its decoding."""
     if isinstance(path, str):
         return sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
     try:

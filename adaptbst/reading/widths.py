@@ -100,7 +100,7 @@ class _OddRows:
         return None in self._kinds[: self._last + 1]
 
     def _are_a_habit(self) -> bool:
-        """Such rows are common, and most of their keys are also the keys of usual rows."""
+        """Whether rows of another width are common, and mostly have the keys of usual rows."""
         table = self._table
         assert table.widths is not None
         keys = table.columns[self._last].head(SAMPLE_ROWS)

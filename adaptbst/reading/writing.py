@@ -7,7 +7,7 @@ from adaptbst.trace import Trace
 
 def csv_of(trace: Trace) -> bytes:
     """The header `key` or `src,dst` with any side columns, and then a request on each line."""
-    header = ["key"] if trace.requests.ndim == 1 else ["src", "dst"]
+    header = ["src", "dst"] if trace.space.is_pairs else ["key"]
     keys = pl.Series(trace.keys.tolist())
     ends = trace.requests.reshape(trace.m, -1).T
     frame = pl.DataFrame({name: keys.gather(end) for name, end in zip(header, ends, strict=True)})

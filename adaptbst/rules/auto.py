@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from adaptbst.change import Reason
-from adaptbst.components.base import make_part
 from adaptbst.components.parameters import Count, Positive, Range, Seed, Share
 from adaptbst.components.specs import member_specs
 from adaptbst.errors import InputError, unknown
+from adaptbst.parts import make_part
 from adaptbst.planner import Planner
 from adaptbst.price import Price
 from adaptbst.rules.base import Rule
@@ -24,7 +24,7 @@ _LONGEST_HORIZON = 10**9
 
 
 @dataclass
-class AutoRule(Rule):
+class AutoRule(Rule, side_effects=False):
     """Follows the cheapest of a few simulated rules, and never costs much more than its first tree.
 
     Where g repairs and a change costs little but its links, those rules act after every request.

@@ -19,7 +19,7 @@ from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass
-class Budget(Rule):
+class Budget(Rule, side_effects=False):
     """The paper's rule: route until C hops are spent, abandon that walk, and rebuild."""
 
     sees_request = True

@@ -42,7 +42,7 @@ Place = Literal["at the start", "away", "recovering", "just recovered"]
 
 
 @dataclass
-class Guard(Rule):
+class Guard(Rule, side_effects=False):
     """`rule` must abandon no walk, and ignore a review that it did not ask for."""
 
     rule: Rule

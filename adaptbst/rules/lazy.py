@@ -11,7 +11,7 @@ from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass
-class Lazy(Rule):
+class Lazy(Rule, side_effects=False):
     """Serve every request in full, and rebuild once routing reaches `multiple` times C."""
 
     multiple: Positive = 4.0

@@ -39,7 +39,7 @@ class LongRunCounts:
             self._uncounted = 0
 
     def counts(self) -> Demand:
-        """The same object, until new requests are counted."""
+        """The smoothed counts. They are the same object until new requests are counted."""
         return self._counts
 
     def hedged(self, forecast: Demand, share: float) -> Demand:

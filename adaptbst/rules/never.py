@@ -8,7 +8,7 @@ from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass
-class Never(Rule):
+class Never(Rule, side_effects=False):
     """Keep the first tree, which is built for the horizon."""
 
     def first_tree(self) -> Tree:

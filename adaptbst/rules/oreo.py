@@ -21,7 +21,7 @@ from adaptbst.utils.arrays import Floats
 
 
 @dataclass
-class Oreo(TreePool):
+class Oreo(TreePool, side_effects=False):
     """Leaves a tree of a pool once it has cost C in this phase, for a random one that has not."""
 
     pool: PoolSize = 3
@@ -46,7 +46,7 @@ class Oreo(TreePool):
         self._scores = np.zeros(len(self._trees))
 
     def _offer(self, tree: Tree) -> None:
-        """Only so many can join, so the newest are kept."""
+        """Offer a tree to the pool. Only so many can join, so the newest are kept."""
         if tree not in self._waiting:
             self._waiting = [*self._waiting, tree][1 - self.pool :]
 

@@ -10,7 +10,7 @@ from adaptbst.utils.arrays import Ints, Requests
 
 
 @dataclass
-class Periodic(Rule):
+class Periodic(Rule, side_effects=False):
     """Rebuild every `period` requests, for that many. The default period is the horizon."""
 
     period: Count | None = None

@@ -23,7 +23,7 @@ _HORIZON_MULTIPLES = (8, 32, 128)
 
 
 @dataclass
-class Regret(Stepped):
+class Regret(Stepped, side_effects=False):
     """Rebuild once a challenger would have saved `threshold` times its price on later requests."""
 
     threshold: Positive = 1.5

@@ -42,7 +42,7 @@ class Stepped(Rule):
 
     @abstractmethod
     def decide(self, tree: Tree, requests: Requests) -> Tree:
-        """Like `review`, given the requests since the last one."""
+        """The tree to serve on from now, given the requests since the last review."""
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         count = min(len(requests), self._left)

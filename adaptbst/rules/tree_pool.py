@@ -75,7 +75,7 @@ class TreePool(Stepped):
         """Take in a new tree, which may join now or later."""
 
     def _join(self, tree: Tree, score: float) -> None:
-        """In a full pool it replaces the tree with the highest score, of those not in use."""
+        """Add a tree. In a full pool it replaces the unused one with the highest score."""
         if len(self._trees) < self.pool:
             self._trees = [*self._trees, tree]
             self._scores = np.append(self._scores, score)

@@ -19,7 +19,7 @@ from adaptbst.utils.arrays import Floats
 
 
 @dataclass
-class WorkFunction(TreePool):
+class WorkFunction(TreePool, side_effects=False):
     """Moves to the tree of a pool on which the best schedule so far ends, once it leads by C."""
 
     def _move(self, task: Floats) -> None:

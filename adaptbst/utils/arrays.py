@@ -13,7 +13,7 @@ Records = NDArray[Any]
 Requests = Ints
 """Ranks of keys as int32: shape (m,) for single-source, (m, 2) for all-to-all."""
 Learned = dict[str, NDArray[Any]]
-"""What a predictor has learned, by name. `Predictor.learn` lists the names that have a meaning."""
+"""What a q has learned, by name. `adaptbst.predictor` lists the names that have a meaning."""
 
 # The columns of a pair: its two ends.
 U = 0
@@ -62,7 +62,7 @@ def as_text(array: NDArray[Any]) -> str:
 
 
 def nested(parts: dict[str, Learned]) -> Learned:
-    """Each array under the name "part.name"."""
+    """The arrays of several parts in one dict, each under the name "part.name"."""
     return {f"{part}.{name}": array for part in parts for name, array in parts[part].items()}
 
 

@@ -20,7 +20,7 @@ def unwrapped(error: BaseException) -> BaseException:
 
 
 def interruptible(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """For a public function that runs compiled loops."""
+    """Decorate a public function that runs compiled loops, so that Ctrl-C arrives as itself."""
 
     @functools.wraps(function)
     def unwrapping(*values: Arguments.args, **named: Arguments.kwargs) -> Returned:

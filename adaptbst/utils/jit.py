@@ -38,7 +38,7 @@ def compiled(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a step of a hot loop that allocates nothing, and so need not count references.
+    """Compile a step of a hot loop that allocates nothing, and so need not count references.
 
     numba has no public option for that. A test fails if this one stops working.
     """
@@ -56,7 +56,7 @@ class _StopsTheClock(event.Listener):
 
 
 class _SaysSoOnce(event.Listener):
-    """This event is for real compiling alone."""
+    """Announces the first compilation. Loading from the cache does not set it off."""
 
     _has_said = False
 

@@ -28,7 +28,7 @@ def available_bytes() -> int:
 
 
 def _limit_files() -> Iterator[Path]:
-    """Those of this process's groups, and of all groups above them, which bind it too."""
+    """The files with the limits of this process's control groups, and of all above them."""
     try:
         lines = _OWN_GROUPS.read_text().splitlines()
     except OSError:

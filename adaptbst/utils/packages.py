@@ -20,8 +20,8 @@ from typing import Any
 PACKAGES = ("adaptbst", "training", "predictors", "experiments")
 """Each imports only those before it."""
 
-HOME = Path(__file__).resolve().parents[2]
-"""The folder that holds them."""
+HOME = Path(__file__).parent.resolve().parents[1]
+"""The folder that holds them. Only folders are resolved, since an installer may link each file."""
 
 
 def is_ours(module: str) -> bool:
@@ -35,7 +35,7 @@ def is_ours(module: str) -> bool:
 
 @functools.cache
 def _lies_in(package: str, file: str) -> bool:
-    return Path(file).resolve().is_relative_to(HOME / package)
+    return Path(file).parent.resolve().is_relative_to(HOME / package)
 
 
 def users_folders(package: str) -> list[str]:
@@ -94,7 +94,7 @@ def claim_packages() -> None:
 
 
 def _load_ours(package: str, into: ModuleType | None) -> None:
-    """A folder that was imported already stays the same module, with what was loaded from it."""
+    """Load our package. A folder that was imported already stays the same module."""
     spec = importlib.util.spec_from_file_location(package, HOME / package / "__init__.py")
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
@@ -105,7 +105,7 @@ def _load_ours(package: str, into: ModuleType | None) -> None:
 
 
 def import_module(module: str) -> ModuleType:
-    """As `importlib` does. Where a user's file hides a module of ours, the error names it."""
+    """Import a module. Where a user's file hides one of ours, the error names it."""
     package = module.partition(".")[0]
     if package not in PACKAGES or (module in sys.modules and is_ours(module)):
         return importlib.import_module(module)
@@ -131,15 +131,15 @@ def _refuse_if_hidden(module: str) -> None:
 
 def _hiding(module: str) -> Path | None:
     """The user's file or folder that Python takes for this module of ours, if there is one."""
-    if module.partition(".")[0] not in PACKAGES:
-        return None
+    package = module.partition(".")[0]
     ours = HOME.joinpath(*module.split("."))
+    if package not in PACKAGES or not (ours.is_dir() or ours.with_suffix(".py").is_file()):
+        return None
     spec = _spec_of(module)
-    if not spec or not spec.origin or not (ours.is_dir() or ours.with_suffix(".py").is_file()):
+    if not spec or not spec.origin or _lies_in(package, spec.origin):
         return None
     file = Path(spec.origin)
-    found = file.parent if file.stem == "__init__" else file
-    return None if found.resolve().with_suffix("") == ours else found
+    return file.parent if file.stem == "__init__" else file
 
 
 def _spec_of(module: str) -> ModuleSpec | None:

@@ -23,7 +23,7 @@ _IMPORTING_PROCESS = os.getpid()
 
 
 def start_worker(parent: int) -> None:
-    """A parent that is killed outright cannot stop its workers, so they watch it."""
+    """Set up a worker. It watches its parent, which cannot stop it if killed outright."""
     import psutil
 
     claim_packages()
@@ -39,7 +39,7 @@ def start_worker(parent: int) -> None:
 
 
 def require_polars_threads() -> None:
-    """They do not survive a fork, and polars would then wait for them for ever."""
+    """Refuse to go on if a fork has lost the threads of polars, which would wait for ever."""
     is_child = os.getpid() != _IMPORTING_PROCESS or multiprocessing.parent_process()
     if is_child and not _polars_answers(os.getpid()):
         raise InputError(

@@ -23,7 +23,7 @@ class WorkingClock(threading.local):
     _lost = 0.0
 
     def now(self) -> float:
-        """In seconds."""
+        """The time in seconds."""
         return (self._paused_at if self._pauses else time.perf_counter()) - self._lost
 
     def pause(self) -> None:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adaptbst.baselines.outcome import routing
+from adaptbst.baselines.base import routing
 from adaptbst.baselines.self_adjusting import Splay
-from adaptbst.components.registry import create
+from adaptbst.parts import create
 from adaptbst.policy import Policy
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace

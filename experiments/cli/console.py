@@ -88,13 +88,13 @@ class _Progress(logging.Handler):
 
 
 def bar(done: float, seconds_left: float) -> str:
-    """For a task of which the share `done` is done."""
+    """The progress bar of a task of which the share `done` is done."""
     minutes, left = divmod(round(seconds_left), 60)
     return f"[{'#' * int(done * _BAR_WIDTH):-<{_BAR_WIDTH}}] {done:.0%}, {minutes}:{left:02} left"
 
 
 def announce_compiling() -> None:
-    """In a line that stays. Compiling can begin at any point of a command."""
+    """Report compiling in a line that stays, since it can begin at any point of a command."""
     logger = logging.getLogger("adaptbst.compiling")
     logger.setLevel(logging.INFO)
     logger.handlers = [_Progress(note, _SECONDS_IN_LOG)]

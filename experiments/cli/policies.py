@@ -92,8 +92,7 @@ def tree(
     seed: Seed = 0,
 ) -> None:
     """Build the tree to deploy after the trace's last request."""
-    from adaptbst.components.base import make_part
-    from adaptbst.model_files.specs import predictor_of
+    from adaptbst.parts import make_part
     from adaptbst.planner import Planner
     from adaptbst.price import Price
     from adaptbst.tree import Tree
@@ -106,7 +105,7 @@ def tree(
     price = Price.on(trace, cost)
     horizon = horizon or math.ceil(2 * price.cost)  # About how long a tree serves under `auto`.
     context = {"seed": seed, "cost": price.cost}
-    predictor = predictor_of(q, **context)
+    predictor = make_part("q", q, **context)
     builder = make_part("g", g, **context)
     print_notes(notes_on(trace, trace.m, [predictor]))
     with showing_progress():

@@ -179,16 +179,9 @@ def list_components() -> None:
     from adaptbst.errors import InputError
     from adaptbst.reading import datasets
     from adaptbst.reading.formats import FORMATS
-    from experiments.baselines import BUILT_IN
 
     for part in PARTS:
         print(f"{part}:")
-        if part == "baseline":
-            print_paragraph(", ".join(BUILT_IN), "  ")
-            for name, baseline in BUILT_IN.items():
-                if isinstance(baseline.run, type):
-                    defaults = list(map(_with_default, parameters_of(baseline.run).values()))
-                    print_paragraph(f"{name:<12} {', '.join(defaults)}", "  ")
         if part == "expert":
             print_paragraph("Those of your own, for the rule auto:experts=NAME.", "  ")
         for name in names(part):

@@ -56,7 +56,7 @@ def _interval(result: Result) -> str:
 
 
 def _remarks(outcome: Evaluation) -> list[str]:
-    """Only those that this table needs."""
+    """The remarks beneath a table, as far as this one needs them."""
     results = outcome.results
     remarks = []
     if any(result.ratio is not None for result in results):
@@ -117,7 +117,7 @@ def _in_words(names: list[str]) -> str:
 
 
 def _finding(results: list[Result]) -> str:
-    """One sentence, from results that are sorted by their totals."""
+    """The finding in one sentence, from results that are sorted by their totals."""
     best = next((result for result in results if result.q and not result.reads_future), None)
     if best is None:
         return "Every policy here reads the future, so none is named the best."

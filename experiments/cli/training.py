@@ -80,20 +80,20 @@ def train(
             predictor = inner = tuning.tune(predictor, histories, cost)
         if is_network and output.parent != Path("/dev"):
             inner.set_params(checkpoint=str(_prepared(checkpoint, resume)))
-        stored = train_model(predictor, histories, output, requests=requests)
+        model = train_model(predictor, histories, output, requests=requests)
     print_notes(str(warning.message) for warning in caught)
     if is_network:
         checkpoint.unlink(missing_ok=True)
     if log:
-        note(write_log(stored.q, log))
-    choice = f" (it chose {stored.chosen()})" if stored.chosen() else ""
+        note(write_log(model.q, log))
+    choice = f" (it chose {model.chosen()})" if model.chosen() else ""
     size = f"{sum(history.m for history in histories):,} requests"
     size += f" in {len(histories)} traces" if len(histories) > 1 else ""
     print(f"Wrote {output}: {inner.result_name()}{choice}, from {size}")
 
 
 def _prepared(checkpoint: Path, resume: bool) -> Path:
-    """Without --resume, an earlier checkpoint is moved aside and not overwritten."""
+    """The checkpoint to use. Without --resume, an earlier one is moved aside."""
     if resume and not checkpoint.exists():
         note(f"Note: there is no {checkpoint}, so training starts from the beginning.")
     elif not resume and checkpoint.exists():

@@ -8,7 +8,6 @@ from typing import Any
 from adaptbst.change import Change
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError, unknown
-from adaptbst.model_files.specs import predictor_of
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
@@ -32,7 +31,7 @@ FORMAT = 1
 
 
 class _UnknownRowError(InputError, KeyError):
-    """It is a KeyError, as from any mapping, but its message is printed without quotes."""
+    """No row has this name. It is a KeyError whose message is printed without quotes."""
 
     __str__ = InputError.__str__
 
@@ -132,9 +131,7 @@ def evaluate(
     untimed = [baseline for baseline in chosen if baseline.name != TIMING]
     builders = named("g", g)
     rules = named("rule", default_rules(price) if rule is None else rule)
-    predictors = {
-        name: predictor_of(each, cost=price.cost, seed=seed) for name, each in named("q", q)
-    }
+    predictors = {name: setting.part("q", each) for name, each in named("q", q)}
 
     # Find every mistake before any training.
     for builder, trigger in product(builders, rules):

@@ -10,7 +10,7 @@ curves    the loss of each thing that q trained, with the `references` of those 
 from collections.abc import Callable
 from typing import Any
 
-from adaptbst.baselines.outcome import routing
+from adaptbst.baselines.base import routing
 from adaptbst.change import Change
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor

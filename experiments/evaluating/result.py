@@ -61,7 +61,7 @@ class Result:
 
     @property
     def pays_by_rotation(self) -> bool:
-        """Where links have no price."""
+        """Whether it pays 1 for each rotation, where links have no price."""
         return self.pays_for_each == "rotation"
 
     @classmethod

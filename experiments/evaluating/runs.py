@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from adaptbst.baselines.outcome import Outcome
+from adaptbst.baselines.base import Outcome
 from adaptbst.baselines.timing import best_timing, timing_grid
 from adaptbst.change import Change
-from adaptbst.components.base import make_part
 from adaptbst.log_loss import LogLoss
 from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.planner import Planner
@@ -19,7 +18,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.price import checkpoints
 from adaptbst.side import feed
 from adaptbst.utils.progress import report, report_share, working_clock
-from experiments.baselines import TIMING, outcome_of
+from experiments.baselines import TIMING
 from experiments.evaluating.plot_data import PlotData, SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
@@ -148,12 +147,11 @@ def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple
 
 
 def run_baseline(baseline: Named, setting: Setting) -> Result:
-    """One that needs no q."""
+    """Run a baseline that needs no q."""
     report(f"Running the baseline {baseline.name}")
+    serve = setting.part("baseline", baseline.component)
     with (watch := Stopwatch()).running():
-        outcome = outcome_of(
-            baseline.component, setting.history, setting.scored, setting.price, setting.seed
-        )
+        outcome = serve(setting.history, setting.scored, setting.price)
     return Result.of(
         baseline.name,
         outcome.totals,
@@ -168,7 +166,7 @@ def run_baseline(baseline: Named, setting: Setting) -> Result:
 
 def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
     report(f"Finding the best timing for {fitted.name}/{g.name}")
-    builder = make_part("g", g.component, seed=setting.seed, cost=setting.price.cost)
+    builder = setting.part("g", g.component)
     q = copy.deepcopy(fitted.q)
     planner = Planner(q, builder, setting.history, setting.price, setting.window)
     with (watch := Stopwatch()).running():

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.baselines.outcome import routing
+from adaptbst.baselines.base import routing
 from adaptbst.builders.base import Builder
-from adaptbst.components.base import error_context, make_part
+from adaptbst.components.base import error_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
-from adaptbst.model_files.specs import predictor_of
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
@@ -96,9 +95,8 @@ def score(
     setting = Setting.of(trace, Price.on(trace, cost), train, None, seed)
     if any(not isinstance(each, int | np.integer) or each < 1 for each in listed(horizon)):
         raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
-    context = {"cost": setting.price.cost, "seed": seed}
-    builder = make_part("g", g, **context)
-    predictors = {name: predictor_of(each, **context) for name, each in named("q", q)}
+    builder = setting.part("g", g)
+    predictors = {name: setting.part("q", each) for name, each in named("q", q)}
     notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
     scores = []
     for name in list(predictors):

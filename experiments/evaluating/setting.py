@@ -9,7 +9,8 @@ from adaptbst.change import Change
 from adaptbst.components.registry import Part, changed_settings, describe, name_of
 from adaptbst.components.specs import swept
 from adaptbst.errors import InputError
-from adaptbst.policy import Policy
+from adaptbst.parts import HandedOver, make_part
+from adaptbst.policy import Policy, check_horizon
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace
@@ -29,6 +30,7 @@ class Setting:
     def of(
         cls, trace: Trace, price: Price, train: float, horizon: int | None, seed: int
     ) -> "Setting":
+        check_horizon(horizon)
         history, scored = trace.split(train)
         if not scored.m:
             raise InputError(f"--train {train} leaves no request to score. Give a share below 1.")
@@ -42,19 +44,27 @@ class Setting:
     def policy(
         self, q: Predictor, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
     ) -> Policy:
-        """It serves with this very q, which is fitted already, and which `Policy` would copy."""
-        policy = self._policy_without_q(g, rule)
-        policy.q = q
-        policy.on_change = on_change
-        return policy
+        """A policy that serves with this very q, which is fitted already, and is not copied."""
+        handed_over: Any = HandedOver(q)
+        return Policy(
+            handed_over,
+            g,
+            rule,
+            cost=self.price.cost,
+            link_cost=self.price.link_cost,
+            horizon=self.horizon,
+            seed=self.seed,
+            on_change=on_change,
+        )
+
+    def part(self, part: Part, given: Any) -> Any:
+        """A part with this run's seed and cost."""
+        return make_part(part, given, seed=self.seed, cost=self.price.cost)
 
     def check(self, g: Any, rule: Any) -> None:
         """Find a mistake in either before any training."""
-        self._policy_without_q(g, rule).rule.check(self.price)
-
-    def _policy_without_q(self, g: Any, rule: Any) -> Policy:
-        price: dict[str, Any] = {"cost": self.price.cost, "link_cost": self.price.link_cost}
-        return Policy("counts", g, rule, horizon=self.horizon, seed=self.seed, **price)
+        self.part("g", g)
+        self.part("rule", rule).check(self.price)
 
 
 class Named(NamedTuple):

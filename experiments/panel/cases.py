@@ -36,7 +36,7 @@ def benchmark_cases() -> list[PanelCase]:
 
 
 def cases_in(folder: Path) -> list[PanelCase]:
-    """Those that the folder lists, or else each of its traces at C = n.
+    """The cases that the folder lists, or else each of its traces at C = n.
 
     A trace is called by its file's name, without the suffixes unless they tell it from another.
     """

@@ -170,7 +170,7 @@ class Findings:
         return things if self._are_chosen else things[:most]
 
     def labels_but(self, shown: Iterable[str]) -> tuple[str, ...]:
-        """Those of the ranking that a figure of the `shown` ones leaves out."""
+        """The labels of the ranking that a figure of the `shown` ones leaves out."""
         drawn = set(shown)
         return tuple(each.label for each in self.ranking if each.label not in drawn)
 
@@ -246,7 +246,7 @@ class Findings:
         return dict(shares.agg(pl.col("followed_q").mean()).iter_rows())
 
     def effects(self) -> dict[str, Effect]:
-        """For each part that varies."""
+        """The effect of each part that varies."""
         honest = self.policies.filter(~pl.col("reads_future"))
         effects = {}
         for part in PARTS:

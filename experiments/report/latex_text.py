@@ -87,7 +87,7 @@ _ACCENTS = {
 
 
 def as_latex(text: str) -> str:
-    """A character that plain LaTeX cannot set is shown as its code point, as in [U+4E2D]."""
+    """The text as LaTeX. A character that it cannot set shows its code point: [U+4E2D]."""
     return "".join(map(_character, unicodedata.normalize("NFC", text)))
 
 

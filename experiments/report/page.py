@@ -21,7 +21,7 @@ from experiments.rows import pieces_of
 
 
 def plots_of(found: Findings) -> list[Plot]:
-    """Each appears only if the results vary along its axes."""
+    """The plots of a report. Each appears only if the results vary along its axes."""
     kinds = (standings, errors, sweeps, forecasts, curves, over_time) if found.ranking else ()
     return [plot for kind in kinds for plot in kind.plots(found)]
 
@@ -62,7 +62,7 @@ def _drawn(plots: Iterable[Plot]) -> dict[Plot, bytes]:
 
 
 def _latex(found: Findings) -> dict[str, str]:
-    """By the names of their files."""
+    """The LaTeX tables, by the names of their files."""
     tables = {"ranking": ranking_table, "by-trace": by_trace_table}
     return {name: table(found) if found.ranking else "" for name, table in tables.items()}
 

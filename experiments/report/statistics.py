@@ -21,7 +21,7 @@ class WinsAndLosses(NamedTuple):
     ties: int
 
     @classmethod
-    def of(cls, ours: Floats, theirs: Floats) -> "Record":
+    def of(cls, ours: Floats, theirs: Floats) -> "WinsAndLosses":
         same = np.isclose(ours, theirs, rtol=1e-9, atol=0)
         return cls(
             *(int(each.sum()) for each in (~same & (ours < theirs), ~same & (ours > theirs), same))

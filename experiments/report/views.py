@@ -122,7 +122,7 @@ class StudyResults(pl.DataFrame):
         return pl.DataFrame(self.get_columns())
 
     def timeline(self) -> pl.DataFrame:
-        """Like that of an `Evaluation`, with the trace, the price and the seed of each run too."""
+        """The totals over time, with the trace, the price and the seed of each run."""
         return _timeline(self.report_rows(), [c for c in _RUN_COLUMNS if c in self.columns])
 
     def _repr_html_(self, **_: Any) -> str:
@@ -144,7 +144,7 @@ def _chosen(rows: list[Row], names: Sequence[str]) -> list[Row]:
 
 
 def _timeline(rows: list[Row], columns: Sequence[str]) -> pl.DataFrame:
-    """Where best-timing ran for several q or g, its rows go by their full names."""
+    """The totals over time. Several rows of best-timing go by their full names."""
     require_polars_threads()
     is_ambiguous = len({full_name(row) for row in rows}) > len({row["name"] for row in rows})
     points = [

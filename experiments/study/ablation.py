@@ -93,7 +93,7 @@ def complete(
 def _rows(
     study: Study, folder: Folder, code: CurrentCode, every: list[Run], errors: dict[str, str]
 ) -> list[dict[str, Any]]:
-    """Those of results.csv, from what the folder keeps."""
+    """The rows of results.csv, from what the folder keeps."""
     found = [None if run.key in errors else folder.find(run) for run in every]
     comparable: dict[Case, list[Result]] = defaultdict(list)
     for run, kept in zip(every, found, strict=True):

@@ -28,7 +28,7 @@ def is_sent(definition: Any) -> bool:
 
 
 def digest_of_folders(folders: Iterable[Path]) -> str:
-    """Of all source and model files in them."""
+    """A digest of all source and model files in these folders."""
     return _digest(_content(path) for folder in folders for path in _files_in(folder))
 
 
@@ -59,7 +59,7 @@ def with_imports(modules: Iterable[str]) -> dict[str, str]:
 
 
 def digest_of_class(kind: type) -> str:
-    """Of its bytecode and its defaults, and of the functions and values that those refer to.
+    """A digest of its bytecode and defaults, and of the functions and values that those use.
 
     It has no file to read, and its source may have been edited since it was run.
     """
@@ -134,7 +134,7 @@ class _Walk:
 
 
 def _codes_in(code: CodeType) -> Iterator[CodeType]:
-    """It, and that of the functions and comprehensions inside it."""
+    """This code, and that of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -44,7 +44,7 @@ class Kept(NamedTuple):
 
 
 class Folder:
-    """It has study.json, a file in runs/ for each finished run, any models/, and the outputs."""
+    """A study's folder: study.json, a file in runs/ for each run, models/, and the outputs."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -117,7 +117,7 @@ class Folder:
         return self.path / "runs" / f"{run.key}.json"
 
     def _read(self, path: Path) -> Kept | None:
-        """In format 1, only study.json said what had produced the runs."""
+        """The run in this file. In format 1, only study.json said what had produced it."""
         with suppress(OSError, ValueError, TypeError, AttributeError):
             stored = json.loads(path.read_text())
             provenance = stored.pop("made_by", {"versions": self._manifest.get("versions")})
@@ -131,7 +131,7 @@ class Folder:
                 write_file(path, _as_json(kept))
 
     def _set_outputs_aside(self) -> None:
-        """They go to a folder under earlier/, which `load_results` opens like any other."""
+        """Move the outputs to a folder under earlier/, which `load_results` opens too."""
         outputs = [path for name in _OUTPUTS if (path := self.path / name).exists()]
         if not outputs:
             return
@@ -166,7 +166,7 @@ def load_results(folder: str | Path) -> StudyResults:
 
 
 def _stories_in(folder: Path) -> dict[str, Any]:
-    """By run. A folder that an earlier release finished has none."""
+    """The data for plots, by run. A folder that an earlier release finished has none."""
     with suppress(OSError, ValueError):
         return json.loads((folder / "stories.json").read_text())
     return {}

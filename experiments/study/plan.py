@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from adaptbst.components.parameters import parameters_of
-from adaptbst.components.registry import Part, create, lookup
+from adaptbst.components.registry import Part, lookup
 from adaptbst.components.specs import name_in
 from adaptbst.model_files.files import load_model
 from adaptbst.model_files.specs import follows_seed, path_in
+from adaptbst.parts import create
 from experiments.baselines import BUILT_IN, TIMING, seeds_of
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from experiments.study.train_on import HISTORY
@@ -104,9 +105,10 @@ def _inside(q: str) -> str:
 
 
 def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
-    """A component that takes no seed, or no cost, cannot depend on it."""
-    if part == "q" and path_in(spec):  # The seed 0 leaves a model file as it is.
-        return {"seed": context["seed"]} if context["seed"] and follows_seed(spec) else {}
+    """The part of the context that a component takes, and so can depend on."""
+    if part == "q" and (file := path_in(spec)):  # The seed 0 leaves a model file as it is.
+        is_seeded = context["seed"] and follows_seed(load_model(file[0]).q, file[1])
+        return {"seed": context["seed"]} if is_seeded else {}
     kind = lookup(part, name_in(spec))
     taken = {name: value for name, value in context.items() if name in parameters_of(kind)}
     if hasattr(kind, "is_random") and not create(part, spec).is_random:

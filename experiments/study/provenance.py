@@ -58,7 +58,7 @@ def provenance_id(provenance: Provenance) -> str:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    """Of Python, of adaptbst, and of the libraries that results depend on."""
+    """The versions of Python, of adaptbst, and of the libraries that results depend on."""
     own = {"python": platform.python_version(), "adaptbst": __version__}
     return own | {library: version(library) for library in _LIBRARIES}
 

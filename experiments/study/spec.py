@@ -13,7 +13,8 @@ from adaptbst.components.plugins import load_plugins
 from adaptbst.components.registry import names
 from adaptbst.components.specs import QUOTED, name_in, quoted, specs_in, unquoted
 from adaptbst.errors import InputError, unknown
-from adaptbst.model_files.specs import path_in, predictor_of
+from adaptbst.model_files.specs import path_in
+from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.read_options import ReadOptions
@@ -99,7 +100,7 @@ class Study:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
 
     def baselines(self, case: Case) -> list[str]:
-        """One that is for the other request model is left out, if another trace can run it."""
+        """The baselines of a case, without those that only another of the traces can run."""
         models = {trace.model for trace in self.traces.values()} - {self.trace(case).model}
         specs = [spec for listed in self.settings["baselines"] for spec in specs_in(listed)]
         fitting = [spec for spec in specs if facts_of(spec).only_for not in models]
@@ -147,7 +148,7 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     study = Study(settings, base)
     for seed in settings["seeds"]:
         ReadOptions(seed=seed)
-    predictors = [predictor_of(study.locate(q)) for q in settings["q"]]
+    predictors = [make_part("q", study.locate(q)) for q in settings["q"]]
     for entry in settings["traces"]:
         _add_trace(study, _entry(entry, base))
     for case in {each._replace(cost=1, link_cost=0): None for each in study.cases}:
@@ -211,7 +212,7 @@ def _notes_on_models(study: Study, baselines: list[str]) -> list[str]:
 
 
 def _add_labels(study: Study) -> None:
-    """Those that the file gives, once all that they may stand for is known."""
+    """Take the labels that the file gives, once all that they may stand for is known."""
     settings = study.settings
     rules = [rule for case in study.cases for rule in study.rules(case)]
     baselines = [name for case in study.cases for name in study.baselines(case)]

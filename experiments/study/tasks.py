@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from adaptbst.components.registry import define
-from adaptbst.model_files.specs import path_in, predictor_of
+from adaptbst.model_files.specs import path_in
+from adaptbst.parts import make_part
 from adaptbst.utils.files import attached, write_file
 from adaptbst.utils.progress import report
 from experiments.evaluating import runs
@@ -130,7 +131,7 @@ class TaskList:
                 spec = train_on.spec_with(spec, self._model_file(first))
             file_has_the_seed = first.model_key and path_in(spec)
             seed = 0 if file_has_the_seed else first.seed
-            q = predictor_of(spec, cost=first.case.cost, seed=seed)
+            q = make_part("q", spec, cost=first.case.cost, seed=seed)
             work = partial(runs.fit, name, q, self._setting(first))
             return partial(_on_a_worker, self._code.of(first).classes, _files_in(spec), work)
 
@@ -162,7 +163,7 @@ class TaskList:
 
 
 def _files_in(spec: str) -> dict[str, bytes]:
-    """Those that the parameters of a q name. A worker may not see them."""
+    """The files that the parameters of a q name. A worker may not see them."""
     named = [] if path_in(spec) else map(file_in, FILE_PARAMETER.finditer(spec))
     return {path: Path(path).read_bytes() for path in named}
 

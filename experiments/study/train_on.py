@@ -11,7 +11,7 @@ from typing import Any
 from adaptbst.components.specs import name_in, quoted, settings_in
 from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.model_files.overlap import RUN, covered, fingerprints_of, shared_stretches
-from adaptbst.model_files.specs import predictor_of
+from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from predictors.pretrained import PretrainedPredictor
@@ -48,8 +48,8 @@ def leaking(histories: list[Trace], trace: Trace, first_scored: int) -> list[str
 
 
 def to_train_for(spec: str, **context: Any) -> Predictor:
-    """For `auto` and `pretrained`, that is the network whose weights they start from."""
-    q = predictor_of(spec, **context)
+    """The q to train. For `auto` and `pretrained`, it is the network that they start from."""
+    q = make_part("q", spec, **context)
     if isinstance(q, PretrainedPredictor):
         return to_train(q.weights or "pretrained", seed=q.seed)
     return q
@@ -66,7 +66,7 @@ def model_of(q: Predictor, histories: list[Trace]) -> bytes:
 
 def spec_with(spec: str, model: Path) -> str:
     """The q that `spec` becomes, once `model` has been trained for it."""
-    if not isinstance(predictor_of(spec), PretrainedPredictor):
+    if not isinstance(make_part("q", spec), PretrainedPredictor):
         return str(model)
     settings = settings_in(spec) | {"weights": quoted(str(model))}
     return f"{name_in(spec)}:" + ",".join(f"{name}={value}" for name, value in settings.items())

@@ -101,7 +101,7 @@ def _settle(task: Task, future: Future[Any]) -> list[Task]:
 
 @contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """Those of the Dask `scheduler`, or else `jobs` local processes."""
+    """The workers of the Dask `scheduler`, or else `jobs` local processes."""
     if scheduler:
         with connect(scheduler) as cluster:
             executor = cluster.client.get_executor(pure=False)

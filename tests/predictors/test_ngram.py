@@ -32,7 +32,10 @@ def test_ngram_rolls_forward():
 def test_ngram_stays_within_its_capacity_and_keeps_what_is_recent():
     noise = np.random.default_rng(0).integers(1000, size=30_000)
     trace = trace_of(1000, [*noise, *[1, 2, 3] * 50])
-    q, bit_by_bit = (create("q", "ngram:capacity=2000").fit(each) for each in (trace, trace[:0]))
+    q, bit_by_bit = (
+        create("q", "ngram:capacity=2000,interpolate=false").fit(each)
+        for each in (trace, trace[:0])
+    )
     sizes = []
     for part in np.array_split(trace.requests, 300):
         bit_by_bit.observe(part)
@@ -45,7 +48,7 @@ def test_ngram_stays_within_its_capacity_and_keeps_what_is_recent():
 def test_ngram_forgets_what_no_longer_follows():
     trace = trace_of(4, [0, 1] * 2000 + [0, 2] * 300 + [0])
     forgetting, keeping = (
-        shares(create("q", f"ngram:order=2,{each}").fit(trace), 1)
+        shares(create("q", f"ngram:order=2,{each},interpolate=false").fit(trace), 1)
         for each in ("half_life=64", "forgets=false")
     )
     assert forgetting[2] > 0.95

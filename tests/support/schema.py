@@ -175,5 +175,5 @@ def differences(listed, code):
 
 if __name__ == "__main__":
     if complaints := missing_migrations(saved_schema.listed(), in_the_code()):
-        sys.exit("\n".join(["CHANGES in policy_migrations.py lacks these lines:", *complaints]))
+        sys.exit("\n".join(["policy_files/migrations.py lacks these lines:", *complaints]))
     saved_schema.FILE.write_text(as_toml(in_the_code()))

@@ -6,9 +6,9 @@ import safetensors.numpy
 from strategies import trace_of
 
 from adaptbst import InputError, create, read_trace
+from adaptbst.model_files import files as model_file
 from experiments import evaluate, generate
 from training import load_model, save_model, train_model
-from training.storage import model_files as model_file
 
 
 @pytest.mark.parametrize("q", ["ngram", "hmm:states=3", "lstm:epochs=1,samples=64"])

@@ -9,10 +9,10 @@ from adaptbst import InputError, Policy, generate, load_policy, save_policy
 from adaptbst.model_files.container import read_container, write_container
 from adaptbst.utils.arrays import as_array, as_text
 from adaptbst.utils.packages import is_ours
+from training.policy_files import migrations, saved_schema
 from training.policy_files.arrays import compressed, decompressed
 from training.policy_files.changes import Added, Dropped, Renamed
 from training.policy_files.saved_classes import ClassName, class_named, our_name, our_paths
-from training.storage import policy_migrations, saved_schema
 
 LISTED = saved_schema.listed()
 NEXT = LISTED.format + 1
@@ -21,7 +21,7 @@ NEXT = LISTED.format + 1
 def test_the_saved_schema_is_that_of_the_code():
     code = schema.in_the_code()
     if complaints := schema.missing_migrations(LISTED, code):
-        advice = "CHANGES in policy_migrations.py lacks these lines. Add them, and run make schema."
+        advice = "policy_files/migrations.py lacks these lines. Add them, and run make schema."
         pytest.fail("\n".join([advice, *complaints]), pytrace=False)
     if code != LISTED:
         differing = ", ".join(schema.differences(LISTED, code))
@@ -59,7 +59,7 @@ RULES.remove("Policy")
 def test_the_saved_schema_prints_the_one_line_that_is_missing(code, line):
     (complaint,) = schema.missing_migrations(LISTED, code)
     printed = complaint.partition(". Add ")[2]
-    assert eval(printed, vars(policy_migrations) | {"VALUE": "VALUE"}) == line
+    assert eval(printed, vars(migrations) | {"VALUE": "VALUE"}) == line
     assert schema.missing_migrations(LISTED, code, [line]) == []
 
 
@@ -92,5 +92,5 @@ def test_one_line_brings_such_a_file_to_the_saved_schema(saved, monkeypatch):
     path, rest, total = saved
     rename_in_file(path, "_overruled", "_vetoed")
     line = Renamed(NEXT, "Guard", "_vetoed", "_overruled")
-    monkeypatch.setattr(policy_migrations, "CHANGES", [*policy_migrations.CHANGES, line])
+    monkeypatch.setattr(migrations, "CHANGES", [*migrations.CHANGES, line])
     assert load_policy(path).serve_many(rest) == total

@@ -82,7 +82,7 @@ def examples_of(
     places = iter(np.argsort(order))
 
     # Each request can add a pair to the items, but a look-up adds nothing.
-    most_items = max(history.n + history.m * (history.requests.ndim - 1) for history in histories)
+    most_items = max(history.n + history.m * history.space.is_pairs for history in histories)
     horizons = horizons or max(trained_horizons(history.m) for history in histories)
     examples = Examples.blank(
         len(order), min(ITEMS_PER_TIME, most_items), groups, context, horizons
@@ -103,7 +103,7 @@ def examples_of(
             future = items[time : split if time < split else history.m]
             recorder.describe(examples, place, future, random)
             recorder.label(examples, place, future)
-            examples.key_items[place] = history.n if history.requests.ndim == 2 else 0
+            examples.key_items[place] = history.n if history.space.is_pairs else 0
             examples.complete[place, trained_horizons(history.m) :] = 0
     for_training = len(order) - int(np.concatenate(held_out).sum())
     return examples[:for_training], examples[for_training:]

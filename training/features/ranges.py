@@ -83,7 +83,10 @@ class Ranges(FeatureGroup):
         _describe(self._counts, scales, self.activity.vocabulary.ends(), items, out)
 
     def outposts(self, reach: int) -> Ints:
-        """The same recent requests always give the same ones. Of a pair, the lower key counts."""
+        """Keys at random distances around the recent requests, of pairs around the lower key.
+
+        The same recent requests always give the same ones.
+        """
         activity = self.activity
         recent = activity.vocabulary.ends()[activity.latest(_RECENT_REQUESTS), LOW]
         count = int(_OUTPOSTS_PER_REACH * reach) if len(recent) else 0

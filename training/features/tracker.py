@@ -46,7 +46,7 @@ class View:
 
 
 class FeatureTracker:
-    """Its `view` shows the logs of the numbers that the groups write, side by side."""
+    """Follows a trace, and shows the logs of the numbers that its groups write."""
 
     def __init__(self, space: Space, groups: Sequence[str], context: int) -> None:
         self._activity = Activity(space)

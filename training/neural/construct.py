@@ -4,14 +4,13 @@ A network is never copied, pickled or saved as an object. Its q makes it anew, a
 weights. So it may hold any torch module, also one that torch itself cannot copy.
 """
 
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import torch
 from torch import Tensor, nn
 
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
-from adaptbst.utils.arrays import part_of
+from adaptbst.utils.arrays import Learned, part_of
 from training.counts.alphabet import symbol_count
 from training.features.group import width_of
 from training.features.tracker import TOKEN_COLUMNS
@@ -25,9 +24,12 @@ class Blueprint(Protocol):
 
     seed: int
     online_rate: float
+    _has_side_effects: ClassVar[bool]
 
     @property
     def context_length(self) -> int: ...
+    @property
+    def _has_own_optimizer(self) -> bool: ...
     def network(self, sizes: Sizes) -> nn.Module: ...
     def loss(self, log_shares: Tensor, batch: Batch) -> Tensor: ...
     def optimizer(self, parameters: list[nn.Parameter], rate: float) -> Any: ...
@@ -35,7 +37,7 @@ class Blueprint(Protocol):
 
 
 def build_network(q: Blueprint, sizes: Sizes) -> nn.Module:
-    """The same seed gives the same weights."""
+    """A new network of q's, with random weights. The same seed gives the same ones."""
     with seeded(q.seed), with_gradients():
         network = q.network(sizes)
         if not isinstance(network, nn.Module):
@@ -61,7 +63,7 @@ def _blank_inputs(sizes: Sizes) -> Inputs:
 
 
 def sizes_in(q: Blueprint, learned: Learned) -> Sizes:
-    """Those of a network that has been trained."""
+    """The sizes of the network whose weights are in `learned`."""
     biases = learned.get("network.head.first.bias")
     return Sizes(
         features=width_of(groups_in(learned)),
@@ -95,6 +97,11 @@ def weights_of(network: nn.Module) -> Learned:
 
 def trainable(network: nn.Module) -> list[nn.Parameter]:
     return [weights for weights in network.parameters() if weights.requires_grad]
+
+
+def may_fuse(parameters: list[Any]) -> bool:
+    """The fused step is quicker. But it reads memory in order, whatever a tensor's strides say."""
+    return all(weights.is_contiguous() for weights in parameters)
 
 
 def checked_loss(q: Blueprint, log_shares: Tensor, batch: Batch) -> Tensor:

@@ -83,7 +83,7 @@ class _Order:
 
 
 def _loader(examples: Examples, **options: Any) -> DataLoader[Any]:
-    """It has a generator of its own, so that it leaves torch's global one alone."""
+    """A loader with a generator of its own, so that it leaves torch's global one alone."""
 
     def collate(times: list[int]) -> Batch:
         return batch_of(examples[np.array(times)])

@@ -22,8 +22,7 @@ from torch import Tensor
 
 from adaptbst._version import __version__
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
-from adaptbst.utils.arrays import Floats
+from adaptbst.utils.arrays import Floats, Learned
 from adaptbst.utils.files import drafted
 from adaptbst.utils.progress import report
 from training.examples.targets import Examples
@@ -133,7 +132,9 @@ def fit(
 
 
 class _Task(lightning.LightningModule):
-    """All that it finds is in its `state_dict`. That is what a checkpoint holds, and all that comes
+    """The training of one network, as a LightningModule.
+
+    All that it finds is in its `state_dict`. That is what a checkpoint holds, and all that comes
     back from a strategy that trains in child processes.
     """
 
@@ -151,7 +152,7 @@ class _Task(lightning.LightningModule):
         self.curve: list[list[float]] = []
 
     def setup(self, stage: str) -> None:
-        """In a child process, Lightning has just raised the count of threads again."""
+        """Go back to one thread. In a child process, Lightning has just raised their count."""
         torch.set_num_threads(1)
 
     def configure_optimizers(self) -> Any:
@@ -161,7 +162,7 @@ class _Task(lightning.LightningModule):
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
 
     def _boost_all_but_the_head(self, optimizer: torch.optim.Optimizer) -> None:
-        """Each group of the optimizer is split in two. L-BFGS allows only one."""
+        """Split each group of the optimizer in two, by rate. L-BFGS allows only one."""
         if isinstance(optimizer, torch.optim.LBFGS):
             return
         named = self.network.named_parameters()
@@ -173,7 +174,7 @@ class _Task(lightning.LightningModule):
                 optimizer.add_param_group(group | {"params": others, "lr": rate})
 
     def on_train_epoch_start(self) -> None:
-        """With a seed for each epoch, a resumed training draws what an unbroken one does."""
+        """Seed each epoch, so that a resumed training draws what an unbroken one does."""
         reseed(self.data.seed_of(self.current_epoch), self.device)
 
     def training_step(self, batch: Batch) -> Tensor:

@@ -71,7 +71,7 @@ def running_trainer(
 
 
 def _for_one_fit(callback: Callback) -> Callback:
-    """A callback that declares a state, as EarlyStopping does, would carry it into the next fit.
+    """The callback to run. One with a state, as EarlyStopping, would carry it to the next fit.
 
     So a copy runs in its place. Others run themselves, as do checkpoints, since their user will
     want to read what they found.
@@ -86,7 +86,7 @@ def _for_one_fit(callback: Callback) -> Callback:
 
 
 def _stop_children(trainer: lightning.Trainer) -> None:
-    """After Ctrl-C, Lightning would let the processes that it started train on."""
+    """Stop the processes that Lightning started. After Ctrl-C it would let them train on."""
     for child in getattr(trainer.strategy.launcher, "procs", []):
         if isinstance(child, BaseProcess) and child.is_alive():
             child.kill()
@@ -119,7 +119,9 @@ def _as_list(given: Any) -> list[Any]:
 
 @contextmanager
 def _outside_slurm() -> Iterator[None]:
-    """Within a job, Lightning resumes from any hpc_ckpt_N.ckpt in the working folder. It also
+    """Hide a surrounding SLURM job from Lightning.
+
+    Within a job, Lightning resumes from any hpc_ckpt_N.ckpt in the working folder. It also
     takes the number of the task for its rank, when it is imported, and loggers write at rank 0
     only.
     """

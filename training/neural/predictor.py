@@ -1,4 +1,12 @@
-"""x"""
+"""The base classes of neural predictors, with their settings. torch loads only once one is used.
+
+    ServingPredictor     forecasts with a network, and goes on learning as it serves
+    TrainablePredictor   first trains that network on a history
+    SequencePredictor    gives it an encoder of the last requests, as `lstm` does
+
+A subclass says what the network is, what it is trained for, and how: `network`, `loss` and
+`optimizer`. `modules` shows the usual network from its inputs to its loss.
+"""
 
 import copy
 from abc import abstractmethod
@@ -12,10 +20,8 @@ from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.components.registry import changed_settings
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Ints, nested, part_of
-from adaptbst.utils.packages import is_ours
+from adaptbst.utils.arrays import Ints, Learned, nested, part_of
 from training.counts.alphabet import NO_RANKS, commonest, symbol_count
 from training.examples.bits import bits_of_counts
 from training.examples.corpus import Samples, examples_of
@@ -40,6 +46,9 @@ if TYPE_CHECKING:
     from training.neural.modules import Batch, Sizes
 
 UpdateInterval = Annotated[int, Range(4, 1e6)]
+Width = Annotated[int, Range(4, 1024)]
+Context = Annotated[int, Range(1, 4096)]
+Layers = Annotated[int, Range(1, 16)]
 
 ONLINE_RATE = 0.0015
 """Well below the rate of training from nothing, since the weights are good already. A higher rate
@@ -49,28 +58,56 @@ ONLINE_PERIOD = 64
 """The fewest requests between updates. Fewer would learn sooner, and slow every run."""
 
 
-if TYPE_CHECKING:
-    from torch import nn
-
-    from training.neural.modules import Sizes
-
-Width = Annotated[int, Range(4, 1024)]
-
 # A history has few independent windows at long horizons, which a network soon learns by heart.
 _WEIGHT_DECAY = 0.05
 
 
-if TYPE_CHECKING:
-    from torch import nn
-
-    from training.neural.modules import Sizes
-
-Context = Annotated[int, Range(1, 4096)]
-Layers = Annotated[int, Range(1, 16)]
 # Features cover the rarer keys, whose own embeddings would only learn noise. With no features, a
 # key that has no embedding cannot be forecast at all.
 _SYMBOLS_BESIDE_FEATURES = 256
 _SYMBOLS_ALONE = 4096
+
+
+# A head that all items share needs few examples. With no features, each key must be learned from
+# the examples that show it, so their number follows the history.
+_USUAL_SAMPLES = 4096
+_REQUESTS_PER_SAMPLE = 2
+_MOST_SAMPLES = 75_000
+
+
+class _TrainingDefaults(NamedTuple):
+    """How to train, as far as the q leaves that open."""
+
+    epochs: int
+    learning_rate: float
+    is_fine_tuning: bool = False
+    encoder_boost: float = 1.0
+    """How many times that rate the weights outside the head get."""
+
+
+_FROM_SCRATCH = _TrainingDefaults(epochs=10, learning_rate=0.005)
+
+# On the most samples, a few long epochs suffice.
+_ON_MANY_SAMPLES = _TrainingDefaults(epochs=3, learning_rate=0.015)
+
+# Weights that are good already need fewer and smaller steps, and larger ones would undo them.
+_FROM_A_MODEL = _TrainingDefaults(epochs=4, learning_rate=0.002, is_fine_tuning=True)
+
+# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still
+# larger ones learn planted cues sooner, and learn the noise of real traces too.
+_FROM_SHIPPED_HEAD = _FROM_A_MODEL._replace(encoder_boost=1.5)
+
+
+class _TrainingSet(NamedTuple):
+    """The examples of some histories, and what a network must fit to read them."""
+
+    histories: Sequence[Trace]
+    groups: list[str]
+    ranks: Ints
+    """The keys or pairs that have a symbol of their own."""
+    examples: Examples
+    held_out: Examples
+    sizes: "Sizes"
 
 
 class ServingPredictor(FeaturePredictor):
@@ -78,6 +115,7 @@ class ServingPredictor(FeaturePredictor):
 
     online_rate: float
     seed: int
+    trainer: dict[str, Any] | None = None
 
     is_online = False
     """Whether `loss` and `optimizer` are asked for online updates, and not for training."""
@@ -96,10 +134,22 @@ class ServingPredictor(FeaturePredictor):
         return batch.loss(log_shares)
 
     def optimizer(self, parameters: "list[nn.Parameter]", rate: float) -> Any:
-        """A new torch optimizer with this learning rate. Online, the default is Adam."""
-        from training.neural.serving import Adam
+        """A new torch optimizer with this learning rate: AdamW in training, and Adam online."""
+        import torch
 
-        return Adam(parameters, rate)
+        from training.neural.construct import may_fuse
+
+        if self.is_online:
+            return torch.optim.Adam(parameters, rate, fused=may_fuse(parameters))
+
+        # Under mixed precision, Lightning will not clip the gradients of a fused optimizer.
+        may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
+        is_fused = may_fuse(parameters) and not may_be_mixed
+        return torch.optim.AdamW(parameters, rate, weight_decay=_WEIGHT_DECAY, fused=is_fused)
+
+    @property
+    def _has_own_optimizer(self) -> bool:
+        return type(self).optimizer is not ServingPredictor.optimizer
 
     @abstractmethod
     def _schedule(self) -> UpdateSchedule:
@@ -118,53 +168,46 @@ class ServingPredictor(FeaturePredictor):
         return twin
 
     def _stand_ins(self) -> list[str]:
-        """It learns online even where this q does not, since only then does it read `streams`."""
+        """A quick network. It learns online, since only then does it read `streams`."""
         return [f"pretrained:online_rate={ONLINE_RATE},online_period=128,steps=1"]
 
     def libraries(self) -> tuple[str, ...]:
         return ("training.neural.serving",)
 
 
-class _TrainingDefaults(NamedTuple):
-    epochs: int
-    learning_rate: float
-
-
-# Weights that are good already need fewer and smaller steps, and larger ones would undo them.
-_FROM_SHIPPED_HEAD = _TrainingDefaults(epochs=4, learning_rate=0.002)
-_FROM_SCRATCH = _TrainingDefaults(epochs=10, learning_rate=0.005)
-
-# A head that all items share needs few examples. With no features, each key must be learned from
-# the examples that show it, so their number follows the history, and a few long epochs suffice.
-_USUAL_SAMPLES = 4096
-_REQUESTS_PER_SAMPLE = 2
-_MOST_SAMPLES = 75_000
-_ON_MANY_SAMPLES = _TrainingDefaults(epochs=3, learning_rate=0.015)
-
-# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still
-# larger ones learn planted cues sooner, and learn the noise of real traces too.
-_ENCODER_BOOST = 1.5
-
-
 @dataclass(eq=False, repr=False, kw_only=True)
 class TrainablePredictor(ServingPredictor):
-    """Trains the network that `network` makes, and forecasts with it. `MLP` explains each setting.
+    """Trains the network that `network` makes, and then serves with it.
 
-    The work is done by `training.networks`: `fit` trains, and `serving` forecasts and learns on.
+    By default it starts from the head that ships, trains on the history, and goes on learning.
     """
 
     online_rate: Share = ONLINE_RATE
+    """The learning rate for going on while serving. At 0 the weights stay fixed."""
     online_period: UpdateInterval = ONLINE_PERIOD
+    """The fewest requests between those steps."""
     seed: Seed = 0
+    """Sets all that is random. By default a run gives its own."""
     features: str = "all"
+    """The groups of features: all, none, counts+ages or all-neighbours."""
     from_scratch: bool = False
+    """Whether to start from random weights. It must, with other `features` or another `head_width`
+    than the shipped head has."""
     epochs: Annotated[int, Range(1, 1e4)] | None = None
+    """The most passes over the examples: by default 4, or 10 from scratch."""
     samples: Samples | None = None
+    """At how many times to take training examples. The default is 4,096, or with no features one
+    for every two requests of the history, up to 75,000."""
     learning_rate: Annotated[float, Range(1e-6, 1)] | None = None
+    """The rate of the first epoch: by default 0.002, or 0.005 from scratch."""
     head_width: Width = SHIPPED_WIDTH
+    """The size of the head's hidden layers."""
     device: str = "cpu"
+    """Where to train, such as "cuda:0". Only on the CPU do runs repeat exactly."""
     checkpoint: str | None = None
+    """A file for the state after each epoch. If it exists, training goes on from it."""
     trainer: dict[str, Any] | None = None
+    """Arguments for Lightning's Trainer, such as `logger` and `callbacks`."""
 
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
     training_parameters: ClassVar[tuple[str, ...]] = (
@@ -186,7 +229,7 @@ class TrainablePredictor(ServingPredictor):
         return groups_of(self.features)
 
     def _groups_on(self, histories: Sequence[Trace]) -> list[str]:
-        """With those that `all` gains where the histories have side columns."""
+        """Its groups, with those that `all` gains where the histories have side columns."""
         usual = groups_of(self.features)
         gained = [group for group in groups_of(self.features, histories) if group not in usual]
         return self.groups() + gained
@@ -195,62 +238,83 @@ class TrainablePredictor(ServingPredictor):
         """How many keys or pairs may get parameters of their own."""
         return 0
 
-    def optimizer(self, parameters: "list[nn.Parameter]", rate: float) -> Any:
-        """A new torch optimizer with this learning rate: AdamW in training, and Adam online."""
-        if self.is_online:
-            return super().optimizer(parameters, rate)
-        import torch
-
-        from training.neural.serving import may_fuse
-
-        # Under mixed precision, Lightning will not clip the gradients of a fused optimizer.
-        may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
-        is_fused = may_fuse(parameters) and not may_be_mixed
-        return torch.optim.AdamW(parameters, rate, weight_decay=_WEIGHT_DECAY, fused=is_fused)
-
     def learn(self, history: Trace) -> Learned:
         return self.learn_from([history])
 
     def learn_from(self, histories: Sequence[Trace], earlier: Learned | None = None) -> Learned:
-        """Start from the `earlier` weights, or else from the shipped head if it may."""
+        """Train in one of three ways: from `earlier` weights, the shipped head, or scratch."""
         for history in histories:
             require_history(self, history)
-        from training.neural.construct import sizes_in
+        if earlier:
+            return self._train_from_model(histories, earlier)
+        if self._starts_from_shipped_head:
+            return self._train_from_shipped_head(histories)
+        return self._train_from_scratch(histories)
+
+    def _train_from_scratch(self, histories: Sequence[Trace]) -> Learned:
+        ranks = self._ranks_with_symbols(histories)
+        data = self._training_set(histories, self._groups_on(histories), ranks, horizons=None)
+        return self._train(data, self._random_weights(data), self._defaults_from_scratch(histories))
+
+    def _train_from_shipped_head(self, histories: Sequence[Trace]) -> Learned:
+        head = shipped_head()
+        ranks = self._ranks_with_symbols(histories)
+        data = self._training_set(histories, self._groups_on(histories), ranks, horizons_in(head))
+        return self._train(data, with_head_of(head, self._random_weights(data)), _FROM_SHIPPED_HEAD)
+
+    def _train_from_model(self, histories: Sequence[Trace], model: Learned) -> Learned:
+        data = self._training_set(histories, groups_in(model), model["ranks"], horizons_in(model))
+        return self._train(data, part_of(model, "network"), _FROM_A_MODEL)
+
+    def _train(self, data: _TrainingSet, weights: Learned, usual: _TrainingDefaults) -> Learned:
+        """All that a model file holds, after a training that starts from these `weights`."""
         from training.neural.determinism import seeded, usable_device, with_gradients
         from training.neural.fit import FitSettings, fit
 
-        groups = groups_in(earlier) if earlier else self._groups_on(histories)
-        ranks = earlier["ranks"] if earlier else self._ranks_with_symbols(histories)
-        head = shipped_head() if self._starts_from_shipped_head and not earlier else None
-        start = earlier or head
-        horizons = horizons_in(start) if start else None
-        usual = _FROM_SHIPPED_HEAD if start else self._effort_from_scratch(histories)
-        examples, held_out = self._examples(histories, groups, ranks, horizons)
-        sizes = sizes_in(self, earlier) if earlier else self._sizes(examples, ranks)
-        weights = part_of(earlier, "network") if earlier else self._first_weights(sizes, examples)
-        if head:
-            weights = with_head_of(head, weights)
-
         settings = FitSettings(
             q=self,
-            sizes=sizes,
+            sizes=data.sizes,
             name=self.result_name(),
             identity=f"{type(self).__name__}{changed_settings(self)}",
             epochs=self.epochs or usual.epochs,
             learning_rate=self.learning_rate or usual.learning_rate,
-            encoder_boost=_ENCODER_BOOST if head else 1.0,
+            encoder_boost=usual.encoder_boost,
             checkpoint=self.checkpoint,
-            is_fine_tuning=bool(start),
+            is_fine_tuning=usual.is_fine_tuning,
         )
         device = usable_device(self.device)
+        arguments = self.trainer or {}
         with seeded(self.seed, device), with_gradients():
-            trained = fit(weights, examples, held_out, settings, device, self.trainer or {})
+            trained = fit(weights, data.examples, data.held_out, settings, device, arguments)
+
+        of_counts = bits_of_counts(data.histories, self._samples_in(data.histories))
+        return {
+            **layout(data.groups, data.sizes.horizons),
+            "ranks": data.ranks,
+            "curve": trained.by_epoch,
+            "curve_references": np.array([of_counts, trained.starting]),
+            "curve_best_epoch": np.array([trained.best_epoch]),
+            **nested({"network": trained.weights}),
+        }
+
+    def _training_set(
+        self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
+    ) -> _TrainingSet:
+        from training.neural.modules import Sizes
+
+        context = self.context_length
         samples = self._samples_in(histories)
-        references = np.array([bits_of_counts(histories, samples), trained.starting])
-        facts = layout(groups, len(examples.horizons)) | {"ranks": ranks}
-        facts |= {"curve": trained.by_epoch, "curve_references": references}
-        facts |= {"curve_best_epoch": np.array([trained.best_epoch])}
-        return facts | nested({"network": trained.weights})
+        examples, held_out = examples_of(
+            histories, samples, groups, context, self.seed, ranks, horizons
+        )
+        sizes = Sizes(
+            features=len(examples.columns),
+            hidden=self.head_width,
+            horizons=len(examples.horizons),
+            symbols=symbol_count(ranks, context),
+            context=context,
+        )
+        return _TrainingSet(histories, groups, ranks, examples, held_out, sizes)
 
     def _samples_in(self, histories: Sequence[Trace]) -> int:
         if self.samples or self.groups():
@@ -258,24 +322,25 @@ class TrainablePredictor(ServingPredictor):
         in_proportion = sum(history.m for history in histories) // _REQUESTS_PER_SAMPLE
         return min(max(in_proportion, _USUAL_SAMPLES), _MOST_SAMPLES)
 
-    def _effort_from_scratch(self, histories: Sequence[Trace]) -> _TrainingDefaults:
-        """With no features, it moves from the usual effort to that on many samples."""
+    def _defaults_from_scratch(self, histories: Sequence[Trace]) -> _TrainingDefaults:
+        """The usual ones. With no features, they move toward those on many samples."""
         if self.samples or self.groups():
             return _FROM_SCRATCH
         samples = self._samples_in(histories)
         share = (samples - _USUAL_SAMPLES) / (_MOST_SAMPLES - _USUAL_SAMPLES)
-        epochs, rate = np.average([_FROM_SCRATCH, _ON_MANY_SAMPLES], 0, [1 - share, share])
+        ends = [(each.epochs, each.learning_rate) for each in (_FROM_SCRATCH, _ON_MANY_SAMPLES)]
+        epochs, rate = np.average(ends, 0, [1 - share, share])
         most_epochs = _ON_MANY_SAMPLES.epochs * _MOST_SAMPLES // samples  # It bounds the time.
         return _TrainingDefaults(min(round(epochs), most_epochs), float(rate))
 
-    def _first_weights(self, sizes: "Sizes", examples: Examples) -> Learned:
-        """Random ones, with a head that suits the scale of these examples."""
+    def _random_weights(self, data: _TrainingSet) -> Learned:
+        """Untrained weights, with a head that suits the scale of the examples."""
         from training.neural.construct import build_network, weights_of
         from training.neural.modules import Network
 
-        network = build_network(self, sizes)
+        network = build_network(self, data.sizes)
         if isinstance(network, Network):
-            network.head.adapt_to(examples)
+            network.head.adapt_to(data.examples)
         return weights_of(network)
 
     @property
@@ -291,8 +356,6 @@ class TrainablePredictor(ServingPredictor):
         return why_not_shipped_head(self.groups(), self.head_width)
 
     def _has_head(self) -> bool:
-        if is_ours(self.network.__module__):
-            return True
         from training.neural.construct import build_network
         from training.neural.modules import Network, Sizes
 
@@ -323,10 +386,10 @@ class TrainablePredictor(ServingPredictor):
         from training.neural.modules import batch_of
 
         usable_device(self.device)
-        examples, _ = self._examples([trace[:2]], self.groups(), NO_RANKS, horizons=1)
+        data = self._training_set([trace[:2]], self.groups(), NO_RANKS, horizons=1)
         try:
             with seeded(self.seed), with_gradients():
-                build_network(self, self._sizes(examples, NO_RANKS))(batch_of(examples).inputs)
+                build_network(self, data.sizes)(batch_of(data.examples).inputs)
         except (RuntimeError, TypeError, IndexError, AttributeError) as error:
             raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
         if obstacle := self._why_from_scratch():
@@ -336,17 +399,6 @@ class TrainablePredictor(ServingPredictor):
             ]
         return notes_on_shipped_weights(trace, first_scored) if self.model_files() else []
 
-    def _sizes(self, examples: Examples, ranks: Ints) -> "Sizes":
-        from training.neural.modules import Sizes
-
-        return Sizes(
-            features=len(examples.columns),
-            hidden=self.head_width,
-            horizons=len(examples.horizons),
-            symbols=symbol_count(ranks, self.context_length),
-            context=self.context_length,
-        )
-
     def _ranks_with_symbols(self, histories: Sequence[Trace]) -> Ints:
         """Keys get parameters of their own only from a single history, whose keys they are."""
         if len(histories) > 1:
@@ -355,13 +407,6 @@ class TrainablePredictor(ServingPredictor):
         vocabulary = history.space.vocabulary()
         items = vocabulary.encode(history.requests[: validation_start(history.m)])
         return commonest(vocabulary, items, self.most_symbols())
-
-    def _examples(
-        self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
-    ) -> tuple[Examples, Examples]:
-        context = self.context_length
-        samples = self._samples_in(histories)
-        return examples_of(histories, samples, groups, context, self.seed, ranks, horizons)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Copies share their loggers and callbacks, which their user will want to read."""
@@ -377,14 +422,7 @@ class SequencePredictor(TrainablePredictor):
     """A q that reads the last requests with a network of your own. Define `encoder`.
 
     It gets training, online updates, model files, studies and both request models. To add
-    parameters, make the subclass a dataclass. It also takes those of `mlp`, such as `epochs`,
-    `features`, `device` and `trainer`.
-
-    Args:
-        width: The size of each request's embedding, and of the encoder's summary.
-        context: How many of the last requests the encoder reads.
-        symbols: How many of the commonest keys or pairs get an embedding of their own. The
-            default is 256, or 4,096 with `features="none"`.
+    parameters, make the subclass a dataclass. It also takes those of `TrainablePredictor`.
 
     Examples:
         >>> from torch import nn
@@ -395,8 +433,12 @@ class SequencePredictor(TrainablePredictor):
     """
 
     width: Width = 32
+    """The size of each request's embedding, and of the encoder's summary."""
     context: Context = 48
+    """How many of the last requests the encoder reads."""
     symbols: Annotated[int, Range(1, 1e6)] | None = None
+    """How many of the commonest keys or pairs get an embedding of their own. The default is 256, or
+    4,096 with `features="none"`."""
 
     training_parameters: ClassVar = (*TrainablePredictor.training_parameters, "symbols")
 

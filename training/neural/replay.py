@@ -83,12 +83,12 @@ class UpdateSchedule:
 
     @classmethod
     def after_training(cls, trained: int, least_interval: int) -> "UpdateSchedule":
-        """For a network that has been trained on the first `trained` requests already."""
+        """The schedule of a network that was trained on the first `trained` requests."""
         return cls(trained, trained, update_interval(trained, least_interval), least_interval)
 
     @classmethod
     def within_history(cls, history: int, updates: int, least_interval: int) -> "UpdateSchedule":
-        """For a network that is new to the trace. It makes `updates` on the end of the history."""
+        """The schedule of a network that is new here, with `updates` on the history's end."""
         to_fit_them_in = update_interval(0, max(_DENSEST_INTERVAL, history // max(updates, 1)))
         interval = min(update_interval(history, least_interval), to_fit_them_in)
         return cls(max(0, history - updates * interval), history, interval, least_interval)
@@ -130,7 +130,7 @@ class RecentItems:
         return self._items[time - self._first : self.now - self._first]
 
     def forget_before(self, time: int) -> None:
-        """They are dropped once they fill half the room, which keeps the copying amortized."""
+        """Drop the older items once they fill half the room, which amortizes the copying."""
         if 2 * (time - self._first) > len(self._items):
             self._items = self.since(time).copy()
             self._first = time

@@ -19,7 +19,6 @@ from adaptbst.demand.space import Space
 from adaptbst.demand.vocabulary import Vocabulary
 from adaptbst.side import Side, side_at
 from adaptbst.utils.arrays import Ints, Requests
-from adaptbst.utils.packages import is_ours
 from training.counts.alphabet import Alphabet
 from training.features.tracker import View
 from training.forecaster import Scorer, Scores, groups_in, horizons_in
@@ -28,7 +27,9 @@ from training.neural.construct import (
     checked_loss,
     checked_optimizer,
     load_network,
+    may_fuse,
     move_toward,
+    trainable,
     weights_of,
 )
 from training.neural.determinism import seeded, usual_settings, with_gradients
@@ -42,8 +43,8 @@ _EMA_DECAY = 0.9
 _MAX_GRAD_NORM = 1.0
 
 
-# These are the paper's own, and torch's defaults.
-_SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
+# These are its authors' own, and torch's defaults.
+_ADAM_SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
 
 
 class NetworkScorer(Scorer):
@@ -69,7 +70,7 @@ class NetworkScorer(Scorer):
             self._trainer.observe(requests, side, self.network)
 
     def candidates(self) -> Ints:
-        """With no features to point the way, any item with a symbol may be the next."""
+        """Further items to score. With no features, any item with a symbol may be the next."""
         return super().candidates() if self._has_features else self._alphabet.named()
 
     def scores(self, view: View) -> Scores:
@@ -122,7 +123,7 @@ class OnlineTrainer:
             self._clip_gradients()
             return loss
 
-        may_draw = not is_ours(type(self._q).__module__)
+        may_draw = self._q._has_side_effects
         with seeded(self._q.seed + time) if may_draw else nullcontext(), with_gradients():
             self._optimizer.step(loss_with_gradients)
             move_toward(serving, self._learning, 1 - _EMA_DECAY)
@@ -135,10 +136,12 @@ class OnlineTrainer:
 
     def _new_optimizer(self) -> Any:
         with with_gradients():
+            if not self._q._has_own_optimizer:
+                return LightAdam(trainable(self._learning), self._q.online_rate)
             return checked_optimizer(self._q, self._learning, self._q.online_rate)
 
     def __getstate__(self) -> dict[str, object]:
-        """Both are kept as their `state_dict`, which is the form that torch keeps stable."""
+        """Keep the network and the optimizer as their `state_dict`, which torch keeps stable."""
         weights = weights_of(self._learning)
         return vars(self) | {"_learning": weights, "_optimizer": self._optimizer.state_dict()}
 
@@ -151,17 +154,16 @@ class OnlineTrainer:
             self._optimizer.load_state_dict(self._optimizer.state_dict() | saved)
 
 
-def may_fuse(parameters: list[Any]) -> bool:
-    """The fused step is quicker. But it reads memory in order, whatever a tensor's strides say."""
-    return all(weights.is_contiguous() for weights in parameters)
-
-
 class LightAdam:
-    """It has those methods and attributes of a torch optimizer that a training step uses."""
+    """Adam (Kingma and Ba, 2015) at its default settings, for a q with no optimizer of its own.
+
+    It takes the same steps as `torch.optim.Adam`. But making one of those imports torch's compiler,
+    which takes 1.5 seconds: longer than all the work on a small trace.
+    """
 
     def __init__(self, parameters: list[Any], rate: float) -> None:
         self._parameters = list(parameters)
-        self.param_groups: list[dict[str, Any]] = [{"params": self._parameters, "lr": rate}]
+        self._rate = rate
         self._moments = [
             {
                 "step": torch.zeros(()),
@@ -186,11 +188,11 @@ class LightAdam:
                 exp_avg_sqs=[self._moments[i]["exp_avg_sq"] for i in moving],
                 max_exp_avg_sqs=[],
                 state_steps=[self._moments[i]["step"] for i in moving],
-                lr=self.param_groups[0]["lr"],
+                lr=self._rate,
                 fused=may_fuse(self._parameters),
                 amsgrad=False,
                 maximize=False,
-                **_SETTINGS,
+                **_ADAM_SETTINGS,
             )
 
     def state_dict(self) -> dict[str, Any]:

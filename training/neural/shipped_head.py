@@ -4,9 +4,8 @@ import numpy as np
 
 from adaptbst.components.registry import lookup
 from adaptbst.model_files.files import load_model
-from adaptbst.predictor import Learned
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import part_of
+from adaptbst.utils.arrays import Learned, part_of
 from training.features.group import ALL, width_of
 from training.forecaster import groups_in, horizons_in, layout
 

@@ -15,7 +15,7 @@ from numpy.lib.array_utils import byte_bounds
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from numpy.typing import NDArray
 
-from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import Learned
 
 # Higher levels take several times as long, for a few percent.
 _LEVEL = 6

@@ -1,4 +1,4 @@
-"""The kinds of line in the table of `policy_migrations`.
+"""The kinds of line in the table of `migrations`.
 
 Each names the format that brought the change, and a class by its saved name. It acts on the records
 of that class and of its subclasses, in files of an earlier format.
@@ -52,7 +52,7 @@ class Dropped(NamedTuple):
 
 
 class Rearranged(NamedTuple):
-    """For a change to what attributes hold, or to the class itself."""
+    """A change to what attributes hold, or to the class itself."""
 
     format: int
     kind: str

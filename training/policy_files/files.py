@@ -1,7 +1,7 @@
 """Save a live policy to one safetensors file, and restore it in this or any later release.
 
 The file holds the policy's `object_graph`, with each array compressed. Classes have the lasting
-names of `saved_classes`, and the attributes that `saved_schema` lists. `policy_migrations` brings
+names of `saved_classes`, and the attributes that `saved_schema` lists. `migrations` brings
 those of older files up to date.
 """
 
@@ -17,8 +17,7 @@ from adaptbst.change import Change
 from adaptbst.errors import InputError
 from adaptbst.model_files.container import damaged, read_container, write_container
 from adaptbst.policy import Policy
-from adaptbst.predictor import Learned
-from adaptbst.utils.arrays import as_array, as_text
+from adaptbst.utils.arrays import Learned, as_array, as_text
 from training.policy_files.arrays import Views, compressed, decompressed, snapshot, with_views
 from training.policy_files.migrations import FORMAT, migrate
 from training.policy_files.object_graph import Record, Writer, build, parse

@@ -9,8 +9,7 @@ follow later changes to the classes.
 import numpy as np
 
 from adaptbst.model_files.migrations import uninterpolated
-from adaptbst.predictor import Learned
-from adaptbst.utils.arrays import Requests
+from adaptbst.utils.arrays import Learned, Requests
 from training.policy_files.changes import (
     Added,
     Dropped,
@@ -52,7 +51,7 @@ def _give_experts_their_horizons(record: Record) -> None:
 
 
 def _unnamed_experts(state: State) -> list[str]:
-    """It keeps the ten that it had beside the static one."""
+    """Names for the ten experts that it had beside the static one."""
     return ["leading"] * (len(state["_pool"].state["totals"]) - 1)
 
 
@@ -82,7 +81,7 @@ def _take_inner_forecaster(record: Record) -> None:
 
 
 def _keep_networks_as_weights(record: Record) -> None:
-    """They were saved as objects. Now the scorer keeps a twin of its q, which makes them anew."""
+    """Turn networks into their weights. The scorer's twin of its q makes them anew."""
     if "_forecaster" not in record.state:
         return
     twin = Record(record.kind, record.state | {"is_online": True})
@@ -108,7 +107,7 @@ def _weights_in(module: Record, prefix: str = "") -> Learned:
 
 
 def _accounts(rule: State) -> list[Record]:
-    """Each expert kept its own."""
+    """The accounts, which each expert used to keep itself."""
     return [
         new_record(
             "Account",

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.predictor import Learned
+from adaptbst.utils.arrays import Learned
 from training.policy_files.saved_classes import ClassName, class_named, name_of_class
 from training.policy_files.saved_schema import check_attributes
 
@@ -103,7 +103,7 @@ def parse(written: Any, arrays: Learned) -> Any:
 
 
 def records_in(data: Any) -> list[Record]:
-    """Each comes after those that it holds, cycles apart."""
+    """All records in a graph. Each comes after those that it holds, cycles apart."""
     found = []
     met = set()
 
@@ -208,7 +208,7 @@ class _Builder:
         return self._made.setdefault(id(data), made)
 
     def _object(self, record: Record) -> Any:
-        """As pickle does, it leaves the constructor out."""
+        """Make the object of a record. As pickle does, it leaves the constructor out."""
         kind: Any = class_named(record.kind)
         if record.kind.module is None:
             check_attributes(record.kind.name, record.state or ())

@@ -128,7 +128,7 @@ def our_paths() -> dict[str, str]:
     components = {
         f"{part}:{name}": path
         for (part, name), path in installed_paths().items()
-        if part != "workload" and is_ours(path)
+        if part not in ("baseline", "workload") and is_ours(path)
     }
     return _OURS | _BASES | components
 

@@ -1,7 +1,7 @@
 """The attributes that each class of ours has in a saved policy, and the check against them.
 
 `make schema` generates the list, saved_schema.toml, from the source. A test fails when the two have
-drifted apart, and says which line `policy_migrations` lacks.
+drifted apart, and says which line `migrations` lacks.
 """
 
 import functools
@@ -14,7 +14,7 @@ FILE = Path(__file__).with_suffix(".toml")
 
 
 class Attributes(NamedTuple):
-    """Those of one class, with the ones that it inherits."""
+    """The attributes of one class, with those that it inherits."""
 
     always: frozenset[str] = frozenset()
     once_started: frozenset[str] = frozenset()
@@ -27,7 +27,7 @@ class Attributes(NamedTuple):
         return self.always | self.once_started | self.sometimes
 
     def required_with(self, present: Collection[str]) -> frozenset[str]:
-        """Those that an object must have, if it has the `present` ones."""
+        """The attributes that an object must have, if it has the `present` ones."""
         has_started = not self.once_started.isdisjoint(present)
         return self.always | self.once_started if has_started else self.always
 

@@ -60,7 +60,7 @@ class Pool(NamedTuple):
         is_pairs: bool,
         deepest: int,
     ) -> "Pool":
-        """All start on the tree with these depths, and the first expert leads."""
+        """A pool whose experts all start on the tree with these depths. The first leads."""
         nodes = mutable.from_depths(depths)
         return cls(
             trees=np.tile(nodes, (experts, 1, 1)),
@@ -165,7 +165,7 @@ class Expectations(NamedTuple):
         return self.horizons[expert] + self.weights[expert, : self.recent[expert]].sum() * _UNIT
 
     def renewed(self, one_request: Traffic, from_q: bool) -> "Expectations":
-        """With a new forecast from q, or else new counts. The arrays are changed in place."""
+        """Take a new forecast from q, or else new counts. The arrays are changed in place."""
         _list_requests(self, one_request, from_q)
         if from_q:
             return self._replace(forecast_marginal=one_request.marginal)

@@ -62,7 +62,7 @@ def shares_around(marginal: Marginal, key: int) -> tuple[float, float]:
 
 @inlined
 def cut_weight(traffic: Traffic, low: int, high: int, share: float) -> float:
-    """That of the keys strictly between `low` and `high`, which have this share of the marginal."""
+    """The weight of the keys strictly between `low` and `high`, given their marginal share."""
     us = traffic.us
     vs = traffic.vs
     weights = traffic.weights

@@ -31,7 +31,7 @@ def root_of(children: Ints) -> int:
 
 @compiled
 def too_deep(depths: Ints, keys: Ints, shares: Floats) -> Ints:
-    """Those of the `keys` that deserve a higher place, if they gain these further `shares`.
+    """The `keys` that deserve a higher place, if they gain these further `shares`.
 
     In a good tree, the subtree at depth d holds about 2**-d of the weight.
     """

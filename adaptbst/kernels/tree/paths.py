@@ -62,7 +62,7 @@ def _depth_shift(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
 
 @inlined
 def _common_ancestor(children: Ints, u: int, v: int) -> int:
-    """That of u <= v in the base."""
+    """The lowest common ancestor of u <= v in the base."""
     node = root_of(children)
     while not u <= node <= v:
         node = wide(children[node, wide(u > node)])

@@ -51,7 +51,7 @@ class Dataset:
 
     @property
     def download_size(self) -> int:
-        """In bytes."""
+        """The size of the download, in bytes."""
         return sum(file.size for file in self.files)
 
 

@@ -41,7 +41,7 @@ _OTHER_ADDRESS = "set ADAPTBST_MIRROR to the address of a server that has the fi
 
 
 class _DownloadError(Exception):
-    """Its text names the cause and the cure."""
+    """A download has failed. The message names the cause and the cure."""
 
 
 def download(dataset: Dataset, folder: Path) -> list[Path]:

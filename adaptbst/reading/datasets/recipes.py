@@ -59,7 +59,10 @@ def netrace_packets(path: Path) -> list[tuple[int, int]]:
 
 
 def criteo_embeddings(path: Path) -> list[int]:
-    """Each filled cell is a look-up in its column's table. Keys are ranks, table after table."""
+    """Criteo's rows as look-ups in embedding tables.
+
+    Each filled cell is a look-up in its column's table. Keys are ranks, table after table.
+    """
     table = pl.read_csv(path.read_bytes(), infer_schema=False).select(_CRITEO_COLUMNS)
     look_ups = [
         (column, int(cell, 16))
@@ -72,7 +75,10 @@ def criteo_embeddings(path: Path) -> list[int]:
 
 
 def routed_experts(path: Path) -> pl.Series:
-    """Each layer has experts of its own, so they are numbered layer after layer."""
+    """The experts that a language model's tokens were routed to.
+
+    Each layer has experts of its own, so they are numbered layer after layer.
+    """
     table = pl.read_csv(path.read_bytes(), comment_prefix="#", columns=["layer", "expert"])
     return table["layer"] * _EXPERTS_IN_A_LAYER + table["expert"]
 
@@ -93,7 +99,7 @@ def citibike_stations(path: Path) -> np.ndarray:
 
 
 def _integers_in_members(path: Path, pattern: str) -> np.ndarray:
-    """Those in the members of a zip archive whose names match, in the order of the names."""
+    """The integers in those members of a zip archive whose names match, in order of name."""
     with zipfile.ZipFile(path) as archive:
         names = sorted(name for name in archive.namelist() if re.fullmatch(pattern, name))
         return np.array([int(word) for name in names for word in archive.read(name).split()])

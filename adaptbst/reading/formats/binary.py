@@ -78,7 +78,7 @@ def _read_vscsi(file: File) -> Table:
 
 
 def _is_oracle(file: File) -> bool:
-    """By its name, or because records point at the next ones for their objects."""
+    """Whether this is an oracle file: by its name, or since records point at later ones."""
     if "oraclegeneral" in file.name.lower():
         return b"\0" in file.head and _vscsi_layout(file) is None
     records = _first(file, _ORACLE)

@@ -39,7 +39,7 @@ def _read_zeek(file: File) -> Table:
 
 
 def _read(file: File, mark: str) -> Table:
-    """Each section is read as delimited text. Their columns are then joined by name."""
+    """Read each section as delimited text, and join their columns by name."""
     separator = file.options.separator or name_of_separator(mark)
     options = replace(file.options, separator=separator, skip=0, header="no", comments="yes")
     data = file.text()
@@ -76,7 +76,10 @@ def _sections(data: bytes, mark: str) -> list[tuple[list[str], int, int]]:
 
 
 def _joined(sections: list[Table]) -> Table:
-    """A column that a section lacks is empty there. A row of another width is a bad row."""
+    """The sections as one table.
+
+    A column that a section lacks is empty there. A row of another width is a bad row.
+    """
     frames: list[pl.DataFrame] = []
     faults: dict[int, str] = {}
     for table in sections:

@@ -18,7 +18,7 @@ _CONTROL = r"[\x00\x1c-\x1f]"  # Python takes the last four for spaces, and pola
 
 
 def lines_in(text: bytes) -> pl.Series:
-    """It goes in blocks, since one value in polars holds at most 4 GB."""
+    """The lines of a text. It goes in blocks, since one value in polars holds at most 4 GB."""
     blocks = []
     start = 0
     stop = len(text) - text.endswith(b"\n")

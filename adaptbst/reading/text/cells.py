@@ -51,7 +51,7 @@ def is_id(cell: str) -> bool:
 
 @functools.cache
 def _cell_pattern(separator: str) -> re.Pattern[str]:
-    """It has two groups: the inside of a quoted cell, and a plain cell."""
+    """The pattern of one cell. Its groups are the inside of a quoted cell, and a plain cell."""
     if separator == SPACES:
         return re.compile(rf"{QUOTED}(?!\S)|(\S+)")
     if separator == WHOLE_LINE:

@@ -23,7 +23,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def encoding_of(data: bytes) -> str:
-    """It is UTF-8 unless stray bytes outnumber the letters that only UTF-8 explains."""
+    """The encoding: UTF-8, unless stray bytes outnumber the letters that only it explains."""
     if wide := _wide_encoding(data):
         return wide
     lines = data[: 1 << 16].splitlines()

@@ -188,7 +188,7 @@ class LineReader:
 
 
 def _frame_of(rows: list[Row], schema: pl.Schema) -> pl.DataFrame:
-    """With the columns of `LineReader._split`. Missing cells are null."""
+    """These rows as a frame like that of `LineReader._split`. Missing cells are null."""
     places, cells, _ = zip(*rows, strict=True)
     filled = chain(zip_longest(*cells), repeat([None] * len(rows)))
     columns = chain([places, list(map(len, cells))], filled)

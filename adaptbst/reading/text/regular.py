@@ -88,7 +88,7 @@ class RegularText:
         return int(sum(map(np.count_nonzero, parts)))
 
     def _present(self, characters: str) -> set[str]:
-        """Those of them that occur in the rows."""
+        """The marks that occur in the rows."""
         absent = set(characters)
         for i in range(self._offset, len(self._data), _BLOCK):
             absent = {each for each in absent if self._data.find(each.encode(), i, i + _BLOCK) < 0}

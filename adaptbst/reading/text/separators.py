@@ -73,7 +73,10 @@ def _is_quoted(mark: str, lines: list[str]) -> bool:
 
 
 def _has_double_colons(lines: list[str], known: frozenset[str]) -> bool:
-    """As in MovieLens. Names in C++ have no column of numbers, and IPv6 has one such mark."""
+    """Whether :: separates the cells, as in MovieLens.
+
+    Names in C++ have no column of numbers, and IPv6 has one such mark.
+    """
     rows = [cells_of(line, "::") for line in lines]
     shape = Shape.of(rows)
     is_named = shape.width > 1 and has_name(rows[0], known)
@@ -103,7 +106,7 @@ def _are_records(words: Rows) -> bool:
 
 
 def _ragged_separator(split: dict[str, Rows], words: Rows) -> str | None:
-    """One that most lines hold, in any number. Such lines have structure, so they are no keys."""
+    """A separator that most lines hold, in any number. Such lines are no keys."""
     held = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
     long_lines = sum(len(row) > _MOST_WORDS_IN_A_KEY for row in words)
     counts = held | {SPACES: long_lines}

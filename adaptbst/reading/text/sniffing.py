@@ -117,7 +117,7 @@ def _are_tags(lines: list[str]) -> bool:
 
 
 def _is_one_line_of_keys(rows: Rows) -> bool:
-    """Its cells are all numbers, or else words of which some recur, as no header's would."""
+    """Whether a lone line is all keys: numbers, or words of which some recur."""
     if len(rows) != 1 or len(rows[0]) < _FEWEST_KEYS_IN_A_LINE:
         return False
     cells = [cell for cell in rows[0] if cell]

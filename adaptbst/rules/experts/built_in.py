@@ -26,7 +26,7 @@ _CUSUM_NOISE = 4 * NOISE
 
 
 @dataclass(eq=False)
-class ForecastExpert(PlanningExpert):
+class ForecastExpert(PlanningExpert, side_effects=False):
     """Rebuilds when q promises enough."""
 
     decisions: int | None
@@ -59,8 +59,8 @@ class ForecastExpert(PlanningExpert):
 
 
 @dataclass(eq=False)
-class CusumExpert(PlanningExpert):
-    """Its challenger is built from q's forecast, hedged with the long-run counts."""
+class CusumExpert(PlanningExpert, side_effects=False):
+    """An expert whose challenger is built from q's forecast, hedged with the long-run counts."""
 
     test: Cusum
 
@@ -71,7 +71,7 @@ class CusumExpert(PlanningExpert):
         return step.long_run.hedged(step.forecast(self.horizon), COUNTS_SHARE)
 
     def propose(self, tree: Tree, step: Step) -> Tree:
-        """It switches to a fresh challenger, and not to the one that gathered the proof."""
+        """The tree to hold: once the test fires a fresh challenger, not the one that was tested."""
         self.test.add(step.hops, hops(self.test.challenger, step.requests))
         price = step.planner.price
         if self._fires(tree, price) or step.is_due(self.horizon, RENEWALS_PER_HORIZON):
@@ -93,8 +93,8 @@ class CusumExpert(PlanningExpert):
 
 
 @dataclass(eq=False)
-class CountsOnlyExpert(CusumExpert):
-    """Its challenger is the tree of the long-run counts, so it owes nothing to q."""
+class CountsOnlyExpert(CusumExpert, side_effects=False):
+    """An expert whose challenger is the tree of the long-run counts. It owes nothing to q."""
 
     counts: Demand
     """Those that its challenger was built from."""

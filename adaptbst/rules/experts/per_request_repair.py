@@ -94,7 +94,7 @@ _NOISE_IN_LINKS = 8
 
 
 @dataclass
-class PerRequestRepair(Rule):
+class PerRequestRepair(Rule, side_effects=False):
     """Makes the moves of the cheapest expert, once it leads by `margin` times the price."""
 
     margin: float
@@ -129,7 +129,7 @@ class PerRequestRepair(Rule):
             cost=price.cost,
             link_cost=price.link_cost,
             margin=self.margin * (price.cost + _NOISE_IN_LINKS * price.link_cost),
-            is_pairs=not price.with_source,
+            is_pairs=self.planner.space.is_pairs,
             deepest=max(too_deep, int(tree.depths.max())),  # So the static expert never moves.
         )
         self._expected = Expectations.of(
@@ -178,7 +178,7 @@ class PerRequestRepair(Rule):
         return Reason(f"the {name} expert repaired a path", self._expected_saving, horizon)
 
     def requests_following_q(self) -> int:
-        """Those on which the leader was an expert that uses q."""
+        """The requests on which the leader was an expert that uses q."""
         return self._following_q
 
     def _real_tree(self) -> Tree:

@@ -43,7 +43,7 @@ class Account:
 
 
 @dataclass(kw_only=True)
-class ExpertSelector(Stepped):
+class ExpertSelector(Stepped, side_effects=False):
     """`AutoRule` explains the settings. Horizons are in steps."""
 
     margin: float
@@ -153,7 +153,7 @@ class ExpertSelector(Stepped):
         return Reason.expecting(text, expected, leader.horizon, old, new)
 
     def requests_following_q(self) -> int:
-        """Those on a tree that was built from a forecast."""
+        """The requests that were served on a tree that was built from a forecast."""
         return self._following_q
 
     def _changed_by_review(self) -> list[object]:

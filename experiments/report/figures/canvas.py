@@ -63,7 +63,7 @@ class Plot(NamedTuple):
         return figure
 
     def rendered(self, form: str) -> bytes:
-        """As "svg", "pdf" or "png", the same bytes on every run."""
+        """The figure as "svg", "pdf" or "png", with the same bytes on every run."""
         with _styled():
             return _saved(self.draw(), form)
 
@@ -124,7 +124,7 @@ def plain_log_scale(axis: Axis, values: Sequence[float] = (), linear_below: floa
 
 
 def doubling_scale(axis: Axis, values: Sequence[float]) -> None:
-    """Where some cost many times as much as others, a plain axis would flatten the rest."""
+    """Use a doubling axis where some costs are so high that they would flatten the rest."""
     if 0 < 3 * min(values) < max(values):
         low, high = np.log2([min(values), max(values)])
         plain_log_scale(axis, list(2 ** np.arange(np.floor(low), np.ceil(high) + 1)))
@@ -138,7 +138,7 @@ def _styled() -> Iterator[None]:
 
 
 def _saved(figure: Figure, form: str) -> bytes:
-    """Without the date and the software, so that a run repeats to the byte."""
+    """The figure's bytes, without the date and the software, so that a run repeats."""
     file = io.BytesIO()
     stamps = {"svg": "Date", "pdf": "CreationDate", "png": "Software"}
     figure.savefig(file, format=form, dpi=300, metadata={stamps[form]: None})

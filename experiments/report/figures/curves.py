@@ -27,7 +27,7 @@ class Training(NamedTuple):
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    """That of the first trace, since the losses on different ones cannot be compared."""
+    """The curves on the first trace, since losses on different ones cannot be compared."""
     trainings: dict[str, Training] = {}
     for row in found.rows:
         story = (row["trace"] == found.traces[0] and row.get("story")) or {}

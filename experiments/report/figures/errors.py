@@ -106,7 +106,7 @@ def _against_error(
 
 
 def _real_predictors(axes: Axes, points: pl.DataFrame, colour: str) -> dict[str, Any]:
-    """Each has a shape, in the colour of the line that it belongs with."""
+    """Mark the real predictors, each with a shape in the colour of its line."""
     entries = {}
     for i, point in enumerate(points.sort("q").iter_rows(named=True), 1):
         marker = MARKERS[i % len(MARKERS)]
@@ -117,7 +117,7 @@ def _real_predictors(axes: Axes, points: pl.DataFrame, colour: str) -> dict[str,
 
 
 def _baselines(found: Findings, axes: Axes) -> dict[str, Any]:
-    """They use no forecast, so each is a level line. Their colours follow those of the rules."""
+    """Draw the baselines as level lines. Their colours follow those of the rules."""
     entries = {}
     taken = max(len(found.levels(part)) for part in ("g", "rule"))
     for i, each in enumerate((each for each in found.ranking if not each.is_policy), taken):

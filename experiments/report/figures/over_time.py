@@ -58,7 +58,7 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def _timelines(found: Findings) -> Iterator[Plot]:
-    """One for each trace and price. The first is named "time", and the others "time-TRACE"."""
+    """A plot for each trace and price. The first is named "time", the others "time-TRACE"."""
     cases: dict[tuple[str, str], dict[str, Row]] = defaultdict(dict)
     for row in found.rows:
         if "times" in (row.get("story") or {}):
@@ -143,7 +143,7 @@ def _savings(savings: dict[str, list[Any]], without_room: int) -> Figure:
 
 
 def _sideways(top: Sketch) -> Figure:
-    """Each key has a line of its own, so long labels fit."""
+    """Draw the tree sideways, with a line for each key, so that long labels fit."""
     figure, axes = new_axes(0.2 + 0.18 * len(top.keys))
     for parent, child in top.edges():
         xs = top.depths[parent] + 0.2, top.depths[parent] + 0.2, top.depths[child]

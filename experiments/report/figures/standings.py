@@ -85,7 +85,7 @@ def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
 
 
 def look_of(found: Findings, standing: Standing, index: int) -> dict[str, Any]:
-    """That of its line. Baselines are thin, and what reads the future is dashed."""
+    """The style of a row's line. Baselines are thin, and what reads the future is dashed."""
     style = look(index) | {"ls": "--" if standing.reads_future else "-"}
     style |= {"lw": 1.4, "ms": 3.5} if standing.is_policy else {"lw": 0.7, "ms": 2.2}
     return style | {"color": "black", "marker": ""} if standing.name == found.reference else style

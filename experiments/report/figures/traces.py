@@ -20,7 +20,7 @@ _POINTS = 400
 
 def plots(trace: Trace, facts: dict[str, Any]) -> Iterator[Plot]:
     items = trace.space.vocabulary().encode(trace.requests)
-    what = "key" if trace.requests.ndim == 1 else "pair"
+    what = "pair" if trace.space.is_pairs else "key"
     caption = (
         f"The flatter the line, the less a static tree can gain by lifting each common {what}."
     )

@@ -1,11 +1,14 @@
-"""What a baseline gives, and what a schedule of trees costs."""
+"""What a baseline is, what it gives, and what a schedule of trees costs."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
+from adaptbst.components.base import Component
 from adaptbst.price import Price, Totals, checkpoints
 from adaptbst.trace import Trace
 from adaptbst.tree import Tree
@@ -31,6 +34,23 @@ class Outcome:
     """Where the baseline is a tree that rotates as it serves."""
     chance: float | None = None
     """The chance of splaying that it chose, where it chooses one."""
+
+
+class Baseline(Component, ABC):
+    """A way to serve the scored requests that needs no q."""
+
+    _part = "baseline"
+
+    reads_future: ClassVar[bool] = False
+    needs_flat_cost: ClassVar[bool] = False
+    pays_for_each: ClassVar[str | None] = None
+    """What it pays 1 for in place of C, where links have no price: "rotation", or "link"."""
+    only_for: ClassVar[str | None] = None
+    """The one request model that it is defined for."""
+
+    @abstractmethod
+    def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
+        """What the scored requests cost, after this history."""
 
 
 def routing(tree: Tree, requests: Requests) -> int:

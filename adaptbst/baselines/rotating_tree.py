@@ -1,10 +1,8 @@
 """What a self-adjusting tree of one's own is written on."""
 
 import operator
-from abc import ABC, abstractmethod
 from typing import Any
 
-from adaptbst.components.base import Component
 from adaptbst.errors import InputError
 from adaptbst.tree import Tree
 
@@ -112,30 +110,3 @@ class RotatingTree:
             f"{method} was given {given!r}, and a node is a rank from 0 to {self.n - 1}."
             + (cure if given is None else "")
         )
-
-
-class SelfAdjusting(Component, ABC):
-    """A tree that rotates after each request, to compare with `splay`. Define `adjust`.
-
-    It is a baseline, by its class name or as an object. It starts balanced, warms up on the
-    history, and pays exactly as `splay` does. To give it parameters, make the subclass a dataclass.
-    `check_self_adjusting` tests it.
-
-    Examples:
-        >>> class MoveToRoot(SelfAdjusting):
-        ...     def adjust(self, tree, u, v):
-        ...         while tree.parent(u) is not None:
-        ...             tree.rotate_up(u)
-        >>> trace = adaptbst.generate("locality:n=50,m=400")
-        >>> adaptbst.evaluate(trace, "counts", baselines=MoveToRoot())["MoveToRoot"].rotations > 0
-        True
-    """
-
-    _part = "baseline"
-
-    def start(self, n: int) -> None:
-        """Enter the state before any request, on n nodes. A scheme that keeps none needs none."""
-
-    @abstractmethod
-    def adjust(self, tree: RotatingTree, u: int, v: int | None) -> None:
-        """Rotate `tree`, which has just served the request (u, v). For a look-up, v is None."""
