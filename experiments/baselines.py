@@ -87,7 +87,7 @@ def _meant_by(spec: str, price: Price) -> list[str]:
 def _checked(baseline: Any, price: Price) -> Any:
     """Find a mistake in it before anything runs."""
     made = make_part("baseline", baseline, cost=price.cost)
-    is_tree = isinstance(made, SelfAdjusting)
-    if not isinstance(made, Baseline) or (is_tree and type(made).adjust is SelfAdjusting.adjust):
+    lacks_adjust = isinstance(made, SelfAdjusting) and type(made).adjust is SelfAdjusting.adjust
+    if lacks_adjust or not isinstance(made, Baseline):
         raise InputError(f"A baseline is a name, or a SelfAdjusting object, not {baseline!r}.")
     return baseline

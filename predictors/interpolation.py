@@ -29,7 +29,7 @@ class Interpolation:
     """
 
     def __init__(self, space: Space, history: int, *, was_trained: bool) -> None:
-        self._lower_orders = [Decay(), Counts()]
+        self._lower_orders: list[Decay | Counts] = [Decay(), Counts()]
         for order in self._lower_orders:
             order.start(space)
         skipped = max(0, history - WARM_UP)

@@ -165,7 +165,7 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
             side = json.loads(arrays["side"].tobytes()) if "side" in arrays else {}
             trained_on = Trace(keys, arrays["requests"], about["traces"][0], side=side)
         fingerprints = part_of(arrays, "fingerprints")
-        model = LoadedModel(  # type: ignore[abstract]
+        model = LoadedModel(
             _predictor(about, arrays, str(path)),
             part_of(arrays, "learned"),
             trained_on,

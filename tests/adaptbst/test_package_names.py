@@ -1,6 +1,7 @@
 """A user's project may have folders and files with the names of our packages."""
 
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from adaptbst.utils.packages import HOME
+from adaptbst.utils.packages import HOME, PACKAGES
 
 COMMAND = Path(sysconfig.get_path("scripts"), "adaptbst")
 STUDY = 'traces = ["zipf:n=8,m=200"]\nq = ["counts"]\nrule = ["lazy"]\nbaselines = []'
@@ -68,3 +69,14 @@ def test_the_command_and_its_workers_run_where_packages_hide_ours(project):
     done = run(project, COMMAND, "ablate", "study.toml", "-o", "out", "--jobs", "1", PYTHONPATH=".")
     assert done.returncode == 0, done.stderr
     assert "counts/auto/lazy" in (project / "out/results.csv").read_text()
+
+
+def test_an_install_whose_files_are_symbolic_links(tmp_path):
+    skipped = shutil.ignore_patterns("__pycache__")
+    for package in PACKAGES:
+        shutil.copytree(
+            HOME / package, tmp_path / package, copy_function=os.symlink, ignore=skipped
+        )
+    program = "import adaptbst; print(adaptbst.NGram.__name__, adaptbst.__file__)"
+    done = run(tmp_path, sys.executable, "-c", program, PYTHONPATH=str(tmp_path))
+    assert done.stdout == f"NGram {tmp_path / 'adaptbst/__init__.py'}\n", done.stderr

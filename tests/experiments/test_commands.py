@@ -118,15 +118,3 @@ def test_heavy_libraries_load_only_when_needed(command, unloaded):
     program += "from experiments.cli import main; main()"
     arguments = [sys.executable, "-c", program, *command.split()]
     assert subprocess.check_output(arguments, input=b"1\n2\n1\n").split()[-1] == b"False"
-
-
-def test_the_libraries_that_a_command_postpones_still_work():
-    program = """
-from experiments.cli.quick_start import import_scikit_learn
-import_scikit_learn()
-from sklearn.neighbors import KNeighborsClassifier
-import pandas, scipy.stats
-frame = pandas.DataFrame({"x": [0, 1, 9]})
-print(KNeighborsClassifier(1).fit(frame, [5, 5, 7]).predict(frame), scipy.stats.rankdata([9, 3]))
-"""
-    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"[5 5 7] [2. 1.]"

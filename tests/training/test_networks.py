@@ -147,3 +147,27 @@ def test_the_data_module_serves_a_loop_of_ones_own():
         each.loss(layer(each.inputs.features)).backward()
         optimizer.step()
     assert batch.loss(layer(batch.inputs.features)) < before / 2
+
+
+def test_training_gives_the_weights_of_its_best_epoch_and_not_of_its_last():
+    class Spoiled(MLP):
+        """From the third epoch on, training climbs the loss."""
+
+        steps = 0
+
+        def loss(self, log_shares, batch):
+            type(self).steps += log_shares.requires_grad
+            is_spoiled = log_shares.requires_grad and self.steps > 2 * steps_in_an_epoch
+            return batch.loss(log_shares) * (-1 if is_spoiled else 1)
+
+    settings = {"samples": 256, "from_scratch": True, "online_rate": 0}
+    steps_in_an_epoch = len(ExamplesDataModule(*make_examples(TRACE, 256)).train_dataloader())
+    spoiled = Spoiled(epochs=5, **settings).fit(TRACE).learned_
+    best_epoch = spoiled["curve_best_epoch"].item()
+    assert 2 <= best_epoch < len(spoiled["curve"])
+
+    Spoiled.steps = 0
+    stopped = Spoiled(epochs=best_epoch, **settings).fit(TRACE).learned_
+    assert all(
+        np.array_equal(spoiled[name], stopped[name]) for name in stopped if "network" in name
+    )

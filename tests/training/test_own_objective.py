@@ -8,7 +8,7 @@ from torch import nn
 
 import adaptbst
 from adaptbst import InputError, Policy, create, evaluate, generate
-from training.neural.serving import Adam
+from training.neural.serving import LightAdam
 
 TRACE = generate("zipf:n=16,m=1600,exponent=1.5")
 HISTORY, LIVE = TRACE.split()
@@ -111,7 +111,8 @@ def test_our_adam_steps_as_that_of_torch_whatever_the_layout(layout):
     start = torch.arange(24.0).reshape(4, 6)
     ours = nn.Parameter(layout(start.clone()))
     theirs = nn.Parameter(layout(start).clone().contiguous())
-    for weights, optimizer in (ours, Adam([ours], 0.1)), (theirs, torch.optim.Adam([theirs], 0.1)):
+    optimizers = LightAdam([ours], 0.1), torch.optim.Adam([theirs], 0.1)
+    for weights, optimizer in zip((ours, theirs), optimizers, strict=True):
 
         def loss(weights=weights, optimizer=optimizer):
             optimizer.zero_grad()
@@ -127,3 +128,25 @@ def test_a_textbook_network_takes_examples_in_proportion_to_the_history():
     plain = adaptbst.LSTM(features="none")
     assert [plain._samples_in([each]) for each in histories] == [4096, 20_000, 75_000]
     assert {adaptbst.LSTM()._samples_in([each]) for each in histories} == {4096}
+
+
+def test_settings_on_the_inherited_optimizer_act_online():
+    class Inheriting(MLP):
+        decay = 0.0
+
+        def optimizer(self, parameters, rate):
+            optimizer = super().optimizer(parameters, rate)
+            assert isinstance(optimizer, torch.optim.Optimizer)
+            if self.is_online:
+                optimizer.param_groups[0]["weight_decay"] = self.decay
+            return optimizer
+
+    class Decaying(Inheriting):
+        decay = 50.0
+
+    history, future = generate("zipf:n=16,m=2000").split()
+    usual, inherited, decayed = (
+        kind(epochs=1, samples=64).fit(history).score(future)
+        for kind in (MLP, Inheriting, Decaying)
+    )
+    assert usual == inherited != decayed

@@ -1,0 +1,68 @@
+"""One function makes a part of a spec, a model file or an object, wherever a part is asked for."""
+
+from types import FunctionType
+
+import pytest
+from sklearn.exceptions import NotFittedError
+
+import adaptbst
+from adaptbst import Policy, Predictor, Price, create, evaluate, generate, train_model, tune
+from adaptbst.model_files.loaded import LoadedModel
+from experiments.baselines import BUILT_IN
+
+TRACE = generate("drift:n=30,m=600,hot=3,period=40")
+HISTORY, LIVE = TRACE.split()
+
+
+@pytest.fixture
+def model(tmp_path):
+    train_model("ngram:order=2", [HISTORY], tmp_path / "ngram.model")
+    return tmp_path / "ngram.model"
+
+
+def test_a_model_file_serves_wherever_its_spec_would(model):
+    def total(q):
+        return Policy(q, rule="lazy", cost=8).fit(HISTORY).serve_many(LIVE)
+
+    assert total(model) == total(str(model)) == total(create("q", model)) == total("ngram:order=2")
+    assert total(f"ensemble:members={model}") == total("ngram:order=2")
+
+
+def test_tuning_takes_a_spec():
+    history = generate("regimes:m=3000,dwell=60")
+    assert tune("decay", history, 16).half_life == tune(adaptbst.Decay(), history, 16).half_life
+
+
+def test_the_context_of_create_counts_as_chosen():
+    assert Policy(create("q", "hmm", seed=3), seed=5).q.seed == 3
+    assert Policy(create("q", "hmm"), seed=5).q.seed == 5
+
+
+def test_every_built_in_baseline_can_be_created():
+    made = {name: create("baseline", name) for name in BUILT_IN}
+    row = evaluate(TRACE, [], cost=8, baselines=["splay", made["semi-splay"]])
+    assert made["splay"](HISTORY, LIVE, Price.on(TRACE, 8)).totals.total == row["splay"].total
+    assert row["semi-splay"].pays_by_rotation
+
+
+def test_a_loaded_model_answers_every_hook_as_its_q_does(tmp_path):
+    hooks = {n for n, it in vars(Predictor).items() if isinstance(it, FunctionType | property)}
+    inherited = {name for name in hooks - set(vars(LoadedModel)) if not name.startswith("_")}
+    assert inherited == {"warm_up", "score", "forecasts"}
+
+    loaded = train_model("boosted:trees=3,samples=64", [HISTORY], tmp_path / "boosted.model")
+    assert loaded.curves()["curve"].shape == (3, 2)
+
+
+@pytest.mark.parametrize("spec", ["decay", "ngram", "hmm", "lstm", "ensemble", "auto"])
+def test_an_unfitted_q_says_to_call_fit(spec):
+    with pytest.raises(NotFittedError, match=r"Call fit\(history\) first"):
+        create("q", spec).forecast(4)
+
+
+def test_the_promise_of_no_side_effects_is_not_inherited():
+    class Mine(adaptbst.LSTM):
+        pass
+
+    assert Mine._has_side_effects
+    assert not adaptbst.LSTM._has_side_effects
