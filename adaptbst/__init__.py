@@ -35,7 +35,15 @@ if TYPE_CHECKING:
     from adaptbst.rules.experts.base import Expert, Step
     from adaptbst.trace import Trace
     from adaptbst.tree import Tree
-    from experiments import Evaluation, ablate, evaluate, generate, load_results, score
+    from experiments import (
+        Evaluation,
+        ablate,
+        evaluate,
+        generate,
+        load_results,
+        score,
+        score_requests,
+    )
     from predictors import (
         ARIMA,
         GRU,
@@ -48,6 +56,7 @@ if TYPE_CHECKING:
         Counts,
         Decay,
         Ensemble,
+        FromModule,
         Given,
         NGram,
         Oracle,
@@ -66,6 +75,7 @@ if TYPE_CHECKING:
         RegressorPredictor,
         SequencePredictor,
         Sizes,
+        Windows,
         load_model,
         load_policy,
         make_examples,
@@ -96,6 +106,7 @@ __all__ = [
     "ExamplesDataModule",
     "Expert",
     "FeatureGroup",
+    "FromModule",
     "Given",
     "InputError",
     "Inputs",
@@ -120,6 +131,7 @@ __all__ = [
     "Transformer",
     "Tree",
     "Window",
+    "Windows",
     "ablate",
     "bait_and_switch",
     "check_builder",
@@ -141,6 +153,7 @@ __all__ = [
     "save_model",
     "save_policy",
     "score",
+    "score_requests",
     "train_model",
     "tune",
 ]

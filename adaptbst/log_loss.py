@@ -4,6 +4,7 @@ import numpy as np
 
 from adaptbst.demand import Demand
 from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats
 
 # A forecast for each window of a long trace would take longer than serving it. Evenly spaced
 # windows stand for all, and there are enough of them to keep the mean steady.
@@ -39,13 +40,14 @@ class LogLoss:
         self.impossible = 0
         """The requests that were given no chance. Each counts 1,022 bits, in place of infinity."""
 
-    def add(self, start: int, forecast: Demand) -> None:
-        """Score the forecast that was made just before the request `start`."""
+    def add(self, start: int, forecast: Demand) -> Floats:
+        """Score the forecast that was made just before `start`. Gives the bits of each request."""
         requests = self._scored.requests[start : start + self._window]
         chances = forecast.probability(requests)
         truth = self._scored.space.tally(requests)
         shares = truth.probability(requests)
-        self._bits_at[start] = -float(np.log2(np.maximum(chances, _LEAST_CHANCE)).sum())
+        bits = -np.log2(np.maximum(chances, _LEAST_CHANCE))
+        self._bits_at[start] = float(bits.sum())
         self._bits += self._bits_at[start]
         self._matched += float(np.minimum(chances / shares, 1).sum())
         self._counted += len(chances)
@@ -54,6 +56,7 @@ class LogLoss:
             surplus = forecast.by_key().shares() - truth.by_key().shares()
             self._moved += len(requests) * float(np.abs(surplus.cumsum()[:-1]).sum())
             self._moved_requests += len(requests)
+        return bits
 
     @property
     def mean(self) -> float:

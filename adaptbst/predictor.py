@@ -6,6 +6,7 @@ What it has learned is a dict of arrays, `learned_`. The end of a name can give 
     curve              (epoch, 2): the training and the validation loss, which reports show.
     curve_references   beside a curve in bits: the loss of plain counts, and that before training.
     curve_best_epoch   beside a curve: the epoch whose weights were kept, or 0 for the first ones.
+    encoder_gain       how many bits a network's encoder adds to its head, on held-out requests.
     groups, horizons   of a model that reads features: which groups, and how many horizons it gives.
 """
 
@@ -242,7 +243,7 @@ class Predictor(Component, BaseEstimator, ABC):
         def __getattr__(self, name: str) -> Any:
             """Say what to do when a state is missing that only fitting would have made."""
             is_state = name.startswith("_") != name.endswith("_")
-            if is_state and "learned_" not in vars(self):
+            if is_state and not hasattr(type(self), name) and "learned_" not in vars(self):
                 kind = type(self).__name__
                 raise NotFittedError(f"This {kind} is not fitted yet. Call fit(history) first.")
             return object.__getattribute__(self, name)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from predictors.counts import Counts
     from predictors.decay import Decay
     from predictors.ensemble import Ensemble
+    from predictors.from_module import FromModule
     from predictors.given import Given
     from predictors.gru import GRU
     from predictors.hdp import HDP
@@ -37,6 +38,7 @@ __all__ = [
     "Counts",
     "Decay",
     "Ensemble",
+    "FromModule",
     "Given",
     "NGram",
     "Oracle",

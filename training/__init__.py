@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from training.neural.data import ExamplesDataModule
     from training.neural.modules import Batch, Inputs, Network, Sizes
     from training.neural.predictor import SequencePredictor
+    from training.neural.windows import Windows
     from training.policy_files.files import load_policy, save_policy
     from training.tabular import RegressorPredictor
     from training.train import train_model
@@ -28,6 +29,7 @@ __all__ = [
     "RegressorPredictor",
     "SequencePredictor",
     "Sizes",
+    "Windows",
     "load_model",
     "load_policy",
     "make_examples",

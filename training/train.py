@@ -20,7 +20,7 @@ from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.files import check_writable
 from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.progress import report
-from training.against_counts import (
+from training.diagnostics import (
     compared_starts,
     loss_of,
     loss_of_counts,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 
 from adaptbst.components.registry import describe
+from adaptbst.components.specs import swept
 from adaptbst.errors import InputError
 from adaptbst.parts import make_part
 from adaptbst.policy import Policy
@@ -29,14 +30,21 @@ _MARGIN = 0.02
 _LUCKY_REBUILDS = 3
 
 
-def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
-    """An unfitted copy of `q`, with the best single change of a parameter in its `grid`.
+class Trial(NamedTuple):
+    """One candidate of a tuning, and what its policy paid for a request."""
 
-    Each candidate serves the end of the history under the `auto` rule. A change must win by more
-    than luck.
+    q: Predictor
+    cost: float
+    is_chosen: bool
+
+
+def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
+    """The best of some candidates, unfitted. Each serves the history's end under the rule `auto`.
 
     Args:
-        q: A spec or a predictor.
+        q: A sweep such as "ngram:order=2|5", of which the cheapest wins. Or else one spec or
+            predictor. Each single change of a parameter in its `grid` is then tried, and must win
+            by more than luck.
         history: The requests to try the candidates on. With several traces, a candidate is
             trained once on all their beginnings, and their costs are added.
         cost: C, as a number or a formula in n.
@@ -46,50 +54,69 @@ def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> P
 
     Examples:
         >>> history = adaptbst.generate("regimes:m=3000,dwell=60")
-        >>> tune("decay", history, cost=16).half_life <= 32
-        True
+        >>> tune("decay:half_life=16|4096", history, cost=16).half_life
+        16.0
     """
-    q = make_part("q", q)
-    if not q.grid:
-        raise InputError(f"{describe('q', q)} has no grid of parameters to tune. Leave out --tune.")
+    given = [make_part("q", each) for each in (swept(q) if isinstance(q, str) else [q])]
     histories = [history] if isinstance(history, Trace) else list(history)
+    return next(trial.q for trial in run_trials(given, histories, cost) if trial.is_chosen)
+
+
+def run_trials(given: list[Predictor], histories: list[Trace], cost: float | str) -> list[Trial]:
+    """Try the `given` candidates, or if there is just one, that one and the changes in its grid."""
+    is_sweep = len(given) > 1
+    candidates = list(map(clone, given)) if is_sweep else _with_changes(given[0])
     if min((each.m for each in histories), default=0) < _SHORTEST:
         raise InputError(f"Tuning needs {_SHORTEST} requests or more. Leave out --tune.")
-    candidates = [clone(q)] + [
+    splits = [_Split.at_end_of(each, Price.on(each, cost).cost) for each in histories]
+    totals = []
+    for number, candidate in enumerate(candidates, 1):
+        report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
+        totals.append(_total(candidate, splits))
+
+    chosen = totals.index(min(totals))
+    unchanged = 0
+    luck = _LUCKY_REBUILDS * math.hypot(*(split.cost for split in splits))
+    if not is_sweep and totals[chosen] >= (1 - _MARGIN) * totals[unchanged] - luck:
+        chosen = unchanged
+    served = sum(split.served.m for split in splits)
+    return [Trial(q, totals[i] / served, i == chosen) for i, q in enumerate(candidates)]
+
+
+def _with_changes(q: Predictor) -> list[Predictor]:
+    """A clone of `q`, and one for each single change in its grid."""
+    if not q.grid:
+        raise InputError(
+            f"{q.result_name()} has no grid of parameters to tune. Give a sweep such as "
+            "ngram:order=2|5, or leave out --tune."
+        )
+    return [clone(q)] + [
         clone(q).set_params(**{name: value})
         for name, values in q.grid.items()
         for value in values
         if value != getattr(q, name)
     ]
-    trials = [_Trial.at_end_of(each, Price.on(each, cost).cost) for each in histories]
-    totals = []
-    for number, candidate in enumerate(candidates, 1):
-        report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
-        totals.append(_total(candidate, trials))
-    unchanged = 0
-    cheapest = totals.index(min(totals))
-    luck = _LUCKY_REBUILDS * math.hypot(*(trial.cost for trial in trials))
-    is_convincing = totals[cheapest] < (1 - _MARGIN) * totals[unchanged] - luck
-    return candidates[cheapest if is_convincing else unchanged]
 
 
-class _Trial(NamedTuple):
+class _Split(NamedTuple):
+    """A history, cut into what a candidate is fitted on and what it serves at the price C."""
+
     earlier: Trace
     served: Trace
     cost: float
 
     @classmethod
-    def at_end_of(cls, history: Trace, cost: float) -> "_Trial":
+    def at_end_of(cls, history: Trace, cost: float) -> "_Split":
         start = history.m - min(int(_TRIAL_SHARE * history.m), _MOST_REVIEWS * review_step(cost))
         return cls(history[:start], history[start:], cost)
 
 
-def _total(candidate: Predictor, trials: list[_Trial]) -> float:
-    """What its policy pays in all the trials."""
-    beginnings = [trial.earlier for trial in trials]
-    learned = candidate.learn_from(beginnings) if len(trials) > 1 else None
+def _total(candidate: Predictor, splits: list[_Split]) -> float:
+    """What its policy pays on the ends of all the histories."""
+    beginnings = [split.earlier for split in splits]
+    learned = candidate.learn_from(beginnings) if len(splits) > 1 else None
     total = 0.0
-    for earlier, served, cost in trials:
+    for earlier, served, cost in splits:
         policy = Policy(candidate, "greedy", "auto", cost=cost)
         if learned is None:
             policy.q.fit(earlier)

@@ -208,3 +208,21 @@ def reuse_distances(items: Ints) -> Ints:
                 stale[then] += 1
                 then += then & -then
     return distances[:repeats]
+
+
+def ages_of(trace: Trace) -> Ints:
+    """For each request, the requests since its key or pair last came, or 0 if it is new."""
+    vocabulary = trace.space.vocabulary()
+    items = vocabulary.encode(trace.requests)
+    return _ages(items, vocabulary.size)
+
+
+@compiled
+def _ages(items: Ints, size: int) -> Ints:
+    last_times = np.full(size, -1, np.int64)
+    ages = np.zeros(len(items), np.int32)
+    for time, item in enumerate(items):
+        if last_times[item] >= 0:
+            ages[time] = time - last_times[item]
+        last_times[item] = time
+    return ages

@@ -17,7 +17,7 @@ from adaptbst.tree import Tree
 
 # Each time that is tried takes a tree, and a pass over all later requests. These bound the two, to
 # some seconds each.
-_MOST_CANDIDATES = 4096
+MOST_CANDIDATES = 4096
 _MOST_LOOK_UPS = 2e9
 
 # However long the trace, so many times are tried.
@@ -45,7 +45,7 @@ class _Step:
 
 def timing_grid(m: int) -> int:
     """Rebuilds are tried at the multiples of this. It is 1 for up to 4,096 requests."""
-    candidates = max(_FEWEST_CANDIDATES, min(_MOST_CANDIDATES, int(_MOST_LOOK_UPS / m)))
+    candidates = max(_FEWEST_CANDIDATES, min(MOST_CANDIDATES, int(_MOST_LOOK_UPS / m)))
     return -(-m // candidates)
 
 

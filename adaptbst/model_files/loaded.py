@@ -99,6 +99,15 @@ class LoadedModel(Predictor):
     def choice(self) -> str | None:
         return self.chosen()
 
+    @property
+    def learned_(self) -> Learned:  # type: ignore[override]
+        return self.q.learned_
+
+    @property
+    def module_(self) -> Any:
+        """The torch module, if the file holds a network."""
+        return self.q.module_  # type: ignore[attr-defined]
+
     def learned_for(self, history: Trace, learned: Learned | None = None) -> Learned:
         """What was learned, or else these other weights, for the keys of `history`."""
         learned = learned or self.learned

@@ -41,6 +41,9 @@ def evaluate(
     as_json: Json = False,
     schedule: Annotated[Path | None, Option(help="Write the first policy's trees here.")] = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="Split each gap to the optimum among rule, q and g.")
+    ] = False,
 ) -> None:
     """Train policies on a trace's first part, and score them on the rest.
 
@@ -65,6 +68,7 @@ def evaluate(
             horizon=horizon,
             baselines=baselines,
             seed=seed,
+            explain=explain,
             on_change=stack.enter_context(schedule_writer(schedule, trace)) if schedule else None,
         )
     print_notes(outcome.notes)

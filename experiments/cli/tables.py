@@ -1,9 +1,11 @@
-"""The table that `evaluate` prints."""
+"""The tables that `evaluate` and `score` print."""
 
 from experiments.baselines import REFERENCE
 from experiments.cli.console import print_paragraph, print_table
 from experiments.evaluating.evaluation import Evaluation
 from experiments.evaluating.result import Result
+from experiments.evaluating.scores import Score
+from training.diagnostics import remark_on_encoder
 
 
 def print_evaluation(outcome: Evaluation) -> None:
@@ -36,6 +38,25 @@ def print_evaluation(outcome: Evaluation) -> None:
         print_paragraph(remark, hanging="  ")
     print()
     print_paragraph(_finding(results))
+    if any(result.gap for result in results):
+        _print_gaps(results, test)
+
+
+def _print_gaps(results: list[Result], test: int) -> None:
+    """What holds each policy back."""
+    rows = [["above the optimum", "in all", "timing", "forecast", "builder", "most"]]
+    for result in results:
+        if gap := result.gap:
+            parts = {name: gap[name] / test for name in ("timing", "forecast", "builder")}
+            cells = (f"{hops:.3f}" for hops in (sum(parts.values()), *parts.values()))
+            rows.append([result.name, *cells, max(parts, key=parts.__getitem__)])
+    print()
+    print_table(rows)
+    print()
+    print_paragraph(
+        "These are hops a request. timing is what the best rebuild times would save, forecast "
+        "what an oracle would save beyond that, and builder the rest. A part may be negative."
+    )
 
 
 def _name(result: Result) -> str:
@@ -102,6 +123,8 @@ def _on_choices(results: list[Result]) -> list[str]:
     policies = [result for result in results if result.q]
     remarks = [f"The q {each.q} chose {each.q_used}." for each in policies if each.q_used]
     remarks += [f"The g {each.g} chose {each.g_used}." for each in policies if each.g_used]
+    gains = {str(each.q): each.encoder_gain for each in policies}
+    remarks += [remark_on_encoder(q, gain) for q, gain in gains.items() if gain is not None]
     shares = [
         f"{each.followed_q:.0%} of the time in {each.name}"
         for each in policies
@@ -132,3 +155,21 @@ def _finding(results: list[Result]) -> str:
         if "less" in cost:
             rival += " still"
     return f"The best policy, {_name(best)}, costs {cost}{rival}."
+
+
+def score_table(scores: list[Score]) -> tuple[list[list[str]], list[str]]:
+    """The rows of the table of scores, and the remarks beneath it."""
+    rows = [["q", "horizon", "loss", "top 1", "top 10", "top 100", "miscal.", "lost hops"]]
+    for each in sorted(scores, key=lambda each: (each.horizon, each.log_loss)):
+        shares = each.top_1, each.top_10, each.top_100, each.calibration_error
+        name = f"{each.q} (reads the future)" if each.reads_future else each.q
+        cells = f"{each.horizon:,}", f"{each.log_loss:.2f}", *(f"{share:.1%}" for share in shares)
+        rows.append([name, *cells, f"{each.lost_hops:.2f}"])
+    remarks = [
+        "Loss is in bits a request. Top k is the share of requests that were among the k "
+        "likeliest. Miscal. is the share of the forecast that lay at the wrong level of "
+        "confidence. Lost hops are what g's tree costs a request beyond the tree of a perfect "
+        "forecast."
+    ]
+    gains = {each.q: each.encoder_gain for each in scores if each.encoder_gain is not None}
+    return rows, remarks + [remark_on_encoder(*each) for each in gains.items()]

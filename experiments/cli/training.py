@@ -4,7 +4,7 @@ import json
 import warnings
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -27,6 +27,9 @@ from experiments.cli.options import (
     reads_trace,
 )
 
+if TYPE_CHECKING:
+    from training.tuning import Trial
+
 
 @reads_trace
 def train(
@@ -35,7 +38,9 @@ def train(
     q: Annotated[str, Option("--q", help="A predictor, or a model file to fine-tune.")] = "auto",
     cost: Cost = "n",
     train: Train = 1.0,
-    tune: Annotated[bool, Option("--tune", help="First tune q's parameters by cost.")] = False,
+    tune: Annotated[
+        bool, Option("--tune", help="First try q's grid, or a sweep such as order=2|5.")
+    ] = False,
     augment: Annotated[
         bool, Option("--augment", help="Add copies with shuffled keys, and generated workloads.")
     ] = False,
@@ -52,18 +57,22 @@ def train(
     seed: Seed = 0,
 ) -> None:
     """Train a predictor on one trace or several, and write it to a model file."""
+    from adaptbst.components.specs import swept
     from adaptbst.model_files.loaded import LoadedModel
     from adaptbst.price import Price
     from experiments.corpus import augmented
     from experiments.report.curves import prepare_log, write_log
-    from training import train_model, tuning
+    from training import diagnostics, train_model, tuning
     from training.train import WeakForecastWarning, to_train
 
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
     histories = augmented(histories, seed) if augment else histories
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     run = {"cost": Price.on(histories[0], cost).cost, "seed": seed, "device": device}
-    predictor = to_train(q, **run)
+    if len(swept(q)) > 1 and not tune:
+        raise InputError(f"{q} is a sweep. Add --tune to train its best, or give one value.")
+    candidates = [to_train(each, **run) for each in swept(q)]
+    predictor = candidates[0]
     inner = predictor.q if isinstance(predictor, LoadedModel) else predictor
     is_network = "checkpoint" in inner.get_params(deep=False)
     if not is_network and (resume or device != "cpu"):
@@ -77,11 +86,15 @@ def train(
     with showing_progress(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WeakForecastWarning)
         if tune:
-            predictor = inner = tuning.tune(predictor, histories, cost)
+            trials = tuning.run_trials(candidates, histories, cost)
+            predictor = inner = next(trial.q for trial in trials if trial.is_chosen)
+            _print_trials(trials)
         if is_network and output.parent != Path("/dev"):
             inner.set_params(checkpoint=str(_prepared(checkpoint, resume)))
         model = train_model(predictor, histories, output, requests=requests)
     print_notes(str(warning.message) for warning in caught)
+    if diagnostics.is_still_improving(model):
+        print_notes([diagnostics.note_on_cap(inner.result_name())])
     if is_network:
         checkpoint.unlink(missing_ok=True)
     if log:
@@ -90,6 +103,17 @@ def train(
     size = f"{sum(history.m for history in histories):,} requests"
     size += f" in {len(histories)} traces" if len(histories) > 1 else ""
     print(f"Wrote {output}: {inner.result_name()}{choice}, from {size}")
+    if (gain := diagnostics.encoder_gain(model)) is not None:
+        print_paragraph(diagnostics.remark_on_encoder(inner.result_name(), gain))
+
+
+def _print_trials(trials: "list[Trial]") -> None:
+    from experiments.evaluating.setting import named
+
+    rows = [("trial", "cost a request", "")]
+    for trial, (name, _) in zip(trials, named("q", [each.q for each in trials]), strict=True):
+        rows.append((name, f"{trial.cost:.3f}", "chosen" if trial.is_chosen else ""))
+    print_table(rows)
 
 
 def _prepared(checkpoint: Path, resume: bool) -> Path:
@@ -114,32 +138,37 @@ def score(
     train: Train = 0.5,
     seed: Seed = 0,
     as_json: Json = False,
+    report: Annotated[
+        Path | None, Option(help="Write an HTML report on where the loss comes from.")
+    ] = None,
 ) -> None:
     """Judge forecasts alone, with no rule. Repeat --q and --horizon for every combination."""
+    from experiments.cli.tables import score_table
     from experiments.evaluating import scores
 
     texts = [text.strip() for each in horizon or [] for text in each.split("|")]
     if not all(text.isdecimal() for text in texts):
         raise InputError(f"--horizon is a whole number of requests, not {' or '.join(texts)}.")
-    trace = source.read(seed)
+    trace = source.read(seed, report)
     horizons = list(map(int, texts)) or scores.HORIZONS
     with showing_progress():
-        found = scores.score(trace, q or "auto", horizons, g=g, cost=cost, train=train, seed=seed)
-    print_notes(remark for each in found for remark in each.notes)
+        run: dict[str, Any] = {"g": g, "cost": cost, "train": train, "seed": seed}
+        details = list(scores.score_in_detail(trace, q or "auto", horizons, **run))
+    found = [each.score for each in details]
+    notes = list(dict.fromkeys(remark for each in found for remark in each.notes))
+    print_notes(notes)
+    rows, remarks = score_table(found)
     if as_json:
         print(json.dumps({"format": 1, "results": [asdict(each) for each in found]}))
-        return
-    rows = [("q", "horizon", "loss", "top 1", "top 10", "top 100", "miscal.", "lost hops")]
-    for each in sorted(found, key=lambda each: (each.horizon, each.log_loss)):
-        shares = each.top_1, each.top_10, each.top_100, each.calibration_error
-        name = f"{each.q} (reads the future)" if each.reads_future else each.q
-        cells = f"{each.horizon:,}", f"{each.log_loss:.2f}", *(f"{share:.1%}" for share in shares)
-        rows.append((name, *cells, f"{each.lost_hops:.2f}"))  # type: ignore[arg-type]
-    print_table(rows)
-    print()
-    print_paragraph(
-        "Loss is in bits a request. Top k is the share of requests that were among the k "
-        "likeliest. Miscal. is the share of the forecast that lay at the wrong level of "
-        "confidence. Lost hops are what g's tree costs a request beyond the tree of a perfect "
-        "forecast."
-    )
+    else:
+        print_table(rows)
+        for remark in remarks:
+            print()
+            print_paragraph(remark)
+    if report:
+        from experiments.report.figures.losses import plots
+        from experiments.report.page import write_page
+
+        page = {"title": f"Forecasts on {trace.name}", "notes": notes}
+        write_page("scores", plots(details), report, rows=rows, remarks=remarks, **page)
+        note(f"Wrote {report}")

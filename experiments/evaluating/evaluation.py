@@ -12,19 +12,20 @@ from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from adaptbst.utils.interrupts import interruptible
-from experiments.baselines import TIMING, baselines_in
-from experiments.evaluating import runs
+from experiments.baselines import OPTIMUM, TIMING, baselines_in
+from experiments.evaluating import gaps, runs
 from experiments.evaluating.notes import (
     ORACLE_IS_NO_BOUND,
     notes_on,
+    notes_on_bracket,
     notes_on_budget,
     notes_on_price,
+    notes_on_training,
 )
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting, default_rules, named
 from experiments.report.views import ResultsView
 from experiments.rows import stem_of
-from training.against_counts import note_on_kept_start, notes_on_excess
 
 FORMAT = 1
 """The version of what `evaluate --json` prints."""
@@ -100,6 +101,7 @@ def evaluate(
     baselines: Any = "default",
     seed: int = 0,
     on_change: Callable[[Change], object] | None = None,
+    explain: bool = False,
 ) -> Evaluation:
     """Fit on the first part of a trace, and score every combination of parts on the rest.
 
@@ -115,6 +117,8 @@ def evaluate(
         baselines: A name, "default", "all", "none", a `SelfAdjusting` object, or a list of them.
         seed: For each part that takes one, unless its user has set it.
         on_change: Called with each `Change` of the first policy.
+        explain: Whether to give each policy a `gap`, which says how much its timing, its forecast
+            and its builder keep it above the optimum. That baseline then runs too.
 
     Returns:
         An `Evaluation`, with a row for each policy and baseline.
@@ -127,8 +131,13 @@ def evaluate(
     trace = trace if isinstance(trace, Trace) else read_trace(trace)
     price = Price.on(trace, cost, link_cost)
     setting = Setting.of(trace, price, train, horizon, seed)
-    chosen = named("baseline", baselines_in(baselines, price))
+    wanted = baselines_in(baselines, price)
+    if explain:
+        gaps.check_explainable(setting, train)
+        wanted += [] if OPTIMUM in wanted else [OPTIMUM]
+    chosen = named("baseline", wanted)
     untimed = [baseline for baseline in chosen if baseline.name != TIMING]
+    shows_timings = len(untimed) < len(chosen)
     builders = named("g", g)
     rules = named("rule", default_rules(price) if rule is None else rule)
     predictors = {name: setting.part("q", each) for name, each in named("q", q)}
@@ -145,7 +154,7 @@ def evaluate(
     timings: list[Result] = []
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
-        if len(untimed) < len(chosen):
+        if shows_timings or explain:
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
         for number, (builder, trigger) in enumerate(product(builders, rules), 1):
             is_last = number == len(builders) * len(rules)
@@ -153,11 +162,12 @@ def evaluate(
             results.append(
                 runs.run_policy(fitted, builder, trigger, setting, listener, uses_q_up=is_last)
             )
-        if not results[-1].reads_future:  # An oracle is as wrong as its user has made it.
-            notes += notes_on_excess(f"The q {name}", results[-1].loss_above_counts)
-        if results[-1].kept_start:
-            notes.append(note_on_kept_start(f"the q {name}"))
-    results += [runs.run_baseline(baseline, setting) for baseline in untimed] + timings
+        notes += notes_on_training(results[-1])
+    rivals = {baseline.name: runs.run_baseline(baseline, setting) for baseline in untimed}
+    if explain:
+        gaps.explain(results, timings, rivals[OPTIMUM], builders, setting)
+        notes += notes_on_bracket(rivals[OPTIMUM])
+    results += [*rivals.values(), *(timings if shows_timings else [])]
     compare(results, trace, price)
     return Evaluation(
         trace,

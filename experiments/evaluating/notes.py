@@ -10,6 +10,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace
 from experiments.evaluating.result import Result
+from training.diagnostics import note_on_cap, note_on_kept_start, notes_on_excess
 
 ORACLE_IS_NO_BOUND = (
     "An oracle's cost is no bound. Its trees suit exactly one horizon of requests, and may have to "
@@ -22,8 +23,29 @@ def notes_on(trace: Trace, first_scored: int, predictors: Sequence[Predictor]) -
     vetted = []
     for q in predictors:
         with error_context("q", q.result_name()):
-            vetted.append(q.vet(trace, first_scored))
+            vetted.append(q.vet(trace, first_scored) + _notes_on_refitting(q))
     return list(dict.fromkeys(chain(notes_on_key_order(trace), *vetted)))
+
+
+def _notes_on_refitting(q: Predictor) -> list[str]:
+    if "learned_" not in vars(q):
+        return []
+    cure = " To keep its training, write it to a file with save_model, and give that file as q."
+    note = f"The q {q.result_name()} was fitted already, and is fitted anew on this history alone."
+    return [note + cure if q.storable else note]
+
+
+def notes_on_training(result: Result) -> list[str]:
+    """What a reader must know of the q in this result."""
+    name = f"the q {result.q}"
+    notes = []
+    if not result.reads_future:  # An oracle is as wrong as its user has made it.
+        notes += notes_on_excess(f"The q {result.q}", result.loss_above_counts)
+    if result.kept_start:
+        notes.append(note_on_kept_start(name))
+    if result.still_improving:
+        notes.append(note_on_cap(name))
+    return notes
 
 
 def notes_on_price(price: Price) -> list[str]:
@@ -46,4 +68,14 @@ def notes_on_budget(results: Sequence[Result]) -> list[str]:
     return [
         f"{losers[0].name} costs more than static-trained, since it takes each new tree, however "
         "little that saves. Try --g sticky, which keeps a tree until a new one promises to pay."
+    ]
+
+
+def notes_on_bracket(optimum: Result) -> list[str]:
+    """What a reader of a `gap` must know, if the optimum was not found exactly."""
+    if optimum.exact or optimum.lower is None:
+        return []
+    return [
+        f"The optimum is only a bracket, from {optimum.lower:,.0f} to {optimum.total:,.0f}. The "
+        "gaps are to its upper end, so the builder's part may be larger by that width."
     ]

@@ -1,12 +1,20 @@
 """One row of results."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 from adaptbst.price import Price, Totals
 from adaptbst.trace import Trace
 from experiments.baselines import OPTIMUM, REFERENCE, facts_of
 from experiments.rows import full_name, note_saving, ratio_of
+
+
+class Gap(TypedDict):
+    """What keeps a policy above the optimum, in hops. `gaps` defines the parts."""
+
+    timing: float
+    forecast: float
+    builder: float
 
 
 @dataclass
@@ -48,6 +56,9 @@ class Result:
     forecast_distance: float | None = None
     chance: float | None = None
     kept_start: bool = False
+    still_improving: bool = False
+    encoder_gain: float | None = None
+    gap: Gap | None = None
 
     @property
     def full_name(self) -> str:

@@ -22,7 +22,7 @@ from experiments.baselines import TIMING
 from experiments.evaluating.plot_data import PlotData, SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
-from training.against_counts import excess_over_counts
+from training.diagnostics import encoder_gain, excess_over_counts, is_still_improving
 
 
 class Stopwatch:
@@ -103,6 +103,8 @@ def run_policy(
         followed_q=None if following_q is None else following_q / setting.scored.m,
         loss_above_counts=fitted.excesses[setting.window],
         kept_start=fitted.q.kept_start(),
+        still_improving=is_still_improving(fitted.q),
+        encoder_gain=encoder_gain(fitted.q),
         q_from_file=isinstance(fitted.q, LoadedModel),
     )
 

@@ -1,11 +1,14 @@
 """Judge forecasts alone, with no rule."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
+from adaptbst.analysis.statistics import ages_of
 from adaptbst.baselines.base import routing
 from adaptbst.builders.base import Builder
 from adaptbst.components.base import error_context
@@ -17,13 +20,20 @@ from adaptbst.log_loss import LogLoss
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Requests
+from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.interrupts import interruptible
+from adaptbst.utils.processes import require_polars_threads
 from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.notes import notes_on
 from experiments.evaluating.setting import Setting, listed, named
-from training.against_counts import excess_over_counts, notes_on_excess
+from training.diagnostics import (
+    encoder_gain,
+    excess_over_counts,
+    is_still_improving,
+    note_on_cap,
+    notes_on_excess,
+)
 
 HORIZONS = (4, 16, 256)
 """By default: the next few requests, a short phase, and a long one."""
@@ -58,6 +68,26 @@ class Score:
     reads_future: bool
     notes: list[str]
     forecast_distance: float = 0.0
+    encoder_gain: float | None = None
+
+
+class Reliability(NamedTuple):
+    """The likeliest requests of all forecasts, in bins of halving chances."""
+
+    chances: Floats
+    """How many times one of them could have come."""
+    promised: Floats
+    """How many times they should have come, by the forecasts."""
+    came: Floats
+
+
+class Detail(NamedTuple):
+    """A score, and what lies behind it."""
+
+    score: Score
+    requests: pl.DataFrame
+    """As `score_requests` gives them, without the column `q`."""
+    reliability: Reliability
 
 
 @with_plain_arguments
@@ -91,39 +121,139 @@ def score(
         >>> ngram.lost_hops < counts.lost_hops
         True
     """
-    trace = trace if isinstance(trace, Trace) else read_trace(trace)
-    setting = Setting.of(trace, Price.on(trace, cost), train, None, seed)
-    if any(not isinstance(each, int | np.integer) or each < 1 for each in listed(horizon)):
-        raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
+    scored = score_in_detail(trace, q, horizon, g=g, cost=cost, train=train, seed=seed)
+    return [each.score for each in scored]
+
+
+def score_in_detail(
+    trace: Any, q: Any, horizon: Any, *, g: Any, cost: float | str, train: float, seed: int
+) -> Iterator[Detail]:
+    """What `score` gives, each with all that its report draws."""
+    trace, setting = _split(trace, cost, train, seed, listed(horizon))
     builder = setting.part("g", g)
-    predictors = {name: setting.part("q", each) for name, each in named("q", q)}
-    notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
-    scores = []
-    for name in list(predictors):
-        fitted = runs.fit(name, predictors.pop(name), setting)
-        reads_future = fitted.q.reads_future or trace.order_reads_future
+    ages = ages_of(trace)
+    for fitted, notes in _fitted(trace, q, setting):
         for each in map(int, listed(horizon)):
             loss = LogLoss(setting.scored, each, with_distance=True)
-            measured = _measured(fitted, builder, setting.scored, loss, each)
+            measured, bits, reliability = _measured(fitted, builder, setting.scored, loss, each)
             excess = excess_over_counts(loss, setting.history, setting.scored, each)
-            remarks = notes[name] + notes_on_excess(name, excess, f" on windows of {each:,}")
-            scores.append(Score(name, each, **measured, reads_future=reads_future, notes=remarks))
-    return scores
+            found = Score(
+                fitted.name,
+                each,
+                **measured,
+                reads_future=fitted.q.reads_future or trace.order_reads_future,
+                notes=notes + notes_on_excess(fitted.name, excess, f" on windows of {each:,}"),
+                encoder_gain=encoder_gain(fitted.q),
+            )
+            yield Detail(found, _by_request(trace, setting.history.m, ages, bits), reliability)
+
+
+@with_plain_arguments
+@interruptible
+def score_requests(
+    trace: Any,
+    q: Any = "auto",
+    horizon: int = 16,
+    *,
+    cost: float | str = "n",
+    train: float = 0.5,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """The log loss of each scored request, on the windows that `score` takes.
+
+    Past 200,000 scored requests, those are evenly spaced windows that stand for all.
+
+    Args:
+        trace: A `Trace`, or anything that `read_trace` takes.
+        q: A spec, a sweep, a model file, an object, or a list of them.
+        horizon: The length of a window.
+        cost: C, for a q that takes it.
+        train: The share of the trace that is history.
+        seed: For each part that takes one.
+
+    Returns:
+        A polars frame with a row for each q and request. It has `q`, the `time` from 0 in the whole
+        trace, `key` or for pairs `source` and `destination`, `bits`, and `age`: the requests since
+        that key or pair last came, or null for a new one. The notes of `score` come as warnings.
+
+    Examples:
+        >>> score_requests(list("abababcb"), "counts", 2)["age"].to_list()
+        [2, 2, None, 2]
+    """
+    trace, setting = _split(trace, cost, train, seed, [horizon])
+    ages = ages_of(trace)
+    frames = []
+    for fitted, notes in _fitted(trace, q, setting):
+        for note in notes:
+            warnings.warn(note, stacklevel=4)
+        loss = LogLoss(setting.scored, horizon)
+        forecasts = fitted.q.forecasts(setting.scored, loss.starts, horizon)
+        bits = {start: loss.add(start, forecast) for start, forecast in forecasts}
+        frame = _by_request(trace, setting.history.m, ages, bits)
+        frames.append(frame.select(pl.lit(fitted.name).alias("q"), pl.all()))
+    if not frames:
+        raise InputError("q lists nothing. Give at least one.")
+    return pl.concat(frames)
+
+
+def _split(
+    trace: Any, cost: float | str, train: float, seed: int, horizons: list[Any]
+) -> tuple[Trace, Setting]:
+    """Read the trace if need be, and check the settings."""
+    require_polars_threads()
+    trace = trace if isinstance(trace, Trace) else read_trace(trace)
+    setting = Setting.of(trace, Price.on(trace, cost), train, None, seed)
+    for horizon in horizons:
+        if not isinstance(horizon, int | np.integer) or horizon < 1:
+            raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
+    return trace, setting
+
+
+def _fitted(trace: Trace, q: Any, setting: Setting) -> Iterator[tuple[runs.Fitted, list[str]]]:
+    """Each q in turn, with its notes. All are checked before the first is trained."""
+    predictors = {name: setting.part("q", each) for name, each in named("q", q)}
+    notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
+    for name in list(predictors):
+        fitted = runs.fit(name, predictors.pop(name), setting)
+        yield fitted, notes[name] + ([note_on_cap(name)] if is_still_improving(fitted.q) else [])
+
+
+def _by_request(
+    trace: Trace, first_scored: int, ages: Ints, bits: dict[int, Floats]
+) -> pl.DataFrame:
+    """The frame of `score_requests` for one q, from the bits of each window by its start."""
+    windows = (np.arange(start, start + len(each)) for start, each in bits.items())
+    times = first_scored + np.concatenate(list(windows))
+    labels = pl.Series(trace.keys.tolist(), strict=False)
+    ends = trace.requests[times].reshape(len(times), -1).T
+    names = ("source", "destination") if trace.space.is_pairs else ("key",)
+    return pl.DataFrame(
+        {
+            "time": times,
+            **{name: labels.gather(end) for name, end in zip(names, ends, strict=True)},
+            "bits": np.concatenate(list(bits.values())),
+            "age": pl.Series(ages[times], dtype=pl.Int64).replace(0, None),
+        }
+    )
 
 
 def _measured(
     fitted: runs.Fitted, g: Builder, scored: Trace, loss: LogLoss, horizon: int
-) -> dict[str, Any]:
-    """The log loss is taken on its usual windows, and all else on evenly spaced ones of those."""
+) -> tuple[dict[str, Any], dict[int, Floats], Reliability]:
+    """The fields of a `Score`, the bits of each window, and how reliable the chances were.
+
+    The log loss is taken on its usual windows, and all else on evenly spaced ones of those.
+    """
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
     space = scored.space
     examined = set(loss.starts[:: -(-len(loss.starts) // _MOST_WINDOWS)])
     count = 0
     covered = np.zeros(len(_TOPS))
-    surplus = np.zeros(_BINS + 1)
+    binned = np.zeros((len(Reliability._fields), _BINS))
     hops = np.zeros(2)
+    bits = {}
     for start, forecast in fitted.q.forecasts(scored, loss.starts, horizon):
-        loss.add(start, forecast)
+        bits[start] = loss.add(start, forecast)
         if start in examined:
             requests = scored.requests[start : start + horizon]
             truth = space.tally(requests)
@@ -132,28 +262,30 @@ def _measured(
             came = truth.probability(likeliest)
             count += len(requests)
             covered += [len(requests) * came[:top].sum() for top in _TOPS]
-            surplus += len(requests) * _surplus(promised, came)
+            binned += len(requests) * _binned(promised, came)
             hops += [_hops(g, space, demand, requests) for demand in (forecast, truth)]
             report_share(task, start / scored.m)
     ours, perfect = (hops / count).tolist()
-    return {
+    reliability = Reliability(*binned)
+    surplus = reliability.promised - reliability.came  # The other requests make up its sum.
+    fields = {
         "log_loss": loss.mean,
         "forecast_error": loss.error,
         "forecast_distance": loss.distance,
         **{f"top_{top}": float(share) for top, share in zip(_TOPS, covered / count, strict=True)},
-        "calibration_error": float(np.abs(surplus).sum() / 2 / count),
+        "calibration_error": float((np.abs(surplus).sum() + abs(surplus.sum())) / 2 / count),
         "hops": ours,
         "perfect_hops": perfect,
         "lost_hops": ours - perfect,
         "windows": len(examined),
     }
+    return fields, bits, reliability
 
 
-def _surplus(promised: Floats, came: Floats) -> Floats:
-    """The share promised less the share that came, in bins of halving chances and the rest."""
+def _binned(promised: Floats, came: Floats) -> Floats:
+    """The fields of `Reliability` for one forecast."""
     bins = np.clip(-np.log2(np.maximum(promised, 1e-300)), 0, _BINS - 1).astype(int)
-    surplus = np.bincount(bins, promised - came, _BINS)
-    return np.append(surplus, -surplus.sum())
+    return np.array([np.bincount(bins, each, _BINS) for each in (None, promised, came)])
 
 
 def _hops(g: Builder, space: Space, demand: Demand, requests: Requests) -> int:

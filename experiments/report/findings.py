@@ -24,7 +24,7 @@ READS_FUTURE = " (reads the future)"
 _NUMBERS = (
     "cost", "seed", "routing", "aborted", "adjustment", "total", "test", "per_request", "ratio",
     "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error", "followed_q",
-    "forecast_distance", "competitive_low", "competitive_high",
+    "forecast_distance", "competitive_low", "competitive_high", "encoder_gain",
 )  # fmt: skip
 
 # A policy pays if it costs less than this, relative to `static-trained`. Less of a gain is noise.
@@ -244,6 +244,11 @@ class Findings:
         """For each policy whose rule may ignore q, the mean share of the time that it did not."""
         shares = self.policies.drop_nulls("followed_q").group_by("label", maintain_order=True)
         return dict(shares.agg(pl.col("followed_q").mean()).iter_rows())
+
+    def encoder_gains(self) -> dict[str, float]:
+        """For each q with an encoder beside its head, the mean bits that the encoder adds."""
+        gains = self.policies.drop_nulls("encoder_gain").group_by("q", maintain_order=True)
+        return dict(gains.agg(pl.col("encoder_gain").mean()).iter_rows())
 
     def effects(self) -> dict[str, Effect]:
         """The effect of each part that varies."""

@@ -18,6 +18,7 @@ from experiments.report.findings import Findings, price_of
 from experiments.report.latex import by_trace_table, ranking_table
 from experiments.report.ranking import ranking_rows, trace_rows
 from experiments.rows import pieces_of
+from training.diagnostics import remark_on_encoder
 
 
 def plots_of(found: Findings) -> list[Plot]:
@@ -48,8 +49,9 @@ def write_study_report(
     return answer(found)
 
 
-def write_trace_report(plots: Iterable[Plot], path: Path, **values: Any) -> None:
-    write_file(path, _filled("trace", _drawn(plots), **values))
+def write_page(template: str, plots: Iterable[Plot], path: Path, **values: Any) -> None:
+    """Write the page on a trace, or on scores."""
+    write_file(path, _filled(template, _drawn(plots), **values))
 
 
 def summary(found: Findings) -> str:
@@ -75,6 +77,7 @@ def _results_page(
         prices.setdefault(row["trace"], {})[price_of(row)] = None
     tables = {"table": ranking_rows(found), "by_trace": trace_rows(found), "latex": _latex(found)}
     texts = {"answer": answer(found), "failures": failures, "notes": notes}
+    texts["remarks"] = [remark_on_encoder(*each) for each in found.encoder_gains().items()]
     return _filled("results", drawn, found=found, prices=prices, **tables, **texts)
 
 

@@ -17,7 +17,7 @@ from experiments.study.provenance import provenance_id
 from experiments.study.spec import Case, Study, load_study
 from experiments.study.tasks import CurrentCode, TaskList
 from experiments.study.workers import open_workers
-from training.against_counts import note_on_kept_start, notes_on_excess
+from training.diagnostics import note_on_cap, note_on_kept_start, notes_on_excess
 
 
 @dataclass
@@ -81,7 +81,7 @@ def complete(
     rows = _rows(study, folder, code, every, schedule.errors)
     folder.write_results(rows)
     failures = [f"{run}: {schedule.errors[run.key]}" for run in every if run.key in schedule.errors]
-    notes = study.notes + _notes_on_forecasts(rows) + _notes_on_kept_starts(rows)
+    notes = study.notes + _notes_on_forecasts(rows) + _notes_on_trainings(rows)
     if stale := sum(bool(row["stale"]) for row in rows):
         notes.append(
             f"{stale} of {len(rows)} rows come from other code or libraries than are here now. "
@@ -133,13 +133,17 @@ def _notes_on_forecasts(rows: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def _notes_on_kept_starts(rows: list[dict[str, Any]]) -> list[str]:
-    traces = defaultdict(list)
-    for row in rows:
-        if row.get("kept_start"):
-            traces[row["q"]].append(row["trace_label"])
-    where = {q: f" on {', '.join(dict.fromkeys(names))}" for q, names in traces.items()}
-    return [note_on_kept_start(f"the q {q}", where[q]) for q in where]
+def _notes_on_trainings(rows: list[dict[str, Any]]) -> list[str]:
+    """For each q, on which traces its training was in vain, and on which it was cut short."""
+    notes = []
+    for field, note in (("kept_start", note_on_kept_start), ("still_improving", note_on_cap)):
+        traces = defaultdict(list)
+        for row in rows:
+            if row.get(field):
+                traces[row["q"]].append(row["trace_label"])
+        for q, names in traces.items():
+            notes.append(note(f"the q {q}", f" on {', '.join(dict.fromkeys(names))}"))
+    return notes
 
 
 def _failed(run: Run) -> dict[str, Any]:

@@ -27,8 +27,9 @@ _TEXT = (
     "trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error", "made_by",
     "key_order", "train_on", *_LABELS,
 )  # fmt: skip
+_NESTED = ("story", "gap")
 _COLUMNS = [
-    "trace", "cost", "seed", *(field.name for field in fields(Result) if field.name != "story"),
+    "trace", "cost", "seed", *(each.name for each in fields(Result) if each.name not in _NESTED),
     "cost_spec", "test", "error", "made_by", "stale", "link_cost", "train", "horizon", "key_order",
     *_LABELS, "train_on",
 ]  # fmt: skip

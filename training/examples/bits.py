@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from adaptbst.trace import Trace
-from training.against_counts import loss_of_counts
+from training.diagnostics import loss_of_counts
 from training.examples.corpus import times_in
 from training.examples.splits import validation_start
 from training.examples.targets import HORIZONS

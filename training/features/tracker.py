@@ -43,6 +43,7 @@ class View:
     features: Floats  # (item, feature)
     recent: Ints  # (position,): the last items, oldest first, or -1 before the first
     tokens: Floats  # (position, token feature)
+    now: int  # how many requests there have been
 
 
 class FeatureTracker:
@@ -82,7 +83,7 @@ class FeatureTracker:
                 f"The features {type(group).__name__} must fill `out` with positive, finite "
                 "numbers, since their logs are taken. Add a little to those that may be 0."
             )
-        return View(items, features, *self._context.tokens())
+        return View(items, features, *self._context.tokens(), self.now)
 
     def _numbers(self, items: Ints) -> Floats:
         features = np.zeros((len(items), self._starts[-1]), np.float32)

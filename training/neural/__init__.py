@@ -6,6 +6,8 @@ construct        makes a q's network, from nothing or from its weights
 shipped_head     the weights that a training starts from by default
 data, fit        the batches, and the Lightning loop that trains on them
 serving, replay  forecasts, and the updates while serving
+memory           refuses a training that cannot fit
+windows, foreign  a Dataset for a user's own loop, and how the module from it is run
 determinism      seeds and settings, so that torch repeats itself
 lightning_setup  keeps Lightning from acting on its own
 

@@ -16,7 +16,7 @@ from training.features.group import width_of
 from training.features.tracker import TOKEN_COLUMNS
 from training.forecaster import groups_in, horizons_in
 from training.neural.determinism import seeded, with_gradients
-from training.neural.modules import Batch, Inputs, Network, OwnNetwork, Sizes
+from training.neural.modules import Batch, Head, Inputs, Network, OwnNetwork, SequenceNetwork, Sizes
 
 
 class Blueprint(Protocol):
@@ -24,6 +24,7 @@ class Blueprint(Protocol):
 
     seed: int
     online_rate: float
+    dropout: float | None
     _has_side_effects: ClassVar[bool]
 
     @property
@@ -45,17 +46,22 @@ def build_network(q: Blueprint, sizes: Sizes) -> nn.Module:
         if not isinstance(network, Network):
             network = OwnNetwork(network, sizes)
         if any(map(nn.parameter.is_lazy, [*network.parameters(), *network.buffers()])):
-            network.eval()(_blank_inputs(sizes))  # Lazy layers take their sizes from it.
+            network.eval()(blank_inputs(sizes))  # Lazy layers take their sizes from it.
+    if q.dropout is not None:
+        for part in network.modules():
+            if isinstance(part, Head | SequenceNetwork):
+                part.dropout.p = q.dropout
     return network.eval()
 
 
-def _blank_inputs(sizes: Sizes) -> Inputs:
-    numbers = torch.zeros(1, 1, dtype=torch.int32)
+def blank_inputs(sizes: Sizes) -> Inputs:
+    """Inputs of zeros, for two items at one moment."""
+    numbers = torch.zeros(1, 2, dtype=torch.int32)
     recent = torch.zeros(1, sizes.context, dtype=torch.int32)
     return Inputs(
         items=numbers,
         symbols=numbers,
-        features=torch.zeros(1, 1, sizes.features),
+        features=torch.zeros(1, 2, sizes.features),
         recent=recent,
         recent_symbols=recent,
         tokens=torch.zeros(1, sizes.context, len(TOKEN_COLUMNS)),
@@ -91,8 +97,11 @@ def load_network(q: Blueprint, weights: Learned | None = None) -> nn.Module:
 
 
 def weights_of(network: nn.Module) -> Learned:
-    """The arrays share their memory with the network."""
-    return {name: each.numpy() for name, each in network.state_dict().items()}
+    """Its state as arrays. NumPy has no bfloat16, and float32 holds that without loss."""
+    return {
+        name: (each.float() if each.dtype == torch.bfloat16 else each).numpy()
+        for name, each in network.state_dict().items()
+    }
 
 
 def trainable(network: nn.Module) -> list[nn.Parameter]:
@@ -100,8 +109,8 @@ def trainable(network: nn.Module) -> list[nn.Parameter]:
 
 
 def may_fuse(parameters: list[Any]) -> bool:
-    """The fused step is quicker. But it reads memory in order, whatever a tensor's strides say."""
-    return all(weights.is_contiguous() for weights in parameters)
+    """Whether the quicker, fused step may be taken. It reads memory in order, as real numbers."""
+    return all(each.is_contiguous() and each.is_floating_point() for each in parameters)
 
 
 def checked_loss(q: Blueprint, log_shares: Tensor, batch: Batch) -> Tensor:
@@ -125,9 +134,13 @@ def checked_optimizer(q: Blueprint, network: nn.Module, rate: float) -> Any:
 def move_toward(average: nn.Module, other: nn.Module, pace: float) -> None:
     """One step of a running average of weights, which is steadier than the weights.
 
-    Buffers, such as the statistics of batch normalization, are averages already.
+    Buffers, such as the statistics of batch normalization, are averages already. Those that are no
+    part of the state, such as caches, are left to each network.
     """
     for mean, now in zip(average.parameters(), other.parameters(), strict=True):
-        mean.lerp_(now, pace)
-    for buffer, current in zip(average.buffers(), other.buffers(), strict=True):
-        buffer.copy_(current)
+        if now.requires_grad:
+            mean.lerp_(now, pace)
+    state = average.state_dict()
+    for name, current in other.named_buffers():
+        if name in state:
+            state[name].copy_(current)

@@ -21,6 +21,11 @@ _MOST_BATCHES = 1536
 _VALIDATION_BATCH_SIZE = 4 * _BATCH_SIZE
 
 
+def usual_batch_size(examples: int) -> int:
+    """The default batch size for so many examples."""
+    return max(2, min(_BATCH_SIZE, examples // _LEAST_BATCHES), examples // _MOST_BATCHES)
+
+
 class ExamplesDataModule(lightning.LightningDataModule):
     """The examples of `make_examples`, as a LightningDataModule.
 
@@ -44,10 +49,9 @@ class ExamplesDataModule(lightning.LightningDataModule):
         super().__init__()
         self.examples = examples
         self.held_out = held_out
-        count = len(examples)
-        usual = max(2, min(_BATCH_SIZE, count // _LEAST_BATCHES), count // _MOST_BATCHES)
-        self.batch_size = batch_size or usual
+        self.batch_size = batch_size or usual_batch_size(len(examples))
         self.seed = seed
+        self._order = _Order(self)  # All its loaders share it, and so count the epochs together.
 
     def seed_of(self, epoch: int) -> int:
         """A seed for each epoch, which does not depend on the epochs before it."""
@@ -57,7 +61,7 @@ class ExamplesDataModule(lightning.LightningDataModule):
         """A last batch of one is left out, since batch normalization cannot train on it."""
         is_lonely = len(self.examples) % self.batch_size == 1 < len(self.examples)
         return _loader(
-            self.examples, batch_size=self.batch_size, sampler=_Order(self), drop_last=is_lonely
+            self.examples, batch_size=self.batch_size, sampler=self._order, drop_last=is_lonely
         )
 
     def val_dataloader(self) -> DataLoader[Any]:
@@ -65,7 +69,7 @@ class ExamplesDataModule(lightning.LightningDataModule):
 
 
 class _Order:
-    """A shuffle that depends on the epoch alone. Lightning tells it the epoch."""
+    """A shuffle that depends on the epoch alone. It counts them, unless Lightning tells it."""
 
     def __init__(self, data: ExamplesDataModule) -> None:
         self._data = data
@@ -78,8 +82,9 @@ class _Order:
         return len(self._data.examples)
 
     def __iter__(self) -> Iterator[int]:
-        yield from np.random.default_rng(self._data.seed_of(self._epoch)).permutation(len(self))
+        random = np.random.default_rng(self._data.seed_of(self._epoch))
         self._epoch += 1
+        yield from random.permutation(len(self))
 
 
 def _loader(examples: Examples, **options: Any) -> DataLoader[Any]:

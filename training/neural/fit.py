@@ -11,6 +11,7 @@ import hashlib
 import math
 import pickle
 import signal
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,13 +19,13 @@ import lightning
 import numpy as np
 import torch
 from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping
-from torch import Tensor
+from torch import Tensor, nn
 
 from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from adaptbst.utils.arrays import Floats, Learned
 from adaptbst.utils.files import drafted
-from adaptbst.utils.progress import report
+from adaptbst.utils.progress import report, report_share
 from training.examples.targets import Examples
 from training.neural.construct import (
     Blueprint,
@@ -35,12 +36,12 @@ from training.neural.construct import (
     with_weights,
 )
 from training.neural.data import ExamplesDataModule
-from training.neural.determinism import reseed
+from training.neural.determinism import reseed, seeded, usual_settings
 from training.neural.lightning_setup import running_trainer
-from training.neural.modules import Batch, Sizes
+from training.neural.modules import Batch, Inputs, Sizes
 
-# Training stops after so many epochs in which the validation loss fell by less than this.
-_PATIENCE = 3
+# An epoch counts as a gain only if the Poisson loss, which is in nats, fell by this much. For
+# another loss this is scaled, so that its unit does not decide when training stops.
 _LEAST_IMPROVEMENT = 1e-3
 
 # The share of the average that each step keeps, so it spans about 50 steps. At the start it follows
@@ -59,6 +60,16 @@ _VALIDATION_LOSS = "validation_loss"
 _TRAINING_BITS = "training_bits"
 _VALIDATION_BITS = "validation_bits"
 
+# The attributes of `_Task` that a checkpoint keeps beside the weights.
+_FINDINGS = (
+    "best_loss",
+    "best_epoch",
+    "starting_bits",
+    "curve",
+    "has_unvalidated_steps",
+    "is_finite",
+)
+
 
 class FitSettings(NamedTuple):
     """What the loop needs to know of the predictor whose network it trains."""
@@ -70,6 +81,8 @@ class FitSettings(NamedTuple):
     """Its class and its parameters. A checkpoint serves only the same ones."""
     epochs: int
     learning_rate: float
+    batch_size: int | None
+    patience: int
     encoder_boost: float
     """How many times that rate all weights outside the head get."""
     checkpoint: str | None
@@ -98,11 +111,12 @@ def fit(
     trainer_arguments: dict[str, Any],
 ) -> Trained:
     """Train a network that starts from these `weights`."""
-    data = ExamplesDataModule(examples, held_out, seed=settings.q.seed)
+    data = ExamplesDataModule(examples, held_out, settings.batch_size, settings.q.seed)
     task = _Task(weights, data, settings)
     resumed = _resumable(settings.checkpoint, task.digest)
+    least_improvement = _LEAST_IMPROVEMENT * _unit_of_loss(settings, task.average, data)
     callbacks: list[Callback] = [
-        EarlyStopping(_VALIDATION_LOSS, _LEAST_IMPROVEMENT, _PATIENCE, strict=False)
+        EarlyStopping(_VALIDATION_LOSS, least_improvement, settings.patience, strict=False)
     ]
     if settings.checkpoint:
         callbacks.append(_AfterEachEpoch(settings.checkpoint))
@@ -111,24 +125,64 @@ def fit(
     with running_trainer(device, callbacks, usual | trainer_arguments) as trainer:
         try:
             if not resumed:
-                for metrics in trainer.validate(task, datamodule=data, verbose=False):
-                    task.starting_bits = metrics[_VALIDATION_BITS]
-                    task.best_loss = metrics[_VALIDATION_LOSS]
-                if not settings.is_fine_tuning:
-                    task.best_loss = math.inf
+                _validate_starting_weights(trainer, task)
             trainer.fit(task, datamodule=data, ckpt_path=resumed, weights_only=True)
+            if task.has_unvalidated_steps and task.is_finite:
+                _validate_last_steps(trainer, task)
         except SystemExit as stop:  # Lightning turns both Ctrl-C and SIGTERM into an exit.
             if trainer.received_sigterm:
                 raise SystemExit(128 + signal.SIGTERM) from stop
             raise KeyboardInterrupt from stop
 
-    if task.curve and not np.isfinite(task.curve).any():
-        raise InputError(f"The loss of {settings.name} is not finite. Lower its learning_rate.")
+    if not task.is_finite:
+        raise InputError(
+            f"In epoch {len(task.curve)}, the loss of {settings.name} is not finite. Lower its "
+            "learning_rate or its epochs, or mend a method loss of your own."
+        )
     is_validated = task.best_loss < math.inf
     result = task.best if is_validated else task.average
     curve = np.array(task.curve).reshape(-1, 2)
     best_epoch = task.best_epoch if is_validated else len(curve)
     return Trained(weights_of(result.cpu().float()), curve, task.starting_bits, best_epoch)
+
+
+def bits_on(examples: Examples, network: Callable[[Inputs], Tensor]) -> float:
+    """The log loss of a network on these examples, as a training curve has it."""
+    total = 0.0
+    with seeded(0), usual_settings(), torch.inference_mode():
+        for batch in ExamplesDataModule(examples, examples).val_dataloader():
+            total += len(batch.shares) * batch.bits(network(batch.inputs)).item()
+    return total / len(examples)
+
+
+def _unit_of_loss(settings: FitSettings, network: nn.Module, data: ExamplesDataModule) -> float:
+    """The size of q's loss over that of the Poisson loss, on one batch before any training."""
+    batch = next(iter(data.val_dataloader()))
+    with seeded(settings.q.seed), torch.no_grad():
+        log_shares = network(batch.inputs)
+        unit = abs(float(checked_loss(settings.q, log_shares, batch) / batch.loss(log_shares)))
+    if not math.isfinite(unit):
+        raise InputError(
+            f"The loss of {settings.name} is not finite before any training. Mend its method loss. "
+            "Most shares are 0, so their logs and quotients are not finite."
+        )
+    return unit
+
+
+def _validate_starting_weights(trainer: lightning.Trainer, task: "_Task") -> None:
+    """In fine-tuning they compete with those of each epoch."""
+    for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
+        task.starting_bits = metrics[_VALIDATION_BITS]
+        task.best_loss = metrics[_VALIDATION_LOSS] if task.settings.is_fine_tuning else math.inf
+
+
+def _validate_last_steps(trainer: lightning.Trainer, task: "_Task") -> None:
+    """Lightning does not, if an argument such as max_steps has ended the training early."""
+    best_loss = task.best_loss
+    for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
+        task.curve[-1][1] = metrics[_VALIDATION_BITS]
+        if metrics[_VALIDATION_LOSS] < best_loss:
+            task.keep_average(metrics[_VALIDATION_LOSS], epoch=len(task.curve))
 
 
 class _Task(lightning.LightningModule):
@@ -150,6 +204,8 @@ class _Task(lightning.LightningModule):
         self.best_loss = math.inf
         self.starting_bits = math.nan
         self.curve: list[list[float]] = []
+        self.has_unvalidated_steps = False
+        self.is_finite = True
 
     def setup(self, stage: str) -> None:
         """Go back to one thread. In a child process, Lightning has just raised their count."""
@@ -184,9 +240,12 @@ class _Task(lightning.LightningModule):
         self._log_for_epoch(_TRAINING_LOSS, loss, batch)
         return loss
 
-    def on_train_batch_end(self, *_: Any) -> None:
+    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        self.has_unvalidated_steps = True
         early_pace = _EMA_WARM_UP / (_EMA_WARM_UP + self.global_step)
         move_toward(self.average, self.network, max(1 - _EMA_DECAY, early_pace))
+        if self.trainer.is_global_zero:
+            report_share(self._progress, (batch_idx + 1) / self.trainer.num_training_batches)
 
     def validation_step(self, batch: Batch) -> None:
         log_shares = self.average(batch.inputs)
@@ -195,32 +254,39 @@ class _Task(lightning.LightningModule):
         self._log_for_epoch(_VALIDATION_BITS, batch.bits(log_shares), batch)
 
     def on_validation_end(self) -> None:
+        if self.trainer.sanity_checking:
+            return
+        self.has_unvalidated_steps = False
         loss = self._logged(_VALIDATION_LOSS)
-        if loss < self.best_loss and not self.trainer.sanity_checking:
-            self.best_loss = loss
-            self.best_epoch = self.current_epoch + 1 if self.global_step else 0
-            self.best.load_state_dict(self.average.state_dict())
+        self.is_finite &= math.isfinite(loss)
+        if loss < self.best_loss:
+            self.keep_average(loss, epoch=self.current_epoch + 1 if self.global_step else 0)
+
+    def keep_average(self, loss: float, epoch: int) -> None:
+        """Take the running average, which has this validation loss, as the best so far."""
+        self.best_loss = loss
+        self.best_epoch = epoch
+        self.best.load_state_dict(self.average.state_dict())
 
     def on_train_epoch_end(self) -> None:
-        loss = self._logged(_VALIDATION_BITS)
-        self.curve.append([self._logged(_TRAINING_BITS), loss])
+        bits = math.nan if self.has_unvalidated_steps else self._logged(_VALIDATION_BITS)
+        self.curve.append([self._logged(_TRAINING_BITS), bits])
+        self.is_finite &= math.isfinite(self._logged(_TRAINING_LOSS))
+        self.trainer.should_stop |= not self.is_finite
         if self.trainer.is_global_zero:
-            epoch = f"epoch {self.current_epoch + 1} of {self.settings.epochs}"
-            report(f"Training {self.settings.name}: {epoch}, validation loss {loss:.3f} bits")
+            report(f"{self._progress}, validation loss {bits:.3f} bits")
+
+    @property
+    def _progress(self) -> str:
+        epoch = f"epoch {self.current_epoch + 1} of {self.settings.epochs}"
+        return f"Training {self.settings.name}: {epoch}"
 
     def get_extra_state(self) -> dict[str, Any]:
-        return {
-            "best_loss": self.best_loss,
-            "best_epoch": self.best_epoch,
-            "starting_bits": self.starting_bits,
-            "curve": self.curve,
-        }
+        return {name: getattr(self, name) for name in _FINDINGS}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
-        self.best_loss = state["best_loss"]
-        self.best_epoch = state["best_epoch"]
-        self.starting_bits = state["starting_bits"]
-        self.curve = state["curve"]
+        for name, value in state.items():
+            setattr(self, name, value)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["digest"] = self.digest

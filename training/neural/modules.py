@@ -106,6 +106,7 @@ class Head(nn.Module):
             self.out = nn.Linear(sizes.hidden, sizes.horizons)
             self.direct = nn.Linear(sizes.features, sizes.horizons, bias=False)
         nn.init.zeros_(self.direct.weight)
+        self.dropout = nn.Dropout(0.0)
 
     def adapt_to(self, examples: Examples) -> None:
         """Before training: standardize the features, and start from an even forecast."""
@@ -122,7 +123,7 @@ class Head(nn.Module):
         """Log shares (batch, item, horizon), and the last hidden layer (batch, item, width)."""
         features = (features - self.centre).mul_(self.scale)
         hidden = self.first(features).relu_()
-        hidden = hidden + self.second(hidden).relu_()
+        hidden = self.dropout(hidden + self.second(hidden).relu_())
         return self.out(hidden) + self.direct(features), hidden
 
 
@@ -160,10 +161,10 @@ class OwnNetwork(nn.Module):
     def forward(self, inputs: Inputs) -> Tensor:
         log_shares = self.own(inputs)
         wanted = (*inputs.items.shape, self._horizons)
-        if _shape_of(log_shares) != wanted:
+        if shape_of(log_shares) != wanted:
             raise InputError(
                 "A network must give log shares in shape (batch, item, horizon). "
-                f"That is {wanted} here, and it made {_shape_of(log_shares)}."
+                f"That is {wanted} here, and it made {shape_of(log_shares)}."
             )
         return log_shares.clamp(*LOG_SHARE_RANGE)
 
@@ -203,12 +204,16 @@ class SequenceNetwork(Network):
     def log_shares(self, inputs: Inputs) -> Tensor:
         sequence = self.embed(inputs)
         summary = self.encoder(sequence)
-        if _shape_of(summary) != (len(sequence), sequence.shape[2]):
+        if shape_of(summary) != (len(sequence), sequence.shape[2]):
             raise InputError(
                 "An encoder must turn (batch, position, width) into (batch, width). "
-                f"From {tuple(sequence.shape)} it made {_shape_of(summary)}."
+                f"From {tuple(sequence.shape)} it made {shape_of(summary)}."
             )
         return self.decode(inputs, summary)
+
+    def head_alone(self, inputs: Inputs) -> Tensor:
+        """What `forward` would give with no encoder."""
+        return self.head(inputs.features)[0].clamp(*LOG_SHARE_RANGE)
 
     def embed(self, inputs: Inputs) -> Tensor:
         """(batch, position, width)"""
@@ -267,5 +272,6 @@ def batch_of(part: Examples) -> Batch:
     return Batch(inputs, *(torch.from_numpy(getattr(part, name)) for name in Batch._fields[1:]))
 
 
-def _shape_of(given: object) -> tuple[int, ...] | str:
+def shape_of(given: object) -> tuple[int, ...] | str:
+    """The shape of a tensor, or else the name of the type that came in its place."""
     return tuple(given.shape) if isinstance(given, Tensor) else type(given).__name__

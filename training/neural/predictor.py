@@ -24,7 +24,7 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints, Learned, nested, part_of
 from training.counts.alphabet import NO_RANKS, commonest, symbol_count
 from training.examples.bits import bits_of_counts
-from training.examples.corpus import Samples, examples_of
+from training.examples.corpus import Samples, examples_of, times_in
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import Examples
 from training.features.group import groups_of, width_of
@@ -60,6 +60,9 @@ ONLINE_PERIOD = 64
 
 # A history has few independent windows at long horizons, which a network soon learns by heart.
 _WEIGHT_DECAY = 0.05
+
+# The validation loss is noisy, so one or two epochs without a gain say little.
+_PATIENCE = 3
 
 
 # Features cover the rarer keys, whose own embeddings would only learn noise. With no features, a
@@ -115,10 +118,22 @@ class ServingPredictor(FeaturePredictor):
 
     online_rate: float
     seed: int
+    dropout: float | None = None
+    weight_decay: float = _WEIGHT_DECAY
     trainer: dict[str, Any] | None = None
 
     is_online = False
     """Whether `loss` and `optimizer` are asked for online updates, and not for training."""
+
+    @property
+    def module_(self) -> "nn.Module":
+        """Its torch module. Once it serves, this has the weights that online updates have left."""
+        from training.neural.construct import load_network
+        from training.neural.modules import OwnNetwork
+
+        forecaster = vars(self).get("_forecaster")
+        network = forecaster.scorer.network if forecaster else load_network(self)
+        return network.own if isinstance(network, OwnNetwork) else network
 
     def network(self, sizes: "Sizes") -> "nn.Module":
         """An untrained module from `Inputs` to log shares. By default, the shared head alone."""
@@ -145,7 +160,7 @@ class ServingPredictor(FeaturePredictor):
         # Under mixed precision, Lightning will not clip the gradients of a fused optimizer.
         may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
         is_fused = may_fuse(parameters) and not may_be_mixed
-        return torch.optim.AdamW(parameters, rate, weight_decay=_WEIGHT_DECAY, fused=is_fused)
+        return torch.optim.AdamW(parameters, rate, weight_decay=self.weight_decay, fused=is_fused)
 
     @property
     def _has_own_optimizer(self) -> bool:
@@ -202,6 +217,15 @@ class TrainablePredictor(ServingPredictor):
     """The rate of the first epoch: by default 0.002, or 0.005 from scratch."""
     head_width: Width = SHIPPED_WIDTH
     """The size of the head's hidden layers."""
+    batch_size: Annotated[int, Range(1, 1e5)] | None = None
+    """The examples in a step of training. The default is 16, or what gives 16 to 1,536 steps."""
+    dropout: Annotated[float, Range(0, 0.99)] | None = None
+    """The rate of dropout in training, on the head's hidden layer and on the embeddings. By default
+    the head has none, and the embeddings have 0.1. A module of your own can read it."""
+    weight_decay: Annotated[float, Range(0, 100)] = _WEIGHT_DECAY
+    """That of AdamW in training."""
+    patience: Annotated[int, Range(1, 1e4)] = _PATIENCE
+    """Training stops after so many epochs in which the validation loss has hardly fallen."""
     device: str = "cpu"
     """Where to train, such as "cuda:0". Only on the CPU do runs repeat exactly."""
     checkpoint: str | None = None
@@ -217,6 +241,10 @@ class TrainablePredictor(ServingPredictor):
         "samples",
         "learning_rate",
         "head_width",
+        "batch_size",
+        "dropout",
+        "weight_decay",
+        "patience",
         "device",
         "checkpoint",
         "trainer",
@@ -245,6 +273,7 @@ class TrainablePredictor(ServingPredictor):
         """Train in one of three ways: from `earlier` weights, the shipped head, or scratch."""
         for history in histories:
             require_history(self, history)
+        self._try_network(histories)
         if earlier:
             return self._train_from_model(histories, earlier)
         if self._starts_from_shipped_head:
@@ -278,6 +307,8 @@ class TrainablePredictor(ServingPredictor):
             identity=f"{type(self).__name__}{changed_settings(self)}",
             epochs=self.epochs or usual.epochs,
             learning_rate=self.learning_rate or usual.learning_rate,
+            batch_size=self.batch_size,
+            patience=self.patience,
             encoder_boost=usual.encoder_boost,
             checkpoint=self.checkpoint,
             is_fine_tuning=usual.is_fine_tuning,
@@ -295,7 +326,20 @@ class TrainablePredictor(ServingPredictor):
             "curve_references": np.array([of_counts, trained.starting]),
             "curve_best_epoch": np.array([trained.best_epoch]),
             **nested({"network": trained.weights}),
+            **self._encoder_gain(data, trained.weights),
         }
+
+    def _encoder_gain(self, data: _TrainingSet, weights: Learned) -> Learned:
+        """How many bits the held-out examples lose if the trained head has to forecast alone."""
+        from training.neural.construct import with_weights
+        from training.neural.fit import bits_on
+        from training.neural.modules import SequenceNetwork
+
+        network = with_weights(self, data.sizes, weights)
+        if not isinstance(network, SequenceNetwork) or not data.groups:
+            return {}
+        gain = bits_on(data.held_out, network.head_alone) - bits_on(data.held_out, network)
+        return {"encoder_gain": np.array([gain])}
 
     def _training_set(
         self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
@@ -380,24 +424,31 @@ class TrainablePredictor(ServingPredictor):
         return (*super().libraries(), "training.neural.fit")
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        """Try the network on one example, so that a mistake shows before any training."""
-        from training.neural.construct import build_network
-        from training.neural.determinism import seeded, usable_device, with_gradients
-        from training.neural.modules import batch_of
+        from training.neural.determinism import usable_device
 
         usable_device(self.device)
-        data = self._training_set([trace[:2]], self.groups(), NO_RANKS, horizons=1)
-        try:
-            with seeded(self.seed), with_gradients():
-                build_network(self, data.sizes)(batch_of(data.examples).inputs)
-        except (RuntimeError, TypeError, IndexError, AttributeError) as error:
-            raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
+        self._try_network([trace[: max(first_scored, 2)]])
         if obstacle := self._why_from_scratch():
             return [
                 f"{self.result_name()} starts from scratch, since {obstacle}. To compare like "
                 "with like, give the other networks from_scratch=true."
             ]
         return notes_on_shipped_weights(trace, first_scored) if self.model_files() else []
+
+    def _try_network(self, histories: Sequence[Trace]) -> None:
+        """Run it on one example, so that a mistake or a lack of memory shows before training."""
+        from training.neural.construct import build_network
+        from training.neural.data import usual_batch_size
+        from training.neural.memory import footprint_of, require_room
+
+        data = self._training_set([histories[0][:2]], self.groups(), NO_RANKS, horizons=1)
+        try:
+            footprint = footprint_of(build_network(self, data.sizes), data.examples[:1])
+        except (RuntimeError, TypeError, IndexError, AttributeError) as error:
+            raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
+        count = sum(map(len, times_in(histories, self._samples_in(histories))))
+        batch_size = min(count, self.batch_size or usual_batch_size(count))
+        require_room(footprint, count, batch_size, is_on_cpu=self.device == "cpu")
 
     def _ranks_with_symbols(self, histories: Sequence[Trace]) -> Ints:
         """Keys get parameters of their own only from a single history, whose keys they are."""

@@ -6,8 +6,9 @@ since single steps are noisy, and a noisy forecast makes a rule rebuild for noth
 """
 
 import copy
+import math
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from torch.optim.adam import adam
 
 from adaptbst.demand.space import Space
 from adaptbst.demand.vocabulary import Vocabulary
+from adaptbst.errors import InputError
 from adaptbst.side import Side, side_at
 from adaptbst.utils.arrays import Ints, Requests
 from training.counts.alphabet import Alphabet
@@ -45,6 +47,11 @@ _MAX_GRAD_NORM = 1.0
 
 # These are its authors' own, and torch's defaults.
 _ADAM_SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
+
+
+def _seeded_if_it_may_draw(q: Blueprint, time: int) -> AbstractContextManager[None]:
+    """Make the random numbers of a user's network or loss follow from the seed and the time."""
+    return seeded(q.seed + time) if q._has_side_effects else nullcontext()
 
 
 class NetworkScorer(Scorer):
@@ -76,7 +83,7 @@ class NetworkScorer(Scorer):
     def scores(self, view: View) -> Scores:
         symbols, recent_symbols = self._alphabet.of_view(view.items, view.recent)
         arrays = view.items, symbols, view.features, view.recent, recent_symbols, view.tokens
-        with torch.inference_mode(), usual_settings():
+        with _seeded_if_it_may_draw(self._q, view.now), torch.inference_mode(), usual_settings():
             batch_of_one = Inputs(*(torch.from_numpy(array[None]) for array in arrays))
             (log_shares,) = self.network(batch_of_one).numpy()
         return lambda column: np.exp(log_shares[:, column])
@@ -112,7 +119,6 @@ class OnlineTrainer:
                         self._update(serving, due.time)
 
     def _update(self, serving: nn.Module, time: int) -> None:
-        """A user's loss may draw random numbers. They then follow from the seed and the time."""
         examples = self._buffer.sample()
 
         def loss_with_gradients() -> Tensor:
@@ -120,19 +126,25 @@ class OnlineTrainer:
             self._optimizer.zero_grad()
             loss = checked_loss(self._q, self._learning(batch.inputs), batch)
             loss.backward()
-            self._clip_gradients()
+            if not math.isfinite(loss.item() + self._clip_gradients()):
+                raise InputError(
+                    f"In the online update after {time:,} requests, its loss or the gradient of "
+                    "that is not finite. Mend its method loss, or lower its online_rate."
+                )
             return loss
 
-        may_draw = self._q._has_side_effects
-        with seeded(self._q.seed + time) if may_draw else nullcontext(), with_gradients():
+        with _seeded_if_it_may_draw(self._q, time), with_gradients():
             self._optimizer.step(loss_with_gradients)
             move_toward(serving, self._learning, 1 - _EMA_DECAY)
 
-    def _clip_gradients(self) -> None:
+    def _clip_gradients(self) -> float:
+        """Gives the norm that they had."""
         gradients = [each.grad for each in self._learning.parameters() if each.grad is not None]
-        excess = (torch.nn.utils.get_total_norm(gradients) / _MAX_GRAD_NORM).clamp(min=1.0)
+        norm = torch.nn.utils.get_total_norm(gradients)
+        excess = (norm / _MAX_GRAD_NORM).clamp(min=1.0)
         for gradient in gradients:
             gradient.div_(excess)
+        return norm.item()
 
     def _new_optimizer(self) -> Any:
         with with_gradients():

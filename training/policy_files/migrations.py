@@ -261,6 +261,10 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Dropped(5, "q:ensemble", "_time"),
     Dropped(5, "q:ensemble", "_weights"),
     Rearranged(5, "q:ensemble", _keep_members_uninterpolated),
+    Added(5, "NeuralPredictor", "batch_size", None),
+    Added(5, "NeuralPredictor", "dropout", None),
+    Added(5, "NeuralPredictor", "weight_decay", 0.05),
+    Added(5, "NeuralPredictor", "patience", 3),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

@@ -41,6 +41,7 @@ _OURS = {
     "FollowTheLeader": "adaptbst.rules.experts.selector:ExpertSelector",
     "ForecastExpert": "adaptbst.rules.experts.built_in:ForecastExpert",
     "Forest": "predictors.boosted:Forest",
+    "FromModule": "predictors.from_module:FromModule",
     "FullScoring": "training.full_scoring:FullScoring",
     "Guard": "adaptbst.rules.guard:Guard",
     "Interpolation": "predictors.interpolation:Interpolation",
@@ -79,6 +80,7 @@ _OURS = {
     "Trace": "adaptbst.trace:Trace",
     "Tree": "adaptbst.tree:Tree",
     "UpdateSchedule": "training.neural.replay:UpdateSchedule",
+    "WindowForecaster": "training.neural.foreign:WindowForecaster",
 }
 
 # No object has these as its own class. They have names so that one migration serves all their

@@ -5,18 +5,25 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from experiments.report.figures.canvas import Plot, add_legend, look, new_axes
+from adaptbst.sketch import shortened
+from adaptbst.utils.arrays import Floats
+from experiments.report.figures.canvas import LETTERS, Plot, look, new_figure
 from experiments.report.findings import Findings
 from training.examples.bits import CURVE_HORIZON
 
-# Each has up to four lines, and more could not be told apart.
+# Each has a row of its own, and more would not fit a page.
 _MOST_CURVES = 4
+_ROW_HEIGHT = 1.3
 
-_STYLES = {"validation": "-", "training": ":", "plain counts": "--", "starting weights": "-."}
+_REFERENCES = {"plain counts": "--", "starting weights": "-."}
+
+# A reference is drawn only if it lies within so many of the curve's spans. Further off, it would
+# flatten the curve.
+_SPANS_TO_REFERENCE = 2
 
 
 class Training(NamedTuple):
@@ -49,24 +56,34 @@ def curves_plot(trainings: Mapping[str, Training], where: str = "") -> Plot:
 
 
 def _curves(trainings: Mapping[str, Training]) -> Figure:
-    figure, axes = new_axes()
-    entries: dict[str, Any] = {}
+    """Each curve has an axis of its own, since they differ by more than each one changes."""
+    figure = new_figure(0.3 + _ROW_HEIGHT * len(trainings))
+    rows = figure.subfigures(len(trainings), 1, squeeze=False)[:, 0]
     for i, (name, (curve, references)) in enumerate(trainings.items()):
-        training, validation = np.array(curve, float).reshape(-1, 2).T
-        epochs = np.arange(1, len(training) + 1)
-        colour = look(i)["color"]
-        axes.plot(epochs, training, _STYLES["training"], color=colour)
-        (entries[name],) = axes.plot(epochs, validation, markevery=1 + len(epochs) // 16, **look(i))
+        losses = np.array(curve, float).reshape(-1, 2).T
+        epochs = np.arange(1, losses.shape[1] + 1)
+        both = rows[i].subplots(1, 2)
+        for axes, part, values in zip(both, ("training", "validation"), losses, strict=True):
+            axes.plot(epochs, values, markevery=1 + len(epochs) // 16, **look(i))
+            axes.set_xlabel(f"epoch: {part}")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, nbins=5))
+            axes.ticklabel_format(axis="y", useOffset=False)
+            axes.grid()
+        both[0].set_ylabel("log loss (bits)" if references else "loss")
+        title = shortened(name, LETTERS)
         if references:
-            counts, starting = references
-            axes.axhline(counts, ls=_STYLES["plain counts"], color="black", lw=0.8)
-            axes.axhline(starting, ls=_STYLES["starting weights"], color=colour, lw=0.8)
-
-    in_bits = [bool(each.references) for each in trainings.values()]
-    styles = list(_STYLES.items())[: None if any(in_bits) else 2]
-    entries |= {name: Line2D([], [], c="black", ls=style) for name, style in styles}
-    axes.set(xlabel="epoch", ylabel="log loss (bits)" if all(in_bits) else "loss")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.grid()
-    add_legend(figure, entries)
+            title += "\n" + _mark_references(both[1], losses[1], references)
+        rows[i].suptitle(title, size="medium")
     return figure
+
+
+def _mark_references(axes: Axes, validation: Floats, references: list[float]) -> str:
+    """Draw those that leave the curve's change in sight. Gives the values of all, in words."""
+    known = validation[np.isfinite(validation)]
+    words = []
+    for (name, style), value in zip(_REFERENCES.items(), references, strict=True):
+        is_near = len(known) < 2 or abs(value - known).min() <= _SPANS_TO_REFERENCE * np.ptp(known)
+        if is_near:
+            axes.axhline(value, ls=style, color="black", lw=0.8)
+        words.append(f"{name} {value:.2f}" + (f" ({style})" if is_near else ""))
+    return ", ".join(words)

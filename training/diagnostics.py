@@ -1,6 +1,7 @@
-"""Set a q's forecasts against those of plain counts, which any q that has learned should match.
+"""What a user should hear of a trained q: how its training went, and how it compares with counts.
 
-A rule such as `auto` ignores a q that misleads it. So a good cost does not show that q is sound.
+Any q that has learned should match plain counts. A rule such as `auto` ignores a q that misleads
+it, so a good cost does not show that q is sound.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,9 @@ from adaptbst.trace import Trace
 
 # In bits. A sound q can be this much worse by luck, where requests are independent.
 _TOLERATED_EXCESS = 0.25
+
+# A training was cut short if its last epoch still gained so many bits. A hop is worth about one.
+_LEAST_LAST_GAIN = 0.02
 
 # The comparison takes about so many requests, in windows that are spread over the trace. That keeps
 # its noise to a few hundredths of a bit, and its time to a fraction of a second.
@@ -62,4 +66,36 @@ def note_on_kept_start(name: str, where: str = "") -> str:
     return (
         f"No epoch beat the starting weights of {name}{where}, so it kept them. Its figures "
         "owe nothing to that training."
+    )
+
+
+def is_still_improving(q: Predictor) -> bool:
+    """Whether its training ended on its best epoch, and that one still gained."""
+    for name, curve in q.curves().items():
+        _, starting = q.curve_references().get(name, (None, np.inf))
+        *earlier, last = [starting, *curve[:, 1]]
+        if earlier and np.inf > np.nanmin(earlier) > last + _LEAST_LAST_GAIN:
+            return True
+    return False
+
+
+def note_on_cap(name: str, where: str = "") -> str:
+    """What a reader must know, if a training was cut short."""
+    return (
+        f"The training of {name}{where} stopped at its cap while it was still improving. Raise its "
+        "epochs, or for boosted its trees."
+    )
+
+
+def encoder_gain(q: Predictor) -> float | None:
+    """The bits that its encoder adds to its head on held-out requests, if it has both."""
+    gain = getattr(q, "learned_", {}).get("encoder_gain")
+    return None if gain is None else float(gain[0])
+
+
+def remark_on_encoder(name: str, gain: float) -> str:
+    """The sentence that keeps a head's gain from being taken for an encoder's."""
+    return (
+        f"In {name}, the encoder adds {gain:.2f} bits a request to the head alone, on the requests "
+        "that its training held out."
     )

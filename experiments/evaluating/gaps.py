@@ -1,0 +1,57 @@
+"""Split a policy's gap to the optimum among its rule, its q and its g.
+
+One part after another is made perfect, and each step's saving is laid at that part's door:
+
+    the policy
+        timing      what the best rebuild times would save, with its own q and g
+    best-timing of q and g
+        forecast    what an oracle would save beyond that, also at the best times
+    best-timing of the oracle and g
+        builder     the rest
+    the optimum
+
+A part can be negative. A rule may ask for other horizons than best-timing does, an oracle is no
+bound, and the optimum may be only the best schedule found.
+"""
+
+from adaptbst.baselines.timing import MOST_CANDIDATES
+from adaptbst.errors import InputError
+from experiments.evaluating import runs
+from experiments.evaluating.result import Result
+from experiments.evaluating.setting import Named, Setting
+
+# On more scored requests, the optimum and the best times take many minutes.
+_MOST_REQUESTS = 100_000
+
+
+def check_explainable(setting: Setting, train: float) -> None:
+    """Refuse a trace so long that best-timing could not try a rebuild in each horizon."""
+    setting.price.require_flat("--explain")
+    most = min(MOST_CANDIDATES * setting.window, _MOST_REQUESTS)
+    if setting.scored.m > most:
+        limit = int(most / (1 - train))
+        raise InputError(
+            f"--explain can take {most:,} scored requests here, and this trace has "
+            f"{setting.scored.m:,}. Give --limit {limit}, or in Python trace[:{limit}]."
+        )
+
+
+def explain(
+    policies: list[Result],
+    timings: list[Result],
+    optimum: Result,
+    builders: list[Named],
+    setting: Setting,
+) -> None:
+    """Give each policy its `gap`. `timings` has the best timing of each q with each builder."""
+    oracle = runs.fit("oracle", setting.part("q", "oracle"), setting)
+    with_oracle = {g.name: runs.run_best_timing(oracle, g, setting).total for g in builders}
+    at_best_times = {(each.q_used, each.g_used): each.total for each in timings}
+    for policy in policies:
+        timed = at_best_times[policy.q, policy.g]
+        foreseen = with_oracle[str(policy.g)]
+        policy.gap = {
+            "timing": policy.total - timed,
+            "forecast": timed - foreseen,
+            "builder": foreseen - optimum.total,
+        }

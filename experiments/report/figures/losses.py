@@ -1,0 +1,156 @@
+"""Figures that show where a q's log loss comes from."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from adaptbst.sketch import shortened
+from experiments.evaluating.scores import Detail
+from experiments.report.figures.canvas import (
+    GREY,
+    LETTERS,
+    Plot,
+    add_legend,
+    look,
+    new_axes,
+    new_figure,
+    plain_log_scale,
+)
+
+# A key is recent if it came within so many requests. Sequence models and short-lived counts reach
+# about that far back.
+_RECENT = 256
+
+_KIND = (
+    pl.when(pl.col("age").is_null())
+    .then(pl.lit("new"))
+    .when(pl.col("age") > _RECENT)
+    .then(pl.lit("long idle"))
+    .otherwise(pl.lit("recent"))
+)
+_KINDS = ("new", "long idle", "recent")
+
+# The points on a line over time, and the keys for each q. More would not show in one column.
+_STRETCHES = 40
+_WORST_KEYS = 6
+
+# A bin of the reliability diagram is noise unless so many requests were promised or came.
+_FEWEST_IN_A_BIN = 10
+
+
+def plots(details: list[Detail]) -> Iterator[Plot]:
+    """Four for each horizon, with all q's in each."""
+    what = "pair" if "source" in details[0].requests.columns else "key"
+    for horizon in dict.fromkeys(each.score.horizon for each in details):
+        shown = [each for each in details if each.score.horizon == horizon]
+        figures = {
+            f"Loss on new, long idle and recent {what}s": (
+                f"A {what} is recent if it came within the last {_RECENT} requests. Each kind "
+                "has its share of the requests beneath it.",
+                _by_age,
+            ),
+            "Loss over time": ("Each point is the mean over a stretch of requests.", _over_time),
+            "Reliability": (
+                "The likeliest requests of each forecast, binned by the chance that they were "
+                "given. Below the line a q is too sure of itself.",
+                _reliability,
+            ),
+            f"The {what}s that lose most": (
+                "Their share of each q's whole loss, with their requests and mean bits.",
+                _worst_keys,
+            ),
+        }
+        for title, (caption, draw) in figures.items():
+            name = f"{draw.__name__.lstrip('_')}-{horizon}"
+            yield Plot(name, f"{title}, on windows of {horizon:,}", caption, partial(draw, shown))
+
+
+def _by_age(details: list[Detail]) -> Figure:
+    figure, axes = new_axes()
+    width = 0.8 / len(details)
+    entries = {}
+    for i, detail in enumerate(details):
+        means = dict(detail.requests.group_by(_KIND).agg(pl.col("bits").mean()).iter_rows())
+        places = np.arange(len(_KINDS)) - 0.4 + (i + 0.5) * width
+        heights = [means.get(kind, np.nan) for kind in _KINDS]
+        bars = axes.bar(places, heights, width, color=look(i)["color"])
+        axes.bar_label(bars, fmt="{:.1f}", size="x-small", rotation=90 * (len(details) > 4))
+        entries[detail.score.q] = Patch(color=look(i)["color"])
+    kinds = details[0].requests.select(_KIND).to_series()
+    labels = [f"{kind}\n{(kinds == kind).sum() / len(kinds):.1%}" for kind in _KINDS]
+    axes.set_xticks(range(len(_KINDS)), labels)
+    axes.set(ylabel="log loss (bits)", xlim=(-0.5, len(_KINDS) - 0.5))
+    axes.margins(y=0.12)
+    add_legend(figure, entries)
+    return figure
+
+
+def _over_time(details: list[Detail]) -> Figure:
+    figure, axes = new_axes()
+    entries = {}
+    for i, detail in enumerate(details):
+        stretch = pl.int_range(pl.len()) * _STRETCHES // pl.len()
+        means = detail.requests.group_by(stretch.alias("stretch"), maintain_order=True).agg(
+            pl.col("time", "bits").mean()
+        )
+        (entries[detail.score.q],) = axes.plot(means["time"], means["bits"], ms=2, **look(i))
+    axes.set(xlabel="request", ylabel="log loss (bits)")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.grid()
+    add_legend(figure, entries)
+    return figure
+
+
+def _reliability(details: list[Detail]) -> Figure:
+    figure, axes = new_axes(2.4)
+    entries = {}
+    least = 0.1
+    for i, detail in enumerate(details):
+        chances, promised, came = detail.reliability
+        is_shown = (np.maximum(promised, came) >= _FEWEST_IN_A_BIN) & (promised * came > 0)
+        points = np.array([promised[is_shown], came[is_shown]]) / chances[is_shown]
+        (entries[detail.score.q],) = axes.plot(*points, **look(i))
+        least = points.min(initial=least)
+    ends = (least / 2, 1)
+    axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
+    for axis in axes.xaxis, axes.yaxis:
+        plain_log_scale(axis)
+    axes.set(xlabel="the chance that was given", ylabel="the share that came", xlim=ends, ylim=ends)
+    axes.grid()
+    add_legend(figure, entries)
+    return figure
+
+
+def _worst_keys(details: list[Detail]) -> Figure:
+    figure = new_figure(0.25 + (0.3 + 0.13 * _WORST_KEYS) * len(details))
+    every = figure.subplots(len(details), squeeze=False, sharex=True)[:, 0]
+    for i, (axes, detail) in enumerate(zip(every, details, strict=True)):
+        losses = detail.requests.group_by(_label(detail.requests)).agg(
+            pl.col("bits").sum(), requests=pl.len()
+        )
+        worst = losses.sort("bits", "label", descending=[True, False]).head(_WORST_KEYS)
+        shares = worst["bits"].to_numpy() / (losses["bits"].sum() or 1)
+        bars = axes.barh(range(len(worst)), shares, color=look(i)["color"])
+        texts = [f" {count:,} at {bits / count:.1f}" for _, bits, count in worst.iter_rows()]
+        axes.bar_label(bars, texts, size="x-small")
+        axes.set_yticks(range(len(worst)), [shortened(each, 24) for each in worst["label"]])
+        axes.tick_params(axis="y", labelsize="small")
+        axes.set_title(shortened(detail.score.q, LETTERS // 2), loc="left")
+        axes.invert_yaxis()
+        axes.margins(x=0.35)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.locator_params(axis="x", nbins=4)
+    return figure
+
+
+def _label(requests: pl.DataFrame) -> pl.Expr:
+    """A request's key as text. A pair has the same text in both directions."""
+    if "key" in requests.columns:
+        return pl.col("key").cast(pl.String).alias("label")
+    ends = "source", "destination"
+    return pl.format("{}, {}", pl.min_horizontal(ends), pl.max_horizontal(ends)).alias("label")
