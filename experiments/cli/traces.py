@@ -43,10 +43,10 @@ def inspect(
         print_paragraph(_verdict(facts))
     if report:
         from experiments.report.figures.traces import plots
-        from experiments.report.page import write_trace_report
+        from experiments.report.page import write_page
 
         texts = {"title": trace.name, "verdict": _verdict(facts), "notes": [*trace.notes, *notes]}
-        write_trace_report(plots(trace, facts), report, rows=rows, **texts)
+        write_page("trace", plots(trace, facts), report, rows=rows, **texts)
         note(f"Wrote {report}")
 
 

@@ -39,7 +39,7 @@ def train(
     cost: Cost = "n",
     train: Train = 1.0,
     tune: Annotated[
-        bool, Option("--tune", help="First try q's grid, or a sweep such as order=2|5.")
+        bool, Option("--tune", help="First try q's grid, or a sweep of yours.")
     ] = False,
     augment: Annotated[
         bool, Option("--augment", help="Add copies with shuffled keys, and generated workloads.")

@@ -7,7 +7,7 @@ from own_parts import Oddness  # noqa: F401
 from torch import nn
 
 import adaptbst
-from adaptbst import InputError, Policy, create, evaluate, generate
+from adaptbst import MLP, InputError, Policy, create, evaluate, generate
 from training.neural.serving import LightAdam
 
 TRACE = generate("zipf:n=16,m=1600,exponent=1.5")
