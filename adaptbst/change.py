@@ -79,7 +79,10 @@ class Change(_Triple):
 
     @property
     def links_removed(self) -> list[Link]:
-        """The links of the tree before it that `tree` lacks."""
+        """The links of the tree before it that `tree` lacks.
+
+        Links have no direction. A rotation may have turned one round since `links_made` gave it.
+        """
         return self._links_of(self._old, beyond=self.tree) if self._old else []
 
     def _links_of(self, tree: Tree, beyond: Tree | None) -> list[Link]:

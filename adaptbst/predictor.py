@@ -8,6 +8,7 @@ What it has learned is a dict of arrays, `learned_`. The end of a name can give 
     curve_best_epoch   beside a curve: the epoch whose weights were kept, or 0 for the first ones.
     encoder_gain       how many bits a network's encoder adds to its head, on held-out requests.
     groups, horizons   of a model that reads features: which groups, and how many horizons it gives.
+    side_column        beside those: the name of the column that its group `streams` reads.
 """
 
 import copy

@@ -1,17 +1,21 @@
-"""Side columns: what a trace says of each request beside its keys, such as a client's id."""
+"""Side columns: what a trace says of each request beside its keys, such as a client's id.
 
-import numbers
-from collections.abc import Mapping, Sequence
+A side value is a label, and is spelled as a key is. It depends on its own cell alone, so it is the
+same in a file, in a batch and by itself. An empty cell is the value "".
+"""
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adaptbst.errors import InputError
-from adaptbst.spelling import labels_for, text_of
+from adaptbst.spelling import WITH_EXACT_TEXT, is_missing, label_of
 
 Side = dict[str, NDArray[Any]]
-"""By a column's name, one value for each request: whole numbers, floats or texts."""
+"""By a column's name, a label for each request. A column of one kind of number has their dtype."""
 
 
 class _Observer(Protocol):
@@ -38,6 +42,11 @@ class _CheckedSide(Side):
         raise error
 
 
+def checked(side: Side) -> Side:
+    """The same columns. To ask them for another one is an error that names it."""
+    return _CheckedSide(side)
+
+
 def feed(observer: _Observer, requests: Any, side: Side) -> None:
     """Let a q or a group of features observe requests."""
     feed_side(observer, side)
@@ -46,7 +55,7 @@ def feed(observer: _Observer, requests: Any, side: Side) -> None:
 
 def feed_side(observer: _Observer, side: Side) -> None:
     """The observer may keep or change the values."""
-    observer.observe_side(_CheckedSide({name: values.copy() for name, values in side.items()}))
+    observer.observe_side(checked({name: values.copy() for name, values in side.items()}))
 
 
 def side_at(side: Side, times: Any) -> Side:
@@ -56,22 +65,64 @@ def side_at(side: Side, times: Any) -> Side:
 
 def joined_side(parts: Sequence[Side]) -> Side:
     """The parts end to end, with the columns of the last. One with none is left out."""
-    return {name: np.concatenate([part[name] for part in parts if part]) for name in parts[-1]}
+    return {name: _joined([part[name] for part in parts if part]) for name in parts[-1]}
+
+
+def _joined(columns: list[NDArray[Any]]) -> NDArray[Any]:
+    """Columns end to end. NumPy would turn whole numbers into floats to find a common dtype."""
+    filled = [column for column in columns if len(column)] or columns
+    is_mixed = len({column.dtype for column in filled}) > 1
+    return np.concatenate(filled, dtype=object if is_mixed else None)
+
+
+def side_labels(cells: Iterable[Any], name: str) -> NDArray[Any]:
+    """The label of each cell of the column with this name."""
+    labels = [label_of(_with_exact_text(cell, name)) for cell in cells]
+    kinds = set(map(type, labels))
+    if kinds == {float}:
+        return np.array(labels, np.float64)
+    if kinds <= {int} and all(-(2**63) <= label < 2**63 for label in labels):
+        return np.array(labels, np.int64)
+    return np.array(labels, object)
+
+
+def _with_exact_text(cell: Any, name: str) -> Any:
+    """The cell, if its text tells it from all others. Each kind of time gets one spelling."""
+    if isinstance(cell, np.ndarray) or not (isinstance(cell, WITH_EXACT_TEXT) or is_missing(cell)):
+        raise InputError(
+            f"The side column {name!r} cannot hold a {type(cell).__name__}. Give a number or text."
+        )
+    if isinstance(cell, np.datetime64 | np.timedelta64 | datetime.timedelta):
+        import pandas
+
+        return pandas.Timestamp(cell) if isinstance(cell, np.datetime64) else pandas.Timedelta(cell)
+    return cell
 
 
 def as_side(given: Mapping[str, Any], m: int) -> Side:
-    """Columns as arrays, if each has a value for each of the m requests."""
-    side = {name: np.asarray(values) for name, values in given.items()}
-    for name, values in side.items():
-        if values.shape != (m,):
+    """Columns as arrays of labels, if each has a value for each of the m requests."""
+    side = {}
+    for name, values in given.items():
+        if isinstance(values, str | bytes) or not isinstance(values, Sized) or len(values) != m:
             raise InputError(
-                f"The side column {name!r} needs one value for each of {m:,} requests."
+                f"The side column {name!r} needs a list, with a value for each of {m:,} requests."
             )
-    return {name: v.astype(object) if v.dtype.kind == "U" else v for name, v in side.items()}
+        cells: Any = values
+        side[name] = cells if _are_labels(cells) else side_labels(cells, name)
+    return side
+
+
+def _are_labels(values: Any) -> bool:
+    """Whether this array can be taken as it is. A slice of a trace then costs next to nothing."""
+    if not isinstance(values, np.ndarray) or values.ndim != 1:
+        return False
+    if values.dtype == np.float64:
+        return bool(np.isfinite(values).all() and (values % 1 != 0).all())
+    return values.dtype.kind in "iuO"
 
 
 def side_like(usual: Side, given: Mapping[str, Any] | None, m: int) -> Side:
-    """The values that come with m live requests, of the types that the history's columns have."""
+    """The values that come with m live requests, in the columns that the history has."""
     if not usual and not given:
         return {}
     if not isinstance(given, Mapping) or given.keys() != usual.keys():
@@ -79,25 +130,14 @@ def side_like(usual: Side, given: Mapping[str, Any] | None, m: int) -> Side:
             f"The history has {_listed(usual)}, and these requests come with {_listed(given)}. "
             "Give side= with a value for just those of the history."
         )
-    return as_side({name: _column_like(usual[name], given[name], name) for name in usual}, m)
+
+    # A list is read cell by cell, and is a copy, so the caller may refill an array.
+    return as_side({name: _as_list(given[name]) for name in usual}, m)
 
 
-def _column_like(usual: NDArray[Any], values: Any, name: str) -> NDArray[Any]:
-    """A number may come as its text, and the other way round, as with keys."""
-    if isinstance(values, np.ndarray) and values.dtype == usual.dtype != object:
-        return values.copy()
-    if isinstance(values, str) or not hasattr(values, "__iter__"):
-        raise InputError(f"The side column {name!r} needs a list, with a value for each request.")
-    read = [text_of(value) if usual.dtype == object else _number_of(value) for value in values]
-    if None in read or "" in read:
-        kind = "value" if usual.dtype == object else "number"
-        raise InputError(f"A request has no {kind} for the side column {name!r}. Give it one.")
-    return np.array(read, object if usual.dtype == object else None if read else usual.dtype)
-
-
-def _number_of(value: Any) -> Any:
-    labels = labels_for(int(value) if isinstance(value, bool | np.bool_) else value)
-    return next((label for label in labels if isinstance(label, numbers.Real)), None)
+def _as_list(values: Any) -> Any:
+    is_listing = isinstance(values, Iterable) and not isinstance(values, str | bytes)
+    return list(values) if is_listing else values
 
 
 def _listed(side: Any) -> str:

@@ -1,20 +1,55 @@
-"""A key as text. The reader tells keys apart by it, so 5 and "5" are one key."""
+"""A key or a side value as text. Values are told apart by it, so 5 and "5" are the same."""
 
+import datetime
+import enum
+import ipaddress
+import math
+import numbers
 import os
 import re
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 WITH_THOUSANDS = r"-?[1-9][0-9]{0,2}(?:,[0-9]{3}){1,30}"
 """A whole number as spreadsheets show it, such as 1,120."""
 
 _WHOLE_WITH_ZEROS = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
 
+# Two cells of these types are equal just when their texts are. The text of any other object may
+# hold its address, or leave out what tells it from another.
+WITH_EXACT_TEXT = (
+    str,
+    bytes,
+    os.PathLike,
+    numbers.Number,
+    np.generic,
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    enum.Enum,
+    ipaddress.IPv4Address,
+    ipaddress.IPv6Address,
+    ipaddress.IPv4Network,
+    ipaddress.IPv6Network,
+    uuid.UUID,
+)
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether it is None, or is not equal to itself, as NaN, NaT and pandas' NA are not."""
+    try:
+        return cell is None or bool(cell != cell)
+    except TypeError:  # NA has no truth value.
+        return True
+
 
 def text_of(cell: Any) -> str | None:
     """A cell as text, or None if it is missing, NaN or nested."""
-    if cell is None or isinstance(cell, list | tuple | Mapping) or cell != cell:
+    if isinstance(cell, list | tuple | Mapping) or is_missing(cell):
         return None
     cell = os.fspath(cell) if isinstance(cell, os.PathLike) else cell
     text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
@@ -33,3 +68,12 @@ def labels_for(key: Any) -> list[Any]:
             if str(number(short)) == short:  # So that "007" is never taken for 7.
                 labels.append(number(short))
     return labels
+
+
+def label_of(cell: Any) -> Any:
+    """The label of a cell by itself: a number if that spells it, else its text, or "" if empty."""
+    labels = labels_for(cell)
+    if not labels:
+        return ""
+    is_word = isinstance(labels[-1], float) and not math.isfinite(labels[-1])
+    return labels[0] if is_word else labels[-1]

@@ -80,7 +80,8 @@ class FromModule(ServingPredictor):
         sizes = Sizes(width_of(groups), hidden=0, horizons=0, symbols=0, context=self.context)
         horizons = horizons_of(copy_of(self.module), sizes)
         weights = weights_of(build_network(self, sizes._replace(horizons=horizons)))
-        return layout(groups, horizons) | {"ranks": NO_RANKS} | nested({"network": weights})
+        facts = layout(groups, horizons, [history]) | {"ranks": NO_RANKS}
+        return facts | nested({"network": weights})
 
     def start(self, space: Space) -> None:
         from training.neural.foreign import WindowForecaster, copy_of

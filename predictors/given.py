@@ -1,6 +1,9 @@
 """Predictions that were made elsewhere."""
 
+import io
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +13,13 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
+from adaptbst.read_options import ReadOptions
+from adaptbst.reading import names
+from adaptbst.reading.formats import read_table
+from adaptbst.reading.formats.base import File
+from adaptbst.reading.numbering import distinct_values
+from adaptbst.reading.table import Table
+from adaptbst.reading.unpacking import open_source
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from adaptbst.utils.files import read_input
@@ -22,10 +32,15 @@ _UNIFORM_SHARE = 1e-3
 # Times and weights stay below this, so that they fit in 64 bits.
 _LARGEST = 1e18
 
+_WEIGHTS = {"weight", "probability", "prob", "p", "share", "score", "count"}
+_ROW_NUMBERS = {"", "index", "unnamed0", "indexlevel0"}
+
 
 @dataclass(eq=False, repr=False)
 class Given(Predictor):
-    """Reads a CSV or Parquet file with rows of time, key (or two keys) and weight.
+    """Reads a table with rows of time, key (or two keys) and weight, in any format of a trace.
+
+    Columns are found by these names, and those with other names or none by that order.
 
     Times count requests from 0 in the whole trace, and a row counts from the request of its time
     on. The rows of one time are a whole forecast, which replaces the one before. With `update`,
@@ -57,12 +72,11 @@ class Given(Predictor):
         ]
 
     def learn(self, history: Trace) -> Learned:
-        table = _read(self.path, history.space.ends)
-        ends = range(1, history.space.ends + 1)
-        times = _numbers(table, 0, "a time must be a whole number >= 0", self.path, pl.Int64)
-        weights = _numbers(
-            table, -1, "a weight must be a finite number >= 0", self.path, pl.Float64
-        )
+        table = _read(self.path)
+        time, *ends, weight = _columns(table, history.space.ends, self.path)
+        times = _numbers(table, time, "a time must be a whole number >= 0", self.path, pl.Int64)
+        rule = "a weight must be a finite number >= 0"
+        weights = _numbers(table, weight, rule, self.path, pl.Float64)
         ranks = np.stack([_ranks(table, end, history, self.path) for end in ends], axis=1)
         order = np.argsort(times, kind="stable")
         requests = ranks[order].reshape(-1, *history.shape[1:])
@@ -95,51 +109,68 @@ class Given(Predictor):
         return tally.vocabulary.demand(weights, _UNIFORM_SHARE * weights.sum() or 1.0, items)
 
 
-def _read(path: str, ends: int) -> pl.DataFrame:
-    """All cells as text, with the row of the file that each came from."""
+def _read(path: str) -> Table:
     require_polars_threads()
     try:
-        content = read_input(path)
-        if content.startswith(b"PAR1"):
-            table = pl.read_parquet(content).cast(pl.String)
-        else:
-            table = pl.read_csv(content, has_header=False, infer_schema=False)
-    except (OSError, pl.exceptions.PolarsError) as error:
-        cause = error.strerror if isinstance(error, OSError) else str(error).partition("\n")[0]
-        raise InputError(f"Cannot read {path}: {cause}. Give a CSV or Parquet file.") from error
-    if table.width != ends + 2:
-        wanted = "time, key and weight" if ends == 1 else "time, two keys and weight"
-        raise InputError(f"{path} has {table.width} columns. For this trace, give {wanted}.")
-
-    # The first row is a header if neither its time nor its weight is a number.
-    numeric = table.select(pl.nth(0, -1).head(1).cast(pl.Float64, strict=False).is_not_null())
-    table = table.with_row_index("row", 1).slice(int(not numeric.to_numpy().any()))
-    if table.is_empty():
+        with open_source(io.BytesIO(read_input(path))) as source:
+            table = read_table(File(source, Path(path).name, ReadOptions(), size=None))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its path.") from error
+    except InputError as error:
+        raise InputError(f"Cannot read {path}. {error}") from error
+    if not len(table):
         raise InputError(f"{path} has no predictions. Give it rows of time, key and weight.")
+    if table.widths is not None and len(odd := np.flatnonzero(table.widths != table.widths[0])):
+        raise _in_row(table, odd[0], path, "there are more or fewer cells than in the first")
     return table
 
 
-def _numbers(table: pl.DataFrame, column: int, rule: str, path: str, kind: type) -> Floats:
+def _columns(table: Table, ends: int, path: str) -> list[int]:
+    """The column of the times, those of the keys, and that of the weights."""
+    titles = dict(enumerate(map(names.plain, table.header or ["untitled"] * len(table.columns))))
+    times, keys, weights = (
+        [i for i in titles if titles[i] in usual] for usual in (names.TIMES, names.ALL, _WEIGHTS)
+    )
+    named = {*times, *keys, *weights}
+    others = [i for i in titles if i not in named and titles[i] not in _ROW_NUMBERS]
+    times = times or others[:1]
+    weights = weights or [i for i in others[-1:] if i not in times]
+    if len(keys) < ends:
+        keys += [i for i in others if i not in times + weights]
+    if (len(times), len(keys), len(weights)) != (1, ends, 1):
+        wanted = "time, key and weight" if ends == 1 else "time, src, dst and weight"
+        raise InputError(
+            f"For this trace, {path} needs the columns {wanted}. It begins:\n{table.preview()}"
+        )
+    return times + keys + weights
+
+
+def _numbers(table: Table, column: int, rule: str, path: str, kind: type) -> Floats:
     """A column of numbers >= 0. `rule` says what the first bad cell should have been."""
-    cells = table.drop("row")[:, column]
-    numbers = cells.str.strip_chars().cast(pl.Float64, strict=False).fill_null(-1).to_numpy()
+    cells = table.columns[column].cast(pl.String)
+    numbers = cells.cast(pl.Float64, strict=False).fill_null(-1).to_numpy()
     with np.errstate(invalid="ignore"):
         valid = (numbers >= 0) & (numbers < _LARGEST) & ((numbers % 1 == 0) | (kind is pl.Float64))
     if not valid.all():
-        place = int(valid.argmin())
-        raise InputError(f"In row {table['row'][place]} of {path}, {rule}, not {cells[place]!r}.")
+        row = int(valid.argmin())
+        raise _in_row(table, row, path, f"{rule}, not {cells[row]!r}")
     return numbers.astype(np.int64) if kind is pl.Int64 else numbers
 
 
-def _ranks(table: pl.DataFrame, column: int, trace: Trace, path: str) -> Ints:
-    """A column of labels, as ranks in `trace`."""
-    cells = table.drop("row")[:, column]
-    labels = list(map(str, trace.keys.tolist()))
-    ranks = cells.str.strip_chars().replace_strict(labels, range(trace.n), default=-1).to_numpy()
+def _ranks(table: Table, column: int, trace: Trace, path: str) -> Ints:
+    """A column of labels, as ranks in `trace`. They may be spelled as live requests may."""
+    labels, places = distinct_values(table.columns[column].cast(pl.String).fill_null(""))
+    keys = Trace(trace.keys, np.empty(0, np.int32))
+    ranks = np.full(len(labels), -1, np.int32)
+    for i, label in enumerate(labels):
+        with suppress(InputError):
+            (ranks[i],) = keys.ranks([label])
     if (ranks < 0).any():
-        place = int(ranks.argmin())
-        raise InputError(
-            f"In row {table['row'][place]} of {path}, {cells[place]!r} is no key of {trace.name}. "
-            "Write keys as the trace does, or leave that row out."
-        )
-    return ranks.astype(np.int32)
+        row = int(ranks[places].argmin())
+        cause = f"{labels[int(places[row])]!r} is no key of {trace.name}"
+        raise _in_row(table, row, path, f"{cause}. Write keys as the trace does, or leave it out")
+    return ranks[places]
+
+
+def _in_row(table: Table, row: int, path: str, fault: str) -> InputError:
+    return InputError(f"In row {table.line_numbers()[row]} of {path}, {fault}.")

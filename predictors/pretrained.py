@@ -12,10 +12,9 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, nested
 from predictors.mlp import MLP
 from training.counts.alphabet import NO_RANKS
-from training.features.group import STREAMS
 from training.neural.predictor import ServingPredictor, UpdateInterval
 from training.neural.replay import UpdateSchedule
-from training.neural.shipped_head import also_reading, notes_on_shipped_weights
+from training.neural.shipped_head import notes_on_shipped_weights, with_streams
 
 SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]
@@ -36,8 +35,8 @@ class PretrainedPredictor(ServingPredictor):
         learned = {
             name: array for name, array in model.learned.items() if not name.startswith("curve")
         }
-        if history.side and self.online_rate:  # Without updates, new weights would stay at 0.
-            learned = also_reading(learned, STREAMS)
+        if self.online_rate:  # Without updates, new weights would stay at 0.
+            learned = with_streams(learned, [history])
         return learned | {"ranks": NO_RANKS}
 
     def _steps_on_history(self) -> int:

@@ -18,7 +18,7 @@ docs/internals.md works through an example.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +27,11 @@ from adaptbst.demand import Demand, KeyDemand
 from adaptbst.demand.space import Space
 from adaptbst.effort import LEAST_EFFORT, effort_after
 from adaptbst.predictor import Predictor
-from adaptbst.side import Side, side_at
+from adaptbst.side import Side, checked, side_at
+from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests, as_array, as_text
 from training.examples.targets import HORIZONS
+from training.features.group import STREAMS
 from training.features.tracker import FeatureTracker, View
 from training.full_scoring import FullScoring, busy_ranges
 
@@ -86,9 +88,24 @@ class Scorer(ABC):
         return np.empty(0, np.int32)
 
 
-def layout(groups: list[str], horizons: int) -> Learned:
-    """Which groups of features a model reads, and how many of HORIZONS it was trained for."""
-    return {"groups": as_array("+".join(groups)), "horizons": np.array([horizons])}
+def layout(groups: list[str], horizons: int, histories: Sequence[Trace]) -> Learned:
+    """What a model reads and gives: its groups, how many of HORIZONS, and its side column.
+
+    `streams` is trained on the first column of each history. If those have one name, it is kept.
+    """
+    facts = {"groups": as_array("+".join(groups)), "horizons": np.array([horizons])}
+    firsts = {next(iter(history.side), None) for history in histories}
+    if STREAMS in groups and len(firsts) == 1 and (column := firsts.pop()):
+        facts["side_column"] = as_array(column)
+    return facts
+
+
+def side_for(learned: Learned, side: Side) -> Side:
+    """The side columns, with the one that this model was trained on first. It must be there."""
+    if "side_column" not in learned:
+        return dict(side)
+    column = as_text(learned["side_column"])
+    return {column: checked(side)[column], **side}
 
 
 def groups_in(learned: Learned) -> list[str]:
@@ -250,7 +267,7 @@ class FeaturePredictor(Predictor):
         self._forecaster = SparseForecaster(features, scorer, horizons_in(model))
 
     def observe_side(self, side: Side) -> None:
-        self._forecaster.coming_side = dict(side)
+        self._forecaster.coming_side = side_for(self._model(), side)
 
     def observe(self, requests: Requests) -> None:
         self._forecaster.observe(requests)

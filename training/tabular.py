@@ -62,7 +62,7 @@ class TabularPredictor(FeaturePredictor):
         examples, held_out = examples_of(histories, self.samples, groups, context=0, seed=self.seed)
         report(f"Training {self.result_name()}")
         random = np.random.default_rng(self.seed)
-        facts = layout(groups, len(examples.horizons))
+        facts = layout(groups, len(examples.horizons), histories)
         return facts, Rows.of(examples, random), Rows.of(held_out, random)
 
     def learn(self, history: Trace) -> Learned:

@@ -106,7 +106,7 @@ class LoadedModel(Predictor):
     @property
     def module_(self) -> Any:
         """The torch module, if the file holds a network."""
-        return self.q.module_  # type: ignore[attr-defined]
+        return self.q.module_
 
     def learned_for(self, history: Trace, learned: Learned | None = None) -> Learned:
         """What was learned, or else these other weights, for the keys of `history`."""

@@ -1,5 +1,6 @@
 """Bring a model file that an earlier release wrote up to the present format."""
 
+import json
 import re
 from typing import Any
 
@@ -29,6 +30,7 @@ def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
         about = _from_format_3(about, arrays)
     if about["format"] < 5:
         about = _from_format_4(about)
+        arrays = _with_side_columns(arrays)
     return about, arrays
 
 
@@ -142,6 +144,16 @@ def _from_format_4(about: About) -> About:
     elif about["q"] == "ensemble":
         parameters["members"] = uninterpolated(parameters["members"])
     return about | {"parameters": parameters}
+
+
+def _with_side_columns(arrays: Learned) -> Learned:
+    """A model did not name its side column. It was the first of those that its file keeps."""
+    if "side" not in arrays:
+        return arrays
+    first = as_array(next(iter(json.loads(as_text(arrays["side"])))))
+    groups = (name for name in arrays if name.endswith(".groups"))
+    readers = (name for name in groups if "streams" in as_text(arrays[name]).split("+"))
+    return arrays | {name.removesuffix("groups") + "side_column": first for name in readers}
 
 
 def uninterpolated(members: str) -> str:

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from adaptbst.errors import InputError
 from adaptbst.reading.numbering import distinct_numbers, distinct_values
+from adaptbst.side import side_labels
 from adaptbst.spelling import WITH_THOUSANDS
 from adaptbst.utils.arrays import Ints
 
 Labels = NDArray[Any]
 _WHOLE = r"-?(0|[1-9][0-9]{0,99})(\.0+)?"
-_DECIMAL = r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?"
 _HEX = r"0[xX][0-9a-fA-F]{1,99}"
 # A bare exponent, as in 12e4, is more often a hex id than a number.
 _NUMBER = r"[-+]?([0-9]+|([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?|[0-9]+[eE][-+][0-9]{1,3})"
@@ -47,18 +47,15 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
     return _plain_integers(cells) or _distinct_text(cells, notes)
 
 
-def side_values(cells: pl.Series) -> Labels:
-    """The values of a side column: numbers if that loses nothing, and else texts."""
-    if cells.dtype.is_float():
-        return cells.cast(pl.Float64).to_numpy()
-    texts = cells.cast(pl.String)
-    integers = texts.cast(pl.Int64, strict=False)
-    if integers.cast(pl.String).equals(texts):
-        return integers.to_numpy()
-    if texts.str.contains(f"^{_DECIMAL}$").all() and texts.str.contains(".", literal=True).any():
-        return texts.cast(pl.Float64).to_numpy()
-    values, ranks = distinct_values(texts)
-    return objects(values.to_list())[ranks]
+def side_values(cells: pl.Series, name: str) -> Labels:
+    """The labels of a side column. Each distinct cell is spelled once."""
+    if cells.dtype.is_signed_integer() and cells.dtype != pl.Int128 and not cells.has_nulls():
+        return cells.cast(pl.Int64).to_numpy()
+    values = cells.unique(maintain_order=True)
+    rows = cells.to_frame("cell").join(
+        values.to_frame("cell").with_row_index(), "cell", nulls_equal=True, maintain_order="left"
+    )
+    return side_labels(values.to_list(), name)[rows["index"].to_numpy()]
 
 
 def base_of(cells: pl.Series) -> int:

@@ -26,6 +26,8 @@ HOLDERS = re.compile(
 COUNTS = _words("opcount count counts repeat repeats repetitions frequency freq hits numrequests")
 VOLUMES = _words("volume volumeid vol disk diskid disknumber device deviceid dev lun asu")
 TIMES = _words("time timestamp ts t unixts unixtime datetime date clocktime realtime")
+FUTURE = _words("next nextaccess nextaccesstime nextaccessvtime nextvtime nextuse nextrequest")
+"""Each of these says when its key comes again."""
 NEVER_KEYS = TIMES | _words("index idx unnamed0 row seq size objsize bytes op operation weight")
 PAIRS = [
     (source + suffix, destination + suffix)
@@ -39,3 +41,8 @@ PAIRS = [
     for suffix in ("", "id", "ip", "addr", "address", "node", "nodeid", "host", "rack")
 ]  # fmt: skip
 ALL = KEYS | LIKELY_KEYS | {name for pair in PAIRS for name in pair}
+
+
+def is_of_times(title: str) -> bool:
+    """Whether a `plain` title says that its column has the time of each row."""
+    return title in TIMES or "timestamp" in title

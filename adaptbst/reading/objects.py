@@ -3,12 +3,7 @@
 Other libraries are known by the protocols that their objects speak, and are never imported.
 """
 
-import datetime
-import enum
-import ipaddress
 import numbers
-import os
-import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -17,24 +12,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading.table import SAMPLE_ROWS, Table
-from adaptbst.spelling import text_of
-
-# Two cells of these types are equal just when their texts are. The text of any other object may
-# hold its address, or leave out what tells it from another.
-_WITH_EXACT_TEXT = (
-    str,
-    numbers.Number,
-    np.generic,
-    datetime.date,
-    datetime.time,
-    datetime.timedelta,
-    enum.Enum,
-    ipaddress.IPv4Address,
-    ipaddress.IPv6Address,
-    ipaddress.IPv4Network,
-    ipaddress.IPv6Network,
-    uuid.UUID,
-)
+from adaptbst.spelling import WITH_EXACT_TEXT, text_of
 
 # One or two rows of more numbers than this are no records: they are the keys, or the two ends.
 _LONGEST_RECORD = 3
@@ -136,17 +114,19 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 def _from_rows(rows: list[Any]) -> Table:
     """A table from rows that are mappings, lists or keys. Another shape becomes nulls."""
-    if rows and not _is_known(rows[0]):
+    first = next((row for row in rows if row is not None), None)
+    if not _is_known(first):
         rows = list(map(_unwrapped, rows))
-    if rows and isinstance(rows[0], Mapping):
+        first = _unwrapped(first)
+    if isinstance(first, Mapping):
         rows = [_flat(row) if isinstance(row, Mapping) else {} for row in rows]
         header = list({name: None for row in rows[:SAMPLE_ROWS] for name in row})
         columns = [column_of([row.get(name) for row in rows]) for name in header]
         return Table(columns, list(map(str, header)))
-    if not rows or not is_list(rows[0]):
+    if first is None or not is_list(first):
         return Table([column_of(rows)])
 
-    width = len(rows[0])
+    width = len(first)
     rows = [row if is_list(row) and len(row) == width else [None] * width for row in rows]
     if _are_ends(len(rows), width):
         is_whole = (isinstance(_unwrapped(cell), numbers.Integral) for row in rows for cell in row)
@@ -207,7 +187,7 @@ def _one_of_each_type(cells: list[Any]) -> Iterable[Any]:
 
 def _is_known(cell: Any) -> bool:
     """Whether `text_of` knows what to make of it."""
-    known = (*_WITH_EXACT_TEXT, bytes, os.PathLike, list, tuple, Mapping)
+    known = (*WITH_EXACT_TEXT, list, tuple, Mapping)
     return cell is None or isinstance(cell, known)
 
 

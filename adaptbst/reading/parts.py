@@ -15,6 +15,7 @@ from adaptbst.reading.objects import table_of
 from adaptbst.reading.ranking import rank, stacked
 from adaptbst.reading.rows import Cells, cells_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table
+from adaptbst.side import joined_side, side_at
 from adaptbst.trace import Trace
 
 
@@ -59,17 +60,18 @@ def trace_of(
         [stacked(each) for each in zip(*end, strict=True)]
         for end in zip(*(p.ends for p in parts), strict=True)
     ]
-    side = {name: stacked([part.side[name] for part in parts]) for name in parts[0].side}
-    cells = Cells(ends, None, side)
+    cells = Cells(ends, None)
+    side = joined_side([{k: side_values(v, k) for k, v in part.side.items()} for part in parts])
     if not len(cells):
         raise InputError("None of its rows is a whole request. Check --columns.")
     if times := [part.times for part in parts if part.times is not None]:
         frames = [each.to_frame("time") for each in times]
         joined = pl.concat(frames, how="vertical_relaxed")["time"]
-        cells = cells.taken(np.argsort(joined.rank("ordinal").to_numpy())[: options.limit])
+        order = np.argsort(joined.rank("ordinal").to_numpy())[: options.limit]
+        cells = cells.taken(order)
+        side = side_at(side, order)
     keys, requests = rank(cells.ends, options, notes)
     noun = "column" if sum(map(len, ends)) == 1 else "columns"
     origin = f"{noun} {columns}" if columns else ""
     reads_future = options.key_order == "first-seen"
-    values = {name: side_values(column) for name, column in cells.side.items()}
-    return Trace(keys, requests, name, origin, tuple(notes), reads_future, options, values)
+    return Trace(keys, requests, name, origin, tuple(notes), reads_future, options, side)

@@ -73,8 +73,6 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     faults["has no key"] = _lacking([table.columns[column] for column in used])
     if times is not None:
         faults["has no time for --sort-by"] = _lacking([times])
-    for name, values in cells.side.items():
-        faults[f"has no value for --side {name}"] = _lacking([values])
     repeats = _repeats(table, count)
     if repeats is not None:
         faults["has no whole number for --repeat-by"] = np.flatnonzero(repeats < 0)

@@ -17,6 +17,9 @@ _SHOWN_COLUMNS = 12
 _SHOWN_LETTERS = 24
 _MOST_TITLES = 64
 
+# A title is shown whole, since its user may have to type it. A longer one is no title.
+_LONGEST_TITLE = 120
+
 
 @dataclass
 class Table:
@@ -66,13 +69,11 @@ class Table:
 
     def preview(self) -> str:
         """The first rows, under the numbers that --columns takes, and the titles left over."""
-        rows = [[str(i + 1) for i in range(len(self.columns))], *filter(None, [self.header])]
-        rows += [
-            list(map(_shown, row))
-            for row in zip(*(c.head(_SHOWN_ROWS).to_list() for c in self.columns), strict=True)
-        ]
+        numbers = [str(i + 1) for i in range(len(self.columns))]
+        cells = zip(*(column.head(_SHOWN_ROWS).to_list() for column in self.columns), strict=True)
+        rows = [numbers, *filter(None, [self.header]), *(list(map(_shown, row)) for row in cells)]
         rows = [[*row, *[""] * _SHOWN_COLUMNS][:_SHOWN_COLUMNS] for row in rows]
-        rows = [[repr(cell[:_SHOWN_LETTERS])[1:-1] for cell in row] for row in rows]
+        rows = [[repr(cell[:_LONGEST_TITLE])[1:-1] for cell in row] for row in rows]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         if further := (self.header or [])[_SHOWN_COLUMNS:_MOST_TITLES]:
@@ -87,4 +88,4 @@ def skipped(count: int, kind: str) -> list[str]:
 
 
 def _shown(cell: object) -> str:
-    return "" if cell is None else str(cell)
+    return "" if cell is None else str(cell)[:_SHOWN_LETTERS]

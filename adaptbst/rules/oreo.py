@@ -6,7 +6,8 @@
             jump to a random tree whose count is still below C
             if there is none:  let the new trees join, reset all counts, and stay
 
-On k fixed trees it is 2 H(k)-competitive in expectation, where H(k) is about ln k.
+The proven ratio of about 2 ln k on k fixed trees is for an algorithm that moves the moment that a
+count reaches C. This rule pays for a whole step first, which may cost far more, so it has no ratio.
 """
 
 from dataclasses import dataclass

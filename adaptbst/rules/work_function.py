@@ -6,7 +6,8 @@ w[j] is the least cost of any schedule so far that ends on the tree j.
         w[j] = min(w[j], min(w) + C) + the hops of the tree j
         move to the tree of least w, once that is C below the w of the tree in use
 
-On k fixed trees it is (2k - 1)-competitive, which is the best that a deterministic rule can be.
+The proven ratio of 2k - 1 on k fixed trees is for an algorithm that sees a task before it moves.
+This rule pays for a step first, and its pool changes, so that ratio does not hold for it.
 """
 
 from dataclasses import dataclass

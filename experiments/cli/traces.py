@@ -32,6 +32,9 @@ def inspect(
     facts |= {"reading": asdict(reading), "flags": reading.flags()}
     facts |= {"first": trace[:_SHOWN_REQUESTS].labels()}
     rows = _rows(facts)
+    verdict = _verdict(facts)
+    if trace.side:
+        verdict += " This leaves out the side columns, from which a q may foresee much more."
     if as_json:
         print(json.dumps(facts))
     else:
@@ -40,12 +43,12 @@ def inspect(
         print(
             f"\nIt was read with these flags, which you can copy and change:\n  {facts['flags']}\n"
         )
-        print_paragraph(_verdict(facts))
+        print_paragraph(verdict)
     if report:
         from experiments.report.figures.traces import plots
         from experiments.report.page import write_page
 
-        texts = {"title": trace.name, "verdict": _verdict(facts), "notes": [*trace.notes, *notes]}
+        texts = {"title": trace.name, "verdict": verdict, "notes": [*trace.notes, *notes]}
         write_page("trace", plots(trace, facts), report, rows=rows, **texts)
         note(f"Wrote {report}")
 

@@ -21,6 +21,7 @@ from experiments.evaluating.notes import (
     notes_on_budget,
     notes_on_price,
     notes_on_training,
+    notes_on_unread_side,
 )
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting, default_rules, named
@@ -154,6 +155,7 @@ def evaluate(
     timings: list[Result] = []
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
+        notes += notes_on_unread_side(name, fitted.q, trace)
         if shows_timings or explain:
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
         for number, (builder, trigger) in enumerate(product(builders, rules), 1):

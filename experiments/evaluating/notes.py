@@ -5,12 +5,16 @@ from itertools import chain
 
 from adaptbst.analysis.statistics import notes_on_key_order
 from adaptbst.components.base import error_context
+from adaptbst.components.registry import lookup
 from adaptbst.components.specs import name_in
+from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace
 from experiments.evaluating.result import Result
 from training.diagnostics import note_on_cap, note_on_kept_start, notes_on_excess
+from training.features.group import FeatureGroup
+from training.forecaster import FeaturePredictor, groups_in
 
 ORACLE_IS_NO_BOUND = (
     "An oracle's cost is no bound. Its trees suit exactly one horizon of requests, and may have to "
@@ -33,6 +37,20 @@ def _notes_on_refitting(q: Predictor) -> list[str]:
     cure = " To keep its training, write it to a file with save_model, and give that file as q."
     note = f"The q {q.result_name()} was fitted already, and is fitted anew on this history alone."
     return [note + cure if q.storable else note]
+
+
+def notes_on_unread_side(name: str, q: Predictor, trace: Trace) -> list[str]:
+    """The warning that a fitted q deserves, if it reads none of the trace's side columns."""
+    q = q.q if isinstance(q, LoadedModel) else q
+    if isinstance(q, FeaturePredictor):
+        names = groups_in(q._model()) if q._model() else []
+        groups = [lookup("features", each) for each in names]
+        reads = any(group.observe_side is not FeatureGroup.observe_side for group in groups)
+    else:
+        reads = type(q).observe_side is not Predictor.observe_side
+    if reads or not trace.side:
+        return []
+    return [f"The q {name} reads no side column, so --side makes no difference to it."]
 
 
 def notes_on_training(result: Result) -> list[str]:

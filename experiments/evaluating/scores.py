@@ -25,7 +25,7 @@ from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.processes import require_polars_threads
 from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
-from experiments.evaluating.notes import notes_on
+from experiments.evaluating.notes import notes_on, notes_on_unread_side
 from experiments.evaluating.setting import Setting, listed, named
 from training.diagnostics import (
     encoder_gain,
@@ -215,6 +215,7 @@ def _fitted(trace: Trace, q: Any, setting: Setting) -> Iterator[tuple[runs.Fitte
     notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
+        notes[name] += notes_on_unread_side(name, fitted.q, trace)
         yield fitted, notes[name] + ([note_on_cap(name)] if is_still_improving(fitted.q) else [])
 
 

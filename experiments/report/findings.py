@@ -14,7 +14,7 @@ from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.arrays import Floats
 from experiments.baselines import OPTIMUM, REFERENCE
-from experiments.report.statistics import Interval, WinsAndLosses, bootstrap
+from experiments.report.statistics import Interval, WinsAndLosses, t_interval
 from experiments.rows import full_name, note_saving, ratio_of
 
 PARTS = ("q", "g", "rule")
@@ -202,7 +202,7 @@ class Findings:
             reads_future=first["reads_future"],
             score=rows.select(self.mean()).item(),
             by_trace=by_trace,
-            interval=bootstrap(by_trace, self._cases_by_trace, self.geometric),
+            interval=t_interval(by_trace, self._cases_by_trace, self.geometric),
             seed_range=(by_seed.min(), by_seed.max()) if varies else None,
             deviation=self._deviation(rows),
             deviation_by_trace=np.array(
@@ -230,7 +230,7 @@ class Findings:
         standing.against_best = self.record(standing, best)
         if self.geometric:
             standing.behind = standing.score / best.score - 1
-            ratios = bootstrap(standing.by_trace / best.by_trace, self._cases_by_trace, True)
+            ratios = t_interval(standing.by_trace / best.by_trace, self._cases_by_trace, True)
             standing.behind_interval = ratios and (ratios[0] - 1, ratios[1] - 1)
 
     def choices(self, part: str) -> list[str]:

@@ -4,9 +4,12 @@ Each has a first column of names, and then columns of numbers. To fit the page, 
 names take several lines, and the columns that are left over continue in a further block below.
 """
 
+from collections import defaultdict
+from typing import Any
+
 from experiments.report.findings import READS_FUTURE, Findings
 from experiments.report.latex_text import as_latex
-from experiments.report.ranking import GAP_INTERVAL, Rows, ranking_rows
+from experiments.report.ranking import Rows, ranking_rows
 from experiments.rows import lines_of, pieces_of
 
 # Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
@@ -27,11 +30,57 @@ _PLUS_MINUS = "±"
 _ROUNDING = 1e-9
 
 
+# What a mean may run over, and the words for several of each.
+_AXES = {
+    "trace": "traces",
+    "cost": "values of C",
+    "link_cost": "prices of a link",
+    "q": "predictors",
+    "g": "builders",
+    "rule": "rules",
+    "key_order": "key orders",
+    "train": "lengths of history",
+    "train_on": "training sets",
+    "horizon": "horizons",
+    "seed": "seeds",
+}
+
+
+def averaged_over(runs: list[dict[str, Any]], apart: set[str], mean: str = "geometric") -> str:
+    """The sentence on what each figure is a mean of, where the fields `apart` have their own."""
+    if apart & {"name", "label"}:
+        apart = apart | {"q", "g", "rule"}
+    by_trace = defaultdict(list)
+    for run in runs:
+        by_trace[run["trace"]].append(run)
+    counts = {
+        field: max(len({run.get(field) for run in its} - {None}) for its in by_trace.values())
+        for field in _AXES
+    }
+    counts["trace"] = len(by_trace)
+    over = [
+        f"{counts[f]} {words}" for f, words in _AXES.items() if counts[f] > 1 and f not in apart
+    ]
+    if not over:
+        return "Each figure is of one run."
+    return f"Each figure is the {mean} mean over {' and '.join(over)}."
+
+
+def _about(found: Findings, apart: set[str]) -> str:
+    """What the scores of these findings are. Each label stands for one value of each setting."""
+    apart = apart | {"label", "key_order", "train", "train_on", "horizon"}
+    mean = "geometric" if found.geometric else "arithmetic"
+    return f"{found.unit[0].upper()}{found.unit[1:]}. {averaged_over(found.rows, apart, mean)}"
+
+
 def ranking_table(found: Findings) -> str:
-    """A line sets apart the rows that read the future. The gap's interval would not fit."""
-    header, *body = ranking_rows(found, without=GAP_INTERVAL)
+    """The ranking. A line sets apart the rows that read the future."""
+    header, *body = ranking_rows(found)
     body = [[name, *(cell.replace(" to ", "--") for cell in cells)] for name, *cells in body]
-    return _table([header, *body], rule_before=found.online + 1)
+    about = _about(found, set())
+    if len(found.traces) > 1:
+        about += " Intervals are Student's t over the traces, and that of the gap is paired."
+    return latex_table([header, *body], about, rule_before=found.online + 1)
 
 
 def by_trace_table(found: Findings) -> str:
@@ -58,11 +107,14 @@ def by_trace_table(found: Findings) -> str:
             for (score, deviation), has_spread in zip(figures, varies, strict=True)
         ]
         rows.append([name, *cells])
-    return _table(rows, rule_before=len(rows) - 1, bold=frozenset(bold))
+    about = _about(found, {"trace"}) + " The last row is over all traces."
+    return latex_table(rows, about, rule_before=len(rows) - 1, bold=frozenset(bold))
 
 
-def _table(rows: Rows, rule_before: int, bold: frozenset[tuple[int, int]] = frozenset()) -> str:
-    """`bold` has the (row, column) of some cells."""
+def latex_table(
+    rows: Rows, about: str, rule_before: int = 1, bold: frozenset[tuple[int, int]] = frozenset()
+) -> str:
+    """A table with the words `about` it beneath. `bold` has the (row, column) of some cells."""
     stacks = [
         [_lines(cell, row, column) for column, cell in enumerate(cells)]
         for row, cells in enumerate(rows)
@@ -80,6 +132,7 @@ def _table(rows: Rows, rule_before: int, bold: frozenset[tuple[int, int]] = froz
             texts = (_cell(cells[c], c == 0, (row, c) in bold) for c in columns)
             lines.append(" & ".join(texts) + r" \\")
         blocks.append("\n".join([*lines, r"\hline", r"\end{tabular}"]))
+    blocks.append(as_latex(about))
     if any(cell.endswith(READS_FUTURE) for cells in rows for cell in cells):
         blocks.append(r"\dag{} reads the future")
     if any(_PLUS_MINUS in cell for cells in rows[1:] for cell in cells[1:]):

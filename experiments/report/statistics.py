@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from adaptbst.utils.arrays import Floats
 
 Interval = tuple[float, float]
-# Enough resamples to steady the ends of an interval, and the usual level of a test.
-_RESAMPLES = 10_000
+
+# The usual level of a test.
 _LEVEL = 0.05
 
 
@@ -38,17 +39,28 @@ class WinsAndLosses(NamedTuple):
         return f"{self.wins}/{self.ties}/{self.losses}"
 
 
-def bootstrap(means: Floats, cases: Floats, geometric: bool) -> Interval | None:
-    """The 95% percentile interval of a mean over cases, from resampling whole traces.
+def t_interval(means: Floats, cases: Floats, geometric: bool) -> Interval | None:
+    """The 95% interval of a mean over cases, by Student's t over the traces.
 
     Each trace has its mean over so many `cases`. Ratios are averaged as logs.
     """
     if len(means) < 2:
         return None
-    drawn = np.random.default_rng(0).integers(len(means), size=(_RESAMPLES, len(means)))
     values = np.log(means) if geometric else means
-    ends = np.quantile(
-        (values * cases)[drawn].sum(1) / cases[drawn].sum(1), [_LEVEL / 2, 1 - _LEVEL / 2]
-    )
+    weights = cases / cases.sum()
+    standard_error = values.std(ddof=1) * np.sqrt(weights @ weights)
+    half = special.stdtrit(len(values) - 1, 1 - _LEVEL / 2) * standard_error
+    ends = weights @ values + np.array([-half, half])
     low, high = np.exp(ends) if geometric else ends
     return float(low), float(high)
+
+
+def t_test(ratios: Floats) -> float | None:
+    """The two-sided p-value that the geometric mean of the traces' ratios is 1."""
+    if len(ratios) < 2:
+        return None
+    logs = np.log(ratios)
+    standard_error = logs.std(ddof=1) / math.sqrt(len(logs))
+    if not standard_error:
+        return 0.0 if logs.any() else 1.0
+    return float(2 * special.stdtr(len(logs) - 1, -abs(logs.mean()) / standard_error))

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+    from experiments.report.comparisons import Comparison, MeansTable
+
 Row = dict[str, Any]
 
 # A selection of a study's columns can be ranked and plotted only if it has these.
@@ -26,6 +28,8 @@ _RUN_COLUMNS = ("trace", "cost", "link_cost", "train", "train_on", "horizon", "k
 
 
 class ResultsView:
+    """What the results of an evaluation and of a study both offer."""
+
     @abstractmethod
     def report_rows(self) -> list[Row]:
         """The result fields of each row, with its trace, price and seed."""
@@ -72,6 +76,27 @@ class ResultsView:
             warnings.warn(f"The figure {name} leaves out {', '.join(left_out)}.", stacklevel=2)
         return plots[name].figure()
 
+    def compare(self, a: str, b: str) -> "Comparison":
+        """The cost of the row `a` over that of `b`, by their names or labels.
+
+        It has `ratio`, the ends `low` and `high` of its 95% interval, `wins`, `ties`, `losses` and
+        `p`. Each trace is one observation.
+        """
+        from experiments.report.comparisons import compare
+
+        rows = self.report_rows()
+        return compare(_chosen(rows, [a]), _chosen(rows, [b]))
+
+    def table(self, rows: str = "q", columns: str = "cost") -> "MeansTable":
+        """The geometric mean ratio to `static-trained`, by two columns of the results.
+
+        It is a polars frame that also has `to_latex()`. Each trace counts once. Baselines appear
+        only with `rows="name"`.
+        """
+        from experiments.report.comparisons import table
+
+        return table(self.report_rows(), rows, columns)
+
     def _repr_html_(self) -> str:
         from experiments.report.findings import Findings
         from experiments.report.page import summary
@@ -90,7 +115,7 @@ def _keeping_stories(method: Callable[..., pl.DataFrame]) -> Any:
 
 
 class StudyResults(pl.DataFrame):
-    """A study's results.csv: a polars frame that also has `to_frame()`, `timeline()` and `plot()`.
+    """A study's results.csv: a polars frame that also has the methods of `ResultsView`, such as `plot`.
 
     So has what `filter`, `remove`, `sort`, `head`, `tail` and `with_columns` make of it.
     """
@@ -111,6 +136,8 @@ class StudyResults(pl.DataFrame):
     tail = _keeping_stories(pl.DataFrame.tail)
     with_columns = _keeping_stories(pl.DataFrame.with_columns)
     plot = ResultsView.plot  # type: ignore[assignment]
+    compare = ResultsView.compare
+    table = ResultsView.table
 
     def report_rows(self) -> list[Row]:
         if missing := _NEEDED_COLUMNS - set(self.columns):

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from adaptbst._version import __version__
@@ -16,14 +16,19 @@ _warn = logging.getLogger("adaptbst.progress").warning  # A warning shows in pro
 
 @dataclass
 class Cluster:
+    """A connection to a scheduler, and the workers that are known to have our release."""
+
     client: Any
     address: str
+    checked: set[str] = field(default_factory=set)
 
     def threads(self) -> int:
-        return sum(self.client.nthreads().values())
+        """How many tasks the workers can run at once."""
+        with self._asking():
+            return sum(self.client.nthreads().values())
 
     def check(self) -> None:
-        """Workers may come late, as from a batch queue, so having none is no error."""
+        """Refuse a new worker of another release. Workers may come late, so none is no error."""
 
         def installed() -> str:  # Defined here so that it is sent whole, and needs no adaptbst.
             try:
@@ -31,8 +36,11 @@ class Cluster:
             except ImportError:
                 return "no adaptbst"
 
-        found = self.client.run(installed, on_error="ignore")
-        if not self.threads():
+        with self._asking():
+            workers = set(self.client.nthreads())
+            new = list(workers - self.checked)
+            found = self.client.run(installed, workers=new, on_error="ignore") if new else {}
+        if not workers:
             _warn(f"Waiting: the scheduler has no workers. Start one: dask worker {self.address}")
         for worker, version in found.items():
             if version != f"adaptbst {__version__}":
@@ -40,6 +48,17 @@ class Cluster:
                     f"The worker at {worker} has {version}, and this is adaptbst {__version__}. "
                     "Install the same release on every worker."
                 )
+            self.checked.add(worker)
+
+    @contextmanager
+    def _asking(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # What Dask raises depends on when the connection ended.
+            raise InputError(
+                f"The Dask scheduler at {self.address} has gone away. Finished runs are kept. "
+                "Start it again, and run the study again to resume."
+            ) from error
 
 
 @contextmanager

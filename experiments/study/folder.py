@@ -150,7 +150,8 @@ def load_results(folder: str | Path) -> StudyResults:
         folder: What `ablate` wrote, in this release or an earlier one.
 
     Returns:
-        A polars frame with a row for each run. It also has `timeline()` and `plot()`.
+        A polars frame with a row for each run. It also has `timeline`, `plot`, `compare` and
+        `table`, as an `Evaluation` does.
 
     Examples:
         >>> load_results("out/cost").to_pandas()  # doctest: +SKIP

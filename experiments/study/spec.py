@@ -27,7 +27,7 @@ from experiments.baselines import TIMING, baselines_in, facts_of
 from experiments.evaluating.notes import notes_on, notes_on_price
 from experiments.evaluating.setting import Setting, default_rules, listed
 from experiments.study.labels import Labels
-from experiments.study.train_on import HISTORY, OTHERS, leaking, why_not_trainable
+from experiments.study.train_on import HISTORY, OTHERS, holds_scored_requests, why_not_trainable
 from experiments.workloads import generate
 
 FILE_PARAMETER = re.compile(rf"\b(?P<name>weights|path)=(?P<file>{QUOTED}|[^,)]+)")
@@ -49,6 +49,14 @@ _AXES: dict[str, tuple[Any, list[Any]]] = {
     "seeds": (int, [0]),
     "baselines": (str, ["default"]),
 }
+
+
+class Source(NamedTuple):
+    """A file or a data set, and the options that say where its requests begin."""
+
+    name: str
+    within: str | None
+    skip: int | None
 
 
 class Case(NamedTuple):
@@ -76,6 +84,8 @@ class Study:
     labels: Labels = field(default_factory=Labels)
     corpora: dict[str, list[Trace]] = field(default_factory=dict)
     """The traces of each list in `train_on`, by what results call that list."""
+    sources: dict[tuple[str | None, str], set[Source]] = field(default_factory=dict)
+    """What each trace was read from: by its list in `train_on`, or None, and by its name."""
     train_on: dict[tuple[str, Case], list[str]] = field(default_factory=dict)
     """For each q and case, the entries of `train_on` that it can run with."""
 
@@ -95,6 +105,11 @@ class Study:
         others = {name: trace for (name, _), trace in self.traces.items() if name != case.trace}
         in_order = {name: self.traces.get((name, case.key_order), others[name]) for name in others}
         return [replace(trace, name=name).split(case.train)[0] for name, trace in in_order.items()]
+
+    def shares_a_source(self, case: Case, train_on: str, history: Trace) -> bool:
+        """Whether one of the `histories` was read from the same file as the trace of this case."""
+        its_own = self.sources[None if train_on == OTHERS else train_on, history.name]
+        return not its_own.isdisjoint(self.sources[None, case.trace])
 
     def rules(self, case: Case) -> list[str]:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
@@ -169,11 +184,20 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
 
 def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
     """Leave out what other traces cannot train, and what they would tell of the scored requests."""
-    entries = [_add_corpus(study, entry) for entry in study.settings["train_on"]]
+    given = study.settings["train_on"]
+    entries = _names_of_corpora(given, study.base)
+    for entry, name in zip(given, entries, strict=True):
+        _add_corpus(study, entry, name)
     for case, entry in product(study.cases, entries):
         is_elsewhere = entry != HISTORY
-        histories = study.histories(case, entry) if is_elsewhere else []
-        if leaks := leaking(histories, study.trace(case), study.setting(case).history.m):
+        first_scored = study.setting(case).history.m
+        leaks = [
+            history.name
+            for history in (study.histories(case, entry) if is_elsewhere else [])
+            if (history.m > first_scored and study.shares_a_source(case, entry, history))
+            or holds_scored_requests(history, study.trace(case), first_scored)
+        ]
+        if leaks:
             study.notes.append(
                 f"{case.trace} is left out of train_on={entry}, since {leaks[0]} holds requests "
                 "that would be scored."
@@ -186,22 +210,56 @@ def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
                 study.train_on.setdefault((name, case), []).append(entry)
 
 
-def _add_corpus(study: Study, entry: str | list[Any]) -> str:
-    """Read the traces that an entry of `train_on` lists. Gives what results call the entry."""
-    if entry == OTHERS and len({name for name, _ in study.traces}) < 2:
+def _names_of_corpora(train_on: list[Any], base: Path) -> list[str]:
+    """What results call each entry of `train_on`. Lists of one name are told apart by options."""
+
+    def name_of(entry: Any, with_options: bool) -> str:
+        if entry in (HISTORY, OTHERS):
+            return entry
+        if not entry or isinstance(entry, str) or not all(isinstance(e, str | dict) for e in entry):
+            raise InputError(
+                f'train_on cannot hold {entry!r}. Give "history", "others", or a list of traces '
+                'within its list, as in train_on = [["a.csv", "b.csv"]].'
+            )
+        traces = [_entry(each, base) for each in entry]
+        return "+".join(_name_of(each) + with_options * _options_in(each) for each in traces)
+
+    plain = [name_of(entry, with_options=False) for entry in train_on]
+    found = [
+        name_of(entry, with_options=plain.count(name) > 1)
+        for entry, name in zip(train_on, plain, strict=True)
+    ]
+    for name in found:
+        if found.count(name) > 1:
+            raise InputError(f"Two entries of train_on are called {name!r}. Give one another name.")
+    return found
+
+
+def _options_in(entry: dict[str, Any]) -> str:
+    """The reading options of a trace, as they follow its name."""
+    options = ",".join(f"{key}={value}" for key, value in entry.items() if key in _READING)
+    return options and f":{options}"
+
+
+def _add_corpus(study: Study, entry: str | list[Any], name: str) -> None:
+    """Read the traces that an entry of `train_on` lists."""
+    if entry == OTHERS and len({trace for trace, _ in study.traces}) < 2:
         raise InputError("train_on=others needs two traces or more.")
-    if entry in (HISTORY, OTHERS):
-        return str(entry)
-    if not entry or isinstance(entry, str) or not all(isinstance(e, str | dict) for e in entry):
-        raise InputError(
-            f'train_on cannot hold {entry!r}. Give "history", "others", or a list of traces '
-            'within its list, as in train_on = [["a.csv", "b.csv"]].'
-        )
-    entries = [_entry(each, study.base) for each in entry]
+    if isinstance(entry, str):
+        return
     whole = study.settings | {"limit": None, "key_order": "sorted"}
-    corpus = [replace(_read(whole | each, study.base), name=_name_of(each)) for each in entries]
-    study.corpora[name := "+".join(trace.name for trace in corpus)] = corpus
-    return name
+    study.corpora[name] = []
+    for each in (_entry(trace, study.base) for trace in entry):
+        study.corpora[name].append(replace(_read(whole | each, study.base), name=_name_of(each)))
+        sources = study.sources.setdefault((name, _name_of(each)), set())
+        sources |= _identities(whole | each, study.base)
+
+
+def _identities(settings: dict[str, Any], base: Path) -> set[Source]:
+    """The files that the trace of an entry is read from. A workload has none."""
+    paths = _sources_of(settings) if "path" in settings else []
+    found = (each if datasets.is_named(each) else str((base / each).resolve()) for each in paths)
+    return {Source(each, settings.get("within"), settings.get("skip")) for each in found}
 
 
 def _notes_on_models(study: Study, baselines: list[str]) -> list[str]:
@@ -288,6 +346,7 @@ def _add_trace(study: Study, entry: dict[str, Any]) -> None:
     name = _name_of(entry)
     if any(name == taken for taken, _ in study.traces):
         raise InputError(f"Two traces are called {name!r}. Give one of them a name.")
+    study.sources[None, name] = _identities(settings, study.base)
     study.labels.add_trace(name, is_path="path" in entry and "name" not in entry)
     for order in _axis("key_order", settings["key_order"]):
         trace = _read(settings | {"key_order": order}, study.base)

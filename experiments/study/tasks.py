@@ -1,17 +1,22 @@
 """The tasks that a study has left: train on other traces, fit each q once, and serve its runs."""
 
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from adaptbst.components.registry import define
+from adaptbst.components.registry import define, is_known, lookup
+from adaptbst.components.specs import name_in
 from adaptbst.model_files.specs import path_in
 from adaptbst.parts import make_part
 from adaptbst.utils.files import attached, write_file
 from adaptbst.utils.progress import report
+from experiments.baselines import OPTIMUM
 from experiments.evaluating import runs
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
@@ -21,6 +26,14 @@ from experiments.study.plan import Run
 from experiments.study.provenance import Provenance, loaded_here, own_classes, sent_from_here
 from experiments.study.spec import FILE_PARAMETER, Study, file_in
 from experiments.study.workers import Task
+from training.forecaster import FeaturePredictor
+
+# Rough times, as multiples of a counting q's for one request. They only order the runs, and weigh
+# them for the time that is left.
+_WORK_OF_FEATURES = 4
+_WORK_OF_FITTING = 20_000
+_WORK_OF_A_BASELINE = 0.05
+_WORK_OF_BASELINES = {OPTIMUM: 20.0, "blocks": 0.5}
 
 
 class _Code(NamedTuple):
@@ -66,22 +79,31 @@ class TaskList:
         self._folder = folder
         self._left = left
         self._finished = 0
+        self._work = {run.key: _work_of(run, study) for run in left}
+        self._all_work = sum(self._work.values())
+        self._work_done = 0.0
+        self._started = time.monotonic()
         self.errors: dict[str, str] = {}
 
     def first_tasks(self) -> list[Task]:
+        """The tasks that wait for no other. The longest come first, so that all end together."""
         sharing = defaultdict(list)
-        baselines = []
+        tasks: list[tuple[Task, list[Run]]] = []
         for run in self._left:
             if run.fit_key:
                 sharing[run.fit_key].append(run)
             else:
-                baselines.append(self._task(run, runs.run_baseline, Named(run.name, run.name)))
+                tasks.append((self._task(run, runs.run_baseline, Named(run.name, run.name)), [run]))
         waiting = defaultdict(list)
         for group in sharing.values():
             waiting[self._missing_model(group[0])].append(group)
-        ready = waiting.pop(None, [])
-        trainings = [self._training_task(path, groups) for path, groups in waiting.items() if path]
-        return baselines + trainings + list(map(self._fit_task, ready))
+        for path, groups in waiting.items():
+            if path:
+                tasks.append((self._training_task(path, groups), list(chain(*groups))))
+            else:
+                tasks += [(self._fit_task(group), group) for group in groups]
+        tasks.sort(key=lambda task: -sum(self._work[run.key] for run in task[1]))
+        return [task for task, _ in tasks]
 
     def _model_file(self, run: Run) -> Path:
         code = self._code.of(replace(run, g=None, rule=None))
@@ -143,7 +165,7 @@ class TaskList:
         def keep(done: tuple[Result, Provenance]) -> list[Task]:
             result, loaded = done
             self._folder.keep(run, Kept(result, loaded | code.sent))
-            self._count(f"Finished {run}")
+            self._count(run, "Finished")
             return []
 
         signed = partial(_signed, code.classes, partial(work, *arguments, self._setting(run)))
@@ -155,11 +177,28 @@ class TaskList:
     def _fail(self, group: list[Run], error: BaseException) -> None:
         for run in group:
             self.errors[run.key] = f"{type(error).__name__}: {' '.join(str(error).split())}"
-            self._count(f"Failed {run}")
+            self._count(run, "Failed")
 
-    def _count(self, message: str) -> None:
+    def _count(self, run: Run, outcome: str) -> None:
+        """Report a run's end, and the time that is left at the pace so far."""
         self._finished += 1
-        report(f"[{self._finished}/{len(self._left)}] {message}")
+        self._work_done += self._work[run.key]
+        message = f"[{self._finished}/{len(self._left)}] {outcome} {run}"
+        if self._finished < len(self._left):
+            pace = (time.monotonic() - self._started) / self._work_done
+            seconds = round(pace * (self._all_work - self._work_done))
+            message += f"; about {timedelta(seconds=seconds)} left"
+        report(message)
+
+
+def _work_of(run: Run, study: Study) -> float:
+    """A rough measure of a run's time, in requests that a counting q serves."""
+    setting = study.setting(run.case)
+    if not run.q:
+        return setting.scored.m * _WORK_OF_BASELINES.get(run.name, _WORK_OF_A_BASELINE)
+    q = name_in((run.q_name or run.q).split()[0])
+    reads_features = is_known("q", q) and issubclass(lookup("q", q), FeaturePredictor)
+    return (setting.scored.m + _WORK_OF_FITTING) * (_WORK_OF_FEATURES if reads_features else 1)
 
 
 def _files_in(spec: str) -> dict[str, bytes]:

@@ -36,15 +36,11 @@ def why_not_trainable(q: Predictor) -> str | None:
     return None if is_general and not is_by_key else "it learns about the keys of one trace"
 
 
-def leaking(histories: list[Trace], trace: Trace, first_scored: int) -> list[str]:
-    """The names of those `histories` that hold some of the requests to be scored."""
-
-    def leaks(history: Trace) -> bool:
-        stretches = shared_stretches(fingerprints_of([history], _FINGERPRINTS), trace)
-        is_whole_copy = history.m > first_scored and history.checksum() == trace.checksum()
-        return is_whole_copy or covered(stretches, first_scored) > RUN
-
-    return [history.name for history in histories if leaks(history)]
+def holds_scored_requests(history: Trace, trace: Trace, first_scored: int) -> bool:
+    """Whether a trace to train on has a copy of some of the requests to be scored."""
+    stretches = shared_stretches(fingerprints_of([history], _FINGERPRINTS), trace)
+    is_whole_copy = history.m > first_scored and history.checksum() == trace.checksum()
+    return is_whole_copy or covered(stretches, first_scored) > RUN
 
 
 def to_train_for(spec: str, **context: Any) -> Predictor:

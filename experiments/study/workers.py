@@ -45,7 +45,9 @@ class Workers:
     executor: Callable[[], Executor]
     width: Callable[[], int]
     check: Callable[[], None] = lambda: None
-    """Called when nothing has finished for a while."""
+    """Called before any result is taken, and when nothing has finished for a while."""
+    death: type[BaseException] = BrokenExecutor
+    """The error of every task that a process held when it died."""
 
     def complete(self, tasks: list[Task]) -> None:
         """Follow-up tasks go first, so that few fitted models are held at a time."""
@@ -57,10 +59,10 @@ class Workers:
                     break
                 task = waiting.popleft()
                 running[self._submit(task)] = task
-            if not (done := wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done):
-                self.check()
+            done = wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done
+            self.check()
             for future in done:
-                waiting.extendleft(reversed(_settle(running.pop(future), future)))
+                waiting.extendleft(reversed(_settle(running.pop(future), future, self.death)))
 
     def _submit(self, task: Task) -> Future[Any]:
         try:
@@ -85,14 +87,14 @@ def _unpacked(packed: bytes) -> Any:
         return cloudpickle.loads(packed)
 
 
-def _settle(task: Task, future: Future[Any]) -> list[Task]:
+def _settle(task: Task, future: Future[Any], death: type[BaseException]) -> list[Task]:
     """The tasks that follow. Whatever goes wrong with one task, the others go on."""
     try:
         if (error := future.exception()) is None:
             return task.on_success(_unpacked(future.result()))
     except Exception as raised:
         error = raised
-    if isinstance(error, BrokenExecutor) and not task.suspect:
+    if isinstance(error, death) and not task.suspect:
         task.suspect = True
         return [task]
     task.on_failure(error)
@@ -104,10 +106,14 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     """The workers of the Dask `scheduler`, or else `jobs` local processes."""
     if scheduler:
         with connect(scheduler) as cluster:
+            from distributed import KilledWorker
+
             executor = cluster.client.get_executor(pure=False)
-            yield Workers(
-                lambda: executor, lambda: jobs or 2 * cluster.threads() + 2, cluster.check
-            )
+
+            def width() -> int:
+                return jobs or 2 * cluster.threads() + 2
+
+            yield Workers(lambda: executor, width, cluster.check, KilledWorker)
         return
     count = jobs or cpu_count()
 

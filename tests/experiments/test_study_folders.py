@@ -146,6 +146,8 @@ def test_a_cluster_without_workers_or_with_another_release_says_so(caplog, monke
         dask.wait_for_workers(1)
         ours.check()
         monkeypatch.setattr(cluster, "__version__", "9.0")
+        dask.scale(2)  # One that joins late.
+        dask.wait_for_workers(2)
         with pytest.raises(InputError, match=r"has adaptbst 0\..*, and this is adaptbst 9\.0"):
             ours.check()
 

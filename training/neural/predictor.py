@@ -11,7 +11,7 @@ A subclass says what the network is, what it is trained for, and how: `network`,
 import copy
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -27,9 +27,9 @@ from training.examples.bits import bits_of_counts
 from training.examples.corpus import Samples, examples_of, times_in
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import Examples
-from training.features.group import groups_of, width_of
+from training.features.group import STREAMS, groups_of, width_of
 from training.features.tracker import FeatureTracker
-from training.forecaster import FeaturePredictor, Scorer, groups_in, horizons_in, layout
+from training.forecaster import FeaturePredictor, Scorer, groups_in, horizons_in, layout, side_for
 from training.neural.replay import UpdateSchedule
 from training.neural.shipped_head import (
     SHIPPED_WIDTH,
@@ -38,6 +38,7 @@ from training.neural.shipped_head import (
     shipped_head,
     why_not_shipped_head,
     with_head_of,
+    with_streams,
 )
 
 if TYPE_CHECKING:
@@ -292,6 +293,9 @@ class TrainablePredictor(ServingPredictor):
         return self._train(data, with_head_of(head, self._random_weights(data)), _FROM_SHIPPED_HEAD)
 
     def _train_from_model(self, histories: Sequence[Trace], model: Learned) -> Learned:
+        if STREAMS in self._groups_on(histories):
+            model = with_streams(model, histories)
+        histories = [replace(each, side=side_for(model, each.side)) for each in histories]
         data = self._training_set(histories, groups_in(model), model["ranks"], horizons_in(model))
         return self._train(data, part_of(model, "network"), _FROM_A_MODEL)
 
@@ -320,7 +324,7 @@ class TrainablePredictor(ServingPredictor):
 
         of_counts = bits_of_counts(data.histories, self._samples_in(data.histories))
         return {
-            **layout(data.groups, data.sizes.horizons),
+            **layout(data.groups, data.sizes.horizons, data.histories),
             "ranks": data.ranks,
             "curve": trained.by_epoch,
             "curve_references": np.array([of_counts, trained.starting]),

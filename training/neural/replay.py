@@ -150,7 +150,7 @@ class ReplayBuffer:
     ) -> None:
         self._vocabulary = space.vocabulary()
         self._recent = RecentItems()
-        self._unseen_side: Side = {}  # Of the requests that the recorder has yet to observe.
+        self._unseen_sides: list[Side] = []  # Of the requests that the recorder has yet to see.
         alphabet = Alphabet(self._vocabulary, ranks)
         self._recorder = Recorder(space, self._vocabulary, alphabet, groups, context)
         self._ring = Examples.blank(KEPT_EXAMPLES, ITEMS_PER_TIME, groups, context, horizons)
@@ -165,15 +165,16 @@ class ReplayBuffer:
 
     def observe(self, requests: Requests, side: Side) -> None:
         self._recent.extend(self._vocabulary.encode(requests))
-        self._unseen_side = joined_side([self._unseen_side, side])
+        if side:
+            self._unseen_sides.append(side)
 
     def add_example(self, time: int) -> None:
         """Describe some items as they were at `time`, which is later than that of the last."""
         features = self._recorder.features
         unseen = self._recent.since(features.now)[: time - features.now]
-        values = side_at(self._unseen_side, slice(len(unseen)))
-        features.observe(self._vocabulary.decode(unseen), values)
-        self._unseen_side = side_at(self._unseen_side, slice(len(unseen), None))
+        side = joined_side([{}, *self._unseen_sides])
+        features.observe(self._vocabulary.decode(unseen), side_at(side, slice(len(unseen))))
+        self._unseen_sides = [side_at(side, slice(len(unseen), None))]
 
         slot = self._made % KEPT_EXAMPLES
         self._recorder.describe(self._ring, slot, self._recent.since(time), self._random)

@@ -1,12 +1,14 @@
 """The head that ships, from which networks start. It is the model file of the q `pretrained`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from adaptbst.components.registry import lookup
 from adaptbst.model_files.files import load_model
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, part_of
-from training.features.group import ALL, width_of
+from training.features.group import ALL, STREAMS, width_of
 from training.forecaster import groups_in, horizons_in, layout
 
 SHIPPED_WIDTH = 48
@@ -37,15 +39,19 @@ def with_head_of(learned: Learned, weights: Learned) -> Learned:
     return taken
 
 
-def also_reading(learned: Learned, group: str) -> Learned:
-    """The mlp in `learned`, with one more group of features, whose weights are all 0."""
+def with_streams(learned: Learned, histories: Sequence[Trace]) -> Learned:
+    """The network in `learned`, which now reads the histories' side column too, with weights of 0.
+
+    It stays as it is if it reads one already, if it has no head or no features, or they have none.
+    """
     groups = groups_in(learned)
-    if group in groups:
+    has_head = bool(groups) and "network.head.centre" in learned
+    if STREAMS in groups or not has_head or not all(history.side for history in histories):
         return learned
-    wider = learned | layout([*groups, group], horizons_in(learned))
+    wider = learned | layout([*groups, STREAMS], horizons_in(learned), histories)
     for name, fill in _BY_FEATURE.items():
         array = learned[f"network.head.{name}"]
-        added = np.full((*array.shape[:-1], width_of([group])), fill, array.dtype)
+        added = np.full((*array.shape[:-1], width_of([STREAMS])), fill, array.dtype)
         wider[f"network.head.{name}"] = np.concatenate([array, added], axis=-1)
     return wider
 

@@ -265,6 +265,8 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(5, "NeuralPredictor", "dropout", None),
     Added(5, "NeuralPredictor", "weight_decay", 0.05),
     Added(5, "NeuralPredictor", "patience", 3),
+    Added(5, "ReplayBuffer", "_unseen_sides", lambda state: [state["_unseen_side"]]),
+    Dropped(5, "ReplayBuffer", "_unseen_side"),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

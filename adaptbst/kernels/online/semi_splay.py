@@ -1,7 +1,8 @@
 """Semi-splaying (Sleator and Tarjan, 1985), from each end of a request.
 
 Where splay makes two rotations on a straight stretch of the path, it makes one, and goes on from
-the parent. That about halves the depth of the whole path.
+the parent. That about halves the depth of the whole path. It leaves out the published method's last
+single rotation, at a child of the root, which makes it cheaper than that.
 """
 
 from adaptbst.kernels.tree.mutable import PARENT, rotate_up, source_of

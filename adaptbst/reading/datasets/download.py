@@ -3,8 +3,10 @@
 import hashlib
 import logging
 import os
+import re
 import time
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,11 +39,25 @@ _LONGEST_WAIT = 300
 # With these window bits, zlib takes both gzip and deflate.
 _EITHER_HEADER = zlib.MAX_WBITS | 32
 
+# A name and a password, wherever a message repeats an address.
+_LOGIN = re.compile(r"(?<=://)\S*@|[^\s/'(]+:[^\s/]*@")
+
+_warn = logging.getLogger("adaptbst.progress").warning
+
 _OTHER_ADDRESS = "set ADAPTBST_MIRROR to the address of a server that has the files"
 
 
 class _DownloadError(Exception):
     """A download has failed. The message names the cause and the cure."""
+
+
+class _PassingError(_DownloadError):
+    """A download has failed for a cause that may pass, after the `wait` that the server named."""
+
+    def __init__(self, cause: str, wait: float | None = None) -> None:
+        super().__init__(f"{cause}. Try again later, or {_OTHER_ADDRESS}.")
+        self.cause = cause
+        self.wait = wait
 
 
 def download(dataset: Dataset, folder: Path) -> list[Path]:
@@ -67,43 +83,57 @@ def _retrieve(dataset: Dataset, file: RawFile, folder: Path) -> Path:
             content = _content_of(answer, file, bar)
         Path(target).write_bytes(content)
 
+    def retrieve() -> str:
+        return pooch.retrieve(url, f"sha256:{file.sha256}", file.name, folder, None, with_bar)
+
     try:
-        return Path(pooch.retrieve(url, f"sha256:{file.sha256}", file.name, folder, None, with_bar))
+        return Path(_with_patience(retrieve))
     except _DownloadError as error:
-        raise InputError(f"Cannot download {PREFIX}{dataset.name} from {url}. {error}") from error
+        message = f"Cannot download {PREFIX}{dataset.name} from {url}. {error}"
+        raise InputError(_LOGIN.sub("", message)) from None  # The causes repeat the address.
+
+
+def _with_patience(retrieve: Callable[[], str]) -> str:
+    """Try again while the server is busy, or drops the connection."""
+    for usual_wait in _WAITS:
+        try:
+            return retrieve()
+        except _PassingError as error:
+            wait = usual_wait if error.wait is None else error.wait
+            if wait > _LONGEST_WAIT:
+                raise _DownloadError(
+                    f"{error.cause}, and asks for a pause of {wait / 60:,.0f} minutes. Try again "
+                    f"later, or {_OTHER_ADDRESS}. Finished files are kept."
+                ) from error
+            _warn(f"{error.cause}. Asking again in {wait:.0f} s.")
+            time.sleep(wait)
+    return retrieve()
 
 
 def _answer_of(url: str) -> requests.Response:
-    """Ask again while the server is busy. The content has not been read yet."""
-    for usual_wait in (*_WAITS, None):
-        answer = _get(url)
-        if answer.ok:
-            break
-        answer.close()
-        said = f"The server answered {answer.status_code} {answer.reason}"
-        if answer.status_code == requests.codes.not_found:
-            raise _DownloadError(
-                f"{said}: the file is missing there. Check the address, or {_OTHER_ADDRESS}."
-            )
-        if answer.status_code not in _BUSY or usual_wait is None:
-            raise _DownloadError(f"{said}. Try again later, or {_OTHER_ADDRESS}.")
-        wait = _wait_asked_for(answer, usual_wait)
-        if wait > _LONGEST_WAIT:
-            raise _DownloadError(
-                f"{said}, and asks for a pause of {wait / 60:,.0f} minutes. Try again later, or "
-                f"{_OTHER_ADDRESS}. Finished files are kept."
-            )
-        logging.getLogger("adaptbst.progress").warning(f"{said}. Asking again in {wait:.0f} s.")
-        time.sleep(wait)
-    return answer
+    """The server's answer, if it has the file. The content has not been read yet."""
+    answer = _get(url)
+    if answer.ok:
+        return answer
+    answer.close()
+    said = f"The server answered {answer.status_code} {answer.reason}"
+    if answer.status_code in _BUSY:
+        raise _PassingError(said, _wait_asked_for(answer))
+    if answer.status_code == requests.codes.not_found:
+        raise _DownloadError(
+            f"{said}: the file is missing there. Check the address, or {_OTHER_ADDRESS}."
+        )
+    if answer.status_code == requests.codes.unauthorized:
+        raise _DownloadError(f"{said}. Check the name and the password in ADAPTBST_MIRROR.")
+    raise _DownloadError(f"{said}. Try again later, or {_OTHER_ADDRESS}.")
 
 
-def _wait_asked_for(answer: requests.Response, otherwise: float) -> float:
-    """Retry-After holds seconds or a date."""
+def _wait_asked_for(answer: requests.Response) -> float | None:
+    """The seconds in its header Retry-After, which may also hold a date."""
     try:
         return urllib3.Retry().parse_retry_after(answer.headers.get("Retry-After", ""))
     except urllib3.exceptions.InvalidHeader:
-        return otherwise
+        return None
 
 
 def _get(url: str) -> requests.Response:
@@ -111,6 +141,8 @@ def _get(url: str) -> requests.Response:
     try:
         return requests.get(url, headers=as_it_is, stream=True, timeout=_PATIENCE_SECONDS)
     except (OSError, urllib3.exceptions.LocationValueError) as error:  # requests' are OSErrors.
+        if error.args and isinstance(error.args[0], urllib3.exceptions.ProtocolError):
+            raise _PassingError("The server dropped the connection") from error
         raise _DownloadError(_why_unreachable(error, url)) from error
 
 
@@ -147,7 +179,7 @@ def _content_of(answer: requests.Response, file: RawFile, bar: tqdm) -> bytes:
             if len(content) > file.size + _CHUNK:
                 break
     except urllib3.exceptions.HTTPError as error:
-        raise _DownloadError("The download was cut short, and was not kept. Try again.") from error
+        raise _PassingError("The download was cut short, and was not kept") from error
 
     # Some servers label a .gz file as encoded, and others really encode. The checksum decides.
     if answer.headers.get("Content-Encoding") and not _is_pinned(content, file):

@@ -62,6 +62,11 @@ _FOREIGN = (
         (b"<!DOCTYPE html", b"<!doctype html", b"<html"),
         "Download the raw file.",
     ),
+    _Foreign(
+        "XML, such as a process log in XES",
+        (b"<?xml", b"\xef\xbb\xbf<?xml", b"<log xes", b"<log xmlns"),
+        "Convert it to CSV with a request on each line, as pandas.read_xml or pm4py can.",
+    ),
     _Foreign("a tar archive", (b"ustar",), "Unpack it with: tar -xf FILE", offset=257),
     _Foreign("a 7-Zip archive", (b"7z\xbc\xaf\x27\x1c",), "Unpack it with: 7z x FILE"),
     _Foreign("a RAR archive", (b"Rar!\x1a\x07",), "Unpack it with: unrar x FILE"),

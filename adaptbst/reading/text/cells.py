@@ -9,6 +9,11 @@ from adaptbst.read_options import SPACES, WHOLE_LINE
 from adaptbst.reading import names
 
 NUMBER = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
+DATE = (
+    r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/]\d\d?[-/]\d{2,4}|\d\d?\.\d\d?\.\d{4}"
+    r"|\d\d?[-/ ][A-Z][a-z]{2,8}[-/ ]\d{4}|[A-Z][a-z]{2,8} \d\d?,? \d{4}"
+)
+"""How a cell begins that holds a date."""
 _COMMENT_MARK = re.compile(r'[ \t"]*(%|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.
 QUOTED = r'"((?:[^"]|"")*)"'
 
@@ -79,6 +84,18 @@ class Shape:
 def has_name(row: list[str], known: frozenset[str]) -> bool:
     """Whether one of the cells is a `known` title of a column."""
     return any(names.plain(cell) in known for cell in row)
+
+
+def is_above_dates(row: list[str], later: Rows) -> bool:
+    """Whether this row has words alone, and one of them stands above a column of dates."""
+    if any(re.match(DATE, cell) for cell in row):
+        return False
+    for column, cell in enumerate(row):
+        below = [each[column] for each in later if each[column : column + 1] not in ([], [""])]
+        dates = sum(bool(re.match(DATE, each)) for each in below)
+        if any(map(str.isalpha, cell)) and dates > NEARLY_ALL * len(below):
+            return True
+    return False
 
 
 def _holds_numbers(rows: Rows, column: int) -> bool:

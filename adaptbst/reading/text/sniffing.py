@@ -19,6 +19,7 @@ from adaptbst.reading.text.cells import (
     Shape,
     cells_of,
     has_name,
+    is_above_dates,
     is_id,
     is_marked,
 )
@@ -164,8 +165,9 @@ def _titles_and_header(
             not recurs and (len(row) != shape.width or len(cells) == 1 < shape.width)
         )
 
-        # Words above numbers are a header too. Other odd rows of words before it are titles.
-        if is_words and misfits and len(row) == shape.width and all(row[1:]):
+        # Words above numbers or dates are a header too. Other odd rows before it are titles.
+        is_whole = is_words and len(row) == shape.width and all(row[1:])
+        if is_whole and (misfits or (not recurs and is_above_dates(row, rows[i + 1 :]))):
             titles = i
             has_header = True
         elif (

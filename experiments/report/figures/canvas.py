@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,9 @@ LETTERS = 52
 """About how many fit across a figure."""
 # In inches.
 _WIDTH = 3.3
+_PAGE_WIDTH = 6.9
+_PAGE_HEIGHT = 9.0
+_PANELS_HEIGHT = 6.5  # It leaves room for a legend.
 _LEGEND_ROW = 0.145
 _STYLE = {
     "text.parse_math": False,  # A key such as $x_1$ stays text.
@@ -77,7 +81,17 @@ class _NotebookFigure(Figure):
 
 
 def new_figure(height: float) -> Figure:
-    return _NotebookFigure((_WIDTH, height))
+    """A figure for one column of a paper, which is never taller than a page."""
+    return _NotebookFigure((_WIDTH, min(height, _PAGE_HEIGHT)))
+
+
+def new_panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
+    """So many axes of about this height. If one column cannot hold them, it spans the page."""
+    columns = min(math.ceil(count * height / _PANELS_HEIGHT), math.isqrt(count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(min(0.3 + rows * height, _PANELS_HEIGHT))
+    figure.set_figwidth(_WIDTH if columns == 1 else _PAGE_WIDTH)
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def new_axes(height: float = 2.1) -> tuple[Figure, Axes]:
@@ -86,16 +100,24 @@ def new_axes(height: float = 2.1) -> tuple[Figure, Axes]:
 
 
 def add_legend(figure: Figure, entries: dict[str, Any], without_room: int = 0) -> None:
-    """Below the axes, in as many columns as fit. The figure grows to make room.
+    """Add a legend below the axes, in as many columns as fit. The figure grows to make room.
 
-    It says so if some rows are `without_room`.
+    It says so if some rows are `without_room`, or if its entries would not all fit a page.
     """
-    if without_room:
-        entries = entries | {f"({without_room} more are left out)": Line2D([], [], ls="")}
     names = [shortened(name, LETTERS - 4) for name in entries]
-    columns = max(1, min(3, LETTERS // (max(map(len, names)) + 5)))
-    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * -(-len(names) // columns))
-    figure.legend(list(entries.values()), names, loc="outside lower center", ncols=columns)
+    handles = list(entries.values())
+    rows = int((_PAGE_HEIGHT - figure.get_figheight()) / _LEGEND_ROW)
+    across = max(1, min(3, LETTERS // (max(map(len, names)) + 5)))
+    if len(names) > rows * across:
+        figure.set_figwidth(_PAGE_WIDTH)
+    columns = across * round(figure.get_figwidth() / _WIDTH)
+    kept = max(0, rows * columns - 1)
+    if left_out := without_room + max(0, len(names) - kept):
+        names = [*names[:kept], f"({left_out} more are left out)"]
+        handles = [*handles[:kept], Line2D([], [], ls="")]
+    height = figure.get_figheight() + _LEGEND_ROW * math.ceil(len(names) / columns)
+    figure.set_figheight(min(height, _PAGE_HEIGHT))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
 
 
 def line_with_spread(axes: Axes, points: Any, **style: Any) -> Any:

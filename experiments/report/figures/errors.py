@@ -117,11 +117,10 @@ def _real_predictors(axes: Axes, points: pl.DataFrame, colour: str) -> dict[str,
 
 
 def _baselines(found: Findings, axes: Axes) -> dict[str, Any]:
-    """Draw the baselines as level lines. Their colours follow those of the rules."""
+    """Draw the baselines as level lines, in the colours that they have in every figure."""
     entries = {}
-    taken = max(len(found.levels(part)) for part in ("g", "rule"))
-    for i, each in enumerate((each for each in found.ranking if not each.is_policy), taken):
-        colour = look_of(found, each, i)["color"]
+    for each in (each for each in found.ranking if not each.is_policy):
+        colour = look_of(found, each)["color"]
         dashes = "--" if each.reads_future else ":"
         entries[each.label] = axes.axhline(each.score, color=colour, ls=dashes, lw=1)
     return entries

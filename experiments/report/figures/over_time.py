@@ -93,7 +93,7 @@ def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figur
             continue
         story = rows[each.label]["story"]
         lines.append(story["saved" if is_relative else "totals"])
-        style = look_of(found, each, i)
+        style = look_of(found, each)
         style["markevery"] = (5 + i, 20)
         (entries[each.label],) = axes.plot(story["times"], lines[-1], **style)
 

@@ -30,6 +30,9 @@ from experiments.report.findings import Findings, Standing
 _MOST_POINTS = 24
 _LEAST_POLICIES = 8
 
+# More would not fit a page.
+_MOST_BARS = 32
+
 # The order of drawing, for the reference line, and for labels.
 _ABOVE_GRID = 0.7
 _ABOVE_LINE = 0.8
@@ -46,7 +49,11 @@ def plots(found: Findings) -> Iterator[Plot]:
         paying = [label for name, label in flat.rows() if facts_of(name).pays_for_each == unit]
         if paying:
             caption += f" These pay 1 a {unit}, and never C: {', '.join(sorted(paying))}."
-    yield Plot("split", "Routing against rebuilding", caption, partial(_split, found))
+    shown = _for_bars(found, found.ranking)
+    if left_out := found.labels_but(each.label for each in shown):
+        caption += f" The last {len(left_out)} policies of the ranking are left out."
+    draw = partial(_split, found, shown)
+    yield Plot("split", "Routing against rebuilding", caption, draw, left_out)
     if not found.frame["links"].has_nulls():
         caption = (
             "At a price P for each link, a point costs its hops plus P times its links. Hollow "
@@ -65,7 +72,9 @@ def plots(found: Findings) -> Iterator[Plot]:
         )
         if left_out := found.labels_but(each.label for each in competing):
             caption += f" These have none: {', '.join(left_out)}."
-        draw = partial(_competitive, competing)
+        shown = _for_bars(found, competing)
+        draw = partial(_competitive, shown)
+        left_out = found.labels_but(each.label for each in shown)
         yield Plot("competitive", "Competitive ratio", caption, draw, left_out)
     if all(len(found.levels(part)) > 1 for part in "qg"):
         rule = found.levels("rule")[0]
@@ -84,16 +93,26 @@ def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
     return draw_line(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID) if found.relative else None
 
 
-def look_of(found: Findings, standing: Standing, index: int) -> dict[str, Any]:
+def colour_of(found: Findings, standing: Standing) -> dict[str, Any]:
+    """A row's colour and marker. They follow from the ranking, so all figures agree on them."""
+    return look([each.label for each in found.ranking].index(standing.label))
+
+
+def look_of(found: Findings, standing: Standing) -> dict[str, Any]:
     """The style of a row's line. Baselines are thin, and what reads the future is dashed."""
-    style = look(index) | {"ls": "--" if standing.reads_future else "-"}
+    style = colour_of(found, standing) | {"ls": "--" if standing.reads_future else "-"}
     style |= {"lw": 1.4, "ms": 3.5} if standing.is_policy else {"lw": 0.7, "ms": 2.2}
     return style | {"color": "black", "marker": ""} if standing.name == found.reference else style
 
 
-def _split(found: Findings) -> Figure:
+def _for_bars(found: Findings, standings: list[Standing]) -> list[Standing]:
+    """Those of the standings whose bars fit a page: all baselines, and the best policies."""
+    labels = {each.label for each in found.with_room(_MOST_BARS, _LEAST_POLICIES)}
+    return [each for each in standings if each.label in labels]
+
+
+def _split(found: Findings, ranking: list[Standing]) -> Figure:
     """A bar for each standing, split into routing and rebuilding, with its label above it."""
-    ranking = found.ranking
     shares = found.frame.group_by("label").agg(
         (pl.col("adjustment") / pl.col("total")).fill_nan(0).mean(),
         (pl.col("lower") / pl.col("total")).fill_nan(1).mean(),
@@ -113,8 +132,8 @@ def _split(found: Findings) -> Figure:
         if each.interval:
             axes.plot(each.interval, [y, y], color="black", lw=0.8)
     entries: dict[str, Any] = {"routing": Patch(color=BLUE), "rebuilding": Patch(color=ORANGE)}
-    if 0 < found.online < len(ranking):
-        axes.axhline(found.online - 0.73, color="black", lw=0.5)
+    if 0 < (online := sum(not each.reads_future for each in ranking)) < len(ranking):
+        axes.axhline(online - 0.73, color="black", lw=0.5)
     if best := next((each for each in ranking if each.name == "optimum"), None):
         low = best.score * lower[best.label]
         entries["the optimum"] = axes.axvspan(low, best.score, fc=(GREEN, 0.3), ec=GREEN, lw=0.5)
@@ -155,8 +174,8 @@ def _links(found: Findings) -> Figure:
     points = {label: point for label, *point in means.iter_rows()}
     figure, axes = new_axes()
     entries = {}
-    for i, each in enumerate(found.with_room(_MOST_POINTS, _LEAST_POLICIES)):
-        style: dict[str, Any] = look(i) | {
+    for each in found.with_room(_MOST_POINTS, _LEAST_POLICIES):
+        style: dict[str, Any] = colour_of(found, each) | {
             "ms": 5,
             "ls": "",
             "fillstyle": "none" if each.reads_future else "full",

@@ -19,13 +19,13 @@ from experiments.report.figures.canvas import (
     line_with_spread,
     look,
     new_axes,
-    new_figure,
+    new_panels,
     plain_log_scale,
 )
 from experiments.report.figures.standings import look_of, mark_reference
 from experiments.report.findings import Findings
 
-_NUMBER = re.compile(r"(\w+)=(\d+\.?\d*(?:e-?\d+)?|\.\d+)(?![\w.])")
+_NUMBER = re.compile(r"(\w+)=(\+?(?:\d(?:_?\d)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\w.])")
 _PRICES = {"cost": "C", "link_cost": "the price of a link"}
 Lines = dict[str, list["_Point"]]
 
@@ -92,16 +92,16 @@ def _by_number(found: Findings, name: str, lines: Lines) -> Figure:
 
 def _by_price(found: Findings, column: str, traces: list[str]) -> Figure:
     points = found.over_seeds(found.frame, "trace", "label", column, x=column)
-    figure = new_figure(0.3 + 1.9 * len(traces))
+    figure, panels = new_panels(len(traces), height=1.9)
     entries = {}
-    for trace, axes in zip(traces, figure.subplots(len(traces), squeeze=False).flat, strict=True):
-        for i, each in enumerate(found.ranking):
-            style = look_of(found, each, i)
+    for trace, axes in zip(traces, panels, strict=True):
+        for each in found.ranking:
+            style = look_of(found, each)
             its_points = points.filter(trace=trace, label=each.label)
             entries[each.label] = line_with_spread(axes, its_points, **style)
         if column == "cost" and (crossover := found.crossover(trace)):
             axes.axvline(crossover, color="black", ls=":")
-        axes.set_title(shortened(trace, LETTERS - 8))
+        axes.set_title(shortened(trace, LETTERS - 8 if len(traces) < 4 else LETTERS // 2))
         _finish(found, axes, _PRICES[column], points.filter(trace=trace))
     add_legend(figure, entries)
     return figure
