@@ -29,8 +29,6 @@ from training.diagnostics import (
 )
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
-from training.features.group import STREAMS
-from training.forecaster import groups_in
 from training.neural.predictor import TrainablePredictor
 
 # A fifth of the usual learning rate, so that the weights move and are not replaced. The other two
@@ -124,8 +122,9 @@ def _shipped_file_in(spec: str) -> tuple[Path, str] | None:
 
 
 def _shape_of(q: Predictor) -> dict[str, Any]:
-    """The sizes that fine-tuning takes from the weights. Any other that differs fails to load."""
-    return {name: getattr(q, name) for name in ("head_width", "symbols") if hasattr(q, name)}
+    """The settings that fine-tuning takes from the weights. Another size fails to load."""
+    fixed = ("features", "head_width", "symbols")
+    return {name: getattr(q, name) for name in fixed if hasattr(q, name)}
 
 
 def _fine_tune(earlier: LoadedModel, histories: Sequence[Trace]) -> None:
@@ -135,6 +134,4 @@ def _fine_tune(earlier: LoadedModel, histories: Sequence[Trace]) -> None:
     assert isinstance(q, TrainablePredictor)
     if len(histories) > 1 and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
-    if (set(q.groups()) ^ set(groups_in(learned))) - {STREAMS}:
-        raise InputError(f"{earlier.path} reads other features. Leave them, or train anew.")
     q.learned_ = q.learn_from(histories, learned)

@@ -115,7 +115,7 @@ def _keeping_stories(method: Callable[..., pl.DataFrame]) -> Any:
 
 
 class StudyResults(pl.DataFrame):
-    """A study's results.csv: a polars frame that also has the methods of `ResultsView`, such as `plot`.
+    """A study's results.csv: a polars frame that also has the methods of `ResultsView`.
 
     So has what `filter`, `remove`, `sort`, `head`, `tail` and `with_columns` make of it.
     """

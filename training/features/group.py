@@ -28,6 +28,7 @@ ALL = (
     "rates",
     "matches",
     "ranges",
+    "analogues",
 )
 """Model files name their groups, so what a group computes must never change. Add another."""
 

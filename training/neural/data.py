@@ -40,7 +40,7 @@ class ExamplesDataModule(lightning.LightningDataModule):
     Examples:
         >>> data = ExamplesDataModule(*adaptbst.make_examples(adaptbst.generate("zipf:m=900")))
         >>> tuple(next(iter(data.train_dataloader())).inputs.features.shape)
-        (16, 64, 101)
+        (16, 64, 113)
     """
 
     def __init__(
