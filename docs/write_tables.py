@@ -50,6 +50,7 @@ PREDICTORS = ("auto", "decay", "ngram", "hmm", "mlp", "lstm", "transformer")
 TEXTBOOK = ("lstm:features=none", "transformer:features=none")
 UNINTERPOLATED = ("ngram:interpolate=false", "hmm:interpolate=false")
 PIPELINE = "auto/sticky/budget"
+STICKY = {"g": "sticky", "rule": "budget"}
 RIVAL_RULES = (
     "regret",
     "work-function",
@@ -133,10 +134,14 @@ def further_rows(panel: Path, folder: str, price: str, **settings: Any) -> list[
 
 
 def with_sticky(panel: Path) -> list[Row]:
-    """The rows at the flat price, and those of every predictor with `sticky` under `budget`."""
-    q = [*PREDICTORS, *UNINTERPOLATED, *TEXTBOOK]
-    sticky = further_rows(panel, "sticky", "flat", q=q, g="sticky", rule="budget")
-    return distinct(rows_at(panel, "flat") + sticky)
+    """The rows at the flat price, and those of the default q with `sticky` under `budget`."""
+    return distinct(rows_at(panel, "flat") + further_rows(panel, "sticky", "flat", **STICKY))
+
+
+def of_all_predictors(panel: Path) -> list[Row]:
+    """Those, and the rows of every other predictor with `sticky` under `budget`."""
+    q = [*PREDICTORS[1:], *UNINTERPOLATED, *TEXTBOOK]
+    return distinct(with_sticky(panel) + further_rows(panel, "predictors", "flat", q=q, **STICKY))
 
 
 def mean_or_blank(rows: list[Row]) -> str:
@@ -172,13 +177,13 @@ def predictors_by_trace(panel: Path) -> str:
     """Each column is headed by its q alone, which keeps the table within a page."""
     shown = (q for q in (*PREDICTORS, *TEXTBOOK) if q not in ("auto", "mlp"))
     names = [f"{q}/sticky/budget" for q in shown]
-    lines = by_case(with_sticky(panel), names).replace("/sticky/budget`", "`").splitlines()
+    lines = by_case(of_all_predictors(panel), names).replace("/sticky/budget`", "`").splitlines()
     cells = (line.split(" | ") for line in lines[:-1])
     return "\n".join(" | ".join([trace, *ratios]) for trace, _cost, _keys, *ratios in cells)
 
 
 def predictors(panel: Path) -> str:
-    rows = with_sticky(panel)
+    rows = of_all_predictors(panel)
     table = [
         ["q", "`sticky` under `budget`", "its worst trace", "g `auto` under `budget`"],
     ]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from adaptbst.components.base import error_context
 from adaptbst.components.parameters import Seed, accept_parameters
 from adaptbst.components.specs import member_specs
@@ -15,10 +17,10 @@ from adaptbst.predictor import Predictor
 from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints, Learned, Requests, nested, part_of
-from predictors.mixture import WARM_UP, Mixture
+from predictors.mixture import WARM_UP, Mixture, Rounds
 
 # Members are judged in short and in long rounds, each of which follows the last without a gap.
-_PERIODS = {32: 32, 512: 512}
+_ROUNDS = (32, 512)
 
 
 @dataclass(eq=False, repr=False)
@@ -109,7 +111,8 @@ class Ensemble(Predictor):
 
     def _start_rounds(self, space: Space) -> None:
         self._space = space
-        self._mixture = Mixture(len(self._members), _PERIODS)
+        even = np.full(len(self._members), 1 / len(self._members))
+        self._mixture = Mixture([Rounds(length, length, even.copy()) for length in _ROUNDS])
         self._coming_side: Side = {}
 
     def observe_side(self, side: Side) -> None:

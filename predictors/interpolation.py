@@ -9,16 +9,25 @@ forecast them. They are first fitted on the end of the history, and go on learni
 
 from collections.abc import Callable
 
+import numpy as np
+
 from adaptbst.demand import Demand, Forecast
 from adaptbst.demand.space import Space
-from adaptbst.utils.arrays import Requests
+from adaptbst.utils.arrays import Floats, Requests
 from predictors.counts import Counts
 from predictors.decay import Decay
-from predictors.mixture import WARM_UP, Mixture
+from predictors.mixture import WARM_UP, Mixture, Rounds
 
 # For rounds of each length, how often one begins. A round costs a forecast of each order, so the
 # short ones are played only now and then.
 _PERIODS = {16: 256, 128: 256, 1024: 1024}
+
+# Before any round, the model has half of the weight at this horizon, and more at shorter ones.
+_HALF_TRUSTED = 128
+
+# The model was fitted to the very next request, so it forecasts that alone. The lower orders come
+# in step by step, until they have all their weight at this horizon.
+_FULLY_MIXED = 8
 
 
 class Interpolation:
@@ -33,7 +42,8 @@ class Interpolation:
         for order in self._lower_orders:
             order.start(space)
         skipped = max(0, history - WARM_UP)
-        self._mixture = Mixture(1 + len(self._lower_orders), _PERIODS, skipped)
+        rounds = [Rounds(each, period, _first_weights(each)) for each, period in _PERIODS.items()]
+        self._mixture = Mixture(rounds, skipped)
         self._until_unseen = history if was_trained else 0
 
     def observe(self, requests: Requests, feed: Callable[[Requests], None], own: Forecast) -> None:
@@ -50,7 +60,16 @@ class Interpolation:
             self._until_unseen -= piece.stop - piece.start
 
     def forecast(self, horizon: int, own: Forecast) -> Demand:
-        return self._mixture.mixed(self._all(own, horizon), horizon)
+        forecasts = self._all(own, horizon)
+        mixed = self._mixture.mixed(forecasts, horizon)
+        share = (horizon - 1) / (_FULLY_MIXED - 1)
+        return mixed if share >= 1 else mixed.mix([(1 - share, forecasts[0]), (share, mixed)])
 
     def _all(self, own: Forecast, horizon: int) -> list[Demand]:
         return [own(horizon), *(order.forecast(horizon) for order in self._lower_orders)]
+
+
+def _first_weights(horizon: int) -> Floats:
+    """The weights of the model and of its two lower orders, before any round."""
+    trust = 1 / (1 + horizon / _HALF_TRUSTED)
+    return np.array([trust, (1 - trust) / 2, (1 - trust) / 2])

@@ -71,16 +71,10 @@ class Rounds:
 
 
 class Mixture:
-    """Learns how to weigh some members' forecasts, from rounds that begin after `skipped` requests.
+    """Learns how to weigh some members' forecasts, in rounds after the `skipped` requests."""
 
-    `periods` has the period of the rounds of each length.
-    """
-
-    def __init__(self, members: int, periods: dict[int, int], skipped: int = 0) -> None:
-        self._rounds = [
-            Rounds(length, period, np.full(members, 1 / members))
-            for length, period in periods.items()
-        ]
+    def __init__(self, rounds: list[Rounds], skipped: int = 0) -> None:
+        self._rounds = rounds
         self._time = -skipped
 
     def pieces(self, requests: Requests, ask: Callable[[int], list[Demand]]) -> Iterator[slice]:

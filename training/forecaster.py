@@ -40,8 +40,7 @@ Scores = Callable[[int], Floats]
 
 
 # Work is counted in scored items. At the usual effort, full scorings take so many for each request.
-# More keep the background fresher. Pairs need that more: no feature nominates the neighbours of a
-# pair, and no busy range covers them.
+# More keep the background fresher. Pairs need that more, since no busy range covers them.
 _USUALLY_SCORED_PER_REQUEST = {"keys": 4, "pairs": 24}
 
 # Effort raises that up to this many, at which full scorings take half of a run's time.

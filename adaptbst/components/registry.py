@@ -111,6 +111,8 @@ def parsed(component: type, spec: str) -> dict[str, Any]:
 def values_of(component: type, settings: dict[str, str], name: str) -> dict[str, Any]:
     """The values that these texts spell. Messages call the component by `name`."""
     parameters = parameters_of(component)
+    if settings and not parameters:
+        raise InputError(f"{name} has no parameters. Give its name alone.")
     for key in settings.keys() - parameters.keys():
         raise unknown(f"parameter of {name}", key, parameters)
     return {key: parameters[key].parse(text) for key, text in settings.items()}

@@ -61,7 +61,7 @@ def notes_on_training(result: Result) -> list[str]:
         notes += notes_on_excess(f"The q {result.q}", result.loss_above_counts)
     if result.kept_start:
         notes.append(note_on_kept_start(name))
-    if result.still_improving:
+    if result.still_improving and not result.q_from_file:  # `train` has said so.
         notes.append(note_on_cap(name))
     return notes
 

@@ -152,7 +152,7 @@ def test_figures_that_others_published(mirror, name, last, published):
     requests = trace.requests[1 : last + 1]
     optimal = create("g", "optimal").build(trace.space.tally(trace.requests))
     tree = SPLAY, from_depths(complete.depths), np.empty(0, np.int64)
-    splayed = serve(*tree, requests, np.ones(last, bool), AT_ONCE, 0)[0].hops
+    (splayed, *_), _ = serve(*tree, requests, np.ones(last, bool), AT_ONCE, 0)
     ours = [splayed / last, complete.costs(requests).mean(), optimal.costs(requests).mean()]
     print(name, ours)
     slack = 4e-5 if name == "microsoft" else 5e-6  # Optimal trees tie, and differ on a prefix.

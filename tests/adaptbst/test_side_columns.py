@@ -1,13 +1,17 @@
 """Side columns stay with their requests, and a q sees none before it has observed the request."""
 
 import copy
+import datetime
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import adaptbst
+import adaptbst.side
 from adaptbst import InputError, Policy, check_predictor, create, evaluate, read_trace
 from training.features.streams import Streams
 from training.features.tracker import FeatureTracker
@@ -74,8 +78,7 @@ def test_a_missing_column_or_value_is_named(tmp_path):
     (path := tmp_path / "t.csv").write_text(CSV + "5,,b\n")
     with pytest.raises(InputError, match=r"no column 'user'. Give --side"):
         read_trace(path, side="user")
-    with pytest.raises(InputError, match="Line 6 has no value for --side client"):
-        read_trace(path, side="client")
+    assert read_trace(path, side="client").side["client"].tolist()[-2:] == ["007", ""]
     with pytest.raises(InputError, match=r"needs the side column 'client'.*--side client"):
         evaluate(adaptbst.generate("zipf:m=100"), Noting())
     with pytest.raises(InputError, match=r"has no side columns. These have: .*spec-omnetpp"):
@@ -99,7 +102,7 @@ def test_live_values_reach_q_with_their_requests(rule, tmp_path):
     assert singly.totals == at_once.totals
 
 
-@pytest.mark.parametrize("side", [None, {"client": None}, {"client": "ann"}, {"user": 1}, 7])
+@pytest.mark.parametrize("side", [None, {"client": [1]}, {"client": object()}, {"user": 1}, 7])
 def test_a_request_without_its_value_is_refused_and_not_served(side):
     policy = Policy(Noting(), cost=8).fit(clients_trace(60))
     with pytest.raises(InputError, match="side column"):
@@ -169,3 +172,77 @@ def test_data_sets_offer_theirs(mirror):
     trace = read_trace("dataset:nasa-http", side="host")
     assert np.array_equal(plain.requests, trace.requests)
     assert trace.side["host"][0] == "pppa006.compuserve.com"
+
+
+MOMENT = datetime.datetime(2021, 5, 3, 9, 10)
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame, pd.DataFrame, dict])
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        ([7.0, 8.5, None], [7, 8.5, ""]),
+        (["1.1", "1.10", "7"], [1.1, "1.10", 7]),
+        (["007", "nan", str(2**64)], ["007", "nan", 2**64]),
+        ([True, False, True], ["True", "False", "True"]),
+        ([b"a", b"\xff", b"a"], ["a", "\\xff", "a"]),
+        ([MOMENT, None, MOMENT], ["2021-05-03 09:10:00", "", "2021-05-03 09:10:00"]),
+    ],
+)
+def test_a_value_is_the_same_in_the_history_in_a_batch_and_alone(frame, cells, labels):
+    history = read_trace(frame({"key": [1, 2, 1], "client": cells}), side="client")
+    policy = Policy(Noting(), cost=8).fit(history)
+    policy.serve_many([1, 2, 1], {"client": cells})
+    for cell in cells:
+        policy.serve(1, {"client": cell})
+    policy.planner.catch_up()
+    assert [repr(client) for client, _ in policy.q.seen] == list(map(repr, labels)) * 3
+
+
+def test_live_times_and_gaps_of_numpy_and_pandas():
+    second = datetime.timedelta(seconds=1)
+    history = read_trace(pd.DataFrame({"key": [1], "client": [second]}), side="client")
+    policy = Policy(Noting(), cost=8).fit(history)
+    cells = [second, np.timedelta64(1, "s"), pd.NA, pd.NaT, np.datetime64(MOMENT, "ns")]
+    policy.serve_many([1] * 5, {"client": cells})
+    policy.planner.catch_up()
+    assert [client for client, _ in policy.q.seen] == ["0 days 00:00:01"] * 3 + [
+        "",
+        "",
+        str(MOMENT),
+    ]
+
+
+@pytest.mark.parametrize("q", ["mlp", "pretrained"])
+@pytest.mark.parametrize("requests", [False, True])
+def test_a_model_knows_its_column_by_name(q, requests, tmp_path):
+    trace = clients_trace(800)
+    sides = {"client": trace.side["client"], "noise": np.arange(800) % 7}
+    history, future = replace(trace, side=sides).split()
+    spec = f"{q}:epochs=1,samples=64"
+    model = adaptbst.train_model(spec, [history], tmp_path / "m", requests=requests)
+
+    def loss(*names):
+        parts = (replace(t, side={n: t.side[n] for n in names}) for t in (history, future))
+        return copy.deepcopy(model).fit(next(parts)).score(next(parts))
+
+    assert loss("client", "noise") == loss("noise", "client")
+    with pytest.raises(InputError, match="needs the side column 'client'"):
+        loss("noise")
+
+
+def test_what_ignores_a_column_or_tells_the_future_says_so(cli):
+    Path("t.csv").write_text("key,client,next\n" + "1,2,3\n2,1,4\n" * 60)
+    ran = cli("evaluate t.csv --side client,next --q counts --q pretrained --q Noting --rule never")
+    assert ran.err.count("reads no side column") == 2
+    assert "side column next tells when each key comes again" in ran.err
+    assert "leaves out the side columns" in " ".join(cli("inspect t.csv --side client").out.split())
+    assert "has no side columns" in cli("inspect t.csv --columns 2- --side 1").err
+
+
+def test_the_values_of_a_history_are_copied_a_few_times_each(monkeypatch):
+    copied = []
+    joined = adaptbst.side._joined
+    monkeypatch.setattr(adaptbst.side, "_joined", lambda c: copied.append(len(c[0])) or joined(c))
+    create("q", "auto:steps=2", cost=1).fit(clients_trace(60_000))
+    assert sum(copied) < 20_000

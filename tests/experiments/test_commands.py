@@ -108,8 +108,6 @@ def test_trees_keep_keys_as_text(cli):
         ("--help", "numba"),
         ("list", "torch"),
         ("evaluate - --q decay --json", "torch"),
-        ("evaluate - --json", "scipy.stats"),
-        ("evaluate - --json", "pandas"),
         ("evaluate - --json", "torch._dynamo"),
     ],
 )

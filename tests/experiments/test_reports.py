@@ -49,12 +49,13 @@ def test_findings_recover_a_planted_truth():
 
 def test_intervals_are_over_traces_and_on_the_log_scale():
     ratios = np.random.default_rng(0).lognormal(-1, 1.5, 40)
-    logs = stats.bootstrap([np.log(ratios)], np.mean, method="percentile", rng=0)
+    logs = stats.ttest_1samp(np.log(ratios), 0)
     once, thrice = (Findings(planted({"q": ratios}, range(k))).ranking[0] for k in (1, 3))
-    assert once.interval == pytest.approx(np.exp(logs.confidence_interval), rel=0.03)
+    assert once.interval == pytest.approx(np.exp(logs.confidence_interval()))
     assert thrice.interval == pytest.approx(once.interval)
     assert thrice.against_reference == ((ratios < 1).sum(), (ratios > 1).sum(), 0)
-    assert Findings(planted({"q": [0.01, 2]})).ranking[0].interval == pytest.approx((0.01, 2))
+    of_two = np.exp(stats.ttest_1samp(np.log([0.01, 2]), 0).confidence_interval())
+    assert Findings(planted({"q": [0.01, 2]})).ranking[0].interval == pytest.approx(of_two)
 
 
 @pytest.mark.parametrize(

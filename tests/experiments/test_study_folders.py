@@ -7,8 +7,11 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import cloudpickle
 import psutil
 import pytest
 
@@ -17,7 +20,7 @@ from adaptbst.components import registry
 from adaptbst.sketch import Sketch
 from experiments import load_results
 from experiments.study import cluster, provenance
-from experiments.study.workers import Workers
+from experiments.study.workers import Task, Workers
 
 STUDY = "traces = ['zipf:n=9,m=200']\nbaselines = 'static-trained'\n"
 
@@ -190,3 +193,55 @@ def test_sigterm_during_training_is_not_taken_for_ctrl_c(cli, monkeypatch):
     monkeypatch.setattr("training.neural.fit.report", terminate)
     cli("generate zipf:n=9,m=200 -o t.csv")
     assert cli("train t.csv --q mlp:samples=64 -o m.model").code == 143
+
+
+def test_a_task_that_only_waited_on_a_dying_worker_runs_again():
+    class DiedError(Exception):
+        pass
+
+    outcomes = {}
+    tries = []
+
+    def work(name):
+        tries.append(name)
+        if name == "culprit" or tries.count(name) == 1:
+            raise DiedError
+        return cloudpickle.dumps(None)
+
+    class Inline(Workers):
+        def _submit(self, task):
+            return self.executor().submit(task.prepare())
+
+    tasks = [
+        Task(
+            lambda name=name: partial(work, name),
+            lambda _, name=name: outcomes.update({name: "done"}) or [],
+            lambda _, name=name: outcomes.update({name: "failed"}),
+        )
+        for name in ("culprit", "bystander")
+    ]
+    with ThreadPoolExecutor(1) as executor:
+        Inline(lambda: executor, lambda: 2, death=DiedError).complete(tasks)
+    assert outcomes == {"culprit": "failed", "bystander": "done"}
+
+
+def test_a_scheduler_that_has_gone_is_named():
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
+    with (
+        LocalCluster(n_workers=0, **local) as dask,
+        cluster.connect(dask.scheduler_address) as ours,
+    ):
+        ours.client.close()
+        with pytest.raises(InputError, match="has gone away"):
+            ours.check()
+
+
+def test_the_longest_runs_start_first_and_the_time_left_is_shown(cli, in_threads):
+    traces = "traces = ['zipf:n=9,m=200', 'zipf:n=9,m=2000']"
+    Path("s.toml").write_text(f"{traces}\nq = 'counts'\nrule = 'lazy'\nbaselines = ['balanced']")
+    ends = [line for line in cli("ablate s.toml -o out").err.splitlines() if "Finished" in line]
+    assert "counts/auto/lazy on zipf:n=9,m=2000" in ends[0]
+    assert "balanced on zipf:n=9,m=200," in ends[-1]
+    assert all(line.endswith(" left") for line in ends[:-1])

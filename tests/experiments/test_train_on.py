@@ -94,3 +94,14 @@ def test_tuning_takes_several_traces(cli):
 
     traces = [generate(f"regimes:m=3000,dwell=60,seed={seed}") for seed in (1, 2)]
     assert adaptbst.tune(Deep(trees=1, samples=256), traces, cost=8).trees == 30
+
+
+def test_lists_of_one_name_are_told_apart_and_the_scored_file_is_left_out(tmp_path):
+    pairs = generate("drift:n=40,m=600,pairs=true").labels()
+    (tmp_path / "a.csv").write_text("src,dst\n" + "".join(f"{u},{v}\n" for u, v in pairs))
+    settings = {"traces": [{"path": "a.csv", "columns": "dst"}], "q": "mlp"}
+    curve = [[{"path": "a.csv", "limit": limit}] for limit in (200, 300, 301)]
+    study = study_of(settings | {"train_on": curve}, tmp_path)
+    assert list(study.train_on.values()) == [["a.csv:limit=200", "a.csv:limit=300"]]
+    assert [traces[0].m for traces in study.corpora.values()] == [200, 300, 301]
+    assert any("left out of train_on=a.csv:limit=301" in note for note in study.notes)

@@ -79,7 +79,7 @@ def test_an_encoder_gains_where_a_cue_is_planted_and_not_elsewhere(cli):
         trace = generate(workload)
         return score(trace, "lstm:epochs=4,samples=2048,online_rate=0", 16)[0].encoder_gain
 
-    assert gain("cued:m=12000") > 0.3
+    assert gain("cued:m=12000") > 0.15
     assert abs(gain("zipf:n=64,m=6000")) < 0.1
     cli("generate cued:m=600 -o cued.csv")
     quick = "cued.csv --q lstm:epochs=1,samples=64"

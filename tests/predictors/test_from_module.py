@@ -64,7 +64,7 @@ def test_a_matrix_of_logits_counts_both_directions_of_a_pair():
     net = Bag((12, 12)).eval()
     q = FromModule(net, context=2).fit(trace_of(12, [[0, 1], [2, 3]]))
     shares = net(torch.tensor([[[0, 1], [2, 3]]])).flatten().softmax(0).view(12, 12).detach()
-    expected = [shares[4, 7] + shares[7, 4], shares[5, 5]]
+    expected = [float(shares[4, 7] + shares[7, 4]), float(shares[5, 5])]
     assert q.forecast(9).probability(np.array([[7, 4], [5, 5]])) == pytest.approx(expected)
 
 

@@ -41,3 +41,18 @@ def test_a_bad_file_is_refused_before_any_training(cli, small, text, words):
     Path("p.csv").write_text(text)
     ran = cli("evaluate small.csv --q lstm --q given:path=p.csv")
     assert (ran.code, words in ran.err, "Training" in ran.err) == (2, True, False)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "weight\tkey\ttime\n3\t7\t0\n1\t3\t0\n\n",
+        ";time;key;weight\n0;0.0;7.0;3\n1;0.0;3.0;1\n",
+        "when,what,how much\n0,7,3\n0,3,1\n",
+        '{"key": 7, "model": "a", "time": 0, "p": 3}\n{"key": 3, "model": "a", "time": 0, "p": 1}',
+    ],
+)
+def test_a_file_is_read_as_a_trace_is_and_by_its_header(text, tmp_path):
+    (tmp_path / "p").write_text(text)
+    q = Given(str(tmp_path / "p")).fit(read_trace([3, 7]))
+    assert q.forecast(1).shares() == pytest.approx([0.25, 0.75], abs=1e-3)

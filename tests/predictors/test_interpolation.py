@@ -4,7 +4,7 @@ import pytest
 from adaptbst import create
 from adaptbst.demand import KeyDemand
 from experiments import generate, score
-from predictors.mixture import Mixture
+from predictors.mixture import Mixture, Rounds
 
 
 def test_online_em_finds_the_weights_that_made_the_requests():
@@ -12,7 +12,7 @@ def test_online_em_finds_the_weights_that_made_the_requests():
     planted = np.array([0.6, 0.1, 0.3])
     requests = np.random.default_rng(0).choice(4, 40_000, p=planted @ members).astype(np.int32)
     forecasts = [KeyDemand.dense(member) for member in members]
-    mixture = Mixture(3, {512: 512})
+    mixture = Mixture([Rounds(512, 512, np.full(3, 1 / 3))])
     assert (
         sum(len(requests[each]) for each in mixture.pieces(requests, lambda _: forecasts)) == 40_000
     )
@@ -39,6 +39,8 @@ def test_it_costs_next_to_nothing_where_the_model_is_right(q, workload):
 def test_the_weights_of_an_hmm_owe_nothing_to_the_requests_that_it_was_trained_on():
     history, scored = generate("regimes:m=4000").split()
     q = create("q", "hmm:states=4").fit(history)
-    assert all(each.weights[0] == each.weights[1] for each in q._interpolation._mixture._rounds)
+    short = q._interpolation._mixture._rounds[0]
+    own, decayed, _ = short.weights
+    assert own == pytest.approx(16 * decayed)  # As at the start, since they forecast alike.
     q.observe(scored.requests)
-    assert q._interpolation._mixture._rounds[0].weights[0] > 0.5
+    assert short.weights[0] > 30 * short.weights[1]

@@ -20,7 +20,7 @@ def test_ngram_equals_interpolated_discounting(order):
             expected = (np.maximum(counts - 0.75, 0) + 0.75 * len(set(after)) * expected) / len(
                 after
             )
-    q = create("q", f"ngram:order={order},forgets=false,interpolate=false").fit(trace)
+    q = create("q", f"ngram:order={order},forgets=false").fit(trace)
     assert shares(q, 1) == pytest.approx(expected)
 
 
@@ -48,7 +48,7 @@ def test_ngram_stays_within_its_capacity_and_keeps_what_is_recent():
 def test_ngram_forgets_what_no_longer_follows():
     trace = trace_of(4, [0, 1] * 2000 + [0, 2] * 300 + [0])
     forgetting, keeping = (
-        shares(create("q", f"ngram:order=2,{each},interpolate=false").fit(trace), 1)
+        shares(create("q", f"ngram:order=2,{each}").fit(trace), 1)
         for each in ("half_life=64", "forgets=false")
     )
     assert forgetting[2] > 0.95

@@ -1,5 +1,6 @@
 """Every group of features, worked out from its definition on a whole list of requests."""
 
+import itertools
 import math
 
 NEVER = 2**15
@@ -154,6 +155,49 @@ class Past:
                 agreement = sum(self.item_at[self.now - b] == self.item_at[then - b] for b in backs)
             numbers += [*counts.values(), agreement + 1, lag + 1, distance + 1]
         return numbers
+
+    def analogues(self, item):
+        numbers = []
+        for window in (16, 128):
+            found = self._analogues(window)
+            counts = dict.fromkeys((16, 128, 1024, "before"), SMALL)
+            for score, lag in found:
+                weight = score**2 / sum(each**2 for each, _ in found)
+                then = self.now - lag
+                for step in range(1, 1025):
+                    if self.item_at[then + 1 + (step - 1) % lag] == item:
+                        counts[min(band for band in (16, 128, 1024) if step <= band)] += weight
+                before = [self.item_at.get(then - back) for back in range(window)]
+                counts["before"] += weight * before.count(item)
+            scores = [score for score, _ in found] or [0]
+            numbers += [*counts.values(), max(scores) + SMALL, sum(scores) / 8 + SMALL]
+        return numbers
+
+    def _analogues(self, window):
+        """The score and the lag of each."""
+        votes = {}
+        for age in range(min(window, self.now)):
+            voter = self.now - age
+            times = [t for t in range(voter, 0, -1) if self.item_at[t] == self.item_at[voter]][:13]
+            for later, then in itertools.pairwise(times):
+                gap = later - then
+                weight = gap / (gap + 2 * window) / (1 + 4 * age / window)
+                if voter - then >= window:
+                    votes.setdefault((voter - then) // (window // 4), []).append(
+                        (weight, voter - then)
+                    )
+
+        def total(place):
+            return sum(weight for weight, _ in votes.get(place, []))
+
+        def height(place):
+            return total(place) + (total(place - 1) + total(place + 1)) / 2
+
+        peaks = [place for place in votes if height(place - 1) < height(place) >= height(place + 1)]
+        return [
+            (height(place), round(sum(weight * lag for weight, lag in votes[place]) / total(place)))
+            for place in sorted(peaks, key=height, reverse=True)[:8]
+        ]
 
     def _last_match(self, length):
         """How long ago a run of this length last repeated an earlier one, and from how far back."""

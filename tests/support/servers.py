@@ -13,6 +13,9 @@ class Handler(BaseHTTPRequestHandler):
         path = server.folder / self.path.lstrip("/")
         if server.fault == "missing" or not path.is_file():
             return self.send_error(404)
+        if server.drops:
+            server.drops -= 1
+            return None
         if server.fault == "busy":
             return self.send_error(503)
         if server.refusals:
@@ -54,6 +57,8 @@ class Server(ThreadingHTTPServer):
     barrier = None
     """Where downloads wait for each other, half way through."""
     requests = 0
+    drops = 0
+    """How many of the first connections it closes without an answer."""
     megabytes = 0
     refusals = ()
     """The status and the Retry-After of its first answers."""

@@ -5,6 +5,7 @@ import plain_features
 import pytest
 from strategies import trace_of
 
+from adaptbst import create
 from adaptbst.components.registry import lookup
 from experiments import generate
 from training.features.group import ALL
@@ -41,7 +42,7 @@ def varied(pairs):
 
 @pytest.mark.parametrize("m", [9, 307])
 @pytest.mark.parametrize("pairs", [False, True])
-@pytest.mark.parametrize("group", ALL)
+@pytest.mark.parametrize("group", [group for group in ALL if lookup("features", group).columns])
 def test_every_column_equals_its_definition(group, pairs, m):
     trace = varied(pairs)[:m]
     past = plain_features.Past(trace.n, trace.requests.tolist())
@@ -121,3 +122,46 @@ def test_the_focus_does_not_grow_with_n_and_runs_ahead_of_a_scan():
     focus = features.candidates(256)
     assert len(focus) < 1000
     assert set(range(500_100, 500_200)) <= set(focus.tolist())
+
+
+def recurring_sets(pairs):
+    """Each of 40 sets of keys is always followed by the same other set. Their orders are new."""
+    random = np.random.default_rng(0)
+    sets = random.permutation(80 * 24).reshape(40, 2, 24)
+    visits = [random.permuted(sets[each], axis=1) for each in random.integers(40, size=400)]
+    keys = np.concatenate(visits, axis=None)
+    return trace_of(2000, np.column_stack([keys, keys + 1]) if pairs else keys)
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+def test_analogues_nominate_what_followed_the_same_keys_in_another_order(pairs):
+    trace = recurring_sets(pairs)
+    nominated = {}
+    for group in "analogues", "matches":
+        features = FeatureTracker(trace.space, [group], 0)
+        features.observe(trace.requests[:-24], {})
+        coming = features.vocabulary.encode(trace.requests[-24:])
+        nominated[group] = np.isin(coming, features.candidates(256)).mean()
+    assert nominated["analogues"] > 0.9
+    assert nominated["matches"] < 0.2
+
+
+def test_the_shipped_head_gains_from_analogues_where_sets_recur():
+    history, future = recurring_sets(pairs=False).split(0.9)
+    with_them = create("q", "pretrained").fit(history)
+    without = create("q", "pretrained").fit(history[:0])
+    for layer in "first", "direct":
+        name = f"network.head.{layer}.weight"
+        without.learned_[name] = weights = without.learned_[name].copy()
+        weights[:, -len(lookup("features", "analogues").columns) :] = 0
+    assert with_them.score(future) > without.warm_up(history).score(future) + 0.5
+
+
+def test_partners_are_the_known_pairs_of_the_last_keys():
+    trace = generate("zipf:n=40,m=300,pairs=true")
+    features = FeatureTracker(trace.space, ["partners"], 0)
+    for part in np.array_split(np.concatenate([trace.requests, [[3, 3], [5, 9]] * 40]), 9):
+        features.observe(part, {})
+    found = features.vocabulary.decode(features.candidates(64)).tolist()
+    known = features.vocabulary.ends()[40:].tolist()
+    assert sorted(found) == sorted(pair for pair in known if {3, 5, 9} & set(pair))

@@ -26,7 +26,11 @@ def test_each_setting_changes_the_training(kind):
 
 @pytest.mark.parametrize("patience", [1, 4])
 def test_patience_counts_the_epochs_without_a_gain(patience):
-    q = MLP(samples=64, epochs=9, learning_rate=1e-6, patience=patience).fit(TRACE)
+    class Standing(MLP):
+        def optimizer(self, parameters, rate):
+            return torch.optim.SGD(parameters, 0.0)
+
+    q = Standing(samples=64, epochs=9, patience=patience).fit(TRACE)
     assert len(q.curves()["curve"]) == 1 + patience
 
 

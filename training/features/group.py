@@ -29,6 +29,7 @@ ALL = (
     "matches",
     "ranges",
     "analogues",
+    "partners",
 )
 """Model files name their groups, so what a group computes must never change. Add another."""
 

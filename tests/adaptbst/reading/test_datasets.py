@@ -97,7 +97,9 @@ def test_a_cached_trace_that_was_changed_is_made_again(server, tmp_path):
         ("cut unannounced", r"ended after \d+ of \d+ bytes.*Try again"),
     ],
 )
-def test_a_failed_download_says_why_and_leaves_nothing(server, tmp_path, cli, fault, message):
+def test_a_failed_download_says_why_and_leaves_nothing(
+    server, waits, tmp_path, cli, fault, message
+):
     server.fault = fault
     with pytest.raises(InputError, match=message):
         read_trace("dataset:made-up")
@@ -260,3 +262,17 @@ def test_every_extra_trace_is_what_its_source_says(shared, mirror):
         trace = read_trace(f"dataset:{row['trace']}")
         assert (trace.n, trace.m) == (int(row["n"]), int(row["m"]))
         assert catalogue()[row["trace"]].sha256 == row["csv_sha256"]
+
+
+def test_a_dropped_connection_is_tried_again(server, waits):
+    server.drops = 2
+    assert read_trace("dataset:made-up").m
+    assert waits == [1, 2]
+
+
+def test_no_message_repeats_a_mirrors_password(server, monkeypatch):
+    monkeypatch.setenv("ADAPTBST_MIRROR", f"http://me:sec@ret@127.0.0.1:{server.server_port}")
+    server.refusals = [(401, "")]
+    with pytest.raises(InputError, match=r"from http://127.*the password") as error:
+        read_trace("dataset:made-up")
+    assert error.value.__suppress_context__

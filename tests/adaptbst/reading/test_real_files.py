@@ -8,7 +8,9 @@ import pytest
 from adaptbst import read_trace
 
 
-@pytest.mark.parametrize("name", ["ordinary-files", "more-files", "further-files"])
+@pytest.mark.parametrize(
+    "name", ["ordinary-files", "more-files", "further-files", "logs-and-events"]
+)
 def test_each_is_read_rightly_or_refused(shared, cli, name):
     folder = shared / name
     wrong = []

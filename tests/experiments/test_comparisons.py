@@ -1,0 +1,94 @@
+"""Intervals, comparisons and tables for a paper, against scipy and plain arithmetic."""
+
+import numpy as np
+import polars as pl
+import pytest
+from matplotlib.colors import to_hex
+from scipy import stats
+
+from adaptbst import InputError
+from experiments.report.statistics import t_interval
+from experiments.report.views import StudyResults
+
+NAMES = ("decay:half_life=10/auto/lazy", "decay:half_life=1E3/auto/lazy", "splay", "static-trained")
+
+
+def made_up(traces=7, names=NAMES):
+    random = np.random.default_rng(0)
+    rows = []
+    for trace in range(traces):
+        for cost in (8, 64):
+            for name in names:
+                q, g, rule = name.split("/") if "/" in name else [None] * 3
+                usual = {"splay": 0.5, "static-trained": 1}.get(name, 0.8)
+                ratio = usual * random.lognormal(0, 0.1 * (usual != 1))
+                rows.append(
+                    {"name": name, "q": q, "g": g, "rule": rule, "trace": f"t{trace}", "cost": cost}
+                    | {"ratio": ratio, "total": 100 * ratio, "routing": 90 * ratio, "test": 10}
+                    | {"adjustment": 10 * ratio, "aborted": 0, "links": 3, "error": None}
+                    | {"log_loss": 1 + ratio, "fit_seconds": 1, "forecast_error": 0.5}
+                )
+    return StudyResults.of(pl.DataFrame(rows, infer_schema_length=None), {})
+
+
+def logs_by_trace(results, name):
+    means = results.to_frame().filter(name=name).group_by("trace").agg(pl.col("ratio").log().mean())
+    return means.sort("trace")["ratio"].to_numpy()
+
+
+@pytest.mark.parametrize("traces", [3, 8])
+def test_the_interval_covers_95_percent(traces):
+    random = np.random.default_rng(1)
+    found = (
+        t_interval(random.lognormal(0, 0.2, traces), np.ones(traces), True) for _ in range(4000)
+    )
+    assert np.mean([low <= 1 <= high for low, high in found]) == pytest.approx(0.95, abs=0.01)
+
+
+def test_a_comparison_is_a_paired_t_test_over_traces():
+    results = made_up()
+    a, b = (logs_by_trace(results, name) for name in NAMES[:2])
+    expected = stats.ttest_rel(a, b)
+    found = results.compare(*NAMES[:2])
+    assert found.ratio == pytest.approx(np.exp((a - b).mean()))
+    assert [found.low, found.high] == pytest.approx(np.exp(expected.confidence_interval()))
+    assert found.p == pytest.approx(expected.pvalue)
+    assert (found.wins, found.ties, found.losses) == ((a < b).sum(), 0, (a > b).sum())
+    assert results.filter(trace="t0").compare("splay", "static-trained").p is None
+    with pytest.raises(InputError, match="Unknown row"):
+        results.compare("splay", "nothing")
+
+
+def test_a_table_has_the_means_and_says_what_they_are_over():
+    results = made_up()
+    table = results.table(rows="q", columns="cost")
+    assert table.columns == ["q", "8", "64"]
+    expected = np.exp(logs_by_trace(results.filter(cost=64), NAMES[1]).mean())
+    assert table.row(1)[::2] == ("decay:half_life=1E3", pytest.approx(expected))
+    assert f"{expected:.3f}" in table.to_latex()
+    assert "geometric mean over 7 traces." in table.to_latex()
+    assert results.table("name", "trace").shape == (4, 8)
+
+
+def test_a_row_keeps_its_colour_and_a_sweep_its_points():
+    results = made_up()
+
+    def colour(name):
+        (legend,) = results.plot(name).legends
+        lines = {t.get_text(): h for t, h in zip(legend.texts, legend.legend_handles, strict=True)}
+        return to_hex(lines[NAMES[0]].get_color())
+
+    assert colour("links") == colour("cost")
+    assert list(results.plot("sweep-half_life").axes[0].lines[0].get_xdata()) == [10, 1000]
+
+
+def test_the_headline_counts_the_wins_of_the_policy_that_it_has_named():
+    text = made_up()._repr_html_()
+    assert text.index("It beats") < text.index("The baseline splay costs less")
+
+
+@pytest.mark.parametrize("figure", ["cost", "split"])
+def test_a_figure_fits_a_page(figure):
+    names = [*NAMES, *(f"window:size={size}/auto/lazy" for size in range(40))]
+    width, height = made_up(7, names).plot(figure).get_size_inches()
+    assert width <= 7 and height <= 9
