@@ -154,7 +154,7 @@ def score(
     with showing_progress():
         run: dict[str, Any] = {"g": g, "cost": cost, "train": train, "seed": seed}
         details = list(scores.score_in_detail(trace, q or "auto", horizons, **run))
-    found = [each.score for each in details]
+    found = [score for score, _ in details]
     notes = list(dict.fromkeys(remark for each in found for remark in each.notes))
     print_notes(notes)
     rows, remarks = score_table(found)
@@ -170,5 +170,6 @@ def score(
         from experiments.report.page import write_page
 
         page = {"title": f"Forecasts on {trace.name}", "notes": notes}
-        write_page("scores", plots(details), report, rows=rows, remarks=remarks, **page)
+        figures = plots([losses for _, losses in details])
+        write_page("scores", figures, report, rows=rows, remarks=remarks, **page)
         note(f"Wrote {report}")

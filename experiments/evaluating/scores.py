@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -27,6 +27,7 @@ from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.notes import notes_on, notes_on_unread_side
 from experiments.evaluating.setting import Setting, listed, named
+from experiments.losses import Losses, Reliability
 from training.diagnostics import (
     encoder_gain,
     excess_over_counts,
@@ -71,25 +72,6 @@ class Score:
     encoder_gain: float | None = None
 
 
-class Reliability(NamedTuple):
-    """The likeliest requests of all forecasts, in bins of halving chances."""
-
-    chances: Floats
-    """How many times one of them could have come."""
-    promised: Floats
-    """How many times they should have come, by the forecasts."""
-    came: Floats
-
-
-class Detail(NamedTuple):
-    """A score, and what lies behind it."""
-
-    score: Score
-    requests: pl.DataFrame
-    """As `score_requests` gives them, without the column `q`."""
-    reliability: Reliability
-
-
 @with_plain_arguments
 @interruptible
 def score(
@@ -122,12 +104,12 @@ def score(
         True
     """
     scored = score_in_detail(trace, q, horizon, g=g, cost=cost, train=train, seed=seed)
-    return [each.score for each in scored]
+    return [found for found, _ in scored]
 
 
 def score_in_detail(
     trace: Any, q: Any, horizon: Any, *, g: Any, cost: float | str, train: float, seed: int
-) -> Iterator[Detail]:
+) -> Iterator[tuple[Score, Losses]]:
     """What `score` gives, each with all that its report draws."""
     trace, setting = _split(trace, cost, train, seed, listed(horizon))
     builder = setting.part("g", g)
@@ -145,7 +127,8 @@ def score_in_detail(
                 notes=notes + notes_on_excess(fitted.name, excess, f" on windows of {each:,}"),
                 encoder_gain=encoder_gain(fitted.q),
             )
-            yield Detail(found, _by_request(trace, setting.history.m, ages, bits), reliability)
+            requests = _by_request(trace, setting.history.m, ages, bits)
+            yield found, Losses(fitted.name, each, requests, reliability)
 
 
 @with_plain_arguments

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from adaptbst.sketch import shortened
-from experiments.evaluating.scores import Detail
+from experiments.losses import Losses
 from experiments.report.figures.canvas import (
     GREY,
     LETTERS,
@@ -43,11 +43,11 @@ _WORST_KEYS = 6
 _FEWEST_IN_A_BIN = 10
 
 
-def plots(details: list[Detail]) -> Iterator[Plot]:
+def plots(losses: list[Losses]) -> Iterator[Plot]:
     """Four for each horizon, with all q's in each."""
-    what = "pair" if "source" in details[0].requests.columns else "key"
-    for horizon in dict.fromkeys(each.score.horizon for each in details):
-        shown = [each for each in details if each.score.horizon == horizon]
+    what = "pair" if "source" in losses[0].requests.columns else "key"
+    for horizon in dict.fromkeys(each.horizon for each in losses):
+        shown = [each for each in losses if each.horizon == horizon]
         figures = {
             f"Loss on new, long idle and recent {what}s": (
                 f"A {what} is recent if it came within the last {_RECENT} requests. Each kind "
@@ -70,18 +70,18 @@ def plots(details: list[Detail]) -> Iterator[Plot]:
             yield Plot(name, f"{title}, on windows of {horizon:,}", caption, partial(draw, shown))
 
 
-def _by_age(details: list[Detail]) -> Figure:
+def _by_age(losses: list[Losses]) -> Figure:
     figure, axes = new_axes()
-    width = 0.8 / len(details)
+    width = 0.8 / len(losses)
     entries = {}
-    for i, detail in enumerate(details):
-        means = dict(detail.requests.group_by(_KIND).agg(pl.col("bits").mean()).iter_rows())
+    for i, each_q in enumerate(losses):
+        means = dict(each_q.requests.group_by(_KIND).agg(pl.col("bits").mean()).iter_rows())
         places = np.arange(len(_KINDS)) - 0.4 + (i + 0.5) * width
         heights = [means.get(kind, np.nan) for kind in _KINDS]
         bars = axes.bar(places, heights, width, color=look(i)["color"])
-        axes.bar_label(bars, fmt="{:.1f}", size="x-small", rotation=90 * (len(details) > 4))
-        entries[detail.score.q] = Patch(color=look(i)["color"])
-    kinds = details[0].requests.select(_KIND).to_series()
+        axes.bar_label(bars, fmt="{:.1f}", size="x-small", rotation=90 * (len(losses) > 4))
+        entries[each_q.q] = Patch(color=look(i)["color"])
+    kinds = losses[0].requests.select(_KIND).to_series()
     labels = [f"{kind}\n{(kinds == kind).sum() / len(kinds):.1%}" for kind in _KINDS]
     axes.set_xticks(range(len(_KINDS)), labels)
     axes.set(ylabel="log loss (bits)", xlim=(-0.5, len(_KINDS) - 0.5))
@@ -90,15 +90,15 @@ def _by_age(details: list[Detail]) -> Figure:
     return figure
 
 
-def _over_time(details: list[Detail]) -> Figure:
+def _over_time(losses: list[Losses]) -> Figure:
     figure, axes = new_axes()
     entries = {}
-    for i, detail in enumerate(details):
+    for i, each_q in enumerate(losses):
         stretch = pl.int_range(pl.len()) * _STRETCHES // pl.len()
-        means = detail.requests.group_by(stretch.alias("stretch"), maintain_order=True).agg(
+        means = each_q.requests.group_by(stretch.alias("stretch"), maintain_order=True).agg(
             pl.col("time", "bits").mean()
         )
-        (entries[detail.score.q],) = axes.plot(means["time"], means["bits"], ms=2, **look(i))
+        (entries[each_q.q],) = axes.plot(means["time"], means["bits"], ms=2, **look(i))
     axes.set(xlabel="request", ylabel="log loss (bits)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid()
@@ -106,15 +106,15 @@ def _over_time(details: list[Detail]) -> Figure:
     return figure
 
 
-def _reliability(details: list[Detail]) -> Figure:
+def _reliability(losses: list[Losses]) -> Figure:
     figure, axes = new_axes(2.4)
     entries = {}
     least = 0.1
-    for i, detail in enumerate(details):
-        chances, promised, came = detail.reliability
+    for i, each_q in enumerate(losses):
+        chances, promised, came = each_q.reliability
         is_shown = (np.maximum(promised, came) >= _FEWEST_IN_A_BIN) & (promised * came > 0)
         points = np.array([promised[is_shown], came[is_shown]]) / chances[is_shown]
-        (entries[detail.score.q],) = axes.plot(*points, **look(i))
+        (entries[each_q.q],) = axes.plot(*points, **look(i))
         least = points.min(initial=least)
     ends = (least / 2, 1)
     axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
@@ -126,21 +126,21 @@ def _reliability(details: list[Detail]) -> Figure:
     return figure
 
 
-def _worst_keys(details: list[Detail]) -> Figure:
-    figure = new_figure(0.25 + (0.3 + 0.13 * _WORST_KEYS) * len(details))
-    every = figure.subplots(len(details), squeeze=False, sharex=True)[:, 0]
-    for i, (axes, detail) in enumerate(zip(every, details, strict=True)):
-        losses = detail.requests.group_by(_label(detail.requests)).agg(
+def _worst_keys(losses: list[Losses]) -> Figure:
+    figure = new_figure(0.25 + (0.3 + 0.13 * _WORST_KEYS) * len(losses))
+    every = figure.subplots(len(losses), squeeze=False, sharex=True)[:, 0]
+    for i, (axes, each_q) in enumerate(zip(every, losses, strict=True)):
+        by_key = each_q.requests.group_by(_label(each_q.requests)).agg(
             pl.col("bits").sum(), requests=pl.len()
         )
-        worst = losses.sort("bits", "label", descending=[True, False]).head(_WORST_KEYS)
-        shares = worst["bits"].to_numpy() / (losses["bits"].sum() or 1)
+        worst = by_key.sort("bits", "label", descending=[True, False]).head(_WORST_KEYS)
+        shares = worst["bits"].to_numpy() / (by_key["bits"].sum() or 1)
         bars = axes.barh(range(len(worst)), shares, color=look(i)["color"])
         texts = [f" {count:,} at {bits / count:.1f}" for _, bits, count in worst.iter_rows()]
         axes.bar_label(bars, texts, size="x-small")
         axes.set_yticks(range(len(worst)), [shortened(each, 24) for each in worst["label"]])
         axes.tick_params(axis="y", labelsize="small")
-        axes.set_title(shortened(detail.score.q, LETTERS // 2), loc="left")
+        axes.set_title(shortened(each_q.q, LETTERS // 2), loc="left")
         axes.invert_yaxis()
         axes.margins(x=0.35)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
