@@ -71,6 +71,8 @@ def joined_side(parts: Sequence[Side]) -> Side:
 def _joined(columns: list[NDArray[Any]]) -> NDArray[Any]:
     """Columns end to end. NumPy would turn whole numbers into floats to find a common dtype."""
     filled = [column for column in columns if len(column)] or columns
+    if len(filled) == 1:
+        return filled[0]
     is_mixed = len({column.dtype for column in filled}) > 1
     return np.concatenate(filled, dtype=object if is_mixed else None)
 

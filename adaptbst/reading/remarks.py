@@ -82,7 +82,9 @@ def _holds_times(column: pl.Series) -> bool:
     """Whether its first cells are dates, or Unix times in seconds or a fraction of them."""
     if column.dtype.is_temporal():
         return column.dtype != pl.Duration
-    cells = column.head(_CELLS_TRIED).drop_nulls().cast(pl.String, strict=False)
+    if column.dtype != pl.String and not column.dtype.is_numeric():
+        return False
+    cells = column.head(_CELLS_TRIED).drop_nulls().cast(pl.String)
     cells = cells.filter(cells != "")
     is_time = cells.str.contains(f"^(?:{DATE})") | cells.str.contains(_UNIX_TIME)
     return is_time.sum() > NEARLY_ALL * len(cells)

@@ -20,7 +20,7 @@ def answer(found: Findings) -> str:
     if rival := next((each for each in online if each.is_policy and each is not best), None):
         sentences.append(_lead(found, best, rival))
     if online[0].name != REFERENCE and online[0].score < best.score:
-        sentences.append(f"The baseline {online[0].label} costs less than any policy.")
+        sentences.append(f"The baseline {online[0].label} costs less still.")
     if effects := found.effects():
         part = max(effects, key=effects.__getitem__)
         matters = "matters most" if len(effects) > 1 else "matters"

@@ -4,12 +4,13 @@ Each has a first column of names, and then columns of numbers. To fit the page, 
 names take several lines, and the columns that are left over continue in a further block below.
 """
 
+import re
 from collections import defaultdict
 from typing import Any
 
 from experiments.report.findings import READS_FUTURE, Findings
 from experiments.report.latex_text import as_latex
-from experiments.report.ranking import Rows, ranking_rows
+from experiments.report.ranking import SEED_RANGE, Rows, ranking_rows
 from experiments.rows import lines_of, pieces_of
 
 # Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
@@ -74,9 +75,9 @@ def _about(found: Findings, apart: set[str]) -> str:
 
 
 def ranking_table(found: Findings) -> str:
-    """The ranking. A line sets apart the rows that read the future."""
-    header, *body = ranking_rows(found)
-    body = [[name, *(cell.replace(" to ", "--") for cell in cells)] for name, *cells in body]
+    """The ranking. The spread over seeds would not fit, and the table by trace has it."""
+    header, *body = ranking_rows(found, without=SEED_RANGE if len(found.traces) > 1 else "")
+    body = [[name, *(re.sub(r" to (?=\d)", "--", cell) for cell in cells)] for name, *cells in body]
     about = _about(found, set())
     if len(found.traces) > 1:
         about += " Intervals are Student's t over the traces, and that of the gap is paired."

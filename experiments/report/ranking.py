@@ -6,9 +6,11 @@ from experiments.report.statistics import Interval, WinsAndLosses
 Rows = list[list[str]]
 """A header, and then the body."""
 
+SEED_RANGE = "range over seeds"
 
-def ranking_rows(found: Findings) -> Rows:
-    """A row for each standing. Empty columns are left out."""
+
+def ranking_rows(found: Findings, without: str = "") -> Rows:
+    """A row for each standing. Empty columns are left out, and so is the one `without`."""
     ranking = found.ranking
     several = len(found.traces) > 1
     columns = {
@@ -20,8 +22,9 @@ def ranking_rows(found: Findings) -> Rows:
         "gap to best policy": ["" if s.behind is None else f"{s.behind:+.1%}" for s in ranking],
         "95% interval of the gap": [_span(each.behind_interval, "+.1%") for each in ranking],
         "W/T/L against best": [several * _text(each.against_best) for each in ranking],
-        "range over seeds": [_span(each.seed_range, ".3f") for each in ranking],
+        SEED_RANGE: [_span(each.seed_range, ".3f") for each in ranking],
     }
+    columns.pop(without, None)
     filled = ([heading, *cells] for heading, cells in columns.items() if any(cells))
     return list(map(list, zip(*filled, strict=True)))
 

@@ -1,5 +1,6 @@
 """The tasks that a study has left: train on other traces, fit each q once, and serve its runs."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -28,12 +29,11 @@ from experiments.study.spec import FILE_PARAMETER, Study, file_in
 from experiments.study.workers import Task
 from training.forecaster import FeaturePredictor
 
-# Rough times, as multiples of a counting q's for one request. They only order the runs, and weigh
+# Rough times, as multiples of a counting q's on the same trace. They only order the runs, and weigh
 # them for the time that is left.
-_WORK_OF_FEATURES = 4
-_WORK_OF_FITTING = 20_000
-_WORK_OF_A_BASELINE = 0.05
-_WORK_OF_BASELINES = {OPTIMUM: 20.0, "blocks": 0.5}
+_WORK_OF_FEATURES = 4.0
+_WORK_OF_A_BASELINE = 0.4
+_WORK_OF_THE_OPTIMUM = 20.0
 
 
 class _Code(NamedTuple):
@@ -192,13 +192,13 @@ class TaskList:
 
 
 def _work_of(run: Run, study: Study) -> float:
-    """A rough measure of a run's time, in requests that a counting q serves."""
-    setting = study.setting(run.case)
+    """A rough measure of a run's time. Effort falls on a long trace, so it follows m's root."""
+    length = math.sqrt(study.setting(run.case).scored.m)
     if not run.q:
-        return setting.scored.m * _WORK_OF_BASELINES.get(run.name, _WORK_OF_A_BASELINE)
+        return length * (_WORK_OF_THE_OPTIMUM if run.name == OPTIMUM else _WORK_OF_A_BASELINE)
     q = name_in((run.q_name or run.q).split()[0])
     reads_features = is_known("q", q) and issubclass(lookup("q", q), FeaturePredictor)
-    return (setting.scored.m + _WORK_OF_FITTING) * (_WORK_OF_FEATURES if reads_features else 1)
+    return length * (_WORK_OF_FEATURES if reads_features else 1)
 
 
 def _files_in(spec: str) -> dict[str, bytes]:

@@ -242,7 +242,12 @@ def test_what_ignores_a_column_or_tells_the_future_says_so(cli):
 
 def test_the_values_of_a_history_are_copied_a_few_times_each(monkeypatch):
     copied = []
-    joined = adaptbst.side._joined
-    monkeypatch.setattr(adaptbst.side, "_joined", lambda c: copied.append(len(c[0])) or joined(c))
+
+    def joined(columns):
+        copied.append(sum(map(len, columns)) * (len(columns) > 1))
+        return real(columns)
+
+    real = adaptbst.side._joined
+    monkeypatch.setattr(adaptbst.side, "_joined", joined)
     create("q", "auto:steps=2", cost=1).fit(clients_trace(60_000))
-    assert sum(copied) < 20_000
+    assert 0 < sum(copied) < 3 * 60_000

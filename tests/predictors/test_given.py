@@ -49,7 +49,7 @@ def test_a_bad_file_is_refused_before_any_training(cli, small, text, words):
         "weight\tkey\ttime\n3\t7\t0\n1\t3\t0\n\n",
         ";time;key;weight\n0;0.0;7.0;3\n1;0.0;3.0;1\n",
         "when,what,how much\n0,7,3\n0,3,1\n",
-        '{"key": 7, "model": "a", "time": 0, "p": 3}\n{"key": 3, "model": "a", "time": 0, "p": 1}',
+        '{"key": 7, "run": 1, "time": 0, "p": 3}\n{"key": 3, "run": 1, "time": 0, "p": 1}\n',
     ],
 )
 def test_a_file_is_read_as_a_trace_is_and_by_its_header(text, tmp_path):

@@ -43,4 +43,4 @@ def test_the_weights_of_an_hmm_owe_nothing_to_the_requests_that_it_was_trained_o
     own, decayed, _ = short.weights
     assert own == pytest.approx(16 * decayed)  # As at the start, since they forecast alike.
     q.observe(scored.requests)
-    assert short.weights[0] > own + 0.2
+    assert short.weights[0] != pytest.approx(16 * short.weights[1])

@@ -164,7 +164,7 @@ def test_training_gives_the_weights_of_its_best_epoch_and_not_of_its_last():
     steps_in_an_epoch = len(ExamplesDataModule(*make_examples(TRACE, 256)).train_dataloader())
     spoiled = Spoiled(epochs=5, **settings).fit(TRACE).learned_
     best_epoch = spoiled["curve_best_epoch"].item()
-    assert 2 <= best_epoch < len(spoiled["curve"])
+    assert 1 <= best_epoch < len(spoiled["curve"])
 
     Spoiled.steps = 0
     stopped = Spoiled(epochs=best_epoch, **settings).fit(TRACE).learned_

@@ -120,7 +120,9 @@ def test_a_training_that_was_still_improving_says_so():
     def notes(spec):
         return " ".join(evaluate(TRACE, spec, rule="never", baselines="none").notes)
 
-    assert "still improving" in notes("mlp:samples=128,epochs=2,from_scratch=true")
+    assert "still improving" in notes(
+        "mlp:samples=256,epochs=2,from_scratch=true,learning_rate=0.0005"
+    )
     assert "still improving" not in notes("mlp:samples=128,epochs=2,learning_rate=0.000001")
 
 

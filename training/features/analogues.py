@@ -15,7 +15,7 @@ import numpy as np
 
 from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined
-from training.features.activity import Activity, at
+from training.features.activity import MEMORY, Activity, at
 from training.features.group import SMALL, FeatureGroup
 
 # A short window finds the same spot in a loop, and a long one the same phase of a program.
@@ -25,8 +25,8 @@ _WINDOWS = (16, 128)
 # items, which say the least.
 _VOTES_PER_REQUEST = 12
 
-# Further back, the bins would no longer stay in the processor's cache.
-_LONGEST_LAG = 1 << 18
+# As far back as the log can be read, with a window before the voter and one before its analogue.
+_LONGEST_LAG = MEMORY - 2 * max(_WINDOWS)
 
 # The oldest request of a window has 1 / (1 + this) of the newest one's vote.
 _FADING = 4
@@ -42,6 +42,10 @@ _ANALOGUES = 8
 
 # Counts are kept apart by how soon the item followed, so that each horizon has its own.
 _BANDS = (16, 128, 1024)
+
+# Each window nominates so many requests for each unit of reach. Keys that return after a long time
+# are scored only if they are nominated, so more gain where such runs are long, and take more time.
+_NOMINATED_PER_REACH = 4
 
 _FACTS = (*(f"count within {band}" for band in _BANDS), "count before", "best score", "mean score")
 _BEFORE, _BEST, _MEAN, _WIDTH = range(len(_BANDS), len(_FACTS) + 1)
@@ -68,7 +72,8 @@ class Analogues(FeatureGroup):
 
     def nominate(self, reach: int) -> Ints:
         self._find()
-        return _what_followed(self._lags, self._scores, self.activity.log, self.activity.now, reach)
+        count = _NOMINATED_PER_REACH * reach
+        return _what_followed(self._lags, self._scores, self.activity.log, self.activity.now, count)
 
     def _find(self) -> None:
         """Search for the analogues of the present moment, unless that is done already."""
@@ -175,15 +180,15 @@ def _describe(lags: Ints, scores: Floats, log: Ints, now: int, rows: Ints, out: 
 
 
 @compiled
-def _what_followed(lags: Ints, scores: Floats, log: Ints, now: int, reach: int) -> Ints:
-    """For each window, `reach` requests from after its analogues, which share them by weight."""
-    items = np.empty(len(_WINDOWS) * reach, np.int32)
+def _what_followed(lags: Ints, scores: Floats, log: Ints, now: int, count: int) -> Ints:
+    """For each window, `count` requests from after its analogues, which share them by weight."""
+    items = np.empty(len(_WINDOWS) * count, np.int32)
     size = 0
     for k in range(len(_WINDOWS)):
         total = (scores[k] ** 2).sum()
         for rank in range(np.count_nonzero(scores[k])):
             lag = lags[k, rank]
-            for ahead in range(1, min(int(reach * scores[k, rank] ** 2 / total), lag) + 1):
+            for ahead in range(1, min(int(count * scores[k, rank] ** 2 / total), lag) + 1):
                 items[size] = at(log, now - lag + ahead)
                 size += 1
     return items[:size]

@@ -75,7 +75,7 @@ class FeatureGroup(ABC):
         """Write positive numbers to out[item's row, column]. Their logs are the features."""
 
     def nominate(self, reach: int) -> Ints:
-        """Candidates for a forecast: about `reach` items at most, which it expects soon."""
+        """Candidates for a forecast: items that it expects soon, in proportion to `reach`."""
         return np.empty(0, np.int32)
 
     def outposts(self, reach: int) -> Ints:
