@@ -11,7 +11,6 @@ import hashlib
 import math
 import pickle
 import signal
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,9 +35,9 @@ from training.neural.construct import (
     with_weights,
 )
 from training.neural.data import ExamplesDataModule
-from training.neural.determinism import reseed, seeded, usual_settings
+from training.neural.determinism import reseed, seeded
 from training.neural.lightning_setup import running_trainer
-from training.neural.modules import Batch, Inputs, Sizes
+from training.neural.modules import Batch, Sizes
 
 # An epoch counts as a gain only if the Poisson loss, which is in nats, fell by this much. For
 # another loss this is scaled, so that its unit does not decide when training stops.
@@ -101,6 +100,11 @@ class Trained(NamedTuple):
     best_epoch: int
     """The epoch that gave the `weights`, or 0 if none beat those that it started from."""
 
+    @property
+    def bits(self) -> float:
+        """The validation loss of the `weights`."""
+        return float(self.by_epoch[self.best_epoch - 1, 1]) if self.best_epoch else self.starting
+
 
 def fit(
     weights: Learned,
@@ -144,15 +148,6 @@ def fit(
     curve = np.array(task.curve).reshape(-1, 2)
     best_epoch = task.best_epoch if is_validated else len(curve)
     return Trained(weights_of(result.cpu().float()), curve, task.starting_bits, best_epoch)
-
-
-def bits_on(examples: Examples, network: Callable[[Inputs], Tensor]) -> float:
-    """The log loss of a network on these examples, as a training curve has it."""
-    total = 0.0
-    with seeded(0), usual_settings(), torch.inference_mode():
-        for batch in ExamplesDataModule(examples, examples).val_dataloader():
-            total += len(batch.shares) * batch.bits(network(batch.inputs)).item()
-    return total / len(examples)
 
 
 def _unit_of_loss(settings: FitSettings, network: nn.Module, data: ExamplesDataModule) -> float:

@@ -211,10 +211,6 @@ class SequenceNetwork(Network):
             )
         return self.decode(inputs, summary)
 
-    def head_alone(self, inputs: Inputs) -> Tensor:
-        """What `forward` would give with no encoder."""
-        return self.head(inputs.features)[0].clamp(*LOG_SHARE_RANGE)
-
     def embed(self, inputs: Inputs) -> Tensor:
         """(batch, position, width)"""
         symbols = self.dropout(self.embed_symbol(inputs.recent_symbols))

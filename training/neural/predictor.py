@@ -44,6 +44,7 @@ from training.neural.shipped_head import (
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
+    from training.neural.fit import Trained
     from training.neural.modules import Batch, Sizes
 
 UpdateInterval = Annotated[int, Range(4, 1e6)]
@@ -301,13 +302,28 @@ class TrainablePredictor(ServingPredictor):
 
     def _train(self, data: _TrainingSet, weights: Learned, usual: _TrainingDefaults) -> Learned:
         """All that a model file holds, after a training that starts from these `weights`."""
+        trained = self._fit_network(data, weights, usual, self.result_name())
+        of_counts = bits_of_counts(data.histories, self._samples_in(data.histories))
+        return {
+            **layout(data.groups, data.sizes.horizons, data.histories),
+            "ranks": data.ranks,
+            "curve": trained.by_epoch,
+            "curve_references": np.array([of_counts, trained.starting]),
+            "curve_best_epoch": np.array([trained.best_epoch]),
+            **nested({"network": trained.weights}),
+            **self._encoder_gain(data, trained),
+        }
+
+    def _fit_network(
+        self, data: _TrainingSet, weights: Learned, usual: _TrainingDefaults, name: str
+    ) -> "Trained":
         from training.neural.determinism import seeded, usable_device, with_gradients
         from training.neural.fit import FitSettings, fit
 
         settings = FitSettings(
             q=self,
             sizes=data.sizes,
-            name=self.result_name(),
+            name=name,
             identity=f"{type(self).__name__}{changed_settings(self)}",
             epochs=self.epochs or usual.epochs,
             learning_rate=self.learning_rate or usual.learning_rate,
@@ -318,32 +334,21 @@ class TrainablePredictor(ServingPredictor):
             is_fine_tuning=usual.is_fine_tuning,
         )
         device = usable_device(self.device)
-        arguments = self.trainer or {}
         with seeded(self.seed, device), with_gradients():
-            trained = fit(weights, data.examples, data.held_out, settings, device, arguments)
+            return fit(weights, data.examples, data.held_out, settings, device, self.trainer or {})
 
-        of_counts = bits_of_counts(data.histories, self._samples_in(data.histories))
-        return {
-            **layout(data.groups, data.sizes.horizons, data.histories),
-            "ranks": data.ranks,
-            "curve": trained.by_epoch,
-            "curve_references": np.array([of_counts, trained.starting]),
-            "curve_best_epoch": np.array([trained.best_epoch]),
-            **nested({"network": trained.weights}),
-            **self._encoder_gain(data, trained.weights),
-        }
+    def _encoder_gain(self, data: _TrainingSet, trained: "Trained") -> Learned:
+        """How many bits the network is ahead of its head alone, on the held-out examples.
 
-    def _encoder_gain(self, data: _TrainingSet, weights: Learned) -> Learned:
-        """How many bits the held-out examples lose if the trained head has to forecast alone."""
-        from training.neural.construct import with_weights
-        from training.neural.fit import bits_on
-        from training.neural.modules import SequenceNetwork
-
-        network = with_weights(self, data.sizes, weights)
-        if not isinstance(network, SequenceNetwork) or not data.groups:
+        The head has learned to lean on the encoder, which would flatter that. So it first gets
+        one more epoch by itself.
+        """
+        head = {name: each for name, each in trained.weights.items() if name.startswith("head.")}
+        if not (head and data.groups and self.context_length) or np.isnan(trained.bits):
             return {}
-        gain = bits_on(data.held_out, network.head_alone) - bits_on(data.held_out, network)
-        return {"encoder_gain": np.array([gain])}
+        plain = TrainablePredictor(seed=self.seed, epochs=1, device=self.device)
+        alone = plain._fit_network(data, head, _FROM_A_MODEL, "the head alone, for comparison")
+        return {"encoder_gain": np.array([alone.bits - trained.bits])}
 
     def _training_set(
         self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
