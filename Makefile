@@ -38,8 +38,6 @@ model: .venv/runtime
 
 results: .venv/runtime
 	$(BIN)/adaptbst panel -o out/panel --redo-stale
-	$(BIN)/adaptbst panel -o out/panel --redo-stale --no-links \
-		--q decay --q ngram --q hmm --q mlp --q lstm --q transformer
 	OMP_NUM_THREADS=1 $(BIN)/python docs/write_tables.py out/panel
 
 .venv/runtime: pyproject.toml constraints.txt

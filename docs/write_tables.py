@@ -8,7 +8,7 @@ A page marks a table's place with the lines `<!-- table: NAME -->` and `<!-- end
 import re
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -98,6 +98,9 @@ WITHOUT_AN_EXPERT = {
 # price the slow experts need the length, and under a price for links a request takes more time.
 ABLATED_REQUESTS = {"flat": 100_000, "links": 20_000}
 
+# The tables that compare predictors or rules leave these out. They would triple the time.
+LARGEST = ("vm-w106", "db-clickbench", "llm-kv", "embed-criteo")
+
 # The table on luck cuts each trace here, which keeps it to a few minutes.
 LUCK_REQUESTS = 100_000
 
@@ -118,12 +121,15 @@ def rows_at(panel: Path, price: str) -> list[Row]:
     return rows
 
 
-def further_rows(panel: Path, folder: str, price: str, **settings: Any) -> list[Row]:
-    """Those of one more study of the benchmark's traces, which resumes as the panel does."""
+def further_rows(
+    panel: Path, folder: str, price: str, without: Sequence[str] = (), **settings: Any
+) -> list[Row]:
+    """The rows of one more study of the benchmark's traces, which resumes as the panel does."""
     traces = [
         {"name": case.trace, "path": case.source, "key_order": case.key_order}
         | ({"cost": case.cost} if price == "flat" else {})
         for case in benchmark_cases()
+        if case.trace not in without
     ]
     usual = {"traces": traces, "rule": "auto", "baselines": [REFERENCE]}
     study = study_of(PRICE_SETTINGS[price] | usual | settings, Path())
@@ -138,10 +144,18 @@ def with_sticky(panel: Path) -> list[Row]:
     return distinct(rows_at(panel, "flat") + further_rows(panel, "sticky", "flat", **STICKY))
 
 
+def without_largest(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row["trace"] not in LARGEST]
+
+
 def of_all_predictors(panel: Path) -> list[Row]:
-    """Those, and the rows of every other predictor with `sticky` under `budget`."""
-    q = [*PREDICTORS[1:], *UNINTERPOLATED, *TEXTBOOK]
-    return distinct(with_sticky(panel) + further_rows(panel, "predictors", "flat", q=q, **STICKY))
+    """The rows of every predictor with `sticky` under `budget`, and of most with the g `auto`."""
+    others = PREDICTORS[1:]
+    every = [*others, *UNINTERPOLATED, *TEXTBOOK]
+    rows = without_largest(with_sticky(panel))
+    rows += further_rows(panel, "predictors", "flat", LARGEST, q=every, **STICKY)
+    rows += further_rows(panel, "plain", "flat", LARGEST, q=[*others], rule=["budget", "auto"])
+    return distinct(rows)
 
 
 def mean_or_blank(rows: list[Row]) -> str:
@@ -227,12 +241,11 @@ def against(rival: list[Row], ours: list[Row]) -> list[str]:
 
 def rival_rules(panel: Path) -> str:
     """All with the default q and g."""
-    ours = rows_at(panel, "flat")
-    rows = ours + further_rows(panel, "rules", "flat", rule=[*RIVAL_RULES])
-    table = [["rule", "mean", "beats `auto` on"]]
+    ours = without_largest(rows_at(panel, "flat"))
+    rows = ours + further_rows(panel, "rules", "flat", LARGEST, rule=[*RIVAL_RULES])
+    table = [["rule", "mean", "`auto`", "beats `auto` on"]]
     for rule in ("budget", *RIVAL_RULES):
-        mean, _, wins = against(where(rows, q="auto", rule=rule), where(ours, name=DEFAULT))
-        table.append([f"`{rule}`", mean, wins])
+        table.append([f"`{rule}`", *against(where(rows, rule=rule), where(ours, name=DEFAULT))])
     return markdown(table)
 
 

@@ -170,7 +170,7 @@ class Past:
                 before = [self.item_at.get(then - back) for back in range(window)]
                 counts["before"] += weight * before.count(item)
             scores = [score for score, _ in found] or [0]
-            numbers += [*counts.values(), max(scores) + SMALL, sum(scores) / 8 + SMALL]
+            numbers += [*counts.values(), max(scores) + SMALL, sum(scores) / 16 + SMALL]
         return numbers
 
     def _analogues(self, window):
@@ -196,7 +196,7 @@ class Past:
         peaks = [place for place in votes if height(place - 1) < height(place) >= height(place + 1)]
         return [
             (height(place), round(sum(weight * lag for weight, lag in votes[place]) / total(place)))
-            for place in sorted(peaks, key=height, reverse=True)[:8]
+            for place in sorted(peaks, key=height, reverse=True)[:16]
         ]
 
     def _last_match(self, length):

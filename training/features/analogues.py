@@ -38,7 +38,7 @@ _COMMON_WITHIN = 2
 _BINS_PER_WINDOW = 4
 
 # More analogues average out more noise, and each takes a pass over what followed it.
-_ANALOGUES = 8
+_ANALOGUES = 16
 
 # Counts are kept apart by how soon the item followed, so that each horizon has its own.
 _BANDS = (16, 128, 1024)
