@@ -125,9 +125,10 @@ def test_a_q_that_is_worse_than_counts_is_named_and_is_not_followed():
     assert "worse than plain counts" in adaptbst.score(trace, Broken(), 16)[0].notes[0]
 
 
-def test_train_warns_of_a_network_that_diverged(cli, small):
-    diverging = "mlp:from_scratch=true,epochs=1,samples=256,online_rate=1"
-    assert "forecasts worse than plain counts" in cli(f"train small.csv -o m --q {diverging}").err
+def test_train_warns_of_a_network_that_has_learned_nothing(cli, small):
+    cli("generate zipf:n=30,m=1000,exponent=2 -o skewed.csv")
+    idle = "mlp:from_scratch=true,epochs=1,samples=256,learning_rate=0.000001,online_rate=0"
+    assert "forecasts worse than plain counts" in cli(f"train skewed.csv -o m --q {idle}").err
     assert "plain counts" not in cli("train small.csv -o m --q ngram").err
     with pytest.warns(WeakForecastWarning):
         adaptbst.train_model(Broken(), [generate(DRIFT)], "m")

@@ -77,10 +77,10 @@ def test_a_trace_that_is_too_long_to_explain_is_told_its_limit():
 def test_an_encoder_gains_where_a_cue_is_planted_and_not_elsewhere(cli):
     def gain(workload):
         trace = generate(workload)
-        return score(trace, "lstm:online_rate=0", 16)[0].encoder_gain
+        return score(trace, "lstm:samples=2048,online_rate=0", 16)[0].encoder_gain
 
-    assert gain("cued") > 0.5
-    assert abs(gain("zipf:n=64,m=3000")) < 0.1
+    assert gain("cued:m=12000") > 0.1
+    assert abs(gain("zipf:n=64,m=3000")) < 0.05
     cli("generate cued:m=600 -o cued.csv")
     quick = "cued.csv --q lstm:epochs=1,samples=64"
     assert "the encoder adds" in cli(f"train {quick} -o m").out

@@ -69,6 +69,7 @@ POLICIES = {
     "deterministic": ("pairs.csv", "decay", "auto", "auto:combiner=deterministic", 8, 0),
     "blum-burch": ("keys.csv", "decay", "auto", "auto:combiner=blum-burch", 8, 0),
     "streams": (WITH_SIDE, "boosted:trees=2,samples=64,features=streams", "auto", "lazy", 8, 0),
+    "sticky": ("pairs.csv", "hmm:states=2", "sticky:builder=mehlhorn", "budget", 8, 0),
     "stored": ("keys.csv", "ngram.model", "auto", "regret", 4, 0),
     "own": ("wide.csv", "Lookback", "greedy", "Remembering", 8, 0),
     "own-network": (

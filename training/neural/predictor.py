@@ -98,9 +98,9 @@ _ON_MANY_SAMPLES = _TrainingDefaults(epochs=3, learning_rate=0.015)
 # Weights that are good already need fewer and smaller steps, and larger ones would undo them.
 _FROM_A_MODEL = _TrainingDefaults(epochs=4, learning_rate=0.002, is_fine_tuning=True)
 
-# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. Still
-# larger ones learn planted cues sooner, and learn the noise of real traces too.
-_FROM_SHIPPED_HEAD = _FROM_A_MODEL._replace(encoder_boost=1.5)
+# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. At
+# half of this it learns a planted cue only in part, and real traces gain nothing.
+_FROM_SHIPPED_HEAD = _FROM_A_MODEL._replace(encoder_boost=3.0)
 
 
 class _TrainingSet(NamedTuple):
