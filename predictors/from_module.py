@@ -27,6 +27,7 @@ class FromModule(ServingPredictor):
 
     Without `features`, the module goes from the `past` of `Windows` to logits in shape (batch, n).
     For pairs those weigh each end, or it may give (batch, n, n). They serve for every horizon.
+    It must have been trained on a trace with the same keys, since it reads their ranks.
     With `features`, it goes from `Inputs` to log shares, as trained on `make_examples`.
 
     Args:

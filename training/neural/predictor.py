@@ -233,7 +233,13 @@ class TrainablePredictor(ServingPredictor):
     checkpoint: str | None = None
     """A file for the state after each epoch. If it exists, training goes on from it."""
     trainer: dict[str, Any] | None = None
-    """Arguments for Lightning's Trainer, such as `logger` and `callbacks`."""
+    """Arguments for Lightning's Trainer, such as `logger`, `callbacks` and `precision`.
+
+    Each fit gets its own copy of a callback that keeps state. `{"devices": 2}` trains in two child
+    processes. On GPUs those are spawned, so guard your script with `if __name__ == "__main__":`.
+    Within a SLURM job, each task trains its own network. To train one across the job, pass
+    `"plugins": [SLURMEnvironment()]`.
+    """
 
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
     training_parameters: ClassVar[tuple[str, ...]] = (
