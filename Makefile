@@ -34,7 +34,7 @@ schema: .venv/installed
 
 model: .venv/runtime
 	OMP_NUM_THREADS=1 $(BIN)/adaptbst train $(CORPUS:%=dataset:%) --train 0.5 --augment \
-		--q mlp:samples=100000,epochs=14,from_scratch=true -o predictors/pretrained.model
+		--q mlp:samples=100000,epochs=14,from_scratch=true,seed=1 -o predictors/pretrained.model
 
 results: .venv/runtime
 	$(BIN)/adaptbst panel -o out/panel --redo-stale

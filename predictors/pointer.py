@@ -1,7 +1,7 @@
 """The pointer network."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from training.neural.predictor import Context, SequencePredictor
 
@@ -24,6 +24,9 @@ class Pointer(SequencePredictor, side_effects=False):
     """
 
     context: Context = 96
+
+    # Its summary is a mean over the context, in which one telling request is faint.
+    _encoder_boost: ClassVar[float] = 3.0
 
     def encoder(self, width: int) -> "nn.Module":
         """Unlike other encoders it gives a state for each position, since each is pointed at."""

@@ -128,6 +128,6 @@ def test_the_recorded_loss_of_a_sparse_forecast():
     """So many keys are never all scored. The loss moves with any change to the candidates."""
     history, scored = generate("zipf:n=30000,m=6000").split()
     q = Pretrained().fit(history)
-    assert -q.score(scored) == pytest.approx(11.07418, abs=2e-4)
+    assert -q.score(scored) == pytest.approx(11.09278, abs=2e-4)
     heaviest = q._forecaster._full_scoring.heaviest(reach=256)
     assert np.isin(heaviest, q.forecast(16).keys).all()

@@ -65,7 +65,7 @@ def test_pretrained_takes_its_steps_on_the_end_of_the_history(history, steps, in
     assert events_of(q, trace, history) == expected
 
 
-@pytest.mark.parametrize(("pairs", "bits"), [(False, 8.42627), (True, 11.43211)])
+@pytest.mark.parametrize(("pairs", "bits"), [(False, 8.50777), (True, 11.51711)])
 def test_the_default_learns_what_it_always_did(pairs, bits):
     """The weights that ship, the replay and the optimizer all show in these recorded losses."""
     history, future = generate(f"cued:n=900,regimes=60,m=2400,pairs={pairs}").split()

@@ -98,9 +98,9 @@ _ON_MANY_SAMPLES = _TrainingDefaults(epochs=3, learning_rate=0.015)
 # Weights that are good already need fewer and smaller steps, and larger ones would undo them.
 _FROM_A_MODEL = _TrainingDefaults(epochs=4, learning_rate=0.002, is_fine_tuning=True)
 
-# Beside the shipped head, an encoder still starts from nothing, and needs larger steps. At
-# half of this it learns a planted cue only in part, and real traces gain nothing.
-_FROM_SHIPPED_HEAD = _FROM_A_MODEL._replace(encoder_boost=3.0)
+# The shipped head leans on analogues, and must unlearn some of that where an encoder knows better.
+# At half this rate a planted cue is learned only in part. Real traces cost the same at both.
+_FROM_SHIPPED_HEAD = _FROM_A_MODEL._replace(learning_rate=0.004)
 
 
 class _TrainingSet(NamedTuple):
@@ -216,7 +216,8 @@ class TrainablePredictor(ServingPredictor):
     """At how many times to take training examples. The default is 4,096, or with no features one
     for every two requests of the history, up to 75,000."""
     learning_rate: Annotated[float, Range(1e-6, 1)] | None = None
-    """The rate of the first epoch: by default 0.002, or 0.005 from scratch."""
+    """The rate of the first epoch: by default 0.004, or 0.005 from scratch, or 0.002 from a model
+    file."""
     head_width: Width = SHIPPED_WIDTH
     """The size of the head's hidden layers."""
     batch_size: Annotated[int, Range(1, 1e5)] | None = None
@@ -240,6 +241,10 @@ class TrainablePredictor(ServingPredictor):
     Within a SLURM job, each task trains its own network. To train one across the job, pass
     `"plugins": [SLURMEnvironment()]`.
     """
+
+    _encoder_boost: ClassVar[float] = 1.5
+    """Beside the shipped head an encoder starts from nothing, so it takes so many times the head's
+    rate. At twice this, a Transformer learns a planted cue only in part."""
 
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
     training_parameters: ClassVar[tuple[str, ...]] = (
@@ -297,7 +302,8 @@ class TrainablePredictor(ServingPredictor):
         head = shipped_head()
         ranks = self._ranks_with_symbols(histories)
         data = self._training_set(histories, self._groups_on(histories), ranks, horizons_in(head))
-        return self._train(data, with_head_of(head, self._random_weights(data)), _FROM_SHIPPED_HEAD)
+        usual = _FROM_SHIPPED_HEAD._replace(encoder_boost=self._encoder_boost)
+        return self._train(data, with_head_of(head, self._random_weights(data)), usual)
 
     def _train_from_model(self, histories: Sequence[Trace], model: Learned) -> Learned:
         if STREAMS in self._groups_on(histories):
