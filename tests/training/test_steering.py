@@ -138,3 +138,10 @@ def test_a_training_that_cannot_fit_is_refused_at_once(settings, named, monkeypa
     q = adaptbst.Transformer(features="none", context=4096, **settings)
     with pytest.raises(InputError, match=f"0.2 GB are free. Lower its {named}"):
         q.fit(generate("zipf:n=8,m=120000"))
+
+
+def test_progress_shows_before_the_first_epoch(caplog):
+    with caplog.at_level("DEBUG", "adaptbst.progress"):
+        adaptbst.MLP(epochs=1, samples=64).fit(TRACE)
+    shares = [each.done for each in caplog.records if "starting weights" in each.getMessage()]
+    assert shares[-1] == 1

@@ -169,6 +169,7 @@ def _validate_starting_weights(trainer: lightning.Trainer, task: "_Task") -> Non
     for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
         task.starting_bits = metrics[_VALIDATION_BITS]
         task.best_loss = metrics[_VALIDATION_LOSS] if task.settings.is_fine_tuning else math.inf
+    report(f"Training {task.settings.name}: it starts at {task.starting_bits:.3f} bits")
 
 
 def _validate_last_steps(trainer: lightning.Trainer, task: "_Task") -> None:
@@ -247,6 +248,12 @@ class _Task(lightning.LightningModule):
         loss = checked_loss(self.settings.q, log_shares, batch)
         self._log_for_epoch(_VALIDATION_LOSS, loss, batch)
         self._log_for_epoch(_VALIDATION_BITS, batch.bits(log_shares), batch)
+
+    def on_validation_batch_end(self, outputs: Any, batch: Batch, batch_idx: int, *_: Any) -> None:
+        """With a long context, even the first validation takes minutes, so it shows its pace."""
+        if self.trainer.is_global_zero and not self.global_step:
+            done = (batch_idx + 1) / len(self.data.val_dataloader())
+            report_share(f"Validating the starting weights of {self.settings.name}", done)
 
     def on_validation_end(self) -> None:
         if self.trainer.sanity_checking:
