@@ -22,6 +22,11 @@ from predictors.mixture import WARM_UP, Mixture, Rounds
 # short ones are played only now and then.
 _PERIODS = {16: 256, 128: 256, 1024: 1024}
 
+# In a long stream time is what counts. After so many requests only one round in this many is
+# played, so the weights follow a change that much more slowly.
+_LONG_STREAM = 1 << 17
+_THINNING = 4
+
 # Before any round, the model has half of the weight at this horizon, and more at shorter ones.
 _HALF_TRUSTED = 128
 
@@ -49,11 +54,7 @@ class Interpolation:
     def observe(self, requests: Requests, feed: Callable[[Requests], None], own: Forecast) -> None:
         """Take in requests. `feed` shows them to the model, and `own` gives its forecast."""
 
-        def unflattered(horizon: int) -> list[Demand]:
-            decayed = self._lower_orders[0].forecast
-            return self._all(decayed if self._until_unseen > 0 else own, horizon)
-
-        for piece in self._mixture.pieces(requests, unflattered):
+        for piece in self._mixture.pieces(requests, lambda length: self._for_round(length, own)):
             feed(requests[piece])
             for order in self._lower_orders:
                 order.observe(requests[piece])
@@ -64,6 +65,14 @@ class Interpolation:
         mixed = self._mixture.mixed(forecasts, horizon)
         share = (horizon - 1) / (_FULLY_MIXED - 1)
         return mixed if share >= 1 else mixed.mix([(1 - share, forecasts[0]), (share, mixed)])
+
+    def _for_round(self, length: int, own: Forecast) -> list[Demand]:
+        """The forecasts for a round that begins now, or none if it is left out."""
+        time = self._mixture.time
+        if time > _LONG_STREAM and time % (_THINNING * _PERIODS[length]):
+            return []
+        decayed = self._lower_orders[0].forecast
+        return self._all(decayed if self._until_unseen > 0 else own, length)
 
     def _all(self, own: Forecast, horizon: int) -> list[Demand]:
         return [own(horizon), *(order.forecast(horizon) for order in self._lower_orders)]

@@ -77,10 +77,16 @@ class Mixture:
         self._rounds = rounds
         self._time = -skipped
 
+    @property
+    def time(self) -> int:
+        """The requests since the first round began."""
+        return self._time
+
     def pieces(self, requests: Requests, ask: Callable[[int], list[Demand]]) -> Iterator[slice]:
         """Cut the next requests where rounds begin. The caller shows each piece to the members.
 
-        Between two pieces it may `ask` for the members' forecasts for a horizon.
+        Between two pieces it may `ask` for the members' forecasts for a round of some length. An
+        empty answer leaves that round out.
         """
         start = 0
         while start < len(requests):

@@ -4,6 +4,7 @@ import pytest
 from adaptbst import create
 from adaptbst.demand import KeyDemand
 from experiments import generate, score
+from predictors.interpolation import Interpolation
 from predictors.mixture import Mixture, Rounds
 
 
@@ -44,3 +45,22 @@ def test_the_weights_of_an_hmm_owe_nothing_to_the_requests_that_it_was_trained_o
     assert own == pytest.approx(16 * decayed)  # As at the start, since they forecast alike.
     q.observe(scored.requests)
     assert short.weights[0] != pytest.approx(16 * short.weights[1])
+
+
+def test_a_long_stream_asks_the_model_a_quarter_as_often():
+    trace = generate(f"zipf:n=8,m={2**17 + 2**14}")
+    interpolation = Interpolation(trace.space, history=0, was_trained=False)
+    asked = []
+
+    def own(horizon):
+        asked.append(horizon)
+        return trace.space.uniform()
+
+    def forecasts_during(requests):
+        asked.clear()
+        interpolation.observe(requests, lambda _: None, own)
+        return len(asked)
+
+    early = forecasts_during(trace.requests[: 2**14])
+    forecasts_during(trace.requests[2**14 : 2**17])
+    assert (early, forecasts_during(trace.requests[2**17 :])) == (144, 36)
