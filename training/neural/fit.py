@@ -136,7 +136,9 @@ def fit(
         except SystemExit as stop:  # Lightning turns both Ctrl-C and SIGTERM into an exit.
             if trainer.received_sigterm:
                 raise SystemExit(128 + signal.SIGTERM) from stop
-            raise KeyboardInterrupt from stop
+            if isinstance(stop.__context__, KeyboardInterrupt):
+                raise KeyboardInterrupt from stop
+            raise
 
     if not task.is_finite:
         raise InputError(
