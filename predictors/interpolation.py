@@ -22,9 +22,11 @@ from predictors.mixture import WARM_UP, Mixture, Rounds
 # short ones are played only now and then.
 _PERIODS = {16: 256, 128: 256, 1024: 1024}
 
-# In a long stream time is what counts. After so many requests only one round in this many is
-# played, so the weights follow a change that much more slowly.
+# After so many requests, some rounds are left out. On a shorter stream they take only seconds.
 _LONG_STREAM = 1 << 17
+
+# Then one round in this many is played. More saves time, and follows a change more slowly. This
+# much costs under 0.01 bits on a disk's trace.
 _THINNING = 4
 
 # Before any round, the model has half of the weight at this horizon, and more at shorter ones.

@@ -22,8 +22,17 @@ from experiments import evaluate, load_results
 KEPT = sorted(path.parent for path in Path(__file__).parent.glob("released/*/expected.json"))
 
 # Another processor rounds a network's sums otherwise, which can move one rebuild.
-LEARNED = {"default", "hmm", "hdp", "arima", "boosted", "pointer", "own-network", "streams"}
-LEARNED |= {"sticky"}  # Its q is an HMM.
+LEARNED = (
+    "default",
+    "hmm",
+    "hdp",
+    "arima",
+    "boosted",
+    "pointer",
+    "own-network",
+    "streams",
+    "sticky",  # Its q is an HMM.
+)
 
 # Its 1,100 keys are few enough now to be scored in full, which corrects 8.8006 bits to this.
 CORRECTED = {("wide.csv", "boosted"): 8.79703}

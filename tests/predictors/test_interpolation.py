@@ -63,4 +63,6 @@ def test_a_long_stream_asks_the_model_a_quarter_as_often():
 
     early = forecasts_during(trace.requests[: 2**14])
     forecasts_during(trace.requests[2**14 : 2**17])
-    assert (early, forecasts_during(trace.requests[2**17 :])) == (144, 36)
+    late = forecasts_during(trace.requests[2**17 :])
+    assert early == 144  # Nine rounds begin in every 1,024 requests.
+    assert late == 36
