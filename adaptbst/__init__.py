@@ -5,9 +5,9 @@ This package holds the model. It also offers the public names of the other three
 
 from typing import TYPE_CHECKING
 
-from adaptbst._version import __version__ as __version__
 from adaptbst.utils.lazy_imports import load_on_use
 from adaptbst.utils.packages import join_plain_folders
+from adaptbst.utils.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from adaptbst.analysis.adversaries import bait_and_switch, deepest_key, far_matching
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from adaptbst.change import Change, Reason
     from adaptbst.demand import Demand
     from adaptbst.errors import InputError
+    from adaptbst.model_files.files import load_model, save_model
     from adaptbst.parts import create
     from adaptbst.planner import Planner
     from adaptbst.policy import Policy
@@ -35,55 +36,41 @@ if TYPE_CHECKING:
     from adaptbst.rules.experts.base import Expert, Step
     from adaptbst.trace import Trace
     from adaptbst.tree import Tree
-    from experiments import (
-        Evaluation,
-        ablate,
-        evaluate,
-        generate,
-        load_results,
-        score,
-        score_requests,
-    )
-    from predictors import (
-        ARIMA,
-        GRU,
-        HDP,
-        HMM,
-        LSTM,
-        MLP,
-        Auto,
-        Boosted,
-        Counts,
-        Decay,
-        Ensemble,
-        FromModule,
-        Given,
-        NGram,
-        Oracle,
-        Pointer,
-        Pretrained,
-        Transformer,
-        Window,
-    )
-    from training import (
-        Batch,
-        Examples,
-        ExamplesDataModule,
-        FeatureGroup,
-        Inputs,
-        Network,
-        RegressorPredictor,
-        SequencePredictor,
-        Sizes,
-        Windows,
-        load_model,
-        load_policy,
-        make_examples,
-        save_model,
-        save_policy,
-        train_model,
-        tune,
-    )
+    from experiments.evaluating.evaluation import Evaluation, evaluate
+    from experiments.evaluating.scores import score, score_requests
+    from experiments.study.ablation import ablate
+    from experiments.study.folder import load_results
+    from experiments.workloads import generate
+    from predictors.arima import ARIMA
+    from predictors.auto import Auto
+    from predictors.boosted import Boosted
+    from predictors.counts import Counts
+    from predictors.decay import Decay
+    from predictors.ensemble import Ensemble
+    from predictors.from_module import FromModule
+    from predictors.given import Given
+    from predictors.gru import GRU
+    from predictors.hdp import HDP
+    from predictors.hmm import HMM
+    from predictors.lstm import LSTM
+    from predictors.mlp import MLP
+    from predictors.ngram import NGram
+    from predictors.oracle import Oracle
+    from predictors.pointer import Pointer
+    from predictors.pretrained import Pretrained
+    from predictors.transformer import Transformer
+    from predictors.window import Window
+    from training.examples.corpus import make_examples
+    from training.examples.targets import Examples
+    from training.features.group import FeatureGroup
+    from training.head.data import ExamplesDataModule
+    from training.head.modules import Batch, Inputs, Network, Sizes
+    from training.head.predictor import SequencePredictor
+    from training.own_module.windows import Windows
+    from training.policy_files.files import load_policy, save_policy
+    from training.tabular import RegressorPredictor
+    from training.train import train_model
+    from training.tuning import tune
 
 __all__ = [
     "ARIMA",

@@ -29,7 +29,6 @@ from adaptbst.errors import InputError
 from adaptbst.kernels.validity import as_ranks
 from adaptbst.parts import make_part
 from adaptbst.planner import Planner
-from adaptbst.precompile import precompile
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price, Totals
 from adaptbst.rules.base import Rule
@@ -109,13 +108,13 @@ class Policy:
 
     @interruptible
     def fit(self, history: Trace) -> Self:
-        """Fit q on the history, build the first tree, and compile what serving will need."""
+        """Fit q on the history, and build the first tree."""
         with self._lock:
             price = Price.on(require_trace(history), *self._costs)
             self._phase = "unfitted"
             self.q = with_context(self.q, cost=price.cost)
             self.q.fit(history)
-            return self.start(history)._compile()
+            return self.start(history)
 
     @interruptible
     def start(self, history: Trace) -> Self:
@@ -140,13 +139,6 @@ class Policy:
                 first = self.rule.first_tree() if is_informed else Tree.balanced(history.n)
                 first = history.space.as_tree(first)
             self._change_to(first, aborted=0, old=None)
-        return self
-
-    def _compile(self) -> Self:
-        """Compile the hot loops now, so that no live request waits for them."""
-        if self._phase != "unfitted":
-            self._history.ranks([])  # The first call makes a table of all labels.
-            precompile(Policy, self.q, self.g, self.rule, self.price, self._history)
         return self
 
     def serve(self, request: Any, side: Mapping[str, Any] | None = None) -> float:

@@ -229,10 +229,6 @@ class Predictor(Component, BaseEstimator, ABC):
         """The modules that fitting imports, so that they can be loaded before it is timed."""
         return ()
 
-    def _stand_ins(self) -> list[str]:
-        """The specs of quick q's that call the same compiled loops, for `precompile`."""
-        return ["decay"]
-
     def __sklearn_clone__(self) -> Self:
         """A clone's constructor is given every parameter, but its user chose no more than here."""
         clone = super().__sklearn_clone__()

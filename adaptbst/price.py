@@ -16,7 +16,6 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "log2": math.log2,
     "log10": math.log10,
     "log": math.log,
-    "ln": math.log,
 }
 _OPERATORS: dict[type, Callable[[float, float], float]] = {
     ast.Add: operator.add,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptbst.errors import InputError
-from adaptbst.spelling import WITH_EXACT_TEXT, is_missing, label_of
+from adaptbst.utils.spelling import WITH_EXACT_TEXT, is_missing, label_of
 
 Side = dict[str, NDArray[Any]]
 """By a column's name, a label for each request. A column of one kind of number has their dtype."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
 from adaptbst.kernels.validity import as_ranks
-from adaptbst.read_options import ReadOptions
 from adaptbst.side import Side, as_side, side_at
-from adaptbst.spelling import labels_for
 from adaptbst.utils.arrays import Requests
+from adaptbst.utils.spelling import labels_for
+
+if TYPE_CHECKING:
+    from adaptbst.reading.options import ReadOptions
 
 
 class _Ranks(dict[Any, int]):
@@ -53,7 +55,7 @@ class Trace:
     notes: tuple[str, ...] = ()
     order_reads_future: bool = False
     """Whether the keys were put in order by when they are first requested."""
-    reading: ReadOptions | None = None
+    reading: "ReadOptions | None" = None
     """Every option that it was read with, whether given or decided by the reader."""
     side: Side = field(default_factory=dict)
     """The further columns that were asked for, by name. Each has a value for each request."""

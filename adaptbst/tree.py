@@ -16,8 +16,8 @@ from adaptbst.errors import InputError
 from adaptbst.kernels import validity
 from adaptbst.kernels.tree import ancestors, paths, shape, shared_edges
 from adaptbst.kernels.validity import as_ranks
-from adaptbst.sketch import Sketch
 from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.utils.sketch import Sketch
 
 # One search in a skeleton takes about as long as writing down the depths of so many keys.
 _KEYS_FILLED_PER_SEARCH = 8

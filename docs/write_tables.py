@@ -20,7 +20,6 @@ import adaptbst
 from adaptbst.reading import datasets
 from adaptbst.rules.experts.per_request_repair import REPAIR_EXPERTS
 from adaptbst.utils.files import write_file
-from experiments.baselines import HEDGED, REFERENCE, TUNED_SPLAY
 from experiments.panel.cases import benchmark_cases
 from experiments.panel.run import PRICES as PRICE_SETTINGS
 from experiments.panel.run import distinct
@@ -33,6 +32,7 @@ from experiments.panel.tables import (
     mean_ratio,
     where,
 )
+from experiments.report.baselines import HEDGED, REFERENCE, TUNED_SPLAY
 from experiments.study.ablation import complete
 from experiments.study.spec import study_of
 

@@ -10,11 +10,11 @@ from typing import Annotated
 import numpy as np
 from numpy.random import Generator
 
-from adaptbst import limits
 from adaptbst.components.parameters import Count, Range, Seed, Share
 from adaptbst.components.registry import describe
 from adaptbst.errors import InputError
 from adaptbst.parts import create
+from adaptbst.reading import limits
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.writing import csv_of
 from adaptbst.trace import Trace

@@ -124,9 +124,6 @@ class ARIMA(Predictor):
         self._newest_first: Ints = np.empty(0, np.int32)
         self._rolled: dict[int, Floats] = {}
 
-    def _stand_ins(self) -> list[str]:
-        return ["arima"]
-
     def observe(self, requests: Requests) -> None:
         items = self._counts.observe(requests)
         kept = _LAGS * self.window

@@ -17,7 +17,7 @@ from adaptbst.utils.arrays import Learned, nested, part_of
 from adaptbst.utils.progress import report
 from predictors.pretrained import PretrainedPredictor, Steps
 from training.examples.splits import recent
-from training.neural.predictor import ONLINE_PERIOD, ONLINE_RATE
+from training.head.predictor import ONLINE_PERIOD, ONLINE_RATE
 
 # How many of the last requests of the history the choice looks at, which keeps it under a second.
 _INSPECTED = 1 << 18
@@ -68,11 +68,7 @@ class Auto(PretrainedPredictor, side_effects=False):
             return self.learned_
         return {"trains": np.array([False]), **nested({"q": self._model_after(history)})}
 
-    @property
-    def choice(self) -> str:
+    def chosen(self) -> str:
         """The spec of the q that forecasts as it does."""
         online = f"online_rate={self.online_rate},online_period={self.online_period}"
         return f"pretrained:{online},steps={self._steps_on_history()}"
-
-    def chosen(self) -> str:
-        return self.choice

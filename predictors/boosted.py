@@ -75,9 +75,6 @@ class Boosted(TabularPredictor):
         "features",
     )
 
-    def _stand_ins(self) -> list[str]:
-        return ["boosted:trees=1,samples=64"]
-
     def libraries(self) -> tuple[str, ...]:
         return ("sklearn.ensemble",)
 

@@ -30,9 +30,6 @@ class Counts(Predictor):
     def start(self, space: Space) -> None:
         self._counts = RunningCounts(space)
 
-    def _stand_ins(self) -> list[str]:
-        return ["counts"]
-
     def observe(self, requests: Requests) -> None:
         self._counts.observe(requests)
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid, pad, scaled_dot_product_attention
 
-from training.neural.modules import Inputs, SequenceNetwork, Sizes
+from training.head.modules import Inputs, SequenceNetwork, Sizes
 
 _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU, "rnn": nn.RNN}
 

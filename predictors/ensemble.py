@@ -138,10 +138,6 @@ class Ensemble(Predictor):
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         return [note for each in self._fresh_members() for note in each.vet(trace, first_scored)]
 
-    def _stand_ins(self) -> list[str]:
-        of_members = [spec for member in self._members for spec in member._stand_ins()]
-        return ["ensemble:members=counts+decay", *of_members]
-
     def libraries(self) -> tuple[str, ...]:
         return tuple(library for each in self._fresh_members() for library in each.libraries())
 

@@ -12,13 +12,13 @@ from adaptbst.utils.arrays import Learned, nested
 from training.counts.alphabet import NO_RANKS
 from training.features.group import groups_of, width_of
 from training.forecaster import layout
-from training.neural.predictor import ONLINE_PERIOD, ServingPredictor
-from training.neural.replay import UpdateSchedule
+from training.head.predictor import ONLINE_PERIOD, ServingPredictor
+from training.head.replay import UpdateSchedule
 
 if TYPE_CHECKING:
     from torch import nn
 
-    from training.neural.modules import Sizes
+    from training.head.modules import Sizes
 
 
 @dataclass(eq=False, repr=False)
@@ -57,7 +57,7 @@ class FromModule(ServingPredictor):
         return self.context
 
     def network(self, sizes: "Sizes") -> "nn.Module":
-        from training.neural.foreign import copy_of
+        from training.own_module.foreign import copy_of
 
         return copy_of(self.module)
 
@@ -69,9 +69,9 @@ class FromModule(ServingPredictor):
 
     def learn(self, history: Trace) -> Learned:
         """With features: the module's weights, and the layout that it reads and gives."""
-        from training.neural.construct import build_network, weights_of
-        from training.neural.foreign import copy_of, horizons_of
-        from training.neural.modules import Sizes
+        from training.head.construct import build_network, weights_of
+        from training.head.modules import Sizes
+        from training.own_module.foreign import copy_of, horizons_of
 
         if not self.features:
             if not self.context:
@@ -85,7 +85,7 @@ class FromModule(ServingPredictor):
         return facts | nested({"network": weights})
 
     def start(self, space: Space) -> None:
-        from training.neural.foreign import WindowForecaster, copy_of
+        from training.own_module.foreign import WindowForecaster, copy_of
 
         if self.features:
             super().start(space)
@@ -95,9 +95,6 @@ class FromModule(ServingPredictor):
 
     def _schedule(self) -> UpdateSchedule:
         return UpdateSchedule.after_training(0, ONLINE_PERIOD)
-
-    def _stand_ins(self) -> list[str]:
-        return super()._stand_ins() if self.features else ["decay"]
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         copy.copy(self).fit(trace[:1]).forecast(1)  # So that a wrong shape shows at once.

@@ -13,11 +13,11 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
-from adaptbst.read_options import ReadOptions
 from adaptbst.reading import names
 from adaptbst.reading.formats import read_table
 from adaptbst.reading.formats.base import File
 from adaptbst.reading.numbering import distinct_values
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
 from adaptbst.reading.unpacking import open_source
 from adaptbst.trace import Trace

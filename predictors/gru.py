@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from training.neural.predictor import Context, Layers, SequencePredictor
+from training.head.predictor import Context, Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn

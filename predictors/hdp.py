@@ -80,9 +80,6 @@ class HDP(SymbolModel):
         super().start(space)
         self._recent: Ints = np.empty(0, np.int64)
 
-    def _stand_ins(self) -> list[str]:
-        return ["hdp:sweeps=1"]
-
     def observe_symbols(self, symbols: Ints) -> None:
         self._recent = np.concatenate([self._recent, symbols])[-self.window :]
 

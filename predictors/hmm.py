@@ -161,9 +161,6 @@ class HMM(SymbolModel):
             return self._interpolation.forecast(horizon, super().forecast)
         return super().forecast(horizon)
 
-    def _stand_ins(self) -> list[str]:
-        return [f"hmm:states=2,iterations=1,restarts=1,emits={each}" for each in ("keys", "kinds")]
-
     def observe_symbols(self, symbols: Ints) -> None:
         _filter(self._belief, self.learned_["transitions"], self.learned_["emissions"], symbols)
 

@@ -3,12 +3,12 @@
 This file only names the encoder. To follow the LSTM from its input to its loss, read:
 
     predictors/encoders.py          the LSTM itself
-    training/neural/predictor.py    its settings, and how a training starts
+    training/head/predictor.py    its settings, and how a training starts
     training/examples/corpus.py     the times at which examples are taken
     training/examples/targets.py    what an example holds
     training/features/tracker.py    the features, and the last requests
-    training/neural/modules.py      the network around the encoder, and the loss
-    training/neural/fit.py          the training loop
+    training/head/modules.py      the network around the encoder, and the loss
+    training/loop/fit.py          the training loop
 
 docs/internals.md goes on from there to a served forecast.
 """
@@ -16,7 +16,7 @@ docs/internals.md goes on from there to a served forecast.
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.neural.predictor import Layers, SequencePredictor
+from training.head.predictor import Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from training.neural.predictor import TrainablePredictor
+from training.head.predictor import TrainablePredictor
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

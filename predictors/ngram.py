@@ -108,9 +108,6 @@ class NGram(Predictor):
         self._tallies = np.zeros((1, _TALLY_COLUMNS))
         self._masses = np.zeros((1, 2))
 
-    def _stand_ins(self) -> list[str]:
-        return ["ngram"]
-
     def observe(self, requests: Requests) -> None:
         if self._interpolation:
             self._interpolation.observe(requests, self._observe_alone, self._forecast_alone)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from training.neural.predictor import Context, SequencePredictor
+from training.head.predictor import Context, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn
 
-    from training.neural.modules import Network, Sizes
+    from training.head.modules import Network, Sizes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

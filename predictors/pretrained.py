@@ -12,9 +12,9 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, nested
 from predictors.mlp import MLP
 from training.counts.alphabet import NO_RANKS
-from training.neural.predictor import ServingPredictor, UpdateInterval
-from training.neural.replay import UpdateSchedule
-from training.neural.shipped_head import notes_on_shipped_weights, with_streams
+from training.head.predictor import ServingPredictor, UpdateInterval
+from training.head.replay import UpdateSchedule
+from training.head.shipped_head import notes_on_shipped_weights, with_streams
 
 SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]
@@ -48,7 +48,7 @@ class PretrainedPredictor(ServingPredictor):
 
     def _model_after(self, history: Trace) -> Learned:
         """The model with the weights that its updates on the history lead to."""
-        from training.neural.construct import weights_of
+        from training.head.construct import weights_of
 
         fresh = copy.copy(self)
         fresh.learned_from_ = history.m

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from adaptbst.errors import InputError
-from training.neural.predictor import Layers, SequencePredictor
+from training.head.predictor import Layers, SequencePredictor
 
 if TYPE_CHECKING:
     from torch import nn

@@ -32,9 +32,6 @@ class Window(Predictor):
         self._tally = Tally(space)
         self._inside: Ints = np.empty(0, np.int32)
 
-    def _stand_ins(self) -> list[str]:
-        return ["window"]
-
     def observe(self, requests: Requests) -> None:
         items = self._tally.encode(requests)[-self.size :]
         self._tally.add(items)

@@ -16,8 +16,7 @@ import own_parts  # noqa: F401  (Some of the saved policies name its classes.)
 import pytest
 
 import adaptbst
-from adaptbst import load_policy, read_trace, save_policy
-from experiments import evaluate, load_results
+from adaptbst import evaluate, load_policy, load_results, read_trace, save_policy
 
 KEPT = sorted(path.parent for path in Path(__file__).parent.glob("released/*/expected.json"))
 

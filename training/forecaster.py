@@ -25,11 +25,11 @@ import numpy as np
 
 from adaptbst.demand import Demand, KeyDemand
 from adaptbst.demand.space import Space
-from adaptbst.effort import LEAST_EFFORT, effort_after
 from adaptbst.predictor import Predictor
 from adaptbst.side import Side, checked, side_at
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests, as_array, as_text
+from adaptbst.utils.effort import LEAST_EFFORT, effort_after
 from training.examples.targets import HORIZONS
 from training.features.group import STREAMS
 from training.features.tracker import FeatureTracker, View

@@ -125,9 +125,6 @@ class RegressorPredictor(TabularPredictor):
     def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
         return _RegressorScorer(self.learned_["regressor"].item(), *self.learned_["mean"])
 
-    def _stand_ins(self) -> list[str]:
-        return ["boosted:trees=1,samples=64"]
-
     def _unfitted(self) -> Any:
         """A clone of the regressor, with the run's seed wherever it has none."""
         if not hasattr(self.regressor, "__sklearn_tags__") or not is_regressor(self.regressor):

@@ -29,7 +29,7 @@ from training.diagnostics import (
 )
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
-from training.neural.predictor import TrainablePredictor
+from training.head.predictor import TrainablePredictor
 
 # A fifth of the usual learning rate, so that the weights move and are not replaced. The other two
 # undo the settings of a long training on many traces.

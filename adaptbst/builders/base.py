@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adaptbst.components.base import Component, stand_in_for
+from adaptbst.components.base import Component
 from adaptbst.components.parameters import Share
 from adaptbst.demand import Demand, Forecast, KeyDemand, PairDemand
 from adaptbst.demand.space import space_of_demand
@@ -87,15 +87,6 @@ class Builder(Component, ABC):
     def _changed_by_review(self) -> list[object]:
         """The objects whose attributes building may set. `Rule` has the same method."""
         return [self]
-
-    def _stand_in(self, price: Price, has_many_keys: bool) -> str:
-        """The spec of a quick g that calls the same compiled loops, for `precompile`."""
-        name = stand_in_for("g", self)
-        if not has_many_keys:
-            return name
-
-        # There, an optimal tree would take seconds.
-        return "repair" if name == "repair" or (name == "auto" and price.link_cost) else "greedy"
 
 
 @dataclass(kw_only=True)

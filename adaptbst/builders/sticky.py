@@ -94,9 +94,6 @@ class Sticky(EvenedBuilder, side_effects=False):
     def _changed_by_review(self) -> list[object]:
         return [self, *self._inner._changed_by_review()]
 
-    def _stand_in(self, price: Price, has_many_keys: bool) -> str:
-        return f"sticky:builder={self._inner._stand_in(price, has_many_keys)}"
-
 
 def _with_price(old: Tree, new: Tree, demand: Demand, horizon: int, price: Price) -> float:
     """What a request costs on `new`, with the price of the change spread over the horizon."""

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 from adaptbst.components.parameters import parameters_of
-from adaptbst.components.registry import Part, define, describe, name_of
+from adaptbst.components.registry import Part, define, describe
 from adaptbst.errors import InputError
 from adaptbst.utils.packages import import_module
 
@@ -31,8 +31,8 @@ class Component:
 
     A class may declare `side_effects=False` beside its bases. It then promises to draw from no
     global generator, and to change no object in a review but those that `_changed_by_review` lists.
-    So a review can be undone, it can be run on made-up requests, and torch need not be seeded for
-    it. A subclass could do anything, so the promise is not inherited.
+    So a review can be undone, and torch need not be seeded for it. A subclass could do anything, so
+    the promise is not inherited.
     """
 
     _part: Part
@@ -100,11 +100,6 @@ def as_component(part: Part, thing: Any) -> Any:
             f"A {part} is a spec, or an instance of a {name}, not {thing!r}."
         ) from None
     return stand_in
-
-
-def stand_in_for(part: Part, component: Component) -> str:
-    """The name of a part like this one that may serve made-up requests, or else `auto`."""
-    return (not component._has_side_effects and name_of(part, component)) or "auto"
 
 
 def completed(kind: type, part: Part) -> type:

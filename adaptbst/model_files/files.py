@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst._version import __version__
 from adaptbst.components.base import as_component
 from adaptbst.components.registry import RUN_PARAMETERS, Part, describe, is_known, lookup, name_of
 from adaptbst.errors import InputError
@@ -30,6 +29,7 @@ from adaptbst.model_files.overlap import Fingerprints, fingerprints_of, joined
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, as_array, as_text, nested, part_of
+from adaptbst.utils.version import __version__
 
 FORMAT = 5
 """The version that is written. Earlier ones open too."""

@@ -96,10 +96,6 @@ class LoadedModel(Predictor):
         return self.recorded_choice or self.q.chosen()
 
     @property
-    def choice(self) -> str | None:
-        return self.chosen()
-
-    @property
     def learned_(self) -> Learned:  # type: ignore[override]
         return self.q.learned_
 

@@ -6,9 +6,9 @@ from typing import IO, Any
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions
 from adaptbst.reading.formats import read_table
 from adaptbst.reading.formats.base import File
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.parts import Part, part_of, trace_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.reading.unpacking import open_source

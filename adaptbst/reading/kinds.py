@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from adaptbst.reading.table import SAMPLE_ROWS
-from adaptbst.spelling import WITH_THOUSANDS
+from adaptbst.utils.spelling import WITH_THOUSANDS
 
 
 class Kind(NamedTuple):

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from adaptbst.errors import InputError
 from adaptbst.reading.numbering import distinct_numbers, distinct_values
 from adaptbst.side import side_labels
-from adaptbst.spelling import WITH_THOUSANDS
 from adaptbst.utils.arrays import Ints
+from adaptbst.utils.spelling import WITH_THOUSANDS
 
 Labels = NDArray[Any]
 _WHOLE = r"-?(0|[1-9][0-9]{0,99})(\.0+)?"

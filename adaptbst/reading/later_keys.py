@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions
+from adaptbst.reading import limits
 from adaptbst.reading.labels import Labels, distinct
 from adaptbst.reading.objects import column_of
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import arranged, joined_labels
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints

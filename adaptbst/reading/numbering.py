@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adaptbst import limits
 from adaptbst.kernels.hash_table import intern, with_room
+from adaptbst.reading import limits
 from adaptbst.utils.arrays import Ints, grown
 
 _BATCH = 1 << 14  # Small enough to stay in the processor's cache.

@@ -12,7 +12,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading.table import SAMPLE_ROWS, Table
-from adaptbst.spelling import WITH_EXACT_TEXT, text_of
+from adaptbst.utils.spelling import WITH_EXACT_TEXT, text_of
 
 # One or two rows of more numbers than this are no records: they are the keys, or the two ends.
 _LONGEST_RECORD = 3

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions
+from adaptbst.reading import limits
 from adaptbst.reading.columns import choose_columns, spec_of
 from adaptbst.reading.labels import base_of, side_values
 from adaptbst.reading.objects import table_of
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import rank, stacked
 from adaptbst.reading.rows import Cells, cells_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table

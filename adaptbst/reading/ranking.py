@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions
+from adaptbst.reading import limits
 from adaptbst.reading.labels import Labels, as_addresses, distinct, objects
 from adaptbst.reading.numbering import distinct_numbers
+from adaptbst.reading.options import ReadOptions
 from adaptbst.utils.arrays import Ints, Requests
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from adaptbst.components.parameters import parameters_of, with_plain_arguments
 from adaptbst.errors import InputError, unknown
-from adaptbst.read_options import ReadOptions
 from adaptbst.reading import datasets
 from adaptbst.reading.files import read_files
 from adaptbst.reading.later_keys import with_keys, without_requests
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.parts import read_object
 from adaptbst.reading.sources import files_in, is_open_file, settled
 from adaptbst.trace import Trace

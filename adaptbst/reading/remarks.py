@@ -7,9 +7,9 @@ from typing import NamedTuple
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions
 from adaptbst.reading import names
 from adaptbst.reading.columns import side_columns
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.reading.text.cells import DATE, NEARLY_ALL
 from adaptbst.reading.times import sort_keys

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions
-from adaptbst.reading import kinds, remarks
+from adaptbst.reading import kinds, limits, remarks
 from adaptbst.reading.columns import Ends, find_column, side_columns
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
 from adaptbst.reading.times import sort_keys
 from adaptbst.reading.widths import odd_rows

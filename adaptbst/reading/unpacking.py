@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import zstandard
 
-from adaptbst import limits
 from adaptbst.errors import InputError
+from adaptbst.reading import limits
 
 # The limits are checked after each chunk of this many bytes.
 _CHUNK = 1 << 22

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of trees or requests."""
+"""Helpers that import nothing of the model."""

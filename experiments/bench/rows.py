@@ -181,8 +181,8 @@ def _forward_time(trace: Trace, q: Any) -> float:
     """Record what the network is asked while it serves, and time that in batches."""
     import torch
 
-    from training.neural.determinism import usual_settings
-    from training.neural.modules import Inputs
+    from training.head.modules import Inputs
+    from training.loop.determinism import usual_settings
 
     (history, scored) = trace.split()
     seen = []

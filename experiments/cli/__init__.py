@@ -9,9 +9,9 @@ import threading
 
 import typer
 
-from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from adaptbst.utils.interrupts import interruptible
+from adaptbst.utils.version import __version__
 from experiments.cli import policies, research, traces, training
 from experiments.cli.console import announce_compiling
 from experiments.cli.options import takes_plugins

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from adaptbst.utils.progress import working_clock
-from experiments.rows import lines_of
+from experiments.report.rows import lines_of
 
 # Tables and paragraphs fit a standard terminal.
 _WIDTH = 80

@@ -1,10 +1,10 @@
 """The tables that `evaluate` and `score` print."""
 
-from experiments.baselines import REFERENCE
 from experiments.cli.console import print_paragraph, print_table
 from experiments.evaluating.evaluation import Evaluation
 from experiments.evaluating.result import Result
 from experiments.evaluating.scores import Score
+from experiments.report.baselines import REFERENCE
 from training.diagnostics import remark_on_encoder
 
 

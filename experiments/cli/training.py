@@ -62,8 +62,8 @@ def train(
     from adaptbst.price import Price
     from experiments.corpus import augmented
     from experiments.report.curves import prepare_log, write_log
-    from training import diagnostics, train_model, tuning
-    from training.train import WeakForecastWarning, to_train
+    from training import diagnostics, tuning
+    from training.train import WeakForecastWarning, to_train, train_model
 
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
     histories = augmented(histories, seed) if augment else histories

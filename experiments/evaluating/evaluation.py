@@ -12,7 +12,6 @@ from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from adaptbst.utils.interrupts import interruptible
-from experiments.baselines import OPTIMUM, TIMING, baselines_in
 from experiments.evaluating import gaps, runs
 from experiments.evaluating.notes import (
     ORACLE_IS_NO_BOUND,
@@ -25,8 +24,9 @@ from experiments.evaluating.notes import (
 )
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting, default_rules, named
+from experiments.report.baselines import OPTIMUM, TIMING, baselines_in
+from experiments.report.rows import stem_of
 from experiments.report.views import ResultsView
-from experiments.rows import stem_of
 
 FORMAT = 1
 """The version of what `evaluate --json` prints."""

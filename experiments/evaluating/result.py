@@ -5,8 +5,8 @@ from typing import Any, TypedDict
 
 from adaptbst.price import Price, Totals
 from adaptbst.trace import Trace
-from experiments.baselines import OPTIMUM, REFERENCE, facts_of
-from experiments.rows import full_name, note_saving, ratio_of
+from experiments.report.baselines import OPTIMUM, REFERENCE, facts_of
+from experiments.report.rows import full_name, note_saving, ratio_of
 
 
 class Gap(TypedDict):
@@ -69,11 +69,6 @@ class Result:
     def pays_for_each(self) -> str | None:
         """What it pays 1 for in place of C where links have no price: "rotation", or "link"."""
         return facts_of(self.name).pays_for_each if self.rule is None else None
-
-    @property
-    def pays_by_rotation(self) -> bool:
-        """Whether it pays 1 for each rotation, where links have no price."""
-        return self.pays_for_each == "rotation"
 
     @classmethod
     def of(cls, name: str, totals: Totals, **more: Any) -> "Result":

@@ -18,10 +18,10 @@ from adaptbst.predictor import Predictor
 from adaptbst.price import checkpoints
 from adaptbst.side import feed
 from adaptbst.utils.progress import report, report_share, working_clock
-from experiments.baselines import TIMING
 from experiments.evaluating.plot_data import PlotData, SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
+from experiments.report.baselines import TIMING
 from training.diagnostics import encoder_gain, excess_over_counts, is_still_improving
 
 

@@ -27,7 +27,7 @@ from adaptbst.utils.progress import report, report_share
 from experiments.evaluating import runs
 from experiments.evaluating.notes import notes_on, notes_on_unread_side
 from experiments.evaluating.setting import Setting, listed, named
-from experiments.losses import Losses, Reliability
+from experiments.report.losses import Losses, Reliability
 from training.diagnostics import (
     encoder_gain,
     excess_over_counts,

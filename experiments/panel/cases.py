@@ -9,7 +9,7 @@ import polars as pl
 
 from adaptbst.errors import InputError, unknown
 from adaptbst.reading import datasets
-from experiments.rows import stem_of
+from experiments.report.rows import stem_of
 
 # A folder lists its cases in the first of these. The others are read as further parts of that list.
 _LISTS = ("cases.csv", "reference.csv", "wide.csv", "links.csv")

@@ -14,9 +14,9 @@ from typing import Any
 
 from adaptbst.components.specs import specs_in
 from adaptbst.errors import InputError
-from experiments.baselines import REFERENCE, TIMING, facts_of
 from experiments.evaluating.setting import listed
 from experiments.panel.cases import PanelCase
+from experiments.report.baselines import REFERENCE, TIMING, facts_of
 from experiments.report.page import write_study_report
 from experiments.study.ablation import StudyOutcome, complete
 from experiments.study.spec import Study, study_of

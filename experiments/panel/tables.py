@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from experiments.baselines import HEDGED, TUNED_SPLAY
+from experiments.report.baselines import HEDGED, TUNED_SPLAY
 from experiments.study.train_on import HISTORY
 
 Row = dict[str, Any]

@@ -1,6 +1,6 @@
 """The headline of a report. It says only what the ranking below it shows."""
 
-from experiments.baselines import REFERENCE
+from experiments.report.baselines import REFERENCE
 from experiments.report.findings import READS_FUTURE, Findings, Standing
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from adaptbst.errors import InputError, unknown
-from experiments.baselines import REFERENCE
+from experiments.report.baselines import REFERENCE
 from experiments.report.latex import averaged_over, latex_table
 from experiments.report.statistics import WinsAndLosses, t_interval, t_test
 

@@ -13,9 +13,9 @@ import polars as pl
 from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.arrays import Floats
-from experiments.baselines import OPTIMUM, REFERENCE
+from experiments.report.baselines import OPTIMUM, REFERENCE
+from experiments.report.rows import full_name, note_saving, ratio_of
 from experiments.report.statistics import Interval, WinsAndLosses, t_interval
-from experiments.rows import full_name, note_saving, ratio_of
 
 PARTS = ("q", "g", "rule")
 CASE = ["trace", "cost", "link_cost"]

@@ -11,7 +11,7 @@ from typing import Any
 from experiments.report.findings import READS_FUTURE, Findings
 from experiments.report.latex_text import as_latex
 from experiments.report.ranking import SEED_RANGE, Rows, ranking_rows
-from experiments.rows import lines_of, pieces_of
+from experiments.report.rows import lines_of, pieces_of
 
 # Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
 _PAGE = 108

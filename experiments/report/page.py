@@ -9,15 +9,15 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from adaptbst._version import __version__
 from adaptbst.utils.files import write_file
+from adaptbst.utils.version import __version__
 from experiments.report.answer import answer
 from experiments.report.figures import curves, errors, forecasts, over_time, standings, sweeps
 from experiments.report.figures.canvas import Plot
 from experiments.report.findings import Findings, price_of
 from experiments.report.latex import by_trace_table, ranking_table
 from experiments.report.ranking import ranking_rows, trace_rows
-from experiments.rows import pieces_of
+from experiments.report.rows import pieces_of
 from training.diagnostics import remark_on_encoder
 
 

@@ -9,8 +9,8 @@ import polars as pl
 
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.processes import require_polars_threads
-from experiments.baselines import REFERENCE
-from experiments.rows import full_name
+from experiments.report.baselines import REFERENCE
+from experiments.report.rows import full_name
 
 if TYPE_CHECKING:
     import pandas

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from adaptbst._version import __version__
 from adaptbst.errors import InputError
+from adaptbst.utils.version import __version__
 
 # A scheduler that is there answers well within this.
 _CONNECT_SECONDS = 10

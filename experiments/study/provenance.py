@@ -15,10 +15,10 @@ import re
 from importlib.metadata import version
 from typing import Any
 
-from adaptbst._version import __version__
 from adaptbst.components.registry import Part, is_known, lookup
 from adaptbst.components.specs import name_in
 from adaptbst.utils.packages import HOME, PACKAGES, is_ours
+from adaptbst.utils.version import __version__
 from experiments.study.digests import digest_of_class, digest_of_folders, is_sent, with_imports
 
 Provenance = dict[str, Any]

@@ -17,15 +17,15 @@ from adaptbst.model_files.specs import path_in
 from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
-from adaptbst.read_options import ReadOptions
 from adaptbst.reading import datasets
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
 from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
-from experiments.baselines import TIMING, baselines_in, facts_of
 from experiments.evaluating.notes import notes_on, notes_on_price
 from experiments.evaluating.setting import Setting, default_rules, listed
+from experiments.report.baselines import TIMING, baselines_in, facts_of
 from experiments.study.labels import Labels
 from experiments.study.train_on import HISTORY, OTHERS, holds_scored_requests, why_not_trainable
 from experiments.workloads import generate

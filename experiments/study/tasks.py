@@ -17,10 +17,10 @@ from adaptbst.model_files.specs import path_in
 from adaptbst.parts import make_part
 from adaptbst.utils.files import attached, write_file
 from adaptbst.utils.progress import report
-from experiments.baselines import OPTIMUM
 from experiments.evaluating import runs
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
+from experiments.report.baselines import OPTIMUM
 from experiments.study import train_on
 from experiments.study.folder import Folder, Kept
 from experiments.study.plan import Run

@@ -15,7 +15,7 @@ from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from predictors.pretrained import PretrainedPredictor
-from training.neural.predictor import TrainablePredictor
+from training.head.predictor import TrainablePredictor
 from training.train import WeakForecastWarning, to_train, train_model
 
 HISTORY = "history"

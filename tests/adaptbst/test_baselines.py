@@ -6,11 +6,10 @@ import pytest
 from hypothesis import given
 from strategies import trace_of, traces
 
-from adaptbst import InputError, Tree, create, read_trace
+from adaptbst import InputError, Tree, create, evaluate, generate, read_trace
 from adaptbst.baselines.blocks import block_starts
 from adaptbst.kernels.online.self_adjusting import AT_ONCE, SPLAY, serve
 from adaptbst.kernels.tree.mutable import from_depths
-from experiments import evaluate, generate
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import traces
 
-from adaptbst import InputError, create
+from adaptbst import InputError, create, generate
 from adaptbst.components.registry import names
 from adaptbst.demand import KeyDemand
 from adaptbst.demand.space import AllToAll
-from experiments import generate
 
 
 def routing(tree, trace):

@@ -22,6 +22,8 @@ from adaptbst import (
     check_predictor,
     check_rule,
     create,
+    evaluate,
+    generate,
 )
 from adaptbst.builders.treap import Treap
 from adaptbst.components.registry import names
@@ -29,7 +31,6 @@ from adaptbst.demand import KeyDemand
 from adaptbst.demand.space import AllToAll, SingleSource
 from adaptbst.kernels.validity import is_skeleton
 from adaptbst.utils.jit import inlined
-from experiments import evaluate, generate
 from experiments.report.tree_files import schedule_writer
 from predictors.ensemble import Ensemble
 from predictors.oracle import Oracle

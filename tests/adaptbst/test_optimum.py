@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import traces
 
-from adaptbst import create, optimum
+from adaptbst import create, evaluate, generate, optimum
 from adaptbst.components.registry import names
 from adaptbst.kernels.offline import segmentation
-from experiments import evaluate, generate
 
 COSTS = st.sampled_from([0.5, 1, 2, 3, 7])
 
@@ -50,7 +49,9 @@ def test_no_policy_beats_the_lower_bound(trace, cost):
         trace, ["window:size=3", "oracle"], rule=names("rule"), cost=cost, baselines="all"
     )
     assert all(
-        r.total >= outcome["optimum"].lower for r in outcome.results if not r.pays_by_rotation
+        r.total >= outcome["optimum"].lower
+        for r in outcome.results
+        if r.pays_for_each != "rotation"
     )
 
 

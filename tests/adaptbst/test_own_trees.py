@@ -10,8 +10,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import traces
 
-from adaptbst import InputError, RotatingTree, SelfAdjusting, Tree, check_self_adjusting
-from experiments import ablate, evaluate, generate
+from adaptbst import (
+    InputError,
+    RotatingTree,
+    SelfAdjusting,
+    Tree,
+    ablate,
+    check_self_adjusting,
+    evaluate,
+    generate,
+)
 
 PLUGIN = """
 from dataclasses import dataclass

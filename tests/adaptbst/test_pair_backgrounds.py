@@ -8,8 +8,8 @@ import pytest
 from adaptbst import Tree, create, generate
 from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.demand.pair_background import PairBackground
-from adaptbst.effort import effort_after
 from adaptbst.trace import Trace
+from adaptbst.utils.effort import effort_after
 
 
 def layered(n, known, seed):
@@ -46,7 +46,7 @@ def test_it_has_the_shares_and_costs_of_the_plain_table(n, known):
 @pytest.fixture
 def partners(monkeypatch):
     """Each of 1,500 nodes has two partners, and too many items are known to score them all."""
-    monkeypatch.setattr("adaptbst.effort._MOST", 1)
+    monkeypatch.setattr("adaptbst.utils.effort._MOST", 1)
     random = np.random.default_rng(0)
     sources = random.integers(1500, size=24_000)
     targets = random.integers(1500, size=(1500, 2))[sources, random.integers(2, size=24_000)]

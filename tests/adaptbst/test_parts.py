@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 import adaptbst
 from adaptbst import Policy, Predictor, Price, create, evaluate, generate, train_model, tune
 from adaptbst.model_files.loaded import LoadedModel
-from experiments.baselines import BUILT_IN
+from experiments.report.baselines import BUILT_IN
 
 TRACE = generate("drift:n=30,m=600,hot=3,period=40")
 HISTORY, LIVE = TRACE.split()
@@ -42,7 +42,7 @@ def test_every_built_in_baseline_can_be_created():
     made = {name: create("baseline", name) for name in BUILT_IN}
     row = evaluate(TRACE, [], cost=8, baselines=["splay", made["semi-splay"]])
     assert made["splay"](HISTORY, LIVE, Price.on(TRACE, 8)).totals.total == row["splay"].total
-    assert row["semi-splay"].pays_by_rotation
+    assert row["semi-splay"].pays_for_each == "rotation"
 
 
 def test_a_loaded_model_answers_every_hook_as_its_q_does(tmp_path):

@@ -5,9 +5,8 @@ import numpy as np
 import plain
 import pytest
 
-from adaptbst import InputError, Policy, Trace, read_trace
+from adaptbst import InputError, Policy, Trace, evaluate, generate, read_trace
 from adaptbst.components.registry import names
-from experiments import evaluate, generate
 
 
 @pytest.mark.parametrize("rule", names("rule"))

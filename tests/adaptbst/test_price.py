@@ -1,8 +1,7 @@
 import pytest
 
-from adaptbst import InputError
+from adaptbst import InputError, generate
 from adaptbst.price import Price, resolve_cost
-from experiments import generate
 
 
 def test_costs_and_splits_are_read_exactly():

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 from own_parts import Lookback
 from strategies import trace_of, traces
 
-from adaptbst import Builder, Policy, Predictor, create
+from adaptbst import Builder, Policy, Predictor, create, evaluate, generate
 from adaptbst.components.registry import names
 from adaptbst.demand import KeyDemand
-from experiments import evaluate, generate
 
 
 class Wrong(Predictor):

@@ -6,9 +6,18 @@ from hypothesis import strategies as st
 from own_parts import Lookback
 from strategies import traces
 
-from adaptbst import Builder, InputError, Policy, Tree, create, load_policy, save_policy
+from adaptbst import (
+    Builder,
+    InputError,
+    Policy,
+    Tree,
+    create,
+    evaluate,
+    generate,
+    load_policy,
+    save_policy,
+)
 from adaptbst.components.registry import names
-from experiments import evaluate, generate
 
 
 def plain_sticky(trace, first, cost, horizon):

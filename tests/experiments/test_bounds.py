@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adaptbst import Policy, deepest_key, far_matching
+from adaptbst import Policy, deepest_key, evaluate, far_matching
 from adaptbst.analysis.adversaries import matching_tree
-from experiments import bounds, evaluate
+from experiments import bounds
 
 
 @given(st.lists(st.sampled_from("(.)"), min_size=1, max_size=40))

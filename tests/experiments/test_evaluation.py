@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 from strategies import trace_of
 
-from adaptbst import Decay
+from adaptbst import Decay, evaluate, generate
 from adaptbst.utils import progress
-from experiments import evaluate, generate
 from experiments.cli.console import bar
 from experiments.evaluating.runs import Stopwatch
 from training.features.tracker import FeatureTracker

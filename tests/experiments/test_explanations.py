@@ -12,8 +12,7 @@ import pytest
 from pages import Page
 
 import adaptbst
-from adaptbst import InputError, Policy, Reason
-from experiments import ablate, evaluate, generate, load_results
+from adaptbst import InputError, Policy, Reason, ablate, evaluate, generate, load_results
 from training.train import WeakForecastWarning
 
 DRIFT = "drift:n=30,m=1200,hot=3,period=60"

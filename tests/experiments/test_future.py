@@ -3,9 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adaptbst import read_trace
+from adaptbst import evaluate, generate, load_results, read_trace
 from adaptbst.analysis.statistics import is_numbered_by_arrival
-from experiments import evaluate, generate, load_results
 
 
 def test_first_seen_order_marks_every_row_wherever_it_shows(cli, in_threads):

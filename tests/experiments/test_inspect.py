@@ -4,8 +4,8 @@ import plain
 import pytest
 from pages import Page
 
+from adaptbst import generate
 from adaptbst.analysis.statistics import complexity, reuse_distances
-from experiments import generate
 
 
 def test_inspect_tells_drift_from_noise(cli):

@@ -10,8 +10,7 @@ from matplotlib.text import Text
 from pages import Page
 from scipy import stats
 
-from adaptbst import InputError
-from experiments import evaluate, generate
+from adaptbst import InputError, evaluate, generate
 from experiments.evaluating.result import Result
 from experiments.report.answer import answer
 from experiments.report.figures import standings, sweeps

@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 from pages import Page
 
-from adaptbst import InputError
-from experiments import ablate, evaluate, generate, load_results
+from adaptbst import InputError, ablate, evaluate, generate, load_results
 from experiments.study.plan import runs_of
 from experiments.study.spec import load_study
 

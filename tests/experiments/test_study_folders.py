@@ -15,10 +15,9 @@ import cloudpickle
 import psutil
 import pytest
 
-from adaptbst import InputError, Tree
+from adaptbst import InputError, Tree, load_results
 from adaptbst.components import registry
-from adaptbst.sketch import Sketch
-from experiments import load_results
+from adaptbst.utils.sketch import Sketch
 from experiments.study import cluster, provenance
 from experiments.study.workers import Task, Workers
 
@@ -190,7 +189,7 @@ def test_sigterm_during_training_is_not_taken_for_ctrl_c(cli, monkeypatch):
     def terminate(_):
         os.kill(os.getpid(), signal.SIGTERM)
 
-    monkeypatch.setattr("training.neural.fit.report", terminate)
+    monkeypatch.setattr("training.loop.fit.report", terminate)
     cli("generate zipf:n=9,m=200 -o t.csv")
     assert cli("train t.csv --q mlp:samples=64 -o m.model").code == 143
 

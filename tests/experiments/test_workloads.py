@@ -1,8 +1,7 @@
 import pytest
 
-from adaptbst import read_trace
+from adaptbst import generate, read_trace
 from adaptbst.components.registry import names
-from experiments import generate
 from experiments.record import record
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from strategies import shares
 
-from adaptbst import create
-from experiments import generate
+from adaptbst import create, generate
 
 
 def test_counting_predictors_equal_their_definitions():

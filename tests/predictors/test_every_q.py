@@ -3,10 +3,8 @@ import pytest
 from sklearn.base import clone
 from strategies import shares, trace_of
 
-from adaptbst import InputError, check_predictor, create
+from adaptbst import InputError, check_predictor, create, generate, load_model, save_model
 from adaptbst.components.registry import names
-from experiments import generate
-from training import load_model, save_model
 
 OWN = [name for name in names("q") if name != "given"]  # That one needs a file.
 NETWORKS = ["lstm", "transformer", "gru", "mlp", "pointer"]

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from adaptbst import create
+from adaptbst import create, generate, score
 from adaptbst.demand import KeyDemand
-from experiments import generate, score
 from predictors.interpolation import Interpolation
 from predictors.mixture import Mixture, Rounds
 

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from strategies import shares, trace_of
 
-from adaptbst import create
-from experiments import evaluate, generate
-from training import load_model, save_model
+from adaptbst import create, evaluate, generate, load_model, save_model
 
 
 def gain(workload, q):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from strategies import shares, trace_of
 
-from adaptbst import create
-from experiments import generate
+from adaptbst import create, generate
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from strategies import trace_of
 
-from adaptbst import Oracle, evaluate, score
-from experiments import generate
+from adaptbst import Oracle, evaluate, generate, score
 
 
 @pytest.mark.parametrize("pairs", [False, True])

@@ -8,8 +8,7 @@ import pytest
 import safetensors.numpy
 from strategies import trace_of
 
-from adaptbst import Policy, create
-from experiments import evaluate, generate
+from adaptbst import Policy, create, evaluate, generate
 from predictors.pretrained import SHIPPED, Pretrained
 from training.features.tracker import FeatureTracker
 
@@ -72,7 +71,7 @@ def test_full_scorings_and_online_learning_are_causal_and_independent_of_batchin
 def test_between_full_scorings_a_review_touches_few_keys(pairs, monkeypatch):
     trace = generate(f"drift:n=100000,m=3000,hot=4,period=40,pairs={pairs}")
     history, scored = trace.split(0.8)
-    monkeypatch.setattr("adaptbst.effort._MOST", 1)  # As late in a long trace.
+    monkeypatch.setattr("adaptbst.utils.effort._MOST", 1)  # As late in a long trace.
     policy = Policy("pretrained", cost=64).fit(history)
     sizes = []
     policy.serve_many(scored[:300])
@@ -90,7 +89,9 @@ def test_between_full_scorings_a_review_touches_few_keys(pairs, monkeypatch):
 
 def test_auto_trains_on_the_history_only_where_adapting_can_pay():
     def steps(workload, cost):
-        return create("q", "auto:steps=3", cost=cost).fit(generate(workload)).choice.split("=")[-1]
+        return (
+            create("q", "auto:steps=3", cost=cost).fit(generate(workload)).chosen().split("=")[-1]
+        )
 
     assert steps("regimes:m=3000,dwell=60", 8) == steps("cyclic:n=60,m=900", 8) == "3"
     assert steps("regimes:m=3000,dwell=60", 10**5) == steps("zipf:m=3000", 8) == "0"
@@ -106,7 +107,7 @@ def test_auto_is_as_good_as_the_simple_q_that_suits_a_trace(workload, simple):
 
 
 def test_in_a_long_stream_all_horizons_share_one_pass(monkeypatch):
-    monkeypatch.setattr("adaptbst.effort._USUAL_FROM", 1000)
+    monkeypatch.setattr("adaptbst.utils.effort._USUAL_FROM", 1000)
     history, live = generate("zipf:n=3000,m=3000").split()
     q = Pretrained().fit(history)
     passes = []

@@ -17,8 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import adaptbst
-import training
-from experiments import ablate, evaluate, generate
+from adaptbst import ablate, evaluate, generate
 from experiments.workloads import write_trace
 
 HISTORY = 300
@@ -88,7 +87,7 @@ def read(name):
 def write_model(name, trace_name, spec):
     trace = read(trace_name)
     history = trace.split()[0]
-    training.save_model(adaptbst.create("q", spec).fit(history), history, f"{name}.model")
+    adaptbst.save_model(adaptbst.create("q", spec).fit(history), history, f"{name}.model")
     outcome = evaluate(trace, f"{name}.model", rule="never", horizon=16, baselines="none")
     return {"trace": trace_name, "log_loss": outcome.results[0].log_loss}
 
@@ -104,11 +103,11 @@ def write_policy(name, trace_name, q, g, rule, cost, link_cost):
     import own_parts  # noqa: F401
 
     trace = read(trace_name)
-    q = training.load_model(q) if q.endswith(".model") else q
+    q = adaptbst.load_model(q) if q.endswith(".model") else q
     policy = adaptbst.Policy(q, g, rule, cost=cost, link_cost=link_cost).fit(trace[:HISTORY])
     policy.serve_many(trace[HISTORY : HISTORY + SERVED])
     plain = Path(f"{name}.policy")
-    training.save_policy(policy, plain)
+    adaptbst.save_policy(policy, plain)
     Path(f"{plain}.xz").write_bytes(lzma.compress(plain.read_bytes()))
     plain.unlink()
 

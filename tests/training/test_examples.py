@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from strategies import trace_of
 
-from experiments import generate
+from adaptbst import generate
 from training.examples.corpus import make_examples
 from training.examples.targets import HORIZONS
 from training.features.group import ALL

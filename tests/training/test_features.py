@@ -5,9 +5,8 @@ import plain_features
 import pytest
 from strategies import trace_of
 
-from adaptbst import create
+from adaptbst import create, generate
 from adaptbst.components.registry import lookup
-from experiments import generate
 from training.features.group import ALL
 from training.features.tracker import FeatureTracker
 

@@ -14,7 +14,7 @@ from lightning.pytorch.plugins import MixedPrecision
 from lightning.pytorch.utilities import rank_zero_only
 
 from adaptbst import MLP, InputError, Pointer, SequencePredictor, generate
-from training.neural.lightning_setup import running_trainer
+from training.loop.lightning_setup import running_trainer
 
 HISTORY, FUTURE = generate("drift:n=20,m=900,hot=3,period=40").split()
 

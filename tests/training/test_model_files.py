@@ -5,10 +5,17 @@ import pytest
 import safetensors.numpy
 from strategies import trace_of
 
-from adaptbst import InputError, create, read_trace
+from adaptbst import (
+    InputError,
+    create,
+    evaluate,
+    generate,
+    load_model,
+    read_trace,
+    save_model,
+    train_model,
+)
 from adaptbst.model_files import files as model_file
-from experiments import evaluate, generate
-from training import load_model, save_model, train_model
 
 
 @pytest.mark.parametrize("q", ["ngram", "hmm:states=3", "lstm:epochs=1,samples=64"])

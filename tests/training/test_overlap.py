@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from strategies import trace_of
 
-from adaptbst import InputError, read_trace
-from experiments import evaluate, generate
+from adaptbst import InputError, evaluate, generate, read_trace, train_model
 from predictors.ensemble import Ensemble
-from training import train_model
 
 QUICK = {"rule": "never", "baselines": "none"}
 

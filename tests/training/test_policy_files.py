@@ -65,7 +65,7 @@ def test_the_default_policy_on_2000_keys_takes_under_10_mb(tmp_path):
     policy = Policy(cost=64).fit(history)
     policy.serve_many(live[:50])
     save_policy(policy, tmp_path / "p")
-    assert policy.q.choice.endswith("steps=512")  # So its buffer of examples is full.
+    assert policy.q.chosen().endswith("steps=512")  # So its buffer of examples is full.
     assert (tmp_path / "p").stat().st_size < 10e6
 
 

@@ -8,7 +8,7 @@ from adaptbst import MLP, SequencePredictor, create, evaluate, generate, load_mo
 from predictors.pretrained import SHIPPED
 from training.features.group import ALL
 from training.forecaster import groups_in
-from training.neural.shipped_head import SHIPPED_WIDTH
+from training.head.shipped_head import SHIPPED_WIDTH
 
 # So little training that the weights stay where they started.
 BARELY = {"epochs": 1, "samples": 64, "learning_rate": 1e-6}

@@ -1,6 +1,4 @@
-from adaptbst import create
-from experiments import generate
-from training import tune
+from adaptbst import create, generate, tune
 
 
 def test_tuning_chooses_by_cost():

@@ -12,12 +12,12 @@ from typing import Any
 
 import zstandard
 
-from adaptbst._version import __version__
 from adaptbst.change import Change
 from adaptbst.errors import InputError
 from adaptbst.model_files.container import damaged, read_container, write_container
 from adaptbst.policy import Policy
 from adaptbst.utils.arrays import Learned, as_array, as_text
+from adaptbst.utils.version import __version__
 from training.policy_files.arrays import Views, compressed, decompressed, snapshot, with_views
 from training.policy_files.migrations import FORMAT, migrate
 from training.policy_files.object_graph import Record, Writer, build, parse
@@ -106,7 +106,6 @@ def load_policy(path: str | Path, on_change: Callable[[Change], object] | None =
     except _FAULTS as error:
         raise damaged(path, repr(error), _WRITER) from error
     policy.on_change = on_change
-    policy._compile()
     return policy
 
 

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adaptbst.read_options import ReadOptions
 from adaptbst.reading.datasets.catalogue import Dataset
 from adaptbst.reading.files import read_files
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.parts import read_object
 from adaptbst.trace import Trace
 

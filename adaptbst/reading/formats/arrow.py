@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from adaptbst import limits
+from adaptbst.reading import limits
 from adaptbst.reading.formats.base import File
 from adaptbst.reading.objects import column_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table

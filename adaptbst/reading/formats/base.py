@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from adaptbst.read_options import ReadOptions
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
 from adaptbst.reading.text.decoding import encoding_of, to_utf8
 from adaptbst.reading.unpacking import Source

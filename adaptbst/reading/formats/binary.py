@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptbst import limits
 from adaptbst.errors import InputError
+from adaptbst.reading import limits
 from adaptbst.reading.formats.base import File, Format, opening_with
 from adaptbst.reading.objects import table_of
 from adaptbst.reading.table import Table

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from adaptbst.errors import InputError
-from adaptbst.read_options import name_of_separator
 from adaptbst.reading.formats.base import File, Format, opening_like
+from adaptbst.reading.options import name_of_separator
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.cells import cells_of
 from adaptbst.reading.text.delimited import read_delimited

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from adaptbst import limits
+from adaptbst.reading import limits
 from adaptbst.reading.formats.base import File, Format
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.bulk import lines_in

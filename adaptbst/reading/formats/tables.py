@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adaptbst import limits
 from adaptbst.errors import InputError
+from adaptbst.reading import limits
 from adaptbst.reading.formats import arrow
 from adaptbst.reading.formats.base import File, Format, opening_with
 from adaptbst.reading.objects import table_of

@@ -6,7 +6,7 @@ or is doubled inside one. Then `cells_of` gives the same cells.
 
 import polars as pl
 
-from adaptbst.read_options import SPACES
+from adaptbst.reading.options import SPACES
 from adaptbst.reading.text.cells import QUOTED
 
 # In bytes. Many such blocks are split in parallel.

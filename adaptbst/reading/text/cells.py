@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from adaptbst.read_options import SPACES, WHOLE_LINE
 from adaptbst.reading import names
+from adaptbst.reading.options import SPACES, WHOLE_LINE
 
 NUMBER = re.compile(r"[-+]?\.?\d[\d.,:]*([eE][-+]?\d+)?|0[xX][\da-fA-F]+")
 DATE = (

@@ -3,9 +3,9 @@
 import io
 from itertools import islice
 
-from adaptbst import limits
 from adaptbst.errors import InputError
-from adaptbst.read_options import ReadOptions, cells_before_keys
+from adaptbst.reading import limits
+from adaptbst.reading.options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.boilerplate import is_frame, is_framed
 from adaptbst.reading.text.cells import Shape, cells_of, is_marked

@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adaptbst import limits
-from adaptbst.read_options import ReadOptions, cells_before_keys
+from adaptbst.reading import limits
+from adaptbst.reading.options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text.boilerplate import FRAME, is_frame

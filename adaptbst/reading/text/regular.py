@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adaptbst.read_options import SPACES
+from adaptbst.reading.options import SPACES
 from adaptbst.reading.text.lines import LineReader
 
 # The separator for polars where each whole line is one cell.

@@ -2,8 +2,8 @@
 
 import re
 
-from adaptbst.read_options import SPACES, WHOLE_LINE
 from adaptbst.reading import names
+from adaptbst.reading.options import SPACES, WHOLE_LINE
 from adaptbst.reading.text.cells import (
     MOST_TITLE_ROWS,
     NEARLY_ALL,

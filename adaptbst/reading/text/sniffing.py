@@ -3,14 +3,14 @@
 import re
 from dataclasses import replace
 
-from adaptbst.read_options import (
+from adaptbst.reading import names
+from adaptbst.reading.options import (
     EVERY_CELL,
     SPACES,
     ReadOptions,
     cells_before_keys,
     name_of_separator,
 )
-from adaptbst.reading import names
 from adaptbst.reading.text.boilerplate import declared_separator, is_pandas_header
 from adaptbst.reading.text.cells import (
     MOST_TITLE_ROWS,

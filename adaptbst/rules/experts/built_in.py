@@ -8,12 +8,12 @@ life. Each of the others switches once a CUSUM test has found its challenger bet
 from dataclasses import dataclass
 
 from adaptbst.demand import Demand
-from adaptbst.effort import effort_after
 from adaptbst.price import Price
 from adaptbst.rules.cusum import COUNTS_SHARE, RENEWALS_PER_HORIZON, Cusum
 from adaptbst.rules.experts.base import NOISE, PlanningExpert, Step
 from adaptbst.rules.stepped import hops
 from adaptbst.tree import Tree
+from adaptbst.utils.effort import effort_after
 
 # In each horizon, at the usual effort. More of them time a change better, which saves 5% on a short
 # loop. But each needs a forecast, and those take most of a run's time.

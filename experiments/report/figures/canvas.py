@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from adaptbst.sketch import shortened
+from adaptbst.utils.sketch import shortened
 
 BLUE = "#2166ac"
 ORANGE = "#e08214"

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from adaptbst.sketch import shortened
 from adaptbst.utils.arrays import Floats
+from adaptbst.utils.sketch import shortened
 from experiments.report.figures.canvas import LETTERS, Plot, look, new_figure
 from experiments.report.findings import Findings
 from training.examples.bits import CURVE_HORIZON

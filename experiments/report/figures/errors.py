@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adaptbst.components.specs import name_in, settings_in
-from adaptbst.sketch import shortened
+from adaptbst.utils.sketch import shortened
 from experiments.report.figures.canvas import (
     GREY,
     LETTERS,

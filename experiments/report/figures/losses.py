@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from adaptbst.sketch import shortened
-from experiments.losses import Losses
+from adaptbst.utils.sketch import shortened
 from experiments.report.figures.canvas import (
     GREY,
     LETTERS,
@@ -21,6 +20,7 @@ from experiments.report.figures.canvas import (
     new_figure,
     plain_log_scale,
 )
+from experiments.report.losses import Losses
 
 # A key is recent if it came within so many requests. Sequence models and short-lived counts reach
 # about that far back.

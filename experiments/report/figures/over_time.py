@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from adaptbst.sketch import Sketch, shortened
+from adaptbst.utils.sketch import Sketch, shortened
 from experiments.report.figures.canvas import (
     BLUE,
     GREY,

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from adaptbst.sketch import shortened
-from experiments.baselines import OPTIMUM, facts_of
+from adaptbst.utils.sketch import shortened
+from experiments.report.baselines import OPTIMUM, facts_of
 from experiments.report.figures.canvas import (
     BLUE,
     GREEN,

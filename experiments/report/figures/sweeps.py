@@ -10,7 +10,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adaptbst.sketch import shortened
+from adaptbst.utils.sketch import shortened
 from experiments.report.figures.canvas import (
     LETTERS,
     Plot,

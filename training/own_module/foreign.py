@@ -15,9 +15,9 @@ from adaptbst.errors import InputError
 from adaptbst.side import Side
 from adaptbst.utils.arrays import Requests
 from training.examples.targets import HORIZONS
-from training.neural.construct import blank_inputs
-from training.neural.determinism import seeded, usual_settings, with_gradients
-from training.neural.modules import Sizes, shape_of
+from training.head.construct import blank_inputs
+from training.head.modules import Sizes, shape_of
+from training.loop.determinism import seeded, usual_settings, with_gradients
 
 
 def copy_of(module: Any) -> nn.Module:

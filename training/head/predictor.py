@@ -30,8 +30,8 @@ from training.examples.targets import Examples
 from training.features.group import STREAMS, groups_of, width_of
 from training.features.tracker import FeatureTracker
 from training.forecaster import FeaturePredictor, Scorer, groups_in, horizons_in, layout, side_for
-from training.neural.replay import UpdateSchedule
-from training.neural.shipped_head import (
+from training.head.replay import UpdateSchedule
+from training.head.shipped_head import (
     SHIPPED_WIDTH,
     notes_on_shipped_weights,
     shipped_file,
@@ -44,8 +44,8 @@ from training.neural.shipped_head import (
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
-    from training.neural.fit import Trained
-    from training.neural.modules import Batch, Sizes
+    from training.head.modules import Batch, Sizes
+    from training.loop.fit import Trained
 
 UpdateInterval = Annotated[int, Range(4, 1e6)]
 Width = Annotated[int, Range(4, 1024)]
@@ -130,8 +130,8 @@ class ServingPredictor(FeaturePredictor):
     @property
     def module_(self) -> "nn.Module":
         """Its torch module. Once it serves, this has the weights that online updates have left."""
-        from training.neural.construct import load_network
-        from training.neural.modules import OwnNetwork
+        from training.head.construct import load_network
+        from training.head.modules import OwnNetwork
 
         forecaster = vars(self).get("_forecaster")
         network = forecaster.scorer.network if forecaster else load_network(self)
@@ -139,7 +139,7 @@ class ServingPredictor(FeaturePredictor):
 
     def network(self, sizes: "Sizes") -> "nn.Module":
         """An untrained module from `Inputs` to log shares. By default, the shared head alone."""
-        from training.neural.modules import Network
+        from training.head.modules import Network
 
         return Network(sizes)
 
@@ -154,7 +154,7 @@ class ServingPredictor(FeaturePredictor):
         """A new torch optimizer with this learning rate: AdamW in training, and Adam online."""
         import torch
 
-        from training.neural.construct import may_fuse
+        from training.head.construct import may_fuse
 
         if self.is_online:
             return torch.optim.Adam(parameters, rate, fused=may_fuse(parameters))
@@ -173,7 +173,7 @@ class ServingPredictor(FeaturePredictor):
         """When it updates its weights."""
 
     def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
-        from training.neural.serving import NetworkScorer
+        from training.head.serving import NetworkScorer
 
         return NetworkScorer(self._blueprint(), space, features.vocabulary, self._schedule())
 
@@ -184,12 +184,8 @@ class ServingPredictor(FeaturePredictor):
         twin.is_online = True
         return twin
 
-    def _stand_ins(self) -> list[str]:
-        """A quick network. It learns online, since only then does it read `streams`."""
-        return [f"pretrained:online_rate={ONLINE_RATE},online_period=128,steps=1"]
-
     def libraries(self) -> tuple[str, ...]:
-        return ("training.neural.serving",)
+        return ("training.head.serving",)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -329,8 +325,8 @@ class TrainablePredictor(ServingPredictor):
     def _fit_network(
         self, data: _TrainingSet, weights: Learned, usual: _TrainingDefaults, name: str
     ) -> "Trained":
-        from training.neural.determinism import seeded, usable_device, with_gradients
-        from training.neural.fit import FitSettings, fit
+        from training.loop.determinism import seeded, usable_device, with_gradients
+        from training.loop.fit import FitSettings, fit
 
         settings = FitSettings(
             q=self,
@@ -365,7 +361,7 @@ class TrainablePredictor(ServingPredictor):
     def _training_set(
         self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
     ) -> _TrainingSet:
-        from training.neural.modules import Sizes
+        from training.head.modules import Sizes
 
         context = self.context_length
         samples = self._samples_in(histories)
@@ -400,8 +396,8 @@ class TrainablePredictor(ServingPredictor):
 
     def _random_weights(self, data: _TrainingSet) -> Learned:
         """Untrained weights, with a head that suits the scale of the examples."""
-        from training.neural.construct import build_network, weights_of
-        from training.neural.modules import Network
+        from training.head.construct import build_network, weights_of
+        from training.head.modules import Network
 
         network = build_network(self, data.sizes)
         if isinstance(network, Network):
@@ -421,8 +417,8 @@ class TrainablePredictor(ServingPredictor):
         return why_not_shipped_head(self.groups(), self.head_width)
 
     def _has_head(self) -> bool:
-        from training.neural.construct import build_network
-        from training.neural.modules import Network, Sizes
+        from training.head.construct import build_network
+        from training.head.modules import Network, Sizes
 
         sizes = Sizes(width_of(self.groups()), self.head_width, 1, 1, self.context_length)
         return isinstance(build_network(self, sizes), Network)
@@ -442,10 +438,10 @@ class TrainablePredictor(ServingPredictor):
         return UpdateSchedule.after_training(trained, self.online_period)
 
     def libraries(self) -> tuple[str, ...]:
-        return (*super().libraries(), "training.neural.fit")
+        return (*super().libraries(), "training.loop.fit")
 
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        from training.neural.determinism import usable_device
+        from training.loop.determinism import usable_device
 
         usable_device(self.device)
         self._try_network([trace[: max(first_scored, 2)]])
@@ -458,9 +454,9 @@ class TrainablePredictor(ServingPredictor):
 
     def _try_network(self, histories: Sequence[Trace]) -> None:
         """Run it on one example, so that a mistake or a lack of memory shows before training."""
-        from training.neural.construct import build_network
-        from training.neural.data import usual_batch_size
-        from training.neural.memory import footprint_of, require_room
+        from training.head.construct import build_network
+        from training.head.data import usual_batch_size
+        from training.head.memory import footprint_of, require_room
 
         data = self._training_set([histories[0][:2]], self.groups(), NO_RANKS, horizons=1)
         try:
@@ -529,7 +525,7 @@ class SequencePredictor(TrainablePredictor):
     def network(self, sizes: "Sizes") -> "nn.Module":
         from torch import nn
 
-        from training.neural.modules import SequenceNetwork
+        from training.head.modules import SequenceNetwork
 
         if not isinstance(encoder := self.encoder(self.width), nn.Module):
             raise InputError(f"encoder must give a torch.nn.Module, not {type(encoder).__name__}.")

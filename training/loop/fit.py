@@ -20,13 +20,13 @@ import torch
 from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping
 from torch import Tensor, nn
 
-from adaptbst._version import __version__
 from adaptbst.errors import InputError
 from adaptbst.utils.arrays import Floats, Learned
 from adaptbst.utils.files import drafted
 from adaptbst.utils.progress import report, report_share
+from adaptbst.utils.version import __version__
 from training.examples.targets import Examples
-from training.neural.construct import (
+from training.head.construct import (
     Blueprint,
     checked_loss,
     checked_optimizer,
@@ -34,10 +34,10 @@ from training.neural.construct import (
     weights_of,
     with_weights,
 )
-from training.neural.data import ExamplesDataModule
-from training.neural.determinism import reseed, seeded
-from training.neural.lightning_setup import running_trainer
-from training.neural.modules import Batch, Sizes
+from training.head.data import ExamplesDataModule
+from training.head.modules import Batch, Sizes
+from training.loop.determinism import reseed, seeded
+from training.loop.lightning_setup import running_trainer
 
 # An epoch counts as a gain only if the Poisson loss, which is in nats, fell by this much. For
 # another loss this is scaled, so that its unit does not decide when training stops.

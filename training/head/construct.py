@@ -15,8 +15,8 @@ from training.counts.alphabet import symbol_count
 from training.features.group import width_of
 from training.features.tracker import TOKEN_COLUMNS
 from training.forecaster import groups_in, horizons_in
-from training.neural.determinism import seeded, with_gradients
-from training.neural.modules import Batch, Head, Inputs, Network, OwnNetwork, SequenceNetwork, Sizes
+from training.head.modules import Batch, Head, Inputs, Network, OwnNetwork, SequenceNetwork, Sizes
+from training.loop.determinism import seeded, with_gradients
 
 
 class Blueprint(Protocol):

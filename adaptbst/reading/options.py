@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from adaptbst.components.parameters import Count, Range, Seed, accept_parameters
 from adaptbst.errors import InputError
-from adaptbst.limits import MOST_KEYS
+from adaptbst.reading.limits import MOST_KEYS
 
 SPACES = " "
 WHOLE_LINE = ""

@@ -24,7 +24,7 @@ from adaptbst.utils.arrays import Ints, Requests
 from training.counts.alphabet import Alphabet
 from training.features.tracker import View
 from training.forecaster import Scorer, Scores, groups_in, horizons_in
-from training.neural.construct import (
+from training.head.construct import (
     Blueprint,
     checked_loss,
     checked_optimizer,
@@ -34,9 +34,9 @@ from training.neural.construct import (
     trainable,
     weights_of,
 )
-from training.neural.determinism import seeded, usual_settings, with_gradients
-from training.neural.modules import Inputs, batch_of
-from training.neural.replay import ReplayBuffer, UpdateSchedule
+from training.head.modules import Inputs, batch_of
+from training.head.replay import ReplayBuffer, UpdateSchedule
+from training.loop.determinism import seeded, usual_settings, with_gradients
 
 # The share of the serving weights that each update keeps. They then average about ten updates.
 _EMA_DECAY = 0.9

@@ -9,7 +9,7 @@ import torch
 from torch.utils.data import DataLoader
 
 from training.examples.targets import Examples
-from training.neural.modules import Batch, batch_of
+from training.head.modules import Batch, batch_of
 
 # The usual examples in a batch. Batches shrink so that a small set still gives an epoch some
 # steps, and grow so that a large corpus does not take hours.

@@ -3,10 +3,6 @@
 from html import escape
 from typing import NamedTuple
 
-import numpy as np
-
-from adaptbst.kernels.tree.shape import cartesian_tree
-
 # In pixels, for a monospace font of size 12.
 _LETTER = 7.3
 _PADDING = 12
@@ -40,11 +36,17 @@ class Sketch(NamedTuple):
 
     def edges(self) -> list[tuple[int, int]]:
         """The edges as (parent, child), by places in `keys`."""
-        _, left, right = cartesian_tree(np.array(self.depths, np.int32))
-        both = zip(left.tolist(), right.tolist(), strict=True)
-        return [
-            (key, child) for key, children in enumerate(both) for child in children if child >= 0
-        ]
+        edges = []
+        path: list[int] = []  # From the root to the last key, through right children.
+        for key, depth in enumerate(self.depths):
+            while path and self.depths[path[-1]] > depth:
+                below = path.pop()
+                if self.depths[below] == depth + 1:
+                    edges.append((key, below))
+            if path and self.depths[path[-1]] == depth - 1:
+                edges.append((path[-1], key))
+            path.append(key)
+        return sorted(edges)
 
     def boxes(self) -> list[_Box]:
         """A box for each key. They stand in order, and none on a level collide."""

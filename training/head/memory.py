@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from adaptbst.errors import InputError
 from adaptbst.utils.memory import available_bytes
 from training.examples.targets import Examples
-from training.neural.determinism import seeded, with_gradients
-from training.neural.modules import batch_of
-from training.neural.replay import KEPT_EXAMPLES
+from training.head.modules import batch_of
+from training.head.replay import KEPT_EXAMPLES
+from training.loop.determinism import seeded, with_gradients
 
 # The weights, their gradients, Adam's two moments, the running average, and the best one so far.
 _COPIES_OF_WEIGHTS = 6

@@ -1,0 +1,1 @@
+"""The one Lightning loop that trains every network. It knows nothing of features or requests."""
