@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import FrameType
 
-from adaptbst.utils.files import check_writable, write_file
+from adaptbst.utils.files import check_output, write_file
 
 
 def record(module: str, arguments: list[str]) -> list[tuple[str, str]]:
@@ -47,7 +47,7 @@ def main() -> None:
         sys.exit(__doc__)
     path = Path(sys.argv[1])
     text = io.StringIO()
-    check_writable(path)
+    check_output(path, "recorded trace")
     rows = [("caller", "callee"), *record(sys.argv[2], sys.argv[3:])]
     csv.writer(text, lineterminator="\n").writerows(rows)
     content = text.getvalue().encode()

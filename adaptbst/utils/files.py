@@ -3,13 +3,14 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from adaptbst.errors import InputError
+from adaptbst.utils.file_kinds import Kind, is_of_kind
 
 _ATTACHED: ContextVar[dict[str, bytes]] = ContextVar("attached")
 
@@ -48,6 +49,46 @@ def write_file(path: str | Path, content: str | bytes) -> None:
     """Write the whole file, or leave the earlier one as it was."""
     with atomic_write(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
+
+
+def check_output(path: str | Path, kind: Kind | None, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse an output that would destroy something, or that cannot be written.
+
+    Call it before any work. Only an empty file or an earlier output of the same kind may be
+    replaced, and not even that if it is an input.
+
+    Args:
+        path: Where the output is to go.
+        kind: What the output is. With None, no earlier file may be replaced.
+        inputs: The files that the work reads, and its other outputs. A link counts as its target.
+    """
+    path = Path(path)
+    if _is_stream(path):
+        return
+    check_not_input(path, inputs)
+    check_writable(path)
+    try:
+        is_taken = path.exists() and path.stat().st_size > 0
+        is_foreign = is_taken and not (kind and is_of_kind(path, kind))
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    if is_foreign:
+        what = f"is no {kind} that adaptbst wrote" if kind else "adaptbst did not write"
+        raise InputError(
+            f"Writing {path} would replace a file that {what}. "
+            "Choose another path, or delete that file first."
+        )
+
+
+def check_not_input(path: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse an output that is one of these files, under any name."""
+    for other in map(Path, inputs):
+        both_exist = os.path.exists(other) and os.path.exists(path)  # noqa: PTH110
+        if path.samefile(other) if both_exist else path.resolve() == other.resolve():
+            raise InputError(
+                f"Writing {path} would replace {other}, which is an input or another output. "
+                "Choose another path."
+            )
 
 
 def check_writable(path: str | Path) -> None:

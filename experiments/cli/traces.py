@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from adaptbst.utils.files import check_writable
+from adaptbst.utils.files import check_output
 from experiments.cli.console import note, print_notes, print_paragraph
 from experiments.cli.options import Json, Seed, TraceFiles, reads_trace
 
@@ -99,7 +99,7 @@ def generate(
 
     from experiments import workloads
 
-    check_writable(output)
+    check_output(output, "generated trace")
     trace = workloads.generate(workload, seed)
     workloads.write_trace(trace, output)
     print(f"Wrote {output}: {trace.model}, n = {trace.n:,} keys, m = {trace.m:,} requests")

@@ -1,4 +1,4 @@
-"""The folder of `train --log`."""
+"""Write the folder of `train --log`, which shows the loss after each epoch."""
 
 from pathlib import Path
 
@@ -6,23 +6,28 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
-from adaptbst.utils.files import check_writable, write_file
+from adaptbst.utils.files import check_output, write_file
 
 _COLUMNS = ["model", "epoch", "training_loss", "validation_loss", "counts_loss", "starting_loss"]
+_PLOT_FORMS = ("svg", "png")
 
 
 def prepare_log(folder: Path) -> None:
+    """Make the folder, and refuse it if the log would replace files that are no earlier log."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another."
         ) from error
-    check_writable(folder / "curves.csv")
+    check_output(folder / "curves.csv", "training log")
+    if not (folder / "curves.csv").exists():  # Then these are not the plots of an earlier log.
+        for form in _PLOT_FORMS:
+            check_output(folder / f"curves.{form}", None)
 
 
 def write_log(q: Predictor, folder: Path) -> str:
-    """Returns what to tell the user."""
+    """Write the loss curves of q's training as a table and a plot. Return what to tell the user."""
     from experiments.report.figures.curves import Training, curves_plot
 
     name = q.result_name()
@@ -39,6 +44,6 @@ def write_log(q: Predictor, folder: Path) -> str:
         for epoch, losses in enumerate(training.curve.tolist(), 1)
     ]
     write_file(folder / "curves.csv", pl.DataFrame(rows, _COLUMNS, orient="row").write_csv())
-    for form in ("svg", "png"):
+    for form in _PLOT_FORMS:
         write_file(folder / f"curves.{form}", curves_plot(trainings).rendered(form))
     return f"Wrote {folder / 'curves.csv'}, curves.svg and curves.png"
