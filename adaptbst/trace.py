@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
 from adaptbst.kernels.validity import as_ranks
+from adaptbst.reading import names
 from adaptbst.side import Side, as_side, side_at
 from adaptbst.utils.arrays import Requests
 from adaptbst.utils.spelling import labels_for
@@ -88,6 +89,14 @@ class Trace:
     def shape(self) -> tuple[int, ...]:
         """The shape of `requests`. With it, scikit-learn splits a trace as it would an array."""
         return self.requests.shape
+
+    @property
+    def future_columns(self) -> tuple[str, ...]:
+        """The names of the side columns that tell of later requests, such as `next_access`.
+
+        They are known by their titles. A q that reads one reads the future.
+        """
+        return tuple(name for name in self.side if names.FUTURE.fullmatch(names.plain(name)))
 
     def __len__(self) -> int:
         return self.m

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptbst.analysis.key_order import check_key_order as check_key_order
+from adaptbst.analysis.key_order import is_numbered_by_arrival as is_numbered_by_arrival
+from adaptbst.analysis.key_order import notes_on_key_order as notes_on_key_order
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
@@ -19,10 +22,6 @@ _WINDOWS = [4**power for power in range(2, 11)]
 
 # A smaller saving for each request is lost to the error of any real forecast.
 _LEAST_BITS = 0.25
-
-# Keys count as numbered by arrival if nearly all come in order. A few could do so by chance.
-_FEWEST_ARRIVALS = 16
-_IN_ORDER = 0.95
 
 
 def measure(trace: Trace) -> dict[str, Any]:
@@ -114,45 +113,6 @@ def _replays(items: Ints) -> float:
         count += follower[items[i - 1]] == items[i] != items[i - 1]
         follower[items[i - 1]] = items[i]
     return count / len(items)
-
-
-def notes_on_key_order(trace: Trace) -> list[str]:
-    """What a reader of results must know, if the order of the keys gives the future away."""
-    if trace.order_reads_future:
-        cause = (
-            "--key-order first-seen orders them by the whole trace, so every row reads the future"
-        )
-    elif is_numbered_by_arrival(trace):
-        cause = "they seem to be numbered by first appearance, so a predictor may gain unfairly"
-    else:
-        return []
-    return [
-        f"In {trace.name}, each new key lies beside the last new one: {cause}. "
-        "Use --key-order shuffle for figures that owe nothing to this."
-    ]
-
-
-def is_numbered_by_arrival(trace: Trace) -> bool:
-    """Whether nearly every new key is the greatest so far, so that key order tells the future."""
-    arrived, in_order = _arrivals(trace.requests.reshape(trace.m, trace.space.ends), trace.n)
-    return arrived >= _FEWEST_ARRIVALS and in_order >= _IN_ORDER * arrived
-
-
-@compiled
-def _arrivals(requests: Ints, n: int) -> tuple[int, int]:
-    """How many keys occur, and how many exceed all that earlier requests had."""
-    seen = np.zeros(n, np.bool_)
-    greatest = -1
-    arrived = 0
-    in_order = 0
-    for request in requests:
-        before = greatest
-        for key in request:
-            arrived += not seen[key]
-            in_order += not seen[key] and key > before
-            seen[key] = True
-            greatest = max(greatest, key)
-    return arrived, in_order
 
 
 def entropy(weights: Any) -> float:

@@ -55,7 +55,8 @@ class ReadOptions:
     time_format: str | None = None
     limit: Count | None = None
     page_size: Annotated[int, Range(1, 2**62)] | None = None
-    key_order: Literal["sorted", "first-seen", "shuffle"] = "sorted"
+    key_order: Literal["sorted", "first-seen", "shuffle"] | None = None
+    """None means that nobody has said. The keys are then sorted, and this stays None."""
     n: Annotated[int, Range(1, MOST_KEYS)] | None = None
     skip_bad_rows: bool = False
     seed: Seed = 0

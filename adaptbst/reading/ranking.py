@@ -32,7 +32,7 @@ def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[
     """Under the options for n and key order."""
     if options.n:
         labels, requests = _filled_up(labels, requests, options.n)
-    if options.key_order != "sorted":
+    if options.key_order in ("shuffle", "first-seen"):
         labels, requests = _reordered(labels, requests, options)
     return labels, np.ascontiguousarray(requests, np.int32)
 

@@ -47,6 +47,8 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
     if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
         raise InputError(f"keys is a list of labels, such as [{keys!r}].")
     later = list(keys)
+    source = settled(source)
+    settings = _with_own_order(source, settings)
     if (later or settings.n) and (empty := without_requests(source, settings)):
         return with_keys(empty, later or range(settings.n or 0), settings)
     if not later:
@@ -54,8 +56,21 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
     return with_keys(_read(source, replace(settings, key_order="sorted")), later, settings)
 
 
+def _with_own_order(source: Any, settings: ReadOptions) -> ReadOptions:
+    """Give a data set the key order of its catalogue entry, unless the user chose one.
+
+    It is the benchmark's order whatever the seed, so that every run sees the same trace.
+    """
+    given = files_in(source)
+    named = [each for each in given if isinstance(each, str) and datasets.is_named(each)]
+    if settings.key_order or not named:
+        return settings
+    if any(datasets.dataset_of(name).key_order == "shuffle" for name in named):
+        return replace(settings, key_order="shuffle", seed=0)
+    return replace(settings, key_order="sorted") if len(named) == len(given) else settings
+
+
 def _read(source: Any, settings: ReadOptions) -> Trace:
-    source = settled(source)
     if not (given := files_in(source)):
         return read_object(source, settings)
     files = [each if is_open_file(each) else _located(os.fspath(each), settings) for each in given]

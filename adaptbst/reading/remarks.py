@@ -8,7 +8,6 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import names
-from adaptbst.reading.columns import side_columns
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.reading.text.cells import DATE, NEARLY_ALL
@@ -39,12 +38,6 @@ def on_table(table: Table, used: list[int], options: ReadOptions, end: int) -> I
     ]
     if not options.sort_by:
         yield from _on_order(table, others, titles, end)
-    for i in side_columns(table, options.side).values():
-        if "".join(titles[i : i + 1]) in names.FUTURE:
-            yield (
-                f"By its name, the side column {table.title(i)} tells when each key comes again. A "
-                "q that reads it reads the future, and its rows are not marked as such."
-            )
     for i in others:
         is_count = "".join(titles[i : i + 1]) in names.COUNTS and not options.repeat_by
         if is_count and (table.columns[i].cast(pl.Float64, strict=False) > 1).any():
