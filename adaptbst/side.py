@@ -5,6 +5,7 @@ same in a file, in a batch and by itself. An empty cell is the value "".
 """
 
 import datetime
+import re
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any, NoReturn, Protocol
 
@@ -16,6 +17,19 @@ from adaptbst.utils.spelling import WITH_EXACT_TEXT, is_missing, label_of
 
 Side = dict[str, NDArray[Any]]
 """By a column's name, a label for each request. A column of one kind of number has their dtype."""
+
+# Titles, without case or punctuation, that say when a key comes again or which key comes next.
+_FUTURE_TITLE = re.compile(
+    r"(time|steps|distance|dist)?(to|until|till|of)?next"
+    r"(access|use|request|req|reference|ref|key|item|obj|object|page|block|address|addr)?"
+    r"(at|v?time|timestamp|ts|pos|position|index|idx|distance|dist|id)?"
+    r"|future\w*|(forward|fwd)(reuse)?dist(ance)?|belady\w*"
+)
+
+# So many first requests are searched for pointers to later ones. Fewer distinct gaps between
+# repeats could agree with a column by chance, as those of a loop do with the row's number.
+_REQUESTS_SEARCHED = 20_000
+_FEWEST_GAPS = 8
 
 
 class _Observer(Protocol):
@@ -56,6 +70,29 @@ def feed(observer: _Observer, requests: Any, side: Side) -> None:
 def feed_side(observer: _Observer, side: Side) -> None:
     """The observer may keep or change the values."""
     observer.observe_side(checked({name: values.copy() for name, values in side.items()}))
+
+
+def tells_the_future(name: str, values: NDArray[Any], requests: NDArray[Any]) -> bool:
+    """Whether a side column tells of later requests, judging by its title or by its values.
+
+    By its values, it does if it gives the position of each key's next request, or the distance to
+    it. Other knowledge of the future is not found under a title that hides it.
+    """
+    if _FUTURE_TITLE.fullmatch(re.sub(r"[\W_]+", "", name.casefold())):
+        return True
+    if values.dtype.kind not in "iu" or requests.ndim != 1:
+        return False
+    keys = requests[:_REQUESTS_SEARCHED]
+    by_key = np.argsort(keys, kind="stable")
+    is_repeat = keys[by_key[:-1]] == keys[by_key[1:]]
+    times = by_key[:-1][is_repeat]
+    next_times = by_key[1:][is_repeat]
+    gaps = next_times - times
+    if len(np.unique(gaps)) < _FEWEST_GAPS:
+        return False
+
+    # Positions may be counted from anywhere, so a constant difference is a match.
+    return any(np.ptp(values[times] - truth) == 0 for truth in (next_times, gaps))
 
 
 def side_at(side: Side, times: Any) -> Side:

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from adaptbst.demand.space import Space, space_of
 from adaptbst.errors import InputError
 from adaptbst.kernels.validity import as_ranks
-from adaptbst.reading import names
-from adaptbst.side import Side, as_side, side_at
+from adaptbst.side import Side, as_side, side_at, tells_the_future
 from adaptbst.utils.arrays import Requests
 from adaptbst.utils.spelling import labels_for
 
@@ -94,9 +93,10 @@ class Trace:
     def future_columns(self) -> tuple[str, ...]:
         """The names of the side columns that tell of later requests, such as `next_access`.
 
-        They are known by their titles. A q that reads one reads the future.
+        A q that reads one of them reads the future.
         """
-        return tuple(name for name in self.side if names.FUTURE.fullmatch(names.plain(name)))
+        side = self.side.items()
+        return tuple(name for name, values in side if tells_the_future(name, values, self.requests))
 
     def __len__(self) -> int:
         return self.m

@@ -26,13 +26,6 @@ HOLDERS = re.compile(
 COUNTS = _words("opcount count counts repeat repeats repetitions frequency freq hits numrequests")
 VOLUMES = _words("volume volumeid vol disk diskid disknumber device deviceid dev lun asu")
 TIMES = _words("time timestamp ts t unixts unixtime datetime date clocktime realtime")
-FUTURE = re.compile(
-    r"(time|steps|distance|dist)?(to|until|till|of)?next"
-    r"(access|use|request|req|reference|ref|key|item|obj|object|page|block|address|addr)?"
-    r"(at|v?time|timestamp|ts|pos|position|index|idx|distance|dist|id)?"
-    r"|future\w*|(forward|fwd)(reuse)?dist(ance)?|belady\w*"
-)
-"""Each of these says when its key comes again, or which key comes next."""
 NEVER_KEYS = TIMES | _words("index idx unnamed0 row seq size objsize bytes op operation weight")
 PAIRS = [
     (source + suffix, destination + suffix)

@@ -235,7 +235,7 @@ def test_what_ignores_a_column_or_tells_the_future_says_so(cli):
     Path("t.csv").write_text("key,client,next\n" + "1,2,3\n2,1,4\n" * 60)
     ran = cli("evaluate t.csv --side client,next --q counts --q pretrained --q Noting --rule never")
     assert ran.err.count("reads no side column") == 2
-    assert "side column next tells when each key comes again" in ran.err
+    assert read_trace("t.csv", side="client,next").future_columns == ("next",)
     assert "leaves out the side columns" in " ".join(cli("inspect t.csv --side client").out.split())
     assert "has no side columns" in cli("inspect t.csv --columns 2- --side 1").err
 

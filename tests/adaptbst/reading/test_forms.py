@@ -12,7 +12,8 @@ import pytest
 import xlsxwriter
 import zstandard
 
-from adaptbst import InputError, limits, read_trace
+from adaptbst import InputError, read_trace
+from adaptbst.reading import limits
 
 KEYS = [3, 10, 3, 7, 10, 3]
 
