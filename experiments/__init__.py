@@ -1,5 +1,6 @@
 """The command line, evaluations, studies, workloads, reports and benchmarks."""
 
-from adaptbst.utils.packages import SharedPath
+from pkgutil import extend_path
 
-__path__ = SharedPath(__name__)  # type: ignore[assignment]
+# A user's project may have a folder of this name too. See `adaptbst.utils.packages`.
+__path__ = extend_path(__path__, __name__)

@@ -1,5 +1,6 @@
-"""q: one file for each predictor."""
+"""The predictors q, one in each file."""
 
-from adaptbst.utils.packages import SharedPath
+from pkgutil import extend_path
 
-__path__ = SharedPath(__name__)  # type: ignore[assignment]
+# A user's project may have a folder of this name too. See `adaptbst.utils.packages`.
+__path__ = extend_path(__path__, __name__)

@@ -23,9 +23,10 @@ def run(folder, *command, **environment):
 
 @pytest.fixture
 def project(tmp_path):
-    """Two of its modules have the very names of ours."""
+    """Two of its modules, `train` and `workloads`, have the very names of ours."""
     files = {
-        "training/loop.py": "STEPS = 3",
+        "training/steps.py": "STEPS = 3",
+        "training/epochs.py": "EPOCHS = 5",
         "training/train.py": "EPOCHS = 5",
         "experiments/workloads.py": "raise SystemExit('a script that nobody imports')",
         "predictors/run1.txt": "0.9",
@@ -41,9 +42,9 @@ def project(tmp_path):
 @pytest.mark.parametrize("ours_first", [False, True])
 def test_plain_folders_work_beside_our_packages(project, path, ours_first):
     ours = "from adaptbst import Decay, generate, load_model"
-    theirs = "import training.loop; from training.train import EPOCHS"
+    theirs = "import training.steps; from training.epochs import EPOCHS"
     program = f"{ours}; {theirs}" if ours_first else f"{theirs}; {ours}"
-    program += "; print(training.loop.STEPS, EPOCHS, generate('zipf:m=7').m)"
+    program += "; print(training.steps.STEPS, EPOCHS, generate('zipf:m=7').m)"
     done = run(project, sys.executable, "-W", "error", "-c", program, PYTHONPATH=path)
     assert done.stdout == "3 5 7\n", done.stderr
 
@@ -56,7 +57,7 @@ def test_a_module_that_both_sides_need_is_named(project):
 
 
 def test_a_file_that_hides_a_package_is_named(tmp_path):
-    (tmp_path / "training.py").write_text("import adaptbst\nadaptbst.load_model")
+    (tmp_path / "training.py").write_text("import adaptbst\nadaptbst.train_model")
     done = run(tmp_path, sys.executable, "training.py")
     assert f"ImportError: Your {tmp_path / 'training.py'} hides" in done.stderr
     assert "my_training.py" in done.stderr
