@@ -5,7 +5,7 @@ This package holds the model. It also offers the public names of the other three
 
 from typing import TYPE_CHECKING
 
-from adaptbst.utils.lazy_imports import load_on_use
+from adaptbst.utils import lazy_imports
 from adaptbst.utils.packages import join_plain_folders
 from adaptbst.utils.version import __version__ as __version__
 
@@ -144,5 +144,6 @@ __all__ = [
     "train_model",
     "tune",
 ]
-__getattr__, __dir__ = load_on_use(__name__, __file__)
+__getattr__ = lazy_imports.load
+__dir__ = lazy_imports.public_names
 join_plain_folders()

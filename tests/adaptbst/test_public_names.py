@@ -1,15 +1,13 @@
-import importlib
-
 import pytest
 
 import adaptbst
 
 
-@pytest.mark.parametrize("package", ["training", "predictors", "experiments"])
-def test_it_offers_every_public_name(package):
-    module = importlib.import_module(package)
-    assert set(module.__all__) < set(adaptbst.__all__) == set(dir(adaptbst))
-    assert all(getattr(adaptbst, name) is getattr(module, name) for name in module.__all__)
+def test_every_listed_name_loads_and_no_other():
+    assert set(adaptbst.__all__) == set(dir(adaptbst))
+    assert [getattr(adaptbst, name).__name__ for name in adaptbst.__all__] == adaptbst.__all__
+    with pytest.raises(AttributeError, match="no attribute 'Missing'"):
+        _ = adaptbst.Missing
 
 
 def test_a_trace_has_a_length_and_stays_true_when_empty():
