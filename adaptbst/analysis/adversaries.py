@@ -17,7 +17,7 @@ Matching = list[tuple[int, int]]
 
 
 def deepest_key(policy: Policy, n: int, m: int) -> Trace:
-    """Always request the deepest key.
+    """Play against a policy by always requesting the key that is deepest in its tree.
 
     Args:
         policy: The opponent. Afterwards its `totals` have what it paid.
@@ -40,7 +40,10 @@ def deepest_key(policy: Policy, n: int, m: int) -> Trace:
 
 
 def far_matching(policy: Policy, n: int, m: int) -> tuple[Trace, Outcome]:
-    """Repeat a far pair until the tree changes, then add another that does not cross it.
+    """Play against a policy by repeating a pair of keys that are far apart in its tree.
+
+    Whenever the tree changes, it moves on to another such pair, to the right of the last. The pairs
+    form a matching that does not cross, so one tree can make them all adjacent.
 
     Args:
         policy: The opponent. Afterwards its `totals` have what it paid.

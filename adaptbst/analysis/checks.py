@@ -149,7 +149,7 @@ def check_expert(expert: str | Expert) -> None:
 
 
 def _proposals(given: str | Expert, trace: Trace, expect: Expect) -> list[Tree]:
-    """The trees that an expert holds, step by step."""
+    """Run an expert on a trace, and return the tree that it holds after each step."""
     expert = make_part("expert", given, seed=0, cost=_COST)
     history = trace[:_HISTORY]
     planner = Policy(_Latest(), "optimal", "never", cost=_COST).fit(history).planner
@@ -203,7 +203,10 @@ def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
 
 
 def _needed_side(spec: str | Predictor) -> list[str]:
-    """The side columns without which it fails. Any other failure is left to the check itself."""
+    """Find the names of the side columns that a q needs, by fitting it until it asks for no more.
+
+    Any other failure is left to the check itself.
+    """
     needed: list[str] = []
     if type(make_part("q", spec)).observe_side is Predictor.observe_side:
         return needed
@@ -221,7 +224,7 @@ def _needed_side(spec: str | Predictor) -> list[str]:
 
 
 def _with_side(trace: Trace, names: list[str]) -> Trace:
-    """The trace with made-up side columns, each of which tells something of the key."""
+    """Add made-up side columns to a trace. Each is correlated with the requested key."""
     random = np.random.default_rng(0)
     keys = trace.requests.reshape(trace.m, -1)[:, 0]
     return replace(
@@ -299,7 +302,7 @@ def _check_rule(rule: str | Rule, trace: Trace, expect: Expect) -> None:
 
 
 class _Latest(Predictor):
-    """A forecast that moves with every request, so that a rule has reason to rebuild."""
+    """A q that forecasts the last eight requests again, so that a rule has reason to rebuild."""
 
     def start(self, space: Space) -> None:
         self._space = space
@@ -313,7 +316,7 @@ class _Latest(Predictor):
 
 
 def _traces(n: int = _KEYS) -> Iterator[Trace]:
-    """A few hot requests that drift, among rare others: as look-ups, and as pairs."""
+    """Make two small traces, of look-ups and of pairs, in which a few hot requests drift."""
     random = np.random.default_rng(0)
     m = _HISTORY + _SCORED
     hot = (np.arange(m) // 40 + random.integers(4, size=m)) % n
@@ -329,7 +332,7 @@ def _altered(trace: Trace, first: int) -> Requests:
 
 
 def _sent(q: Any) -> Any:
-    """A copy such as a study's worker gets, unless its class cannot be found by name."""
+    """Copy q by pickling, as a study does for its workers, or by deepcopy if that is impossible."""
     try:
         return pickle.loads(pickle.dumps(q))
     except (AttributeError, pickle.PicklingError):
@@ -338,7 +341,7 @@ def _sent(q: Any) -> Any:
 
 @contextmanager
 def _checking(part: Part, component: Any, trace: Trace) -> Iterator[Expect]:
-    """Gives `expect(holds, fault)`, and names the component in any failure."""
+    """Yield a function `expect(holds, fault)`, whose AssertionError names the component."""
     name = describe(part, component)
     heading = f"The {part} {name} fails on {trace.model} requests among {trace.n:,} keys."
 

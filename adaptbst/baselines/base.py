@@ -1,4 +1,4 @@
-"""What a baseline is, what it gives, and what a schedule of trees costs."""
+"""The base class of baselines, their result, and the cost of following a schedule of trees."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -20,37 +20,37 @@ _BATCH = 1 << 18
 
 @dataclass
 class Outcome:
-    """What a baseline cost, and whether its optimal trees were exactly that."""
+    """The result of a baseline: its totals, and whether any optimal tree had to be approximated."""
 
     totals: Totals
     exact: bool = True
     schedule: list[tuple[int, Tree]] = field(default_factory=list)
     """Each tree and the scored request it starts at, where the baseline keeps them."""
     lower: float | None = None
-    """No schedule costs less than this, where the baseline proves as much."""
+    """A lower bound on the cost of any schedule, if the baseline proves one."""
     timeline: list[Totals] = field(default_factory=list)
-    """The totals at each of the `checkpoints`."""
+    """The totals so far at evenly spaced times (see `checkpoints`), for plots."""
     rotations: int | None = None
-    """Where the baseline is a tree that rotates as it serves."""
+    """How many rotations it made, if the baseline is a self-adjusting tree."""
     chance: float | None = None
     """The chance of splaying that it chose, where it chooses one."""
 
 
 class Baseline(Component, ABC):
-    """A way to serve the scored requests that needs no q."""
+    """An algorithm that policies are compared with. It serves the scored requests without a q."""
 
     _part = "baseline"
 
     reads_future: ClassVar[bool] = False
     needs_flat_cost: ClassVar[bool] = False
     pays_for_each: ClassVar[str | None] = None
-    """What it pays 1 for in place of C, where links have no price: "rotation", or "link"."""
+    """What costs it 1 each instead of C a change, when links are free: "rotation" or "link"."""
     only_for: ClassVar[str | None] = None
-    """The one request model that it is defined for."""
+    """The name of the request model that it is limited to, or None if it serves both."""
 
     @abstractmethod
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
-        """What the scored requests cost, after this history."""
+        """Serve the scored requests after this history, and return what they cost."""
 
 
 def routing(tree: Tree, requests: Requests) -> int:
@@ -62,7 +62,10 @@ def routing(tree: Tree, requests: Requests) -> int:
 def follow(
     schedule: Iterable[tuple[int, Tree]], trace: Trace, price: Price, exact: bool
 ) -> Outcome:
-    """What a schedule of (start, tree) costs. A tree that equals the one before it is no change."""
+    """Serve a trace on a schedule of (start, tree), and return what that costs.
+
+    A tree that equals the one before it is no change.
+    """
     changes: list[tuple[int, Tree]] = []
     for start, tree in schedule:
         if not changes or tree != changes[-1][1]:

@@ -14,7 +14,10 @@ _LEAST_STEPS_PER_BLOCK = 2e6
 
 
 def block_starts(m: int, cost: float) -> list[int]:
-    """ceil(m / (C ln 2)) blocks of nearly equal length, the longer ones first."""
+    """Cut m requests into ceil(m / (C ln 2)) nearly equal blocks, and return where each starts.
+
+    The longer blocks come first.
+    """
     count = min(m, math.ceil(m / (cost * math.log(2))))
     size, longer = divmod(m, count)
     return [block * size + min(block, longer) for block in range(count)]

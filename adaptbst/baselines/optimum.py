@@ -83,7 +83,7 @@ class Optimum(Baseline):
 
 
 def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
-    """The best schedule found, and the lower bound."""
+    """Search for the best schedule within `steps` of work, and return it with a lower bound."""
     cost = float(price.cost)
 
     # Begin with the bounds that come cheaply.
@@ -127,7 +127,10 @@ def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
 
 
 def _first_grid(trace: Trace, cost: float) -> int:
-    """A power of two. On a coarser grid, a cut would free more hops than it costs."""
+    """The spacing of the times at which the first search may change the tree: a power of two.
+
+    On a coarser grid, a cut in the lower bound would free more hops than it costs.
+    """
     return 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
 
 
@@ -139,7 +142,10 @@ def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
 
 
 def _window_bound(trace: Trace, cost: float) -> float:
-    """A window either holds a change of tree, or is served by one tree. Weak, but always cheap."""
+    """A weak but quick lower bound on any schedule, summed over short windows of the trace.
+
+    A window either holds a change of tree, and costs C, or is served by one tree at best optimally.
+    """
     longest = _LONGEST_WINDOW_OF_PAIRS if trace.space.is_pairs else _LONGEST_WINDOW
     length = int(min(max(cost / 2, _SHORTEST_WINDOW), longest))
     scratch = np.zeros(trace.n, np.int64)

@@ -1,4 +1,4 @@
-"""What a self-adjusting tree of one's own is written on."""
+"""The tree that a user's self-adjusting algorithm rotates."""
 
 import operator
 from typing import Any
@@ -68,7 +68,7 @@ class RotatingTree:
         return node
 
     def rotate_up(self, node: int) -> None:
-        """`node` takes the place of its parent, which takes over its inner subtree."""
+        """Rotate `node` into the place of its parent, which takes over the node's inner subtree."""
         node = self._checked("rotate_up", node)
         parent = self._parent[node]
         if parent is None:
@@ -96,6 +96,7 @@ class RotatingTree:
         self.rotated.append(node)
 
     def _checked(self, method: str, node: Any) -> int:
+        """Return `node` as a plain int, or refuse it if it is no rank of this tree."""
         try:
             rank = operator.index(node)
         except TypeError:

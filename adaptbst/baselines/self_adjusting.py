@@ -24,7 +24,7 @@ from adaptbst.utils.progress import report_share
 
 
 class Accounts(NamedTuple):
-    """What a self-adjusting tree did for some requests."""
+    """The hops, rotations, changes of tree and new links of a self-adjusting tree."""
 
     hops: int
     rotations: int
@@ -33,7 +33,7 @@ class Accounts(NamedTuple):
 
 
 Server = Callable[[Ints], Accounts]
-"""Serves the next requests, in shape (m, 1) or (m, 2), and gives the accounts of those."""
+"""A function that serves the next requests, in shape (m, 1) or (m, 2), and counts their costs."""
 
 # Those that `splay-tuned` chooses from.
 _CHANCES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256)
@@ -84,7 +84,7 @@ class TunedSplay(Baseline):
 
 
 class _Rotating(Baseline):
-    """A compiled scheme that rotates after every request."""
+    """The base of the built-in trees that rotate after every request, in compiled code."""
 
     pays_for_each = "rotation"
     _scheme: ClassVar[int]
@@ -171,7 +171,7 @@ class SelfAdjusting(Baseline):
     pays_for_each = "rotation"
 
     def start(self, n: int) -> None:
-        """Enter the state before any request, on n nodes. A scheme that keeps none needs none."""
+        """Reset the algorithm before the first request. Only one with a state needs this."""
 
     @abstractmethod
     def adjust(self, tree: RotatingTree, u: int, v: int | None) -> None:
@@ -184,7 +184,10 @@ class SelfAdjusting(Baseline):
 
 
 class _Compiled:
-    """A `Server` whose scheme rotates after those requests of the trace that `adjusts` marks."""
+    """Serves requests with one of the compiled self-adjusting algorithms.
+
+    `adjusts` says, for each request of the whole trace, whether the tree rotates after it.
+    """
 
     def __init__(self, scheme: int, depths: Ints, adjusts: Bools) -> None:
         self.patience = loops.AT_ONCE
@@ -204,7 +207,7 @@ class _Compiled:
 
 
 class _GreedyFutureServer:
-    """A `Server` for the given look-ups, all of which it knows in advance."""
+    """Serves look-ups with GreedyFuture, which is given all of them in advance."""
 
     def __init__(self, n: int, requests: Ints) -> None:
         depths = Tree.balanced(n).depths
@@ -221,7 +224,7 @@ class _GreedyFutureServer:
 
 
 class _Own:
-    """A `Server` whose scheme rotates a tree in Python.
+    """Serves requests with a user's self-adjusting algorithm, which rotates a tree in Python.
 
     Its rotations are then replayed on a compiled twin, which keeps the accounts.
     """
@@ -262,11 +265,15 @@ _NOTHING = Accounts(hops=0, rotations=0, changes=0, links=0)
 
 
 def _as_rows(trace: Trace) -> Ints:
+    """The requests of a trace in shape (m, 1) or (m, 2), as the compiled loops take them."""
     return np.ascontiguousarray(trace.requests.reshape(trace.m, trace.space.ends))
 
 
 def _accounts(server: Server, history: Trace, scored: Trace) -> list[Accounts]:
-    """The accounts of the scored requests alone, up to each of the `checkpoints`."""
+    """Warm up on the history, serve the scored requests, and return their running counts.
+
+    There is one entry for each of the `checkpoints`.
+    """
     server(_as_rows(history))
     requests = _as_rows(scored)
     stretches = [server(requests[start:end]) for start, end in pairwise(checkpoints(scored.m))]

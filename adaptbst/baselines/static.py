@@ -51,7 +51,10 @@ class StaticHindsight(Baseline):
 
 
 def _trained(history: Trace, scored: Trace, price: Price, even_share: float) -> Outcome:
-    """The best tree for a mixture of the history's smoothed counts and even demand."""
+    """Serve the scored requests on the best tree for the history's smoothed counts.
+
+    A share `even_share` of uniform demand is mixed into those counts.
+    """
     if not history.m:
         return Balanced()(history, scored, price)
     space = history.space

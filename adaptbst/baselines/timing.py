@@ -44,16 +44,17 @@ class _Step:
 
 
 def timing_grid(m: int) -> int:
-    """Rebuilds are tried at the multiples of this. It is 1 for up to 4,096 requests."""
+    """The spacing of the times at which a rebuild is tried. It is 1 for up to 4,096 requests."""
     candidates = max(_FEWEST_CANDIDATES, min(MOST_CANDIDATES, int(_MOST_LOOK_UPS / m)))
     return -(-m // candidates)
 
 
 def best_timing(planner: Planner, scored: Trace) -> Outcome:
-    """A rebuild at t takes g of q's forecast from the requests before t, at the horizon.
+    """Find the rebuild times that cost least in hindsight, for the planner's q and g.
 
-    The times are the best for C alone. Links are paid on top. Hindsight decides when to change, so
-    g is not shown the current tree: `sticky` offers each tree that it would have weighed.
+    A rebuild at the time t takes g's tree for q's forecast from the requests before t. The times
+    are the best for C alone. Links are paid on top. Hindsight decides when to change, so g is not
+    shown the current tree: `sticky` offers each tree that it would have weighed.
     """
     planner.price.require_flat("The baseline best-timing")
     grid = timing_grid(scored.m)

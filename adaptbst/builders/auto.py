@@ -13,15 +13,21 @@ from adaptbst.price import Price
 from adaptbst.tree import Tree
 
 ONE_OFF_STEPS = 8e8
-"""What a tree that is built only once may take: 20,000 keys, or about 3,000 for pairs."""
+"""The work allowed for a tree that is built only once, in steps of about a nanosecond.
+
+That is enough for an optimal tree on 20,000 keys, or about 3,000 for pairs.
+"""
 
 
 @dataclass
 class AutoBuilder(EvenedBuilder, side_effects=False):
-    """`optimal` within `steps`, of about a nanosecond each; else `greedy`; for links, `repair`."""
+    """Uses `optimal` where that is quick, and else `greedy`; or `repair` if links have a price."""
 
     steps: Positive = 5e5
-    """Half a millisecond for each tree is exact up to 500 keys, or about 200 for pairs."""
+    """The most work to spend on an optimal tree, in steps of about a nanosecond.
+
+    The default allows up to 500 keys, or about 200 for pairs.
+    """
 
     takes_layers = _takes_pair_layers = True
 
@@ -59,6 +65,7 @@ class AutoBuilder(EvenedBuilder, side_effects=False):
         return sorted(self.used)
 
     def _choose(self, steps: float) -> Builder:
+        """Take `optimal` if the `steps` that it would need are affordable, and else `greedy`."""
         affordable = steps <= self.steps
         self._note("optimal" if affordable else "greedy")
         return Optimal() if affordable else Greedy()

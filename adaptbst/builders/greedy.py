@@ -50,7 +50,10 @@ _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 @dataclass
 class Greedy(EvenedBuilder, side_effects=False):
-    """Splits that favour heavy roots, then local improvement. For pairs it uses the pairs."""
+    """A nearly optimal tree, built quickly by splitting at heavy keys and improving locally.
+
+    For pairs it fits the tree to the pairs themselves, and not only to their keys.
+    """
 
     takes_layers = _takes_pair_layers = True
 
@@ -80,7 +83,10 @@ class Greedy(EvenedBuilder, side_effects=False):
 
 
 def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
-    """The tree for look-ups. Its skeleton has the `wanted` keys, of those that weigh anything."""
+    """Build a tree for look-ups.
+
+    The `wanted` keys that have any weight are stored explicitly, so that they can be moved later.
+    """
     if demand.backgrounds:
         return _over_a_base(demand, wanted)
     keys, levels, sums = bisection.from_weights(demand.n, *demand.whole_numbers(), _ROOT_BONUSES)
@@ -89,7 +95,10 @@ def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
 
 
 def _over_a_base(demand: KeyDemand, wanted: Ints) -> Tree:
-    """Build a new top for the tree of the heaviest background."""
+    """Build a tree for a sparse forecast, by rearranging only the top of a cached tree.
+
+    That tree is the one for the forecast's heaviest background.
+    """
     _, background = max(demand.backgrounds, key=lambda layer: layer[0])
     base = _base_of(background)
     listed = demand.intervals_as_keys(_KEYS_FOR_INTERVALS)
@@ -107,7 +116,7 @@ def _over_a_base(demand: KeyDemand, wanted: Ints) -> Tree:
 
 
 def _base_of(background: Background) -> Base:
-    """The tree for a background alone. It is kept for as long as that background is in use."""
+    """Build the tree for a background alone, and cache it while that background is in use."""
     if background not in _BASES:
         _BASES[background] = Base.of(Greedy().for_keys(KeyDemand.dense(background.shares)))
     return _BASES[background]

@@ -1,4 +1,4 @@
-"""Exactly optimal trees. `knuth` and `pair_dp`, among the kernels, have the programs."""
+"""Exactly optimal trees. The dynamic programs are the kernels `knuth` and `pair_dp`."""
 
 from dataclasses import dataclass
 
@@ -59,6 +59,7 @@ def keys_to_solve(demand: PairDemand) -> Ints:
 
 
 def _check_room(keys: int, needed: int) -> None:
+    """Refuse to build if the table, of `needed` bytes, would not fit in the free memory."""
     if needed > _SURELY_FITS and needed > _USABLE_MEMORY * available_bytes():
         raise InputError(
             f"An optimal tree on {keys:,} keys needs a table of {needed / 1e9:,.1f} GB, and "

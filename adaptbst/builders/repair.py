@@ -67,7 +67,10 @@ class Repair(EvenedBuilder, side_effects=False):
 
 
 def traffic_of(demand: Demand, horizon: float, most_pairs: int) -> Traffic:
-    """`horizon` requests like `demand`, as compiled code reads them."""
+    """Convert `horizon` requests like `demand` into the arrays that the compiled repair reads.
+
+    Only the `most_pairs` heaviest pairs are kept as pairs. The others count by their ends.
+    """
     if not isinstance(demand, PairDemand):
         nothing = np.empty(0, np.int32)
         marginal = _marginal_of(demand.by_key())
@@ -87,7 +90,10 @@ def traffic_of(demand: Demand, horizon: float, most_pairs: int) -> Traffic:
 
 
 def _marginal_of(demand: KeyDemand) -> Marginal:
-    """Compiled code needs a fixed number of layers, so unused ones are left empty."""
+    """Convert a demand for keys into the arrays from which compiled code sums ranges of keys.
+
+    That code needs a fixed number of layers, so unused ones are left empty.
+    """
     demand = demand.intervals_as_keys(_KEYS_FOR_INTERVALS)
     if len(demand.layers) > LAYERS:
         demand = demand.flat()

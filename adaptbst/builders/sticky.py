@@ -27,13 +27,16 @@ from adaptbst.tree import Tree
 
 @dataclass
 class Sticky(EvenedBuilder, side_effects=False):
-    """Gives the current tree back, unless that of `builder` promises to earn its price."""
+    """Keeps the current tree, unless a new one from `builder` promises to earn back its price."""
 
     builder: str | Builder = "auto"
-    """It makes the new trees. Its parameters go in brackets, as in treap(priority=zip)."""
+    """The builder of new trees. Its parameters go in brackets, as in treap(priority=zip)."""
     lookahead: Count = 8
-    """H, in the rule's horizons. Routing costs about C in each, so a new tree must save about an
-    eighth of it. More lets smaller savings count, and trusts q further ahead."""
+    """How many of the rule's horizons a new tree has in which to earn back its price.
+
+    Routing costs about C in each, so at 8 a new tree must save about an eighth of it. More lets
+    smaller savings count, and trusts q further ahead.
+    """
     seed: Seed = 0
     cost: float | str = "n"
 
@@ -61,7 +64,11 @@ class Sticky(EvenedBuilder, side_effects=False):
         return new if is_due else tree
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
-        """The first test. It stands alone under a rule that brings a demand of its own."""
+        """Build a new tree, and take it only if it saves more than its price within `horizon`.
+
+        This is the first of the two tests. A rule that brings a demand of its own gets only this
+        one.
+        """
         with error_context("g", self._inner):
             new = self._inner.revise(tree, self._evened(demand), horizon, price)
             new = space_of_demand(demand).as_tree(new)

@@ -25,7 +25,9 @@ _DIGITS = 9
 
 @dataclass
 class Treap(EvenedBuilder, side_effects=False):
-    """The tree that is a heap by priority. Each key keeps its seeded luck.
+    """A treap: a search tree in which keys of higher random priority stand nearer the root.
+
+    Each key's random number, its luck, is fixed by the seed.
 
     With `weighted`, roots are drawn in proportion to their forecast share p. With `forecast` the
     priority is p itself (Lin, Luo and Woodruff, 2022), and luck only breaks ties. With `loglog`
@@ -47,6 +49,7 @@ class Treap(EvenedBuilder, side_effects=False):
         return Tree.complete(shape.depths_from_links(*shape.cartesian_tree(turns)))
 
     def _tiers_and_luck(self, shares: Floats, waits: Floats) -> tuple[Floats, Floats]:
+        """Give each key a tier from its share, and a random tie-breaker. Lower values go on top."""
         if self.priority == "forecast":
             return -_rounded(shares), waits
         if self.priority == "loglog":
@@ -58,11 +61,14 @@ class Treap(EvenedBuilder, side_effects=False):
 
 
 def _rounded(shares: Floats) -> Floats:
-    """Shares that differ by rounding alone are ties."""
+    """The log2 of each share, rounded so that shares which differ by rounding alone are ties."""
     return np.round(np.log2(shares), _DIGITS)
 
 
 @functools.lru_cache(maxsize=1)
 def _waits(n: int, seed: int) -> Floats:
-    """Divided by a weight each, the least of these falls on a key in proportion to its weight."""
+    """Draw an exponential waiting time for each key.
+
+    Once each is divided by its key's weight, a key has the least in proportion to that weight.
+    """
     return np.random.default_rng(seed).exponential(size=n)

@@ -1,1 +1,1 @@
-"""I: the rules that decide when to rebuild."""
+"""The rules that decide when to rebuild the tree. The paper calls such a rule I."""

@@ -27,38 +27,53 @@ _LONGEST_HORIZON = 10**9
 class AutoRule(Rule, side_effects=False):
     """Follows the cheapest of a few simulated rules, and never costs much more than its first tree.
 
-    Where g repairs and a change costs little but its links, those rules act after every request.
-    A list is written with plus signs, as in "16+64", or as "none".
+    The simulated rules are called experts. They act after each step, which is a fixed number of
+    requests. If g is `repair` and a change costs little beyond its links, they act after every
+    request. A list among the parameters is written with plus signs, as in "16+64", or as "none".
     """
 
     margin: Positive = 2.0
-    """How many times the price an expert must lead by. Less follows sooner, and luck more often."""
+    """The lead that another expert needs to be followed, in multiples of the price of a change.
+
+    With less, the rule switches sooner, and more often on luck alone.
+    """
     slack: Annotated[float, Range(0, 1e6)] = 0.02
     """The share by which it may cost more than its first tree. Less lets it try fewer changes."""
     forecast_horizons: str | int = "8"
-    """A forecast expert for each, in steps. A short one fits the next requests more closely, and
-    has less time to earn back its price."""
+    """The horizons, in steps, of the experts that rebuild when a forecast promises a saving.
+
+    A short one fits the next requests more closely, and has less time to earn back its price.
+    """
     forecast_threshold: Positive = 1.0
-    """How many times the price a forecast must promise. Less rebuilds on weaker promises."""
+    """The saving that a forecast must promise, in multiples of the price of the change."""
     cusum_horizons: str | int = "16+64"
-    """A CUSUM expert for each. The short one follows quick changes, and the long one slow drift."""
+    """The horizons, in steps, of the experts that rebuild once a new tree has proved cheaper.
+
+    The short one follows quick changes, and the long one slow drift.
+    """
     cusum_threshold: Positive = 1.5
-    """How many times the price a challenger must have saved."""
+    """What such a new tree must have saved in simulation, in multiples of its price."""
     counts_threshold: Positive = 3.0
-    """The same for the counts-only expert. It is the safe choice, so it asks for twice as much."""
+    """The same threshold, for the expert that builds from counts alone.
+
+    That expert is the safe choice, so it asks for twice as much.
+    """
     repair_experts: str = "all"
-    """Those that act after every request, beside the one that never moves."""
+    """Which experts to use where they act after every request. One that never moves is added."""
     experts: str | Expert | Sequence[str | Expert] = "none"
-    """Further ones of your own: class names as in "Mine+Other(size=4)", or objects."""
+    """Further experts of your own: class names as in "Mine+Other(size=4)", or objects."""
     combiner: Literal["leader", "deterministic", "blum-burch"] = "leader"
     """How it chooses the expert to follow."""
     step: Count | None = None
     """The requests between two reviews. The default is about C / 8."""
     decay: Share = 0.998
-    """The share of each total that is kept from one step to the next. Totals then span about 500
-    steps: long enough to outweigh luck, and short enough to notice that a trace has changed."""
+    """The share of each expert's total cost that is kept from one step to the next.
+
+    Totals then span about 500 steps: long enough to outweigh luck, and short enough to notice that
+    a trace has changed.
+    """
     decisions: Count | None = None
-    """Those of a forecast expert in each horizon. The default is 4, or 2 in a long stream."""
+    """How often in each horizon an expert checks a forecast: by default 4, or 2 in a long trace."""
     seed: Seed = 0
 
     @property
@@ -73,7 +88,10 @@ class AutoRule(Rule, side_effects=False):
         self._per_request_repair()
 
     def start(self, planner: Planner) -> None:
-        """Experts of a user's, and the other combiners, work in steps at any price."""
+        """Choose whether the experts act after each step or after each request, and add the guard.
+
+        A user's experts, and the combiners other than "leader", always act in steps.
+        """
         super().start(planner)
         price = planner.price
         selector = self._selector(price)
@@ -103,6 +121,7 @@ class AutoRule(Rule, side_effects=False):
         return [self, *self._rule._changed_by_review()]
 
     def _selector(self, price: Price) -> ExpertSelector:
+        """Make the rule whose experts act after each step."""
         context = {"seed": self.seed, "cost": price.cost}
         return ExpertSelector(
             margin=self.margin,
@@ -120,6 +139,7 @@ class AutoRule(Rule, side_effects=False):
         )
 
     def _per_request_repair(self) -> PerRequestRepair:
+        """Make the rule whose experts act after each request."""
         names = _words_in(self.repair_experts)
         if names == ["all"]:
             names = list(REPAIR_EXPERTS)
@@ -143,6 +163,7 @@ def _own_expert(given: object, context: dict[str, float]) -> Expert:
 
 
 def _words_in(listed: str | int) -> list[str]:
+    """Split a list such as "a+b" into its words. "none" is the empty list."""
     words = [word.strip() for word in str(listed).split("+")]
     return [] if words == ["none"] else words
 

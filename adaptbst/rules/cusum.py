@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from adaptbst.tree import Tree
 
 RENEWALS_PER_HORIZON = 4
-"""How often a challenger is built anew. More often keeps it fresher, and takes more forecasts."""
+"""How often in each horizon a challenger is rebuilt. More keeps it fresher, and takes longer."""
 
 COUNTS_SHARE = 0.25
 """The share of long-run counts in a challenger's demand. It limits what a wrong forecast loses."""
@@ -20,7 +20,10 @@ COUNTS_SHARE = 0.25
 
 @dataclass(eq=False)
 class Cusum:
-    """The challenger may be replaced at any review. The statistic then carries on."""
+    """Tracks how many hops another tree, the challenger, would have saved on the tree in use.
+
+    The challenger may be replaced at any review. The statistic then carries on.
+    """
 
     challenger: Tree
     statistic: float = 0
@@ -30,5 +33,5 @@ class Cusum:
         self.statistic = max(0, self.statistic + hops - challengers_hops)
 
     def reset(self) -> None:
-        """Begin again, after a switch."""
+        """Set the saving back to 0, after a switch to the challenger."""
         self.statistic = 0

@@ -43,7 +43,10 @@ Place = Literal["at the start", "away", "recovering", "just recovered"]
 
 @dataclass
 class Guard(Rule, side_effects=False):
-    """`rule` must abandon no walk, and ignore a review that it did not ask for."""
+    """Wraps a rule, and returns to its first tree whenever the rule could cost much more than that.
+
+    The wrapped `rule` must abandon no walk, and must ignore a review that it did not ask for.
+    """
 
     rule: Rule
     slack: float
@@ -118,24 +121,27 @@ class Guard(Rule, side_effects=False):
 
     @property
     def _is_home(self) -> bool:
+        """Whether the first tree is the one that serves."""
         return self._place in ("at the start", "recovering")
 
     @property
     def _allowance(self) -> float:
+        """The fixed amount that may be lost against the first tree, on top of the slack."""
         price = self.planner.price
         return _ALLOWANCE_IN_COSTS * price.cost + (price.link_cost + 1) * price.n
 
     def _credit(self, after: Totals) -> float:
+        """How much more could be spent within the guarantee, once the totals are `after`."""
         return (1 + self.slack) * self._home_hops + self._allowance - after.total
 
     def _links(self, old: Tree, new: Tree) -> int | None:
-        """The links of a change as far as they cost anything, or None if it is no change."""
+        """The new links of a change: None if the trees are equal, and 0 if links are free."""
         if new == old:
             return None
         return self.planner.price.links(old, new) if self.planner.price.link_cost else 0
 
     def _with_change(self, links: int | None) -> Totals:
-        """What will have been paid after such a change."""
+        """The totals after one more change with so many new `links`. None stands for no change."""
         paid = self._paid
         if links is None:
             return paid

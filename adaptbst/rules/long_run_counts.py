@@ -1,4 +1,4 @@
-"""The smoothed counts of all requests so far, which owe nothing to q."""
+"""The smoothed counts of all requests so far, which give rules a forecast that does not need q."""
 
 from adaptbst.demand import Demand
 from adaptbst.trace import Trace
@@ -16,7 +16,10 @@ _UNIFORM_SHARE = 0.01
 
 
 class LongRunCounts:
-    """New requests are counted once there are enough of them to pay for a pass over all counts."""
+    """The smoothed counts of all requests so far, including the history.
+
+    New requests are added in batches, once there are enough to be worth a pass over all counts.
+    """
 
     def __init__(self, history: Trace) -> None:
         self._space = space = history.space
@@ -43,7 +46,7 @@ class LongRunCounts:
         return self._counts
 
     def hedged(self, forecast: Demand, share: float) -> Demand:
-        """`forecast`, with a `share` of the counts mixed in, and a little of every request."""
+        """Mix a `share` of the counts and a little uniform demand into `forecast`, as a hedge."""
         if self._settled is None:
             self._settled = self._counts.settled()
         even = self._space.uniform()

@@ -47,7 +47,10 @@ class Oreo(TreePool, side_effects=False):
         self._scores = np.zeros(len(self._trees))
 
     def _offer(self, tree: Tree) -> None:
-        """Offer a tree to the pool. Only so many can join, so the newest are kept."""
+        """Queue a new tree to join the pool in the next phase.
+
+        If too many wait, the oldest is dropped.
+        """
         if tree not in self._waiting:
             self._waiting = [*self._waiting, tree][1 - self.pool :]
 

@@ -1,4 +1,4 @@
-"""Rebuild on evidence, not on a forecast's word.
+"""Rebuild only once another tree, a challenger, has proved cheaper on real requests.
 
 There is one CUSUM test for each of three horizons. At each review:
 
@@ -24,7 +24,7 @@ _HORIZON_MULTIPLES = (8, 32, 128)
 
 @dataclass
 class Regret(Stepped, side_effects=False):
-    """Rebuild once a challenger would have saved `threshold` times its price on later requests."""
+    """Rebuild once a simulated new tree would have saved `threshold` times its price."""
 
     threshold: Positive = 1.5
     counts_share: Share = COUNTS_SHARE
@@ -62,5 +62,6 @@ class Regret(Stepped, side_effects=False):
         return f"a challenger had saved {self.threshold:g} times its price"
 
     def _challenger(self, horizon: int) -> Tree:
+        """Build a tree to test, from q's forecast for this horizon and the long-run counts."""
         forecast = self.planner.forecast(horizon)
         return self.planner.build(self.long_run.hedged(forecast, self.counts_share), horizon)

@@ -18,12 +18,18 @@ _REVIEWS_PER_COST = 8
 
 
 def review_step(cost: float) -> int:
-    """The requests between two reviews: a power of two, as the horizons of networks are."""
+    """How many requests pass between two reviews, at this price of a change.
+
+    It is a power of two, as the horizons of networks are.
+    """
     return 1 << max(1, round(math.log2(cost / _REVIEWS_PER_COST)))
 
 
 class Stepped(Rule):
-    """Collects a step of requests, and then asks `decide`."""
+    """The base of rules that review the tree after each step, a fixed number of requests.
+
+    A subclass defines `decide`.
+    """
 
     def start(self, planner: Planner) -> None:
         super().start(planner)
@@ -34,15 +40,16 @@ class Stepped(Rule):
         self._unreviewed = planner.history.requests[:0].copy()
 
     def _step_at(self, price: Price) -> int:
+        """How many requests a step has at this price."""
         return review_step(price.usual)
 
     def first_tree(self) -> Tree:
-        """q has earned no trust yet, so this is the tree of `static-trained`."""
+        """Build the first tree from the history's counts, since q has earned no trust yet."""
         return self.planner.build_to_last(self.long_run.counts())
 
     @abstractmethod
     def decide(self, tree: Tree, requests: Requests) -> Tree:
-        """The tree to serve on from now, given the requests since the last review."""
+        """Return the tree to serve on from now, given the requests since the last review."""
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         count = min(len(requests), self._left)
@@ -63,15 +70,18 @@ class Stepped(Rule):
         return [self, self.long_run]
 
     def is_due(self, horizon: int, times: int) -> bool:
-        """Whether this review is one of about `times` in each `horizon` requests."""
+        """Whether to do now a task that should be done about `times` in each `horizon` requests."""
         return is_due(self.served // self.step, self.step, horizon, times)
 
 
 def is_due(number: int, step: int, horizon: int, times: int) -> bool:
-    """Whether the step of this `number` is one of about `times` in each `horizon` requests."""
+    """Whether a task that recurs about `times` in each `horizon` requests falls on step `number`.
+
+    `step` is the number of requests in a step.
+    """
     return number % max(1, horizon // times // step) == 0
 
 
 def hops(tree: Tree, requests: Requests) -> int:
-    """What these requests cost on `tree`."""
+    """The total hops of these requests on `tree`."""
     return int(np.add.reduce(tree.costs(requests), dtype=np.int64))

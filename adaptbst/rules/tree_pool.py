@@ -31,14 +31,17 @@ _HORIZON_IN_PHASES = 8
 
 @dataclass
 class TreePool(Stepped):
-    """Lists and arrays are replaced and never written to, so that a review can be undone."""
+    """The base of rules that keep a pool of trees, and choose one of them after each step.
+
+    Its lists and arrays are replaced and never written to, so that a review can be undone.
+    """
 
     pool: PoolSize = 32
     """The most trees that it keeps. On the training corpus, 32 saved 1% on 8."""
     horizon: Count | None = None
-    """The requests between two new trees, and those that each is built for."""
+    """How many requests pass between two new trees. Each is built for a forecast of that many."""
     step_length: Count | None = None
-    """The requests in a step."""
+    """How many requests pass between two reviews."""
 
     def check(self, price: Price) -> None:
         price.require_flat(f"The rule {name_of('rule', self) or type(self).__name__}")
@@ -68,11 +71,11 @@ class TreePool(Stepped):
 
     @abstractmethod
     def _move(self, task: Floats) -> None:
-        """Take in what a step cost on each tree, and choose the one to use."""
+        """Choose the tree to use next. `task` has what the last step cost on each tree."""
 
     @abstractmethod
     def _offer(self, tree: Tree) -> None:
-        """Take in a new tree, which may join now or later."""
+        """Receive a newly built tree, which may join the pool now or later."""
 
     def _join(self, tree: Tree, score: float) -> None:
         """Add a tree. In a full pool it replaces the unused one with the highest score."""

@@ -13,7 +13,7 @@ _GROUPS = Path("/sys/fs/cgroup")
 
 
 def available_bytes() -> int:
-    """The least of what the machine, the container or job, and `ulimit -v` still allow."""
+    """How many more bytes this process may use, by the machine, its container and `ulimit -v`."""
     process = psutil.Process()
     used = process.memory_info()
     room = [psutil.virtual_memory().available]

@@ -1,1 +1,1 @@
-"""What the predictors that count requests share."""
+"""Counters and alphabets that several predictors share."""

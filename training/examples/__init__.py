@@ -1,1 +1,1 @@
-"""What to learn from: splits in time, and sampled items with their shares of the coming windows."""
+"""Training examples: the features of sampled items, and their shares of the next requests."""

@@ -1,4 +1,4 @@
-"""What an expert is: a rule that is only simulated."""
+"""The base class of experts, which are simple rules that the rule `auto` only simulates."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Requests
 
 NOISE = 16
-"""Hops by which two totals differ through luck alone, however small C is."""
+"""The hops by which two experts' totals may differ through luck alone, however small C is."""
 
 
 class Step(NamedTuple):
@@ -27,25 +27,25 @@ class Step(NamedTuple):
     """
 
     requests: Requests
-    """Those of this step, as ranks."""
+    """The requests of this step, as ranks."""
     hops: int
-    """What they cost on the expert's tree."""
+    """The total hops of those requests on the expert's tree."""
     number: int
-    """1 for the first step."""
+    """The number of this step, counted from 1."""
     planner: Planner
-    """It has the `price`, and its `build(demand, horizon, tree)` gives a tree to follow `tree`."""
+    """The `Planner`. It has the `price`, and `build(demand, horizon, tree)` makes a new tree."""
     forecast: Callable[[int], Demand]
-    """q's forecast for a horizon. The experts share it, so leave it as it is."""
+    """A function that gives q's forecast for a horizon. It is shared, so do not modify it."""
     long_run: LongRunCounts
-    """Its `counts()` are those of all requests so far."""
+    """The counts of all requests so far. `long_run.counts()` gives them as a `Demand`."""
 
     @property
     def time(self) -> int:
-        """How many requests have come so far, with the history."""
+        """How many requests have come so far, including the history."""
         return self.planner.history.m + self.number * len(self.requests)
 
     def is_due(self, horizon: int, times: int = 1) -> bool:
-        """Whether this step is one of about `times` in each `horizon` requests."""
+        """Whether to do now a task that should be done about `times` in each `horizon` requests."""
         return is_due(self.number, len(self.requests), horizon, times)
 
 
@@ -69,21 +69,21 @@ class Expert(Component, ABC):
     """Whether requests on its trees count as following q, in the result `followed_q`."""
 
     def start(self, planner: Planner) -> None:
-        """Enter the state before any request. An expert that keeps none needs none."""
+        """Reset the expert before the first request. Only an expert with a state needs this."""
 
     @abstractmethod
     def propose(self, tree: Tree, step: Step) -> Tree:
-        """The tree to hold from now on. It pays the price if that differs from its `tree`."""
+        """Return the tree that the expert holds from now on. It pays if that is not `tree`."""
 
     def __repr__(self) -> str:
-        """Results name a rule by its parameters, so this must be the same in every run."""
+        """Show the class and its parameters. Results use this text, so it must never vary."""
         settings = changed_settings(self).removeprefix(":")
         return f"{type(self).__name__}({settings})"
 
 
 @dataclass(eq=False)
 class PlanningExpert(Expert):
-    """The base of our own experts. Each builds its trees for a demand, and can say which."""
+    """The base of our own experts, which can say what demand they built a tree for."""
 
     horizon: int
     """How many requests it plans for."""
@@ -92,7 +92,7 @@ class PlanningExpert(Expert):
 
     name: ClassVar[str]
     trigger: ClassVar[str]
-    """What makes it switch, for the reason of a change."""
+    """A phrase that says why it changes its tree, for the reason that a `Change` shows."""
 
     @abstractmethod
     def expected(self, step: Step) -> Demand:

@@ -1,4 +1,4 @@
-"""The experts that `auto` comes with. One takes a forecast's word, and the others want proof.
+"""The experts of `auto`. One trusts q's forecasts, and the others wait for a real saving.
 
 The first is the replacement rule of engineering economics (Terborgh, 1949): replace a machine when
 one more period with it costs more than a new one does on average, with its price spread over its
@@ -27,10 +27,10 @@ _CUSUM_NOISE = 4 * NOISE
 
 @dataclass(eq=False)
 class ForecastExpert(PlanningExpert, side_effects=False):
-    """Rebuilds when q promises enough."""
+    """An expert that rebuilds when q's forecast says that a new tree will earn back its price."""
 
     decisions: int | None
-    """How often it decides in each horizon. By default that follows the effort."""
+    """How often in each horizon it considers a rebuild. By default, less often in a long trace."""
 
     name = "forecast expert"
     trigger = "was promised enough by q"
@@ -60,7 +60,10 @@ class ForecastExpert(PlanningExpert, side_effects=False):
 
 @dataclass(eq=False)
 class CusumExpert(PlanningExpert, side_effects=False):
-    """An expert whose challenger is built from q's forecast, hedged with the long-run counts."""
+    """An expert that rebuilds once a simulated tree, its challenger, has proved cheaper.
+
+    The challenger is built from q's forecast, mixed with the long-run counts.
+    """
 
     test: Cusum
 
@@ -71,7 +74,7 @@ class CusumExpert(PlanningExpert, side_effects=False):
         return step.long_run.hedged(step.forecast(self.horizon), COUNTS_SHARE)
 
     def propose(self, tree: Tree, step: Step) -> Tree:
-        """The tree to hold: once the test fires a fresh challenger, not the one that was tested."""
+        """Keep `tree` until the challenger has saved enough, and then take a freshly built one."""
         self.test.add(step.hops, hops(self.test.challenger, step.requests))
         price = step.planner.price
         if self._fires(tree, price) or step.is_due(self.horizon, RENEWALS_PER_HORIZON):
@@ -80,6 +83,7 @@ class CusumExpert(PlanningExpert, side_effects=False):
         return tree
 
     def _fires(self, tree: Tree, price: Price) -> bool:
+        """Whether the challenger has saved enough to be worth the change from `tree`."""
         saved = self.test.statistic / self.threshold - _CUSUM_NOISE
 
         # C alone is tried first, since counting links takes time.
@@ -94,10 +98,10 @@ class CusumExpert(PlanningExpert, side_effects=False):
 
 @dataclass(eq=False)
 class CountsOnlyExpert(CusumExpert, side_effects=False):
-    """An expert whose challenger is the tree of the long-run counts. It owes nothing to q."""
+    """An expert that ignores q, and rebuilds once a tree for the counts has proved cheaper."""
 
     counts: Demand
-    """Those that its challenger was built from."""
+    """The counts that its challenger was built from."""
 
     name = "counts-only expert"
     uses_q = False

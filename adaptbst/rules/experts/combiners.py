@@ -24,14 +24,23 @@ _BETA = 0.75
 
 
 class Combiner(ABC):
+    """Chooses which expert to follow, from what each has paid."""
+
     @abstractmethod
     def choose(self, followed: int, changes: Floats, hops: Floats) -> int:
-        """The expert to follow next. Each has paid for its `changes`, and then for its `hops`."""
+        """Return the index of the expert to follow next.
+
+        Since the last call, each expert has paid `changes` for new trees, and then `hops` for
+        routing.
+        """
 
 
 @dataclass(eq=False)
 class FollowTheLeader(Combiner):
-    """Follow the least decayed total, once it leads by a margin (Kalai and Vempala, 2005)."""
+    """Follows the expert that has lately paid least, once it leads by a margin.
+
+    See Kalai and Vempala (2005).
+    """
 
     totals: Floats
     price: float
@@ -48,7 +57,10 @@ class FollowTheLeader(Combiner):
 
 @dataclass(eq=False)
 class Deterministic(Combiner):
-    """Go round the experts until one has paid no more than a growing bound (Fiat et al., 1994)."""
+    """Takes the experts in turn, and leaves each once it has paid more than a growing bound.
+
+    See Fiat et al. (1994).
+    """
 
     totals: Floats
     bound: float
@@ -64,9 +76,9 @@ class Deterministic(Combiner):
 
 @dataclass(eq=False)
 class BlumBurch(Combiner):
-    """Randomized weighted majority, moving only as far as its shares do (Blum and Burch, 2000).
+    """Follows a random expert by weighted majority, and switches as seldom as those odds allow.
 
-    An expert's weight is 0.75 to the power of its total over the price.
+    See Blum and Burch (2000). An expert's weight is 0.75 to the power of its total over the price.
     """
 
     totals: Floats
@@ -88,5 +100,6 @@ class BlumBurch(Combiner):
         return int(random.choice(len(rises), p=rises / rises.sum()))
 
     def _shares(self) -> Floats:
+        """The probability with which each expert should be followed."""
         weights = _BETA ** ((self.totals - self.totals.min()) / self.price)
         return weights / weights.sum()

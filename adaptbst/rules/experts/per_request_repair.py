@@ -42,7 +42,7 @@ _HALF_LIVES_KEPT = 2
 
 
 class Outlook(NamedTuple):
-    """What one expert expects."""
+    """The requests that one expert expects, from a forecast or counts and from the recent ones."""
 
     uses_q: bool
     horizon: float
@@ -50,9 +50,9 @@ class Outlook(NamedTuple):
     recency_weight: float = 0
     """How many more times it expects the last request."""
     half_life: float = 0
-    """The age at which that has halved."""
+    """The age, in requests, at which a request is expected half as often as the last."""
     stride: int = 0
-    """With 1, it expects the next key after each recent request, in place of that request."""
+    """1 if it expects the key just above each recent request, and 0 if that request again."""
 
     def weights_by_age(self) -> Floats:
         """How many more times it expects each recent request, the newest first."""
@@ -95,7 +95,10 @@ _NOISE_IN_LINKS = 8
 
 @dataclass
 class PerRequestRepair(Rule, side_effects=False):
-    """Makes the moves of the cheapest expert, once it leads by `margin` times the price."""
+    """Rotates the tree after every request, for the demand that the cheapest expert expects.
+
+    Another expert takes over once it leads by `margin` times the price.
+    """
 
     margin: float
     experts: list[str]
@@ -113,12 +116,13 @@ class PerRequestRepair(Rule, side_effects=False):
         self._start_experts(Tree.balanced(planner.space.n))
 
     def first_tree(self) -> Tree:
-        """q has earned no trust yet, so this is the tree of `static-trained`."""
+        """Build the first tree from the history's counts, since q has earned no trust yet."""
         tree = self.planner.build_to_last(self._long_run.counts())
         self._start_experts(tree)
         return tree
 
     def _start_experts(self, tree: Tree) -> None:
+        """Give every expert a simulated copy of `tree`, and a total of 0."""
         price = self.planner.price
         experts = [_STATIC, *(REPAIR_EXPERTS[name] for name in self.experts)]
         too_deep = _DEEPEST_IN_BALANCED_HEIGHTS * tree.n.bit_length()
@@ -178,11 +182,11 @@ class PerRequestRepair(Rule, side_effects=False):
         return Reason(f"the {name} expert repaired a path", self._expected_saving, horizon)
 
     def requests_following_q(self) -> int:
-        """The requests on which the leader was an expert that uses q."""
+        """How many requests were served while the rule followed an expert that uses q."""
         return self._following_q
 
     def _real_tree(self) -> Tree:
-        """The keys that have moved are its skeleton, so a change takes no pass over all keys."""
+        """Convert the rotated tree to a `Tree`, storing only the keys that have moved."""
         keys, levels = self._pool.marked_skeleton()
         tree = self._base.with_skeleton(keys, levels)
         if len(keys) > most_in_skeleton(tree.n):
@@ -203,17 +207,24 @@ class PerRequestRepair(Rule, side_effects=False):
         return True
 
     def _act_on(self, forecast: Demand) -> float:
-        """Let the experts that use q act on a new forecast. Gives the real tree's saving."""
+        """Let the experts that use q repair their trees for a new forecast.
+
+        Returns the hops that this should save on the tree that really serves.
+        """
         self._expect(forecast, from_q=True)
         keys = forecast.likeliest(_KEYS_REPAIRED_AHEAD).ravel()[:_KEYS_REPAIRED_AHEAD].copy()
         return repair_experts.repair(self._pool, self._expected, keys, True, new_path())
 
     def _expect(self, demand: Demand, *, from_q: bool) -> None:
+        """Hand a new demand to the experts that use q, or else to those that use the counts."""
         traffic = traffic_of(self.planner.g._evened(demand), 1, _MOST_PAIRS)
         self._expected = self._expected.renewed(traffic, from_q)
 
     def _catch_up(self, tree: Tree) -> bool:
-        """Take the leader's shape, if the lag has paid for it. Says whether that happened."""
+        """Copy the leading expert's tree, if the hops lost against it exceed the price of the copy.
+
+        Returns whether it was copied.
+        """
         pool = self._pool
         if pool.lag <= pool.margin:  # No price is low enough, so spare counting the links.
             return False

@@ -33,18 +33,21 @@ _COUNTS_HORIZON_IN_STEPS = 64
 
 @dataclass(eq=False)
 class Account:
-    """An expert, and the tree that it holds."""
+    """An expert, its simulated tree, and what it owes for its last change."""
 
     expert: Expert
     tree: Tree
     unsettled: float = 0.0
-    """What it has paid for a change since the combiner was last told."""
+    """The price of its latest change of tree, which is yet to be added to its total."""
     has_switched: bool = False
 
 
 @dataclass(kw_only=True)
 class ExpertSelector(Stepped, side_effects=False):
-    """`AutoRule` explains the settings. Horizons are in steps."""
+    """A rule that simulates some experts, and serves on the tree of the one that it follows.
+
+    `AutoRule` explains the settings. Horizons are in steps.
+    """
 
     margin: float
     forecast_horizons: list[int]
@@ -78,6 +81,7 @@ class ExpertSelector(Stepped, side_effects=False):
         return tree
 
     def _open_accounts(self, tree: Tree) -> None:
+        """Create the experts, each holding `tree`, and choose the one to follow at first."""
         counts_horizon = _COUNTS_HORIZON_IN_STEPS * self.step
         counts = self.long_run.counts()
         counts_only = CountsOnlyExpert(counts_horizon, self.counts_threshold, Cusum(tree), counts)
@@ -122,6 +126,7 @@ class ExpertSelector(Stepped, side_effects=False):
         return self._accounts[self._leader].tree
 
     def _choose_leader(self, paid: list[int]) -> None:
+        """Choose the expert to follow, given the hops that each `paid` in the last step."""
         changes = np.array([account.unsettled for account in self._accounts])
         leader = self._combiner.choose(self._leader, changes, np.array(paid))
         self._has_new_leader = leader != self._leader
@@ -130,10 +135,12 @@ class ExpertSelector(Stepped, side_effects=False):
         self._leader = leader
 
     def _told(self, requests: Requests, its_hops: int, forecast: Any) -> Step:
+        """Make the `Step` that tells one expert about the last requests."""
         number = self.served // self.step
         return Step(requests, its_hops, number, self.planner, forecast, self.long_run)
 
     def _advance(self, account: Account, step: Step) -> None:
+        """Ask an expert for its next tree, and charge it if that is another one."""
         account.unsettled = 0.0
         with error_context("expert", account.expert):
             tree = account.expert.propose(account.tree, step)
@@ -153,7 +160,7 @@ class ExpertSelector(Stepped, side_effects=False):
         return Reason.expecting(text, expected, leader.horizon, old, new)
 
     def requests_following_q(self) -> int:
-        """The requests that were served on a tree that was built from a forecast."""
+        """How many requests were served on a tree that was built from a forecast."""
         return self._following_q
 
     def _changed_by_review(self) -> list[object]:
