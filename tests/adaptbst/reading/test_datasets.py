@@ -4,6 +4,7 @@ import bz2
 import csv
 import gzip
 import hashlib
+import logging
 import os
 import struct
 import subprocess
@@ -18,9 +19,10 @@ from types import SimpleNamespace
 
 import pytest
 from servers import serving
+from urllib3.util import retry
 
 from adaptbst import InputError, load_results, read_trace
-from adaptbst.reading.datasets import Dataset, catalogue, download, recipes
+from adaptbst.reading.datasets import Dataset, catalogue, recipes
 from adaptbst.reading.datasets.catalogue import RawFile
 
 KEYS = [7, 3, 3, 9, 7, 3] * 20
@@ -46,7 +48,7 @@ MADE_UP = Dataset(
 def waits(monkeypatch):
     """The seconds that downloads would have slept."""
     slept = []
-    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr(retry, "time", SimpleNamespace(sleep=slept.append, time=time.time))
     return slept
 
 
@@ -63,9 +65,10 @@ def cached(tmp_path):
     return sorted(path.name for path in (tmp_path / "cache").rglob("*") if path.is_file())
 
 
-def test_a_trace_is_downloaded_once_and_then_read_like_any_file(server, tmp_path, capsys):
+def test_a_trace_is_downloaded_once_and_then_read_like_any_file(server, tmp_path, caplog):
+    caplog.set_level(logging.DEBUG, "adaptbst.progress")
     assert read_trace("dataset:made-up").labels() == KEYS
-    assert "Downloading made-up: 100%" in capsys.readouterr().err
+    assert ("Downloading made-up", 1) in [(r.message, vars(r).get("done")) for r in caplog.records]
     assert (tmp_path / "cache/made-up.csv").read_bytes() == CONVERTED
     server.stop()
     options = {"limit": 50, "key_order": "shuffle", "seed": 3}
@@ -89,12 +92,12 @@ def test_a_cached_trace_that_was_changed_is_made_again(server, tmp_path):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("missing", r"404 .* missing there.*ADAPTBST_MIRROR"),
-        ("busy", r"503 .*Try again later"),
-        ("endless", r"longer than the pinned size"),
-        ("changed", r"checksum is not the one.*Try again"),
-        ("cut", r"cut short.*Try again"),
-        ("cut unannounced", r"ended after \d+ of \d+ bytes.*Try again"),
+        ("missing", r"404 .*ADAPTBST_MIRROR"),
+        ("busy", r"503 .*Try again"),
+        ("endless", r"fails its SHA-256 checksum"),
+        ("changed", r"fails its SHA-256 checksum.*Try again"),
+        ("cut", r"Connection broken.*Try again"),
+        ("cut unannounced", r"fails its SHA-256 checksum.*Try again"),
     ],
 )
 def test_a_failed_download_says_why_and_leaves_nothing(
@@ -109,18 +112,17 @@ def test_a_failed_download_says_why_and_leaves_nothing(
     assert read_trace("dataset:made-up").labels() == KEYS
 
 
-def test_a_busy_server_is_asked_again_when_it_says(server, waits):
-    in_a_minute = formatdate(time.time() + 60, usegmt=True)
-    server.refusals = [(429, "7"), (503, "soon"), (429, in_a_minute)]
+def test_a_busy_server_is_asked_again_when_it_says_but_within_a_minute(server, waits):
+    soon = formatdate(time.time() + 40, usegmt=True)
+    server.refusals = [(429, "7"), (503, "3600"), (429, soon)]
     assert read_trace("dataset:made-up").labels() == KEYS
-    assert waits == [7, 2, pytest.approx(60, abs=20)]
+    assert waits == [7, 60, pytest.approx(30, abs=11)]
 
 
-def test_a_long_pause_or_a_refusal_is_not_waited_out(server, waits):
-    server.refusals = [(429, "3600"), (403, "1")]
-    for message in ("429 .* pause of 60 minutes", "403"):
-        with pytest.raises(InputError, match=message):
-            read_trace("dataset:made-up")
+def test_a_refusal_is_not_waited_out(server, waits):
+    server.refusals = [(403, "1")]
+    with pytest.raises(InputError, match="403"):
+        read_trace("dataset:made-up")
     assert waits == []
 
 
@@ -131,19 +133,37 @@ def test_a_download_stops_at_the_pinned_size(server):
     assert server.megabytes < 30  # The system's buffers hold some.
 
 
-@pytest.mark.parametrize("fault", ["labelled as encoded", "encoded"])
-def test_the_pinned_bytes_are_found_under_any_label(server, fault):
-    server.fault = fault
+def test_a_packed_file_that_is_labelled_as_encoded_stays_packed(server):
+    server.fault = "labelled as encoded"
     assert read_trace("dataset:made-up").labels() == KEYS
+
+
+def test_a_plain_file_that_is_encoded_on_its_way_is_decoded(server, monkeypatch):
+    plain = gzip.decompress(RAW)
+    (server.folder / MADE_UP.folder / "raw.txt").write_bytes(plain)
+    file = RawFile("raw.txt", len(plain), hashlib.sha256(plain).hexdigest())
+    monkeypatch.setitem(catalogue(), "made-up", replace(MADE_UP, files=(file,)))
+    server.fault = "encoded"
+    assert read_trace("dataset:made-up").labels() == KEYS
+
+
+def test_a_data_set_has_its_own_key_order_whatever_the_seed(server, monkeypatch):
+    assert read_trace("dataset:made-up").reading.key_order == "sorted"
+    monkeypatch.setitem(catalogue(), "made-up", replace(MADE_UP, key_order="shuffle"))
+    shuffled = read_trace(KEYS, key_order="shuffle").keys.tolist()
+    assert shuffled != [3, 7, 9]
+    for seed in range(4):
+        assert read_trace("dataset:made-up", seed=seed).keys.tolist() == shuffled
+    assert read_trace("dataset:made-up", key_order="sorted").keys.tolist() == [3, 7, 9]
 
 
 @pytest.mark.parametrize(
     ("variable", "value", "message"),
     [
-        ("ALL_PROXY", "socks5://127.0.0.1:{}", "The proxy cannot be"),
-        ("HTTPS_PROXY", "http://127.0.0.1:{}", "The proxy cannot be reached"),
-        ("REQUESTS_CA_BUNDLE", "missing.pem", "certificates cannot be read"),
-        ("UNRELATED", "", "No secure connection"),
+        ("ALL_PROXY", "socks5://127.0.0.1:{}", "SOCKS"),
+        ("HTTPS_PROXY", "http://me:secret@127.0.0.1:{}", "connect to proxy"),
+        ("REQUESTS_CA_BUNDLE", "missing.pem", "certificate bundle"),
+        ("UNRELATED", "", "SSL"),
     ],
 )
 def test_proxies_and_certificates_are_blamed_for_their_faults(
@@ -153,8 +173,9 @@ def test_proxies_and_certificates_are_blamed_for_their_faults(
         monkeypatch.delenv(name)
     monkeypatch.setenv("ADAPTBST_MIRROR", f"https://127.0.0.1:{server.server_port}")
     monkeypatch.setenv(variable, value.format(server.server_port))
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message) as error:
         read_trace("dataset:made-up")
+    assert "secret" not in str(error.value)
 
 
 def test_other_mistakes_name_their_cure(server, tmp_path, monkeypatch):
@@ -172,11 +193,11 @@ def test_other_mistakes_name_their_cure(server, tmp_path, monkeypatch):
 
     monkeypatch.setenv("ADAPTBST_DATA", str(tmp_path / "empty"))
     server.stop()
-    with pytest.raises(InputError, match=r"cannot be reached.*Check the network"):
+    with pytest.raises(InputError, match=r"Failed to establish.*check the network"):
         read_trace("dataset:made-up")
 
     monkeypatch.setenv("ADAPTBST_MIRROR", str(tmp_path / "mirror"))
-    with pytest.raises(InputError, match="begin with http"):
+    with pytest.raises(InputError, match="No scheme supplied"):
         read_trace("dataset:made-up")
 
 
@@ -250,6 +271,7 @@ def test_every_public_trace_is_what_its_source_says(shared, mirror):
         trace = read_trace(f"dataset:{dataset.name}")
         assert (trace.n, trace.m) == (dataset.n, dataset.m) == (int(row["n"]), int(row["m"]))
         assert (trace.model, trace.notes) == (dataset.model, ())
+        assert trace.reading.key_order == dataset.key_order
         assert (dataset.sha256, dataset.role) == (row["csv_sha256"], row["role"])
         assert (str(dataset.cost or ""), dataset.key_order) == (
             row["cost"],
@@ -267,12 +289,13 @@ def test_every_extra_trace_is_what_its_source_says(shared, mirror):
 def test_a_dropped_connection_is_tried_again(server, waits):
     server.drops = 2
     assert read_trace("dataset:made-up").m
-    assert waits == [1, 2]
+    assert (server.requests, waits) == (3, [2])
 
 
 def test_no_message_repeats_a_mirrors_password(server, monkeypatch):
     monkeypatch.setenv("ADAPTBST_MIRROR", f"http://me:sec@ret@127.0.0.1:{server.server_port}")
     server.refusals = [(401, "")]
-    with pytest.raises(InputError, match=r"from http://127.*the password") as error:
+    with pytest.raises(InputError, match=r"from http://127.*401") as error:
         read_trace("dataset:made-up")
+    assert "ret@" not in str(error.value)
     assert error.value.__suppress_context__
