@@ -118,7 +118,7 @@ class LineReader:
             ~pl.col("is_plain"),
             pl.all_horizontal(cells.fill_null("").is_in(["", "*"])),
             pl.col("0").is_in((self.header or [])[:1]),
-            (pl.col("width") > self.width) & (pl.col("last") == ""),
+            (pl.col("width") > self.width) & pl.col("ends_empty"),
             *(text.str.starts_with(letter) for letter in "#%" if self._has_comments),
             pl.col("line").str.contains(FRAME) if self.is_framed else False,
         )

@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from adaptbst.reading.options import SPACES
+from adaptbst.reading.text import bulk
 from adaptbst.reading.text.lines import LineReader
 
-# The separator for polars where each whole line is one cell.
-_UNUSED_BYTE = "\x1f"
 _BLOCK = 1 << 18  # Small enough to stay in the processor's cache between passes.
 
 
@@ -21,7 +20,7 @@ class RegularText:
         self._offset = offset
         self._start = start
         self._reader = reader
-        self._mark = reader.mark or _UNUSED_BYTE
+        self._mark = reader.mark or bulk.UNUSED_BYTE
         self.rows = self._count("\n") + (offset < len(data) and not data.endswith(b"\n"))
 
     def columns(self) -> list[pl.Series]:
@@ -73,10 +72,9 @@ class RegularText:
 
     def _parsed(self, kind: Any) -> list[pl.Series]:
         """The columns as polars reads them, or nothing if it fails or finds other rows."""
-        schema = {str(i): kind for i in range(self._reader.width)}
-        layout: dict[str, Any] = {"skip_lines": self._start, "separator": self._mark}
+        width = self._reader.width
         try:
-            frame = pl.read_csv(self._data, has_header=False, schema=schema, **layout)
+            frame = bulk.parse(self._data, self._mark, width, kind, skip_lines=self._start)
         except (pl.exceptions.PolarsError, OSError):  # It takes a text that opens with x^ for zlib.
             return []
         return frame.get_columns() if len(frame) == self.rows else []

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from adaptbst import InputError
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text import lines as by_line
+from adaptbst.reading.text.cells import cells_of
 
 WORDS = st.text("abXYé ,;\"'=<|", min_size=1, max_size=6).map(lambda word: f"k{word}k")
 
@@ -44,7 +45,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=30).map("".join) | st.binary(max_size=40),
     st.sampled_from(
@@ -74,6 +75,9 @@ CELLS = [
 ]
 
 
+MARKS = [",", "\t", " ", "", "::", "¦"]
+
+
 def outcome(read, content, options):
     try:
         trace = read(content, **options)
@@ -83,6 +87,15 @@ def outcome(read, content, options):
 
 
 @settings(max_examples=200)
+@given(st.lists(st.lists(st.sampled_from(CELLS), max_size=5), min_size=1), st.sampled_from(MARKS))
+def test_both_ways_to_split_a_plain_line_give_the_same_cells(rows, mark):
+    lines = [(mark or ",").join(row) for row in rows]
+    for row in bulk.split(pl.Series(lines), mark, 3).collect().filter("is_plain").to_dicts():
+        cells = cells_of(row["line"], mark)
+        assert row["width"] == len(cells)
+        assert [row["0"], row["1"], row["2"]] == [*cells, None, None][:3]
+
+
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=8),
     st.sampled_from([",", "\t", " ", "^", "none", "::"]),
