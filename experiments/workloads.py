@@ -238,7 +238,8 @@ class Sample:
 
     def generate(self) -> Trace:
         with as_file(files("experiments") / "sample.csv.gz") as path:
-            return read_trace(path, columns="caller,callee" if self.pairs else "callee")
+            columns = "caller,callee" if self.pairs else "callee"
+            return read_trace(path, columns=columns, key_order="sorted")
 
 
 def _repeating(random: Generator, count: int, chance: float, window: int) -> Ints:

@@ -1,6 +1,5 @@
 """Predictions that were made elsewhere."""
 
-import io
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -112,7 +111,7 @@ class Given(Predictor):
 def _read(path: str) -> Table:
     require_polars_threads()
     try:
-        with open_source(io.BytesIO(read_input(path))) as source:
+        with open_source(read_input(path)) as source:
             table = read_table(File(source, Path(path).name, ReadOptions(), size=None))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its path.") from error

@@ -5,15 +5,23 @@ lies just above the last new one. A predictor can learn that, and a tree can kee
 its root, which would be impossible with the keys' real names.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 
-# Keys count as numbered by arrival if nearly all come in order. A few could do so by chance.
+# Keys count as numbered by arrival if nearly all come in order. That leaves room for rows that were
+# filtered out after the numbering. A few keys could come in order by chance.
 _FEWEST_ARRIVALS = 16
-_IN_ORDER = 0.95
+_IN_ORDER = 0.9
+
+# Labels such as user7 and item7 may be numbered in a few series, each with a stem of its own. With
+# more stems they are more likely files or disks, whose blocks are really read in order.
+_MOST_SERIES = 4
 
 # Knowing where a new key lies saves at most about the usual cost of that request. So with a smaller
 # share of first appearances among the scored requests, a total moves by less than about 1%.
@@ -33,10 +41,10 @@ def check_key_order(trace: Trace, first_scored: int) -> list[str]:
         The notes on the key order, where it is not refused.
     """
     is_chosen = trace.reading is None or trace.reading.key_order is not None
-    if is_chosen or not is_numbered_by_arrival(trace):
+    if is_chosen:
         return notes_on_key_order(trace)
-    times = _first_times(trace)
-    new = len(np.unique(times[(times >= first_scored) & (times < trace.m)]))
+    times = _numbered_arrivals(trace)
+    new = len(np.unique(times[times >= first_scored]))
     scored = trace.m - first_scored
     if new < max(_FEWEST_ARRIVALS, _LEAST_NEW_SHARE * scored):
         return []
@@ -65,16 +73,58 @@ def notes_on_key_order(trace: Trace) -> list[str]:
 
 
 def is_numbered_by_arrival(trace: Trace) -> bool:
-    """Whether nearly every key, when it first appears, is the greatest so far."""
-    times = _first_times(trace)
-    times = times[times < trace.m]
-    first_of_greater = np.minimum.accumulate(times[::-1])[::-1]
-    return len(times) >= _FEWEST_ARRIVALS and bool((times == first_of_greater).mean() >= _IN_ORDER)
+    """Whether nearly every key, when it first appears, has the greatest number so far."""
+    return len(_numbered_arrivals(trace)) > 0
 
 
-def _first_times(trace: Trace) -> Ints:
-    """For each key, the time of its first request, or m if it has none."""
-    times = np.full(trace.n, trace.m)
-    for ranks in trace.requests.reshape(trace.m, trace.space.ends).T:
-        np.minimum.at(times, ranks, np.arange(trace.m))
+def _numbered_arrivals(trace: Trace) -> Ints:
+    """The times at which keys first appear, if they are numbered in that order. Else it is empty.
+
+    The two ends of pairs may have been numbered together, or each by itself.
+    """
+    by_end = [
+        _first_times(ranks, trace.n)
+        for ranks in trace.requests.reshape(trace.m, trace.space.ends).T
+    ]
+    numberings = list(_numberings(trace))
+    for times in [np.minimum.reduce(by_end), *by_end] if len(by_end) > 1 else by_end:
+        arrivals = times[times < trace.m]
+        if len(arrivals) < _FEWEST_ARRIVALS:
+            continue
+        for series in numberings:
+            in_order = sum(_count_in_order(times[ranks], trace.m) for ranks in series)
+            if in_order >= _IN_ORDER * len(arrivals):
+                return arrivals
+    return np.empty(0, np.int64)
+
+
+def _first_times(ranks: Ints, n: int) -> Ints:
+    """For each of n keys, the time of its first request, or `len(ranks)` if it has none."""
+    times = np.full(n, len(ranks))
+    np.minimum.at(times, ranks, np.arange(len(ranks)))
     return times
+
+
+def _numberings(trace: Trace) -> Iterator[list[Ints]]:
+    """The ways in which the keys may be numbered, each as series of ranks by rising number.
+
+    The first is the order of the keys itself. The second is by the last number within labels such
+    as user9 and user10. As text they have another order, but most neighbours stay neighbours.
+    """
+    yield [np.arange(trace.n)]
+    is_shuffled = trace.reading is not None and trace.reading.key_order == "shuffle"
+    if is_shuffled or not trace.n or not isinstance(trace.keys[0], str):
+        return
+    labels = pl.Series(list(map(str, trace.keys)))
+    parts = labels.str.extract_groups(r"^(?<stem>.*?)(?<number>[0-9]{1,18})[^0-9]*$")
+    numbered = parts.struct.unnest().with_row_index("rank").drop_nulls()
+    if 0 < numbered["stem"].n_unique() <= _MOST_SERIES:
+        ordered = numbered.sort(pl.col("number").cast(pl.Int64))
+        yield [series["rank"].to_numpy() for series in ordered.partition_by("stem")]
+
+
+def _count_in_order(times: Ints, never: int) -> int:
+    """Count the keys that appear no later than all greater ones. `times` are by rising key."""
+    times = times[times < never]
+    first_of_greater = np.minimum.accumulate(times[::-1])[::-1]
+    return int(np.count_nonzero(times == first_of_greater))

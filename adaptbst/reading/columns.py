@@ -6,6 +6,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import names
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
 from adaptbst.reading.widths import is_ragged, usual_width
 
@@ -66,6 +67,53 @@ def spec_of(table: Table, ends: Ends) -> str:
     return ",".join("+".join(map(table.title, end)) for end in ends)
 
 
+def repeats_column(table: Table, ends: Ends, options: ReadOptions) -> str | None:
+    """Find the column that says how many requests each row stands for, and give its title.
+
+    A column that only may say so is refused until --repeat-by settles it.
+    """
+    taken = {*side_columns(table, options.side).values(), *(i for end in ends for i in end)}
+    titles = table.plain_titles()
+    for group in (names.REPEATS, names.COUNTS):
+        for i, title in enumerate(titles):
+            if title not in group or i in taken or not _holds_counts(table.columns[i]):
+                continue
+            name = shlex.quote(table.title(i))
+            if group is names.COUNTS:
+                raise InputError(
+                    f"Its column {name} may say how many requests each row stands for. If so, give "
+                    f"--repeat-by {name}. If each row is one request, give --repeat-by none."
+                )
+            table.notes.append(
+                f"Each row was read as the number of requests in its column {name}. "
+                "--repeat-by none reads it as one."
+            )
+            return table.title(i)
+    return None
+
+
+def _holds_counts(column: pl.Series) -> bool:
+    """Whether a column holds whole numbers, of which some exceed 1."""
+    if column.dtype != pl.String and not column.dtype.is_numeric():
+        return False
+    numbers = column.cast(pl.Float64, strict=False).fill_nan(None)
+    return bool((numbers > 1).any() and (numbers % 1 == 0).all())
+
+
+def set_names(table: Table, ends: Ends) -> list[str]:
+    """The titles of a pair's two ends if they number different sets, and else an empty list.
+
+    Either the format says that they do, or titles such as user and item do.
+    """
+    if list(map(len, ends)) != [1, 1]:
+        return []
+    columns = [end[0] for end in ends]
+    titles = [table.plain_titles()[i] for i in columns]
+    are_named = any(map(names.USERS.fullmatch, titles)) and any(map(names.ITEMS.fullmatch, titles))
+    are_declared = table.has_two_sets and sorted(columns) == [0, 1]
+    return list(map(table.title, columns)) if are_named or are_declared else []
+
+
 def _holders(table: Table, ends: Ends) -> list[int]:
     """The columns of hosts, volumes or files that tell the keys' blocks apart."""
     titles = [names.plain(title) for title in table.header or []]
@@ -121,7 +169,7 @@ def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
     if table.header:
         titles = ["" if i in no_keys else names.plain(t) for i, t in enumerate(table.header)]
         options = _by_name(table, titles, filled)
-    elif len(filled) == 2 and (not from_file or _alike(*(table.columns[i] for i in filled))):
+    elif len(filled) == 2 and _may_be_pairs(*(table.columns[i] for i in filled), from_file):
         options = [[[filled[0]], [filled[1]]]]
     else:
         options = [[[i]] for i in filled or [0]]
@@ -166,18 +214,32 @@ def _is_empty(column: pl.Series) -> bool:
     return head.is_empty() or (head.dtype == pl.String and bool((head == "").all()))
 
 
-def _alike(first: pl.Series, second: pl.Series) -> bool:
-    """Whether two nameless columns look like the ends of pairs, and not like a time and a key."""
+def _may_be_pairs(first: pl.Series, second: pl.Series, from_file: bool) -> bool:
+    """Whether two untitled columns look like the ends of pairs, and not like a time and a key.
+
+    In Python, two columns are the documented way to give pairs, so there it takes more to doubt it.
+    """
+    if first.dtype.is_nested() or second.dtype.is_nested():
+        return not from_file
     samples = [column.head(_SAMPLE).drop_nulls().cast(pl.String) for column in (first, second)]
     numbers = [sample.cast(pl.Float64, strict=False).drop_nulls() for sample in samples]
+    is_long = len(first) >= _FEWEST_ROWS_TO_JUDGE
+    if not from_file:
+        return not is_long or not any(
+            _ticks(times) and 1 < keys.n_unique() < len(keys) / 2
+            for times, keys in zip(numbers, samples[::-1], strict=True)
+        )
 
     # One holds only numbers, and the other none.
     if any(a.is_empty() and len(b) == len(samples[0]) for a, b in (numbers, numbers[::-1])):
         return False
-    if len(first) < _FEWEST_ROWS_TO_JUDGE:
+    if not is_long:
         return True
-    for values in numbers:
-        is_rising = len(values) > _FEWEST_TICKS and values.is_sorted()
-        if is_rising and values.n_unique() > _DISTINCT_TICKS * len(values):
-            return False
-    return not set(samples[0]).isdisjoint(samples[1])
+    return not any(map(_ticks, numbers)) and not set(samples[0]).isdisjoint(samples[1])
+
+
+def _ticks(numbers: pl.Series) -> bool:
+    """Whether the numbers seldom repeat and never turn round, as the times of a log do."""
+    is_one_way = numbers.is_sorted() or numbers.is_sorted(descending=True)
+    is_distinct = numbers.n_unique() > _DISTINCT_TICKS * len(numbers)
+    return len(numbers) > _FEWEST_TICKS and is_one_way and is_distinct

@@ -1,83 +1,112 @@
 """Read files into tables, no further than a limit needs, and join them into one trace."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import IO, Any
-
-import polars as pl
+from typing import IO, Any, NamedTuple
 
 from adaptbst.errors import InputError
+from adaptbst.reading.announced import check_announced, drop_sizes
 from adaptbst.reading.formats import read_table
-from adaptbst.reading.formats.base import File
+from adaptbst.reading.formats.base import BYTES_PER_ROW, File
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.parts import Part, part_of, trace_of
-from adaptbst.reading.table import SAMPLE_ROWS, Table
-from adaptbst.reading.unpacking import open_source
+from adaptbst.reading.table import SAMPLE_ROWS
+from adaptbst.reading.time_order import sorting_for
+from adaptbst.reading.unpacking import open_source, rereadable
 from adaptbst.trace import Trace
 
-# With a limit, the first try reads this much for each row, and each further try so many times more.
-_BYTES_PER_ROW = 64
+# With a limit, each further try reads so many times more of a file.
 _GROWTH = 4
 
-# In a shorter list of pairs, the first could look like their sizes by chance.
-_FEWEST_ROWS_AFTER_SIZES = 9
+# With a limit, at least this much of a file is checked for the order of its times. That takes about
+# a second. To check all of it would defeat a limit on a file that does not fit in memory.
+_BYTES_CHECKED = 1 << 26
+
+
+class _Input(NamedTuple):
+    """A file that can be read more than once."""
+
+    path_or_bytes: str | bytes
+    name: str
+    """What the trace and its notes call it."""
+    place: str
+    """What an error calls it."""
 
 
 def read_files(paths: list[str | IO[Any]], names: list[str], options: ReadOptions) -> Trace:
-    """One trace of all these files, which it and its notes call by their `names`."""
-    parts: list[Part] = []
+    """Read these files as one trace, whose name and notes call them by their `names`."""
+    inputs = []
+    for path, name in zip(paths, names, strict=True):
+        place = path if isinstance(path, str) and path != "-" else name
+        with _blaming(place):
+            inputs.append(_Input(rereadable(path), name, place))
+    all_places = " + ".join(each.place for each in inputs)
+
+    # The files are read in their own order first. If their times forbid it, they are read again.
+    parts = _read_in_order(inputs, options)
+    notes: list[str] = []
+    with _blaming(all_places):
+        sorting = sorting_for([part.clocks for part in parts], options.time_format, notes)
+    if sorting:
+        parts.clear()
+        for each, column in zip(inputs, sorting.columns, strict=True):
+            by_time = replace(options, sort_by=column, time_format=sorting.time_format)
+            parts.append(_read_file(each, by_time, limit=None))
+        notes.append(sorting.note)
+    notes[:0] = [
+        f"{name}: {note}" if len(paths) > 1 else note
+        for name, part in zip(names, parts, strict=False)
+        for note in part.notes
+    ]
+    with _blaming(all_places):
+        return trace_of(parts, notes, "+".join(names), is_titled=True)
+
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    """Within this block, an error about the input begins by naming the file."""
     try:
-        for path, name in zip(paths, names, strict=True):
-            left = options.limit and options.limit - sum(len(part.cells) for part in parts)
-            if left != 0 or options.sort_by:
-                parts.append(_read_file(path, name, options, left))
-        notes = [
-            f"{name}: {note}" if len(paths) > 1 else note
-            for name, part in zip(names, parts, strict=False)
-            for note in part.notes
-        ]
-        decided = replace(
-            parts[0].options, base=max(part.options.base or 0 for part in parts) or None
-        )
-        return trace_of(
-            [part.cells for part in parts], decided, notes, "+".join(names), decided.columns
-        )
+        yield
     except InputError as error:
-        raise InputError(
-            f"Cannot read {path if isinstance(path, str) and path != '-' else name}. {error}"
-        ) from error
+        raise InputError(f"Cannot read {place}. {error}") from error
 
 
-def _read_file(path: str | IO[Any], name: str, options: ReadOptions, limit: int | None) -> Part:
-    """With a limit, read ever longer beginnings of the file until one has enough requests."""
-    size = _BYTES_PER_ROW * max(limit, SAMPLE_ROWS) if limit and not options.sort_by else None
-    with open_source(path) as source:
+def _read_in_order(inputs: list[_Input], options: ReadOptions) -> list[Part]:
+    """Read one file after another, until they have as many requests as the limit asks for."""
+    parts: list[Part] = []
+    left = None if options.sort_column else options.limit
+    for each in inputs:
+        if left != 0:
+            parts.append(_read_file(each, options, left))
+            left = left and left - len(parts[-1].cells)
+        elif any(part.clocks for part in parts):  # A later file may hold earlier requests.
+            part = _read_file(each, options, limit=1)
+            parts.append(part._replace(cells=part.cells.taken(slice(0)), notes=[]))
+    return parts
+
+
+def _read_file(given: _Input, options: ReadOptions, limit: int | None) -> Part:
+    """Read one file. With a limit, read ever longer beginnings until one has enough requests."""
+    size = BYTES_PER_ROW * max(limit, SAMPLE_ROWS) if limit else None
+    with _blaming(given.place), open_source(given.path_or_bytes) as source:
         while True:
-            table = read_table(File(source, name, options, size))
-            if source.complete or len(table) >= max(limit or 0, SAMPLE_ROWS):
-                _drop_sizes(table, options, source.complete)
+            file = File(source, given.name, options, size)
+            table = read_table(file)
+            drop_sizes(table, options)
+            if file.is_whole:
+                check_announced(table, limit or options.limit)
+                return part_of(table, options, limit, from_file=True)
+            assert size and limit
+            if len(table) >= max(limit, SAMPLE_ROWS):
                 part = part_of(table, options, limit, from_file=True)
-                if source.complete or len(part.cells) == limit:
+                if part.clocks and size < _BYTES_CHECKED:
+                    size = _BYTES_CHECKED
+                    continue
+                if len(part.cells) == limit:
+                    if part.clocks:
+                        part.notes.append(
+                            f"Only its first {len(table):,} rows were checked for time order."
+                        )
                     return part
-            size = size and _GROWTH * size
-
-
-def _drop_sizes(table: Table, options: ReadOptions, complete: bool) -> None:
-    """Some simulators begin a list of pairs with the line `nodes requests`."""
-    if (
-        table.header
-        or len(table.columns) != 2
-        or len(table) < _FEWEST_ROWS_AFTER_SIZES
-        or table.unit != "Line"
-    ):
-        return
-    sample = [column.head(SAMPLE_ROWS).cast(pl.Int64, strict=False) for column in table.columns]
-    nodes = sample[0][0]
-    requests = sample[1][0]
-    if options.skip is not None or nodes is None or requests is None:
-        return
-    counted = requests == len(table) - 1 or requests > max(
-        nodes, SAMPLE_ROWS if complete else len(table)
-    )
-    if counted and all((column[1:] <= nodes).all() for column in sample):
-        table.decided["skip"] = table.drop_first()
-        table.notes.append("Its first line gives the numbers of nodes and requests: skipped.")
+            size *= _GROWTH

@@ -41,6 +41,9 @@ _ADDRESSES = Kind(
     tolerated=r"[\w-]+(?:\.[\w-]+)+:?|\[?[\da-fA-F]*:[\da-fA-F]*:\S*|localhost",
 )
 
+ROUNDED = r"[0-9](?:\.[0-9]+)?[eE]\+(?:1[1-9]|[2-9][0-9])"
+"""How a spreadsheet or a float spells an id of twelve digits or more, such as 1.23457E+15."""
+
 # A column is of a kind if this share of its cells are. A footer or a few gaps stay below the rest.
 _USUAL_SHARE = 0.8
 
@@ -71,5 +74,5 @@ def strangers(column: pl.Series) -> tuple[Kind, pl.Series] | None:
 
     # Plain integers pass at once, and each other spelling is matched only once.
     distinct = column.filter(column.cast(pl.Int64, strict=False).is_null()).unique()
-    odd = distinct.filter(~kind.fits(distinct))
+    odd = distinct.filter(~kind.fits(distinct) | distinct.str.contains(f"^{ROUNDED}$"))
     return (kind, column.is_in(odd.implode()).arg_true()) if len(odd) else None

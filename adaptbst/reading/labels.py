@@ -21,6 +21,7 @@ from adaptbst.utils.spelling import WITH_THOUSANDS
 Labels = NDArray[Any]
 _WHOLE = r"-?(0|[1-9][0-9]{0,99})(\.0+)?"
 _HEX = r"0[xX][0-9a-fA-F]{1,99}"
+_BARE_HEX = r"[0-9a-fA-F]{1,99}"
 # A bare exponent, as in 12e4, is more often a hex id than a number.
 _NUMBER = r"[-+]?([0-9]+|([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?|[0-9]+[eE][-+][0-9]{1,3})"
 _LIKE_A_NUMBER = r"[-+]?\d+([,.' ]\d+)?|[-+]?\d{1,3}([,.' ]\d{3})+"  # In digits of any script.
@@ -28,6 +29,9 @@ _ADDRESS = r"[0-9a-fA-F]*[.:][0-9a-fA-F.:]+"
 
 # If more of the keys than this are numbers, the others are likely mistakes, and get a note.
 _NEARLY_ALL = 0.9
+
+# Fewer keys than this may consist of hex digits by chance.
+_FEWEST_HEX_KEYS = 8
 
 
 def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tuple[Labels, Ints]:
@@ -44,7 +48,7 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
             "merged already. Save that column as integers or text."
         )
     cells = cells.cast(pl.String)
-    return _plain_integers(cells) or _distinct_text(cells, notes)
+    return _plain_integers(cells) or _distinct_text(cells, notes, may_be_hex=base is None)
 
 
 def side_values(cells: pl.Series, name: str) -> Labels:
@@ -115,7 +119,7 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
     return labels, ranks
 
 
-def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
+def _distinct_text(cells: pl.Series, notes: list[str], may_be_hex: bool) -> tuple[Labels, Ints]:
     """Keys are ordered by value if all are numbers, or all IP addresses, and else as text."""
     texts, ranks = distinct_values(cells)
     spellings = texts.to_list()
@@ -139,6 +143,10 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
             notes.append("Keys of equal value but other spelling, like 7 and 007, stay distinct.")
         elif all("." in text and str(float(text)) == text for text in spellings):
             spellings = [float(text) for text in spellings]
+    elif may_be_hex and all_match(f"{_BARE_HEX}|{_HEX}") and _show_hex(texts):
+        values = [(int(text, 16), text) for text in spellings]
+        if values != sorted(values):
+            notes.append("Keys were ordered as hex numbers. --base 10 orders them as text.")
     elif not (all_match(_ADDRESS) and (values := _addresses(spellings))):
         if numeric.sum() > _NEARLY_ALL * len(texts) or matching(_LIKE_A_NUMBER).all():
             notes.append(
@@ -149,6 +157,14 @@ def _distinct_text(cells: pl.Series, notes: list[str]) -> tuple[Labels, Ints]:
             notes.append("Keys that look alike but differ in their code points stay distinct.")
         return objects(spellings), ranks
     return _merged(spellings, values, ranks)
+
+
+def _show_hex(texts: pl.Series) -> bool:
+    """Whether keys made of hex digits are hex numbers.
+
+    In codes such as A1 and B12, and in words such as "face", no letter follows a digit.
+    """
+    return len(texts) >= _FEWEST_HEX_KEYS and bool(texts.str.contains("[0-9][a-fA-F]").any())
 
 
 def _merged(spellings: list[Any], values: list[Any], ranks: Ints) -> tuple[Labels, Ints]:

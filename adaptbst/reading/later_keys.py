@@ -20,7 +20,8 @@ def with_keys(trace: Trace, later: Iterable[Any], options: ReadOptions) -> Trace
     """`trace` has its keys sorted. All are ordered as if the `later` ones had been requested."""
     assert trace.reading
     notes = list(trace.notes)
-    labels, ranks = _ordered([*trace.keys.tolist(), *later], trace.reading, notes)
+    given = [*trace.keys.tolist(), *later]
+    labels, ranks = _ordered(given, _width_of_keys(trace), trace.reading, notes)
     limits.check_keys(len(labels))
     labels, requests = arranged(labels, ranks[trace.requests], replace(options, n=None))
     return replace(
@@ -47,12 +48,25 @@ def without_requests(source: Any, options: ReadOptions) -> Trace | None:
     return Trace(np.empty(0, object), requests, reading=options, side=side)
 
 
-def _ordered(given: list[Any], reading: ReadOptions, notes: list[str]) -> tuple[Labels, Ints]:
+def _width_of_keys(trace: Trace) -> int:
+    """How many parts each key is made of. The title of its set, as in user+7, is one of them."""
+    assert trace.reading
+    ends = (trace.reading.columns or "").split(",")
+    has_titles = (
+        len(ends) == 2
+        and trace.n
+        and str(trace.keys[0]).startswith(tuple(f"{end}+" for end in ends))
+    )
+    return 2 if has_titles else ends[0].count("+") + 1
+
+
+def _ordered(
+    given: list[Any], width: int, reading: ReadOptions, notes: list[str]
+) -> tuple[Labels, Ints]:
     """The distinct labels in order, and the rank of each given one."""
     cells = column_of(given)
     if cells.dtype.is_object() or cells.dtype.is_nested() or cells.has_nulls():
         raise InputError("keys must list single labels, such as texts or numbers, and no pairs.")
-    width = (reading.columns or "").partition(",")[0].count("+") + 1
     if width > 1:
         return joined_labels(cells, width, notes)
     return distinct(cells, notes, None if reading.page_size else reading.base)

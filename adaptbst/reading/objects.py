@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from adaptbst.errors import InputError
+from adaptbst.reading import names
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.utils.spelling import WITH_EXACT_TEXT, text_of
 
@@ -40,12 +41,8 @@ def _table_of(data: Any) -> Table:
         return Table(data.get_columns(), data.columns)
     if isinstance(data, pl.Series):
         return Table([data])
-    if hasattr(data, "columns") and hasattr(data, "iloc"):
-        named = not all(isinstance(name, int) for name in data.columns)
-        columns = [column_of(data.iloc[:, i]) for i in range(data.shape[1])]
-        return Table(columns, list(map(str, data.columns)) if named else None)
     if hasattr(data, "iloc"):
-        return Table([column_of(data)])
+        return _from_pandas(data)
     if isinstance(data, Mapping):
         return _from_mapping(data)
     if isinstance(data, np.ndarray):
@@ -55,6 +52,34 @@ def _table_of(data: Any) -> Table:
     if isinstance(data, bytes | bytearray) or not isinstance(data, Iterable):
         raise InputError(f"A {type(data).__name__} is no trace. {_CHOICES}")
     return _from_rows(list(data))
+
+
+def _from_pandas(data: Any) -> Table:
+    """Make a table of a frame or a series of pandas.
+
+    An index that has a name, or that holds dates, follows the other columns, as in a Parquet file.
+    """
+    is_frame = data.ndim == 2
+    frame = data if is_frame else data.to_frame()
+    columns = [column_of(frame.iloc[:, i]) for i in range(frame.shape[1])]
+    is_named = not all(isinstance(name, int) for name in frame.columns)
+    titles = list(map(str, frame.columns)) if is_named else [""] * len(columns)
+    levels = {}
+    for i, name in enumerate(frame.index.names):
+        level = frame.index.get_level_values(i)
+        title = "datetime" if name is None and level.dtype.kind == "M" else name
+        if title is not None and str(title) not in titles:
+            levels[str(title)] = column_of(level)
+    if not levels:
+        return Table(columns, titles if is_named and is_frame else None)
+
+    table = Table([*columns, *levels.values()], [*titles, *levels])
+    may_hold_keys = any(names.plain(title) in names.ALL - {"id"} for title in levels)
+    if not may_hold_keys and len(columns) == 1:
+        table.decided["columns"] = "1"
+    elif not may_hold_keys and len(columns) == 2 and not is_named:
+        table.decided["columns"] = "1,2"
+    return table
 
 
 def _plain(value: Any) -> Any:

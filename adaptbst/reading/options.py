@@ -20,6 +20,9 @@ SEPARATORS = {
     "none": WHOLE_LINE,
 }
 
+NO_COLUMN = "none"
+"""As `sort_by` or `repeat_by`, it keeps the reader from choosing a column itself."""
+
 EVERY_CELL = "all"
 """As the `columns` of a text, it makes each cell a request, in the order of reading."""
 
@@ -76,6 +79,16 @@ class ReadOptions:
     def mark(self) -> str:
         """The separator itself."""
         return (SEPARATORS | {"\\t": "\t"}).get(self.separator or "", self.separator or "")
+
+    @property
+    def sort_column(self) -> str | None:
+        """The column to sort by, if one is named."""
+        return None if self.sort_by == NO_COLUMN else self.sort_by
+
+    @property
+    def repeat_column(self) -> str | None:
+        """The column that counts each row's requests, if one is named."""
+        return None if self.repeat_by == NO_COLUMN else self.repeat_by
 
     def flags(self) -> str:
         """The options as flags for a command line."""

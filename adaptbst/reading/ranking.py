@@ -28,6 +28,27 @@ def rank(
     return arranged(labels, requests, options)
 
 
+def kept_apart(
+    ends: list[list[pl.Series]], set_names: list[str], notes: list[str]
+) -> list[list[pl.Series]]:
+    """Put each end's title before its keys, if the ends are different sets that share a label.
+
+    User 7 and item 7 then become the keys user+7 and item+7.
+    """
+    if not set_names:
+        return ends
+    first, second = (end[0].unique().cast(pl.String) for end in ends)
+    shared = first.filter(first.is_in(second.implode()))
+    if shared.is_empty():
+        return ends
+    examples = " and ".join(f"{name}+{shared.min()!s}" for name in set_names)
+    notes.append(f"Its two columns number different sets, so {examples} are two keys.")
+    return [
+        [pl.repeat(name, len(end[0]), eager=True), *end]
+        for name, end in zip(set_names, ends, strict=True)
+    ]
+
+
 def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
     """Under the options for n and key order."""
     if options.n:

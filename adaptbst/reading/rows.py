@@ -1,5 +1,6 @@
 """Decide which rows of a table are requests."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import kinds, limits, remarks
+from adaptbst.reading.clocks import time_cells
 from adaptbst.reading.columns import Ends, find_column, side_columns
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table
@@ -22,6 +24,8 @@ _MOST_REPEATS = 2**40
 
 _STRANGER = "has the key"
 _SUM = "looks like a sum of the other rows"
+_NO_TIME = "has no time to sort by"
+_NO_COUNT = "has no whole number of repeats"
 
 # A spreadsheet ends with at most a few such rows.
 _SUMMARY = r"(?i)^((grand |sub)?totals?|sum|average|mean):?$"
@@ -48,20 +52,20 @@ class Cells:
 
 def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) -> Cells:
     """The cells of the first `limit` requests. Only bad rows before the last one matter."""
-    time = find_column(table, options.sort_by, "--sort-by") if options.sort_by else None
-    count = find_column(table, options.repeat_by, "--repeat-by") if options.repeat_by else None
+    time_columns, time = (
+        time_cells(table, options.sort_column) if options.sort_column else ([], None)
+    )
+    count = find_column(table, name, "--repeat-by") if (name := options.repeat_column) else None
     side = side_columns(table, options.side)
     used = [column for end in ends for column in end]
-    needed = [each for each in (*used, time, count, *side.values()) if each is not None]
+    needed = [each for each in (*used, *time_columns, count, *side.values()) if each is not None]
     for column, kind in table.unknown_types.items():
         if column in needed:
             raise InputError(
                 f"Its column {table.title(column)} holds objects of the type {kind}, which are no "
                 "keys. Make numbers or texts of them."
             )
-    times = (
-        None if time is None else sort_keys(table.columns[time], options.time_format, table.notes)
-    )
+    times = None if time is None else sort_keys(time, options.time_format, table.notes)
     keys = [[table.columns[column] for column in end] for end in ends]
     cells = Cells(keys, times, {name: table.columns[column] for name, column in side.items()})
 
@@ -71,10 +75,10 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     faults[_SUM] = _summaries(table, options)
     faults["has no key"] = _lacking([table.columns[column] for column in used])
     if times is not None:
-        faults["has no time for --sort-by"] = _lacking([times])
+        faults[_NO_TIME] = _lacking([times])
     repeats = _repeats(table, count)
     if repeats is not None:
-        faults["has no whole number for --repeat-by"] = np.flatnonzero(repeats < 0)
+        faults[_NO_COUNT] = np.flatnonzero(repeats < 0)
     faults["is shorter or longer than the other rows, so its key may be cut or shifted"] = misshapen
     bad = np.unique(np.concatenate(list(faults.values())))
     rows, end = _first_requests(len(table), bad, repeats, limit)
@@ -89,26 +93,32 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
             cure = "Mend it, or give --skip-bad-rows."
             if reason.startswith((_STRANGER, _SUM)):
                 cure += " If it is a key like the others, give --mixed-keys."
+            elif reason == _NO_TIME:
+                cure += " To keep the rows in file order, give --sort-by none."
+            elif reason == _NO_COUNT:
+                cure += " To read each row once, give --repeat-by none."
             raise InputError(f"{table.place(bad[0])} {reason}. {cure}")
         table.notes.insert(0, f"Skipped {len(bad):,} bad rows; the first is {table.place(bad[0])}.")
     if odd := np.count_nonzero(np.setdiff1d(sound, bad) < end):
         table.notes.append(
             f"{odd:,} rows differ from the others only after the key, and were read."
         )
-    table.notes += remarks.on_table(table, used, options, end)
+    table.notes += remarks.on_guesses(table, used, options)
     if any(column.dtype.is_nested() for column in cells.ends[0]):
         return _unnested(cells.taken(rows), limit, table.notes)
     return cells.taken(rows)
 
 
 def _strangers(table: Table, used: list[int]) -> dict[str, Ints]:
-    """The rows whose key is unlike the rest of its column. A plain list is taken as it is."""
+    """Find the rows whose key is unlike the rest of its column, under the words that say how."""
     faults = {}
-    for column in used if table.header or table.unit == "Line" else ():
+    for column in used:
         if found := kinds.strangers(table.columns[column]):
             kind, rows = found
             first = table.columns[column][rows[0]][:40]
             reason = f"{_STRANGER} {first!r} in column {table.title(column)}, among {kind.name}"
+            if re.fullmatch(kinds.ROUNDED, first):
+                reason = f"{_STRANGER} {first!r}, a long id that was rounded and may stand for many"
             faults[reason] = rows.to_numpy().astype(int)
     return faults
 

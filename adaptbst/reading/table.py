@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst.reading import names
 from adaptbst.utils.arrays import Ints
 
 SAMPLE_ROWS = 1 << 16
@@ -40,6 +41,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     unknown_types: dict[int, str] = field(default_factory=dict)
     """For each column that is empty because it held objects of no known type: that type."""
+    announced: int | None = None
+    """How many rows the file says that it has, if it says so."""
+    has_two_sets: bool = False
+    """Whether the file says that its first two columns number different sets."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -66,6 +71,11 @@ class Table:
         name = "".join((self.header or [])[column : column + 1])
         is_usable = name and not name.isdigit() and not {",", "+"} & set(name)
         return name if is_usable and (self.header or []).count(name) == 1 else str(column + 1)
+
+    def plain_titles(self) -> list[str]:
+        """Each column's title in the form of `names.plain`, or "" if it has none."""
+        titles = [names.plain(title) for title in self.header or []]
+        return (titles + [""] * len(self.columns))[: len(self.columns)]
 
     def preview(self) -> str:
         """The first rows, under the numbers that --columns takes, and the titles left over."""

@@ -11,6 +11,7 @@ _CLOCK = (
 )
 _NUMBER = r"^[-+]?([\d.]*,[\d.,]+|\d*\.?\d*)([eE][-+]?\d+)?$"
 _WEEKDAY = r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b"
+_WITHOUT_YEAR = r"^(\pL+ \d\d?)$"  # As in a syslog.
 _DATES = {
     "year-first": "%Y %m %d",
     "day-first": "%d %m %Y",
@@ -21,50 +22,100 @@ _DATES = {
 }
 _ORDERS = tuple(_DATES)[:3]
 _COMMAS = ("decimal-comma", "thousands")
+FORMS = (*_ORDERS, *_COMMAS)
+"""The values of --time-format that choose among several readings of the same cells."""
 
 # A reading must make sense of this share of the cells. The others are bad rows.
 _READABLE = 0.9
 
-_MICROSECONDS = 10**6
-_SECONDS_IN_A_DAY = 86_400
+_NANOSECONDS_IN_A_DAY = 86_400 * 10**9
+
+# polars' decimals have 38 digits. These many after the point leave room for any 64-bit number.
+_MOST_DECIMALS = 18
 
 
 def sort_keys(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
-    """Null where a cell is unlike the others. `form` settles what the cells leave open."""
-    if cells.dtype != pl.String:
-        return cells.to_physical() if cells.dtype.is_temporal() else cells
-    cells = cells.str.strip_chars(" []")
-    if form and "%" in form:
-        readings = {form: _by_format(cells, form)}
-    elif form not in (None, "text", *_COMMAS, *_ORDERS):
+    """Turn the cells of --sort-by into numbers that sort as they should, or null where unreadable.
+
+    `form` is the value of --time-format. Cells that are no times at all are sorted as keys are.
+    """
+    readings = readings_of(cells, form)
+    if not readings:
+        return _as_text(cells.cast(pl.String).str.strip_chars(" []"), form, notes)
+    first, *others = readings.values()
+    if not all(first.equals(other) for other in others):
+        raise ambiguity(cells, list(readings))
+    return first
+
+
+def readings_of(cells: pl.Series, form: str | None) -> dict[str, pl.Series]:
+    """Read a column of times as numbers, in each of the ways that understand the most cells.
+
+    01/02/2024 has two readings, which are named as --time-format names them. Cells that are no
+    times have none. Dates and clock times become nanoseconds, and other numbers keep every digit.
+    """
+    if cells.dtype.is_temporal():
+        return {"": _nanoseconds(cells)}
+    if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
+        return {"": cells.fill_nan(None) if cells.dtype.is_float() else cells}
+    if form and "%" not in form and form not in ("text", *FORMS):
         raise InputError(
             "--time-format is day-first, month-first, year-first, decimal-comma, thousands, text, "
             "or a format such as '%d/%m/%Y %H:%M'."
         )
-    elif form == "text":
-        readings = {}
+    if form == "text" or cells.dtype.is_nested():
+        return {}
+    cells = cells.cast(pl.String)
+    if not form and (whole := cells.cast(pl.Int64, strict=False)).count() == cells.count() > 0:
+        return {"": whole}
+    cells = cells.str.strip_chars(" []")
+    if form and "%" in form:
+        readings = {form: _by_format(cells, form)}
+    elif 2 * cells.str.contains(_NUMBER).sum() > len(cells):
+        readings = _as_numbers(cells)
     else:
-        are_numbers = 2 * cells.str.contains(_NUMBER).sum() > len(cells)
-        readings = _as_numbers(cells) if are_numbers else _as_moments(cells)
+        readings = _as_moments(cells)
     readings = {
-        name: keys
-        for name, keys in readings.items()
-        if form in (None, name) or name not in (*_COMMAS, *_ORDERS)
+        name: keys for name, keys in readings.items() if form in (None, name) or name not in FORMS
     }
-
-    # Take the reading that understands the most cells. If two such disagree, the user must choose.
-    filled = int((cells != "").sum())
     most = max((keys.count() for keys in readings.values()), default=0)
-    if not most or most < _READABLE * filled - 1:
-        return _as_text(cells, form, notes)
-    best, *others = (name for name, keys in readings.items() if keys.count() == most)
-    if others and not all(readings[best].equals(readings[name]) for name in others):
-        what = "a comma marks decimals" if best in _COMMAS else "the day or the month comes first"
-        cures = " or ".join(f"--time-format {name}" for name in (best, *others))
-        raise InputError(
-            f"Times such as {_example(cells)!r} do not tell whether {what}. Give {cures}."
-        )
-    return readings[best]
+    if not most or most < _READABLE * int((cells != "").sum()) - 1:
+        return {}
+    return {name: keys for name, keys in readings.items() if keys.count() == most}
+
+
+def ambiguity(cells: pl.Series, forms: list[str]) -> InputError:
+    """The error for times that can be read in each of these `forms`."""
+    what = "a comma marks decimals" if forms[0] in _COMMAS else "the day or the month comes first"
+    cures = " or ".join(f"--time-format {form}" for form in forms)
+    return InputError(
+        f"Times such as {_example(cells)!r} do not tell whether {what}. Give {cures}."
+    )
+
+
+def period_of(cells: pl.Series) -> int | None:
+    """The nanoseconds after which these times start again: a day if they lack dates, or a year.
+
+    It is None for numbers and for whole dates, which never do.
+    """
+    if cells.dtype != pl.String:
+        return _NANOSECONDS_IN_A_DAY if cells.dtype == pl.Time else None
+    example = pl.Series([_example(cells)])
+    if not example.str.contains(_CLOCK).item():
+        return None
+    date = _dates_in(example)
+    if date.str.contains(_WITHOUT_YEAR).item():
+        return 366 * _NANOSECONDS_IN_A_DAY
+    return None if date.item() else _NANOSECONDS_IN_A_DAY
+
+
+def _nanoseconds(times: pl.Series) -> pl.Series:
+    """Typed times in one unit, so that files of several formats can be joined."""
+    units = {"ms": 10**6, "us": 10**3, "ns": 1}
+    unit = units[getattr(times.dtype, "time_unit", "ns")]
+    if times.dtype == pl.Date:
+        unit = _NANOSECONDS_IN_A_DAY
+    return times.to_physical().cast(pl.Int128) * pl.Series([unit], dtype=pl.Int128)
 
 
 def _example(cells: pl.Series) -> str:
@@ -72,7 +123,7 @@ def _example(cells: pl.Series) -> str:
 
 
 def _as_text(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
-    """Sort as keys are sorted, unless the cells look like times that could not be read."""
+    """Rank cells that are no times as keys are ranked. Refuse those that only look like times."""
     example = _example(cells)
     if form != "text" and (form or pl.Series([example]).str.contains(r"\d[/:]\d|\d-\d+-\d")[0]):
         raise InputError(
@@ -86,17 +137,17 @@ def _as_text(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
 
 def _by_format(cells: pl.Series, form: str) -> pl.Series:
     try:
-        return cells.str.to_datetime(form, time_unit="us", strict=False).to_physical()
+        return _nanoseconds(cells.str.to_datetime(form, time_unit="ns", strict=False))
     except pl.exceptions.PolarsError as error:
         raise InputError(f"Cannot use --time-format {form!r}: {error}") from None
 
 
 def _as_numbers(cells: pl.Series) -> dict[str, pl.Series]:
-    """The numbers, under each meaning of a comma."""
+    """Read the cells as exact numbers, once for each meaning that a comma in them may have."""
 
     def parsed(texts: pl.Series) -> pl.Series:
-        is_plain = not texts.str.contains(r"[eE]|\.\d{10}|\d{29}").any()
-        return texts.cast(pl.Decimal(38, 9) if is_plain else pl.Float64, strict=False)
+        is_plain = not texts.str.contains(r"[eE]|^[-+]?\d{21}").any()
+        return texts.cast(pl.Decimal(38, _MOST_DECIMALS) if is_plain else pl.Float64, strict=False)
 
     if not cells.str.contains(",").any():
         return {"": parsed(cells)}
@@ -106,7 +157,7 @@ def _as_numbers(cells: pl.Series) -> dict[str, pl.Series]:
 
 
 def _as_moments(cells: pl.Series) -> dict[str, pl.Series]:
-    """Microseconds, under each order of day, month and year."""
+    """Read dates and clock times as nanoseconds, once for each order of day, month and year."""
     clock = cells.str.extract_groups(_CLOCK).struct.unnest()
 
     def part(name: str) -> pl.Expr:
@@ -115,19 +166,28 @@ def _as_moments(cells: pl.Series) -> dict[str, pl.Series]:
     afternoon = pl.col("half").str.to_lowercase().str.starts_with("p").cast(pl.Int64)
     hours = (part("hour") % 12 + 12 * afternoon).fill_null(part("hour"))
     zone = (60 * part("zone") + part("rest")) * pl.when(sign="-").then(-1).otherwise(1)
-    fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
+    fraction = pl.col("fraction").str.pad_end(9, "0").str.head(9).cast(pl.Int64).fill_null(0)
     within_day = clock.select(
-        ((60 * hours + part("minute") - zone) * 60 + part("second")) * _MICROSECONDS + fraction
+        ((60 * hours + part("minute") - zone) * 60 + part("second")) * 10**9 + fraction
     ).to_series()
-    dates = cells.str.replace(_CLOCK, " ").str.replace(_WEEKDAY, " ")
-    dates = dates.str.replace_all(r"[\W_]+", " ").str.strip_chars()
+    dates = _dates_in(cells)
     if not (dates != "").any():
         return {"": within_day.set(clock["hour"].is_null(), None)}
-    dates = dates.str.replace(r"^(\pL+ \d\d?)$", "$1 2000")  # A syslog has no years.
-    days = {
-        name: dates.str.to_date(form, strict=False).to_physical() for name, form in _DATES.items()
-    }
-    return {
-        name: each.cast(pl.Int64) * _SECONDS_IN_A_DAY * _MICROSECONDS + within_day
-        for name, each in days.items()
-    }
+
+    # A log has few distinct dates, so each is parsed once.
+    distinct_dates = dates.unique()
+    whole_dates = distinct_dates.str.replace(_WITHOUT_YEAR, "$1 2000")
+    readings = {}
+    for name, form in _DATES.items():
+        days = whole_dates.str.to_date(form, strict=False)
+        if days.count():
+            readings[name] = _nanoseconds(dates.replace_strict(distinct_dates, days)) + within_day
+    return readings
+
+
+def _dates_in(cells: pl.Series) -> pl.Series:
+    """The date in each cell, without its clock time and weekday, and with spaces for its marks."""
+    dates = cells.str.replace(_CLOCK, " ")
+    distinct_dates = dates.unique()
+    words = distinct_dates.str.replace(_WEEKDAY, " ").str.replace_all(r"[\W_]+", " ")
+    return dates.replace_strict(distinct_dates, words.str.strip_chars())

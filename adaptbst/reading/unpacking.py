@@ -1,18 +1,15 @@
-"""The bytes of a file or of standard input, unpacked within the limits."""
+"""Open a file or a stream, and unpack its bytes within the limits on size and memory."""
 
-import bz2
-import gzip
 import io
-import lzma
+import os
 import sys
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import zstandard
+from xopen import xopen
 
 from adaptbst.errors import InputError
 from adaptbst.reading import limits
@@ -23,17 +20,12 @@ _CHUNK = 1 << 22
 # The lines of a chunk are estimated from this many of its first bytes.
 _SAMPLE = 4096
 
-# The longest that zstd --long writes. Memory is taken only as the window fills.
-_ZSTD_WINDOW = 1 << 31
-
-_DAMAGE = (
-    EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError,
-    NotImplementedError, RuntimeError,
-)  # fmt: skip
+ZIP_MARK = b"PK\x03\x04"
+"""The first bytes of a zip archive, and so of an Excel workbook and of an NPZ."""
 
 
 class Source:
-    """Reads on demand, so that the beginning of a huge file is cheap."""
+    """The unpacked bytes of one file. They are read on demand, so its beginning is cheap."""
 
     def __init__(self, chunks: Iterator[bytes], length: int | None = None) -> None:
         self._chunks = chunks
@@ -42,20 +34,20 @@ class Source:
         self.complete = False
 
     def length(self, may_unpack: bool) -> int | None:
-        """The count of all its bytes. For a packed file, that is known once all are unpacked."""
+        """The number of its bytes, or None if to count them needs unpacking that is not allowed."""
         if self.complete or (self._length is None and may_unpack):
             return len(self.read())
         return self._length
 
     def read(self, at_least: int | None = None, *, in_lines: bool = False) -> bytes:
-        """All that was read so far, after reading on to `at_least` bytes or to the end."""
+        """Give the bytes from the start: `at_least` so many, or by default all.
+
+        With `in_lines` they are text, and the limits on lines are checked as they come.
+        """
         size = self._data.tell()
         lines = 0
         while not self.complete and (at_least is None or size < at_least):
-            try:
-                chunk = next(self._chunks, b"")
-            except _DAMAGE as error:
-                raise _damaged(error) from error
+            chunk = next(self._chunks, b"")
             self.complete = not chunk
             size += len(chunk)
             if in_lines and len(chunk) > limits.LONGEST_LINE:
@@ -70,83 +62,80 @@ class Source:
         return self._data.getvalue()
 
 
-@contextmanager
-def open_source(path: str | IO[Any]) -> Iterator[Source]:
-    """The bytes of a file, of standard input for "-", or of what is left of an open file."""
-    with ExitStack() as stack:
-        try:
-            file = _opened(path, stack)
-        except OSError as error:
-            raise InputError(f"{error.strerror}. Give the path of a trace file.") from error
-        if not file.seekable():
-            file = io.BytesIO(Source(_chunks_of(file)).read())
-        try:
-            start = file.tell()
-            chunks = _unpacked(file)
-        except _DAMAGE as error:
-            raise _damaged(error) from error
-        if chunks is None:
-            length = file.seek(0, io.SEEK_END) - file.seek(start)
-        yield Source(chunks) if chunks else Source(_chunks_of(file), length)
+def rereadable(file: str | IO[Any]) -> str | bytes:
+    """Give a path as it is, and the remaining bytes of a stream, which can be read only once.
+
+    "-" is standard input. A file that its user has opened stays open, and keeps its decoding.
+    """
+    if not isinstance(file, str):
+        return _rest_of(file)
+    if file == "-":
+        return _rest_of(sys.stdin.buffer)
+    if Path(file).is_fifo() or Path(file).is_char_device():
+        with Path(file).open("rb") as pipe:
+            return _rest_of(pipe)
+    return file
 
 
-def _opened(path: str | IO[Any], stack: ExitStack) -> IO[bytes]:
-    """Open the source. A file that its user has opened stays open, and keeps its decoding."""
-    if isinstance(path, str):
-        return sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+def _rest_of(stream: IO[Any]) -> bytes:
+    chunks = iter(lambda: stream.read(_CHUNK) or b"", b"")
     try:
-        chunks = iter(lambda: path.read(_CHUNK) or b"", b"")
-        return io.BytesIO(Source(c.encode() if isinstance(c, str) else c for c in chunks).read())
+        return Source(c.encode() if isinstance(c, str) else c for c in chunks).read()
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"{error}. Give its path, or open it in binary mode.") from error
+    except (OSError, EOFError) as error:
+        raise _damaged(error) from error
 
 
-def _unpacked(file: IO[bytes]) -> Iterator[bytes] | None:
-    """The unpacked chunks, if the file opens with the signature of gzip, xz, bzip2, zstd or zip."""
-    magic = file.read(10)
-    file.seek(-len(magic), io.SEEK_CUR)
-    if magic.startswith(b"\x1f\x8b\x08"):
-        return _chunks_of(gzip.GzipFile(fileobj=file))
-    if magic.startswith(b"\xfd7zXZ\0"):
-        return _chunks_of(lzma.LZMAFile(file))
-    if magic.startswith(b"BZh") and magic[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return _chunks_of(bz2.BZ2File(file))
-    if magic.startswith(b"\x28\xb5\x2f\xfd") or magic[1:4] == b"\x2a\x4d\x18":
-        return _zstd_chunks(file)
-    if magic.startswith(b"PK\x03\x04"):
-        return _chunks_of(_member_of(file))
-    return None
+@contextmanager
+def open_source(path_or_bytes: str | bytes) -> Iterator[Source]:
+    """Open a file, which may be packed with gzip, xz, bzip2, Zstandard or zip."""
+    with ExitStack() as stack:
+        file = _opened(path_or_bytes, stack)
+        is_zip = file.read(len(ZIP_MARK)) == ZIP_MARK
+        length = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        with _unpacking():
+            unpacked = stack.enter_context(
+                _member_of(file) if is_zip else xopen(file, "rb", threads=0)
+            )
+        yield Source(_chunks_of(unpacked), length if unpacked is file else None)
 
 
-def _chunks_of(file: Any) -> Iterator[bytes]:
-    return iter(lambda: file.read(_CHUNK), b"")
+def _opened(path_or_bytes: str | bytes, stack: ExitStack) -> IO[bytes]:
+    """Open the file without its name, so that xopen goes by the content.
+
+    Browsers unpack a download, and leave it with the name trace.gz.
+    """
+    if isinstance(path_or_bytes, bytes):
+        return io.BytesIO(path_or_bytes)
+    try:
+        named = stack.enter_context(Path(path_or_bytes).open("rb"))  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Give the path of a trace file.") from error
+    return stack.enter_context(os.fdopen(named.fileno(), "rb", closefd=False))
 
 
-def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
-    """zstandard's own reader takes a truncated frame for a whole one, so frames are fed by hand."""
-    frame = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
-    inside = False
-    ready = bytearray()
-    while packed := file.read(1024):  # This much can unpack to 32 MB.
-        while packed:
-            ready += frame.decompress(packed)
-            packed = b""
-            inside = not frame.eof
-            if frame.eof:
-                packed = frame.unused_data
-                frame = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
-        if len(ready) >= _CHUNK:
-            yield bytes(ready)
-            ready.clear()
-    if inside:
-        raise EOFError("it ends within a frame")
-    yield bytes(ready)
+def _chunks_of(file: IO[bytes]) -> Iterator[bytes]:
+    with _unpacking():
+        yield from iter(lambda: file.read(_CHUNK), b"")
+
+
+@contextmanager
+def _unpacking() -> Iterator[None]:
+    """Turn whatever a decompressor raises into a message. Each has errors of its own."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise _damaged(error) from error
 
 
 def _member_of(file: IO[bytes]) -> IO[bytes]:
-    """The one file in a zip archive. A workbook or an NPZ is a zip archive too, and stays whole."""
+    """Open the one file in a zip archive. A workbook or an NPZ is one too, but stays whole."""
     archive = zipfile.ZipFile(file)
     if "xl/workbook.xml" in archive.namelist() or holds_arrays(archive):
         unpacked = sum(member.file_size for member in archive.infolist())
@@ -168,7 +157,7 @@ def _member_of(file: IO[bytes]) -> IO[bytes]:
 
 
 def holds_arrays(archive: zipfile.ZipFile) -> bool:
-    """Whether it is an NPZ of several arrays. One of a single array is read as that array."""
+    """Whether a zip archive is an NPZ of several arrays. One array alone is read as an NPY."""
     names = archive.namelist()
     return len(names) > 1 and all(name.endswith(".npy") for name in names)
 

@@ -17,7 +17,7 @@ import polars as pl
 
 from adaptbst.reading.datasets.catalogue import Dataset
 from adaptbst.reading.files import read_files
-from adaptbst.reading.options import ReadOptions
+from adaptbst.reading.options import NO_COLUMN, ReadOptions
 from adaptbst.reading.parts import read_object
 from adaptbst.trace import Trace
 
@@ -40,7 +40,10 @@ def convert(dataset: Dataset, paths: list[Path], with_side: bool = False) -> Tra
         return read_object(RECIPES[dataset.recipe](*paths), ReadOptions())
     names = [path.name for path in paths]
     side = dataset.side if with_side else {}
-    options = ReadOptions(**dataset.recipe, side=",".join(side.values()) or None)
+
+    # A recipe says all that is done to the rows, so that no guess of the reader changes a data set.
+    recipe: dict[str, Any] = {"sort_by": NO_COLUMN, "repeat_by": NO_COLUMN} | dataset.recipe
+    options = ReadOptions(**recipe, side=",".join(side.values()) or None)
     trace = read_files(list(map(str, paths)), names, options)
     return replace(trace, side={name: trace.side[column] for name, column in side.items()})
 

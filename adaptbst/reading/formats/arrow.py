@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from adaptbst.reading import limits
-from adaptbst.reading.formats.base import File
+from adaptbst.reading.formats.base import BYTES_PER_ROW, File
 from adaptbst.reading.objects import column_of
-from adaptbst.reading.table import SAMPLE_ROWS, Table
+from adaptbst.reading.table import Table
 
 if TYPE_CHECKING:
     import pyarrow
@@ -50,10 +50,7 @@ def is_ipc(file: File) -> bool:
 
 
 def _enough_rows(file: File) -> float:
-    options = file.options
-    if options.limit and not (options.sort_by or options.skip_bad_rows or options.repeat_by):
-        return max(options.limit, SAMPLE_ROWS)
-    return float("inf")
+    return float("inf") if file.size is None else file.size // BYTES_PER_ROW
 
 
 def _check_size(rows: float, columns: int) -> None:
@@ -71,6 +68,7 @@ def _table(batches: Iterable["pyarrow.RecordBatch"], schema: "pyarrow.Schema", f
         rows += len(taken[-1])
         _check_size(rows, len(schema))
         if rows >= _enough_rows(file):
+            file.stopped_early = True
             break
     table = Table([], schema.names)
     for i, column in enumerate(pyarrow.Table.from_batches(taken, schema).columns):

@@ -11,6 +11,9 @@ from adaptbst.reading.table import Table
 from adaptbst.reading.text.decoding import encoding_of, to_utf8
 from adaptbst.reading.unpacking import Source
 
+BYTES_PER_ROW = 64
+"""About the size of a row. It converts between a number of rows and a `File.size`."""
+
 # The bytes from which a format is recognized. They hold hundreds of lines or records.
 _HEAD = 1 << 16
 
@@ -26,6 +29,13 @@ class File:
     """How many bytes are enough, where a format can be read in part."""
     decided: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    stopped_early: bool = False
+    """Whether its reader had all the bytes, but made rows of only the first."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its table has all its rows."""
+        return self.source.complete and not self.stopped_early
 
     @cached_property
     def head(self) -> bytes:

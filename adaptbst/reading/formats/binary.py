@@ -117,14 +117,10 @@ def _read_lcs(file: File) -> Table:
             f"It is in version {version} of libCacheSim's lcs format, and only version 1 is read. "
             "Print it as CSV with: tracePrint FILE lcs > trace.csv"
         )
-    records = _records(file, _ORACLE, "lcs", _LCS_HEADER)
+    table = table_of(_records(file, _ORACLE, "lcs", _LCS_HEADER))
     declared = int.from_bytes(file.head[_LCS_COUNT], "little", signed=True)
-    if file.source.complete and len(records) < min(declared, file.options.limit or declared):
-        raise InputError(
-            f"It declares {declared:,} requests and has {len(records):,}, so it is truncated. "
-            f"Fetch it again, or give --limit {len(records)}."
-        )
-    return table_of(records)
+    table.announced = declared if declared > 0 else None
+    return table
 
 
 def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
@@ -138,18 +134,28 @@ def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
     table.decided["skip"] = skip
     table.first_line = skip + 1
     table.notes = notes
+    table.announced = int(numbers[0]) if notes else None
     return table
 
 
 def _counting_numbers(numbers: NDArray[Any], file: File) -> int:
-    """How many numbers hold a count of the rest. In SOSD it has 8 bytes, even before keys of 4."""
+    """How many of the first numbers are a count of the rest: 0, 1, or 2 for its two halves.
+
+    In SOSD's files the count has 8 bytes, even before keys of 4, and the keys are sorted.
+    """
     if len(numbers) <= _FEWEST_AFTER_A_COUNT or numbers[0] < len(numbers) - 2:
         return 0
     is_sorted = bool(np.all(numbers[2:-1] <= numbers[3:]))
     if (length := file.source.length(may_unpack=is_sorted)) is None:
         return 0
+    has_halves = numbers.itemsize == 4 and numbers[1] == 0
     taken = length // numbers.itemsize - int(numbers[0])
-    return taken if taken == 1 or (taken, numbers.itemsize, numbers[1]) == (2, 4, 0) else 0
+    if taken == 1 or (taken == 2 and has_halves):
+        return taken
+
+    # In a cut file, only its being out of order tells the count from a key.
+    is_cut = taken < 1 and is_sorted and numbers[0] > numbers[1] and numbers[2] < numbers[-1]
+    return (2 if has_halves else 1) if is_cut else 0
 
 
 FORMATS = {

@@ -20,9 +20,8 @@ from adaptbst.reading.formats.base import File, Format, opening_with
 from adaptbst.reading.objects import table_of
 from adaptbst.reading.table import Table, skipped
 from adaptbst.reading.text.delimited import read_delimited
-from adaptbst.reading.unpacking import holds_arrays
+from adaptbst.reading.unpacking import ZIP_MARK, holds_arrays
 
-_ZIP = b"PK\x03\x04"
 _JSON = json.JSONDecoder(parse_float=str)
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$)))')
 
@@ -69,19 +68,40 @@ def _read_npz(file: File) -> Table:
 
 
 def _read_xlsx(file: File) -> Table:
-    """The first sheet goes through the text reader, which knows about titles and headers."""
+    """Read one sheet of a workbook. It goes through the text reader, which finds its header."""
     import fastexcel
 
     book = fastexcel.read_excel(file.source.read())
-    frame = book.load_sheet(0, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    sheet = _sheet_to_read(book, file)
+    frame = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
     text = frame.fill_null("").write_csv(include_header=False, separator="\t", quote_style="always")
     blank = re.compile(r'^""(\t"")*$', re.MULTILINE)
     table = read_delimited(blank.sub("", text).encode(), replace(file.options, separator="tab"))
     table.unit = "Row"
     del table.decided["separator"]
-    if len(book.sheet_names) > 1:
-        table.notes.append(f"Read only the first sheet, {book.sheet_names[0]!r}.")
     return table
+
+
+def _sheet_to_read(book: Any, file: File) -> str:
+    """The sheet that --within names, or else the first, unless another begins as that one does."""
+    sheets: list[str] = book.sheet_names
+    choice = f"Give --within one of: {', '.join(map(shlex.quote, sheets))}."
+    if (chosen := file.options.within) is not None:
+        if chosen not in sheets:
+            raise InputError(f"It has no sheet {chosen!r}. {choice}")
+        return chosen
+    if len(sheets) > 1:
+        first, *others = (
+            book.load_sheet(each, header_row=None, n_rows=1, dtypes="string").to_polars().rows()
+            for each in sheets
+        )
+        if first in others:
+            raise InputError(
+                f"Several of its sheets begin alike, so the trace may go on in another. {choice} "
+                "To read them as one trace, save each as a file."
+            )
+        file.notes.append(f"Read only the first sheet, {sheets[0]!r}. --within names another.")
+    return sheets[0]
 
 
 def _parsed(line: str) -> Any:
@@ -164,7 +184,7 @@ def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 
 def _is_npz(file: File) -> bool:
-    if not file.head.startswith(_ZIP):
+    if not file.head.startswith(ZIP_MARK):
         return False
     return holds_arrays(zipfile.ZipFile(io.BytesIO(file.source.read())))
 
@@ -176,7 +196,7 @@ CONTAINERS = {
         ("feather", "A Feather or Arrow table, or an Arrow stream.", arrow.read_ipc, arrow.is_ipc),
         ("npy", "A NumPy array.", _read_npy, opening_with(b"\x93NUMPY")),
         ("npz", "NumPy arrays that are the columns of a table.", _read_npz, _is_npz),
-        ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, opening_with(_ZIP)),
+        ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, opening_with(ZIP_MARK)),
     )
 }
 JSON = {

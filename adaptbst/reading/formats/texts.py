@@ -1,5 +1,6 @@
-"""Delimited text: any, and the kinds whose first lines say how to read them."""
+"""Delimited text in general, and the edge lists of Matrix Market and KONECT."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,27 +10,26 @@ from adaptbst.reading.formats.base import File, Format, opening_like
 from adaptbst.reading.table import Table
 from adaptbst.reading.text.delimited import read_delimited
 
-_TWO_SIDES = (
-    "Its two columns number two different sets, so one number in both is taken for one key. "
-    "--columns 2 reads the second set alone."
-)
+# The comments in which KONECT and SNAP say how many edges follow.
+_KONECT_COUNT = re.compile(r".*\n% *(\d+) +\d+ +\d+ *\n")
+_SNAP_COUNT = re.compile(r"(?:#.*\n)*?# *Nodes: *\d+\s+Edges: *(\d+)")
 
 
 def _read(file: File, **fixed: Any) -> Table:
-    """What the user has set comes before what the format fixes."""
+    """Read delimited text with the options that its format fixes, unless the user set others."""
     open_ones = {
         name: value for name, value in fixed.items() if getattr(file.options, name) is None
     }
-    return read_delimited(file.text(), replace(file.options, **open_ones))
+    table = read_delimited(file.text(), replace(file.options, **open_ones))
+    if counted := _SNAP_COUNT.match(file.opening):
+        table.announced = int(counted[1])
+    return table
 
 
-def _edges(file: File, skip: int, header: list[str], has_two_sides: bool) -> Table:
-    """A list of edges with spaces between its cells, and a header that the format implies."""
+def _edges(file: File, skip: int, header: list[str]) -> Table:
+    """Read a list of edges with spaces between its cells, and give its columns these titles."""
     table = _read(file, separator="space", skip=skip, header="no")
     table.header = header[: len(table.columns)]
-    reads_pairs = "," in (file.options.columns or ",")
-    if has_two_sides and reads_pairs:
-        table.notes.append(_TWO_SIDES)
     return table
 
 
@@ -42,14 +42,19 @@ def _read_matrix_market(file: File) -> Table:
             "It is no Matrix Market file in coordinate form, so it lists no pairs. Save it as one, "
             "or name another --format."
         )
-    table = _edges(file, place + 1, ["src", "dst", "value"], sizes[0] != sizes[1])
-    if file.source.complete and len(table) != int(sizes[2]):
-        table.notes.append(f"It announces {int(sizes[2]):,} entries, and has {len(table):,}.")
+    rows, columns, entries = map(int, sizes)
+    table = _edges(file, place + 1, ["src", "dst", "value"])
+    table.announced = entries
+    table.has_two_sets = rows != columns
     return table
 
 
 def _read_konect(file: File) -> Table:
-    return _edges(file, 0, ["src", "dst", "weight", "time"], "bip" in file.opening[:8])
+    table = _edges(file, 0, ["src", "dst", "weight", "time"])
+    table.has_two_sets = "bip" in file.opening[:8]
+    if counted := _KONECT_COUNT.match(file.opening):
+        table.announced = int(counted[1])
+    return table
 
 
 FORMATS = {

@@ -1,48 +1,29 @@
-"""Text in any encoding and with any line ends, as UTF-8 with newlines."""
+"""Turn text in any encoding, and with any line ends, into UTF-8 with newlines."""
 
 import codecs
 import re
 
-import numpy as np
+import chardet
 
 from adaptbst.errors import InputError
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# The bytes around the first that is not ASCII, from which the encoding is guessed.
-_WINDOW = 1 << 20
-
-# Runs of high bytes that are longer than this on average are whole words, as in Cyrillic.
-_LONGEST_ACCENT_RUN = 1.8
-
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-
 
 def encoding_of(data: bytes) -> str:
-    """The encoding: UTF-8, unless stray bytes outnumber the letters that only it explains."""
-    if wide := _wide_encoding(data):
-        return wide
-    lines = data[: 1 << 16].splitlines()
-    damaged = [bool(_CONTROL.search(line)) for line in lines]
-    if any(damaged[:1]) or 4 * sum(damaged) > len(lines):
+    """Guess the encoding of some bytes, and refuse them if they are no text."""
+    found = chardet.detect(
+        data,
+        max_bytes=len(data),
+        compat_names=False,
+        encoding_era=chardet.EncodingEra.MODERN_WEB,  # Accents could pass for a DOS code page.
+        exclude_encodings=["utf-32-le", "utf-32-be"],  # Bare 32-bit integers could pass for these.
+    )["encoding"]
+    if found is None:
         raise InputError(
             "It is binary, in no format that names itself. For bare integers give --format "
-            "int32le, int32be, int64le or int64be; for libCacheSim's records, oracleGeneral."
+            "int32le, int32be, int64le or int64be; for libCacheSim's records, oracleGeneral. If it "
+            "is text with control characters or NUL bytes, give --encoding utf-8."
         )
-    if data.isascii():
-        return "utf-8"
-    first = int(np.argmax(np.frombuffer(data, np.uint8) > 127))
-    start = max(0, first - _WINDOW // 4)
-    end = data.find(b"\n", first + _WINDOW) + 1
-    window = data[data.rfind(b"\n", 0, start) + 1 : end or None]
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(window)
-    strays = text.count("\ufffd") - window.count("\ufffd".encode())
-    letters = len(text) - len(text.encode("ascii", "ignore")) - strays
-    return "utf-8" if strays <= letters > 0 else _legacy_encoding(window)
+    return "utf-8" if found in ("ascii", "utf-8-sig") else found
 
 
 def text_of(data: bytes) -> str:
@@ -51,7 +32,10 @@ def text_of(data: bytes) -> str:
 
 
 def to_utf8(data: bytes, encoding: str, complete: bool, notes: list[str]) -> bytes:
-    """Unless `data` is `complete`, its unfinished last line is dropped."""
+    """Convert text to UTF-8 with newlines.
+
+    Unless `data` is the `complete` file, its last line may be unfinished, and is dropped.
+    """
     if not (plain := encoding == "utf-8" and data.isascii()):
         data = _decoded(data, encoding, complete, notes).encode()
     if b"\r" in data:
@@ -63,7 +47,7 @@ def to_utf8(data: bytes, encoding: str, complete: bool, notes: list[str]) -> byt
 
 
 def _decoded(data: bytes, encoding: str, complete: bool, notes: list[str]) -> str:
-    """Bytes that do not decode become escapes, with a note, so that no two keys can merge."""
+    """Decode the bytes. Invalid ones become escapes, with a note, so that no two keys merge."""
     try:
         return codecs.getincrementaldecoder(encoding)().decode(data, complete)
     except (LookupError, TypeError, AttributeError, AssertionError):
@@ -80,34 +64,3 @@ def _decoded(data: bytes, encoding: str, complete: bool, notes: list[str]) -> st
         f"escapes, such as \\x{stray:02x}. --encoding names another."
     )
     return codecs.getincrementaldecoder(encoding)("backslashreplace").decode(data, complete)
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, by its mark or by the zero bytes in ASCII letters."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:4096]:
-        for encoding in ("utf-16-le", "utf-16-be"):
-            sample = data[:4096].decode(encoding, "ignore")
-            mostly_ascii = 2 * len(sample.encode("ascii", "ignore")) > len(sample)
-            if mostly_ascii and not _CONTROL.search(sample.encode()):
-                return encoding
-    return None
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """Accents among ASCII letters mean a Western code page; whole words of high bytes do not."""
-    runs = re.findall(rb"[\x80-\xff]+", data[: 1 << 20])
-    candidates = ["cp1252"]
-    if sum(map(len, runs)) > _LONGEST_ACCENT_RUN * len(runs):
-        from charset_normalizer import from_bytes
-
-        candidates = [match.encoding for match in from_bytes(data[: 1 << 22])] + candidates
-    for encoding in candidates:
-        try:
-            if data.decode(encoding).encode(encoding) == data:  # So no two keys can merge.
-                return encoding
-        except UnicodeError:
-            continue
-    return "latin-1"

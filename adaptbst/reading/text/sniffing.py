@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from adaptbst.errors import InputError
 from adaptbst.reading import names
 from adaptbst.reading.options import (
     EVERY_CELL,
@@ -31,6 +32,9 @@ SAMPLE_LINES = 1000
 # A lone line of fewer cells may be one record.
 _FEWEST_KEYS_IN_A_LINE = 8
 
+# A word in this share of the lines is a key. The header of joined files comes less often.
+_USUAL_KEY_SHARE = 0.02
+
 
 def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     """`options`, with `comments`, `separator`, `skip` and `header` all set."""
@@ -52,6 +56,10 @@ def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     if options.columns is None and len(lines) < SAMPLE_LINES and _is_one_line_of_keys(rows):
         options = replace(options, columns=EVERY_CELL)
     titles, has_header = _titles_and_header(rows, known, [*body, len(lines)], options.mark)
+    is_by_row = cells_before_keys(options.columns) is None
+    if has_header and is_by_row and options.header is None and not _asked_names(options):
+        has_header = not _is_a_request(rows[titles], rows[titles + 1 :])
+        options = options if has_header else replace(options, header="no")
     if options.columns == EVERY_CELL and not (rows and EVERY_CELL in rows[0]):
         titles, has_header = 0, False  # A row of keys may look like anything.
     elif before := cells_before_keys(options.columns):
@@ -89,7 +97,7 @@ def header_among(
 
 def _asked(options: ReadOptions) -> list[str]:
     """The columns that the options name, by title or by number."""
-    specs = options.columns, options.side, options.sort_by, options.repeat_by
+    specs = options.columns, options.side, options.sort_column, options.repeat_column
     return [name.strip() for name in re.split(r"[,+]", ",".join(filter(None, specs)))]
 
 
@@ -124,6 +132,29 @@ def _is_one_line_of_keys(rows: Rows) -> bool:
     cells = [cell for cell in rows[0] if cell]
     numbers = sum(map(is_id, cells))
     return numbers == len(cells) or (not numbers and len(set(cells)) < len(cells))
+
+
+def _is_a_request(first: list[str], later: Rows) -> bool:
+    """Whether a first row that looks like a header is a request, since its cells are keys later on.
+
+    Files that were joined end to end repeat their header too, but as a whole row that is unlike
+    the others. A lone word that comes again only seldom could be either, and is refused.
+    """
+    others = [cell for row in later if row != first for cell in row]
+    if len(first) > 1:
+        return set(first) <= set(others)
+    (word,) = first
+    if word == "key" or 2 * sum(map(str.isalpha, others)) <= len(others):
+        return False
+    repeats = later.count(first)
+    if repeats >= max(2, _USUAL_KEY_SHARE * len(later)) or len(word) == max(map(len, others)) == 1:
+        return True
+    if repeats:
+        raise InputError(
+            f"Its first line {word!r} may be a title, but it also comes later. Give --header yes "
+            "if it is a title, or --header no if it is a request."
+        )
+    return False
 
 
 def _opens_with_titles(keys: Rows, known: frozenset[str]) -> bool:

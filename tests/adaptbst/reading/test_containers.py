@@ -75,7 +75,7 @@ def test_odd_columns_of_parquet_and_an_arrow_stream(file):
     assert read_trace(file, sort_by="time").labels() == list(map(str, ids[::-1]))
     with pa.ipc.new_stream(str(file), table.schema) as writer:
         writer.write_table(table, max_chunksize=7)
-    assert read_trace(file).labels() == list(map(str, ids))
+    assert read_trace(file, sort_by="none").labels() == list(map(str, ids))
 
 
 def test_zstd_with_a_long_window(file):

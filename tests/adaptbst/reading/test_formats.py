@@ -51,15 +51,11 @@ def test_a_binary_layout_must_make_sense(read):
         ("#go\nchess\n#go\n", {}, ["#go", "chess", "#go"]),
         ("key,op_count\na,2\nb,1\n", {"repeat_by": "op_count"}, ["a", "a", "b"]),
         ("key,query\n1,a\n2,b\n3,c,d\n4\n1,e,f\n", {}, [1, 2, 3, 4, 1]),
-        ("key\né\nü\n".encode() + b"x\xff\n", {}, ["é", "ü", "x\\xff"]),
+        ("key\né\nü\n".encode() + b"x\xff\n", {"encoding": "utf-8"}, ["é", "ü", "x\\xff"]),
     ],
 )
 def test_untidy_text(read, text, options, requests):
     assert read(text, **options).labels() == requests
-
-
-def test_a_count_of_requests_is_never_ignored_in_silence(read):
-    assert "--repeat-by op_count" in read("key,op_count\na,2\nb,1\n").notes[0]
 
 
 @pytest.mark.parametrize(

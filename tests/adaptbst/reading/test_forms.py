@@ -136,6 +136,7 @@ def test_options(read):
     text = "time,key\n10,4097\n9,1\n100,8192\n11,4096\n"
     assert "steps back 2 times" in read(text).notes[0]
     assert read(text, sort_by="time", limit=3).labels() == [1, 4097, 4096]
+    text = text.replace("time", "size")
     assert read(text, page_size=4096).labels() == [1, 0, 2, 1]
     assert read(text, key_order="first-seen").keys.tolist() == [4097, 1, 8192, 4096]
     assert read(text, n=9000).keys.tolist() == list(range(1, 9001))

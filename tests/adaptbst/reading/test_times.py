@@ -14,7 +14,7 @@ DAYS = {
 
 
 @pytest.mark.parametrize("form", DAYS.values(), ids=DAYS)
-def test_time_that_steps_back_is_noted_under_any_title(read, form):
+def test_time_that_runs_backwards_is_found_under_any_title(read, form):
     def notes(days):
         rows = "".join(f"k{day % 3},{form.format(day)}\n" for day in days)
         return " ".join(read("key,seen\n" + rows).notes)

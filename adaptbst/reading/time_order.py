@@ -1,0 +1,179 @@
+"""Decide whether rows must be sorted by time, where the user has not said.
+
+A log that is saved newest first, grouped by user, or joined from files in the wrong order would be
+trained on its future. So:
+
+    if some clock runs forward, apart from jitter:      keep the order of the file
+    else if the clock surely tells when requests came:  sort by it
+    else:                                               refuse, and name --sort-by
+"""
+
+import shlex
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from adaptbst.errors import InputError
+from adaptbst.reading.clocks import Clock
+from adaptbst.reading.ranking import stacked
+from adaptbst.reading.times import FORMS, ambiguity, period_of, readings_of
+from adaptbst.utils.arrays import Floats, Ints
+
+# Servers log a request when it ends, so rows are often a little out of order. That is jitter while
+# sorting would move no row by more than so many places, and such a share of all rows.
+_JITTER_PLACES = 100
+_JITTER_SHARE = 0.05
+
+# Times have a trend if at most this share of their steps go against the others, or if they
+# correlate this well with the rows' numbers. Random values have a half, and no correlation.
+_MOST_CONTRARY_STEPS = 1 / 3
+_LEAST_CORRELATION = 0.5
+
+# In fewer rows, a trend cannot be told from chance.
+_FEWEST_ROWS_TO_DOUBT = 20
+
+
+class Sorting(NamedTuple):
+    """How to sort the rows."""
+
+    columns: list[str]
+    """The value of --sort-by for each file."""
+    time_format: str | None
+    note: str
+
+
+class _Times(NamedTuple):
+    """One clock of each file, joined and read as numbers in one of the possible ways."""
+
+    clocks: tuple[Clock, ...]
+    form: str
+    values: pl.Series
+    forward: int
+    """How many steps from one row to the next go forward."""
+    back: int
+
+    @property
+    def title(self) -> str:
+        return self.clocks[0].title
+
+    def places(self) -> Ints:
+        """The place that sorting would give each row."""
+        return self.values.rank("ordinal").to_numpy().astype(np.int64) - 1
+
+
+def sorting_for(files: list[list[Clock]], form: str | None, notes: list[str]) -> Sorting | None:
+    """Say how to sort the rows of these files, or give None if they stay in their order.
+
+    Args:
+        files: The clocks of each file.
+        form: The value of --time-format.
+        notes: Gains a note if the order is kept though it is not exactly that of time.
+    """
+    if not all(files):
+        if any(files) and (needed := sorting_for([each for each in files if each], form, notes)):
+            raise InputError(
+                f"The times in column {needed.columns[0]} are out of order, but some of the files "
+                "have none to sort by. Sort the files yourself, or give --sort-by none."
+            )
+        return None
+    candidates = [
+        each for clocks in zip(*files, strict=False) for each in _read(clocks, form, notes)
+    ]
+    moving = [times for times in candidates if times.forward or times.back]
+    if not moving or any(not times.back for times in moving):
+        return None
+    for times in moving:
+        if harmless := _why_harmless(times):
+            notes.append(
+                f"Time (column {times.title}) steps back {times.back:,} times, {harmless}. Rows "
+                "were kept in file order."
+            )
+            return None
+
+    times = max(moving, key=lambda times: (times.clocks[0].is_absolute, _has_trend(times)))
+    if doubt := _doubt_about(times):
+        raise InputError(
+            f"Its column {times.title} steps back {times.back:,} times, {doubt}. Give --sort-by "
+            f"{shlex.quote(times.title)} to sort the rows by it, or --sort-by none to keep their "
+            "order."
+        )
+    readings = [each for each in moving if each.clocks is times.clocks]
+    if not all(np.array_equal(each.places(), times.places()) for each in readings[1:]):
+        raise ambiguity(times.clocks[0].cells, [each.form for each in readings])
+    note = (
+        f"Time (column {times.title}) steps back {times.back:,} times, so the rows were sorted by "
+        "it. --sort-by none keeps them in file order."
+    )
+
+    # One file alone may leave open what all of them together settle.
+    settled = times.form if times.form in FORMS else form
+    return Sorting([clock.title for clock in times.clocks], settled, note)
+
+
+def _read(clocks: tuple[Clock, ...], form: str | None, notes: list[str]) -> list[_Times]:
+    """Join one clock of each file, and read it in every way that fits."""
+    readings = readings_of(stacked([clock.cells for clock in clocks]), form)
+    if not readings:
+        notes.append(
+            f"Its column {clocks[0].title} could not be read as times, so the order of the rows "
+            "was not checked. --time-format says how to read it."
+        )
+    found = []
+    for name, values in readings.items():
+        values = values.drop_nulls()
+        forward = int((values[:-1] < values[1:]).sum())
+        back = int((values[1:] < values[:-1]).sum())
+        found.append(_Times(clocks, name, values, forward, back))
+    return found
+
+
+def _why_harmless(times: _Times) -> str | None:
+    """Why the steps back need no sorting, if they do not."""
+    if times.back > 2 * times.forward:
+        return None
+    if _is_jitter(times.places()):
+        return "but only by jitter"
+    if period := period_of(times.clocks[0].cells):
+        values: Floats = times.values.cast(pl.Float64).to_numpy()
+        unwrapped = np.unwrap(values, period=period)
+        if _is_jitter(np.argsort(unwrapped, kind="stable")):
+            return "where a new day or year begins"
+    return None
+
+
+def _is_jitter(places: Ints) -> bool:
+    """Whether moving the rows to these places would move none of them far."""
+    farthest = np.abs(places - np.arange(len(places))).max()
+    return bool(farthest <= min(_JITTER_PLACES, _JITTER_SHARE * len(places)))
+
+
+def _has_trend(times: _Times) -> bool:
+    """Whether the times mostly rise or mostly fall, from row to row or over the whole file."""
+    if min(times.forward, times.back) <= _MOST_CONTRARY_STEPS * (times.forward + times.back):
+        return True
+    ranks = times.values.rank("average").to_numpy()
+    return bool(abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) >= _LEAST_CORRELATION)
+
+
+def _doubt_about(times: _Times) -> str | None:
+    """Why sorting by these times might be wrong, if it might."""
+    clock = times.clocks[0]
+    if times.forward and period_of(clock.cells):
+        return "and lacks the day or the year, which may have changed there"
+    if not clock.is_absolute and len(times.clocks) > 1 and _start_alike(times.clocks):
+        return "and starts anew in each file, which may have run together or one after another"
+    if len(times.values) < _FEWEST_ROWS_TO_DOUBT or _has_trend(times):
+        return None
+    if not clock.is_named:
+        return "and may or may not say when each request came"
+    is_counter = times.values.dtype.is_integer() and times.values.is_unique().all()
+    if clock.is_absolute or is_counter or "stamp" in clock.title.lower():
+        return None
+    return "and may say how long each request took, rather than when it came"
+
+
+def _start_alike(clocks: tuple[Clock, ...]) -> bool:
+    """Whether the first times of all files have the same whole part, as clocks from 0 do."""
+    firsts = stacked([clock.cells.head(1) for clock in clocks]).cast(pl.Float64, strict=False)
+    return not firsts.has_nulls() and firsts.floor().n_unique() == 1
