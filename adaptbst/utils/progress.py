@@ -15,6 +15,11 @@ def report_share(task: str, done: float) -> None:
     _logger.debug("%s", task, extra={"done": done})
 
 
+def report_step(message: str, done: float) -> None:
+    """Say that a step of some long work has ended, with which the share `done` of it is done."""
+    _logger.info("%s", message, extra={"done": done})
+
+
 class WorkingClock(threading.local):
     """A clock for each thread, which stands still while hot loops are compiled or loaded."""
 
@@ -27,7 +32,7 @@ class WorkingClock(threading.local):
         return (self._paused_at if self._pauses else time.perf_counter()) - self._lost
 
     def pause(self) -> None:
-        """Pauses nest, since one loop compiles those that it calls."""
+        """Stop the clock until `resume`. Pauses nest, since one loop compiles those it calls."""
         if not self._pauses:
             self._paused_at = time.perf_counter()
         self._pauses += 1

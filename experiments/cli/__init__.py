@@ -14,7 +14,7 @@ from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.version import __version__
 from experiments.cli import policies, research, traces, training
 from experiments.cli.console import announce_compiling
-from experiments.cli.options import takes_plugins
+from experiments.cli.options import StrictCommand, takes_plugins
 
 app = typer.Typer(
     help="Train, evaluate and ablate learned policies for adaptive binary search trees.",
@@ -35,8 +35,8 @@ for command in (
     research.panel,
     research.benchmark,
 ):
-    app.command()(takes_plugins(command))
-app.command("list")(takes_plugins(research.list_components))
+    app.command(cls=StrictCommand)(takes_plugins(command))
+app.command("list", cls=StrictCommand)(takes_plugins(research.list_components))
 
 
 def _show_version(asked: bool) -> None:

@@ -3,24 +3,38 @@
 Progress is one line that updates on a terminal, and plain lines in a log.
 """
 
+import io
 import logging
+import math
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    SpinnerColumn,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Column, Table
+from rich.text import Text
 
 from adaptbst.utils.progress import working_clock
-from experiments.report.rows import lines_of
+from experiments.report.names import lines_of
 
 # Tables and paragraphs fit a standard terminal.
 _WIDTH = 80
+_BETWEEN_COLUMNS = 2
 
-
-# In letters. A terminal redraws one line, so it can do so often. A log gets a new line each time.
-_BAR_WIDTH = 20
-_SECONDS_ON_TERMINAL = 0.2
-_SECONDS_IN_LOG = 5.0
+# A log gets a new line each time that a task's progress is shown, so that is done seldom.
+_SECONDS_BETWEEN_LINES = 5.0
 
 
 def note(text: str) -> None:
@@ -35,21 +49,36 @@ def print_notes(notes: Iterable[str]) -> None:
 def print_table(
     rows: Sequence[Sequence[str]], text_columns: int = 1, headings: Mapping[int, str] | None = None
 ) -> None:
-    """Plain aligned text. A first cell that would make it too wide gets a line of its own."""
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    room = _WIDTH - sum(widths[1:]) - 2 * len(widths[1:])
-    widths[0] = min(widths[0], room) if room > 0 else widths[0]
-    for number, (first, *others) in enumerate(rows):
+    """Print aligned plain text, with `headings` above the rows of those numbers.
+
+    The first `text_columns` are aligned left. A name that would make the table too wide gets a line
+    of its own, so that no name and no figure is ever cut.
+    """
+    _, *others = zip(*rows, strict=True)
+    room = _WIDTH - sum(_BETWEEN_COLUMNS + max(map(cell_len, cells)) for cells in others)
+    too_long = {name for name, *_ in rows if cell_len(name) > room > 0}
+    aligned = _aligned(
+        [["" if name in too_long else name, *cells] for name, *cells in rows], text_columns
+    )
+    for number, (row, line) in enumerate(zip(rows, aligned, strict=True)):
         if headings and number in headings:
             print(f"\n{headings[number]}")
-        if len(first) > widths[0]:
-            print("\n  ".join(lines_of(first, _WIDTH - 2)))
-            first = ""
-        cells = (
-            cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip([first, *others], widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+        if row[0] in too_long:
+            print("\n  ".join(lines_of(row[0], _WIDTH - 2)))
+        print(line.rstrip())
+
+
+def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+    """One line for each row, as rich lays it out. Users' text is never read as markup."""
+    columns = (
+        Column(justify="left" if place < text_columns else "right") for place in range(len(rows[0]))
+    )
+    table = Table.grid(*columns, padding=(0, _BETWEEN_COLUMNS))
+    for row in rows:
+        table.add_row(*(Text(" ".join(cell.splitlines())) for cell in row))
+    text = io.StringIO()
+    Console(file=text, width=sys.maxsize, color_system=None, force_jupyter=False).print(table)
+    return text.getvalue().splitlines()
 
 
 def print_paragraph(text: str, indent: str = "", hanging: str = "") -> None:
@@ -57,61 +86,109 @@ def print_paragraph(text: str, indent: str = "", hanging: str = "") -> None:
     print(textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents))  # type: ignore[arg-type]
 
 
-class _Reading(NamedTuple):
-    time: float
-    done: Any
+class _ProgressHandler(logging.Handler):
+    """Shows the progress that the library reports: as a bar on a terminal, or as plain lines."""
 
-
-class _Progress(logging.Handler):
-    """Shows each message, and the bar of a long task at most once in `interval` seconds."""
-
-    def __init__(self, show: Callable[[str], None], interval: float) -> None:
+    def __init__(self, bar: Progress) -> None:
         super().__init__()
-        self._show = show
-        self._interval = interval
-        self._first: _Reading | None = None
-        self._shown = 0.0
+        self._bar = bar
+        self._task: TaskID | None = None
+        self._done: float | None = None
+        self._has_steps = False
+        self._printed = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
-        """The pace is measured from a task's first share on, which leaves out its start-up."""
-        now = _Reading(working_clock.now(), record.__dict__.get("done"))
-        if now.done is None:
-            self._first = None
-            self._show(record.getMessage())
-        elif self._first is None:
-            self._first = now
-            self._shown = now.time
-        elif now.done > self._first.done and now.time - self._shown >= self._interval:
-            self._shown = now.time
-            pace = (now.time - self._first.time) / (now.done - self._first.done)
-            self._show(f"{record.getMessage()} {bar(now.done, pace * (1 - now.done))}")
+        message = record.getMessage()
+        done = record.__dict__.get("done")
+        is_share = record.levelno == logging.DEBUG
+        if record.levelno >= logging.WARNING:
+            note(message)
+        elif done is not None and not is_share:
+            self._show_step(message, done)
+        elif self._has_steps:  # The bar stands for the whole work, and goes on.
+            if not is_share:
+                self._show(message)
+        elif done is not None:
+            self._show_share(message, done)
+        else:
+            self._start(message, None)
+            self._show(message)
 
+    def _start(self, message: str, done: float | None) -> None:
+        """Replace the bar. The pace is measured from here on, which leaves out any start-up."""
+        if self._task is not None:
+            self._bar.remove_task(self._task)
+        self._task = self._bar.add_task(message, total=None if done is None else 1)
+        self._done = done
+        self._printed = working_clock.now()
+        if done is not None:
+            self._bar.advance(self._task, done)
 
-def bar(done: float, seconds_left: float) -> str:
-    """The progress bar of a task of which the share `done` is done."""
-    minutes, left = divmod(round(seconds_left), 60)
-    return f"[{'#' * int(done * _BAR_WIDTH):-<{_BAR_WIDTH}}] {done:.0%}, {minutes}:{left:02} left"
+    def _advance(self, message: str, done: float) -> str:
+        """Move the bar to this share, and return the words for the time that is left."""
+        if self._task is None or self._done is None or done < self._done:
+            self._start(message, done)
+        else:
+            self._bar.update(self._task, description=message)
+            self._bar.advance(self._task, done - self._done)
+            self._done = done
+        seconds = self._bar.tasks[0].time_remaining
+        return f"; about {timedelta(seconds=seconds)} left" if seconds and done < 1 else ""
+
+    def _show_share(self, task: str, done: float) -> None:
+        left = self._advance(task, done)
+        if working_clock.now() - self._printed >= _SECONDS_BETWEEN_LINES:
+            self._printed = working_clock.now()
+            self._show(f"{task}: {done:.0%}{left}")
+
+    def _show_step(self, message: str, done: float) -> None:
+        if not self._has_steps:
+            self._start(message, None)
+        self._has_steps = done < 1
+        self._show(message + self._advance(message, done))
+
+    def _show(self, line: str) -> None:
+        """Print a line, unless the bar shows it."""
+        if self._bar.disable:
+            note(line)
 
 
 def announce_compiling() -> None:
     """Report compiling in a line that stays, since it can begin at any point of a command."""
     logger = logging.getLogger("adaptbst.compiling")
     logger.setLevel(logging.INFO)
-    logger.handlers = [_Progress(note, _SECONDS_IN_LOG)]
+    logger.handlers = [_NoteHandler()]
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
+    """Within this block, standard error shows what long work is doing."""
+    name = Column(no_wrap=True, overflow="ellipsis", ratio=1)
+    bar = Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False, table_column=name),
+        BarColumn(20),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        disable=not sys.stderr.isatty(),
+        expand=True,
+        transient=True,
+        redirect_stdout=False,
+        get_time=working_clock.now,
+        speed_estimate_period=math.inf,
+    )
     logger = logging.getLogger("adaptbst.progress")
-    handler = _Progress(note, _SECONDS_IN_LOG)
-    with ExitStack() as stack:
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.text import Text
-
-            status = stack.enter_context(Console(stderr=True).status("Starting"))
-            handler = _Progress(lambda text: status.update(Text(text)), _SECONDS_ON_TERMINAL)
-        logger.setLevel(logging.DEBUG)
-        logger.addHandler(handler)
-        stack.callback(logger.removeHandler, handler)
-        yield
+    handler = _ProgressHandler(bar)
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    try:
+        with bar:
+            yield
+    finally:
+        logger.removeHandler(handler)

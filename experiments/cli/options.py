@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -7,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand, TyperOption
 
 from adaptbst.errors import InputError
-from adaptbst.utils.files import check_writable
-from experiments.cli.console import note, print_notes
+from adaptbst.utils.files import check_not_input
+from experiments.cli.console import note, print_notes, showing_progress
 
 if TYPE_CHECKING:
     from adaptbst.trace import Trace
@@ -57,13 +59,35 @@ _READING: dict[str, tuple[Any, Any, str]] = {
     "repeat_by": (str | None, None, "A column that says how many requests each row stands for."),
     "time_format": (str | None, None, "How to read the column of --sort-by, such as day-first."),
     "limit": (int | None, None, "Take only the first so many requests."),
-    "sort_by": (str | None, None, "Sort the rows by this column first."),
+    "sort_by": (str | None, None, "The column to sort by, or none. [default: the time column]"),
     "page_size": (int | None, None, "Group addresses into pages of this size."),
-    "key_order": (str, "sorted", "sorted, first-seen, or shuffle (by --seed)."),
+    "key_order": (str | None, None, "sorted, first-seen, or shuffle (by --seed)."),
     "n": (int | None, None, "The key count, where keys 1..n or 0..n-1 are not all requested."),
     "mixed_keys": (bool, False, "Read a few words among numbers or addresses as keys."),
     "skip_bad_rows": (bool, False, "Skip and count rows that are cut, damaged or have no key."),
 }
+
+
+class StrictCommand(TyperCommand):
+    """A command that refuses two values for an option that takes one. Typer would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        single = [
+            each for each in self.params if isinstance(each, TyperOption) and not each.multiple
+        ]
+        collecting = copy.copy(self)  # The same command, whose options all keep every value.
+        collecting.params = [copy.copy(each) for each in self.params]
+        for option in collecting.params:
+            option.multiple = isinstance(option, TyperOption)
+        given, _, _ = collecting.make_parser(ctx).parse_args(list(args))
+        for option in single:
+            if len(set(given.get(str(option.name)) or ())) > 1:
+                flag = "/".join([*option.opts, *option.secondary_opts])
+                raise InputError(
+                    f"{flag} is given more than once, and takes one value. Give it once, or "
+                    "compare several values in a study, with adaptbst ablate."
+                )
+        return super().parse_args(ctx, args)
 
 
 class TraceFiles:
@@ -78,11 +102,9 @@ class TraceFiles:
         from adaptbst.reading.read import read_trace
 
         self._check(outputs)
-        trace = read_trace(
-            list(map(Path, self.paths)) if len(self.paths) > 1 else self.paths[0],
-            seed=seed,
-            **self.options,
-        )
+        files = list(map(Path, self.paths)) if len(self.paths) > 1 else self.paths[0]
+        with showing_progress():
+            trace = read_trace(files, seed=seed, **self.options)
         note(f"Read {trace}")
         print_notes(trace.notes)
         return trace
@@ -93,12 +115,8 @@ class TraceFiles:
         return [TraceFiles([path], self.options).read(seed) for path in self.paths]
 
     def _check(self, outputs: tuple[Path | None, ...]) -> None:
-        taken = {Path(path).resolve() for path in self.paths}
         for output in filter(None, outputs):
-            if output.resolve() in taken:
-                raise InputError(f"Writing {output} would replace the trace or another output.")
-            taken.add(output.resolve())
-            check_writable(output)
+            check_not_input(output, self.paths)
 
 
 def reads_trace(command: Command) -> Command:
@@ -141,7 +159,7 @@ def _parameter(name: str, annotation: Any, **default: Any) -> inspect.Parameter:
 
 
 def _signed(wrapper: Command, command: Command, parameters: list[inspect.Parameter]) -> Command:
-    """typer reads a command's options off its signature, so the wrapper is given one."""
+    """Give the wrapper these parameters as its signature, from which typer reads the options."""
     functools.update_wrapper(wrapper, command)
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}

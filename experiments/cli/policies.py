@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
+from adaptbst.utils.files import check_output
 from experiments.cli.console import note, print_notes, showing_progress
 from experiments.cli.options import (
     Builder,
@@ -35,8 +36,9 @@ def evaluate(
     train: Train = 0.5,
     horizon: Horizon = None,
     baselines: Annotated[
-        str, Option(help="Names with commas: also default, none, all, or a SelfAdjusting class.")
-    ] = "default",
+        list[str] | None,
+        Option(help="Names with commas, default, none, all, or a SelfAdjusting class."),
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
     schedule: Annotated[Path | None, Option(help="Write the first policy's trees here.")] = None,
@@ -54,7 +56,11 @@ def evaluate(
     from experiments.evaluating import evaluation
     from experiments.report.tree_files import schedule_writer
 
-    trace = source.read(seed, schedule, report)
+    if schedule:
+        check_output(schedule, "schedule", source.paths)
+    if report:
+        check_output(report, "report", [*source.paths, schedule] if schedule else source.paths)
+    trace = source.read(seed)
     with ExitStack() as stack:
         stack.enter_context(showing_progress())
         outcome = evaluation.evaluate(
@@ -66,12 +72,12 @@ def evaluate(
             link_cost=link_cost,
             train=train,
             horizon=horizon,
-            baselines=baselines,
+            baselines=baselines or "default",
             seed=seed,
             explain=explain,
             on_change=stack.enter_context(schedule_writer(schedule, trace)) if schedule else None,
         )
-    print_notes(outcome.notes)
+    print_notes(remark for remark in outcome.notes if remark not in trace.notes)
     if as_json:
         print(json.dumps(outcome.to_dict()))
     else:
@@ -100,18 +106,19 @@ def tree(
     from adaptbst.planner import Planner
     from adaptbst.price import Price
     from adaptbst.tree import Tree
-    from experiments.evaluating.notes import notes_on
+    from experiments.evaluating.fairness import vet
     from experiments.report.tree_files import Deployment, tree_format
 
     if output:
         tree_format(output)
-    trace = source.read(seed, output)
+        check_output(output, "tree", source.paths)
+    trace = source.read(seed)
     price = Price.on(trace, cost)
     horizon = horizon or math.ceil(2 * price.cost)  # About how long a tree serves under `auto`.
     context = {"seed": seed, "cost": price.cost}
     predictor = make_part("q", q, **context)
     builder = make_part("g", g, **context)
-    print_notes(notes_on(trace, trace.m, [predictor]))
+    print_notes(vet(trace, trace.m, [predictor]))
     with showing_progress():
         predictor.fit(trace)
     planner = Planner(predictor, builder, trace, price, horizon)
@@ -120,6 +127,7 @@ def tree(
     expected, balanced = (forecast.expected_cost(each) for each in (best, Tree.balanced(trace.n)))
     facts: dict[str, object] = {"model": trace.model, "q": q, "q_used": predictor.chosen(), "g": g}
     facts |= {"horizon": horizon, "expected_cost": expected, "balanced_cost": balanced}
+    facts["notes"] = list(trace.notes)
     caption = (
         f"Expected cost {expected:.3f} a request over the next {horizon:,} "
         f"(a balanced tree: {balanced:.3f})"

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 Output = Annotated[Path, Option("-o", "--output", help="The folder for the results.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
-RedoStale = Annotated[bool, Option("--redo-stale", help="Redo runs that other code produced.")]
+RedoStale = Annotated[
+    bool, Option("--redo-stale/--keep-stale", help="Redo or keep runs that other code produced.")
+]
 
 
 def ablate(
@@ -34,34 +36,35 @@ def ablate(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check and list the work only.")] = False,
-    redo_stale: RedoStale = False,
+    redo_stale: RedoStale = True,
 ) -> None:
     """Run a study, and write results.csv and report.html. Run it again to resume."""
     from experiments.report.page import write_study_report
     from experiments.study.ablation import complete
     from experiments.study.folder import Folder
+    from experiments.study.outputs import locked
     from experiments.study.plan import runs_of
     from experiments.study.spec import load_study
-    from experiments.study.tasks import CurrentCode
+    from experiments.study.staleness import CurrentCode
 
-    loaded = load_study(study)
-    for (name, _), trace in loaded.traces.items():
+    with showing_progress():
+        loaded = load_study(study)
+    for trace in loaded.traces.values():
         note(f"Read {trace}")
-        for remark in trace.notes:
-            note(f"Note on {name}: {remark}")
+    print_notes(loaded.notes)
     if dry_run:
         every = runs_of(loaded)
-        states = CurrentCode().states_of(every, Folder(output))
+        states = CurrentCode(loaded).states_of(every, Folder(output))
         print_table([(state, str(run)) for state, run in zip(states, every, strict=True)], 2)
         left = states.count("to do") + (states.count("stale") if redo_stale else 0)
         print(f"{left} of {len(every)} runs are left to do")
         return
-    with showing_progress():
+    with locked(output), showing_progress():
         outcome = complete(loaded, output, jobs, scheduler, redo_stale)
         answer = write_study_report(outcome.rows, outcome.failures, outcome.notes, output)
     print_paragraph(answer)
     print(f"Wrote {output / 'results.csv'} and {output / 'report.html'}")
-    _conclude(outcome.notes, outcome.failures)
+    _conclude([each for each in outcome.notes if each not in loaded.notes], outcome.failures)
 
 
 def panel(
@@ -86,7 +89,7 @@ def panel(
     links: Annotated[bool, Option(help="Whether to run with a price for links too.")] = True,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    redo_stale: RedoStale = False,
+    redo_stale: RedoStale = True,
 ) -> None:
     """Run the benchmark, and print its tables in Markdown. Run it again to resume.
 
@@ -96,33 +99,37 @@ def panel(
     from experiments.panel.run import (
         LINK_REQUESTS,
         OwnPolicies,
+        check_panel_folder,
         own_baselines,
         plan_panel,
         run_studies,
     )
     from experiments.panel.tables import panel_table
+    from experiments.study.outputs import locked
     from experiments.study.train_on import HISTORY, OTHERS
 
     chosen = cases.cases_in(traces) if traces else cases.benchmark_cases()
     if only:
         chosen = cases.only(chosen, only)
-    predictors = [spec for spec in q or [] if spec != "none"]
     corpora = [each if each in (HISTORY, OTHERS) else each.split(",") for each in train_on or []]
-    own = OwnPolicies(predictors, g or [], rule or [], baselines or [], seeds, corpora)
-    plan = plan_panel(chosen, own, ["flat", "links"] if links else ["flat"])
+    own = OwnPolicies(q or [], g or [], rule or [], baselines or [], seeds, corpora)
+    with showing_progress():
+        plan = plan_panel(chosen, own, ["flat", "links"] if links else ["flat"])
     titles = {
         "flat": "At a flat C",
         "links": f"At a price of 1 for each link, on the first {LINK_REQUESTS:,} requests",
     }
     notes = []
     failures = []
-    for price, studies in plan.items():
-        with showing_progress():
-            outcome = run_studies(studies, output / price, jobs, scheduler, redo_stale)
-        print(f"{titles[price]}, as ratios to static-trained:\n")
-        print(panel_table(outcome.rows, price, own_baselines(studies)), end="\n\n", flush=True)
-        notes += outcome.notes
-        failures += outcome.failures
+    with locked(output):
+        check_panel_folder(plan, output)
+        for price, studies in plan.items():
+            with showing_progress():
+                outcome = run_studies(studies, output / price, jobs, scheduler, redo_stale)
+            table = panel_table(outcome.rows, price, own_baselines(studies))
+            print(f"{titles[price]}, as ratios to static-trained:\n\n{table}\n", flush=True)
+            notes += outcome.notes
+            failures += outcome.failures
     _conclude(list(dict.fromkeys(notes)), failures)
 
 

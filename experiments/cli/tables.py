@@ -5,11 +5,11 @@ from experiments.evaluating.evaluation import Evaluation
 from experiments.evaluating.result import Result
 from experiments.evaluating.scores import Score
 from experiments.report.baselines import REFERENCE
-from training.diagnostics import remark_on_encoder
+from experiments.report.names import SEEN_IN_TRAINING, marks_of
 
 
 def print_evaluation(outcome: Evaluation) -> None:
-    """The table, what its marks mean, and one sentence on the best policy."""
+    """Print the table of results, what its marks mean, and one sentence on the best policy."""
     results = sorted(outcome.results, key=lambda r: (r.reads_future, r.total))
     test = outcome.test
     links = f" + {outcome.link_cost:g} a link" if outcome.link_cost else ""
@@ -43,13 +43,13 @@ def print_evaluation(outcome: Evaluation) -> None:
 
 
 def _print_gaps(results: list[Result], test: int) -> None:
-    """What holds each policy back."""
+    """Print how much its timing, its forecast and its builder keep each policy above optimal."""
     rows = [["above the optimum", "in all", "timing", "forecast", "builder", "most"]]
     for result in results:
         if gap := result.gap:
             parts = {name: gap[name] / test for name in ("timing", "forecast", "builder")}
             cells = (f"{hops:.3f}" for hops in (sum(parts.values()), *parts.values()))
-            rows.append([result.name, *cells, max(parts, key=parts.__getitem__)])
+            rows.append([_name(result), *cells, max(parts, key=parts.__getitem__)])
     print()
     print_table(rows)
     print()
@@ -60,7 +60,8 @@ def _print_gaps(results: list[Result], test: int) -> None:
 
 
 def _name(result: Result) -> str:
-    name = result.full_name
+    """A row's name, marked if it is approximate or its weights have seen the trace."""
+    name = result.full_name + (SEEN_IN_TRAINING if result.seen_in_training else "")
     is_approximate_baseline = not result.exact and not result.q
     return f"{name} ~" if is_approximate_baseline else name
 
@@ -123,8 +124,6 @@ def _on_choices(results: list[Result]) -> list[str]:
     policies = [result for result in results if result.q]
     remarks = [f"The q {each.q} chose {each.q_used}." for each in policies if each.q_used]
     remarks += [f"The g {each.g} chose {each.g_used}." for each in policies if each.g_used]
-    gains = {str(each.q): each.encoder_gain for each in policies}
-    remarks += [remark_on_encoder(q, gain) for q, gain in gains.items() if gain is not None]
     shares = [
         f"{each.followed_q:.0%} of the time in {each.name}"
         for each in policies
@@ -162,7 +161,7 @@ def score_table(scores: list[Score]) -> tuple[list[list[str]], list[str]]:
     rows = [["q", "horizon", "loss", "top 1", "top 10", "top 100", "miscal.", "lost hops"]]
     for each in sorted(scores, key=lambda each: (each.horizon, each.log_loss)):
         shares = each.top_1, each.top_10, each.top_100, each.calibration_error
-        name = f"{each.q} (reads the future)" if each.reads_future else each.q
+        name = each.q + marks_of([vars(each)])
         cells = f"{each.horizon:,}", f"{each.log_loss:.2f}", *(f"{share:.1%}" for share in shares)
         rows.append([name, *cells, f"{each.lost_hops:.2f}"])
     remarks = [
@@ -171,5 +170,4 @@ def score_table(scores: list[Score]) -> tuple[list[list[str]], list[str]]:
         "confidence. Lost hops are what g's tree costs a request beyond the tree of a perfect "
         "forecast."
     ]
-    gains = {each.q: each.encoder_gain for each in scores if each.encoder_gain is not None}
-    return rows, remarks + [remark_on_encoder(*each) for each in gains.items()]
+    return rows, remarks

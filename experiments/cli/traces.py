@@ -25,12 +25,14 @@ def inspect(
     """Describe a trace and how it was read, and say whether it is worth adapting to."""
     from adaptbst.analysis.statistics import measure, notes_on_key_order
 
-    facts = measure(trace := source.read(seed, report))
+    if report:
+        check_output(report, "report", source.paths)
+    facts = measure(trace := source.read(seed))
     print_notes(notes := notes_on_key_order(trace))
     reading = trace.reading
     assert reading
     facts |= {"reading": asdict(reading), "flags": reading.flags()}
-    facts |= {"first": trace[:_SHOWN_REQUESTS].labels()}
+    facts |= {"first": trace[:_SHOWN_REQUESTS].labels(), "notes": [*trace.notes, *notes]}
     rows = _rows(facts)
     verdict = _verdict(facts)
     if trace.side:
@@ -48,7 +50,7 @@ def inspect(
         from experiments.report.figures.traces import plots
         from experiments.report.page import write_page
 
-        texts = {"title": trace.name, "verdict": verdict, "notes": [*trace.notes, *notes]}
+        texts = {"title": trace.name, "verdict": verdict, "notes": facts["notes"]}
         write_page("trace", plots(trace, facts), report, rows=rows, **texts)
         note(f"Wrote {report}")
 

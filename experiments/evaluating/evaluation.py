@@ -12,20 +12,20 @@ from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from adaptbst.utils.interrupts import interruptible
-from experiments.evaluating import gaps, runs
+from experiments.evaluating import fairness, gaps, runs
+from experiments.evaluating.baselines import baselines_in
 from experiments.evaluating.notes import (
     ORACLE_IS_NO_BOUND,
-    notes_on,
     notes_on_bracket,
     notes_on_budget,
     notes_on_price,
+    notes_on_side,
     notes_on_training,
-    notes_on_unread_side,
 )
 from experiments.evaluating.result import Result, compare
 from experiments.evaluating.setting import Setting, default_rules, named
-from experiments.report.baselines import OPTIMUM, TIMING, baselines_in
-from experiments.report.rows import stem_of
+from experiments.report.baselines import OPTIMUM, TIMING
+from experiments.report.names import stem_of
 from experiments.report.views import ResultsView
 
 FORMAT = 1
@@ -55,7 +55,7 @@ class Evaluation(ResultsView):
     results: list[Result]
     """The policies first, and then the baselines."""
     notes: list[str] = field(default_factory=list)
-    """What a reader must know before quoting the results."""
+    """What a reader must know before quoting the results, such as rows that reading dropped."""
     link_cost: float = 0
 
     def __getitem__(self, name: str) -> Result:
@@ -68,6 +68,7 @@ class Evaluation(ResultsView):
     def report_rows(self) -> list[dict[str, Any]]:
         case = {"trace": self.trace.name, "cost": self.cost, "link_cost": self.link_cost}
         case["trace_label"] = stem_of(self.trace.name)
+        case["trace_notes"] = " ".join(self.trace.notes) or None
         return [vars(each) | case | {"test": self.test, "seed": self.seed} for each in self.results]
 
     def to_dict(self) -> dict[str, Any]:
@@ -146,7 +147,10 @@ def evaluate(
     # Find every mistake before any training.
     for builder, trigger in product(builders, rules):
         setting.check(builder.component, trigger.component)
-    notes = notes_on(trace, setting.history.m, list(predictors.values())) + notes_on_price(price)
+    fairness.require_alike_starts(predictors)
+    notes = [*trace.notes, *fairness.vet(trace, setting.history.m, list(predictors.values()))]
+    notes += notes_on_price(price)
+    seen = fairness.seen_in_training(trace, setting.history.m, predictors)
     if any(each.reads_future for each in predictors.values()):
         notes.append(ORACLE_IS_NO_BOUND)
 
@@ -155,7 +159,7 @@ def evaluate(
     timings: list[Result] = []
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
-        notes += notes_on_unread_side(name, fitted.q, trace)
+        notes += notes_on_side(fitted, setting)
         if shows_timings or explain:
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
         for number, (builder, trigger) in enumerate(product(builders, rules), 1):
@@ -165,6 +169,8 @@ def evaluate(
                 runs.run_policy(fitted, builder, trigger, setting, listener, uses_q_up=is_last)
             )
         notes += notes_on_training(results[-1])
+    for result in results:
+        result.seen_in_training = result.q in seen
     rivals = {baseline.name: runs.run_baseline(baseline, setting) for baseline in untimed}
     if explain:
         gaps.explain(results, timings, rivals[OPTIMUM], builders, setting)

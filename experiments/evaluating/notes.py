@@ -1,20 +1,14 @@
 """What a reader must know before quoting an evaluation: of its trace, its price and its results."""
 
 from collections.abc import Sequence
-from itertools import chain
 
-from adaptbst.analysis.statistics import notes_on_key_order
-from adaptbst.components.base import error_context
-from adaptbst.components.registry import lookup
 from adaptbst.components.specs import name_in
-from adaptbst.model_files.loaded import LoadedModel
-from adaptbst.predictor import Predictor
 from adaptbst.price import Price
-from adaptbst.trace import Trace
 from experiments.evaluating.result import Result
+from experiments.evaluating.runs import Fitted
+from experiments.evaluating.setting import Setting
+from experiments.evaluating.side_columns import columns_read
 from training.diagnostics import note_on_cap, note_on_kept_start, notes_on_excess
-from training.features.group import FeatureGroup
-from training.forecaster import FeaturePredictor, groups_in
 
 ORACLE_IS_NO_BOUND = (
     "An oracle's cost is no bound. Its trees suit exactly one horizon of requests, and may have to "
@@ -22,35 +16,17 @@ ORACLE_IS_NO_BOUND = (
 )
 
 
-def notes_on(trace: Trace, first_scored: int, predictors: Sequence[Predictor]) -> list[str]:
-    """Refuses a q that cannot run, or that was trained on the scored requests."""
-    vetted = []
-    for q in predictors:
-        with error_context("q", q.result_name()):
-            vetted.append(q.vet(trace, first_scored) + _notes_on_refitting(q))
-    return list(dict.fromkeys(chain(notes_on_key_order(trace), *vetted)))
-
-
-def _notes_on_refitting(q: Predictor) -> list[str]:
-    if "learned_" not in vars(q):
-        return []
-    cure = " To keep its training, write it to a file with save_model, and give that file as q."
-    note = f"The q {q.result_name()} was fitted already, and is fitted anew on this history alone."
-    return [note + cure if q.storable else note]
-
-
-def notes_on_unread_side(name: str, q: Predictor, trace: Trace) -> list[str]:
-    """The warning that a fitted q deserves, if it reads none of the trace's side columns."""
-    q = q.q if isinstance(q, LoadedModel) else q
-    if isinstance(q, FeaturePredictor):
-        names = groups_in(q._model()) if q._model() else []
-        groups = [lookup("features", each) for each in names]
-        reads = any(group.observe_side is not FeatureGroup.observe_side for group in groups)
-    else:
-        reads = type(q).observe_side is not Predictor.observe_side
-    if reads or not trace.side:
-        return []
-    return [f"The q {name} reads no side column, so --side makes no difference to it."]
+def notes_on_side(fitted: Fitted, setting: Setting) -> list[str]:
+    """Say so if a q reads none of the trace's side columns, or one that holds the future."""
+    read = columns_read(fitted.q, setting.scored)
+    if setting.scored.side and not read:
+        return [f"The q {fitted.name} reads no side column, so --side makes no difference to it."]
+    return [
+        f"The q {fitted.name} can read the column {column}, which tells of later requests, so it "
+        "is marked as reading the future. For a fair row, leave that column out of --side."
+        for column in setting.future_columns
+        if column in read
+    ]
 
 
 def notes_on_training(result: Result) -> list[str]:

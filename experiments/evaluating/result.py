@@ -5,8 +5,10 @@ from typing import Any, TypedDict
 
 from adaptbst.price import Price, Totals
 from adaptbst.trace import Trace
-from experiments.report.baselines import OPTIMUM, REFERENCE, facts_of
-from experiments.report.rows import full_name, note_saving, ratio_of
+from experiments.evaluating.baselines import facts_of
+from experiments.report.baselines import OPTIMUM, REFERENCE
+from experiments.report.names import full_name
+from experiments.report.ratios import add_running_saving, ratio_of
 
 
 class Gap(TypedDict):
@@ -58,7 +60,9 @@ class Result:
     kept_start: bool = False
     still_improving: bool = False
     encoder_gain: float | None = None
+    """Only stored runs have a value here. It is no longer measured."""
     gap: Gap | None = None
+    seen_in_training: bool = False
 
     @property
     def full_name(self) -> str:
@@ -97,7 +101,7 @@ def compare(results: list[Result], trace: Trace, price: Price) -> None:
         result.reads_future |= result.rule is None and facts_of(result.name).reads_future
         if REFERENCE in by_name:
             result.ratio = ratio_of(result.total, by_name[REFERENCE].total)
-            note_saving(result.story, by_name[REFERENCE].story)
+            add_running_saving(result.story, by_name[REFERENCE].story)
         if OPTIMUM in by_name and (price.link_cost or not result.pays_for_each):
             best = by_name[OPTIMUM]
             result.competitive_low = ratio_of(result.total, min(best.total, result.total))

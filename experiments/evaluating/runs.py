@@ -21,8 +21,9 @@ from adaptbst.utils.progress import report, report_share, working_clock
 from experiments.evaluating.plot_data import PlotData, SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
+from experiments.evaluating.side_columns import columns_read
 from experiments.report.baselines import TIMING
-from training.diagnostics import encoder_gain, excess_over_counts, is_still_improving
+from training.diagnostics import excess_over_counts, is_still_improving
 
 
 class Stopwatch:
@@ -44,6 +45,8 @@ class Fitted:
     name: str
     q: Predictor
     seconds: float
+    reads_future: bool = False
+    """Whether it is an oracle, or reads a side column that holds the future."""
     losses: dict[int, LogLoss] = field(default_factory=dict)
     """By window. Whichever policy runs first takes the forecasts, since they are q's alone."""
     excesses: dict[int, float] = field(default_factory=dict)
@@ -59,7 +62,9 @@ def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
         q.fit(setting.history)
     if q.reads_future:
         q.reveal(setting.scored.requests)
-    return Fitted(name, q, watch.seconds)
+    future = set(setting.future_columns)
+    reads_future_column = bool(future and future & columns_read(q, setting.scored))
+    return Fitted(name, q, watch.seconds, q.reads_future or reads_future_column)
 
 
 def run_policy(
@@ -98,22 +103,21 @@ def run_policy(
         fit_seconds=fitted.seconds,
         q_used=q_used,
         g_used="+".join(policy.g.chosen()) or None,
-        reads_future=fitted.q.reads_future,
+        reads_future=fitted.reads_future,
         story=story | plot_data_of_parts(policy, fitted.q, setting.scored),
         followed_q=None if following_q is None else following_q / setting.scored.m,
         loss_above_counts=fitted.excesses[setting.window],
         kept_start=fitted.q.kept_start(),
         still_improving=is_still_improving(fitted.q),
-        encoder_gain=encoder_gain(fitted.q),
         q_from_file=isinstance(fitted.q, LoadedModel),
     )
 
 
 def _serve(policy: Policy, fitted: Fitted, setting: Setting, task: str) -> tuple[PlotData, float]:
-    """Its totals and savings over time, and the seconds taken, without those for the log loss.
+    """Serve the scored requests. Return the totals and savings over time, and the seconds taken.
 
-    Only the first policy of a q takes the log loss. But all stop at the same windows, and let q
-    catch up there, so that their seconds do not depend on their order.
+    Only the first policy of a q takes the log loss, which is not timed. But all stop at the same
+    windows, and let q catch up there, so that their seconds do not depend on their order.
     """
     takes_loss = setting.window not in fitted.losses
     loss = fitted.losses.get(setting.window)
@@ -167,6 +171,7 @@ def run_baseline(baseline: Named, setting: Setting) -> Result:
 
 
 def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
+    """Find what this q and g would cost at the best rebuild times in hindsight."""
     report(f"Finding the best timing for {fitted.name}/{g.name}")
     builder = setting.part("g", g.component)
     q = copy.deepcopy(fitted.q)

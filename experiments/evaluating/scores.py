@@ -24,12 +24,11 @@ from adaptbst.utils.arrays import Floats, Ints, Requests
 from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.processes import require_polars_threads
 from adaptbst.utils.progress import report, report_share
-from experiments.evaluating import runs
-from experiments.evaluating.notes import notes_on, notes_on_unread_side
+from experiments.evaluating import fairness, runs
+from experiments.evaluating.notes import notes_on_side
 from experiments.evaluating.setting import Setting, listed, named
 from experiments.report.losses import Losses, Reliability
 from training.diagnostics import (
-    encoder_gain,
     excess_over_counts,
     is_still_improving,
     note_on_cap,
@@ -69,7 +68,7 @@ class Score:
     reads_future: bool
     notes: list[str]
     forecast_distance: float = 0.0
-    encoder_gain: float | None = None
+    seen_in_training: bool = False
 
 
 @with_plain_arguments
@@ -114,7 +113,7 @@ def score_in_detail(
     trace, setting = _split(trace, cost, train, seed, listed(horizon))
     builder = setting.part("g", g)
     ages = ages_of(trace)
-    for fitted, notes in _fitted(trace, q, setting):
+    for fitted, notes, is_seen in _fitted(trace, q, setting):
         for each in map(int, listed(horizon)):
             loss = LogLoss(setting.scored, each, with_distance=True)
             measured, bits, reliability = _measured(fitted, builder, setting.scored, loss, each)
@@ -123,9 +122,9 @@ def score_in_detail(
                 fitted.name,
                 each,
                 **measured,
-                reads_future=fitted.q.reads_future or trace.order_reads_future,
+                reads_future=fitted.reads_future or trace.order_reads_future,
                 notes=notes + notes_on_excess(fitted.name, excess, f" on windows of {each:,}"),
-                encoder_gain=encoder_gain(fitted.q),
+                seen_in_training=is_seen,
             )
             requests = _by_request(trace, setting.history.m, ages, bits)
             yield found, Losses(fitted.name, each, requests, reliability)
@@ -166,7 +165,7 @@ def score_requests(
     trace, setting = _split(trace, cost, train, seed, [horizon])
     ages = ages_of(trace)
     frames = []
-    for fitted, notes in _fitted(trace, q, setting):
+    for fitted, notes, _ in _fitted(trace, q, setting):
         for note in notes:
             warnings.warn(note, stacklevel=4)
         loss = LogLoss(setting.scored, horizon)
@@ -192,14 +191,24 @@ def _split(
     return trace, setting
 
 
-def _fitted(trace: Trace, q: Any, setting: Setting) -> Iterator[tuple[runs.Fitted, list[str]]]:
-    """Each q in turn, with its notes. All are checked before the first is trained."""
+def _fitted(
+    trace: Trace, q: Any, setting: Setting
+) -> Iterator[tuple[runs.Fitted, list[str], bool]]:
+    """Fit each q in turn. Give it with its notes, and whether its weights have seen the trace.
+
+    All are checked before the first is trained.
+    """
+    first_scored = setting.history.m
     predictors = {name: setting.part("q", each) for name, each in named("q", q)}
-    notes = {name: notes_on(trace, setting.history.m, [each]) for name, each in predictors.items()}
+    fairness.require_alike_starts(predictors)
+    vetted = {name: fairness.vet(trace, first_scored, [each]) for name, each in predictors.items()}
+    seen = fairness.seen_in_training(trace, first_scored, predictors)
     for name in list(predictors):
         fitted = runs.fit(name, predictors.pop(name), setting)
-        notes[name] += notes_on_unread_side(name, fitted.q, trace)
-        yield fitted, notes[name] + ([note_on_cap(name)] if is_still_improving(fitted.q) else [])
+        notes = [*trace.notes, *vetted[name], *notes_on_side(fitted, setting)]
+        if is_still_improving(fitted.q):
+            notes.append(note_on_cap(name))
+        yield fitted, notes, name in seen
 
 
 def _by_request(

@@ -25,6 +25,8 @@ class Setting:
     price: Price
     horizon: int | None
     seed: int
+    future_columns: tuple[str, ...] = ()
+    """The side columns of the trace that tell of later requests."""
 
     @classmethod
     def of(
@@ -34,7 +36,7 @@ class Setting:
         history, scored = trace.split(train)
         if not scored.m:
             raise InputError(f"--train {train} leaves no request to score. Give a share below 1.")
-        return cls(history, scored, price, horizon, seed)
+        return cls(history, scored, price, horizon, seed, trace.future_columns)
 
     @property
     def window(self) -> int:
@@ -62,7 +64,7 @@ class Setting:
         return make_part(part, given, seed=self.seed, cost=self.price.cost)
 
     def check(self, g: Any, rule: Any) -> None:
-        """Find a mistake in either before any training."""
+        """Refuse a builder or a rule that cannot run here, before any q is trained."""
         self.part("g", g)
         self.part("rule", rule).check(self.price)
 
@@ -86,7 +88,7 @@ def listed(parts: Any) -> list[Any]:
 
 
 def named(part: Part, components: Any) -> list[Named]:
-    """Two that would have one name are told apart by their parameters, or else by a number."""
+    """Give each component a name of its own: its spec, with parameters or a number if need be."""
     components = listed(components)
     names = [c.result_name() if isinstance(c, Predictor) else describe(part, c) for c in components]
     names = [

@@ -9,7 +9,7 @@ import polars as pl
 
 from adaptbst.errors import InputError, unknown
 from adaptbst.reading import datasets
-from experiments.report.rows import stem_of
+from experiments.report.names import stem_of
 
 # A folder lists its cases in the first of these. The others are read as further parts of that list.
 _LISTS = ("cases.csv", "reference.csv", "wide.csv", "links.csv")
@@ -23,7 +23,8 @@ class PanelCase:
     source: str
     """A path, or dataset:NAME."""
     cost: float | str
-    key_order: str = "sorted"
+    key_order: str | None = None
+    """None leaves it open, so that a data set takes its own."""
 
 
 def benchmark_cases() -> list[PanelCase]:
@@ -81,13 +82,13 @@ def _listed(path: Path, sources: dict[str, str]) -> list[PanelCase]:
     for row in rows:
         name = row["trace"]
         source = name if datasets.is_named(name) else sources.get(name) or _begun(name, path)
-        order = row.get("key_order") or "sorted"
+        order = row.get("key_order") or None
         cases.append(PanelCase(name, source, row["cost"], order))
     return cases
 
 
 def _begun(name: str, listing: Path) -> str:
-    """The one file beside a list that has this name, with any suffixes."""
+    """Find the one file in the list's folder that has this name, with any suffixes."""
     beside = sorted(path for path in listing.parent.iterdir() if path.is_file())
     found = [path for path in beside if f"{path.name}.".startswith(f"{name}.")]
     if not found:

@@ -14,11 +14,14 @@ from typing import Any
 
 from adaptbst.components.specs import specs_in
 from adaptbst.errors import InputError
+from experiments.evaluating.baselines import facts_of
 from experiments.evaluating.setting import listed
 from experiments.panel.cases import PanelCase
-from experiments.report.baselines import REFERENCE, TIMING, facts_of
+from experiments.report.baselines import REFERENCE, TIMING
 from experiments.report.page import write_study_report
 from experiments.study.ablation import StudyOutcome, complete
+from experiments.study.folder import Folder
+from experiments.study.outputs import check_outputs
 from experiments.study.spec import Study, study_of
 
 LINK_REQUESTS = 200_000
@@ -80,6 +83,16 @@ def own_baselines(studies: dict[str, Study]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in (REFERENCE, TIMING)]
 
 
+def check_panel_folder(plan: dict[str, dict[str, Study]], output: Path) -> None:
+    """Refuse a folder in which the panel's reports would replace an input, or other files."""
+    for price, studies in plan.items():
+        inputs = [path for study in studies.values() for path in study.input_files()]
+        has_run = (output / price / "default" / "study.json").exists()
+        check_outputs(output / price, inputs, are_ours=has_run)
+        for name, study in studies.items():
+            Folder(output / price / name).check(study)
+
+
 def run_studies(
     studies: dict[str, Study],
     output: Path,
@@ -113,7 +126,7 @@ def _entries(cases: list[PanelCase], price: dict[str, Any]) -> list[dict[str, An
     orders = Counter(trace for trace, _, _ in costs)
     return [
         {
-            "name": trace if orders[trace] == 1 else f"{trace} ({key_order})",
+            "name": trace if orders[trace] == 1 else f"{trace} ({key_order or 'sorted'})",
             "path": source,
             "key_order": key_order,
             "cost": listed_costs,

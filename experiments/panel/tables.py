@@ -1,11 +1,12 @@
 """A panel's rows of results, as Markdown tables of ratios to `static-trained`."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from experiments.report.baselines import HEDGED, TUNED_SPLAY
+from experiments.report.names import marks_of
+from experiments.report.ratios import mean_over_traces
 from experiments.study.train_on import HISTORY
 
 Row = dict[str, Any]
@@ -23,7 +24,7 @@ _KEY_ORDERS = {"sorted": "sorted", "shuffle": "shuffled", "first-seen": "first s
 
 
 def panel_table(rows: list[Row], price: str, own_baselines: Sequence[str]) -> str:
-    """Every policy, with the default first, and then the user's baselines and the usual ones."""
+    """The table of one price. Its columns are the policies, the user's baselines, and ours."""
     rows = [row | {"name": _with_training(row)} for row in rows]
     policies = dict.fromkeys([DEFAULT, *(row["name"] for row in rows if row["rule"])])
     return by_case(rows, list(dict.fromkeys([*policies, *own_baselines, *SHOWN_BASELINES[price]])))
@@ -59,8 +60,8 @@ def where(rows: Sequence[Row], **wanted: Any) -> list[Row]:
 
 
 def mean_ratio(rows: Sequence[Row]) -> float:
-    """The geometric mean."""
-    return math.prod(row["ratio"] ** (1 / len(rows)) for row in rows)
+    """The geometric mean of the rows' ratios, in which each trace weighs the same."""
+    return mean_over_traces((row.get("trace"), row["ratio"]) for row in rows)
 
 
 def markdown(lines: Iterable[Sequence[str]]) -> str:
@@ -78,14 +79,13 @@ def _cell(rows: list[Row]) -> str:
         return ""
     by_seed = [mean_ratio(where(rows, seed=seed)) for seed in {row["seed"] for row in rows}]
     spread = f" ({min(by_seed):.3f} to {max(by_seed):.3f})" if len(by_seed) > 1 else ""
-    return f"{mean_ratio(rows):.3f}{spread}"
+    seen = " (seen)" if any(row.get("seen_in_training") for row in rows) else ""
+    return f"{mean_ratio(rows):.3f}{spread}{seen}"
 
 
 def _title(name: str, rows: list[Row]) -> str:
     code = name.replace("`", "'").replace("|", r"\|")
-    if rows and all(row.get("reads_future") for row in rows):
-        return f"`{code}` (reads the future)"
-    return f"`{code}`"
+    return f"`{code}`{marks_of(rows)}"
 
 
 def _as_text(name: str) -> str:

@@ -1,7 +1,8 @@
 """The headline of a report. It says only what the ranking below it shows."""
 
 from experiments.report.baselines import REFERENCE
-from experiments.report.findings import READS_FUTURE, Findings, Standing
+from experiments.report.findings import Findings, Standing
+from experiments.report.names import READS_FUTURE
 
 
 def answer(found: Findings) -> str:
@@ -67,7 +68,7 @@ def _cost(found: Findings, best: Standing) -> str:
 
 
 def _lead(found: Findings, best: Standing, rival: Standing) -> str:
-    """Whether its lead over the next is more than luck."""
+    """The sentence on whether the best policy's lead over the next is more than luck."""
     record = found.record(best, rival)
     gap = rival.behind_interval
     if not record.wins + record.losses:

@@ -1,15 +1,4 @@
-"""The groups of baselines, and which baselines have a meaning on a trace and at a price."""
-
-from typing import Any
-
-from adaptbst.baselines.base import Baseline
-from adaptbst.baselines.self_adjusting import SelfAdjusting
-from adaptbst.components.parameters import parameters_of
-from adaptbst.components.registry import is_known, lookup, names
-from adaptbst.components.specs import name_in, settings_in, specs_in, swept
-from adaptbst.errors import InputError, unknown
-from adaptbst.parts import make_part
-from adaptbst.price import Price
+"""The names of the built-in baselines, as results and reports know them."""
 
 REFERENCE = "static-trained"
 HEDGED = "static-hedged"
@@ -17,7 +6,7 @@ TUNED_SPLAY = "splay-tuned"
 OPTIMUM = "optimum"
 TIMING = "best-timing"
 
-_DEFAULT = (
+BY_DEFAULT = (
     "balanced",
     REFERENCE,
     HEDGED,
@@ -28,66 +17,4 @@ _DEFAULT = (
     "counting",
     TUNED_SPLAY,
 )
-BUILT_IN = (*_DEFAULT, "move-to-root", "semi-splay", "cbnet", "greedy-future", OPTIMUM, TIMING)
-_GROUPS = {"none": (), "default": _DEFAULT, "all": BUILT_IN}
-
-
-def facts_of(name: str) -> type[Baseline]:
-    """The class that declares what a row's baseline is. A user's tree need not be known here."""
-    return lookup("baseline", name_in(name)) if name_in(name) in BUILT_IN else SelfAdjusting
-
-
-def why_not_run(spec: str, price: Price) -> str | None:
-    """Why this baseline has no meaning here, if it has none."""
-    facts = facts_of(spec)
-    model = "single-source" if price.with_source else "all-to-all"
-    if facts.only_for not in (None, model):
-        return f"The baseline {spec} is for {facts.only_for} requests alone, and these are {model}."
-    return price.obstacle_to_flat(f"The baseline {spec}") if facts.needs_flat_cost else None
-
-
-def baselines_in(baselines: Any, price: Price) -> list[Any]:
-    """The specs of built-in baselines, and the specs or objects of users' own trees.
-
-    A group leaves out what has no meaning here. To ask for that by name is an error.
-    """
-    found: list[Any] = []
-    for given in baselines if isinstance(baselines, list | tuple) else [baselines]:
-        if not isinstance(given, str):
-            found.append(_checked(given, price))
-            continue
-        for spec in specs_in(given):
-            found += [each for each in _meant_by(spec, price) if each not in found]
-    return found
-
-
-def seeds_of(spec: str, seeds: list[int]) -> list[int | None]:
-    """The seeds of a study that a baseline runs with, or None if it takes none.
-
-    A built-in one that draws lots runs with each, and a tree of one's own with the first.
-    """
-    if name_in(spec) not in BUILT_IN:
-        return [seeds[0] if "seed" in parameters_of(lookup("baseline", name_in(spec))) else None]
-    is_random = getattr(make_part("baseline", spec), "is_random", False)
-    return list(seeds) if is_random and "seed" not in settings_in(spec) else [None]
-
-
-def _meant_by(spec: str, price: Price) -> list[str]:
-    if spec in _GROUPS:
-        return [name for name in _GROUPS[spec] if not why_not_run(name, price)]
-    if obstacle := why_not_run(spec, price):
-        raise InputError(obstacle)
-    name = name_in(spec)
-    if not is_known("baseline", name):
-        error = unknown("baseline", name, [*names("baseline"), *_GROUPS])
-        raise InputError(f"{error} For a tree of your own, give its file with --plugin FILE.py.")
-    return [_checked(each, price) for each in swept(spec)]
-
-
-def _checked(baseline: Any, price: Price) -> Any:
-    """Find a mistake in it before anything runs."""
-    made = make_part("baseline", baseline, cost=price.cost)
-    lacks_adjust = isinstance(made, SelfAdjusting) and type(made).adjust is SelfAdjusting.adjust
-    if lacks_adjust or not isinstance(made, Baseline):
-        raise InputError(f"A baseline is a name, or a SelfAdjusting object, not {baseline!r}.")
-    return baseline
+BUILT_IN = (*BY_DEFAULT, "move-to-root", "semi-splay", "cbnet", "greedy-future", OPTIMUM, TIMING)

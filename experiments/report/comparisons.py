@@ -1,7 +1,6 @@
 """Answers for a paper: one row against another, and a table of means by two columns."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from statistics import geometric_mean
 from typing import Any
@@ -9,9 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
 from experiments.report.baselines import REFERENCE
 from experiments.report.latex import averaged_over, latex_table
+from experiments.report.names import marks_of
+from experiments.report.ratios import mean_over_traces, means_by_trace
 from experiments.report.statistics import WinsAndLosses, t_interval, t_test
 
 Row = dict[str, Any]
@@ -41,25 +43,21 @@ class Comparison:
     ties: int
     losses: int
     p: float | None
-    """That of a two-sided, paired t-test on the logs of the costs."""
+    """The p-value of a two-sided, paired t-test on the logs of the costs."""
 
 
 def compare(first: list[Row], second: list[Row]) -> Comparison:
-    """The runs of one row against those of another, in the cases that both have finished."""
+    """Compare the runs of two rows, on the traces and prices that both have finished."""
     ours, theirs = _totals(first), _totals(second)
     shared = [case for case in ours if case in theirs]
     if not shared:
         raise InputError("These two rows have finished on no trace and price in common.")
-    by_trace = _means(
-        shared, key=lambda case: case[0], value=lambda case: ours[case] / theirs[case]
-    )
+    by_trace = means_by_trace((case[0], ours[case] / theirs[case]) for case in shared)
     ratios = np.array(list(by_trace.values()))
-    even = np.ones(len(ratios))
-    low, high = t_interval(ratios, even, geometric=True) or (None, None)
-    record = WinsAndLosses.of(ratios, even)
-    return Comparison(
-        geometric_mean(ratios), low, high, record.wins, record.ties, record.losses, t_test(ratios)
-    )
+    low, high = t_interval(ratios, geometric=True) or (None, None)
+    record = WinsAndLosses.of(ratios, np.ones(len(ratios)))
+    ratio = mean_over_traces(by_trace.items())
+    return Comparison(ratio, low, high, record.wins, record.ties, record.losses, t_test(ratios))
 
 
 def _totals(runs: list[Row]) -> dict[Any, float]:
@@ -71,20 +69,16 @@ def _totals(runs: list[Row]) -> dict[Any, float]:
                 f"{runs[0]['name']} ran with several values of {field}. Choose one first, as in "
                 f"results.filter({field}={example!r})."
             )
-    finished = [run for run in runs if not run.get("error")]
-    return _means(finished, lambda run: tuple(map(run.get, _CASE)), lambda run: run["total"])
+    by_case = defaultdict(list)
+    for run in (run for run in runs if not run.get("error")):
+        by_case[tuple(map(run.get, _CASE))].append(_above_zero(run["total"]))
+    return {case: geometric_mean(totals) for case, totals in by_case.items()}
 
 
-def _means(
-    things: Iterable[Any], key: Callable[[Any], Hashable], value: Callable[[Any], float]
-) -> dict[Any, float]:
-    """The geometric mean of the values with each key."""
-    groups = defaultdict(list)
-    for thing in things:
-        if not value(thing):
-            raise InputError("A run cost nothing, so it has no ratio. Leave out its trace.")
-        groups[key(thing)].append(value(thing))
-    return {each: geometric_mean(values) for each, values in groups.items()}
+def _above_zero(cost: float) -> float:
+    if not cost:
+        raise InputError("A run cost nothing, so it has no ratio. Leave out its trace.")
+    return cost
 
 
 class MeansTable(pl.DataFrame):
@@ -103,32 +97,49 @@ class MeansTable(pl.DataFrame):
 
 
 def table(runs: list[Row], rows: str, columns: str) -> MeansTable:
-    """A cell is empty if one of its runs failed, or if it lacks a trace that others have."""
+    """The mean ratio for each value of the field `rows` and each of the field `columns`.
+
+    A cell is empty if one of its runs failed, or if it lacks a trace that others have.
+    """
     fields = {rows, columns}
     for field in fields - runs[0].keys():
         raise unknown("column of these results", field, runs[0])
     runs = _averaged(runs, fields)
     traces = {run["trace"] for run in runs}
 
-    def heading(run: Row, field: str) -> Any:
-        return run.get(_SHOWN_AS.get(field, field)) or run[field]
-
+    marked = columns if columns in ("q", "name", "label") else rows
     cells = defaultdict(list)
-    for run in runs:
-        cells[heading(run, rows), str(heading(run, columns))].append(run)
+    headings = (_headings(runs, field, with_marks=field == marked) for field in (rows, columns))
+    for run, name, title in zip(runs, *headings, strict=True):
+        cells[name, str(title)].append(run)
 
     def mean(cell: list[Row]) -> float | None:
         is_whole = "trace" in fields or {run["trace"] for run in cell} == traces
         if not cell or not is_whole or any(run.get("ratio") is None for run in cell):
             return None
-        by_trace = _means(cell, lambda run: run["trace"], lambda run: run["ratio"])
-        return geometric_mean(by_trace.values())
+        return mean_over_traces((run["trace"], _above_zero(run["ratio"])) for run in cell)
 
     names, titles = (list(dict.fromkeys(each)) for each in zip(*cells, strict=True))
     means = {title: [mean(cells.get((name, title), [])) for name in names] for title in titles}
     found = MeansTable({rows: names} | means, schema_overrides=dict.fromkeys(means, pl.Float64))
     found.about = f"Ratios to {REFERENCE}. {averaged_over(runs, fields)}"
     return found
+
+
+def _headings(runs: list[Row], field: str, with_marks: bool) -> list[Any]:
+    """The heading under which each run stands, marked if a run there has an unfair advantage.
+
+    An oracle or a baseline needs no mark, since its name tells what it knows.
+    """
+    plain = [run.get(_SHOWN_AS.get(field, field)) or run[field] for run in runs]
+    learners = defaultdict(list)
+    for heading, run in zip(plain, runs, strict=True):
+        if run["rule"] and name_in(run["q"]) != "oracle":
+            learners[heading].append(run)
+    marks = {heading: marks_of(its_runs) for heading, its_runs in learners.items()}
+    if not with_marks or not any(marks.values()):
+        return plain
+    return [f"{heading}{marks.get(heading, '')}" for heading in plain]
 
 
 def _averaged(runs: list[Row], fields: set[str]) -> list[Row]:

@@ -14,17 +14,17 @@ from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.arrays import Floats
 from experiments.report.baselines import OPTIMUM, REFERENCE
-from experiments.report.rows import full_name, note_saving, ratio_of
+from experiments.report.names import full_name, marks_of
+from experiments.report.ratios import add_running_saving, mean_over_traces, ratio_of
 from experiments.report.statistics import Interval, WinsAndLosses, t_interval
 
 PARTS = ("q", "g", "rule")
 CASE = ["trace", "cost", "link_cost"]
 _SETTINGS = ("key_order", "train", "train_on", "horizon")
-READS_FUTURE = " (reads the future)"
 _NUMBERS = (
     "cost", "seed", "routing", "aborted", "adjustment", "total", "test", "per_request", "ratio",
     "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error", "followed_q",
-    "forecast_distance", "competitive_low", "competitive_high", "encoder_gain",
+    "forecast_distance", "competitive_low", "competitive_high",
 )  # fmt: skip
 
 # A policy pays if it costs less than this, relative to `static-trained`. Less of a gain is noise.
@@ -41,6 +41,8 @@ class Standing:
     """What `label` would be if the study gave no labels, so with all its parameters."""
     is_policy: bool
     reads_future: bool
+    seen_traces: set[str]
+    """The traces whose scored requests its q's starting weights were trained on."""
     score: float
     by_trace: Floats
     """The mean over each trace's costs and seeds."""
@@ -69,15 +71,16 @@ class Effect(NamedTuple):
 
 
 class Findings:
-    """Scores are ratios to `static-trained`, or costs per request where those do not exist.
+    """Ranks the rows of some results, and gives the means that reports show.
 
+    A row's score is its ratio to `static-trained`, or its cost per request where that did not run.
     Only what ran in every case is compared, since means over different cases are not alike.
     """
 
     def __init__(
         self, rows: list[dict[str, Any]], reference: str = REFERENCE, *, are_chosen: bool = False
     ) -> None:
-        """The ratios are to `reference`. If the rows `are_chosen` by name, no figure skips any."""
+        """Take rows with ratios to `reference`. If a user chose them, figures show them all."""
         self.reference = reference
         self._are_chosen = are_chosen
         swept = [key for key in _SETTINGS if _is_swept(key, rows)]
@@ -90,23 +93,14 @@ class Findings:
         failed = {row["label"] for row in rows if row.get("error")}
         most = max(map(len, ran.values()), default=0)
         self.left_out = [label for label in ran if len(ran[label]) < most and label not in failed]
-        seers = {row["label"] for row in rows if row.get("reads_future")}  # One trace is enough.
-        self.rows: list[dict[str, Any]] = [
-            row
-            | {
-                "label": name + READS_FUTURE if name in seers else name,
-                "reads_future": name in seers,
-            }
-            for row in rows
-            if (name := row["label"]) not in failed and name not in self.left_out
-        ]
+        self.rows = _marked([row for row in rows if row["label"] not in {*failed, *self.left_out}])
 
         # Each row gets a score.
         schema: dict[str, Any] = dict.fromkeys(
-            ["name", "label", "unlabelled", "trace", "q_spec", *PARTS], pl.String
+            ["name", "label", "unlabelled", "trace", "q_spec", "marks", *PARTS], pl.String
         )
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(
-            ["reads_future", "q_from_file"], pl.Boolean
+            ["reads_future", "seen_in_training", "q_from_file"], pl.Boolean
         )
         frame = pl.DataFrame(
             {c: [row.get(c) for row in self.rows] for c in schema}, schema, strict=False
@@ -115,21 +109,24 @@ class Findings:
         self.unit, self.short_unit = _units(reference if self.relative else None)
         self.frame = frame.with_columns(
             score=pl.col("ratio" if self.relative else "per_request"),
-            q=pl.when("reads_future").then(pl.col("q") + READS_FUTURE).otherwise("q"),
+            q=pl.col("q") + pl.col("marks"),
         )
         self.policies = self.frame.filter(pl.col("rule").is_not_null())
-        cases = self.frame.group_by("trace", maintain_order=True).agg(
-            cost=pl.struct(CASE).n_unique()
-        )
-        self.traces: list[str] = cases["trace"].to_list()
-        self._cases_by_trace = cases["cost"].to_numpy()
-        self.cases = int(cases["cost"].sum())
+        self.traces: list[str] = self.frame["trace"].unique(maintain_order=True).to_list()
+        self.cases = self.frame.n_unique(CASE)
         self.seeds = self.policies["seed"].n_unique()
         self.geometric = bool((self.frame["score"] > 0).all())
 
-    def mean(self, column: str = "score") -> pl.Expr:
-        """Geometric, unless some score is 0."""
-        return pl.col(column).log().mean().exp() if self.geometric else pl.col(column).mean()
+    def mean(self) -> pl.Expr:
+        """The mean score, in which each trace weighs the same. It is geometric unless one is 0."""
+
+        def of_group(runs: pl.Series) -> float | None:
+            if runs.is_empty():  # polars asks even where there is no group.
+                return None
+            return mean_over_traces(runs.struct.unnest().iter_rows(), self.geometric)
+
+        runs = pl.struct("trace", "score")
+        return runs.map_batches(of_group, pl.Float64, returns_scalar=True).alias("score")
 
     def means(self, *by: str) -> pl.DataFrame:
         """The mean score of the policies, for each combination of these columns."""
@@ -166,7 +163,7 @@ class Findings:
         return self.at_most(max(least_policies, most - len(baselines)), policies) + baselines
 
     def at_most(self, most: int, things: list[Any]) -> list[Any]:
-        """The first of them, or all if a user has chosen the rows."""
+        """The first `most` things that a figure could show, or all if a user chose the rows."""
         return things if self._are_chosen else things[:most]
 
     def labels_but(self, shown: Iterable[str]) -> tuple[str, ...]:
@@ -180,9 +177,9 @@ class Findings:
         means = [pl.col(x).mean().alias("x"), self.mean()]
         by_seed = rows.group_by(*by, "seed").agg(means).sort("seed")
         spread = {"low": pl.col("score").min(), "high": pl.col("score").max()}
-        return (
-            by_seed.group_by(keys).agg(pl.col("x").mean(), self.mean(), **spread).sort("x", *keys)
-        )
+        ranges = by_seed.group_by(keys).agg(pl.col("x").mean(), **spread)
+        scores = rows.group_by(*by).agg(self.mean())
+        return ranges.join(scores, on=keys, nulls_equal=True).sort("x", *keys)
 
     def record(self, one: Standing, other: Standing) -> WinsAndLosses:
         return WinsAndLosses.of(one.by_trace, other.by_trace)
@@ -200,9 +197,10 @@ class Findings:
             unlabelled=first["unlabelled"],
             is_policy=first["rule"] is not None,
             reads_future=first["reads_future"],
+            seen_traces=set(rows.filter("seen_in_training")["trace"]),
             score=rows.select(self.mean()).item(),
             by_trace=by_trace,
-            interval=t_interval(by_trace, self._cases_by_trace, self.geometric),
+            interval=t_interval(by_trace, self.geometric),
             seed_range=(by_seed.min(), by_seed.max()) if varies else None,
             deviation=self._deviation(rows),
             deviation_by_trace=np.array(
@@ -219,22 +217,22 @@ class Findings:
         return by_seed.select(pl.col("score").std().fill_null(0)).item()
 
     def _competitive(self, rows: pl.DataFrame) -> Interval | None:
-        """Geometric means. A lower bound of 0 gives no upper end."""
+        """The two ends of the mean competitive ratio. A lower bound of 0 gives no upper end."""
         if rows["competitive_low"].has_nulls():
             return None
-        ends = rows.select("competitive_low", pl.col("competitive_high").fill_null(np.inf))
-        low, high = ends.select(pl.all().log().mean().exp()).row(0)
-        return low, high
+        lows = rows.select("trace", "competitive_low")
+        highs = rows.select("trace", pl.col("competitive_high").fill_null(np.inf))
+        return mean_over_traces(lows.iter_rows()), mean_over_traces(highs.iter_rows())
 
     def _compare(self, standing: Standing, best: Standing) -> None:
         standing.against_best = self.record(standing, best)
         if self.geometric:
             standing.behind = standing.score / best.score - 1
-            ratios = t_interval(standing.by_trace / best.by_trace, self._cases_by_trace, True)
+            ratios = t_interval(standing.by_trace / best.by_trace, geometric=True)
             standing.behind_interval = ratios and (ratios[0] - 1, ratios[1] - 1)
 
     def choices(self, part: str) -> list[str]:
-        """What the q or the g named `auto` took."""
+        """The components that `auto` chose as this part, which is "q" or "g"."""
         taken = (
             row.get(f"{part}_used") or "" for row in self.rows if row[f"{part}_spec"] == "auto"
         )
@@ -244,11 +242,6 @@ class Findings:
         """For each policy whose rule may ignore q, the mean share of the time that it did not."""
         shares = self.policies.drop_nulls("followed_q").group_by("label", maintain_order=True)
         return dict(shares.agg(pl.col("followed_q").mean()).iter_rows())
-
-    def encoder_gains(self) -> dict[str, float]:
-        """For each q with an encoder beside its head, the mean bits that the encoder adds."""
-        gains = self.policies.drop_nulls("encoder_gain").group_by("q", maintain_order=True)
-        return dict(gains.agg(pl.col("encoder_gain").mean()).iter_rows())
 
     def effects(self) -> dict[str, Effect]:
         """The effect of each part that varies."""
@@ -294,14 +287,14 @@ def against(rows: list[dict[str, Any]], baseline: str) -> list[dict[str, Any]]:
             raise InputError(f"{baseline} did not run on {row['trace']} at {price_of(row)}.")
         story = dict(row.get("story") or {})
         story.pop("saved", None)
-        note_saving(story, theirs[0].get("story") or {})
+        add_running_saving(story, theirs[0].get("story") or {})
         ratio = ratio_of(row["total"], fmean(each["total"] for each in theirs))
         compared.append(row | {"ratio": ratio, "story": story})
     return compared
 
 
 def _units(reference: str | None) -> tuple[str, str]:
-    """What a score is, in full and in short."""
+    """The unit of a score, as a long and as a short text."""
     if reference is None:
         return "cost per request", "cost per request"
     if reference == OPTIMUM:
@@ -332,6 +325,24 @@ def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
     specs = {f"{part}_spec": row[part] for part in PARTS}
     labels = {key: row[key] and (row.get(f"{key}_label") or row[key]) for key in ("trace", *PARTS)}
     return row | specs | labels | names | {"link_cost": row.get("link_cost") or 0}
+
+
+def _marked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The rows with warnings after their labels. What holds on one trace marks all of a label."""
+    by_label = defaultdict(list)
+    for row in rows:
+        by_label[row["label"]].append(row)
+    marks = {label: marks_of(runs) for label, runs in by_label.items()}
+    seers = {row["label"] for row in rows if row.get("reads_future")}
+    return [
+        row
+        | {
+            "label": row["label"] + marks[row["label"]],
+            "marks": marks[row["label"]],
+            "reads_future": row["label"] in seers,
+        }
+        for row in rows
+    ]
 
 
 def _best_of(ranking: list[Standing]) -> Standing | None:

@@ -6,25 +6,26 @@ names take several lines, and the columns that are left over continue in a furth
 
 import re
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
-from experiments.report.findings import READS_FUTURE, Findings
+from experiments.report.findings import Findings, Standing
 from experiments.report.latex_text import as_latex
+from experiments.report.names import READS_FUTURE, SEEN_IN_TRAINING, lines_of, pieces_of
 from experiments.report.ranking import SEED_RANGE, Rows, ranking_rows
-from experiments.report.rows import lines_of, pieces_of
 
-# Widths are in digits. At \footnotesize the 469 pt of LaTeX's article hold 110, in a 10 pt paper.
-_PAGE = 108
+# Widths are in characters. At \footnotesize the 469 pt of LaTeX's article hold 110 digits, and
+# points, spaces and many letters are narrower.
+_PAGE = 114
 _BETWEEN_COLUMNS = 2
 _LONGEST_NAME_LINE = 30
 _LONGEST_HEADING_LINE = 10
 
-# The width of the letters that differ much from a digit's.
-_NARROW = dict.fromkeys(" .,:-fijlrt()", 0.7)
-_WIDE = dict.fromkeys("%+=mw&#@ABCDEFGHKLNOPQRTUVXYZ", 1.6) | dict.fromkeys("MW", 2.0)
-_USUAL = 1.1
-
-_DAGGER = "†"
+_SEEN_SIGN = "‡"
+_SIGNS = {READS_FUTURE: "†", SEEN_IN_TRAINING: _SEEN_SIGN}
+_FOOTNOTES = {
+    READS_FUTURE: r"\dag{} reads the future",
+    SEEN_IN_TRAINING: r"\ddag{} its starting weights were trained on scored requests",
+}
 _PLUS_MINUS = "±"
 
 # A smaller deviation comes from adding equal numbers in another order.
@@ -48,7 +49,7 @@ _AXES = {
 
 
 def averaged_over(runs: list[dict[str, Any]], apart: set[str], mean: str = "geometric") -> str:
-    """The sentence on what each figure is a mean of, where the fields `apart` have their own."""
+    """Say what a table's figures are averaged over. It shows the fields `apart` one by one."""
     if apart & {"name", "label"}:
         apart = apart | {"q", "g", "rule"}
     by_trace = defaultdict(list)
@@ -68,7 +69,7 @@ def averaged_over(runs: list[dict[str, Any]], apart: set[str], mean: str = "geom
 
 
 def _about(found: Findings, apart: set[str]) -> str:
-    """What the scores of these findings are. Each label stands for one value of each setting."""
+    """The sentence beneath a table, which gives the unit of its scores and what they average."""
     apart = apart | {"label", "key_order", "train", "train_on", "horizon"}
     mean = "geometric" if found.geometric else "arithmetic"
     return f"{found.unit[0].upper()}{found.unit[1:]}. {averaged_over(found.rows, apart, mean)}"
@@ -85,31 +86,48 @@ def ranking_table(found: Findings) -> str:
 
 
 def by_trace_table(found: Findings) -> str:
-    """A row for each trace and for the mean. The cheapest that is blind to the future is bold.
+    """A row for each trace and for the mean. The cheapest fair figure of each is bold.
 
-    Where seeds made a difference, a cell also has the standard deviation over them.
+    A figure is unfair if it reads the future, or if its q was trained on that trace. Where seeds
+    made a difference, a cell also has the standard deviation over them.
     """
     rows = [["trace", *(each.label for each in found.ranking)]]
     bold = set()
-    lines = [
-        (trace, [(each.by_trace[i], each.deviation_by_trace[i]) for each in found.ranking])
-        for i, trace in enumerate(found.traces)
-    ]
     mean = "geometric mean" if found.geometric else "mean"
-    lines.append((mean, [(each.score, each.deviation) for each in found.ranking]))
-    varies = [max(each.deviation, *each.deviation_by_trace) > _ROUNDING for each in found.ranking]
-    for name, figures in lines:
-        scores = [f"{score:.3f}" for score, _ in figures]
-        online = scores[: found.online]
-        least = min(online, key=float, default=None)
-        bold |= {(len(rows), 1 + column) for column, cell in enumerate(online) if cell == least}
-        cells = [
-            f"{score:.3f} {_PLUS_MINUS} {deviation:.3f}" if has_spread else f"{score:.3f}"
-            for (score, deviation), has_spread in zip(figures, varies, strict=True)
-        ]
-        rows.append([name, *cells])
+    for place, name in enumerate([*found.traces, mean]):
+        figures = [_figure(each, found.traces, place) for each in found.ranking]
+        fair = {
+            column: round(figure.score, 3)
+            for column, figure in enumerate(figures[: found.online], 1)
+            if not figure.is_seen
+        }
+        bold |= {(len(rows), column) for column in fair if fair[column] == min(fair.values())}
+        rows.append([name, *map(str, figures)])
     about = _about(found, {"trace"}) + " The last row is over all traces."
     return latex_table(rows, about, rule_before=len(rows) - 1, bold=frozenset(bold))
+
+
+class _Figure(NamedTuple):
+    """A cell of the table by trace."""
+
+    score: float
+    deviation: float | None
+    """Over seeds, if they made any difference in this column."""
+    is_seen: bool
+    """Whether q's starting weights were trained on requests that this figure scores."""
+
+    def __str__(self) -> str:
+        spread = "" if self.deviation is None else f" {_PLUS_MINUS} {self.deviation:.3f}"
+        return f"{self.score:.3f}{spread}{_SEEN_SIGN if self.is_seen else ''}"
+
+
+def _figure(standing: Standing, traces: list[str], place: int) -> _Figure:
+    """The standing's figure on the trace at this place. After the last trace comes the mean."""
+    scores = [*standing.by_trace, standing.score]
+    deviations = [*standing.deviation_by_trace, standing.deviation]
+    seen = [*(trace in standing.seen_traces for trace in traces), bool(standing.seen_traces)]
+    varies = max(deviations) > _ROUNDING
+    return _Figure(scores[place], deviations[place] if varies else None, seen[place])
 
 
 def latex_table(
@@ -121,7 +139,7 @@ def latex_table(
         for row, cells in enumerate(rows)
     ]
     widths = [
-        _BETWEEN_COLUMNS + max(_width(line) for stack in column for line in stack)
+        _BETWEEN_COLUMNS + max(len(line) for stack in column for line in stack)
         for column in zip(*stacks, strict=True)
     ]
     blocks = []
@@ -134,8 +152,9 @@ def latex_table(
             lines.append(" & ".join(texts) + r" \\")
         blocks.append("\n".join([*lines, r"\hline", r"\end{tabular}"]))
     blocks.append(as_latex(about))
-    if any(cell.endswith(READS_FUTURE) for cells in rows for cell in cells):
-        blocks.append(r"\dag{} reads the future")
+    for mark, footnote in _FOOTNOTES.items():
+        if any(mark in cell for cells in rows for cell in cells):
+            blocks.append(footnote)
     if any(_PLUS_MINUS in cell for cells in rows[1:] for cell in cells[1:]):
         blocks.append(r"mean $\pm$ standard deviation over seeds")
     opening = r"{\footnotesize\setlength{\tabcolsep}{4pt}\centering"
@@ -143,23 +162,18 @@ def latex_table(
 
 
 def _lines(cell: str, row: int, column: int) -> list[str]:
-    """Numbers stay on one line."""
+    """Break a heading or a name into lines, with signs for its marks. A number stays whole."""
     if row and column:
         return [cell]
-    if cell.endswith(READS_FUTURE):
-        cell = cell.removesuffix(READS_FUTURE) + _DAGGER
+    for mark, sign in _SIGNS.items():
+        cell = cell.replace(mark, sign)
     most = _LONGEST_HEADING_LINE if column else _LONGEST_NAME_LINE
     longest = max(map(len, pieces_of(cell)), default=0)
     return lines_of(cell, max(most, min(longest, _LONGEST_NAME_LINE)))
 
 
-def _width(text: str) -> float:
-    widths = _NARROW | _WIDE
-    return sum(1 if each.isdigit() or each == "/" else widths.get(each, _USUAL) for each in text)
-
-
-def _blocks(widths: list[float]) -> list[list[int]]:
-    """The columns of each block. All begin with the names."""
+def _blocks(widths: list[int]) -> list[list[int]]:
+    """Split the columns into blocks that fit the page. Each block repeats the first column."""
     blocks = [[0]]
     for column in range(1, len(widths)):
         if blocks[-1][1:] and sum(widths[each] for each in [*blocks[-1], column]) > _PAGE:

@@ -9,16 +9,15 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from adaptbst.utils.files import write_file
+from adaptbst.utils.files import check_output, write_file
 from adaptbst.utils.version import __version__
 from experiments.report.answer import answer
 from experiments.report.figures import curves, errors, forecasts, over_time, standings, sweeps
 from experiments.report.figures.canvas import Plot
 from experiments.report.findings import Findings, price_of
 from experiments.report.latex import by_trace_table, ranking_table
+from experiments.report.names import pieces_of
 from experiments.report.ranking import ranking_rows, trace_rows
-from experiments.report.rows import pieces_of
-from training.diagnostics import remark_on_encoder
 
 
 def plots_of(found: Findings) -> list[Plot]:
@@ -28,6 +27,8 @@ def plots_of(found: Findings) -> list[Plot]:
 
 
 def write_report(rows: list[dict[str, Any]], notes: list[str], path: Path) -> None:
+    """Write the page on the results of one evaluation."""
+    check_output(path, "report")
     found = Findings(rows)
     write_file(path, _results_page(found, [], notes, _drawn(plots_of(found))))
 
@@ -51,12 +52,17 @@ def write_study_report(
 
 def write_page(template: str, plots: Iterable[Plot], path: Path, **values: Any) -> None:
     """Write the page on a trace, or on scores."""
+    check_output(path, "report")
     write_file(path, _filled(template, _drawn(plots), **values))
 
 
 def summary(found: Findings) -> str:
-    """The answer and the ranking, as a piece of HTML."""
-    return _filled("summary", {}, found=found, answer=answer(found), table=ranking_rows(found))
+    """The answer, the ranking and the reader's notes, as a piece of HTML for a notebook."""
+    notes = dict.fromkeys(
+        f"{row['trace']}: {row['trace_notes']}" for row in found.rows if row.get("trace_notes")
+    )
+    texts = {"answer": answer(found), "notes": notes}
+    return _filled("summary", {}, found=found, table=ranking_rows(found), **texts)
 
 
 def _drawn(plots: Iterable[Plot]) -> dict[Plot, bytes]:
@@ -77,7 +83,6 @@ def _results_page(
         prices.setdefault(row["trace"], {})[price_of(row)] = None
     tables = {"table": ranking_rows(found), "by_trace": trace_rows(found), "latex": _latex(found)}
     texts = {"answer": answer(found), "failures": failures, "notes": notes}
-    texts["remarks"] = [remark_on_encoder(*each) for each in found.encoder_gains().items()]
     return _filled("results", drawn, found=found, prices=prices, **tables, **texts)
 
 

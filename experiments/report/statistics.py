@@ -1,10 +1,9 @@
 """Whether a result holds on other traces. A trace is one observation, however many runs it has."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 from adaptbst.utils.arrays import Floats
 
@@ -30,27 +29,22 @@ class WinsAndLosses(NamedTuple):
 
     @property
     def convinces(self) -> bool:
-        """A two-sided sign test. It takes six wins at least, and assumes nothing of the costs."""
+        """Whether a sign test finds more wins than chance explains. That takes six at least."""
         trials = self.wins + self.losses
-        as_lopsided = sum(math.comb(trials, losses) for losses in range(self.losses + 1))
-        return 2 * as_lopsided / 2**trials < _LEVEL
+        return self.wins > self.losses and bool(stats.binomtest(self.wins, trials).pvalue < _LEVEL)
 
     def __str__(self) -> str:
         return f"{self.wins}/{self.ties}/{self.losses}"
 
 
-def t_interval(means: Floats, cases: Floats, geometric: bool) -> Interval | None:
-    """The 95% interval of a mean over cases, by Student's t over the traces.
-
-    Each trace has its mean over so many `cases`. Ratios are averaged as logs.
-    """
-    if len(means) < 2:
+def t_interval(by_trace: Floats, geometric: bool) -> Interval | None:
+    """The 95% interval of the mean of the traces' figures, by Student's t. One trace gives none."""
+    if len(by_trace) < 2:
         return None
-    values = np.log(means) if geometric else means
-    weights = cases / cases.sum()
-    standard_error = values.std(ddof=1) * np.sqrt(weights @ weights)
-    half = special.stdtrit(len(values) - 1, 1 - _LEVEL / 2) * standard_error
-    ends = weights @ values + np.array([-half, half])
+    values = np.log(by_trace) if geometric else by_trace
+    if _are_equal(values):
+        return float(by_trace[0]), float(by_trace[0])
+    ends = stats.ttest_1samp(values, 0).confidence_interval(1 - _LEVEL)
     low, high = np.exp(ends) if geometric else ends
     return float(low), float(high)
 
@@ -60,7 +54,11 @@ def t_test(ratios: Floats) -> float | None:
     if len(ratios) < 2:
         return None
     logs = np.log(ratios)
-    standard_error = logs.std(ddof=1) / math.sqrt(len(logs))
-    if not standard_error:
+    if _are_equal(logs):
         return 0.0 if logs.any() else 1.0
-    return float(2 * special.stdtr(len(logs) - 1, -abs(logs.mean()) / standard_error))
+    return float(stats.ttest_1samp(logs, 0).pvalue)
+
+
+def _are_equal(values: Floats) -> bool:
+    """Whether they differ by rounding at most, so that a t-test would divide by zero."""
+    return bool(np.allclose(values, values[0], rtol=1e-12, atol=0))

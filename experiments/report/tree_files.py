@@ -18,6 +18,8 @@ from adaptbst.utils.files import atomic_write, write_file
 
 @dataclass
 class Deployment:
+    """A tree to deploy, with its keys' labels and what is known of it."""
+
     tree: Tree
     keys: NDArray[Any]
     facts: dict[str, Any]
@@ -54,13 +56,14 @@ def tree_format(path: Path) -> str:
 
 
 def _dot_text(label: object) -> str:
-    """Graphviz reads both backslash escapes and HTML entities in a label."""
+    """Quote a label for Graphviz, which reads both backslash escapes and HTML entities."""
     text = str(label).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
     return '"' + text.replace("\n", "\\n") + '"'
 
 
 @contextmanager
 def schedule_writer(path: Path, trace: Trace) -> Iterator[Callable[[Change], None]]:
+    """Give a function that writes each change of tree as a line. The keys come first."""
     with atomic_write(path) as file:
 
         def write_line(**fields: object) -> None:

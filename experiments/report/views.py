@@ -10,7 +10,7 @@ import polars as pl
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.processes import require_polars_threads
 from experiments.report.baselines import REFERENCE
-from experiments.report.rows import full_name
+from experiments.report.names import full_name
 
 if TYPE_CHECKING:
     import pandas
@@ -182,5 +182,5 @@ def _timeline(rows: list[Row], columns: Sequence[str]) -> pl.DataFrame:
         for time, total in zip(story["times"], map(float, story["totals"]), strict=True)
     ]
     if not points:
-        raise InputError("These results have no costs over time. Run the study with --redo-stale.")
+        raise InputError("These results have no costs over time. Run the study again.")
     return pl.DataFrame(points, infer_schema_length=None, strict=False)

@@ -12,16 +12,20 @@ from adaptbst.utils.progress import report
 from experiments.evaluating.result import Result, compare
 from experiments.report.views import StudyResults
 from experiments.study.folder import Folder, load_results
+from experiments.study.outputs import locked
 from experiments.study.plan import Run, runs_of
 from experiments.study.provenance import provenance_id
 from experiments.study.spec import Case, Study, load_study
-from experiments.study.tasks import CurrentCode, TaskList
+from experiments.study.staleness import CurrentCode
+from experiments.study.tasks import TaskList
 from experiments.study.workers import open_workers
 from training.diagnostics import note_on_cap, note_on_kept_start, notes_on_excess
 
 
 @dataclass
 class StudyOutcome:
+    """What a study has found, and what went wrong."""
+
     rows: list[dict[str, Any]]
     """Those of results.csv."""
     failures: list[str]
@@ -36,7 +40,7 @@ def ablate(
     jobs: int | None = None,
     scheduler: str | None = None,
     *,
-    redo_stale: bool = False,
+    redo_stale: bool = True,
 ) -> StudyResults:
     """Run a study into a folder, or what is left of it.
 
@@ -45,7 +49,8 @@ def ablate(
         output: The folder for results.csv and report.html. Finished runs in it are kept.
         jobs: How many runs at a time. The default is one for each core.
         scheduler: The address of a Dask scheduler to run on.
-        redo_stale: Whether to repeat the finished runs that other code produced.
+        redo_stale: Whether to repeat the finished runs that other code or weights produced. The
+            old ones then move to earlier/. With False they are kept, and marked as `stale`.
 
     Returns:
         What `load_results` gives. A failed run has an `error`.
@@ -56,24 +61,39 @@ def ablate(
     """
     from experiments.report.page import write_study_report
 
-    outcome = complete(load_study(study), Path(output), jobs, scheduler, redo_stale)
-    write_study_report(outcome.rows, outcome.failures, outcome.notes, Path(output))
+    loaded = load_study(study)
+    with locked(folder := Path(output)):
+        outcome = complete(loaded, folder, jobs, scheduler, redo_stale)
+        write_study_report(outcome.rows, outcome.failures, outcome.notes, folder)
+        results = load_results(folder)
     for note in outcome.notes:
         warnings.warn(note, stacklevel=3)
-    return load_results(output)
+    return results
 
 
 def complete(
     study: Study, output: Path, jobs: int | None, scheduler: str | None, redo_stale: bool
 ) -> StudyOutcome:
     """Do the runs that are left, and write results.csv."""
-    folder = Folder(output)
+    with locked(output):
+        return _complete(study, Folder(output), jobs, scheduler, redo_stale)
+
+
+def _complete(
+    study: Study, folder: Folder, jobs: int | None, scheduler: str | None, redo_stale: bool
+) -> StudyOutcome:
+    folder.check(study)
     every = runs_of(study)
-    code = CurrentCode()
+    code = CurrentCode(study)
     states = code.states_of(every, folder)
     wanted = ("to do", "stale" if redo_stale else None)
     left = {run.key: run for run, state in zip(every, states, strict=True) if state in wanted}
     report(f"{len(left)} distinct runs are left to do, for {len(every)} rows")
+    if redo_stale and "stale" in states:
+        report(
+            f"{states.count('stale')} rows were made by other code or weights, and run again. The "
+            "old runs move to earlier/. --keep-stale would keep them."
+        )
     schedule = TaskList(study, folder, code, list(left.values()))
     with open_workers(jobs, scheduler if left else None) as workers:  # Fail before any change.
         folder.open(study, every, bool(left), "stale" in states and not redo_stale)
@@ -84,8 +104,8 @@ def complete(
     notes = study.notes + _notes_on_forecasts(rows) + _notes_on_trainings(rows)
     if stale := sum(bool(row["stale"]) for row in rows):
         notes.append(
-            f"{stale} of {len(rows)} rows come from other code or libraries than are here now. "
-            "The column stale marks them, and --redo-stale runs them again."
+            f"{stale} of {len(rows)} rows come from other code, weights or libraries than are here "
+            "now. The column stale marks them, and --redo-stale runs them again."
         )
     return StudyOutcome(rows, failures, notes)
 
@@ -113,6 +133,8 @@ def _rows(
             "made_by": kept and provenance_id(kept.provenance),
             "stale": kept and state == "stale",
             "run": run.key,
+            "seen_in_training": run.q in study.seen[run.case.without_price()],
+            "trace_notes": " ".join(study.trace(run.case).notes) or None,
             **study.labels.of(run.case.trace, run.name, run.q, run.g, run.rule),
         }
         for run, kept, state in zip(every, found, code.states_of(every, folder), strict=True)

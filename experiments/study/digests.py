@@ -13,6 +13,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numpy as np
+
 from adaptbst.components.plugins import LOADED
 from adaptbst.utils.packages import PACKAGES, is_ours, users_folders
 
@@ -30,6 +32,39 @@ def is_sent(definition: Any) -> bool:
 def digest_of_folders(folders: Iterable[Path]) -> str:
     """A digest of all source and model files in these folders."""
     return _digest(_content(path) for folder in folders for path in _files_in(folder))
+
+
+def digest_of_files(paths: Iterable[Path]) -> str:
+    """A digest of the content of these files, which may be large."""
+    digests = []
+    for path in paths:
+        with path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").digest())
+    return _digest(digests)
+
+
+def digest_of_value(value: Any) -> str:
+    """A digest of an object's state, such as a torch module's weights."""
+    return _digest(fact.encode() for fact in _Walk().facts_of(value))
+
+
+def folders_and_texts_of(classes: list[type]) -> tuple[list[Path], set[str]]:
+    """The folders that hold the user's code behind these classes, and all strings in that code."""
+    walk = _Walk()
+    for kind in filter(is_sent, classes):
+        list(walk.facts_of(kind))
+    modules = walk.modules | {kind.__module__ for kind in classes if not is_sent(kind)}
+    sources: dict[Path, bytes] = {}
+    for package in with_imports(modules):
+        if package in LOADED:
+            sources[Path(LOADED[package].path)] = LOADED[package].source.encode()
+        for place in [] if package in LOADED else _places_of(package):
+            if not _INSTALL_FOLDERS & set(place.parts):
+                sources |= {path: _content(path) for path in _files_in(place)}
+    nodes = (node for source in sources.values() for node in _nodes_in(source))
+    constants = (node.value for node in nodes if isinstance(node, ast.Constant))
+    texts = walk.texts | {value for value in constants if isinstance(value, str)}
+    return sorted({path.parent for path in sources}), texts
 
 
 def with_imports(modules: Iterable[str]) -> dict[str, str]:
@@ -59,7 +94,7 @@ def with_imports(modules: Iterable[str]) -> dict[str, str]:
 
 
 def digest_of_class(kind: type) -> str:
-    """A digest of its bytecode and defaults, and of the functions and values that those use.
+    """A digest of a class's bytecode and defaults, and of all that those refer to.
 
     It has no file to read, and its source may have been edited since it was run.
     """
@@ -75,10 +110,13 @@ class _Walk:
 
     def __init__(self) -> None:
         self.modules: set[str] = set()
+        self.texts: set[str] = set()
         self._met: dict[int, object] = {}  # Holding one keeps its id from being reused.
 
     def facts_of(self, value: Any) -> Iterator[str]:
         if value is None or isinstance(value, int | float | complex | str | bytes):
+            if isinstance(value, str):
+                self.texts.add(value)
             yield repr(value)
         elif id(value) not in self._met:
             self._met[id(value)] = value
@@ -120,14 +158,21 @@ class _Walk:
                 return list(value.items())
             case set() | frozenset():
                 return sorted(value, key=repr)
+            case Path():
+                return [str(value)]
+            case np.ndarray() if not value.dtype.hasobject:
+                return [str(value.dtype), value.shape, _digest([value.tobytes()])]
+        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+            dense = value.detach().cpu().to_dense().contiguous()  # A pickle would hold its address.
+            return [str(dense.dtype), tuple(dense.shape), dense.view(-1).view(torch.uint8).numpy()]
         if hasattr(value, "__wrapped__"):  # A static or class method, or a decorated function.
             return [value.__wrapped__]
-        with suppress(TypeError):  # What pickle would store of any other object.
+        with suppress(Exception):  # What pickle would store of any other object, if it can.
             return [value.__reduce_ex__(4)]
         return []
 
     def _note(self, module: str) -> None:
-        """An installed library would be read whole, so only the user's own modules are noted."""
+        """Remember a module of the user's own. An installed library would take too long to read."""
         places = _places_of(module.partition(".")[0])
         if module != "__main__" and places and not _INSTALL_FOLDERS & set(places[0].parts):
             self.modules.add(module)
@@ -158,12 +203,16 @@ def _places_of(package: str) -> list[Path]:
     return [Path(each) for each in spec.submodule_search_locations or filter(None, [spec.origin])]
 
 
+def _nodes_in(content: bytes) -> list[ast.AST]:
+    try:
+        return list(ast.walk(ast.parse(content)))
+    except (SyntaxError, ValueError):  # It is a model file.
+        return []
+
+
 def _imports_in(content: bytes) -> set[str]:
     """The packages that a file imports anywhere, also within its functions."""
-    try:
-        nodes = list(ast.walk(ast.parse(content)))
-    except (SyntaxError, ValueError):  # It is a model file.
-        return set()
+    nodes = _nodes_in(content)
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [str(n.module) for n in nodes if isinstance(n, ast.ImportFrom) and not n.level]
     return {name.partition(".")[0] for name in names}
@@ -182,7 +231,7 @@ def _files_in(place: Path) -> list[Path]:
 
 
 def _content(path: Path) -> bytes:
-    """A checkout on Windows has the same digest."""
+    """A file's bytes with plain line ends, so that a checkout on Windows has the same digest."""
     return path.read_bytes().replace(b"\r\n", b"\n")
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -11,10 +12,11 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.trace import Trace
-from adaptbst.utils.files import check_writable, write_file
+from adaptbst.utils.files import check_output, write_file
 from adaptbst.utils.processes import require_polars_threads
 from experiments.evaluating.result import Result
 from experiments.report.views import StudyResults
+from experiments.study.outputs import OUTPUTS, check_outputs
 from experiments.study.plan import Run
 from experiments.study.provenance import Provenance, provenance_id, versions
 from experiments.study.spec import Study
@@ -25,16 +27,15 @@ FORMAT = 2
 _LABELS = ("run", "label", "trace_label", "q_label", "g_label", "rule_label")
 _TEXT = (
     "trace", "cost_spec", "name", "q", "g", "rule", "q_used", "g_used", "error", "made_by",
-    "key_order", "train_on", *_LABELS,
+    "key_order", "train_on", "trace_notes", *_LABELS,
 )  # fmt: skip
 _NESTED = ("story", "gap")
 _COLUMNS = [
     "trace", "cost", "seed", *(each.name for each in fields(Result) if each.name not in _NESTED),
     "cost_spec", "test", "error", "made_by", "stale", "link_cost", "train", "horizon", "key_order",
-    *_LABELS, "train_on",
+    *_LABELS, "train_on", "trace_notes",
 ]  # fmt: skip
 _FORMULA_START = r"^([=+\-@\t\r'])"
-_OUTPUTS = ("report.html", "ranking.tex", "by-trace.tex", "figures", "stories.json", "results.csv")
 
 
 class Kept(NamedTuple):
@@ -52,19 +53,15 @@ class Folder:
         self._manifest: dict[str, Any] = {}
         if (self.path / "study.json").exists():
             self._manifest = _read_manifest(self.path)
-        elif (self.path / "results.csv").exists() or (self.path / "report.html").exists():
-            raise InputError(f"{path} holds results that no study wrote. Choose another folder.")
+
+    def check(self, study: Study) -> None:
+        """Refuse this folder if the study would replace its inputs, or someone else's files."""
+        check_outputs(self.path, study.input_files(), are_ours=bool(self._manifest))
 
     def open(self, study: Study, runs: list[Run], will_change: bool, reuses_stale: bool) -> None:
-        """Make this the folder of `study`. Outputs that may not be its own are first set aside."""
-        try:
-            (self.path / "runs").mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot make the folder {self.path}: {error.strerror}. Choose another."
-            ) from error
-        for name in ("results.csv", "report.html", "runs/probe"):
-            check_writable(self.path / name)
+        """Make this the folder of `study`. Outputs that it will change first move to earlier/."""
+        (self.path / "runs").mkdir(exist_ok=True)
+        check_output(self.path / "runs" / "probe", None)
         names = [name for name, _ in study.traces]
         manifest = {
             "format": FORMAT,
@@ -76,7 +73,7 @@ class Folder:
                 f"{name}, {order}" if names.count(name) > 1 else name: _facts(trace)
                 for (name, order), trace in study.traces.items()
             },
-            "runs": _digest("".join(run.key for run in runs).encode()),
+            "runs": _digest_of_runs(run.key for run in runs),
         }
         text = json.dumps(manifest, indent=2, default=str) + "\n"
         if self._manifest.get("format") == 1:
@@ -87,6 +84,7 @@ class Folder:
         self._manifest = json.loads(text)
 
     def find(self, run: Run) -> Kept | None:
+        """The stored result of this run, if it has finished."""
         return self._read(self._file_of(run))
 
     def keep(self, run: Run, kept: Kept) -> None:
@@ -105,7 +103,7 @@ class Folder:
         ).absolute()
 
     def write_results(self, rows: list[dict[str, Any]]) -> None:
-        """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write results.csv. Text that a spreadsheet would run as a formula gets an apostrophe."""
         frame = pl.DataFrame(
             {name: [row.get(name) for row in rows] for name in _COLUMNS}, strict=False
         )
@@ -118,12 +116,23 @@ class Folder:
         return self.path / "runs" / f"{run.key}.json"
 
     def _read(self, path: Path) -> Kept | None:
-        """The run in this file. In format 1, only study.json said what had produced it."""
-        with suppress(OSError, ValueError, TypeError, AttributeError):
-            stored = json.loads(path.read_text())
-            provenance = stored.pop("made_by", {"versions": self._manifest.get("versions")})
+        """The run in this file, or None if the file is missing or cut, so that it runs again."""
+        try:
+            stored = json.loads(path.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        if not isinstance(stored, dict):
+            return None
+
+        # In format 1, only study.json said what had produced a run.
+        provenance = stored.pop("made_by", {"versions": self._manifest.get("versions")})
+        try:
             return Kept(Result(**stored), provenance)
-        return None
+        except TypeError as error:
+            raise InputError(
+                f"{path} holds a run that this release cannot read: {error}. Upgrade adaptbst, or "
+                "delete that file to run it again."
+            ) from error
 
     def _record_provenance(self) -> None:
         """Write into each run of format 1 what produced it, before study.json changes."""
@@ -133,8 +142,8 @@ class Folder:
 
     def _set_outputs_aside(self) -> None:
         """Move the outputs to a folder under earlier/, which `load_results` opens too."""
-        outputs = [path for name in _OUTPUTS if (path := self.path / name).exists()]
-        if not outputs:
+        outputs = [path for name in OUTPUTS if (path := self.path / name).exists()]
+        if not outputs or not self._manifest:
             return
         numbers = (int(path.name) for path in self.path.glob("earlier/*") if path.name.isdecimal())
         (target := self.path / "earlier" / str(max(numbers, default=0) + 1)).mkdir(parents=True)
@@ -157,14 +166,33 @@ def load_results(folder: str | Path) -> StudyResults:
         >>> load_results("out/cost").to_pandas()  # doctest: +SKIP
     """
     require_polars_threads()
-    _read_manifest(Path(folder))
+    manifest = _read_manifest(Path(folder))
     if not (path := Path(folder) / "results.csv").exists():
         raise InputError(f"The study in {folder} has not finished. Run it again to resume.")
-    text = dict.fromkeys(_TEXT, pl.String)
-    frame = pl.read_csv(path.read_bytes(), schema_overrides=text, infer_schema_length=None)
+    frame = _whole_table(path, manifest)
     guarded = pl.col(set(_TEXT) & set(frame.columns))
     frame = frame.with_columns(guarded.str.strip_prefix("'"))
     return StudyResults.of(frame, _stories_in(Path(folder)))
+
+
+def _whole_table(path: Path, manifest: dict[str, Any]) -> pl.DataFrame:
+    """Read results.csv, and refuse it unless it has just the runs that study.json lists.
+
+    Format 1 lists none, so there a cut is found only if it falls within a line.
+    """
+    content = path.read_bytes()
+    text = dict.fromkeys(_TEXT, pl.String)
+    with suppress(pl.exceptions.PolarsError):
+        frame = pl.read_csv(content, schema_overrides=text, infer_schema_length=None)
+        has_all_runs = "runs" not in manifest or (
+            _digest_of_runs(frame["run"].drop_nulls()) == manifest["runs"]
+        )
+        if has_all_runs and len(frame) and content.endswith(b"\n"):
+            return frame
+    raise InputError(
+        f"{path} is cut short, or its rows were changed. Copy it again, or run the study again "
+        "with --keep-stale, which writes it anew from the stored runs."
+    )
 
 
 def _stories_in(folder: Path) -> dict[str, Any]:
@@ -180,6 +208,10 @@ def _facts(trace: Trace) -> dict[str, Any]:
 
 def _as_json(kept: Kept) -> str:
     return json.dumps(asdict(kept.result) | {"made_by": kept.provenance})
+
+
+def _digest_of_runs(keys: Iterable[str]) -> str:
+    return _digest("".join(keys).encode())
 
 
 def _digest(content: bytes) -> str:

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any
 
 from adaptbst.errors import InputError, unknown
-from experiments.report.rows import stem_of
+from experiments.report.names import stem_of
 
 # A stem gets up to so many of its folders to tell it from another. Failing that, it stays a path.
 _MOST_FOLDERS = 3

@@ -14,7 +14,8 @@ from adaptbst.components.specs import name_in
 from adaptbst.model_files.files import load_model
 from adaptbst.model_files.specs import follows_seed, path_in
 from adaptbst.parts import create
-from experiments.report.baselines import BUILT_IN, TIMING, seeds_of
+from experiments.evaluating.baselines import seeds_of
+from experiments.report.baselines import BUILT_IN, TIMING
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from experiments.study.train_on import HISTORY
 

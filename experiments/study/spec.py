@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from itertools import product
@@ -21,11 +22,12 @@ from adaptbst.reading import datasets
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
-from adaptbst.reading.text.decoding import text_of
 from adaptbst.trace import Trace
-from experiments.evaluating.notes import notes_on, notes_on_price
+from experiments.evaluating import fairness
+from experiments.evaluating.baselines import baselines_in, facts_of
+from experiments.evaluating.notes import notes_on_price
 from experiments.evaluating.setting import Setting, default_rules, listed
-from experiments.report.baselines import TIMING, baselines_in, facts_of
+from experiments.report.baselines import TIMING
 from experiments.study.labels import Labels
 from experiments.study.train_on import HISTORY, OTHERS, holds_scored_requests, why_not_trainable
 from experiments.workloads import generate
@@ -45,7 +47,7 @@ _AXES: dict[str, tuple[Any, list[Any]]] = {
     "train": (int | float, [0.5]),
     "train_on": (str | list, [HISTORY]),
     "horizon": (int | None, [None]),
-    "key_order": (str, ["sorted"]),
+    "key_order": (str | None, [None]),
     "seeds": (int, [0]),
     "baselines": (str, ["default"]),
 }
@@ -60,13 +62,17 @@ class Source(NamedTuple):
 
 
 class Case(NamedTuple):
-    """What the rows that can be compared have in common."""
+    """A trace with its key order, split and price. Only rows of one case can be compared."""
 
     trace: str
     key_order: str
     train: float
     cost: float
     link_cost: float
+
+    def without_price(self) -> "Case":
+        """One case that stands for this trace and split at every price."""
+        return self._replace(cost=1, link_cost=0)
 
 
 @dataclass
@@ -88,6 +94,8 @@ class Study:
     """What each trace was read from: by its list in `train_on`, or None, and by its name."""
     train_on: dict[tuple[str, Case], list[str]] = field(default_factory=dict)
     """For each q and case, the entries of `train_on` that it can run with."""
+    seen: dict[Case, set[str]] = field(default_factory=dict)
+    """For each case without its price, the q's whose starting weights were trained on it."""
 
     def trace(self, case: Case) -> Trace:
         return self.traces[case.trace, case.key_order]
@@ -111,6 +119,17 @@ class Study:
         its_own = self.sources[None if train_on == OTHERS else train_on, history.name]
         return not its_own.isdisjoint(self.sources[None, case.trace])
 
+    def input_files(self) -> list[Path]:
+        """The traces, plug-ins, model files and forecasts that it reads."""
+        traces = [source.name for sources in self.sources.values() for source in sources]
+        named = [file_in(each) for q in self.settings["q"] for each in FILE_PARAMETER.finditer(q)]
+        models = [found[0] for q in self.settings["q"] if (found := path_in(self.locate(q)))]
+        return [
+            *map(Path, traces),
+            *models,
+            *(self.base / each for each in named + self.settings["plugins"]),
+        ]
+
     def rules(self, case: Case) -> list[str]:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
 
@@ -122,7 +141,7 @@ class Study:
         return baselines_in(fitting, self.price(case))
 
     def locate(self, q: str) -> str:
-        """The paths in a q are relative to the study file."""
+        """The spec of q with absolute paths. A study gives them relative to its own file."""
         base = self.base.absolute()
         if path_in(q, base):
             return str(base / q)
@@ -142,11 +161,15 @@ def load_study(study: str | Path) -> Study:
     ready = Path(str(files("experiments") / "studies" / f"{path.name}.toml"))
     path = ready if not path.is_file() and path.name == str(study) and ready.is_file() else path
     try:
-        return study_of(tomllib.loads(text_of(path.read_bytes())), path.parent)
+        return study_of(tomllib.loads(path.read_bytes().decode("utf-8-sig")), path.parent)
     except OSError as error:
         known = ", ".join(sorted(each.stem for each in ready.parent.glob("*.toml")))
         raise InputError(
             f"Cannot read {study}: {error.strerror}. Give a TOML file, or one of: {known}."
+        ) from error
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{study} is not UTF-8 text, as TOML must be. Save it as UTF-8."
         ) from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{study} is not valid TOML: {error}. Mend that place.") from error
@@ -163,14 +186,12 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     study = Study(settings, base)
     for seed in settings["seeds"]:
         ReadOptions(seed=seed)
-    predictors = [make_part("q", study.locate(q)) for q in settings["q"]]
+    predictors = {q: make_part("q", study.locate(q)) for q in settings["q"]}
+    fairness.require_alike_starts(predictors)
     for entry in settings["traces"]:
         _add_trace(study, _entry(entry, base))
-    for case in {each._replace(cost=1, link_cost=0): None for each in study.cases}:
-        trace = replace(study.trace(case), name=case.trace)
-        history = study.setting(case).history
-        study.notes += notes_on(trace, history.m, predictors)
-    _add_trainings(study, dict(zip(settings["q"], predictors, strict=True)))
+    _vet(study, predictors)
+    _add_trainings(study, predictors)
     for case in study.cases:
         study.notes += _notes_on_models(study, study.baselines(case))
         if not case.cost:
@@ -182,8 +203,25 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     return study
 
 
+def _vet(study: Study, predictors: dict[str, Predictor]) -> None:
+    """Try every q on every trace. Each note that this gives names the traces on which it holds."""
+    traces_of_note = defaultdict(list)
+    for case in {each.without_price(): None for each in study.cases}:
+        trace = replace(study.trace(case), name=case.trace)
+        first_scored = study.setting(case).history.m
+        for note in [*trace.notes, *fairness.vet(trace, first_scored, list(predictors.values()))]:
+            traces_of_note[note].append(case.trace)
+        study.seen[case] = fairness.seen_in_training(trace, first_scored, predictors)
+    for note, traces in traces_of_note.items():
+        study.notes.append(f"On {', '.join(dict.fromkeys(traces))}: {note}")
+
+
 def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
-    """Leave out what other traces cannot train, and what they would tell of the scored requests."""
+    """Decide which entries of `train_on` each q runs with on each trace.
+
+    Two kinds of run are skipped, with a note: a q that learns about particular keys cannot train on
+    other traces, and no trace is scored on requests that the training holds.
+    """
     given = study.settings["train_on"]
     entries = _names_of_corpora(given, study.base)
     for entry, name in zip(given, entries, strict=True):
@@ -247,10 +285,12 @@ def _add_corpus(study: Study, entry: str | list[Any], name: str) -> None:
         raise InputError("train_on=others needs two traces or more.")
     if isinstance(entry, str):
         return
-    whole = study.settings | {"limit": None, "key_order": "sorted"}
+    whole = study.settings | {"limit": None, "key_order": None}
     study.corpora[name] = []
     for each in (_entry(trace, study.base) for trace in entry):
-        study.corpora[name].append(replace(_read(whole | each, study.base), name=_name_of(each)))
+        trace = replace(_read(whole | each, study.base), name=_name_of(each))
+        study.corpora[name].append(trace)
+        study.notes += [f"On {trace.name}: {note}" for note in trace.notes]
         sources = study.sources.setdefault((name, _name_of(each)), set())
         sources |= _identities(whole | each, study.base)
 
@@ -293,7 +333,7 @@ def _axis(name: str, value: Any) -> list[Any]:
 
 
 def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any]:
-    """An entry of `traces`, in its longest form."""
+    """An entry of `traces` as a table with a `path` or a `workload`, however it was written."""
     if (
         isinstance(entry, str)
         and name_in(entry) in names("workload")
@@ -309,12 +349,12 @@ def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any
 
 
 def _located(source: str, base: Path) -> Path:
-    """A file is found from the study's folder, and a data set by its name alone."""
+    """The path of a trace: a file's starts at the study's folder, and a data set's is its name."""
     return Path(source) if datasets.is_named(source) else base / source
 
 
 def _generated(workload: str, options: ReadOptions) -> Trace:
-    """A workload keeps all its keys, also those that a limit leaves unrequested."""
+    """Generate a workload. It keeps all its keys, also those that a limit leaves unrequested."""
     trace = generate(workload, options.seed)[: options.limit]
     keys, requests = arranged(trace.keys, trace.requests, options)
     return replace(
@@ -348,8 +388,9 @@ def _add_trace(study: Study, entry: dict[str, Any]) -> None:
         raise InputError(f"Two traces are called {name!r}. Give one of them a name.")
     study.sources[None, name] = _identities(settings, study.base)
     study.labels.add_trace(name, is_path="path" in entry and "name" not in entry)
-    for order in _axis("key_order", settings["key_order"]):
-        trace = _read(settings | {"key_order": order}, study.base)
+    for asked in _axis("key_order", settings["key_order"]):
+        trace = _read(settings | {"key_order": asked}, study.base)
+        order = asked or (trace.reading and trace.reading.key_order) or "sorted"
         study.traces[name, order] = trace
         costs = _axis("cost", settings["cost"])
         for train, cost, link_cost in product(settings["train"], costs, settings["link_cost"]):

@@ -1,22 +1,20 @@
 """The tasks that a study has left: train on other traces, fit each q once, and serve its runs."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from adaptbst.components.registry import define, is_known, lookup
 from adaptbst.components.specs import name_in
 from adaptbst.model_files.specs import path_in
 from adaptbst.parts import make_part
 from adaptbst.utils.files import attached, write_file
-from adaptbst.utils.progress import report
+from adaptbst.utils.progress import report, report_step
 from experiments.evaluating import runs
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
@@ -24,8 +22,9 @@ from experiments.report.baselines import OPTIMUM
 from experiments.study import train_on
 from experiments.study.folder import Folder, Kept
 from experiments.study.plan import Run
-from experiments.study.provenance import Provenance, loaded_here, own_classes, sent_from_here
+from experiments.study.provenance import Provenance, loaded_here
 from experiments.study.spec import FILE_PARAMETER, Study, file_in
+from experiments.study.staleness import CurrentCode
 from experiments.study.workers import Task
 from training.forecaster import FeaturePredictor
 
@@ -34,40 +33,6 @@ from training.forecaster import FeaturePredictor
 _WORK_OF_FEATURES = 4.0
 _WORK_OF_A_BASELINE = 0.4
 _WORK_OF_THE_OPTIMUM = 20.0
-
-
-class _Code(NamedTuple):
-    """The user's classes in a run, and the two parts of what would produce it now."""
-
-    classes: list[type]
-    loaded: Provenance
-    sent: Provenance
-
-
-class CurrentCode:
-    """The code behind each run, as it is when a study starts."""
-
-    def __init__(self) -> None:
-        self._by_specs: dict[tuple[str | None, ...], _Code] = {}
-
-    def of(self, run: Run) -> _Code:
-        specs = run.q_name, run.g, run.rule, None if run.q else run.name
-        if specs not in self._by_specs:
-            classes = own_classes(*specs)
-            self._by_specs[specs] = _Code(classes, loaded_here(classes), sent_from_here(classes))
-        return self._by_specs[specs]
-
-    def states_of(self, every: list[Run], folder: Folder) -> list[str]:
-        """For each run: to do, done, or stale, which is done by other code than is here now."""
-        states = []
-        for run in every:
-            code = self.of(run)
-            kept = folder.find(run)
-            if kept is None:
-                states.append("to do")
-            else:
-                states.append("done" if kept.provenance == code.loaded | code.sent else "stale")
-        return states
 
 
 class TaskList:
@@ -82,11 +47,12 @@ class TaskList:
         self._work = {run.key: _work_of(run, study) for run in left}
         self._all_work = sum(self._work.values())
         self._work_done = 0.0
-        self._started = time.monotonic()
         self.errors: dict[str, str] = {}
 
     def first_tasks(self) -> list[Task]:
         """The tasks that wait for no other. The longest come first, so that all end together."""
+        if self._left:
+            report_step("Starting the runs", 0)
         sharing = defaultdict(list)
         tasks: list[tuple[Task, list[Run]]] = []
         for run in self._left:
@@ -107,7 +73,7 @@ class TaskList:
 
     def _model_file(self, run: Run) -> Path:
         code = self._code.of(replace(run, g=None, rule=None))
-        return self._folder.model_file(run, code.loaded | code.sent)
+        return self._folder.model_file(run, code.provenance())
 
     def _missing_model(self, run: Run) -> Path | None:
         is_missing = run.model_key and not self._model_file(run).exists()
@@ -164,7 +130,7 @@ class TaskList:
 
         def keep(done: tuple[Result, Provenance]) -> list[Task]:
             result, loaded = done
-            self._folder.keep(run, Kept(result, loaded | code.sent))
+            self._folder.keep(run, Kept(result, code.provenance_of_run(loaded)))
             self._count(run, "Finished")
             return []
 
@@ -180,15 +146,11 @@ class TaskList:
             self._count(run, "Failed")
 
     def _count(self, run: Run, outcome: str) -> None:
-        """Report a run's end, and the time that is left at the pace so far."""
+        """Report a run's end, with the share of all work that is done."""
         self._finished += 1
         self._work_done += self._work[run.key]
-        message = f"[{self._finished}/{len(self._left)}] {outcome} {run}"
-        if self._finished < len(self._left):
-            pace = (time.monotonic() - self._started) / self._work_done
-            seconds = round(pace * (self._all_work - self._work_done))
-            message += f"; about {timedelta(seconds=seconds)} left"
-        report(message)
+        done = self._work_done / self._all_work if self._finished < len(self._left) else 1
+        report_step(f"[{self._finished}/{len(self._left)}] {outcome} {run}", done)
 
 
 def _work_of(run: Run, study: Study) -> float:
@@ -216,5 +178,5 @@ def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[]
 
 
 def _signed(classes: list[type], work: Callable[[], Result]) -> tuple[Result, Provenance]:
-    """The worker says what it ran, since it may not have the code that started the study."""
+    """Do the work, and record the worker's code, which may not be that which started the study."""
     return _on_a_worker(classes, {}, work), loaded_here(classes)

@@ -36,13 +36,12 @@ def logs_by_trace(results, name):
     return means.sort("trace")["ratio"].to_numpy()
 
 
-@pytest.mark.parametrize("traces", [3, 8])
-def test_the_interval_covers_95_percent(traces):
-    random = np.random.default_rng(1)
-    found = (
-        t_interval(random.lognormal(0, 0.2, traces), np.ones(traces), True) for _ in range(4000)
-    )
-    assert np.mean([low <= 1 <= high for low, high in found]) == pytest.approx(0.95, abs=0.01)
+@pytest.mark.parametrize(("traces", "t_from_a_table"), [(3, 4.3027), (8, 2.3646)])
+def test_the_interval_is_students_at_95_percent(traces, t_from_a_table):
+    logs = np.random.default_rng(1).normal(0, 0.2, traces)
+    half = t_from_a_table * logs.std(ddof=1) / traces**0.5
+    expected = np.exp([logs.mean() - half, logs.mean() + half])
+    assert t_interval(np.exp(logs), geometric=True) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_comparison_is_a_paired_t_test_over_traces():

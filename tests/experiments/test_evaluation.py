@@ -10,7 +10,6 @@ from strategies import trace_of
 
 from adaptbst import Decay, evaluate, generate
 from adaptbst.utils import progress
-from experiments.cli.console import bar
 from experiments.evaluating.runs import Stopwatch
 from training.features.tracker import FeatureTracker
 
@@ -25,10 +24,6 @@ def test_the_log_loss_of_a_long_trace_is_taken_on_evenly_spaced_windows():
     chances = (np.where(times < 900_000, times, ones) + rest / 2) / (times + rest)
     assert result.results[0].log_loss_windows == 2000
     assert result.results[0].log_loss == pytest.approx(-np.log2(chances).mean(), rel=0.01)
-
-
-def test_the_bar_estimates_the_time_that_is_left():
-    assert bar(0.25, 90) == "[#####---------------] 25%, 1:30 left"
 
 
 def test_times_leave_out_compiling():

@@ -37,10 +37,10 @@ def test_the_estimate_leaves_out_starting_and_compiling(monkeypatch, capsys):
     with showing_progress():
         progress.report("Serving")
         now[0] += 100  # Starting.
-        progress.report_share("Serving", 0.1)
+        progress.report_share("Serving", 0.25)
         progress.working_clock.pause()
         now[0] += 500
         progress.working_clock.resume()
         now[0] += 6
-        progress.report_share("Serving", 0.4)
-    assert capsys.readouterr().err.endswith("40%, 0:12 left\n")
+        progress.report_share("Serving", 0.5)
+    assert capsys.readouterr().err.endswith("Serving: 50%; about 0:00:12 left\n")

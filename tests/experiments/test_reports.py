@@ -136,7 +136,7 @@ UNUSUAL = "Zipf \u03b1=1.2, \u03bb \u2264 2\x01 \u03a9 caf\u00e9 \u00b5s n\u00b2
 def test_greek_letters_and_signs_become_plain_latex(tmp_path):
     table = ranking_table(Findings(planted({UNUSUAL: [0.5]})))
     assert table.isascii()
-    for part in (r"$\alpha$", r"$\lambda$ $\leq$ 2 ", r"\'{e}", r"$\mu$s", "${}^2$", "U+4E2D"):
+    for part in (r"{\alpha}", r"{\leq} 2 ", r"caf\'e", r"\textmu{}s", "twosuperior", "U+4E2D"):
         assert part in table
 
 

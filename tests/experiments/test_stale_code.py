@@ -5,9 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from adaptbst import ablate, evaluate, generate, train_model
+from experiments.study.digests import digest_of_value
 from experiments.study.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -57,12 +59,13 @@ def test_an_edit_in_a_notebook_makes_its_runs_stale(place, in_threads):
     run_cell()
     first = only_row()
     run_cell()
-    assert (first["stale"], only_row()["stale"]) == (False, False)
+    assert (first["stale"], only_row(redo_stale=False)["stale"]) == (False, False)
 
     run_cell(**{place: 8})
-    assert (only_row()["stale"], only_row()["total"]) == (True, first["total"])
+    kept = only_row(redo_stale=False)
+    assert (kept["stale"], kept["total"]) == (True, first["total"])
     true_total = evaluate(generate(TRACE), "Edited", rule="never").results[0].total
-    redone = only_row(redo_stale=True)
+    redone = only_row()
     assert (redone["stale"], redone["total"]) == (False, true_total)
     assert true_total != first["total"]
 
@@ -90,9 +93,9 @@ def test_an_edit_to_what_a_plug_in_imports_makes_its_runs_stale(in_threads, monk
     monkeypatch.syspath_prepend(Path.cwd())
     monkeypatch.delitem(sys.modules, "helper_one", raising=False)
     Path("s.toml").write_text(STUDY + "q = 'Edited'\nplugins = ['plug.py']")
-    assert (only_row()["stale"], only_row()["stale"]) == (False, False)
+    assert (only_row()["stale"], only_row(redo_stale=False)["stale"]) == (False, False)
     Path("helper_two.py").write_text("POWER = 2")
-    assert only_row()["stale"]
+    assert only_row(redo_stale=False)["stale"]
 
 
 def test_files_travel_to_the_workers_from_a_folder_of_any_name(monkeypatch):
@@ -124,3 +127,56 @@ def test_files_travel_to_the_workers_from_a_folder_of_any_name(monkeypatch):
     monkeypatch.setattr("experiments.study.ablation.open_workers", workers)
     results = ablate(folder / "s.toml", "out")
     assert results["total"].to_list() == [row.total for row in expected]
+
+
+WITH_WEIGHTS = """
+import numpy as np
+import adaptbst
+
+class Weighted(adaptbst.Predictor):
+    def __init__(self):
+        self.token = np.random.default_rng().random()
+        {constructor}
+
+    def start(self, space):
+        with open("starts.txt", "a") as log:
+            log.write("started")
+        {start}
+
+    def observe(self, requests):
+        pass
+
+    def forecast(self, horizon):
+        return self.weights
+"""
+
+
+@pytest.mark.parametrize(
+    "loading",
+    [
+        {"constructor": "self.weights = np.load('w' + str(1) + '.npy')", "start": ""},
+        {"constructor": "", "start": "self.weights = np.load('w1.npy')"},
+    ],
+)
+def test_new_weights_run_again_and_a_log_or_a_random_state_does_not(loading, in_threads):
+    Path("plug.py").write_text(WITH_WEIGHTS.format(**loading))
+    Path("s.toml").write_text(STUDY + "q = 'Weighted'\nplugins = ['plug.py']")
+    Path("starts.txt").touch()
+    np.save("w1.npy", np.ones(30))
+    first = only_row()
+    log = Path("starts.txt").read_text()
+    assert first["log_loss"] == pytest.approx(np.log2(30))
+    assert (only_row(), Path("starts.txt").read_text()) == (first, log)
+
+    np.save("w1.npy", np.arange(1.0, 31))
+    assert only_row()["log_loss"] == evaluate(generate(TRACE), "Weighted").results[0].log_loss
+    assert len(list(Path("out/earlier/runs").iterdir())) == 1
+
+
+def test_a_torch_module_counts_by_its_weights_alone():
+    from torch import nn
+
+    one, other = nn.Linear(2, 2), nn.Linear(2, 2)
+    assert digest_of_value(one) != digest_of_value(other)
+    other.load_state_dict(one.state_dict())
+    assert digest_of_value(one) == digest_of_value(other)

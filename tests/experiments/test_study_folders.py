@@ -83,18 +83,18 @@ def test_a_changed_study_that_is_stopped_serves_no_old_results(study, monkeypatc
     assert json.loads(Path("out/earlier/1/study.json").read_text())["settings"]["q"] == ["counts"]
 
 
-def test_runs_of_other_code_are_kept_marked_and_redone_on_request(study, monkeypatch):
+def test_runs_of_other_code_are_redone_unless_asked_to_be_kept(study, monkeypatch):
     text = STUDY + "q = 'counts'\nrule = 'never'"
     study(text)
     before = load_results("out")
     recorded = provenance.versions()
     assert not before["stale"].any()
     monkeypatch.setattr(provenance, "versions", lambda: recorded | {"adaptbst": "9", "numpy": "9"})
-    assert "2 of 2 rows come from other code" in study(text).err
+    assert "2 of 2 rows come from other code" in study(text, "--keep-stale").err
     assert "--redo-stale" in Path("out/report.html").read_text()
     assert load_results("out").drop("stale").equals(before.drop("stale"))
     assert json.loads(Path("out/study.json").read_text())["versions"] == recorded
-    assert "other code" not in study(text, "--redo-stale").err
+    assert "come from other code" not in study(text).err
     assert load_results("out")["made_by"][0] != before["made_by"][0]
     kept = [json.loads(path.read_text()) for path in Path("out/earlier/runs").iterdir()]
     assert [run["made_by"]["versions"] for run in kept] == [recorded] * 2
@@ -107,8 +107,11 @@ def test_a_plugin_that_fails_or_changes_touches_only_its_own_rows(plugin, study)
     assert results["error"].is_null().to_list() == [True, False, True, True]
     assert results["total"][0] == results["total"][2]
     Path("mine.py").write_text(PLUGIN + "# Changed.")
-    study(text)
+    study(text, "--keep-stale")
     assert load_results("out")["stale"].to_list() == [True, None, False, False]
+    study(text, "--redo-stale")
+    assert load_results("out")["stale"].to_list() == [False, None, False, False]
+    assert len(list(Path("out/earlier/runs").iterdir())) == 1
 
 
 def test_a_result_that_cannot_be_stored_fails_alone(study, monkeypatch):

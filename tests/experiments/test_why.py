@@ -1,11 +1,9 @@
 """Why a q or a policy wins: the loss of each request, and the gap to the optimum."""
 
 import math
-from pathlib import Path
 
 import pytest
 
-import adaptbst
 from adaptbst import InputError, evaluate, generate, score, score_requests
 
 
@@ -72,24 +70,3 @@ def test_the_command_prints_the_gaps(cli, small):
 def test_a_trace_that_is_too_long_to_explain_is_told_its_limit():
     with pytest.raises(InputError, match="Give --limit 8192,"):
         evaluate(generate("zipf:n=8,m=9000"), "counts", horizon=1, explain=True)
-
-
-def test_an_encoder_gains_where_a_cue_is_planted_and_not_elsewhere(cli):
-    def gain(workload):
-        trace = generate(workload)
-        return score(trace, "lstm:samples=2048,online_rate=0", 16)[0].encoder_gain
-
-    assert gain("cued:m=12000") > 0.1
-    assert abs(gain("zipf:n=64,m=3000")) < 0.05
-    cli("generate cued:m=600 -o cued.csv")
-    quick = "cued.csv --q lstm:epochs=1,samples=64"
-    assert "the encoder adds" in cli(f"train {quick} -o m").out
-    cli(f"evaluate {quick} --rule never --baselines none --report r.html")
-    assert "the encoder adds" in Path("r.html").read_text()
-
-
-def test_a_q_that_was_fitted_elsewhere_is_said_to_be_trained_anew():
-    trace = generate("zipf:n=8,m=200")
-    fitted = adaptbst.NGram().fit(trace)
-    assert "save_model" in evaluate(trace, fitted, rule="never", baselines="none").notes[0]
-    assert not evaluate(trace, adaptbst.NGram(), rule="never", baselines="none").notes

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from adaptbst.utils.sketch import shortened
-from experiments.report.baselines import OPTIMUM, facts_of
+from experiments.evaluating.baselines import facts_of
+from experiments.report.baselines import OPTIMUM
 from experiments.report.figures.canvas import (
     BLUE,
     GREEN,

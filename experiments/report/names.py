@@ -1,12 +1,14 @@
-"""Rows of results: what they and their traces are called, and how one is set against another."""
+"""What tables call rows and traces, how they mark a row, and where a long name may break."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
+READS_FUTURE = " (reads the future)"
+SEEN_IN_TRAINING = " (trained on scored requests)"
+"""Follows the name of a row whose q starts from shipped weights that have seen the trace."""
 
-# Those of compression, and then at most one more, so that a.b.csv.gz is a.b.
+# The suffixes of compression, and then at most one more, so that a.b.csv.gz is a.b.
 _SUFFIXES = re.compile(r"(?<=.)(\.[A-Za-z]\w{0,7})?(\.(gz|xz|bz2|zst|zip|lz4))?$")
 
 
@@ -14,6 +16,13 @@ def full_name(row: Mapping[str, Any]) -> str:
     """The name of a row of results, which for best-timing goes on to say whose timing it is."""
     is_timing = row.get("rule") is None and row.get("q_used")
     return f"{row['name']} of {row['q_used']}/{row['g_used']}" if is_timing else row["name"]
+
+
+def marks_of(rows: Iterable[Mapping[str, Any]]) -> str:
+    """The warnings that follow the name of these runs in a table. One run is enough for each."""
+    rows = list(rows)
+    marks = {"seen_in_training": SEEN_IN_TRAINING, "reads_future": READS_FUTURE}
+    return "".join(mark for field, mark in marks.items() if any(row.get(field) for row in rows))
 
 
 def stem_of(path: str, folders: int = 0) -> str:
@@ -27,7 +36,7 @@ def stem_of(path: str, folders: int = 0) -> str:
 
 
 def pieces_of(name: str) -> list[str]:
-    """A name may break after a space, or after a mark that joins the parts of a spec."""
+    """Split a name where a line may break: after a space, a slash, a colon, a comma or a plus."""
     return re.findall(r"[^ /:,+]*[ /:,+]+|[^ /:,+]+", name)
 
 
@@ -39,15 +48,3 @@ def lines_of(name: str, width: int) -> list[str]:
             lines.append("")
         lines[-1] += piece
     return [line.rstrip() for line in lines]
-
-
-def note_saving(story: dict[str, Any], reference: dict[str, Any]) -> None:
-    """A run of an earlier release may have noted its totals at other times, or not at all."""
-    if "times" in story and "times" in reference:
-        theirs = np.interp(story["times"], reference["times"], reference["totals"])
-        story["saved"] = (theirs - story["totals"]).tolist()
-
-
-def ratio_of(total: float, other: float) -> float | None:
-    """One total over another, or None where only the other costs nothing."""
-    return 1.0 if total == other else total / other if other else None

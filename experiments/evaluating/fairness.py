@@ -1,0 +1,59 @@
+"""Check, before anything runs, that an evaluation compares like with like on unseen requests."""
+
+from collections.abc import Mapping
+from itertools import product
+
+from adaptbst.analysis.key_order import check_key_order
+from adaptbst.components.base import error_context
+from adaptbst.errors import InputError
+from adaptbst.model_files.files import load_model
+from adaptbst.predictor import Predictor
+from adaptbst.trace import Trace
+from training.head.predictor import TrainablePredictor
+from training.head.shipped_head import shipped_file
+
+
+def vet(trace: Trace, first_scored: int, predictors: list[Predictor]) -> list[str]:
+    """Refuse a key order that leaks, and a q that cannot run or was trained on scored requests.
+
+    Returns:
+        The notes on what is allowed, but must be known.
+    """
+    notes = check_key_order(trace, first_scored)
+    for q in predictors:
+        with error_context("q", q.result_name()):
+            notes += q.vet(trace, first_scored)
+    return list(dict.fromkeys(notes))
+
+
+def seen_in_training(
+    trace: Trace, first_scored: int, predictors: Mapping[str, Predictor]
+) -> set[str]:
+    """The names of the predictors whose starting weights were trained on the scored requests.
+
+    That is allowed only for the weights that ship, since the default q must run on any trace.
+    """
+    starters = {name for name, q in predictors.items() if shipped_file() in q.model_files()}
+    if starters and load_model(shipped_file()).overlap(trace, first_scored):
+        return starters
+    return set()
+
+
+def require_alike_starts(predictors: Mapping[str, Predictor]) -> None:
+    """Refuse to set a network that starts from the shipped head beside a variant that cannot.
+
+    With other features or another width, a network starts from random weights. The difference
+    between the two rows would then be that of pretraining, and be taken for that of the features.
+    """
+    networks = {name: q for name, q in predictors.items() if isinstance(q, TrainablePredictor)}
+    pretrained = [name for name, q in networks.items() if q.model_files()]
+    forced = [name for name, q in networks.items() if not q.from_scratch and name not in pretrained]
+    for first, second in product(pretrained, forced):
+        # A plain name beside features=none sets our model against the textbook's, on purpose.
+        is_textbook_rival = not networks[second].groups() and "features=" not in first
+        if type(networks[first]) is type(networks[second]) and not is_textbook_rival:
+            raise InputError(
+                f"{first} would start from the shipped weights, and {second} from random ones, "
+                "since those weights do not fit it. Their difference would mostly measure that. "
+                "Give from_scratch=true to both, so that they start alike."
+            )
