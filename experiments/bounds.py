@@ -33,7 +33,7 @@ _VERDICTS = {True: "yes", False: "NO", None: "open"}
 
 @dataclass
 class Check:
-    """A measurement is a span, since the optimum may only be bracketed.
+    """One of the paper's claims, beside what was measured in one case.
 
     With the root at 1 every request costs one more: a path counts its nodes, not its edges.
     """
@@ -85,14 +85,14 @@ def check_bounds() -> list[Check]:
 
 
 def _cost(claim: str, case: str, at_most: bool, claimed: float, *per_request: float) -> Check:
-    """A claim about a cost for each request, which is given as one number or as a span."""
+    """Check a claim about the cost of a request. That cost may be a number or a span."""
     low = per_request[0]
     high = per_request[-1]
     return Check(claim, case, at_most, claimed, (low, high), (low + 1, high + 1))
 
 
 def _ratio(claim: str, case: str, at_most: bool, claimed: float, cost: float, other: Span) -> Check:
-    """A claim about the ratio of `cost` to a span of costs."""
+    """Check a claim about the ratio of `cost` to a span of costs."""
     spans = [((cost + k) / (other[1] + k), (cost + k) / (other[0] + k)) for k in (0, 1)]
     return Check(claim, case, at_most, claimed, *spans)
 

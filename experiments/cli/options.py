@@ -56,7 +56,7 @@ _READING: dict[str, tuple[Any, Any, str]] = {
         "The list to read in JSON, such as result.run, or the array in an NPZ.",
     ),
     "base": (int | None, None, "10 or 16: the number base of addresses."),
-    "repeat_by": (str | None, None, "A column that says how many requests each row stands for."),
+    "repeat_by": (str | None, None, "The column that says how many requests a row is, or none."),
     "time_format": (str | None, None, "How to read the column of --sort-by, such as day-first."),
     "limit": (int | None, None, "Take only the first so many requests."),
     "sort_by": (str | None, None, "The column to sort by, or none. [default: the time column]"),

@@ -71,7 +71,7 @@ def _number(value: float | None, digits: int) -> str:
 
 
 def _interval(result: Result) -> str:
-    """The competitive ratio, between its bounds."""
+    """The two bounds of a row's competitive ratio, as text."""
     low = _number(result.competitive_low, 2)
     high = _number(result.competitive_high, 2)
     return low if low == high else f"{low}-{high or 'inf'}"
@@ -120,7 +120,7 @@ def _remarks(outcome: Evaluation) -> list[str]:
 
 
 def _on_choices(results: list[Result]) -> list[str]:
-    """What each part named `auto` did."""
+    """Sentences that say what each part named `auto` chose, and how often it followed q."""
     policies = [result for result in results if result.q]
     remarks = [f"The q {each.q} chose {each.q_used}." for each in policies if each.q_used]
     remarks += [f"The g {each.g} chose {each.g_used}." for each in policies if each.g_used]

@@ -10,14 +10,9 @@ from adaptbst.components.specs import name_in, settings_in, specs_in, swept
 from adaptbst.errors import InputError, unknown
 from adaptbst.parts import make_part
 from adaptbst.price import Price
-from experiments.report.baselines import BUILT_IN, BY_DEFAULT
+from experiments.report.baselines import BUILT_IN, BY_DEFAULT, facts_of
 
 _GROUPS = {"none": (), "default": BY_DEFAULT, "all": BUILT_IN}
-
-
-def facts_of(name: str) -> type[Baseline]:
-    """The class that declares what a row's baseline is. A user's tree need not be known here."""
-    return lookup("baseline", name_in(name)) if name_in(name) in BUILT_IN else SelfAdjusting
 
 
 def why_not_run(spec: str, price: Price) -> str | None:
@@ -30,7 +25,7 @@ def why_not_run(spec: str, price: Price) -> str | None:
 
 
 def baselines_in(baselines: Any, price: Price) -> list[Any]:
-    """The specs of built-in baselines, and the specs or objects of users' own trees.
+    """Expand names and groups, such as "default", into the list of baselines to run.
 
     A group leaves out what has no meaning here. To ask for that by name is an error.
     """
@@ -68,7 +63,7 @@ def _meant_by(spec: str, price: Price) -> list[str]:
 
 
 def _checked(baseline: Any, price: Price) -> Any:
-    """Find a mistake in it before anything runs."""
+    """Return this baseline, after making it once so that a mistake shows before anything runs."""
     made = make_part("baseline", baseline, cost=price.cost)
     lacks_adjust = isinstance(made, SelfAdjusting) and type(made).adjust is SelfAdjusting.adjust
     if lacks_adjust or not isinstance(made, Baseline):

@@ -30,7 +30,7 @@ def notes_on_side(fitted: Fitted, setting: Setting) -> list[str]:
 
 
 def notes_on_training(result: Result) -> list[str]:
-    """What a reader must know of the q in this result."""
+    """Notes on a q that forecasts worse than counts, or whose training was in vain or cut short."""
     name = f"the q {result.q}"
     notes = []
     if not result.reads_future:  # An oracle is as wrong as its user has made it.
@@ -54,7 +54,7 @@ def notes_on_price(price: Price) -> list[str]:
 
 
 def notes_on_budget(results: Sequence[Result]) -> list[str]:
-    """The suggestion of `sticky`, if the budget rule lost to the static tree without it."""
+    """A note that suggests `sticky`, if the budget rule lost to the static tree without it."""
     under_budget = [each for each in results if name_in(each.rule or "") == "budget"]
     losers = [each for each in under_budget if each.ratio and each.ratio > 1]
     if not losers or any(name_in(each.g or "") == "sticky" for each in under_budget):

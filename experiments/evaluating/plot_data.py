@@ -27,7 +27,7 @@ _CHANGES_PER_CHECKPOINT = 4
 
 
 class SavingsSample:
-    """Listens to a policy's changes, and sets what some were expected to save against the truth.
+    """Records, for some of a policy's changes of tree, the expected saving and the real one.
 
     The real saving is that of the new tree on the old one, over the requests that the rule's
     expectation was about.
@@ -44,13 +44,13 @@ class SavingsSample:
         self.savings: list[tuple[float, int]] = []
 
     def listen(self) -> None:
-        """Take the next few changes."""
+        """Record the policy's next few changes of tree."""
         self._tree = self._policy.tree
         self._wanted = _CHANGES_PER_CHECKPOINT
         self._policy.on_change = self._take
 
     def settle(self) -> None:
-        """Work out the real savings of those taken. This is apart, so that it is not timed."""
+        """Work out what the recorded changes really saved. Call it outside any timed block."""
         for old, change in self._taken:
             start = change.start - self._first_scored
             requests = self._scored.requests[start : start + (change.horizon or 0)]
@@ -70,7 +70,7 @@ class SavingsSample:
 
 
 def plot_data_of_parts(policy: Policy, q: Predictor, scored: Trace) -> PlotData:
-    """The last tree, and how q trained."""
+    """The data for plots of a policy's last tree and of its q's training."""
     return {
         "top": policy.tree.top(_TOP_LEVELS, scored.keys)._asdict(),
         "curves": {name: curve.tolist() for name, curve in q.curves().items()},

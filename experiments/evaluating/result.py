@@ -5,8 +5,7 @@ from typing import Any, TypedDict
 
 from adaptbst.price import Price, Totals
 from adaptbst.trace import Trace
-from experiments.evaluating.baselines import facts_of
-from experiments.report.baselines import OPTIMUM, REFERENCE
+from experiments.report.baselines import OPTIMUM, REFERENCE, facts_of
 from experiments.report.names import full_name
 from experiments.report.ratios import add_running_saving, ratio_of
 
@@ -66,12 +65,12 @@ class Result:
 
     @property
     def full_name(self) -> str:
-        """Its name, which for best-timing goes on to say whose timing it is."""
+        """The row's name. For best-timing it adds the q and g whose timing it is."""
         return full_name(vars(self))
 
     @property
     def pays_for_each(self) -> str | None:
-        """What it pays 1 for in place of C where links have no price: "rotation", or "link"."""
+        """ "rotation" or "link" for a tree that pays 1 for each in place of C, or else None."""
         return facts_of(self.name).pays_for_each if self.rule is None else None
 
     @classmethod

@@ -109,7 +109,7 @@ def score(
 def score_in_detail(
     trace: Any, q: Any, horizon: Any, *, g: Any, cost: float | str, train: float, seed: int
 ) -> Iterator[tuple[Score, Losses]]:
-    """What `score` gives, each with all that its report draws."""
+    """Like `score`, but each `Score` comes with the data that its report draws."""
     trace, setting = _split(trace, cost, train, seed, listed(horizon))
     builder = setting.part("g", g)
     ages = ages_of(trace)
@@ -276,7 +276,7 @@ def _measured(
 
 
 def _binned(promised: Floats, came: Floats) -> Floats:
-    """The fields of `Reliability` for one forecast."""
+    """Sum one forecast's chances, and the shares that came, in bins of halving chance."""
     bins = np.clip(-np.log2(np.maximum(promised, 1e-300)), 0, _BINS - 1).astype(int)
     return np.array([np.bincount(bins, each, _BINS) for each in (None, promised, came)])
 

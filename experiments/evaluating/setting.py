@@ -60,7 +60,7 @@ class Setting:
         )
 
     def part(self, part: Part, given: Any) -> Any:
-        """A part with this run's seed and cost."""
+        """Make a q, a g, a rule or a baseline, with this run's seed and cost."""
         return make_part(part, given, seed=self.seed, cost=self.price.cost)
 
     def check(self, g: Any, rule: Any) -> None:

@@ -17,7 +17,7 @@ _LISTS = ("cases.csv", "reference.csv", "wide.csv", "links.csv")
 
 @dataclass(frozen=True)
 class PanelCase:
-    """One row of the tables."""
+    """A trace at one price C and in one key order, which is a line of the panel's tables."""
 
     trace: str
     source: str
@@ -70,7 +70,7 @@ def only(cases: list[PanelCase], traces: Sequence[str]) -> list[PanelCase]:
 
 
 def _listed(path: Path, sources: dict[str, str]) -> list[PanelCase]:
-    """The rows of one list. Each names a trace beside it, or a data set."""
+    """Read the cases in a CSV file. Each names a trace in the same folder, or a data set."""
     try:
         table = pl.read_csv(path.read_bytes(), infer_schema=False)
         rows = table.drop_nulls(["trace", "cost"]).rows(named=True)

@@ -14,10 +14,9 @@ from typing import Any
 
 from adaptbst.components.specs import specs_in
 from adaptbst.errors import InputError
-from experiments.evaluating.baselines import facts_of
 from experiments.evaluating.setting import listed
 from experiments.panel.cases import PanelCase
-from experiments.report.baselines import REFERENCE, TIMING
+from experiments.report.baselines import REFERENCE, TIMING, facts_of
 from experiments.report.page import write_study_report
 from experiments.study.ablation import StudyOutcome, complete
 from experiments.study.folder import Folder
@@ -113,7 +112,7 @@ def run_studies(
 
 
 def distinct(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each run once, though every study has its own `static-trained`."""
+    """Drop repeated rows, such as the `static-trained` that each study of a panel runs."""
     fields = ("name", "trace", "cost", "seed", "train_on")
     return list({tuple(map(row.get, fields)): row for row in rows}.values())
 

@@ -138,7 +138,7 @@ class Findings:
 
     @cached_property
     def ranking(self) -> list[Standing]:
-        """Cheapest first, and all that read the future after all that do not."""
+        """A standing for each row, the cheapest first. Those that read the future come last."""
         groups = self.frame.partition_by("label", maintain_order=True)
         ranking = sorted(map(self._standing, groups), key=lambda s: (s.reads_future, s.score))
         if best := _best_of(ranking):

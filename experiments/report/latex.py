@@ -76,7 +76,7 @@ def _about(found: Findings, apart: set[str]) -> str:
 
 
 def ranking_table(found: Findings) -> str:
-    """The ranking. The spread over seeds would not fit, and the table by trace has it."""
+    """The ranking as LaTeX. With several traces it omits the range over seeds, for room."""
     header, *body = ranking_rows(found, without=SEED_RANGE if len(found.traces) > 1 else "")
     body = [[name, *(re.sub(r" to (?=\d)", "--", cell) for cell in cells)] for name, *cells in body]
     about = _about(found, set())
@@ -133,7 +133,7 @@ def _figure(standing: Standing, traces: list[str], place: int) -> _Figure:
 def latex_table(
     rows: Rows, about: str, rule_before: int = 1, bold: frozenset[tuple[int, int]] = frozenset()
 ) -> str:
-    """A table with the words `about` it beneath. `bold` has the (row, column) of some cells."""
+    """Set rows of text as LaTeX, with the sentence `about` beneath. `bold` lists (row, column)."""
     stacks = [
         [_lines(cell, row, column) for column, cell in enumerate(cells)]
         for row, cells in enumerate(rows)

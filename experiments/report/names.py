@@ -26,7 +26,7 @@ def marks_of(rows: Iterable[Mapping[str, Any]]) -> str:
 
 
 def stem_of(path: str, folders: int = 0) -> str:
-    """A file's name without its suffixes, and with so many of its folders. a+b is two files."""
+    """A file's name without suffixes, after its last `folders` folders. a+b is two files."""
     stems = []
     for each in path.split("+"):
         *parents, name = re.split(r"[/\\]", each.removeprefix("dataset:"))

@@ -105,7 +105,7 @@ class ResultsView:
 
 
 def _keeping_stories(method: Callable[..., pl.DataFrame]) -> Any:
-    """A method of polars that gives study results again, where polars would give a plain frame."""
+    """Wrap a method of polars, so that its result is `StudyResults` too and can be plotted."""
 
     def kept(results: "StudyResults", *arguments: Any, **named: Any) -> "StudyResults":
         return StudyResults.of(method(results, *arguments, **named), results._stories)
@@ -124,7 +124,7 @@ class StudyResults(pl.DataFrame):
 
     @classmethod
     def of(cls, frame: pl.DataFrame, stories: dict[str, Any]) -> "StudyResults":
-        """`stories` has the story of each `run`."""
+        """Make results of a frame, and of the plot data in `stories` for each value of `run`."""
         results = cls(frame.get_columns())
         results._stories = stories
         return results
@@ -153,7 +153,7 @@ class StudyResults(pl.DataFrame):
         return _timeline(self.report_rows(), [c for c in _RUN_COLUMNS if c in self.columns])
 
     def _repr_html_(self, **_: Any) -> str:
-        """A selection of the columns shows as any frame does."""
+        """The ranking and the frame for a notebook, or the frame alone if columns are missing."""
         table = self.to_frame()._repr_html_()
         is_whole = set(self.columns) >= _NEEDED_COLUMNS
         return ResultsView._repr_html_(self) + table if is_whole else table  # type: ignore[arg-type]

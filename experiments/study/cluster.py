@@ -28,7 +28,7 @@ class Cluster:
             return sum(self.client.nthreads().values())
 
     def check(self) -> None:
-        """Refuse a new worker of another release. Workers may come late, so none is no error."""
+        """Refuse any new worker that has another release, and warn while there is no worker."""
 
         def installed() -> str:  # Defined here so that it is sent whole, and needs no adaptbst.
             try:

@@ -24,7 +24,7 @@ _KEY_SCHEME = "0.1.0"  # Not the version of the code: a new release must find th
 
 @dataclass(frozen=True)
 class Run:
-    """Runs with one `key` have one result. Those with one `fit_key` share a fitted q."""
+    """One row of a study. Runs with equal `key` share a result, and by `fit_key` a fitted q."""
 
     key: str
     case: Case
@@ -87,7 +87,7 @@ def runs_of(study: Study) -> list[Run]:
 
 
 def _identity(q: str) -> str:
-    """A file counts by what it holds, so a model that is trained anew is another q."""
+    """The spec of q, with each file replaced by a digest, so that a retrained model is a new q."""
 
     def content(path: str | Path) -> str:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
@@ -106,7 +106,7 @@ def _inside(q: str) -> str:
 
 
 def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
-    """The part of the context that a component takes, and so can depend on."""
+    """Those of a run's seed and cost that this component takes, and so can depend on."""
     if part == "q" and (file := path_in(spec)):  # The seed 0 leaves a model file as it is.
         is_seeded = context["seed"] and follows_seed(load_model(file[0]).q, file[1])
         return {"seed": context["seed"]} if is_seeded else {}

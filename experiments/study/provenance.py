@@ -26,7 +26,7 @@ _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "l
 
 
 def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | None) -> list[type]:
-    """The user's classes that these specs name. Any word may, such as a member of an ensemble."""
+    """The user's classes that any word of these specs names, such as a member of an ensemble."""
     specs: dict[Part, str | None] = {"q": q, "g": g, "rule": rule}
     specs |= {"features": q, "expert": rule}
     specs["baseline"] = baseline and name_in(baseline)
@@ -46,13 +46,13 @@ def loaded_here(classes: list[type]) -> Provenance:
 
 
 def sent_from_here(classes: list[type]) -> Provenance:
-    """The rest of a provenance, if any of these classes exists in this process alone."""
+    """Digests of those of these classes that have no file, such as a notebook's."""
     digests = {each.__name__: digest_of_class(each) for each in classes if is_sent(each)}
     return {"classes": digests} if digests else {}
 
 
 def provenance_id(provenance: Provenance) -> str:
-    """A short name for it, for the column made_by."""
+    """A short digest of a provenance, for the column made_by."""
     return hashlib.sha256(json.dumps(provenance, sort_keys=True).encode()).hexdigest()[:12]
 
 

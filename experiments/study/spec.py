@@ -24,10 +24,10 @@ from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from experiments.evaluating import fairness
-from experiments.evaluating.baselines import baselines_in, facts_of
+from experiments.evaluating.baselines import baselines_in
 from experiments.evaluating.notes import notes_on_price
 from experiments.evaluating.setting import Setting, default_rules, listed
-from experiments.report.baselines import TIMING
+from experiments.report.baselines import TIMING, facts_of
 from experiments.study.labels import Labels
 from experiments.study.train_on import HISTORY, OTHERS, holds_scored_requests, why_not_trainable
 from experiments.workloads import generate

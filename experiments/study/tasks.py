@@ -154,7 +154,7 @@ class TaskList:
 
 
 def _work_of(run: Run, study: Study) -> float:
-    """A rough measure of a run's time. Effort falls on a long trace, so it follows m's root."""
+    """Estimate a run's time, in arbitrary units. It grows about as the root of the length."""
     length = math.sqrt(study.setting(run.case).scored.m)
     if not run.q:
         return length * (_WORK_OF_THE_OPTIMUM if run.name == OPTIMUM else _WORK_OF_A_BASELINE)
@@ -164,7 +164,7 @@ def _work_of(run: Run, study: Study) -> float:
 
 
 def _files_in(spec: str) -> dict[str, bytes]:
-    """The files that the parameters of a q name. A worker may not see them."""
+    """Read the files that a q's parameters name, to send them along to a worker."""
     named = [] if path_in(spec) else map(file_in, FILE_PARAMETER.finditer(spec))
     return {path: Path(path).read_bytes() for path in named}
 

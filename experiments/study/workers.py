@@ -40,7 +40,7 @@ class Task:
 
 @dataclass
 class Workers:
-    """`width` says how many tasks to keep in flight. On a cluster that can change."""
+    """Runs tasks on an executor, `width` of them at a time. On a cluster that can change."""
 
     executor: Callable[[], Executor]
     width: Callable[[], int]
@@ -50,7 +50,7 @@ class Workers:
     """The error of every task that a process held when it died."""
 
     def complete(self, tasks: list[Task]) -> None:
-        """Follow-up tasks go first, so that few fitted models are held at a time."""
+        """Run these tasks and all that follow. Those go first, so that few models are held."""
         waiting = deque(tasks)
         running: dict[Future[Any], Task] = {}
         while waiting or running:
@@ -76,7 +76,7 @@ class Workers:
 
 
 def _do(plugins: list[Plugin], work: bytes) -> bytes:
-    """The work is unpacked only once the classes that it may hold are known."""
+    """Run a task on a worker. Plug-ins load first, since the task may hold their classes."""
     for plugin in plugins:
         plugin.load()
     return cloudpickle.dumps(_unpacked(work)())
@@ -88,7 +88,7 @@ def _unpacked(packed: bytes) -> Any:
 
 
 def _settle(task: Task, future: Future[Any], death: type[BaseException]) -> list[Task]:
-    """The tasks that follow. Whatever goes wrong with one task, the others go on."""
+    """Hand a finished task its result or its error, and return the tasks that follow."""
     try:
         if (error := future.exception()) is None:
             return task.on_success(_unpacked(future.result()))

@@ -23,7 +23,7 @@ GREY = "#777777"
 GREEN = "#1b7837"
 MARKERS = "osD^v<>P"
 LETTERS = 52
-"""About how many fit across a figure."""
+"""About how many letters fit across a figure."""
 # In inches.
 _WIDTH = 3.3
 _PAGE_WIDTH = 6.9
@@ -86,7 +86,7 @@ def new_figure(height: float) -> Figure:
 
 
 def new_panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
-    """So many axes of about this height. If one column cannot hold them, it spans the page."""
+    """A figure with `count` axes. It spans the page if one column cannot hold them."""
     columns = min(math.ceil(count * height / _PANELS_HEIGHT), math.isqrt(count))
     rows = math.ceil(count / columns)
     figure = new_figure(min(0.3 + rows * height, _PANELS_HEIGHT))
@@ -121,7 +121,7 @@ def add_legend(figure: Figure, entries: dict[str, Any], without_room: int = 0) -
 
 
 def line_with_spread(axes: Axes, points: Any, **style: Any) -> Any:
-    """`points` has the columns of `Findings.over_seeds`. A band shows the range over seeds."""
+    """Draw the points of `Findings.over_seeds` as a line, with a band for the range over seeds."""
     (line,) = axes.plot(points["x"], points["score"], **style)
     if (points["low"] < points["high"]).any():
         band = points["x"], points["low"], points["high"]

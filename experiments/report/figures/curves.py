@@ -56,7 +56,7 @@ def curves_plot(trainings: Mapping[str, Training], where: str = "") -> Plot:
 
 
 def _curves(trainings: Mapping[str, Training]) -> Figure:
-    """Each curve has an axis of its own, since they differ by more than each one changes."""
+    """Draw each training on axes of its own, since they differ by more than each one changes."""
     figure = new_figure(0.3 + _ROW_HEIGHT * len(trainings))
     rows = figure.subfigures(len(trainings), 1, squeeze=False)[:, 0]
     for i, (name, (curve, references)) in enumerate(trainings.items()):
@@ -78,7 +78,7 @@ def _curves(trainings: Mapping[str, Training]) -> Figure:
 
 
 def _mark_references(axes: Axes, validation: Floats, references: list[float]) -> str:
-    """Draw those that leave the curve's change in sight. Gives the values of all, in words."""
+    """Draw the reference losses that lie near the curve, and return all of them as text."""
     known = validation[np.isfinite(validation)]
     words = []
     for (name, style), value in zip(_REFERENCES.items(), references, strict=True):

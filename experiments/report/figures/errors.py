@@ -127,7 +127,7 @@ def _baselines(found: Findings, axes: Axes) -> dict[str, Any]:
 
 
 def _consistency(found: Findings, oracles: pl.DataFrame) -> Figure:
-    """Colour tells the rule, and shape the g."""
+    """Plot each policy's cost with the worst oracle against its cost with the perfect one."""
     means = oracles.group_by("q", "kind", "g", "rule").agg(found.mean())
     perfect = pl.col("score").filter(pl.col("kind") == _PERFECT).min()
     points = means.group_by("g", "rule").agg(perfect=perfect, worst=pl.col("score").max())

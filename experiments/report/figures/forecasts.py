@@ -56,7 +56,7 @@ def _training(found: Findings, rows: pl.DataFrame) -> Figure:
 
 
 def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axes]:
-    """Colour tells the q, and shape the rule."""
+    """Draw a scatter plot of policies, with a colour for each q and a shape for each rule."""
     colours: dict[str, dict[str, Any]] = {
         q: {"color": f"C{i % 10}", "fillstyle": "none" if i > 9 else "full"}
         for i, q in enumerate(found.levels("q"))

@@ -44,7 +44,7 @@ _FEWEST_IN_A_BIN = 10
 
 
 def plots(losses: list[Losses]) -> Iterator[Plot]:
-    """Four for each horizon, with all q's in each."""
+    """The four plots of each horizon. Each shows all q's."""
     what = "pair" if "source" in losses[0].requests.columns else "key"
     for horizon in dict.fromkeys(each.horizon for each in losses):
         shown = [each for each in losses if each.horizon == horizon]

@@ -84,7 +84,7 @@ def _timelines(found: Findings) -> Iterator[Plot]:
 
 
 def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figure:
-    """A row has the same look on every trace."""
+    """Draw each row's running saving. A row has the same look on every trace."""
     figure, axes = new_axes(2.2)
     entries: dict[str, Any] = {}
     lines = []

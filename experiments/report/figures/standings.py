@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from adaptbst.utils.sketch import shortened
-from experiments.evaluating.baselines import facts_of
-from experiments.report.baselines import OPTIMUM
+from experiments.report.baselines import OPTIMUM, facts_of
 from experiments.report.figures.canvas import (
     BLUE,
     GREEN,
@@ -153,7 +152,7 @@ def _label_bar(axes: Axes, y: int, label: str, value: str) -> None:
 
 
 def _competitive(standings: list[Standing]) -> Figure:
-    """A bar with no upper end runs off the axis."""
+    """Draw each row's competitive ratio as a bar. One with no upper end runs off the axis."""
     intervals = np.array([each.competitive for each in standings])
     end = 1.05 * intervals[np.isfinite(intervals)].max()
     figure, axes = new_axes(0.5 + 0.25 * len(standings))

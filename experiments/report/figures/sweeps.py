@@ -36,11 +36,11 @@ class _Point(NamedTuple):
     low: float
     high: float
     label: str
-    """That of its row in the ranking."""
+    """The label of its row in the ranking."""
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    """Every line is drawn, however many there are. `rows=` chooses fewer."""
+    """A plot of cost against each number that was swept, with a line for every row."""
     spread = " A band is the range over seeds." if found.seeds > 1 else ""
     for column, name in _PRICES.items():
         counts = found.frame.group_by("trace", maintain_order=True).agg(pl.col(column).n_unique())
