@@ -20,7 +20,10 @@ _LEAST_CHANCE = np.finfo(float).tiny
 
 
 class LogLoss:
-    """Past 200,000 requests, evenly spaced windows stand for all. `starts` lists them."""
+    """Adds up the log loss and other errors of forecasts, each on the window that follows it.
+
+    `starts` lists the windows to forecast. Past 200,000 requests, evenly spaced ones stand for all.
+    """
 
     def __init__(self, scored: Trace, window: int, *, with_distance: bool = False) -> None:
         self._scored = scored

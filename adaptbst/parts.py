@@ -14,13 +14,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from adaptbst.components.base import as_component, with_context
+from adaptbst.components.base import require_component, with_context
 from adaptbst.components.parameters import accept_parameters, parameters_of, with_plain_arguments
 from adaptbst.components.registry import Part, lookup, parsed
 from adaptbst.components.specs import name_in, settings_in
 from adaptbst.errors import InputError
 from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.model_files.specs import follows_seed, load_with_settings, path_in
+from adaptbst.overlap.histories import are_same
+from adaptbst.predictor import Predictor
+from adaptbst.trace import Trace
 
 _SEEDS = 2**32
 
@@ -32,7 +35,7 @@ class HandedOver(NamedTuple):
 
 
 def make_part(part: Part, given: Any, **context: Any) -> Any:
-    """A part for one run alone. Its open parameters get the run's `context`, such as the seed."""
+    """Make a part for one run alone, filling its open parameters from the run's `context`."""
     if isinstance(given, HandedOver):
         return given.part
     if not isinstance(given, str | os.PathLike):
@@ -65,10 +68,25 @@ def create(part: Part, spec: str, **context: Any) -> Any:
     return made
 
 
+def refuse_refitting(q: Predictor, history: Trace) -> None:
+    """Refuse a q that its user has fitted on another trace, since fitting it here would undo that.
+
+    A model file loses nothing by being fitted.
+    """
+    if isinstance(q, LoadedModel) or not q._histories or are_same(q._histories.fitted_on, history):
+        return
+    keep = "To keep its training, write it to a file with save_model, and give that file as q. "
+    raise InputError(
+        f"{q.result_name()} was fitted on another trace ({q._histories.fitted_on!r}), and would be "
+        f"fitted anew on this history. {keep if q.storable else ''}To fit it here, give it "
+        "unfitted, as sklearn.base.clone(q) makes it."
+    )
+
+
 def _from_object(part: Part, given: object, context: dict[str, Any]) -> Any:
-    own = copy.deepcopy(given)
+    own = copy.deepcopy(require_component(part, given))
     accept_parameters(own)
-    return with_context(as_component(part, own), **context)
+    return with_context(own, **context)
 
 
 def _from_spec(part: Part, spec: str, context: dict[str, Any]) -> Any:
@@ -87,13 +105,13 @@ def _from_spec(part: Part, spec: str, context: dict[str, Any]) -> Any:
         elif parameter.default is inspect.Parameter.empty:
             raise InputError(f"{name} needs its parameter {key}. Write {name}:{key}=VALUE.")
 
-    made = as_component(part, kind(**values))
+    made = require_component(part, kind(**values))
     vars(made)["_filled"] = {key: context[key] for key in context if key not in settings_in(spec)}
     return made
 
 
 def _from_model_file(path: Path, settings: str, seed: int | None) -> LoadedModel:
-    """A model adds the run's seed to its own, so with the seed 0 it goes on as it was trained."""
+    """Open a model file, and add the run's seed to its own. With 0 it goes on as it was trained."""
     model = load_with_settings(path, settings, fixed=lambda q: q.training_settings())
     if seed and follows_seed(model.q, settings):
         model.q.set_params(seed=(model.q.get_params()["seed"] + seed) % _SEEDS)

@@ -27,7 +27,8 @@ from adaptbst.components.base import Component, error_context, with_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.errors import InputError
 from adaptbst.kernels.validity import as_ranks
-from adaptbst.parts import make_part
+from adaptbst.overlap.histories import are_same
+from adaptbst.parts import make_part, refuse_refitting
 from adaptbst.planner import Planner
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price, Totals
@@ -58,7 +59,7 @@ class Policy:
 
     Args:
         q: The predictor: a spec such as "ngram:order=3", a model file, or an object, which is
-            copied.
+            copied. An object that was fitted on another history is refused.
         g: The builder: a spec, or an object.
         rule: The rule, likewise.
         cost: C, the flat price of a change: a number, or a formula such as "n/16".
@@ -95,6 +96,7 @@ class Policy:
         check_horizon(horizon)
         context = {"seed": seed, "cost": _PROVISIONAL_COST if isinstance(cost, str) else cost}
         self.q: Predictor = make_part("q", q, **context)
+        self._was_given_fitted_q = self.q._histories is not None
         self.g: Builder = make_part("g", g, **context)
         self.rule: Rule = make_part("rule", rule, **context)
         self._costs = (cost, link_cost)
@@ -111,6 +113,8 @@ class Policy:
         """Fit q on the history, and build the first tree."""
         with self._lock:
             price = Price.on(require_trace(history), *self._costs)
+            if self._was_given_fitted_q:
+                refuse_refitting(self.q, history)
             self._phase = "unfitted"
             self.q = with_context(self.q, cost=price.cost)
             self.q.fit(history)
@@ -120,6 +124,7 @@ class Policy:
     def start(self, history: Trace) -> Self:
         """Build the first tree, with a q that has been fitted on this history already."""
         with self._lock:
+            _check_has_observed(self.q, require_trace(history))
             self._phase = "unfitted"
             self._fault = self._unheard = self._shown_ahead = None
             self.price = Price.on(history, *self._costs)
@@ -192,7 +197,7 @@ class Policy:
 
     @contextmanager
     def _paused(self) -> Iterator[None]:
-        """Within this block no other thread serves, and the state is fit to be saved."""
+        """Hold other threads off within this block, so that the state can be saved."""
         with self._lock:
             if self._phase != "unfitted":
                 self._require_sound()
@@ -232,7 +237,10 @@ class Policy:
         return int(count)
 
     def _show_q(self, requests: Requests, side: Side) -> None:
-        """The first is left out if q has seen it ahead. After a fault it may be another one."""
+        """Pass the served requests to q, except one that it saw during the review.
+
+        After a fault the caller may go on with another request, so the two are compared.
+        """
         ahead = self._shown_ahead
         was_shown = ahead is not None and ahead.tolist() == requests[:1].tolist()
         new = slice(int(was_shown), len(requests))
@@ -260,7 +268,7 @@ class Policy:
         self._change_to(tree, aborted, old=self.tree)
 
     def _reviewed_tree(self) -> Tree:
-        """The rule's tree. If q fails to forecast, the review is undone, and can be repeated.
+        """Ask the rule for its tree. If q fails to forecast, undo the review, so it can be redone.
 
         A forecast leaves q as it was. But only of parts without side effects is it known what the
         review has changed until then.
@@ -281,9 +289,10 @@ class Policy:
             raise
 
     def _change_to(self, tree: Tree, aborted: float, old: Tree | None) -> None:
-        """A reason takes time to work out, so it is asked for only if someone listens.
+        """Serve on `tree` from now on, and tell `on_change` of it.
 
-        The listener hears of the change even if that fails.
+        A reason takes time to work out, so it is asked for only if someone listens. The listener
+        hears of the change even if that fails.
         """
         self.tree = self.planner.tree = tree
         failure = None
@@ -306,7 +315,7 @@ class Policy:
             raise failure
 
     def _offer_unheard_change(self) -> None:
-        """Repeat a change at which `on_change` raised. Just once, so that it cannot block."""
+        """Call `on_change` once more with a change at which it raised. It gets no third try."""
         change = self._unheard
         self._unheard = None
         if change and self.on_change:
@@ -333,6 +342,15 @@ def check_horizon(horizon: int | None) -> None:
     """Refuse a horizon that is no number of requests."""
     if horizon is not None and horizon < 1:
         raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
+
+
+def _check_has_observed(q: Predictor, history: Trace) -> None:
+    """Refuse a q whose ranks mean other keys, or which may have seen what is yet to be served."""
+    if q._histories and not are_same(observed := q._histories.observed, history[: observed.m]):
+        raise InputError(
+            f"{q.result_name()} was fitted on another trace ({observed!r}) than this history. "
+            "Start with that trace, or write q to a file with save_model, and give that file as q."
+        )
 
 
 def _no_tree_yet() -> InputError:

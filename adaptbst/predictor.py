@@ -6,7 +6,7 @@ What it has learned is a dict of arrays, `learned_`. The end of a name can give 
     curve              (epoch, 2): the training and the validation loss, which reports show.
     curve_references   beside a curve in bits: the loss of plain counts, and that before training.
     curve_best_epoch   beside a curve: the epoch whose weights were kept, or 0 for the first ones.
-    encoder_gain       how many bits a network's encoder adds to its head, on held-out requests.
+    counted.*          counts that a model file keeps in place of requests (`model_files.counts`).
     groups, horizons   of a model that reads features: which groups, and how many horizons it gives.
     side_column        beside those: the name of the column that its group `streams` reads.
 """
@@ -27,6 +27,7 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
+from adaptbst.overlap.histories import Histories
 from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
@@ -36,7 +37,7 @@ from adaptbst.utils.interrupts import interruptible
 class Predictor(Component, BaseEstimator, ABC):
     """q: forecasts demand from the requests so far.
 
-    A subclass defines `start`, `observe` and `forecast`, and `learn` if it trains. A forecast must
+    A subclass defines `start`, `observe` and `forecast`. All else is optional. A forecast must
     depend on the observed requests alone: not on how they were batched, nor on which forecasts
     were asked for before. `check_predictor` tests that.
 
@@ -51,30 +52,7 @@ class Predictor(Component, BaseEstimator, ABC):
 
     _part = "q"
 
-    grid: ClassVar[dict[str, list[Any]]] = {}
-    """The values that tuning tries for each parameter."""
-    storable: ClassVar[bool] = True
-    """Whether its parameters and what it learned are enough to restore it."""
-    shipped_file: ClassVar[str | None] = None
-    """The model file that it stands for, if any. Training then goes on from that file."""
-    training_parameters: ClassVar[tuple[str, ...]] = ()
-    """Those that only `learn` reads. A model file refuses another value for them."""
-
-    learned_: Learned
-    learned_from_: int | None = None
-    """How many of the first requests that it observes were given to `learn`, if that is known.
-
-    A q that goes on learning as it observes reads this in `start`.
-    """
-
-    # What a subclass defines.
-
-    def learn(self, history: Trace) -> Learned:
-        """The slow part of fitting. Its arrays become `learned_`, which a model file stores.
-
-        Some ends of their names have a meaning, which the top of this file lists.
-        """
-        return {}
+    # The three methods that a q needs.
 
     @abstractmethod
     def start(self, space: Space) -> None:
@@ -86,12 +64,41 @@ class Predictor(Component, BaseEstimator, ABC):
 
     @abstractmethod
     def forecast(self, horizon: int) -> Demand | Floats:
-        """The expected share of each request among the next `horizon`: a `Demand`, or weights."""
+        """Give the expected shares of the next `horizon` requests, as weights or a `Demand`."""
+
+    # Optional: training, tuning and side columns.
+
+    learned_: Learned
+    """The arrays that `learn` gave."""
+    learned_from_: int | None = None
+    """How many of the first requests that it observes were given to `learn`, if that is known.
+
+    A q that goes on learning as it observes reads this in `start`.
+    """
+    grid: ClassVar[dict[str, list[Any]]] = {}
+    """The values that tuning tries for each parameter."""
+
+    def learn(self, history: Trace) -> Learned:
+        """Train on the history, and give the result as named arrays.
+
+        They become `learned_`, which `start` reads and a model file stores. Some ends of their
+        names have a meaning, which the top of this file lists.
+        """
+        return {}
+
+    def learn_from(self, histories: Sequence[Trace]) -> Learned:
+        """Train on several traces, which need share neither keys nor a request model."""
+        raise InputError(
+            f"{type(self).__name__} learns about the keys of one trace. Give it one, or choose a q "
+            "that reads features, such as mlp or boosted."
+        )
 
     def observe_side(self, side: Side) -> None:
-        """Comes just before each `observe`. `side[name]` has a value for each of its requests."""
+        """Take in the side values of the requests that `observe` gets next, as `side[name]`."""
 
-    # That is all that a forecaster needs. These methods put it to work.
+    # For callers: fitting and scoring any q.
+
+    _histories: Histories | None = None
 
     @interruptible
     def fit(self, history: Trace, y: None = None) -> Self:
@@ -99,6 +106,7 @@ class Predictor(Component, BaseEstimator, ABC):
         accept_parameters(self)
         self.learned_ = self.learn(require_trace(history))
         self.learned_from_ = history.m
+        self._histories = Histories(history, history if self.learned_ else None)
         return self.warm_up(history)
 
     def warm_up(self, history: Trace) -> Self:
@@ -108,26 +116,39 @@ class Predictor(Component, BaseEstimator, ABC):
         return self
 
     def _start_before(self, history: Trace) -> None:
-        """Unless it is known otherwise, this is the history that it learned from."""
+        """Start anew before this history, which by default is the one that it learned from."""
         if self.learned_from_ is None or self.learned_from_ > history.m:
             self.learned_from_ = history.m
+        self._histories = Histories(history, self._histories and self._histories.learned_from)
         self.start(history.space)
 
     @interruptible
     def score(self, future: Trace, y: None = None, *, horizon: int = 16) -> float:
-        """Minus the log loss, in bits, on the requests that follow those observed so far.
+        """Give minus the log loss, in bits, on the requests that follow those observed so far.
 
-        Higher is better, as scikit-learn expects. The predictor itself stays as it is.
+        Higher is better, as scikit-learn expects. The predictor itself stays as it is. Keys are
+        matched by label. Requests that it was trained on are refused, and so is a filtered copy.
         """
-        loss = LogLoss(require_trace(future), horizon)
+        self._refuse_if_trained_on(require_trace(future))
+        future = self._histories.in_own_keys(future) if self._histories else future
+        loss = LogLoss(future, horizon)
         for start, forecast in self.forecasts(future, loss.starts, horizon):
             loss.add(start, forecast)
         return -loss.mean
 
+    def _refuse_if_trained_on(self, future: Trace) -> None:
+        """Refuse to be scored on these requests, if it has seen them."""
+        if self._histories:
+            self._histories.refuse_scoring(future, self.result_name())
+
     def forecasts(
         self, future: Trace, starts: Sequence[int], horizon: int
     ) -> Iterator[tuple[int, Demand]]:
-        """What a copy forecasts at each of the increasing `starts`, as it follows `future`."""
+        """Let a copy observe `future`, and give its forecast at each of the increasing `starts`.
+
+        The forecasts are on the keys of the history, to which those of `future` are matched.
+        """
+        future = self._histories.in_own_keys(future) if self._histories else future
         q = copy.deepcopy(self)
         observed = 0
         with error_context("q", self):
@@ -139,17 +160,17 @@ class Predictor(Component, BaseEstimator, ABC):
                 observed = start
                 yield start, future.space.as_demand(q.forecast(horizon))
 
-    # How what it has learned gets into a model file, and from there to another trace.
+    # Optional: model files, which carry what it has learned to another trace.
 
-    def learn_from(self, histories: Sequence[Trace]) -> Learned:
-        """Learn from several traces, which need share neither keys nor a request model."""
-        raise InputError(
-            f"{type(self).__name__} learns about the keys of one trace. Give it one, or choose a q "
-            "that reads features, such as mlp or boosted."
-        )
+    storable: ClassVar[bool] = True
+    """Whether its parameters and what it learned are enough to restore it."""
+    training_parameters: ClassVar[tuple[str, ...]] = ()
+    """The parameters that only `learn` reads. A model file refuses another value for them."""
+    shipped_file: ClassVar[str | None] = None
+    """The model file that it stands for, if any. Training then goes on from that file."""
 
     def carry_over(self, ranks: Ints, n: int) -> Learned:
-        """`learned_`, for a trace with n other keys, or the same ones in another order.
+        """Translate `learned_` for a trace with n other keys, or the same ones in another order.
 
         The key that had the rank k now has ranks[k], which is -1 if it is gone. By default the
         arrays whose names end in `ranks` are translated, and a q that is not `portable` is refused.
@@ -174,37 +195,42 @@ class Predictor(Component, BaseEstimator, ABC):
         return not learned or any(name.endswith("ranks") for name in learned)
 
     def finished(self, history: Trace) -> Learned:
-        """What a model file stores. It is `learned_`, unless it also trains as it warms up."""
+        """Give what a model file stores: `learned_`, and what observing `history` adds to it."""
         return self.learned_
 
     def model_files(self) -> list[str]:
-        """The files whose weights its training starts from."""
+        """List the model files whose weights its training starts from."""
         return []
 
     def training_settings(self) -> dict[str, Any]:
-        """The values of its `training_parameters`."""
+        """Give the values of its `training_parameters`."""
         return {name: getattr(self, name) for name in self.training_parameters}
 
-    # What evaluations and their reports ask.
-
-    def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        """A check before a run. It refuses to be scored on what it trained on, and gives notes."""
-        return []
+    # Optional: reading the future, as an oracle does.
 
     @property
     def reads_future(self) -> bool:
-        """Whether it is an oracle, which is shown the future through `reveal`, and labelled."""
+        """Whether it is shown the future through `reveal`. Its results are then marked."""
         return False
 
     def reveal(self, future: Requests) -> None:
-        """Be shown the requests that follow those observed so far."""
+        """Take in the requests that follow those observed so far."""
+
+    # Optional: what evaluations and their reports ask.
+
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        """Check a run before it starts: raise InputError to refuse it, or give notes for its user.
+
+        The requests of `trace` from `first_scored` on are to be scored.
+        """
+        return []
 
     def result_name(self) -> str:
-        """What results call it."""
+        """Give its name in results."""
         return describe("q", self)
 
     def chosen(self) -> str | None:
-        """What it settled on, if fitting made a choice."""
+        """Give the spec that it settled on, if fitting made a choice."""
         return None
 
     def curves(self) -> dict[str, Floats]:
@@ -230,7 +256,7 @@ class Predictor(Component, BaseEstimator, ABC):
         return ()
 
     def __sklearn_clone__(self) -> Self:
-        """A clone's constructor is given every parameter, but its user chose no more than here."""
+        """Make an unfitted copy, which still knows which parameters its user left open."""
         clone = super().__sklearn_clone__()
         vars(clone).update({key: vars(self).get(key, {}) for key in ("_given", "_filled")})
         return clone

@@ -68,7 +68,7 @@ class ARIMA(Predictor):
         return ("scipy.optimize", "scipy.signal")
 
     def learn(self, history: Trace) -> Learned:
-        """Least squares. The squared one-step error is a quadratic form in the autocovariances."""
+        """Fit by least squares. The one-step error is a quadratic form in the autocovariances."""
         from scipy.linalg import toeplitz
         from scipy.optimize import minimize
 
@@ -110,7 +110,10 @@ class ARIMA(Predictor):
         return sums / max(sums[0], 1e-9)
 
     def _residual_filter(self, coefficients: Floats) -> Floats:
-        """phi(B) (1 - B)^d / theta(B), as a power series in the lag operator B."""
+        """Give the weights that turn past counts into the error of a one-step forecast.
+
+        They are phi(B) (1 - B)^d / theta(B), as a power series in the lag operator B.
+        """
         from scipy.signal import lfilter
 
         numerator = np.append(1, -coefficients[: self.ar])

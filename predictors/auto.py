@@ -1,9 +1,11 @@
 """The default q: `pretrained`, learning online.
 
 Its one choice is whether to train on the history first. That takes seconds, and is wasted where
-the order of the requests tells too little to pay for a change of tree.
+the order of the requests tells too little to pay for a change of tree. For a model file it always
+trains, since that may serve other traces at other prices.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -14,9 +16,8 @@ from adaptbst.components.parameters import Seed
 from adaptbst.price import resolve_cost
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, nested, part_of
-from adaptbst.utils.progress import report
 from predictors.pretrained import PretrainedPredictor, Steps
-from training.examples.splits import recent
+from training.examples.splits import recent, require_history
 from training.head.predictor import ONLINE_PERIOD, ONLINE_RATE
 
 # How many of the last requests of the history the choice looks at, which keeps it under a second.
@@ -59,14 +60,13 @@ class Auto(PretrainedPredictor, side_effects=False):
         return self.steps if self.learned_["trains"].item() else 0
 
     def finished(self, history: Trace) -> Learned:
-        """The weights after its training on the history, which then need not be done again."""
-        if not self._steps_on_history():
-            report(
-                "auto made no update on this history, so its weights are those that it started "
-                "from. A lower --cost lets it train, and --q pretrained always does."
-            )
+        """Train on the history, whatever it chose for its own run, and give those weights."""
+        if not self.steps:
             return self.learned_
-        return {"trains": np.array([False]), **nested({"q": self._model_after(history)})}
+        require_history(self, history)
+        training = copy.copy(self)
+        training.learned_ = self.learned_ | {"trains": np.array([True])}
+        return {"trains": np.array([False]), **nested({"q": training._model_after(history)})}
 
     def chosen(self) -> str:
         """The spec of the q that forecasts as it does."""

@@ -6,8 +6,10 @@ from typing import ClassVar
 from adaptbst.components.parameters import Positive
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
+from adaptbst.model_files.counts import as_requests, stored_counts, table_of_counts
 from adaptbst.predictor import Predictor
-from adaptbst.utils.arrays import Requests
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Learned, Requests
 from training.counts.running_counts import RunningCounts
 
 
@@ -29,9 +31,14 @@ class Counts(Predictor):
 
     def start(self, space: Space) -> None:
         self._counts = RunningCounts(space)
+        if stored := stored_counts(self):
+            self._counts.observe(as_requests(*stored))
 
     def observe(self, requests: Requests) -> None:
         self._counts.observe(requests)
 
     def forecast(self, horizon: int) -> Demand:
         return self._counts.demand(1.0, self.prior * self._counts.vocabulary.n)
+
+    def finished(self, history: Trace) -> Learned:
+        return self.learned_ | table_of_counts(history.requests)

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
+import numpy as np
+
 from adaptbst.components.parameters import Range
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
+from adaptbst.model_files.counts import stored_counts, table_of_counts
 from adaptbst.predictor import Predictor
-from adaptbst.utils.arrays import Requests
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Learned, Requests
 from training.counts.tally import Tally
 
 # A float overflows after 1,023 doublings.
@@ -36,9 +40,14 @@ class Decay(Predictor):
         self._tally = Tally(space)
         self._unit = 1.0  # What the last request weighs.
         self._since_rescale = 0
+        if stored := stored_counts(self):
+            sequences, weights = stored
+            items = self._tally.encode(sequences[:, 0])
+            self._tally.add(items, 0.0)  # This lists them.
+            np.add.at(self._tally.weights, items, weights)
 
     def observe(self, requests: Requests) -> None:
-        """Rather than shrink every old weight, let new requests weigh ever more."""
+        """Count the requests. New ones weigh ever more, which spares shrinking every old weight."""
         items = self._tally.encode(requests)
         period = int(_HALVINGS_UNTIL_RESCALE * self.half_life)
         while len(items):
@@ -54,3 +63,6 @@ class Decay(Predictor):
 
     def forecast(self, horizon: int) -> Demand:
         return self._tally.smoothed(self._unit, _FORGOTTEN)
+
+    def finished(self, history: Trace) -> Learned:
+        return self.learned_ | table_of_counts(history.requests, half_life=self.half_life)

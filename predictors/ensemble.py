@@ -12,7 +12,9 @@ from adaptbst.components.specs import member_specs
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.parts import make_part
+from adaptbst.model_files.loaded import LoadedModel
+from adaptbst.overlap.histories import Histories
+from adaptbst.parts import make_part, refuse_refitting
 from adaptbst.predictor import Predictor
 from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace
@@ -51,10 +53,13 @@ class Ensemble(Predictor):
         members = self._fresh_members()
         if not members:
             raise InputError("ensemble needs at least one member.")
-        if all(type(member).fit is Predictor.fit for member in members):
+        for member in members:
+            refuse_refitting(member, history)
+        if _fit_in_two_steps(members):
             return super().fit(history)
-        # Such a member can only be fitted whole, so the weights start out even.
+        # A member that can only be fitted whole is not judged on the history, so all start even.
         self.learned_ = {}
+        self._histories = Histories(history)
         self._members = [member.fit(history) or member for member in members]
         self._start_rounds(history.space)
         return self
@@ -64,7 +69,7 @@ class Ensemble(Predictor):
         return nested(parts)
 
     def _learned_members(self) -> list[Predictor]:
-        """The members, each with its part of what was learned, and before any request."""
+        """Make the members anew, and give each its part of what was learned."""
         members = self._fresh_members()
         for i, member in enumerate(members):
             member.learned_ = part_of(vars(self).get("learned_", {}), str(i))
@@ -80,11 +85,16 @@ class Ensemble(Predictor):
         return all(member.portable for member in self._learned_members())
 
     def finished(self, history: Trace) -> Learned:
+        if not _fit_in_two_steps(self._fresh_members()):
+            return {}
         members = enumerate(self._learned_members())
         return nested({str(i): member.finished(history) for i, member in members})
 
     def model_files(self) -> list[str]:
-        return [file for member in self._fresh_members() for file in member.model_files()]
+        files = []
+        for member in self._fresh_members():
+            files += [member.path] if isinstance(member, LoadedModel) else member.model_files()
+        return files
 
     def training_settings(self) -> dict[str, Any]:
         members = self._fresh_members()
@@ -138,6 +148,11 @@ class Ensemble(Predictor):
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         return [note for each in self._fresh_members() for note in each.vet(trace, first_scored)]
 
+    def _refuse_if_trained_on(self, future: Trace) -> None:
+        for member in self._members:
+            member._refuse_if_trained_on(future)
+        super()._refuse_if_trained_on(future)
+
     def libraries(self) -> tuple[str, ...]:
         return tuple(library for each in self._fresh_members() for library in each.libraries())
 
@@ -150,3 +165,8 @@ class Ensemble(Predictor):
         for member in self._members:
             if member.reads_future:
                 member.reveal(future)
+
+
+def _fit_in_two_steps(members: list[Predictor]) -> bool:
+    """Whether all members first `learn` and then observe. A model file has a `fit` of its own."""
+    return all(type(member).fit is Predictor.fit for member in members)

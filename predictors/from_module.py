@@ -68,7 +68,7 @@ class FromModule(ServingPredictor):
         return super().module_ if self.features else forecaster.module
 
     def learn(self, history: Trace) -> Learned:
-        """With features: the module's weights, and the layout that it reads and gives."""
+        """Train nothing. With features, record the module's weights and what it reads and gives."""
         from training.head.construct import build_network, weights_of
         from training.head.modules import Sizes
         from training.own_module.foreign import copy_of, horizons_of

@@ -80,7 +80,10 @@ class Oracle(Predictor):
         )
 
     def _told(self, coming: Requests, rest: float) -> Demand:
-        """Their counts. Of k, the place r takes that of the place (1 - D) r + D (k + 1 - r)."""
+        """Count the coming requests, and turn the order of their shares round by `reverse`.
+
+        With D = reverse, the r-th of k shares becomes the ((1 - D) r + D (k + 1 - r))-th.
+        """
         counts: Any = self._space.tally(coming, rest)
         if not self.reverse:
             return counts
@@ -93,7 +96,7 @@ class Oracle(Predictor):
         return replace(counts, weights=weights)
 
     def _decoys(self, coming: Requests) -> Demand:
-        """The least keys that are not coming, each half as likely as the one before."""
+        """Forecast the least keys that are not coming, each half as likely as the one before."""
         n = self._space.n
         keys = np.setdiff1d(np.arange(min(n, _DECOYS + coming.size)), coming)[:_DECOYS]
         weights = np.zeros(n)

@@ -28,7 +28,7 @@ class PretrainedPredictor(ServingPredictor):
     weights: str | None
 
     def learn(self, history: Trace) -> Learned:
-        """The weights to start from. Updates on the history are made as it is observed."""
+        """Load the weights to start from. Updates on the history are made as it is observed."""
         model = load_model(self.weights or SHIPPED)
         if not isinstance(model.q, MLP):
             raise InputError(f"{model.path} is no mlp. Give it as --q {model.path} instead.")
@@ -47,7 +47,7 @@ class PretrainedPredictor(ServingPredictor):
         return UpdateSchedule.within_history(history, self._steps_on_history(), self.online_period)
 
     def _model_after(self, history: Trace) -> Learned:
-        """The model with the weights that its updates on the history lead to."""
+        """Make its updates on the history, and give the model with the resulting weights."""
         from training.head.construct import weights_of
 
         fresh = copy.copy(self)
@@ -65,6 +65,11 @@ class PretrainedPredictor(ServingPredictor):
         if self.weights:
             return notes + load_model(self.weights, weights_only=True).vet(trace, first_scored)
         return notes + notes_on_shipped_weights(trace, first_scored)
+
+    def _refuse_if_trained_on(self, future: Trace) -> None:
+        if self.weights:
+            load_model(self.weights)._refuse_if_trained_on(future)
+        super()._refuse_if_trained_on(future)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -8,8 +8,10 @@ import numpy as np
 from adaptbst.components.parameters import Count
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
+from adaptbst.model_files.counts import as_requests, stored_counts, table_of_counts
 from adaptbst.predictor import Predictor
-from adaptbst.utils.arrays import Ints, Requests
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints, Learned, Requests
 from training.counts.tally import Tally
 
 
@@ -31,6 +33,8 @@ class Window(Predictor):
     def start(self, space: Space) -> None:
         self._tally = Tally(space)
         self._inside: Ints = np.empty(0, np.int32)
+        if stored := stored_counts(self):
+            self.observe(as_requests(*stored))
 
     def observe(self, requests: Requests) -> None:
         items = self._tally.encode(requests)[-self.size :]
@@ -41,3 +45,6 @@ class Window(Predictor):
 
     def forecast(self, horizon: int) -> Demand:
         return self._tally.smoothed()
+
+    def finished(self, history: Trace) -> Learned:
+        return self.learned_ | table_of_counts(history.requests[-self.size :])

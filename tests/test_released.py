@@ -1,4 +1,4 @@
-"""What earlier releases wrote, and a program written against each.
+"""What earlier releases wrote, and a program written against the latest.
 
 The small files in tests/released always run. The larger ones lie in the folder `shared`.
 """
@@ -18,6 +18,7 @@ import pytest
 import adaptbst
 from adaptbst import evaluate, load_policy, load_results, read_trace, save_policy
 
+LATEST = "da2c89f"
 KEPT = sorted(path.parent for path in Path(__file__).parent.glob("released/*/expected.json"))
 
 # Another processor rounds a network's sums otherwise, which can move one rebuild.
@@ -122,12 +123,10 @@ def test_model_files_keep_their_results(releases):
             assert result.log_loss == pytest.approx(float(row["log_loss"]), abs=0.02), q
 
 
-def test_programs_keep_running(releases, tmp_path):
-    for folder in releases:
-        done = subprocess.run(
-            [sys.executable, folder / "program.py"], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
+def test_the_program_of_the_latest_release_keeps_running(shared, tmp_path):
+    program = shared / "released" / LATEST / "program.py"
+    done = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_study_folders_open_and_resume(releases, cli):

@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 
 
 class TabularPredictor(FeaturePredictor):
-    """A subclass trains on `tables` in `learn_from`, and gives the result as a scorer."""
+    """The base of q's that learn from a table. A subclass trains on `tables` in `learn_from`."""
 
     features: str
     samples: int
@@ -55,7 +55,7 @@ class TabularPredictor(FeaturePredictor):
     portable = True
 
     def tables(self, histories: Sequence[Trace]) -> tuple[Learned, Rows, Rows]:
-        """What `learned_` must hold, the rows to train on, and those to validate on."""
+        """Make the layout that `learned_` must hold, and the rows to train and validate on."""
         for history in histories:
             require_history(self, history)
         groups = groups_of(self.features, histories)

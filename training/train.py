@@ -17,7 +17,7 @@ from adaptbst.model_files.specs import load_with_settings, path_in
 from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
-from adaptbst.utils.files import check_writable
+from adaptbst.utils.files import check_output
 from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.progress import report
 from training.diagnostics import (
@@ -31,9 +31,9 @@ from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
 from training.head.predictor import TrainablePredictor
 
-# A fifth of the usual learning rate, so that the weights move and are not replaced. The other two
-# undo the settings of a long training on many traces.
-_FINE_TUNING: dict[str, Any] = {"learning_rate": 0.001, "samples": 4096, "epochs": 10}
+# Fine-tuning leaves these open, so that they get its defaults. The file's own values were meant
+# for its first training, which may have been long and from scratch.
+_FINE_TUNING: dict[str, Any] = {"learning_rate": None, "samples": None, "epochs": None}
 
 # A trained q is tried on the end of so many of the last requests, which takes seconds at most.
 _TRIED_REQUESTS = 20_000
@@ -45,16 +45,16 @@ class WeakForecastWarning(UserWarning):
 
 @interruptible
 def train_model(
-    q: str | Predictor, histories: Sequence[Trace], path: str | Path, *, requests: bool = True
+    q: str | Predictor, histories: Sequence[Trace], path: str | Path, *, requests: bool = False
 ) -> LoadedModel:
     """Train a q on one trace or several, and write it to a model file.
 
     Args:
         q: A spec or a predictor. A model file of a network, or "pretrained", is fine-tuned.
         histories: The traces. They need share neither their keys nor their request model.
-        path: The file to write.
-        requests: Whether the file keeps the requests of a single trace. That of several traces
-            holds none of their requests or labels.
+        path: The file to write. Of the files that exist, only a model file is replaced, and none
+            that the training starts from.
+        requests: Whether the file also keeps the requests and side columns, of a single trace.
 
     Returns:
         What `load_model` gives for the file. It warns if q forecasts worse than plain counts.
@@ -65,9 +65,11 @@ def train_model(
     """
     q = to_train(q)
     histories = [histories] if isinstance(histories, Trace) else histories
-    check_writable(path)
+    check_model_output(path, q)
     if not [require_trace(history) for history in histories]:
         raise InputError("There is no trace to train on. Give at least one.")
+    if requests and len(histories) > 1:
+        raise InputError("A model file keeps the requests of one trace only. Leave out --requests.")
     earlier, trained = (q, q.q) if isinstance(q, LoadedModel) else (None, q)
     accept_parameters(trained)
     with error_context("q", trained):
@@ -78,7 +80,7 @@ def train_model(
         trained.learned_ = trained.learn_from(histories)
     else:
         trained.fit(histories[0])
-    write_model(trained, histories, path, requests and len(histories) == 1, earlier)
+    write_model(trained, histories, path, requests, earlier)
     if trained.kept_start():
         report(note_on_kept_start(trained.result_name()))
     for note in _notes_on_forecasts(trained, histories[0]):
@@ -86,8 +88,16 @@ def train_model(
     return load_model(path)
 
 
+def check_model_output(path: str | Path, q: Predictor) -> None:
+    """Refuse to write the model of q over a file of another kind, or one that q starts from."""
+    check_output(path, "model", [q.path] if isinstance(q, LoadedModel) else q.model_files())
+
+
 def _notes_on_forecasts(trained: Predictor, history: Trace) -> list[str]:
-    """Try it on the end of the history, which networks hold out. That can only flatter others."""
+    """Warn of a q that forecasts the end of its history worse than plain counts do.
+
+    Networks hold that part out. Other q's have trained on it, which can only flatter them.
+    """
     if history.m < SHORTEST_HISTORY:
         return []
     tried = recent(history, _TRIED_REQUESTS)
@@ -101,7 +111,7 @@ def _notes_on_forecasts(trained: Predictor, history: Trace) -> list[str]:
 
 
 def to_train(q: str | Predictor, **context: Any) -> Predictor:
-    """A copy of `q` that can be trained and stored, with the `context` of the run."""
+    """Make a copy of `q` to train, with the run's `context`. Refuse a q that no file can hold."""
     if isinstance(q, str) and (file := path_in(q) or _shipped_file_in(q)):
         q = load_with_settings(*file, fixed=_shape_of, **_FINE_TUNING | context)
     made = make_part("q", q, **context)
@@ -122,7 +132,7 @@ def _shipped_file_in(spec: str) -> tuple[Path, str] | None:
 
 
 def _shape_of(q: Predictor) -> dict[str, Any]:
-    """The settings that fine-tuning takes from the weights. Another size fails to load."""
+    """Give the settings that fix the shape of a network's weights, which fine-tuning must keep."""
     fixed = ("features", "head_width", "symbols")
     return {name: getattr(q, name) for name in fixed if hasattr(q, name)}
 

@@ -39,7 +39,7 @@ class Trial(NamedTuple):
 
 
 def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
-    """The best of some candidates, unfitted. Each serves the history's end under the rule `auto`.
+    """Choose the candidate whose policy costs least on the history's end, under the rule `auto`.
 
     Args:
         q: A sweep such as "ngram:order=2|5", of which the cheapest wins. Or else one spec or
@@ -50,7 +50,7 @@ def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> P
         cost: C, as a number or a formula in n.
 
     Returns:
-        The candidate that won.
+        The candidate that won, unfitted.
 
     Examples:
         >>> history = adaptbst.generate("regimes:m=3000,dwell=60")
@@ -62,7 +62,9 @@ def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> P
     return next(trial.q for trial in run_trials(given, histories, cost) if trial.is_chosen)
 
 
-def run_trials(given: list[Predictor], histories: list[Trace], cost: float | str) -> list[Trial]:
+def run_trials(
+    given: list[Predictor], histories: list[Trace], cost: float | str, seed: int = 0
+) -> list[Trial]:
     """Try the `given` candidates, or if there is just one, that one and the changes in its grid."""
     is_sweep = len(given) > 1
     candidates = list(map(clone, given)) if is_sweep else _with_changes(given[0])
@@ -72,7 +74,7 @@ def run_trials(given: list[Predictor], histories: list[Trace], cost: float | str
     totals = []
     for number, candidate in enumerate(candidates, 1):
         report(f"Trying {describe('q', candidate)} ({number} of {len(candidates)})")
-        totals.append(_total(candidate, splits))
+        totals.append(_total(candidate, splits, seed))
 
     chosen = totals.index(min(totals))
     unchanged = 0
@@ -111,13 +113,13 @@ class _Split(NamedTuple):
         return cls(history[:start], history[start:], cost)
 
 
-def _total(candidate: Predictor, splits: list[_Split]) -> float:
-    """What its policy pays on the ends of all the histories."""
+def _total(candidate: Predictor, splits: list[_Split], seed: int) -> float:
+    """Train a candidate, and add up what its policy pays on the ends of all the histories."""
     beginnings = [split.earlier for split in splits]
     learned = candidate.learn_from(beginnings) if len(splits) > 1 else None
     total = 0.0
     for earlier, served, cost in splits:
-        policy = Policy(candidate, "greedy", "auto", cost=cost)
+        policy = Policy(candidate, "greedy", "auto", cost=cost, seed=seed)
         if learned is None:
             policy.q.fit(earlier)
         else:

@@ -13,7 +13,7 @@ from adaptbst.components.registry import Part, define, describe
 from adaptbst.errors import InputError
 from adaptbst.utils.packages import import_module
 
-# What an object that extends no class of ours is taken for, by its part.
+# The class that a user's own part must extend.
 _BASE_CLASSES = {
     "q": "adaptbst.predictor:Predictor",
     "g": "adaptbst.builders.base:Builder",
@@ -51,9 +51,10 @@ class Component:
 
 
 def with_context(component: Any, **context: Any) -> Any:
-    """`component`, or if the `context` changes an open parameter, a new one with that value.
+    """Fill the component's open parameters from the run's `context`, such as the seed.
 
-    It is constructed anew, since a constructor may work something out from its seed or cost.
+    If that changes one, a new component is constructed, since a constructor may work something out
+    from its seed or cost.
     """
     kind: type = type(component)
     given = vars(component).get("_given", {})
@@ -84,40 +85,28 @@ def with_context(component: Any, **context: Any) -> Any:
     return rebuilt
 
 
-def as_component(part: Part, thing: Any) -> Any:
-    """An object need not extend the base class of its part. It then gets a stand-in that does.
-
-    The stand-in has the object's own methods and attributes, and the defaults of the base class.
-    """
-    if isinstance(thing, Component) or part not in _BASE_CLASSES:
+def require_component(part: Part, thing: Any) -> Any:
+    """Give `thing` back if it can be this part. Otherwise refuse it, naming the class to extend."""
+    if part not in _BASE_CLASSES or (isinstance(thing, Component) and thing._part == part):
         return thing
-    try:
-        stand_in: Any = object.__new__(completed(type(thing), part))
-        stand_in.__dict__ = vars(thing)
-    except TypeError:
-        name = _base_class(part).__name__
-        raise InputError(
-            f"A {part} is a spec, or an instance of a {name}, not {thing!r}."
-        ) from None
-    return stand_in
+    base = base_class_of(part).__name__
+    if isinstance(thing, type):
+        raise InputError(f"A {part} is a spec or an instance of a {base}, not the class itself.")
+    raise InputError(
+        f"A {part} is a spec or an instance of a {base}, not of {type(thing).__name__}. If that "
+        f"class is your own, let it extend adaptbst.{base}."
+    )
 
 
-def completed(kind: type, part: Part) -> type:
-    """The class that `class Mine(Mine, Builder)` would define, for the base class of this part."""
-    names = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
-    subclass: Any = type(kind.__name__, (kind, _base_class(part)), names | {"_completes": kind})
-    subclass.__abstractmethods__ = frozenset()  # It may have no use for some of them.
-    return subclass
-
-
-def _base_class(part: Part) -> type:
+def base_class_of(part: Part) -> type:
+    """Give the class that a user's own part must extend."""
     module, _, name = _BASE_CLASSES[part].partition(":")
     return getattr(import_module(module), name)
 
 
 @contextmanager
 def error_context(part: Part, component: object) -> Iterator[None]:
-    """Name the component in any complaint about what it does."""
+    """Put the component's name before the message of any InputError within this block."""
     try:
         yield
     except _NamedError:
@@ -127,4 +116,4 @@ def error_context(part: Part, component: object) -> Iterator[None]:
 
 
 class _NamedError(InputError):
-    """The innermost component is named already."""
+    """An error whose message names its component already, so that no outer one is added."""

@@ -46,7 +46,7 @@ class Parameter:
     limits: Range | None
 
     def parse(self, text: str) -> Any:
-        """The value that `text` spells, or `text` itself for `check` to refuse."""
+        """Convert a spec's text to this parameter's type. A bad text is left for `check`."""
         if self.kind is bool:
             return _TRUTH.get(text.lower(), text)
         if self.kind is str or typing.get_origin(self.kind) is Literal:
@@ -103,7 +103,7 @@ def parameters_of(component: type) -> dict[str, Parameter]:
 
 
 def accept_parameters(component: object) -> None:
-    """Turn its parameters into Python's own values, and refuse any that breaks its annotation."""
+    """Check a component's parameters against their annotations, and unwrap NumPy's scalars."""
     kind: type = type(component)
     for name, parameter in parameters_of(kind).items():
         if hasattr(component, name):
@@ -114,7 +114,7 @@ def accept_parameters(component: object) -> None:
 
 
 def plain(value: Any) -> Any:
-    """Python's own number, truth value or text for one of NumPy's, as a grid search gives them."""
+    """Turn a NumPy scalar, such as a grid search gives, into Python's own number or text."""
     return value.item() if isinstance(value, np.generic) else value
 
 

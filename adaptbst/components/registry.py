@@ -30,7 +30,7 @@ def define(component: Any) -> None:
 
 @contextmanager
 def keeping_names() -> Iterator[None]:
-    """A class that is made within this block takes no name from one that is known already.
+    """Keep every known name on its class, even if this block defines another of that name.
 
     Unpickling a class of a script makes an empty twin of it first, even if it exists here.
     """
@@ -84,7 +84,7 @@ def is_known(part: Part, name: str) -> bool:
 
 
 def lookup(part: Part, name: str) -> Any:
-    """The class of this name. An installed one comes before a user's."""
+    """Find the class of this name. An installed one comes before a user's."""
     if not is_known(part, name):
         message = str(unknown(part, name, names(part)))
         if part != "workload":
@@ -109,7 +109,7 @@ def parsed(component: type, spec: str) -> dict[str, Any]:
 
 
 def values_of(component: type, settings: dict[str, str], name: str) -> dict[str, Any]:
-    """The values that these texts spell. Messages call the component by `name`."""
+    """Parse the texts of a component's parameters. Messages call the component by `name`."""
     parameters = parameters_of(component)
     if settings and not parameters:
         raise InputError(f"{name} has no parameters. Give its name alone.")
@@ -125,7 +125,7 @@ def name_of(part: Part, component: object) -> str | None:
 
 
 def describe(part: Part, component: Any) -> str:
-    """A spec for an installed component, and the class name of any other."""
+    """Name a component: by its spec if it is installed, and else by the name of its class."""
     if isinstance(component, str):
         return component
     name = name_of(part, component)

@@ -37,7 +37,7 @@ def settings_in(spec: str) -> dict[str, str]:
 
 
 def quoted(text: str) -> str:
-    """`text` as a value that a spec can hold, whatever is in it."""
+    """Quote any text, so that it can be a value in a spec."""
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
 
 
@@ -49,7 +49,7 @@ def unquoted(text: str) -> str:
 
 
 def swept(spec: str) -> list[str]:
-    """A spec for each combination of the values that `spec` separates by bars."""
+    """Expand a sweep into a spec for each combination of the values that it separates by bars."""
     choices = []
     done = 0
     for found in _ALTERNATIVES.finditer(spec):
@@ -80,12 +80,12 @@ def member_specs(members: str) -> list[str]:
 
 
 def member_spec(member: str) -> str:
-    """The spec for a part that is named within another spec, as decay(half_life=64) is."""
+    """Turn a part within another spec, as decay(half_life=64), into decay:half_life=64."""
     return re.sub(r"^([\w-]+)\((.*)\)$", r"\1:\2", member.strip())
 
 
 def as_member(spec: str) -> str:
-    """A spec in the form that it has in such a list."""
+    """Turn a spec such as decay:half_life=64 into decay(half_life=64), to stand within another."""
     name, colon, settings = spec.partition(":")
     return f"{name}({settings})" if colon else name
 

@@ -23,7 +23,10 @@ def write_container(path: str | Path, about: dict[str, Any], arrays: Learned) ->
 def read_container(
     path: str | Path, field: str, newest: int, writer: str
 ) -> tuple[dict[str, Any], Learned]:
-    """`field` holds the format version. Messages name the `writer` of such files."""
+    """Read the header and the arrays of a file, and refuse one that is damaged or too new.
+
+    The header's `field` holds the format version. Messages name the `writer` of such files.
+    """
     try:
         content = read_input(path)
         arrays = safetensors.numpy.load(content)
@@ -44,13 +47,13 @@ def read_container(
 
 
 def _header_of(content: bytes) -> dict[str, Any]:
-    """A safetensors file opens with the length of its JSON header, in eight bytes."""
+    """Parse the JSON header of a safetensors file, whose length is in its first eight bytes."""
     length = int.from_bytes(content[:8], "little")
     return json.loads(content[8 : 8 + length])
 
 
 def damaged(path: str | Path, reason: str, writer: str) -> InputError:
-    """The error for a file that cannot be what it should be."""
+    """Make the error for a file that is damaged, or is not what its reader expects."""
     return InputError(
         f"{path} is damaged or is another kind of file ({reason}). Write one with {writer}."
     )

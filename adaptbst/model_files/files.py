@@ -2,10 +2,10 @@
 
 Besides its JSON header, a file has these arrays. Any of them may be absent.
 
-    learned.*        the finished weights
+    learned.*        the finished weights, and the counts of whatever only counts
     starting.*       for a q that trains as it observes its history: the weights before that
-    keys, requests   the training trace, or with no requests just the keys that have weights
-    side             the side columns of those requests, as JSON
+    keys             the labels of the keys that have weights or counts
+    requests, side   the training trace and its side columns, only if they were asked for
     fingerprints.*   of the training requests that it does not keep, its ancestors' included
 
 An ancestor is a model file whose weights the training started from.
@@ -19,42 +19,60 @@ from typing import Any
 
 import numpy as np
 
-from adaptbst.components.base import as_component
-from adaptbst.components.registry import RUN_PARAMETERS, Part, describe, is_known, lookup, name_of
+from adaptbst.components.base import require_component
+from adaptbst.components.registry import RUN_PARAMETERS, Part, is_known, lookup, name_of
 from adaptbst.errors import InputError
 from adaptbst.model_files.container import damaged, read_container, write_container
+from adaptbst.model_files.counts import without_counts
 from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.model_files.migrations import migrated
-from adaptbst.model_files.overlap import Fingerprints, fingerprints_of, joined
+from adaptbst.overlap.fingerprints import Fingerprints, fingerprints_of, joined
+from adaptbst.overlap.histories import are_same
+from adaptbst.overlap.stretches import digest_of
 from adaptbst.predictor import Predictor
-from adaptbst.trace import Trace
+from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Learned, as_array, as_text, nested, part_of
+from adaptbst.utils.files import check_output
 from adaptbst.utils.version import __version__
 
-FORMAT = 5
+FORMAT = 6
 """The version that is written. Earlier ones open too."""
 
-# For each training trace. They take 16 bytes each, and find a copy of under 1% of it.
-_FINGERPRINTS = 512
+# Hashed runs for each training trace. They take 16 bytes each, and find a copy of under 1% of it.
+_RUNS = 512
 
 _WRITER = "adaptbst train"
 
 
-def save_model(q: Predictor, history: Trace, path: str | Path, *, requests: bool = True) -> None:
+def save_model(q: Predictor, history: Trace, path: str | Path, *, requests: bool = False) -> None:
     """Write a fitted predictor to a model file.
 
     Args:
         q: The predictor.
-        history: What it was fitted on.
-        path: The file to write.
-        requests: Whether the file keeps the history, which restores q's state. If not, it keeps
-            only what q learned, and the labels of the keys that have weights of their own.
+        history: What it was fitted on. Any other trace is refused.
+        path: The file to write. Of the files that exist, only a model file is replaced.
+        requests: Whether the file also keeps the history and its side columns. Otherwise it keeps
+            only what q learned or counted, and the labels of the keys that this refers to.
 
     Examples:
         >>> history = adaptbst.generate("zipf:n=8,m=400")
-        >>> save_model(adaptbst.ARIMA().fit(history), history, "arima.model", requests=False)
+        >>> save_model(adaptbst.ARIMA().fit(history), history, "arima.model")
     """
-    write_model(as_component("q", copy.copy(q)), [history], path, requests)
+    check_storable(require_component("q", q))
+    check_output(path, "model", q.model_files())
+    _check_fitted_on(q, require_trace(history))
+    write_model(copy.copy(q), [history], path, requests)
+
+
+def _check_fitted_on(q: Predictor, history: Trace) -> None:
+    """Refuse a wrong history, with which the file could be scored on what it was trained on."""
+    if "learned_" not in vars(q) and type(q).learn is not Predictor.learn:
+        raise InputError(f"{q.result_name()} is not fitted yet. Call fit(history) first.")
+    if q._histories and not are_same(fitted_on := q._histories.fitted_on, history):
+        raise InputError(
+            f"{q.result_name()} was trained on another history ({fitted_on!r}) than this one "
+            f"({history!r}). Give save_model the trace that you gave to fit."
+        )
 
 
 def write_model(
@@ -64,33 +82,30 @@ def write_model(
     requests: bool,
     earlier: LoadedModel | None = None,
 ) -> None:
-    """`earlier` is the model that `q` was fine-tuned from, if any."""
+    """Write a q that was trained on `histories`, perhaps by fine-tuning the model `earlier`."""
     check_storable(q)
-    starting = vars(q).get("learned_", {})
+    first = histories[0]
+    starting = vars(q).setdefault("learned_", {})
     if any(array.dtype == object for array in starting.values()):
         raise InputError(f"No model file can hold {q.result_name()}: it learned more than numbers.")
-    kept = histories[0]
-    learned = q.finished(kept) if starting else {}
+    learned = q.finished(first)
+    requests = requests or not learned  # Its requests are then all that it knows.
+    weights = {"learned": without_counts(learned) if requests else learned}
+    if not _are_equal(starting, without_counts(learned)):
+        weights["starting"] = starting
 
-    arrays: Learned = {}
     fingerprints = []
-    if not requests:
-        _check_has_weights(learned, describe("q", q))
-        fingerprints.append(fingerprints_of(histories, _FINGERPRINTS))
-        names_its_keys = q.portable or len(histories) > 1
-        learned, kept = _with_named_keys(learned, kept) if names_its_keys else (learned, kept[:0])
-    elif not _are_equal(starting, learned):
-        arrays |= nested({"starting": starting})
-    arrays |= nested({"learned": learned})
-    if kept.n:
-        arrays |= {"keys": as_array(json.dumps(kept.keys.tolist())), "requests": kept.requests}
-    if kept.m and kept.side:
-        arrays["side"] = as_array(json.dumps({k: v.tolist() for k, v in kept.side.items()}))
+    if requests:
+        arrays = nested(weights) | _arrays_of(first)
+    else:
+        _check_has_weights(learned, q.result_name(), "Keep those with --requests (requests=True)")
+        fingerprints.append(fingerprints_of(histories, _RUNS))
+        arrays = _without_requests(nested(weights), first, q.portable or len(histories) > 1)
 
     ancestors = [earlier] if earlier else [load_model(file) for file in q.model_files()]
-    fingerprints += [each for model in ancestors for each in model.all_fingerprints(_FINGERPRINTS)]
+    fingerprints += [each for model in ancestors for each in model.all_fingerprints(_RUNS)]
     if fingerprints:
-        arrays |= nested({"fingerprints": joined(fingerprints)._asdict()})
+        arrays |= nested({"fingerprints": joined(fingerprints).as_arrays()})
 
     about = {
         "format": FORMAT,
@@ -98,6 +113,7 @@ def write_model(
         "q": name_of("q", q) or type(q).__name__,
         "parameters": _parameters(q),
         "traces": [history.name for history in histories],
+        "digest": digest_of(first) if len(histories) == 1 and not requests else None,
         "ancestors": [each for model in ancestors for each in model.ancestry()],
     }
     write_container(path, about, {name: np.atleast_1d(array) for name, array in arrays.items()})
@@ -108,23 +124,38 @@ def _are_equal(one: Learned, other: Learned) -> bool:
     return one.keys() == other.keys() and all(same)
 
 
-def _with_named_keys(learned: Learned, history: Trace) -> tuple[Learned, Trace]:
-    """An empty trace on just the keys that `learned` names, and `learned` in its ranks."""
-    tied = {name: array for name, array in learned.items() if name.endswith("ranks")}
+def _arrays_of(trace: Trace) -> Learned:
+    """Give the arrays that hold a trace's keys, requests and side columns."""
+    if not trace.n:
+        return {}
+    arrays = {"keys": as_array(json.dumps(trace.keys.tolist())), "requests": trace.requests}
+    if trace.m and trace.side:
+        arrays["side"] = as_array(json.dumps({k: v.tolist() for k, v in trace.side.items()}))
+    return arrays
+
+
+def _without_requests(weights: Learned, history: Trace, is_portable: bool) -> Learned:
+    """Give the weights with just the keys that they refer to, and renumber their ranks to suit.
+
+    Any weight of a q that is not portable may belong to any key, so all its keys are kept.
+    """
+    if not is_portable:
+        return weights | _arrays_of(history[:0])
+    tied = {name: array for name, array in weights.items() if name.endswith("ranks")}
     named = np.unique(np.concatenate([np.empty(0, int), *map(np.ravel, tied.values())]))
     named = named[named >= 0]  # -1 is a key that an earlier trace had, and this one lacks.
     ranks = {
         name: np.where(array < 0, -1, np.searchsorted(named, array)).astype(np.int32)
         for name, array in tied.items()
     }
-    return learned | ranks, Trace(history.keys[named], history.requests[:0])
+    return weights | ranks | _arrays_of(Trace(history.keys[named], history.requests[:0]))
 
 
-def _check_has_weights(learned: Learned, name: str) -> None:
+def _check_has_weights(learned: Learned, name: str, cure: str) -> None:
     if not learned:
         raise InputError(
-            f"{name} has no weights: all that it knows is its requests. Keep them, or give the "
-            "name of the q in place of a model file."
+            f"{name} has no weights: all that it knows is its requests. {cure}, or give the name "
+            "of the q in place of a model file."
         )
 
 
@@ -144,8 +175,8 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
 
     Args:
         path: The file.
-        weights_only: Whether to leave out the requests that the file keeps. Otherwise the
-            predictor observes those before any history.
+        weights_only: Whether to leave out any counts and requests that the file keeps. Otherwise
+            the predictor goes on from those.
 
     Returns:
         A predictor whose `fit` trains nothing, and only matches its keys to the history's. Its
@@ -165,27 +196,29 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
             side = json.loads(arrays["side"].tobytes()) if "side" in arrays else {}
             trained_on = Trace(keys, arrays["requests"], about["traces"][0], side=side)
         fingerprints = part_of(arrays, "fingerprints")
+        learned = part_of(arrays, "learned")
         model = LoadedModel(
             _predictor(about, arrays, str(path)),
-            part_of(arrays, "learned"),
+            without_counts(learned) if weights_only else learned,
             trained_on,
             str(path),
-            Fingerprints(**fingerprints) if fingerprints else None,
+            Fingerprints.from_arrays(fingerprints) if fingerprints else None,
             weights_only,
             starting=part_of(arrays, "starting") or None,
             traces=tuple(about["traces"]),
             ancestors=tuple(about["ancestors"]),
             recorded_choice=about.get("chosen"),
+            digest=about.get("digest"),
         )
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, repr(error), _WRITER) from error
     if weights_only:
-        _check_has_weights(model.learned, str(path))
+        _check_has_weights(model.learned, str(path), "Leave out weights_only")
     return model
 
 
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
-    """The file's q, untrained. Only classes that are known already are used."""
+    """Make the file's q, untrained. Only classes that are known already are used."""
     groups = (as_text(arrays[name]) for name in arrays if name.endswith(".groups"))
     wanted: list[tuple[Part, str]] = [("features", g) for g in "+".join(groups).split("+") if g]
     for part, name in [("q", about["q"]), *wanted]:
@@ -194,11 +227,11 @@ def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
                 f"{path} needs the class {name}, which is not known here. Give the file that "
                 "defines it with --plugin FILE.py, or in Python import it first."
             )
-    return as_component("q", lookup("q", about["q"])(**about["parameters"]))
+    return require_component("q", lookup("q", about["q"])(**about["parameters"]))
 
 
 def _parameters(q: Predictor) -> dict[str, Any]:
-    """The parameters to store. Where and how it was trained is left out."""
+    """Give the parameters to store. Where and how it was trained is left out."""
     values = q.get_params(deep=False)
     unstored = set(RUN_PARAMETERS) - {"seed", "cost"}
     try:

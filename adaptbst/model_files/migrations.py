@@ -1,4 +1,10 @@
-"""Bring a model file that an earlier release wrote up to the present format."""
+"""Bring a model file that an earlier release wrote up to the present format.
+
+A migration never asks our classes what a name means, since a later release may give that name to
+another model. The tables here say what it meant. Only a user's own class is asked itself.
+
+Format 6 added the digest of the training trace, excerpts and counts, which a file may lack.
+"""
 
 import json
 import re
@@ -7,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from adaptbst.components.parameters import parameters_of
-from adaptbst.components.registry import is_known, lookup, parsed
+from adaptbst.components.registry import is_known, lookup
 from adaptbst.components.specs import as_member, member_specs, name_in, settings_in
 from adaptbst.utils.arrays import Learned, as_array, as_text
 
@@ -16,12 +22,26 @@ About = dict[str, Any]
 _FIRST_GROUPS = "counts+ages+followers+ends+neighbours+position+rates"
 _ENCODER = re.compile(r"(?<=\.network\.)(?=(recurrent|positions|blocks|norm|with_predecessor)\b)")
 _READERS = ("mlp", "lstm", "gru", "transformer", "pointer", "boosted")
+
+# Our own q's up to format 5, and those of them that took a parameter which a migration must set.
+_OURS = (
+    *("arima", "auto", "boosted", "counts", "decay", "ensemble", "given", "gru", "hdp", "hmm"),
+    *("lstm", "mlp", "ngram", "oracle", "pointer", "pretrained", "transformer", "window"),
+)
+_OURS_TAKING = {
+    "from_scratch": ("gru", "lstm", "mlp", "pointer", "transformer"),
+    "interpolate": ("hmm", "ngram"),
+}
+
+# The types of the parameters in what `auto` could choose in format 1: an ensemble, or a decay.
+_CHOSEN_PARAMETERS = {"members": str, "half_life": float}
+
 _EARLIER_DEFAULTS = {"online_rate": 0, "online_period": 16, "from_scratch": True}
 _NGRAM = re.compile(r"\bngram\b(\(?)")
 
 
 def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
-    """What the present release would have written, as far as the file says."""
+    """Turn a file's header and arrays into those that the present release would have written."""
     if about["format"] < 2:
         about, arrays = _from_format_1(about, arrays)
     if about["format"] < 3:
@@ -65,9 +85,9 @@ def _from_format_2(about: About, arrays: Learned) -> tuple[About, Learned]:
     # In format 1, `auto` chose among other q's. It becomes the one that it chose.
     if about["q"] == "auto" and "learned.choice" in arrays:
         choice = _take_choice(arrays, "learned.")
-        kind = lookup("q", name_in(choice))
+        given = {name: _CHOSEN_PARAMETERS[name](text) for name, text in settings_in(choice).items()}
         seed = {"seed": about["parameters"]["seed"]} if name_in(choice) == "ensemble" else {}
-        about |= {"q": name_in(choice), "parameters": seed | parsed(kind, choice), "chosen": choice}
+        about |= {"q": name_in(choice), "parameters": seed | given, "chosen": choice}
     elif about["q"] == "ensemble":
         members = member_specs(about["parameters"]["members"])
         for i, member in enumerate(members):
@@ -93,7 +113,7 @@ def learned_from_format_2(learned: Learned) -> Learned:
 
 
 def _take_choice(arrays: Learned, owner: str) -> str:
-    """The spec that an `auto` chose. What that q learned takes the place of its own arrays."""
+    """Remove and give the spec that an `auto` chose, and put that q's arrays in its place."""
     choice = as_text(arrays.pop(f"{owner}choice"))
     for name in [name for name in arrays if name.startswith(f"{owner}q.")]:
         arrays[owner + name.removeprefix(f"{owner}q.")] = arrays.pop(name)
@@ -118,17 +138,19 @@ def _is_network(name: str) -> bool:
 
 
 def _takes(name: str, parameter: str) -> bool:
-    """Whether the q of this name has such a parameter, as a user's subclass of ours does too."""
+    """Whether the q of this name took such a parameter, as a user's subclass of ours does too."""
+    if name in _OURS:
+        return name in _OURS_TAKING[parameter]
     return is_known("q", name) and parameter in parameters_of(lookup("q", name))
 
 
 def _frozen(member: str) -> str:
-    """A member of an ensemble, with the defaults that a network had if it is one."""
+    """Write out the earlier defaults of an ensemble's member, if it is a network."""
     return _with_defaults(member, _EARLIER_DEFAULTS if _is_network(name_in(member)) else {})
 
 
 def _with_defaults(member: str, defaults: dict[str, Any]) -> str:
-    """A member of an ensemble, with these values for the parameters that it leaves open."""
+    """Give an ensemble's member these values for the parameters that it leaves open."""
     given = settings_in(member)
     missing = [f"{name}={value}" for name, value in defaults.items() if name not in given]
     if not missing:
@@ -157,7 +179,7 @@ def _with_side_columns(arrays: Learned) -> Learned:
 
 
 def uninterpolated(members: str) -> str:
-    """The members of an ensemble, with the interpolation of each ngram and hmm switched off."""
+    """Switch off the interpolation of each ngram and hmm among the members of an ensemble."""
     return "+".join(
         _with_defaults(member, {"interpolate": "false"} if _interpolates(name_in(member)) else {})
         for member in member_specs(members)

@@ -16,7 +16,7 @@ _WEIGHTS_ONLY = Parameter("weights_only", False, bool, None)
 
 
 def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
-    """The model file that `spec` names, if it does, and the parameters that follow it."""
+    """Split a spec into a model file's path and its parameters, or give None if it names a q."""
     if is_known("q", name_in(spec)):
         return None
     path, _, settings = spec.rpartition(":")
@@ -28,7 +28,7 @@ def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
 
 
 def follows_seed(q: Predictor, settings: str) -> bool:
-    """Whether the q of a model file may still draw random numbers, by a seed that is left open."""
+    """Whether a run's seed acts on the q of a model file, which is given these `settings`."""
     is_open = "seed" not in (*settings_in(f"model:{settings}"), *q.training_parameters)
     return is_open and "seed" in q.get_params()
 
@@ -40,7 +40,7 @@ def load_with_settings(
     fixed: Callable[[Predictor], dict[str, Any]],
     **defaults: Any,
 ) -> LoadedModel:
-    """A model file, with other parameters than it was trained with.
+    """Open a model file, with other parameters than it was trained with.
 
     `fixed` gives the settings that its weights have settled. A change to those would do nothing,
     and yet name the results, so it is refused.

@@ -1,5 +1,6 @@
 """The commands train and score."""
 
+import itertools
 import json
 import warnings
 from dataclasses import asdict
@@ -45,8 +46,8 @@ def train(
         bool, Option("--augment", help="Add copies with shuffled keys, and generated workloads.")
     ] = False,
     requests: Annotated[
-        bool, Option(help="Whether the file keeps the requests of a single trace.")
-    ] = True,
+        bool, Option(help="Whether the file also keeps the trace's requests and side values.")
+    ] = False,
     log: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write the loss curves here.")
     ] = None,
@@ -63,7 +64,7 @@ def train(
     from experiments.corpus import augmented
     from experiments.report.curves import prepare_log, write_log
     from training import diagnostics, tuning
-    from training.train import WeakForecastWarning, to_train, train_model
+    from training.train import WeakForecastWarning, check_model_output, to_train, train_model
 
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
     histories = augmented(histories, seed) if augment else histories
@@ -73,6 +74,7 @@ def train(
         raise InputError(f"{q} is a sweep. Add --tune to train its best, or give one value.")
     candidates = [to_train(each, **run) for each in swept(q)]
     predictor = candidates[0]
+    check_model_output(output, predictor)
     inner = predictor.q if isinstance(predictor, LoadedModel) else predictor
     is_network = "checkpoint" in inner.get_params(deep=False)
     if not is_network and (resume or device != "cpu"):
@@ -86,7 +88,7 @@ def train(
     with showing_progress(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WeakForecastWarning)
         if tune:
-            trials = tuning.run_trials(candidates, histories, cost)
+            trials = tuning.run_trials(candidates, histories, cost, seed)
             predictor = inner = next(trial.q for trial in trials if trial.is_chosen)
             _print_trials(trials)
         if is_network and output.parent != Path("/dev"):
@@ -99,12 +101,10 @@ def train(
         checkpoint.unlink(missing_ok=True)
     if log:
         note(write_log(model.q, log))
-    choice = f" (it chose {model.chosen()})" if model.chosen() else ""
+    choice = f" (it chose {model.chosen()})" if model.chosen() and not model.starting else ""
     size = f"{sum(history.m for history in histories):,} requests"
     size += f" in {len(histories)} traces" if len(histories) > 1 else ""
     print(f"Wrote {output}: {inner.result_name()}{choice}, from {size}")
-    if (gain := diagnostics.encoder_gain(model)) is not None:
-        print_paragraph(diagnostics.remark_on_encoder(inner.result_name(), gain))
 
 
 def _print_trials(trials: "list[Trial]") -> None:
@@ -117,11 +117,13 @@ def _print_trials(trials: "list[Trial]") -> None:
 
 
 def _prepared(checkpoint: Path, resume: bool) -> Path:
-    """The checkpoint to use. Without --resume, an earlier one is moved aside."""
+    """Make the checkpoint ready for use. Without --resume, an earlier one is moved aside."""
     if resume and not checkpoint.exists():
         note(f"Note: there is no {checkpoint}, so training starts from the beginning.")
     elif not resume and checkpoint.exists():
-        checkpoint.replace(kept := checkpoint.with_suffix(".earlier-checkpoint"))
+        suffixes = (f".earlier-checkpoint{number or ''}" for number in itertools.count())
+        kept = next(each for each in map(checkpoint.with_suffix, suffixes) if not each.exists())
+        checkpoint.replace(kept)
         note(f"Note: without --resume, training starts anew. The stopped one is kept as {kept}.")
     return checkpoint
 

@@ -6,7 +6,17 @@ import pytest
 from sklearn.exceptions import NotFittedError
 
 import adaptbst
-from adaptbst import Policy, Predictor, Price, create, evaluate, generate, train_model, tune
+from adaptbst import (
+    InputError,
+    Policy,
+    Predictor,
+    Price,
+    create,
+    evaluate,
+    generate,
+    train_model,
+    tune,
+)
 from adaptbst.model_files.loaded import LoadedModel
 from experiments.report.baselines import BUILT_IN
 
@@ -26,6 +36,34 @@ def test_a_model_file_serves_wherever_its_spec_would(model):
 
     assert total(model) == total(str(model)) == total(create("q", model)) == total("ngram:order=2")
     assert total(f"ensemble:members={model}") == total("ngram:order=2")
+
+
+class ExtendsNothing:
+    def for_keys(self, demand):
+        return adaptbst.Tree.balanced(demand.n)
+
+
+@pytest.mark.parametrize(("part", "base"), [("q", "Predictor"), ("g", "Builder"), ("rule", "Rule")])
+def test_a_part_without_its_base_class_is_told_which_to_extend(part, base):
+    with pytest.raises(InputError, match=rf"not of ExtendsNothing\. .* extend adaptbst\.{base}\."):
+        Policy(**{"q": "counts", part: ExtendsNothing()})
+
+
+def test_a_policy_undoes_no_training_on_another_trace():
+    def total(q):
+        return Policy(q, rule="lazy", cost=8).fit(HISTORY).serve_many(LIVE)
+
+    assert total(adaptbst.ARIMA().fit(TRACE[:300])) == total("arima")
+    elsewhere = adaptbst.ARIMA().fit(TRACE)
+    for q in elsewhere, adaptbst.Ensemble([elsewhere]):
+        with pytest.raises(InputError, match=r"fitted on another trace.*save_model"):
+            total(q)
+    with pytest.raises(InputError, match="fitted on another trace"):
+        Policy(elsewhere).start(HISTORY)
+
+    # What a policy has fitted itself, it may fit again.
+    policy = Policy("arima", rule="lazy", cost=8).fit(LIVE)
+    assert policy.fit(HISTORY).serve_many(LIVE) == total("arima")
 
 
 def test_tuning_takes_a_spec():

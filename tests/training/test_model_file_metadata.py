@@ -32,7 +32,7 @@ def test_a_file_of_auto_holds_the_weights_that_it_trained(tmp_path):
     history = generate("cued:m=1500")
     q = create("q", "auto:cost=4,steps=32").fit(history)
     save_model(q, history, tmp_path / "bare", requests=False)
-    save_model(q, history, tmp_path / "whole")
+    save_model(q, history, tmp_path / "whole", requests=True)
 
     trained = q._forecaster.scorer.network.head.out.weight.detach().numpy()
     assert not np.array_equal(trained, load_model(SHIPPED).learned["network.head.out.weight"])
@@ -99,6 +99,16 @@ def test_a_parameter_either_changes_a_stored_model_or_is_refused(spec, refused, 
             loss(trace, f"{path}:{setting}")
     if taken:
         assert loss(trace, f"{path}:{taken}") != loss(trace, path)
+
+
+def test_fine_tuning_has_the_documented_defaults(tmp_path):
+    first, second = generate("drift:n=30,m=600").split()
+    train_model(f"mlp:{TINY},learning_rate=0.02,patience=99", [first], tmp_path / "a")
+    left_open, stated = (
+        train_model(f"{tmp_path}/a:samples=64{more}", [second], tmp_path / "b").curves()["curve"]
+        for more in ("", ",epochs=4,learning_rate=0.002")
+    )
+    assert left_open.tolist() == stated.tolist()
 
 
 def test_fine_tuning_refuses_another_width_and_steps_need_a_rate(tmp_path):

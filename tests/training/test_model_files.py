@@ -1,21 +1,25 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import safetensors.numpy
-from strategies import trace_of
+from strategies import shares, trace_of
 
 from adaptbst import (
     InputError,
+    Trace,
     create,
     evaluate,
     generate,
     load_model,
     read_trace,
     save_model,
+    score,
     train_model,
 )
 from adaptbst.model_files import files as model_file
+from predictors.pretrained import SHIPPED
 
 
 @pytest.mark.parametrize("q", ["ngram", "hmm:states=3", "lstm:epochs=1,samples=64"])
@@ -32,7 +36,7 @@ def test_a_model_file_equals_training_in_place(cli, small, q):
     [
         ("ngram:order=2", "mzb", "bazzm"),
         # The other trace ends in the regime of m and z, where z is commoner. Counts favour b.
-        ("hmm:states=2,emits=keys", "zzzm" * 10 + "b" * 60, "bazzm" + "mz" * 3),
+        ("hmm:states=2,emits=keys --requests", "zzzm" * 10 + "b" * 60, "bazzm" + "mz" * 3),
     ],
 )
 def test_a_model_is_matched_to_another_trace_by_label(q, cycle, other, cli):
@@ -68,11 +72,11 @@ def test_damaged_and_newer_model_files_are_refused(cli, small, monkeypatch):
 
 
 def test_what_is_carried_over_is_said_and_can_be_left_behind(cli):
-    cli("generate zipf:n=50,m=1000 -o a.csv")
-    cli("generate drift:n=50,m=600 -o b.csv --seed 1")
+    cli("generate uniform:n=50,m=1000 -o a.csv")
+    cli("generate uniform:n=50,m=600 -o b.csv --seed 1")
     Path("c.csv").write_text("\n".join(str(key + 100) for key in read_trace("b.csv").labels()))
-    cli("train a.csv --q mlp:epochs=1,samples=64 -o m.model")
-    cli("train a.csv --q mlp:epochs=1,samples=64 -o bare.model --no-requests")
+    cli("train a.csv --q mlp:epochs=1,samples=64 -o m.model --requests")
+    cli("train a.csv --q mlp:epochs=1,samples=64 -o bare.model")
     assert not {"keys", "requests"} & safetensors.numpy.load_file("bare.model").keys()
 
     def run(trace, q):
@@ -85,7 +89,93 @@ def test_what_is_carried_over_is_said_and_can_be_left_behind(cli):
     unrelated = run("c.csv", "m.model")
     assert run("b.csv", "m.model:weights_only=true") == run("b.csv", "bare.model") == unrelated
     assert unrelated != (loss, [])
-    assert "no weights" in cli("train a.csv --q ngram -o n.model --no-requests").err
+
+
+@pytest.mark.parametrize("requests", [False, True])
+def test_an_unrelated_trace_with_the_same_keys_is_not_hurt_by_the_old_one(requests, tmp_path):
+    source = generate("zipf:n=100,m=3000,exponent=1.3", 1)
+    other = generate("zipf:n=100,m=600,exponent=1.3", 2)  # Other keys are popular here.
+    path = tmp_path / "m"
+    train_model("arima", [source[:2400]], path, requests=requests)
+
+    def losses(trace):
+        return [
+            each.log_loss for each in score(trace, [str(path), f"{path}:weights_only=true"], 16)
+        ]
+
+    default, alone = losses(other)
+    assert default == alone
+    default, alone = losses(source[2400:])
+    assert default < alone if requests else default == alone
+
+
+def test_the_default_file_learns_from_its_trace_and_holds_nothing_of_it(cli):
+    draws = np.random.default_rng(0).integers(40, size=(400, 2))
+    Path("t.csv").write_text("key,who\n" + "".join(f"secret{k},person{p}\n" for k, p in draws))
+    assert cli("train t.csv --columns key --side who -o m").code == 0
+    assert not re.search(rb"secret|person", Path("m").read_bytes())
+    assert not {"keys", "requests", "side"} & safetensors.numpy.load_file("m").keys()
+    name = "network.head.out.weight"
+    assert not np.array_equal(
+        load_model("m").learned[f"q.{name}"], load_model(SHIPPED).learned[name]
+    )
+
+    assert cli("train t.csv --columns key --side who --q auto:steps=0 -o m --requests").code == 0
+    assert load_model("m").trained_on.side["who"].tolist() == [f"person{p}" for _, p in draws]
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize(
+    ("spec", "tolerance"),
+    [("counts", 1e-9), ("window:size=200", 1e-9), ("decay:half_life=100", 0.1)],
+)
+def test_a_q_that_only_counts_goes_on_from_its_counts(spec, tolerance, pairs, tmp_path):
+    history = generate(f"zipf:n=12,m=500,pairs={pairs}")
+    reordered = Trace(history.keys[::-1], history.requests[:0])
+    q = create("q", spec).fit(history)
+    save_model(q, history, tmp_path / "m")
+    stored = load_model(tmp_path / "m")
+    assert stored.trained_on.m == 0
+    assert np.flip(shares(stored.fit(reordered))) == pytest.approx(shares(q), rel=tolerance)
+    assert np.array_equal(shares(stored.fit(history)), shares(q))
+
+
+def test_the_counts_in_a_file_do_not_tell_the_order_of_requests(tmp_path):
+    history = generate("zipf:n=30,m=500")
+    tables = [
+        train_model("ensemble:members=counts+window", [each], tmp_path / "m").learned
+        for each in (history, history[::-1])
+    ]
+    assert tables[0]["0.counted.weights"].tolist() == np.bincount(history.requests).tolist()
+    assert all(np.array_equal(tables[0][name], tables[1][name]) for name in tables[0])
+
+
+def test_a_model_is_saved_only_with_the_history_that_it_was_fitted_on(tmp_path):
+    trace = generate("zipf:n=20,m=400")
+    q = create("q", "arima").fit(trace)
+    for wrong in trace[:200], trace[np.arange(400) % 5 > 0], generate("zipf:n=20,m=400", 1):
+        with pytest.raises(InputError, match="trained on another history"):
+            save_model(q, wrong, tmp_path / "m")
+    with pytest.raises(InputError, match="not fitted"):
+        save_model(create("q", "arima"), trace, tmp_path / "m")
+    assert not (tmp_path / "m").exists()
+    save_model(q, generate("zipf:n=20,m=400"), tmp_path / "m")
+
+
+def test_a_model_replaces_neither_a_trace_nor_the_model_that_it_starts_from(cli, small):
+    Path("other.csv").write_text("key\na\n")
+    assert cli("train small.csv --q mlp:epochs=1,samples=64 -o m.model").code == 0
+    for victim, q in (
+        ("other.csv", "counts"),
+        ("m.model", "m.model"),
+        ("m.model", "auto:weights=m.model"),
+    ):
+        before = Path(victim).read_bytes()
+        assert "would replace" in cli(f"train small.csv --q {q} -o {victim}").err
+        assert Path(victim).read_bytes() == before
+    trace = read_trace("small.csv")
+    with pytest.raises(InputError, match="is no model"):
+        save_model(create("q", "counts").fit(trace), trace, "other.csv")
 
 
 def test_a_file_without_requests_keeps_the_weights_of_its_keys(tmp_path):

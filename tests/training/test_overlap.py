@@ -6,7 +6,20 @@ import numpy as np
 import pytest
 from strategies import trace_of
 
-from adaptbst import InputError, evaluate, generate, read_trace, train_model
+from adaptbst import (
+    Counts,
+    InputError,
+    evaluate,
+    generate,
+    load_model,
+    read_trace,
+    save_model,
+    score,
+    train_model,
+)
+from adaptbst.overlap import excerpts
+from adaptbst.overlap.fingerprints import fingerprints_of
+from adaptbst.overlap.runs import RUN
 from predictors.ensemble import Ensemble
 
 QUICK = {"rule": "never", "baselines": "none"}
@@ -37,6 +50,110 @@ def test_an_edit_does_not_hide_that_scored_requests_were_trained_on(how, pairs, 
     if how.startswith("one"):
         half = train_model("arima", [trace[:2000]], tmp_path / "half", requests=requests)
         assert evaluate(edited(trace, how), half, **QUICK).notes == []
+
+
+def filtered(trace, how):
+    random = np.random.default_rng(0)
+    keys = trace.requests.reshape(trace.m, -1)[:, 0]
+    kept = {
+        "a fifth of the rows": random.random(trace.m) > 0.2,
+        "half of the rows": random.random(trace.m) > 0.5,
+        "every other row": np.arange(trace.m) % 2 == 0,
+        "a third of the keys": keys % 3 > 0,
+        "the commonest key": keys != np.bincount(keys).argmax(),
+    }
+    return read_trace(trace[kept[how]].labels())
+
+
+FILTERS = [
+    "a fifth of the rows",
+    "half of the rows",
+    "every other row",
+    "a third of the keys",
+    "the commonest key",
+]
+
+
+@pytest.mark.parametrize("workload", ["uniform:n=500", "zipf:n=200", "regimes:pairs=true"])
+@pytest.mark.parametrize("how", FILTERS)
+def test_every_way_of_scoring_refuses_a_filtered_copy(how, workload, tmp_path):
+    trace = generate(f"{workload},m=2000")
+    copy = filtered(trace, how)
+    model = train_model("counts", [trace], tmp_path / "m")
+    with pytest.raises(InputError, match="was trained on about"):
+        evaluate(copy, model, **QUICK)
+    with pytest.raises(InputError, match="was trained on about"):
+        score(copy, model)
+    for q in Counts().fit(trace), model.fit(copy[:0]), Ensemble([model]).fit(copy[:0]):
+        with pytest.raises(InputError, match="was trained on the requests that would be scored"):
+            q.score(copy)
+
+
+def test_a_model_of_a_filtered_copy_is_refused_on_the_whole_trace(tmp_path):
+    trace = generate("zipf:n=200,m=3000")
+    model = train_model("counts", [filtered(trace, "a fifth of the rows")], tmp_path / "m")
+    assert "of the requests that would be scored" in model.overlap(trace, 1500)
+
+
+def test_a_filtered_copy_may_be_scored_after_the_part_that_was_trained_on(tmp_path):
+    trace = generate("zipf:n=200,m=4000")
+    model = train_model("counts", [trace[:2000]], tmp_path / "m")
+    copy = filtered(trace, "every other row")
+    assert model.overlap(copy, 1000) is None
+    assert "Give --train 0.5" in model.overlap(copy, 500)
+
+
+@pytest.mark.parametrize(
+    ("length", "how"), [(600, None), (3000, "a fifth of the rows"), (3000, "half of the rows")]
+)
+def test_the_smallest_pieces_that_the_manual_says_are_found(length, how, tmp_path):
+    trace = generate("zipf:n=1000,m=60000")
+    model = train_model("counts", [trace], tmp_path / "m")
+    for start in range(1234, 57000, 9876):
+        piece = trace[start : start + length]
+        assert model.overlap(filtered(piece, how) if how else piece, 0)
+
+
+def test_a_q_in_memory_is_scored_only_on_what_follows_its_history():
+    trace = generate("cyclic:n=10,m=400")  # No fingerprint can tell its halves apart.
+    history, future = trace.split()
+    q = Counts().fit(history)
+    assert (
+        q.score(future) == q.score(read_trace(history.labels())) == pytest.approx(-3.32, abs=0.01)
+    )
+    for fitted, scored in (q, history), (q, trace[190:]), (Counts().fit(future), history):
+        with pytest.raises(InputError, match="was trained on"):
+            fitted.score(scored)
+
+
+def test_fingerprints_do_not_give_the_requests_away():
+    """Even someone who knows all 400 labels is left with dozens for each request of an excerpt."""
+    trace = generate("uniform:n=400,m=2000")
+    fingerprints = fingerprints_of([trace], 512)
+    assert np.diff(np.sort(fingerprints.places)).min() >= RUN
+    assert fingerprints.excerpts.codes.size <= trace.m / 2
+    letters, _ = excerpts._letters_of(trace_of(400, np.arange(400)))
+    for codes, mask, _, _ in zip(*fingerprints.excerpts, strict=True):
+        fits = (excerpts._HASHES[:, letters] & mask) == codes[:, None]
+        assert fits.sum(axis=1).min() >= 20
+
+
+@pytest.mark.parametrize("exponent", [0.8, 1.3, 2])
+def test_further_draws_from_one_zipf_law_are_no_overlap(exponent, tmp_path):
+    trace = generate(f"zipf:n=200,m=30000,exponent={exponent}")
+    model = train_model("counts", [trace[:1500]], tmp_path / "m")
+    assert not any(model.overlap(trace[t : t + 1500], 0) for t in range(1500, trace.m, 1500))
+
+
+@pytest.mark.parametrize("name", ["multi2", "gcc-pages", "orm-night", "hospital", "nasa-http"])
+def test_the_second_half_of_a_real_trace_is_no_overlap_and_a_filtered_first_is(
+    name, shared, tmp_path
+):
+    first, second = read_trace(shared / f"traces/{name}.csv.gz").split()
+    save_model(Counts().fit(first), first, tmp_path / "m")
+    model = load_model(tmp_path / "m")
+    assert model.overlap(second, 0) is None
+    assert model.overlap(filtered(first, "a fifth of the rows"), 0)
 
 
 def test_the_advice_on_an_overlap_cures_it(tmp_path):

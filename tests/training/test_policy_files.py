@@ -23,7 +23,10 @@ from adaptbst import (
 from adaptbst.model_files.container import write_container
 from adaptbst.utils.arrays import as_array
 from training.policy_files.arrays import compressed, decompressed
-from training.policy_files.saved_classes import ClassName, class_named, our_paths
+from training.policy_files.changes import classes_of, new_record
+from training.policy_files.migrations import CHANGES
+from training.policy_files.saved_classes import ClassName, class_named, our_names_in, our_paths
+from training.policy_files.stand_ins import stand_in_for
 
 
 @pytest.mark.parametrize("pairs", [False, True])
@@ -108,8 +111,11 @@ def small_policy(g):
     return Policy("decay", g, "lazy", cost=16).fit(history), live
 
 
-@pytest.mark.parametrize("g", [Slotted("mehlhorn"), ExtendsNothing()])
+@pytest.mark.parametrize(
+    "g", [Slotted("mehlhorn"), object.__new__(stand_in_for(ExtendsNothing, "g"))]
+)
 def test_parts_with_slots_or_no_base_class_are_restored(g, tmp_path):
+    """A policy could hold a part with no base class up to format 5, as such a stand-in."""
     policy, live = small_policy(g)
     save_policy(policy, tmp_path / "p")
     assert load_policy(tmp_path / "p").serve_many(live) == policy.serve_many(live)
@@ -196,12 +202,27 @@ def holding_itself():
     ids=repr,
 )
 def test_what_cannot_be_restored_is_refused_and_the_earlier_file_stays(held, tmp_path):
-    (tmp_path / "p").write_text("earlier")
     policy, _ = small_policy(Holding(None))
+    save_policy(policy, tmp_path / "p")
+    earlier = (tmp_path / "p").read_bytes()
     policy.g.held = held
     with pytest.raises(InputError, match="Keep the state"):
         save_policy(policy, tmp_path / "p")
-    assert (tmp_path / "p").read_text() == "earlier"
+    assert (tmp_path / "p").read_bytes() == earlier
+
+
+def test_a_policy_replaces_no_file_of_another_kind(tmp_path):
+    (tmp_path / "t.csv").write_text("key\na\n")
+    with pytest.raises(InputError, match="is no policy"):
+        save_policy(small_policy("greedy")[0], tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == "key\na\n"
+
+
+def test_each_migration_of_a_base_class_knows_some_of_its_subclasses():
+    reached = {base for name in our_paths() for base in classes_of(new_record(name))[1:]}
+    classes = (class_named(ClassName(None, name)) for name in our_paths())
+    bases = {base for kind in classes for base in our_names_in(kind)[1:]}
+    assert bases & {change.kind for change in CHANGES} == reached
 
 
 def policy_holding(node):

@@ -18,6 +18,7 @@ from adaptbst import (
     create,
     evaluate,
     generate,
+    read_trace,
 )
 
 TREE = DecisionTreeRegressor(criterion="poisson", min_samples_leaf=100, max_features=0.5)
@@ -63,3 +64,13 @@ def test_score_is_minus_the_log_loss_and_changes_nothing(spec):
     q = create("q", spec).fit(history)
     row = evaluate(trace, spec, rule="never", horizon=16)
     assert q.score(future) == q.score(future) == pytest.approx(-row.results[0].log_loss)
+
+
+def test_score_matches_keys_by_label():
+    q = create("q", "counts:prior=1").fit(read_trace(list("bbbbbbc"), keys=["a"]))
+    for more_keys in ["a"], ["d"], []:
+        assert q.score(read_trace(["b", "c"], keys=more_keys)) == pytest.approx(
+            np.log2(0.7 * 0.2) / 2
+        )
+    with pytest.raises(InputError, match="'d' is not a key"):
+        q.score(read_trace(["b", "d"]))

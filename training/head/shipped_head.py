@@ -27,7 +27,7 @@ def shipped_head() -> Learned:
 
 
 def with_head_of(learned: Learned, weights: Learned) -> Learned:
-    """The `weights` of a network, with the head in `learned`.
+    """Put the head in `learned` into the `weights` of another network.
 
     The network may read further features. Their weights start at 0, so that it first forecasts as
     that head does, and any gain is theirs.
@@ -40,7 +40,7 @@ def with_head_of(learned: Learned, weights: Learned) -> Learned:
 
 
 def with_streams(learned: Learned, histories: Sequence[Trace]) -> Learned:
-    """The network in `learned`, which now reads the histories' side column too, with weights of 0.
+    """Widen the network in `learned` to read the histories' side column too, with weights of 0.
 
     It stays as it is if it reads one already, if it has no head or no features, or they have none.
     """
@@ -57,7 +57,7 @@ def with_streams(learned: Learned, histories: Sequence[Trace]) -> Learned:
 
 
 def why_not_shipped_head(groups: list[str], head_width: int) -> str | None:
-    """Why a network of this shape cannot start from it, if it cannot."""
+    """Say why a network of this shape cannot start from the shipped head, or None if it can."""
     if groups[: len(ALL)] != list(ALL):
         return "the shipped head reads other features"
     if head_width != SHIPPED_WIDTH:
@@ -66,6 +66,9 @@ def why_not_shipped_head(groups: list[str], head_width: int) -> str | None:
 
 
 def notes_on_shipped_weights(trace: Trace, first_scored: int) -> list[str]:
-    """The defaults must run on any trace, so weights that have seen this one only warn."""
+    """Give a note if the shipped weights were trained on the scored requests.
+
+    That is not refused, since the defaults must run on any trace.
+    """
     overlap = load_model(shipped_file()).overlap(trace, first_scored)
     return [f"The weights that ship were trained on {overlap}"] if overlap else []

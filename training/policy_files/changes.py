@@ -1,7 +1,8 @@
 """The kinds of line in the table of `migrations`.
 
 Each names the format that brought the change, and a class by its saved name. It acts on the records
-of that class and of its subclasses, in files of an earlier format.
+of that class and of its subclasses, in files of an earlier format. To name a base class in a line,
+list its subclasses in `_SUBCLASSES`.
 """
 
 import copy
@@ -9,10 +10,24 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from training.policy_files.object_graph import Record
-from training.policy_files.saved_classes import ClassName, class_named, our_names_in, our_paths
+from training.policy_files.saved_classes import ClassName, class_named, our_names_in
 from training.policy_files.saved_schema import Attributes, listed
 
 State = dict[str, Any]
+
+# For each base class that a migration names: our classes that extended it in the files concerned.
+# The classes of today are not asked, since a later release may give a name to another model.
+_NETWORKS = ("q:gru", "q:lstm", "q:mlp", "q:pointer", "q:transformer")
+_SUBCLASSES = {
+    "EvenedBuilder": (
+        *("g:auto", "g:distributional", "g:greedy", "g:mehlhorn"),
+        *("g:optimal", "g:repair", "g:sticky", "g:treap"),
+    ),
+    "Expert": ("CountsOnlyExpert", "CusumExpert", "ForecastExpert"),
+    "NeuralPredictor": _NETWORKS,
+    "NetworkPredictor": (*_NETWORKS, "FromModule", "q:auto", "q:pretrained"),
+    "Stepped": ("FollowTheLeader", "rule:oreo", "rule:regret", "rule:work-function"),
+}
 
 
 class Renamed(NamedTuple):
@@ -34,7 +49,7 @@ class Added(NamedTuple):
     """What older objects get: a value, or a function from their state to one."""
 
     def apply(self, record: Record) -> None:
-        """An object that has not started yet gets nothing that `start` would set."""
+        """Add the attribute, unless `start` sets it and the object has not started yet."""
         attributes = listed().classes.get(classes_of(record)[0], Attributes())
         is_too_early = self.name in attributes.once_started - attributes.required_with(record.state)
         if self.name not in record.state and not is_too_early:
@@ -60,10 +75,11 @@ class Rearranged(NamedTuple):
 
 
 def classes_of(record: Record) -> list[str]:
-    """The classes of ours that it is or extends. One that is gone by now stands alone."""
-    if record.kind.module is None and record.kind.name not in our_paths():
-        return [record.kind.name]
-    return our_names_in(class_named(record.kind))
+    """Name the record's class, if it is ours, and the bases of ours that migrations know it by."""
+    if record.kind.module is not None:
+        return our_names_in(class_named(record.kind))
+    name = record.kind.name
+    return [name, *(base for base, subclasses in _SUBCLASSES.items() if name in subclasses)]
 
 
 def new_record(name: str, **state: Any) -> Record:

@@ -17,6 +17,7 @@ from adaptbst.errors import InputError
 from adaptbst.model_files.container import damaged, read_container, write_container
 from adaptbst.policy import Policy
 from adaptbst.utils.arrays import Learned, as_array, as_text
+from adaptbst.utils.files import check_output
 from adaptbst.utils.version import __version__
 from training.policy_files.arrays import Views, compressed, decompressed, snapshot, with_views
 from training.policy_files.migrations import FORMAT, migrate
@@ -44,6 +45,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
         policy: A fitted policy. Its `on_change` is not saved. If a part of your own holds
             something that cannot be restored, the policy is refused, and nothing is written.
         path: The file to write. It holds the keys and the history, so share it as you would those.
+            Of the files that exist, only a saved policy is replaced.
 
     Examples:
         >>> history, live = adaptbst.generate("drift:n=50,m=900").split()
@@ -54,6 +56,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     """
     if not isinstance(policy, Policy):
         raise InputError(f"save_policy takes a Policy, not a {type(policy).__name__}.")
+    check_output(path, "policy")
     writer = Writer()
     try:
         with policy._paused():
@@ -110,7 +113,7 @@ def load_policy(path: str | Path, on_change: Callable[[Change], object] | None =
 
 
 def _restored(arrays: Learned, views: Views, version: int) -> Any:
-    """The policy in these arrays. No object is made unless the graph is that of a policy."""
+    """Restore the policy in these arrays. No object is made unless they hold a policy."""
     own = with_views({name: array.copy() for name, array in arrays.items()}, views)
     root = parse(json.loads(as_text(arrays["state"])), own)
     if isinstance(root, Record):

@@ -167,6 +167,14 @@ def _keep_members_uninterpolated(record: Record) -> None:
         record.state["members"] = uninterpolated(record.state["members"])
 
 
+def _tell_q_its_history(policy: Record) -> None:
+    """A q did not remember what it was fitted on. That was the history of its policy."""
+    q = policy.state["q"].state
+    if "_history" in policy.state and isinstance(q, dict):
+        history = policy.state["_history"]
+        q["_histories"] = new_record("Histories", observed=history, learned_from=None)
+
+
 CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     # The rule `auto` did not keep its first tree, so it goes on as it was, with no guard.
     Rearranged(3, "FollowTheLeader", _give_experts_their_horizons),
@@ -267,6 +275,10 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(5, "NeuralPredictor", "patience", 3),
     Added(5, "ReplayBuffer", "_unseen_sides", lambda state: [state["_unseen_side"]]),
     Dropped(5, "ReplayBuffer", "_unseen_side"),
+    Added(6, "Fingerprints", "excerpts", None),
+    Added(6, "Stored", "digest", None),
+    Added(6, "Policy", "_was_given_fitted_q", False),
+    Rearranged(6, "Policy", _tell_q_its_history),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

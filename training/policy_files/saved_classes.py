@@ -12,10 +12,11 @@ import importlib
 import sys
 from typing import Any, NamedTuple
 
-from adaptbst.components.base import Component, completed
+from adaptbst.components.base import Component
 from adaptbst.components.registry import Part, defined_in, installed_paths
 from adaptbst.errors import InputError
 from adaptbst.utils.packages import import_module, is_ours
+from training.policy_files.stand_ins import could_stand_in, stand_in_for
 
 _OURS = {
     "Account": "adaptbst.rules.experts.selector:Account",
@@ -35,15 +36,17 @@ _OURS = {
     "CusumExpert": "adaptbst.rules.experts.built_in:CusumExpert",
     "Deterministic": "adaptbst.rules.experts.combiners:Deterministic",
     "Examples": "training.examples.targets:Examples",
+    "Excerpts": "adaptbst.overlap.excerpts:Excerpts",
     "Expectations": "adaptbst.kernels.online.repair_experts:Expectations",
     "FeatureTracker": "training.features.tracker:FeatureTracker",
-    "Fingerprints": "adaptbst.model_files.overlap:Fingerprints",
+    "Fingerprints": "adaptbst.overlap.fingerprints:Fingerprints",
     "FollowTheLeader": "adaptbst.rules.experts.selector:ExpertSelector",
     "ForecastExpert": "adaptbst.rules.experts.built_in:ForecastExpert",
     "Forest": "predictors.boosted:Forest",
     "FromModule": "predictors.from_module:FromModule",
     "FullScoring": "training.full_scoring:FullScoring",
     "Guard": "adaptbst.rules.guard:Guard",
+    "Histories": "adaptbst.overlap.histories:Histories",
     "Interpolation": "predictors.interpolation:Interpolation",
     "Intervals": "adaptbst.demand.background:Intervals",
     "KeyDemand": "adaptbst.demand.keys:KeyDemand",
@@ -105,14 +108,6 @@ _BASES = {
     "Vocabulary": "adaptbst.demand.vocabulary:Vocabulary",
 }
 
-# A class that extends no base class counts as a part if it has one of that part's methods.
-_METHODS = {
-    "q": ("forecast",),
-    "g": ("for_keys", "build"),
-    "rule": ("review",),
-    "expert": ("propose",),
-}
-
 
 class ClassName(NamedTuple):
     """How a file names a class."""
@@ -153,7 +148,7 @@ def our_names_in(kind: type) -> list[str]:
 
 
 def name_of_class(kind: type) -> ClassName:
-    """Refuses a class that could not be found again, or whose objects only pickle can make."""
+    """Give the name to save a class under. Refuse one that loading could not find or make."""
     if name := our_name(kind.__module__, kind.__qualname__):
         return ClassName(None, name)
     own: Any = vars(kind).get("_completes", kind)
@@ -169,7 +164,7 @@ def name_of_class(kind: type) -> ClassName:
 
 
 def class_named(saved: ClassName) -> type:
-    """The inverse of `name_of_class`."""
+    """Find the class that was saved under this name."""
     if saved.module is None:
         module, _, name = our_paths()[saved.name].partition(":")
         return getattr(import_module(module), name)
@@ -177,12 +172,12 @@ def class_named(saved: ClassName) -> type:
     if kind is None:
         raise InputError(f"The policy needs the class {saved.name}. Define or import it first.")
     if saved.part and not issubclass(kind, Component):
-        return completed(kind, saved.part)
+        return stand_in_for(kind, saved.part)
     return kind
 
 
 def _others_class(module: str, name: str, part: Part | None) -> type | None:
-    """A class of torch's or of a user's, if a policy may hold it."""
+    """Find a class of torch's or of a user's, or give None if no policy may hold it."""
     if module.startswith("torch.nn.modules."):
         importlib.import_module("torch.nn")
     if is_ours(module) or module not in sys.modules:
@@ -192,5 +187,5 @@ def _others_class(module: str, name: str, part: Part | None) -> type | None:
         return None
     torch = sys.modules.get("torch")
     is_network = torch is not None and issubclass(kind, torch.nn.Module)
-    is_stand_in = part is not None and any(hasattr(kind, each) for each in _METHODS[part])
+    is_stand_in = part is not None and could_stand_in(kind, part)
     return kind if is_network or is_stand_in or defined_in(sys.modules[module]) else None

@@ -1,0 +1,1 @@
+"""Find where a trace repeats the requests that a q was trained on, without keeping those."""

@@ -1,0 +1,116 @@
+"""Fingerprints of training traces: enough to know a copy of them, and too little to make one.
+
+They are of two kinds. Hashed `runs` find a whole copy to within a few requests, and `excerpts`
+find a filtered one. docs/files.md states how small a copy each can find.
+"""
+
+import math
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptbst.overlap.excerpts import Excerpts, chains_of_excerpts, excerpts_of
+from adaptbst.overlap.runs import RUN, chains_of_runs, copied_prefixes, run_hashes, runs_to_keep
+from adaptbst.overlap.stretches import Stretch, covered
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints, Learned, nested, part_of
+
+RUNS_AT_HAND = 1 << 16
+"""How many runs to take of requests that are at hand. No file has to hold those."""
+
+# The search for an excerpt takes a pass over the trace, so all training traces share this many.
+# But each gets enough for a chain.
+_MOST_EXCERPTS = 64
+_FEWEST_EXCERPTS = 4
+
+# Below this share of the shorter trace, stretches are taken for a program that does the same again.
+_LEAST_SHARE = 0.05
+
+# An edit to a trace moves its split a little, so this share of the scored requests may overlap.
+_TOLERATED_SHARE = 0.005
+
+
+class Fingerprints(NamedTuple):
+    """The fingerprints of some traces. Places count through them, one after another."""
+
+    hashes: Ints
+    """The hashes of the kept runs, in increasing order."""
+    places: Ints
+    """Where each of those runs starts."""
+    ends: Ints
+    """Where each trace ends."""
+    excerpts: Excerpts | None = None
+    """Files before format 6 have none."""
+
+    def as_arrays(self) -> Learned:
+        """Give the arrays that a file stores."""
+        excerpts = nested({"excerpts": self.excerpts._asdict()}) if self.excerpts else {}
+        return {"hashes": self.hashes, "places": self.places, "ends": self.ends, **excerpts}
+
+    @classmethod
+    def from_arrays(cls, arrays: Learned) -> "Fingerprints":
+        """Undo `as_arrays`."""
+        stored = part_of(arrays, "excerpts")
+        excerpts = Excerpts(**stored) if stored else None
+        return cls(arrays["hashes"], arrays["places"], arrays["ends"], excerpts)
+
+
+def fingerprints_of(histories: Sequence[Trace], most_runs: int) -> Fingerprints:
+    """Take the fingerprints of these traces. A copy with another key order adds none."""
+    most_excerpts = max(_FEWEST_EXCERPTS, _MOST_EXCERPTS // len(histories))
+    parts = {}
+    for history in histories:
+        runs = run_hashes(history)
+        if (digest := zlib.crc32(runs.data)) not in parts:
+            times = runs_to_keep(runs, most_runs)
+            excerpts = excerpts_of(history, most_excerpts)
+            parts[digest] = Fingerprints(runs[times], times, np.array([history.m]), excerpts)
+    return joined(list(parts.values()))
+
+
+def joined(parts: Sequence[Fingerprints]) -> Fingerprints:
+    """Join the fingerprints of several training traces, as if those came one after another."""
+    places = []
+    ends = []
+    excerpts = []
+    offset = 0
+    for part in parts:
+        places.append(offset + part.places)
+        ends.append(offset + part.ends)
+        if part.excerpts:
+            excerpts.append(part.excerpts._replace(places=offset + part.excerpts.places))
+        offset += part.ends[-1]
+    hashes, first = np.unique(np.concatenate([part.hashes for part in parts]), return_index=True)
+    columns = [np.concatenate(column) for column in zip(*excerpts, strict=True)]
+    all_excerpts = Excerpts(*columns) if columns else None
+    return Fingerprints(hashes, np.concatenate(places)[first], np.concatenate(ends), all_excerpts)
+
+
+def shared_stretches(fingerprints: Fingerprints, trace: Trace) -> list[Stretch]:
+    """Find the parts of `trace` that are copies of training requests, in order."""
+    hashes, places, ends, excerpts = fingerprints
+    runs = run_hashes(trace)
+    chains = chains_of_runs(hashes, places, ends, trace, runs)
+    if excerpts:
+        chains += chains_of_excerpts(excerpts, ends, trace)
+    shorter = min(trace.m, np.diff(ends, prepend=0).max())
+    if covered(sorted(chains), 0) < _LEAST_SHARE * shorter:
+        chains = []
+    return sorted([*copied_prefixes(hashes, places, ends, trace, runs), *chains])
+
+
+def scored_overlap(
+    stretches: Sequence[Stretch], trace: Trace, first_scored: int, *, is_exact: bool = False
+) -> str | None:
+    """Say how many scored requests lie in the stretches, and the cure; or None if hardly any do."""
+    tolerated = 0 if is_exact else max(RUN, _TOLERATED_SHARE * (trace.m - first_scored))
+    if (count := covered(stretches, first_scored)) <= tolerated:
+        return None
+    cure = "Train it on less, with train --train 0.5, or evaluate it on another trace."
+    if (end := max(stretch.end for stretch in stretches)) < trace.m - tolerated:
+        share = math.ceil(end / trace.m * 1e6) / 1e6
+        cure = f"Give --train {share:g} or more, so that scoring starts after them."
+    about = "" if is_exact else "about "
+    return f"{about}{count:,} of the requests that would be scored. {cure}"
