@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from adaptbst.errors import InputError
+from adaptbst.utils.files import check_output
 from experiments.cli.console import (
     note,
     print_notes,
@@ -66,6 +67,7 @@ def train(
     from training import diagnostics, tuning
     from training.train import WeakForecastWarning, check_model_output, to_train, train_model
 
+    check_output(output, "model")
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
     histories = augmented(histories, seed) if augment else histories
     checkpoint = output.with_name(f"{output.name}.checkpoint")
@@ -151,6 +153,8 @@ def score(
     texts = [text.strip() for each in horizon or [] for text in each.split("|")]
     if not all(text.isdecimal() for text in texts):
         raise InputError(f"--horizon is a whole number of requests, not {' or '.join(texts)}.")
+    if report:
+        check_output(report, "report")
     trace = source.read(seed, report)
     horizons = list(map(int, texts)) or scores.HORIZONS
     with showing_progress():
