@@ -178,14 +178,14 @@ def load_results(folder: str | Path) -> StudyResults:
 def _whole_table(path: Path, manifest: dict[str, Any]) -> pl.DataFrame:
     """Read results.csv, and refuse it unless it has just the runs that study.json lists.
 
-    Format 1 lists none, so there a cut is found only if it falls within a line.
+    The earliest releases wrote no column `run`. In their files a cut is found only within a line.
     """
     content = path.read_bytes()
     text = dict.fromkeys(_TEXT, pl.String)
     with suppress(pl.exceptions.PolarsError):
         frame = pl.read_csv(content, schema_overrides=text, infer_schema_length=None)
-        has_all_runs = "runs" not in manifest or (
-            _digest_of_runs(frame["run"].drop_nulls()) == manifest["runs"]
+        has_all_runs = "run" not in frame.columns or (
+            _digest_of_runs(frame["run"].drop_nulls()) == manifest.get("runs")
         )
         if has_all_runs and len(frame) and content.endswith(b"\n"):
             return frame
