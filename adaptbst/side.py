@@ -57,18 +57,18 @@ class _CheckedSide(Side):
 
 
 def checked(side: Side) -> Side:
-    """The same columns. To ask them for another one is an error that names it."""
+    """Wrap side columns, so that asking for one that they lack raises an error that names it."""
     return _CheckedSide(side)
 
 
 def feed(observer: _Observer, requests: Any, side: Side) -> None:
-    """Let a q or a group of features observe requests."""
+    """Show requests to a q or a group of features: first their side values, and then their keys."""
     feed_side(observer, side)
     observer.observe(requests)
 
 
 def feed_side(observer: _Observer, side: Side) -> None:
-    """The observer may keep or change the values."""
+    """Show side values to an observer. It gets copies, which it may keep or change."""
     observer.observe_side(checked({name: values.copy() for name, values in side.items()}))
 
 
@@ -96,17 +96,20 @@ def tells_the_future(name: str, values: NDArray[Any], requests: NDArray[Any]) ->
 
 
 def side_at(side: Side, times: Any) -> Side:
-    """The values in a slice, or at an array of times."""
+    """Take each side column's values in a slice, or at an array of times."""
     return {name: values[times] for name, values in side.items()}
 
 
 def joined_side(parts: Sequence[Side]) -> Side:
-    """The parts end to end, with the columns of the last. One with none is left out."""
+    """Join the side columns of several parts end to end.
+
+    The last part names the columns, and a part that has none is left out.
+    """
     return {name: _joined([part[name] for part in parts if part]) for name in parts[-1]}
 
 
 def _joined(columns: list[NDArray[Any]]) -> NDArray[Any]:
-    """Columns end to end. NumPy would turn whole numbers into floats to find a common dtype."""
+    """Join columns end to end, without turning whole numbers into floats as NumPy would."""
     filled = [column for column in columns if len(column)] or columns
     if len(filled) == 1:
         return filled[0]
@@ -115,7 +118,7 @@ def _joined(columns: list[NDArray[Any]]) -> NDArray[Any]:
 
 
 def side_labels(cells: Iterable[Any], name: str) -> NDArray[Any]:
-    """The label of each cell of the column with this name."""
+    """Turn the cells of the side column with this name into an array of labels."""
     labels = [label_of(_with_exact_text(cell, name)) for cell in cells]
     kinds = set(map(type, labels))
     if kinds == {float}:
@@ -126,7 +129,10 @@ def side_labels(cells: Iterable[Any], name: str) -> NDArray[Any]:
 
 
 def _with_exact_text(cell: Any, name: str) -> Any:
-    """The cell, if its text tells it from all others. Each kind of time gets one spelling."""
+    """Refuse a cell whose text would not tell it from others.
+
+    Give each kind of time one spelling.
+    """
     if isinstance(cell, np.ndarray) or not (isinstance(cell, WITH_EXACT_TEXT) or is_missing(cell)):
         raise InputError(
             f"The side column {name!r} cannot hold a {type(cell).__name__}. Give a number or text."
@@ -139,7 +145,7 @@ def _with_exact_text(cell: Any, name: str) -> Any:
 
 
 def as_side(given: Mapping[str, Any], m: int) -> Side:
-    """Columns as arrays of labels, if each has a value for each of the m requests."""
+    """Turn the user's columns into arrays of labels, and refuse one that has not m values."""
     side = {}
     for name, values in given.items():
         if isinstance(values, str | bytes) or not isinstance(values, Sized) or len(values) != m:
@@ -152,7 +158,10 @@ def as_side(given: Mapping[str, Any], m: int) -> Side:
 
 
 def _are_labels(values: Any) -> bool:
-    """Whether this array can be taken as it is. A slice of a trace then costs next to nothing."""
+    """Whether an array already holds labels.
+
+    Skipping the conversion makes a trace's slices cheap.
+    """
     if not isinstance(values, np.ndarray) or values.ndim != 1:
         return False
     if values.dtype == np.float64:
@@ -161,7 +170,7 @@ def _are_labels(values: Any) -> bool:
 
 
 def side_like(usual: Side, given: Mapping[str, Any] | None, m: int) -> Side:
-    """The values that come with m live requests, in the columns that the history has."""
+    """Turn the side values of m live requests into labels. They must have the `usual` columns."""
     if not usual and not given:
         return {}
     if not isinstance(given, Mapping) or given.keys() != usual.keys():

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class _Ranks(dict[Any, int]):
-    """The rank of each label. It also finds a key as its user wrote it, before it was read."""
+    """Maps each label to its rank. It also finds a key in another spelling, such as "7" for 7."""
 
     def __missing__(self, key: Any) -> int:
         for label in labels_for(key):
@@ -76,7 +76,7 @@ class Trace:
 
     @property
     def space(self) -> Space:
-        """What a request and a forecast are on this trace."""
+        """The kind of requests and forecasts on this trace: single keys or pairs, over n keys."""
         return space_of(self.n, self.requests)
 
     @property
@@ -123,7 +123,7 @@ class Trace:
         return self.keys[self.requests].tolist()
 
     def ranks(self, requests: Iterable[Any]) -> Requests:
-        """Requests in labels, as positions in `keys`."""
+        """Convert requests from the user's labels to positions in `keys`."""
         rank = self._rank_of
         try:
             if not self.space.is_pairs:
@@ -151,7 +151,7 @@ class Trace:
         return _Ranks((key, rank) for rank, key in enumerate(self.keys.tolist()))
 
     def __getstate__(self) -> dict[str, Any]:
-        """The ranks by label come back on demand."""
+        """Leave the table from labels to ranks out of a copy, since it is rebuilt on demand."""
         return {name: value for name, value in vars(self).items() if name != "_rank_of"}
 
     def __repr__(self) -> str:
@@ -160,7 +160,7 @@ class Trace:
 
 
 def require_trace(given: object) -> Trace:
-    """`given`, if it is a trace."""
+    """Give back the argument if it is a `Trace`, and else refuse it with a clear message."""
     if not isinstance(given, Trace):
         raise InputError(
             f"A Trace is needed here, not a {type(given).__name__}, since it knows every key. "

@@ -58,7 +58,7 @@ def write_trace(trace: Trace, path: Path) -> None:
 
 @dataclass(kw_only=True)
 class Workload(ABC):
-    """m requests on the keys 1..n. A subclass draws their `ranks`."""
+    """A recipe for m random requests on the keys 1..n. A subclass draws their `ranks`."""
 
     n: Keys = 1000
     m: Length = 32_000
@@ -67,10 +67,10 @@ class Workload(ABC):
 
     @abstractmethod
     def ranks(self, random: Generator) -> Ints:
-        """m numbers from 0..n-1."""
+        """Draw m look-ups, as numbers from 0..n-1."""
 
     def paired(self, random: Generator) -> Ints:
-        """By default each number stands for one fixed pair, so the structure is in the pairs."""
+        """Draw m pairs. By default each of the `ranks` stands for one fixed, random pair."""
         ranks = self.ranks(random)
         sources = random.permutation(self.n)
         partners = np.roll(sources, 1)
@@ -243,7 +243,10 @@ class Sample:
 
 
 def _repeating(random: Generator, count: int, chance: float, window: int) -> Ints:
-    """For each of `count` things, the first that it copies. It may copy one of the last few."""
+    """Let each of `count` draws copy one of the `window` before it, with some `chance`.
+
+    It gives, for each draw, the position of the original that it goes back to.
+    """
     times = np.arange(count)
     back = random.integers(1, window + 1, count) * (random.random(count) < chance)
     origins = np.where(back <= times, times - back, times)
@@ -255,7 +258,7 @@ def _repeating(random: Generator, count: int, chance: float, window: int) -> Int
 
 
 def _groups(keys: Ints, count: int) -> Ints:
-    """The keys in so many groups of equal size, as rows."""
+    """Divide the keys into `count` groups of equal size, as rows. Keys left over are dropped."""
     if len(keys) < count:
         raise InputError(f"There are too few keys for {count} regimes. Raise n, or lower regimes.")
     return keys[: len(keys) // count * count].reshape(count, -1)

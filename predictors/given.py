@@ -109,6 +109,7 @@ class Given(Predictor):
 
 
 def _read(path: str) -> Table:
+    """Read the table of predictions in a file, and refuse one that is empty or has uneven rows."""
     require_polars_threads()
     try:
         with open_source(read_input(path)) as source:
@@ -125,7 +126,7 @@ def _read(path: str) -> Table:
 
 
 def _columns(table: Table, ends: int, path: str) -> list[int]:
-    """The column of the times, those of the keys, and that of the weights."""
+    """Find the columns of the time, of the one or two keys, and of the weight, in that order."""
     titles = dict(enumerate(map(names.plain, table.header or ["untitled"] * len(table.columns))))
     times, keys, weights = (
         [i for i in titles if titles[i] in usual] for usual in (names.TIMES, names.ALL, _WEIGHTS)
@@ -145,7 +146,7 @@ def _columns(table: Table, ends: int, path: str) -> list[int]:
 
 
 def _numbers(table: Table, column: int, rule: str, path: str, kind: type) -> Floats:
-    """A column of numbers >= 0. `rule` says what the first bad cell should have been."""
+    """Read a column of numbers >= 0. For a bad cell, the error quotes the `rule` that it breaks."""
     cells = table.columns[column].cast(pl.String)
     numbers = cells.cast(pl.Float64, strict=False).fill_null(-1).to_numpy()
     with np.errstate(invalid="ignore"):
@@ -157,7 +158,7 @@ def _numbers(table: Table, column: int, rule: str, path: str, kind: type) -> Flo
 
 
 def _ranks(table: Table, column: int, trace: Trace, path: str) -> Ints:
-    """A column of labels, as ranks in `trace`. They may be spelled as live requests may."""
+    """Convert a column of labels to ranks in `trace`, and refuse one that is not a key."""
     labels, places = distinct_values(table.columns[column].cast(pl.String).fill_null(""))
     keys = Trace(trace.keys, np.empty(0, np.int32))
     ranks = np.full(len(labels), -1, np.int32)

@@ -25,7 +25,10 @@ _LEAST_BITS = 0.25
 
 
 def measure(trace: Trace) -> dict[str, Any]:
-    """docs/traces.md explains each field. For pairs, an item is an unordered pair."""
+    """Measure a trace for `adaptbst inspect`. docs/traces.md explains each field.
+
+    For pairs, the counts are of unordered pairs.
+    """
     items = trace.space.vocabulary().encode(trace.requests)
     counts = np.sort(np.bincount(items))[::-1]
     counts = counts[counts > 0]
@@ -54,7 +57,7 @@ def measure(trace: Trace) -> dict[str, Any]:
 
 
 def new_share(items: Ints) -> float:
-    """The share of the second half that never occurs in the first."""
+    """The share of the second half's requests whose item never occurs in the first half."""
     seen = np.bincount(items[: len(items) // 2], minlength=items.max() + 1) > 0
     return float(1 - seen[items[len(items) // 2 :]].mean())
 
@@ -65,7 +68,11 @@ def middle_of(requests: Ints, most: int = _MOST_MEASURED) -> Ints:
 
 
 def complexity(trace: Trace) -> dict[str, float]:
-    """The two ratios of compressed sizes by which Avin et al. (2020) map traces."""
+    """Place a trace on the complexity map of Avin et al. (2020), by how well it compresses.
+
+    `temporal` is its compressed size over that of a shuffled copy, and `non_temporal` is the size
+    of that copy over that of uniform requests.
+    """
     random = np.random.default_rng(0)
     requests = middle_of(trace.requests, _MOST_COMPRESSED)
     keys, ranks = np.unique(requests, return_inverse=True)
@@ -81,6 +88,8 @@ def complexity(trace: Trace) -> dict[str, float]:
 
 
 class Locality(NamedTuple):
+    """How much a trace's order in time is worth."""
+
     saved: dict[int, float]
     """For some lengths of window, the bits a request that their order saves over a shuffle."""
     pays_below: int
@@ -88,7 +97,11 @@ class Locality(NamedTuple):
 
 
 def locality(items: Ints) -> Locality:
-    """A loop saves no bits, yet each of its windows can be foreseen. So replays pay too."""
+    """Measure how much more predictable short windows of a trace are than those of a shuffled copy.
+
+    A window's gain is the entropy that it lacks. In a loop no window lacks any, yet each can be
+    foreseen, so requests that replay earlier ones count as a gain too.
+    """
     windows = [window for window in _WINDOWS if 2 * window <= len(items)]
     if not windows:
         return Locality({}, 0)
@@ -106,7 +119,10 @@ def locality(items: Ints) -> Locality:
 
 @compiled
 def _replays(items: Ints) -> float:
-    """The share of requests that are what followed the one before them last time, and no repeat."""
+    """The share of requests that follow the same item as they did last time, as in a loop.
+
+    An item that follows itself does not count.
+    """
     follower = np.full(items.max() + 1, -1)
     count = 0
     for i in range(1, len(items)):
@@ -171,7 +187,7 @@ def reuse_distances(items: Ints) -> Ints:
 
 
 def ages_of(trace: Trace) -> Ints:
-    """For each request, the requests since its key or pair last came, or 0 if it is new."""
+    """For each request, count the requests since its key or pair last came. A new one has 0."""
     vocabulary = trace.space.vocabulary()
     items = vocabulary.encode(trace.requests)
     return _ages(items, vocabulary.size)

@@ -1,6 +1,6 @@
-"""From a file or a Python object to a trace.
+"""Turn a file or a Python object into a trace.
 
-`unpacking` gives the bytes, and one of the `formats` makes a `table` of them. `columns` finds the
-keys, and `rows` the rows that are requests. `labels` puts the keys in order, and `ranking` numbers
-them. `read` runs those steps.
+`read` runs these steps. `unpacking` gives a file's bytes, and one of the `formats` makes a `table`
+of them. `columns` finds the keys, and `rows` the rows that are requests. `clocks` and `time_order`
+put those in the order of time. `labels` puts the keys in order, and `ranking` numbers them.
 """

@@ -30,9 +30,10 @@ _OTHER_READINGS = (
 
 
 def choose_columns(table: Table, spec: str | None, side: str | None, from_file: bool) -> Ends:
-    """Choose the columns that hold the keys.
+    """Choose the columns that hold the keys: those that `spec` names, or else the likely ones.
 
-    Without a `spec`, blocks of several holders are refused. With one, they are noted.
+    Equal block numbers on different disks are different keys. If the table has a column that tells
+    them apart, a guess is refused, and a `spec` that leaves it out gets a note.
     """
     no_keys = set(side_columns(table, side).values())
     ends = _guess(table, no_keys, from_file) if spec is None else _named(table, spec)
@@ -51,7 +52,7 @@ def choose_columns(table: Table, spec: str | None, side: str | None, from_file: 
 
 
 def side_columns(table: Table, spec: str | None) -> dict[str, int]:
-    """The columns that --side names, under the names that it gives them."""
+    """Find the columns that --side names. Each is listed under the name that the user wrote."""
     if not spec:
         return {}
     listed = [spec] if spec in (table.header or []) else map(str.strip, spec.split(","))
@@ -63,7 +64,7 @@ def side_columns(table: Table, spec: str | None) -> dict[str, int]:
 
 
 def spec_of(table: Table, ends: Ends) -> str:
-    """What --columns would take for these columns."""
+    """Write these key columns as a value for --columns, such as src,dst."""
     return ",".join("+".join(map(table.title, end)) for end in ends)
 
 
@@ -115,7 +116,7 @@ def set_names(table: Table, ends: Ends) -> list[str]:
 
 
 def _holders(table: Table, ends: Ends) -> list[int]:
-    """The columns of hosts, volumes or files that tell the keys' blocks apart."""
+    """Find the columns, such as a disk's id, that keep equal block numbers from being one key."""
     titles = [names.plain(title) for title in table.header or []]
     if len(ends) > 1 or ends[0][-1] >= len(titles):
         return []
@@ -130,7 +131,7 @@ def _holders(table: Table, ends: Ends) -> list[int]:
 
 
 def _named(table: Table, spec: str) -> Ends:
-    """The columns that --columns names. A whole title wins over its commas and plus signs."""
+    """Find the columns that --columns names. A title may itself hold commas or plus signs."""
     if table.header and spec in table.header:
         return [[find_column(table, spec, "--columns")]]
     ends = [
@@ -162,7 +163,7 @@ def find_column(table: Table, name: str, option: str) -> int:
 
 
 def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
-    """The key columns, if there is just one likely choice."""
+    """Guess the key columns, and refuse unless exactly one choice is likely."""
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
     filled = sorted({*filled, *table.unknown_types} - no_keys)
     filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
@@ -185,7 +186,11 @@ def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
 
 
 def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
-    """The choices that the titles allow: the sure ones, or else the likely, or else any."""
+    """List the choices of key columns that the titles suggest.
+
+    Sure titles, such as key or src and dst, come first. Without one, the likely titles count, such
+    as url. Without those, every column counts that is no time, size or the like.
+    """
 
     header = table.header or []
     parents = {title.rpartition(".")[0] for title in header}  # As request is of request.uri.

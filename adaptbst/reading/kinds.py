@@ -13,6 +13,8 @@ from adaptbst.utils.spelling import WITH_THOUSANDS
 
 
 class Kind(NamedTuple):
+    """A kind of cell, such as numbers, with the patterns that recognize it."""
+
     name: str
     usual: str
     """The pattern of the cells that make a column one of this kind."""
@@ -55,7 +57,10 @@ _PLACEHOLDERS = r"^(?:[-?.*]*|\\N|#?N/?A|NULL|null|None|NaN|nan)$"
 
 
 def kind_of(column: pl.Series, fewest: int = _FEWEST_CELLS) -> Kind | None:
-    """The kind of the first cells, so that no limit changes it. None stands for any text."""
+    """Whether a column holds numbers or addresses. None means any other text.
+
+    Only its first cells count, so that --limit does not change the answer.
+    """
     if column.dtype != pl.String:
         return _NUMBERS if column.dtype.is_numeric() else None
     cells = column.head(SAMPLE_ROWS).drop_nulls()
@@ -68,7 +73,10 @@ def kind_of(column: pl.Series, fewest: int = _FEWEST_CELLS) -> Kind | None:
 
 
 def strangers(column: pl.Series) -> tuple[Kind, pl.Series] | None:
-    """The kind of a column of keys and the rows whose cells are not of it, if there are any."""
+    """Find the cells that are unlike the rest of their column, such as a word among numbers.
+
+    It gives the column's kind and the rows of those cells, or None if there are none.
+    """
     if column.dtype != pl.String or not (kind := kind_of(column)):
         return None
 

@@ -20,6 +20,8 @@ from adaptbst.utils.spelling import WITH_THOUSANDS
 
 Labels = NDArray[Any]
 _WHOLE = r"-?(0|[1-9][0-9]{0,99})(\.0+)?"
+# Thousands as other languages write them: 1.234, 1 234 or 1'234.
+_GROUPED = r"0|[1-9][0-9]{0,2}([.'\s][0-9]{3}){0,30}"
 _HEX = r"0[xX][0-9a-fA-F]{1,99}"
 _BARE_HEX = r"[0-9a-fA-F]{1,99}"
 # A bare exponent, as in 12e4, is more often a hex id than a number.
@@ -35,7 +37,7 @@ _FEWEST_HEX_KEYS = 8
 
 
 def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tuple[Labels, Ints]:
-    """The labels in order, and the rank of each cell."""
+    """Give the distinct keys among the cells in their order, and each cell's rank among them."""
     if base == 16:
         texts, ranks = distinct_values(cells.cast(pl.String))
         spellings = texts.to_list()
@@ -52,7 +54,7 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
 
 
 def side_values(cells: pl.Series, name: str) -> Labels:
-    """The labels of a side column. Each distinct cell is spelled once."""
+    """Turn the cells of the side column with this name into labels."""
     if cells.dtype.is_signed_integer() and cells.dtype != pl.Int128 and not cells.has_nulls():
         return cells.cast(pl.Int64).to_numpy()
     values = cells.unique(maintain_order=True)
@@ -63,12 +65,12 @@ def side_values(cells: pl.Series, name: str) -> Labels:
 
 
 def base_of(cells: pl.Series) -> int:
-    """Addresses are decimal or have 0x, unless some can only be hex."""
+    """Guess the number base of addresses: 16 if one has a letter a to f but no 0x, and else 10."""
     return 16 if cells.cast(pl.String).str.contains(r"^[0-9]*[a-fA-F][0-9a-fA-F]*$").any() else 10
 
 
 def as_addresses(labels: Labels, base: int) -> list[int]:
-    """The labels as whole numbers."""
+    """Read the labels as whole numbers in this base. A label with 0x is always hex."""
     if labels.dtype != object:
         return labels.tolist()
     addresses = []
@@ -96,12 +98,12 @@ def objects(values: list[Any]) -> Labels:
 
 
 def _exact_up_to(cells: pl.Series) -> int:
-    """Floats of this type hold every whole number below this."""
+    """The number below which the cells' type of float holds every whole number exactly."""
     return 2**24 if cells.dtype == pl.Float32 else 2**53
 
 
 def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
-    """The quick way, if each cell is an integer in its shortest spelling."""
+    """Rank the cells quickly if all are plain integers. If one is like 007 or +7, give None."""
     if cells.head(100).cast(pl.Int64, strict=False).has_nulls():
         return None
     column = pl.col("cell")
@@ -120,7 +122,7 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
 
 
 def _distinct_text(cells: pl.Series, notes: list[str], may_be_hex: bool) -> tuple[Labels, Ints]:
-    """Keys are ordered by value if all are numbers, or all IP addresses, and else as text."""
+    """Rank cells of text: by value if all are numbers or IP addresses, else by code point."""
     texts, ranks = distinct_values(cells)
     spellings = texts.to_list()
 
@@ -135,6 +137,9 @@ def _distinct_text(cells: pl.Series, notes: list[str], may_be_hex: bool) -> tupl
         if grouped := [text for text in spellings if "," in text]:
             notes.append(f"Commas in keys such as {grouped[0]!r} were read as marks of thousands.")
         values = spellings = [int(text.partition(".")[0].replace(",", "")) for text in spellings]
+    elif all_match(_GROUPED) and 0 < texts.str.contains(r"^[0-9]+$").sum() < len(texts):
+        values = [(int(re.sub("[^0-9]", "", text)), text) for text in spellings]
+        notes.append(f"Keys such as {max(values)[1]!r} were ordered as thousands.")
     elif all_match(f"{_HEX}|0"):
         values = [int(text, 16) for text in spellings]
     elif (numeric := matching(f"{_NUMBER}|{_HEX}")).all():
@@ -168,13 +173,13 @@ def _show_hex(texts: pl.Series) -> bool:
 
 
 def _merged(spellings: list[Any], values: list[Any], ranks: Ints) -> tuple[Labels, Ints]:
-    """Keys in the order of their `values`. Those of equal value become one."""
+    """Sort the keys by their `values`, merge those of equal value, and renumber the `ranks`."""
     _, first, merged = np.unique(objects(values), return_index=True, return_inverse=True)
     return objects(spellings)[first], merged.astype(np.int32).take(ranks)
 
 
 def _addresses(texts: list[str]) -> list[tuple[int, int]]:
-    """What each IP address sorts by, or nothing if one of them is none."""
+    """The version and the value of each IP address, or an empty list if one text is no address."""
     try:
         return [(address.version, int(address)) for address in map(ipaddress.ip_address, texts)]
     except ValueError:

@@ -17,7 +17,7 @@ from adaptbst.utils.arrays import Ints
 
 
 def with_keys(trace: Trace, later: Iterable[Any], options: ReadOptions) -> Trace:
-    """`trace` has its keys sorted. All are ordered as if the `later` ones had been requested."""
+    """Add the `later` keys to a trace whose keys are sorted, and then apply the key order."""
     assert trace.reading
     notes = list(trace.notes)
     given = [*trace.keys.tolist(), *later]
@@ -35,9 +35,9 @@ def with_keys(trace: Trace, later: Iterable[Any], options: ReadOptions) -> Trace
 
 
 def without_requests(source: Any, options: ReadOptions) -> Trace | None:
-    """A trace with no keys yet, if `source` is an empty list or array.
+    """Make an empty trace if `source` is an empty list or array, and else give None.
 
-    It is of pairs if the array has the shape (0, 2), or if `columns` names two.
+    The trace is of pairs if the array has the shape (0, 2), or if `columns` names two.
     """
     is_listed = isinstance(source, list | tuple) or (isinstance(source, np.ndarray) and source.ndim)
     if not is_listed or len(source):

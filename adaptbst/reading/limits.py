@@ -39,7 +39,7 @@ def check_unpacked(size: int) -> None:
 
 
 def table_bytes(rows: int, columns: int) -> int:
-    """About the memory of a table: 16 bytes for a cell of text, and 24 to rank each row."""
+    """Estimate the memory of a table: 16 bytes for a cell of text, and 24 to rank each row."""
     return rows * (16 * columns + 24)
 
 
@@ -52,7 +52,7 @@ def check_memory(needed: int) -> None:
 
 
 def check_lines(data: bytes) -> None:
-    """Refuse a line that is too long. This hops a longest line at a time, so it is quick."""
+    """Refuse a text with a line that is too long. It looks for one line end in each MiB."""
     start = 0
     while start + LONGEST_LINE < len(data):
         if not (start := data.rfind(b"\n", start, start + LONGEST_LINE + 1) + 1):

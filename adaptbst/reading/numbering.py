@@ -1,4 +1,4 @@
-"""The distinct values of a column in order, and the rank of each cell among them."""
+"""Find the distinct values of a column, and each cell's rank among them, quickly."""
 
 from collections.abc import Iterable
 from itertools import count
@@ -24,7 +24,10 @@ _SMALL_RANGE = 1024
 
 
 def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
-    """Number the distinct integers. Those that lie close together need no hashing."""
+    """Give a column's distinct integers in order, and the rank of each cell among them.
+
+    Integers that lie close together are marked in an array. Others are hashed.
+    """
     low = cast(int, cells.min())
     high = cast(int, cells.max())
     if high - low >= _MOST_SPREAD * len(cells) + _SMALL_RANGE or high >= 2**63:
@@ -41,7 +44,10 @@ def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
 
 
 def distinct_values(cells: pl.Series) -> tuple[pl.Series, Ints]:
-    """Cells are told apart by their hashes, and hashed anew if two values shared one."""
+    """Give a column's distinct values in order, and the rank of each cell among them.
+
+    Cells are told apart by their hashes. If two values share one, all are hashed with another seed.
+    """
     for seed in count():
         rows, numbers = _numbered(_hashes(cells, seed))
         values = cells.gather(rows)
@@ -54,12 +60,12 @@ def distinct_values(cells: pl.Series) -> tuple[pl.Series, Ints]:
 
 
 def _hashes(cells: pl.Series, seed: int) -> pl.Series:
-    """Halved, so that none reads as the negative mark of an empty slot."""
+    """Hash each cell to 63 bits, since a negative number marks an empty slot in the hash table."""
     return cells.to_frame().lazy().select(pl.first().hash(seed) // 2).collect().to_series()
 
 
 def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
-    """One row for each distinct hash, and the number of each row's hash."""
+    """Number the distinct hashes. Give one row that has each, and the number of each row's hash."""
     table = None
     size = 0
     rows = np.empty(0, np.int32)
@@ -79,7 +85,7 @@ def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
 
 
 def _looked_up(table: Ints, parts: Iterable[Ints], into: Ints) -> Ints:
-    """Fill `into` with the table's entries for all parts, one after another."""
+    """Look up each number of the `parts` in `table`, and write the entries `into` one array."""
     done = 0
     for part in parts:
         into[done : done + len(part)] = table.take(part)

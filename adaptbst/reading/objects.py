@@ -22,7 +22,10 @@ _CHOICES = "Give a path, an open file, a list of keys or pairs, an array, a tens
 
 
 def table_of(data: Any) -> Table:
-    """The columns of a Python object. One that holds unknown objects is left empty, and noted."""
+    """Make a table of a list, an array, a tensor, a mapping or a frame.
+
+    A column of objects that cannot be keys is left empty, and is listed in `unknown_types`.
+    """
     table = _table_of(_plain(data))
     for i, column in enumerate(table.columns):
         if column.dtype == pl.Object:
@@ -83,7 +86,7 @@ def _from_pandas(data: Any) -> Table:
 
 
 def _plain(value: Any) -> Any:
-    """A tensor as an array, and what Arrow has as what polars or Python has."""
+    """Convert a tensor to an array, and an object of Arrow to one of polars or Python."""
     if hasattr(value, "detach") and hasattr(value, "cpu"):
         try:
             return value.detach().cpu().numpy()
@@ -113,11 +116,12 @@ def _from_array(array: np.ndarray) -> Table:
 
 
 def _are_ends(rows: int, width: int) -> bool:
+    """Whether an array of this shape lies on its side, with a request in each column."""
     return 1 <= rows <= 2 and width > _LONGEST_RECORD
 
 
 def _from_ends(rows: Any) -> Table:
-    """A table of pairs from two rows of ends, as in the edge_index of PyTorch Geometric."""
+    """Make a table of an array with a request in each column, such as a graph's edge_index."""
     note = f"Its shape is {len(rows)} by {len(rows[0]):,}, so each column was read as a request."
     table = Table([column_of(row) for row in rows], notes=[note])
     table.decided["columns"] = "1,2" if len(rows) == 2 else "1"
@@ -125,7 +129,7 @@ def _from_ends(rows: Any) -> Table:
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:
-    """Columns by name, or else one list of rows under some name."""
+    """Make a table of a mapping from titles to columns, or of one that wraps a list of rows."""
     values = {name: _plain(cells) for name, cells in data.items()}
     lists = {name: cells for name, cells in values.items() if is_list(cells)}
     if len(lists) == 1:
@@ -138,7 +142,10 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 
 def _from_rows(rows: list[Any]) -> Table:
-    """A table from rows that are mappings, lists or keys. Another shape becomes nulls."""
+    """Make a table of rows that are mappings, lists or keys.
+
+    A row unlike the first is left empty.
+    """
     first = next((row for row in rows if row is not None), None)
     if not _is_known(first):
         rows = list(map(_unwrapped, rows))
@@ -161,7 +168,7 @@ def _from_rows(rows: list[Any]) -> Table:
 
 
 def _flat(row: Mapping[Any, Any]) -> Mapping[Any, Any]:
-    """A field within a field is named by both, with a dot between."""
+    """Add the fields of nested mappings to a row, under names such as request.uri."""
     if dict not in map(type, row.values()):
         return row
     inner = {
@@ -180,9 +187,10 @@ def is_list(value: Any) -> bool:
 
 
 def column_of(cells: Any) -> pl.Series:
-    """Numbers of one machine type stay as they are. All else goes through text, which is exact.
+    """Make a column of Python's or NumPy's values, without merging any two of them.
 
-    Cells that have no such text give a column of the type Object.
+    Numbers of one machine type stay as they are. All else becomes text, which is exact. Cells that
+    have no exact text give a column of the type Object.
     """
     is_array = isinstance(getattr(cells, "dtype", None), np.dtype) and cells.ndim == 1
     if is_array and cells.dtype.kind in "iuf" and not np.ma.is_masked(cells):
@@ -211,13 +219,13 @@ def _one_of_each_type(cells: list[Any]) -> Iterable[Any]:
 
 
 def _is_known(cell: Any) -> bool:
-    """Whether `text_of` knows what to make of it."""
+    """Whether a cell is missing, is a container, or is of a type that has an exact text."""
     known = (*WITH_EXACT_TEXT, list, tuple, Mapping)
     return cell is None or isinstance(cell, known)
 
 
 def _unwrapped(cell: Any) -> Any:
-    """The Python values in a tensor, an array or a scalar of Arrow."""
+    """Convert a cell that is a tensor, an array or a scalar of Arrow to Python's own values."""
     if _is_known(cell):
         return cell
     value = _plain(cell)

@@ -28,7 +28,10 @@ EVERY_CELL = "all"
 
 
 def cells_before_keys(columns: str | None) -> int | None:
-    """Where each further cell of a row is a request: 0 for `all`, 1 for `2-`, and so on."""
+    """How many cells of a line to skip, if --columns makes each further cell a request.
+
+    That is 0 for `all`, 1 for `2-`, and so on. For any other value it is None.
+    """
     if columns == EVERY_CELL:
         return 0
     onward = re.fullmatch(r"([1-9][0-9]{0,5})-", columns or "")
@@ -36,13 +39,16 @@ def cells_before_keys(columns: str | None) -> int | None:
 
 
 def name_of_separator(mark: str) -> str:
-    """What --separator takes for it."""
+    """The value of --separator for this mark, such as "comma" for ","."""
     return next((name for name, each in SEPARATORS.items() if each == mark), mark)
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. The reader fills in what is None, and gives that as `Trace.reading`."""
+    """How to read a file. docs/traces.md explains each option.
+
+    The reader decides what is None, and gives its decisions as `Trace.reading`.
+    """
 
     format: str = "auto"
     encoding: str | None = None
@@ -77,7 +83,7 @@ class ReadOptions:
 
     @property
     def mark(self) -> str:
-        """The separator itself."""
+        """The characters between cells, such as "," where `separator` is "comma"."""
         return (SEPARATORS | {"\\t": "\t"}).get(self.separator or "", self.separator or "")
 
     @property

@@ -17,7 +17,10 @@ from adaptbst.utils.arrays import Ints, Requests
 def rank(
     ends: list[list[pl.Series]], options: ReadOptions, notes: list[str]
 ) -> tuple[Labels, Requests]:
-    """The labels in order, and the requests as ranks. `ends` has the columns of each end."""
+    """Give the labels of all keys in order, and the requests as positions among them.
+
+    `ends` lists the columns of a look-up's key, or those of each end of a pair.
+    """
     *leading, last = (stacked(columns) for columns in zip(*ends, strict=True))
     parts = [*(distinct(cells, notes) for cells in leading), distinct(last, notes, options.base)]
     if options.page_size:
@@ -50,7 +53,7 @@ def kept_apart(
 
 
 def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
-    """Under the options for n and key order."""
+    """Add the unrequested keys that --n asks for, and apply --key-order to sorted keys."""
     if options.n:
         labels, requests = _filled_up(labels, requests, options.n)
     if options.key_order in ("shuffle", "first-seen"):
@@ -59,14 +62,14 @@ def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[
 
 
 def stacked(columns: Sequence[pl.Series]) -> pl.Series:
-    """The columns as one, so that both ends and all files share one key set."""
+    """Join columns end to end. If their types differ, all become text."""
     if len({column.dtype for column in columns}) > 1:
         return pl.concat([column.cast(pl.String) for column in columns])
     return pl.concat(columns)
 
 
 def joined_labels(labels: pl.Series, width: int, notes: list[str]) -> tuple[Labels, Ints]:
-    """Like `distinct`, for the labels of keys that are made of `width` columns."""
+    """Order labels such as a+b, of `width` parts each, and give the rank of each among them."""
     rows = [re.findall(r"(?:\\.|[^+\\])+", str(label)) for label in labels]
     if any(len(row) != width for row in rows):
         raise InputError(f"Each key is made of {width} columns, so write its label as a+b.")
@@ -75,14 +78,17 @@ def joined_labels(labels: pl.Series, width: int, notes: list[str]) -> tuple[Labe
 
 
 def _paged(labels: Labels, ranks: Ints, size: int, base: int) -> tuple[Labels, Ints]:
-    """Each address becomes the number of its page."""
+    """Replace each address by the number of its page, and renumber the `ranks`."""
     pages = objects([address // size for address in as_addresses(labels, base)])
     pages, merged = np.unique(pages, return_inverse=True)
     return pages, merged.astype(np.int32).take(ranks)
 
 
 def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
-    """Keys made of several columns, ordered by the first column, then the second, and so on."""
+    """Combine the labels and ranks of several columns into keys such as a+b.
+
+    They are ordered by the first column, then by the second, and so on.
+    """
 
     def escaped(labels: Labels) -> Labels:
         return objects([str(x).replace("\\", "\\\\").replace("+", "\\+") for x in labels.tolist()])
@@ -96,7 +102,7 @@ def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
 
 
 def _filled_up(labels: Labels, requests: Requests, n: int) -> tuple[Labels, Requests]:
-    """The keys 1..n, or 0..n-1 if 0 is among the labels."""
+    """Widen the keys to 1..n, or to 0..n-1 if 0 is among them, and renumber the requests."""
     whole = labels.dtype != object or all(isinstance(label, int) for label in labels)
     first = 0 if whole and labels[0] == 0 else 1
     if not whole or labels[0] < 0 or labels[-1] >= first + n:
@@ -108,7 +114,7 @@ def _filled_up(labels: Labels, requests: Requests, n: int) -> tuple[Labels, Requ
 
 
 def _reordered(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
-    """The keys shuffled, or in order of first appearance with the unused ones last."""
+    """Shuffle the keys, or order them by first appearance with the unrequested ones last."""
     if options.key_order == "shuffle":
         order = np.random.default_rng(options.seed).permutation(len(labels))
     else:

@@ -78,6 +78,7 @@ def _read(source: Any, settings: ReadOptions) -> Trace:
 
 
 def _located(path: str, settings: ReadOptions) -> str:
+    """The path to read. For dataset:NAME it is that of the cached file, which may be fetched."""
     if datasets.is_named(path):
         return str(datasets.fetch(path, with_side=bool(settings.side)))
     return path
@@ -91,7 +92,7 @@ def _name_of(file: Any) -> str:
 
 
 def _options_of(options: dict[str, Any]) -> ReadOptions:
-    """Python may give lists, numbers and truth values where the command line gives text."""
+    """Make `ReadOptions` of keyword arguments, which may be lists, numbers or truth values."""
     for option in options.keys() - parameters_of(ReadOptions):
         raise unknown("option for reading a trace", option, parameters_of(ReadOptions))
     for option in ("columns", "side", "sort_by", "repeat_by"):

@@ -45,13 +45,17 @@ class Cells:
         return len(self.ends[0][0])
 
     def taken(self, rows: Ints | slice) -> "Cells":
+        """The same columns, with only these rows."""
         ends = [[column[rows] for column in end] for end in self.ends]
         side = {name: column[rows] for name, column in self.side.items()}
         return Cells(ends, None if self.times is None else self.times[rows], side)
 
 
 def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) -> Cells:
-    """The cells of the first `limit` requests. Only bad rows before the last one matter."""
+    """Take the cells of the first `limit` requests out of a table.
+
+    A bad row among them is refused, or with --skip-bad-rows skipped and counted in a note.
+    """
     time_columns, time = (
         time_cells(table, options.sort_column) if options.sort_column else ([], None)
     )
@@ -124,7 +128,7 @@ def _strangers(table: Table, used: list[int]) -> dict[str, Ints]:
 
 
 def _summaries(table: Table, options: ReadOptions) -> Ints:
-    """The last rows of a table with several columns, if they open with a word such as Total."""
+    """Find the closing rows of a spreadsheet, which open with a word such as Total."""
     first = table.columns[0]
     if len(table.columns) < 2 or first.dtype != pl.String or options.mixed_keys:
         return np.empty(0, int)
@@ -149,7 +153,7 @@ def _lacking(columns: list[pl.Series]) -> Ints:
 
 
 def _repeats(table: Table, count: int | None) -> Ints | None:
-    """How many requests each row stands for, or -1 if it has no whole number."""
+    """Read the column `count` as the requests that each row stands for. -1 marks a bad cell."""
     if count is None:
         return None
     numbers = table.columns[count].cast(pl.Float64, strict=False).fill_nan(-1).fill_null(-1)
@@ -159,7 +163,10 @@ def _repeats(table: Table, count: int | None) -> Ints | None:
 def _first_requests(
     size: int, bad: Ints, repeats: Ints | None, limit: int | None
 ) -> tuple[Ints | slice, int]:
-    """The row of each request, and the end of the rows that it took to find them."""
+    """Give the row of each of the first `limit` requests, and how many rows were looked at.
+
+    The `bad` rows are left out, and each other row comes as often as `repeats` says.
+    """
     if repeats is None and not len(bad):
         return slice(limit), min(size, limit or size)
     repeats = np.ones(size, np.int64) if repeats is None else repeats.copy()
@@ -172,7 +179,7 @@ def _first_requests(
 
 
 def _unnested(cells: Cells, limit: int | None, notes: list[str]) -> Cells:
-    """A cell that lists keys stands for a request for each, in order."""
+    """Turn each cell that lists several keys into a request for each of them, in order."""
     ((lists,),) = cells.ends
     keys = lists.explode(empty_as_null=False)[:limit]
     if keys.dtype.is_nested() or keys.has_nulls():

@@ -20,9 +20,9 @@ _MOST_FILES_WITH_REPEATS = 3
 
 
 def settled(source: Any) -> Any:
-    """`source`, with a list in the place of what `Path.glob` gives.
+    """Turn an iterator or a set of paths, as `Path.glob` gives, into a sorted list.
 
-    Those paths come in no order, so they are sorted, with part-2 before part-10.
+    part-2 comes before part-10. Any other source is given back with all its items.
     """
     if is_open_file(source) or not isinstance(source, Iterator | Set):
         return source
@@ -35,7 +35,7 @@ def settled(source: Any) -> Any:
 
 
 def files_in(source: Any) -> list[Any]:
-    """The paths or open files that `source` stands for. There are none if it holds the keys."""
+    """List the paths or open files in `source`. The list is empty if it holds requests instead."""
     if isinstance(source, str | os.PathLike) or is_open_file(source):
         return [source]
     if not isinstance(source, list | tuple) or not source:
@@ -55,7 +55,7 @@ def is_open_file(source: Any) -> bool:
 
 
 def _look_like_files(texts: Any) -> bool:
-    """Whether these texts are paths. A mistyped one must be refused, and not become a key."""
+    """Whether a list of texts is meant as paths, even if one is mistyped, and not as keys."""
     if all(text.endswith(_TRACE_SUFFIXES) for text in texts):
         return True
     if not all("." in text or datasets.is_named(text) for text in texts):

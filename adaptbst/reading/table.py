@@ -24,7 +24,7 @@ _LONGEST_TITLE = 120
 
 @dataclass
 class Table:
-    """Cells by column, and what is needed to name a row in a message."""
+    """The cells of a file or an object by column, and the line that each row came from."""
 
     columns: list[pl.Series]
     header: list[str] | None = None
@@ -35,7 +35,7 @@ class Table:
     widths: Ints | None = None
     """How many cells each row has, where they differ."""
     faults: dict[int, str] = field(default_factory=dict)
-    """What is wrong with a row whose cells are all null."""
+    """For each row that could not be read, and so has only nulls: what is wrong with it."""
     decided: dict[str, Any] = field(default_factory=dict)
     """The reading options that its reader settled on, or suggests."""
     notes: list[str] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Table:
         return self.first_line + np.arange(len(self)) if self.lines is None else self.lines
 
     def drop_first(self) -> int:
-        """Remove the first row, and give its line."""
+        """Remove the first row, and give the number of its line."""
         line = self.first_line if self.lines is None else int(self.lines[0])
         self.columns = [column[1:] for column in self.columns]
         self.first_line = line + 1
@@ -67,7 +67,7 @@ class Table:
         return line
 
     def title(self, column: int) -> str:
-        """What --columns takes for this column."""
+        """What to write in --columns for this column: its title if usable, else its number."""
         name = "".join((self.header or [])[column : column + 1])
         is_usable = name and not name.isdigit() and not {",", "+"} & set(name)
         return name if is_usable and (self.header or []).count(name) == 1 else str(column + 1)
@@ -78,7 +78,7 @@ class Table:
         return (titles + [""] * len(self.columns))[: len(self.columns)]
 
     def preview(self) -> str:
-        """The first rows, under the numbers that --columns takes, and the titles left over."""
+        """Show the first rows for a message, under the numbers and the titles of their columns."""
         numbers = [str(i + 1) for i in range(len(self.columns))]
         cells = zip(*(column.head(_SHOWN_ROWS).to_list() for column in self.columns), strict=True)
         rows = [numbers, *filter(None, [self.header]), *(list(map(_shown, row)) for row in cells)]
@@ -92,7 +92,7 @@ class Table:
 
 
 def skipped(count: int, kind: str) -> list[str]:
-    """The note on lines that are no requests."""
+    """Write the note that so many lines of some `kind` were skipped, unless there were none."""
     kind = kind.replace("(s)", "s" if count > 1 else "")
     return [f"Skipped {count:,} {kind}."] if count else []
 

@@ -113,19 +113,26 @@ def sorting_for(files: list[list[Clock]], form: str | None, notes: list[str]) ->
 
 def _read(clocks: tuple[Clock, ...], form: str | None, notes: list[str]) -> list[_Times]:
     """Join one clock of each file, and read it in every way that fits."""
-    readings = readings_of(stacked([clock.cells for clock in clocks]), form)
+    cells = stacked([clock.cells for clock in clocks])
+    readings = readings_of(cells, form)
     if not readings:
+        forward, back = _steps(cells.cast(pl.String))
+        if back > max(2 * forward, _FEWEST_ROWS_TO_DOUBT):
+            raise InputError(
+                f"Its column {clocks[0].title} seems to run backwards, but cannot be read as "
+                "times. Give --time-format, such as '%d/%m/%Y %H:%M', or --sort-by none."
+            )
         notes.append(
             f"Its column {clocks[0].title} could not be read as times, so the order of the rows "
             "was not checked. --time-format says how to read it."
         )
-    found = []
-    for name, values in readings.items():
-        values = values.drop_nulls()
-        forward = int((values[:-1] < values[1:]).sum())
-        back = int((values[1:] < values[:-1]).sum())
-        found.append(_Times(clocks, name, values, forward, back))
-    return found
+    filled = {name: values.drop_nulls() for name, values in readings.items()}
+    return [_Times(clocks, name, values, *_steps(values)) for name, values in filled.items()]
+
+
+def _steps(values: pl.Series) -> tuple[int, int]:
+    """Count how often the values rise from one row to the next, and how often they fall."""
+    return int((values[:-1] < values[1:]).sum()), int((values[1:] < values[:-1]).sum())
 
 
 def _why_harmless(times: _Times) -> str | None:

@@ -1,5 +1,7 @@
 """Read a column of times as numbers that sort as the times do."""
 
+import re
+
 import polars as pl
 
 from adaptbst.errors import InputError
@@ -9,6 +11,7 @@ _CLOCK = (
     r"(?i)(?:^|\D)(?<hour>\d{1,3}):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?"
     r"\s*(?<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt)?(?:(?<sign>[-+])(?<zone>\d\d):?(?<rest>\d\d)?)?"
 )
+_ISO = r"\d{4}-\d\d-\d\d(?P<mark>[T ])\d\d:\d\d:\d\d(\.\d+)?(?P<zone>Z|[-+]\d\d:?\d\d)?"
 _NUMBER = r"^[-+]?([\d.]*,[\d.,]+|\d*\.?\d*)([eE][-+]?\d+)?$"
 _WEEKDAY = r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b"
 _WITHOUT_YEAR = r"^(\pL+ \d\d?)$"  # As in a syslog.
@@ -68,6 +71,8 @@ def readings_of(cells: pl.Series, form: str | None) -> dict[str, pl.Series]:
     cells = cells.cast(pl.String)
     if not form and (whole := cells.cast(pl.Int64, strict=False)).count() == cells.count() > 0:
         return {"": whole}
+    if not form and (moments := _as_iso(cells)) is not None:
+        return {"": moments}
     cells = cells.str.strip_chars(" []")
     if form and "%" in form:
         readings = {form: _by_format(cells, form)}
@@ -142,6 +147,16 @@ def _by_format(cells: pl.Series, form: str) -> pl.Series:
         raise InputError(f"Cannot use --time-format {form!r}: {error}") from None
 
 
+def _as_iso(cells: pl.Series) -> pl.Series | None:
+    """Read the cells as nanoseconds if all are ISO 8601 times of one form, which is quick."""
+    if not (found := re.fullmatch(_ISO, _example(cells))):
+        return None
+    moments = _by_format(
+        cells, f"%Y-%m-%d{found['mark']}%H:%M:%S%.f{'%#z' if found['zone'] else ''}"
+    )
+    return moments if moments.count() == cells.count() else None
+
+
 def _as_numbers(cells: pl.Series) -> dict[str, pl.Series]:
     """Read the cells as exact numbers, once for each meaning that a comma in them may have."""
 
@@ -171,8 +186,9 @@ def _as_moments(cells: pl.Series) -> dict[str, pl.Series]:
         ((60 * hours + part("minute") - zone) * 60 + part("second")) * 10**9 + fraction
     ).to_series()
     dates = _dates_in(cells)
-    if not (dates != "").any():
-        return {"": within_day.set(clock["hour"].is_null(), None)}
+    if dates.str.contains(r"^(\d+ days?)?$").all():  # No dates, or durations as Python writes them.
+        days = dates.str.extract(r"\d+", 0).cast(pl.Int32).fill_null(0).cast(pl.Date)
+        return {"": _nanoseconds(days) + within_day.set(clock["hour"].is_null(), None)}
 
     # A log has few distinct dates, so each is parsed once.
     distinct_dates = dates.unique()

@@ -23,6 +23,9 @@ _SAMPLE = 4096
 ZIP_MARK = b"PK\x03\x04"
 """The first bytes of a zip archive, and so of an Excel workbook and of an NPZ."""
 
+# The parallel packer pzstd opens its files with a frame of its own, which xopen does not recognize.
+_FORMATS = {b"\x50\x2a\x4d\x18": "zst"}
+
 
 class Source:
     """The unpacked bytes of one file. They are read on demand, so its beginning is cheap."""
@@ -94,13 +97,15 @@ def open_source(path_or_bytes: str | bytes) -> Iterator[Source]:
     """Open a file, which may be packed with gzip, xz, bzip2, Zstandard or zip."""
     with ExitStack() as stack:
         file = _opened(path_or_bytes, stack)
-        is_zip = file.read(len(ZIP_MARK)) == ZIP_MARK
+        mark = file.read(len(ZIP_MARK))
         length = file.seek(0, io.SEEK_END)
         file.seek(0)
         with _unpacking():
-            unpacked = stack.enter_context(
-                _member_of(file) if is_zip else xopen(file, "rb", threads=0)
-            )
+            if mark == ZIP_MARK:
+                unpacked = _member_of(file)
+            else:
+                unpacked = xopen(file, "rb", threads=0, format=_FORMATS.get(mark))
+        stack.enter_context(unpacked)
         yield Source(_chunks_of(unpacked), length if unpacked is file else None)
 
 

@@ -25,7 +25,7 @@ def usual_width(table: Table) -> int:
 
 
 def is_ragged(table: Table) -> bool:
-    """Whether rows of several widths are the file's own habit, and no accident."""
+    """Whether so many rows have an unusual number of cells that it cannot be damage."""
     if table.widths is None:
         return False
     widths = table.widths[:SAMPLE_ROWS]
@@ -34,7 +34,10 @@ def is_ragged(table: Table) -> bool:
 
 
 def odd_rows(table: Table, last: int) -> tuple[Ints, Ints]:
-    """The rows of an unusual width that are sound up to the column `last`, and the others."""
+    """Divide the rows with an unusual number of cells into the sound and the damaged.
+
+    A row is sound if its cells stand in their usual places up to the column `last`.
+    """
     if table.widths is None:
         return np.empty(0, int), np.empty(0, int)
     usual = usual_width(table)
@@ -51,7 +54,10 @@ def odd_rows(table: Table, last: int) -> tuple[Ints, Ints]:
 
 
 class _OddRows:
-    """Rows of one unusual width. `kinds` has that of each column of the usual rows."""
+    """Judges the rows that have one unusual number of cells.
+
+    `kinds` says what each column holds in the usual rows, and `last` is the last column in use.
+    """
 
     def __init__(
         self, table: Table, rows: Ints, width: int, kinds: list[Kind | None], last: int
@@ -64,6 +70,7 @@ class _OddRows:
         self._extra = width - len(kinds)
 
     def are_sound(self) -> Bools:
+        """For each row, whether its cells up to the key stand in their usual columns."""
         if self._may_end_within_the_key():
             return np.zeros(len(self._rows), bool)
         stands = self._fit(range(self._last + 1), shift=0)
@@ -78,7 +85,10 @@ class _OddRows:
         return stands & (~is_shift_plausible | (is_rest_in_place & self._are_a_habit()))
 
     def _may_end_within_the_key(self) -> bool:
-        """A cut falls anywhere. So where several rows end just after the key, they are whole."""
+        """Whether these rows may have been cut before their key was complete.
+
+        A cut falls anywhere, so if several rows end just after the key, they are whole.
+        """
         table = self._table
         if self._width != self._last + 1:
             return self._width <= self._last
@@ -87,10 +97,10 @@ class _OddRows:
         return self._width == 1 or int(np.sum(self._rows < SAMPLE_ROWS)) < _FEWEST_ODD_ROWS
 
     def _may_hold_the_separator(self) -> bool:
-        """Whether some cell up to the key could. No writer puts a tab into one unquoted.
+        """Whether a cell up to the key could hold the separator, which would shift the later cells.
 
-        With spaces for a separator, a key is a word. But a longer row of a file that is otherwise
-        regular is damage, whatever its cells.
+        Numbers and addresses cannot. No program writes a tab into an unquoted cell, and between
+        spaces a key is one word. But a longer row of an otherwise regular file is always suspect.
         """
         if self._extra > 0 and self._last + 1 == len(self._kinds) and not is_ragged(self._table):
             return True
@@ -111,7 +121,7 @@ class _OddRows:
         return is_ragged(table) and not is_named_last and 2 * is_known.sum() > len(is_known)
 
     def _fit(self, columns: range, shift: int) -> Bools:
-        """Whether the cells so many places to the right of these columns are of their kinds."""
+        """For each row, whether its cells fit these columns if moved `shift` places left."""
         fit = np.ones(len(self._rows), bool)
         for column in columns:
             kind = self._kinds[column] if column < len(self._kinds) else None

@@ -1,4 +1,4 @@
-"""A trace as the plainest CSV."""
+"""Write a trace as plain CSV."""
 
 import polars as pl
 
@@ -6,7 +6,7 @@ from adaptbst.trace import Trace
 
 
 def csv_of(trace: Trace) -> bytes:
-    """The header `key` or `src,dst` with any side columns, and then a request on each line."""
+    """Give a trace as CSV: the header `key` or `src,dst`, any side columns, and the requests."""
     header = ["src", "dst"] if trace.space.is_pairs else ["key"]
     keys = pl.Series(trace.keys.tolist())
     ends = trace.requests.reshape(trace.m, -1).T

@@ -1,4 +1,4 @@
-"""A key or a side value as text. Values are told apart by it, so 5 and "5" are the same."""
+"""Spell a key or a side value as text. Values are told apart by that text, so 5 equals "5"."""
 
 import datetime
 import enum
@@ -40,7 +40,7 @@ WITH_EXACT_TEXT = (
 
 
 def is_missing(cell: Any) -> bool:
-    """Whether it is None, or is not equal to itself, as NaN, NaT and pandas' NA are not."""
+    """Whether a cell is None, NaN, NaT or pandas' NA."""
     try:
         return cell is None or bool(cell != cell)
     except TypeError:  # NA has no truth value.
@@ -57,7 +57,10 @@ def text_of(cell: Any) -> str | None:
 
 
 def labels_for(key: Any) -> list[Any]:
-    """The labels that the reader may have made of a key, the likeliest first."""
+    """List the labels under which a trace may hold this key, the likeliest first.
+
+    The reader makes the number 7 of the text "7.0", for example, so both are listed.
+    """
     if (text := text_of(key)) is None:
         return []
     short = whole[1] if (whole := _WHOLE_WITH_ZEROS.fullmatch(text)) else text
@@ -71,7 +74,7 @@ def labels_for(key: Any) -> list[Any]:
 
 
 def label_of(cell: Any) -> Any:
-    """The label of a cell by itself: a number if that spells it, else its text, or "" if empty."""
+    """Turn one cell into a label: a number if it spells one, else its text, or "" if empty."""
     labels = labels_for(cell)
     if not labels:
         return ""

@@ -18,13 +18,13 @@ from adaptbst.utils.files import drafted
 
 
 def cache_folder() -> Path:
-    """ADAPTBST_DATA, or else the user's cache folder."""
+    """The folder in which data sets are kept: ADAPTBST_DATA, or else the user's cache folder."""
     chosen = os.environ.get("ADAPTBST_DATA")
     return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("adaptbst")
 
 
 def fetch(source: str, *, with_side: bool = False) -> Path:
-    """The CSV file of dataset:NAME. It is made anew if it is missing or has changed."""
+    """Give the path of a data set's CSV file, and make it if it is missing or has changed."""
     dataset = dataset_of(source)
     if with_side and not dataset.side:
         offered = (f"{name} ({', '.join(d.side)})" for name, d in catalogue().items() if d.side)

@@ -35,7 +35,7 @@ _EXPERTS_IN_A_LAYER = 128
 
 
 def convert(dataset: Dataset, paths: list[Path], with_side: bool = False) -> Trace:
-    """The trace in the raw files of `dataset`."""
+    """Read the trace in a data set's raw files, by its recipe."""
     if isinstance(dataset.recipe, str):
         return read_object(RECIPES[dataset.recipe](*paths), ReadOptions())
     names = [path.name for path in paths]
@@ -49,7 +49,7 @@ def convert(dataset: Dataset, paths: list[Path], with_side: bool = False) -> Tra
 
 
 def netrace_packets(path: Path) -> list[tuple[int, int]]:
-    """The source and the destination of each packet."""
+    """Read the source and the destination of each packet in a file of Netrace."""
     data = bz2.decompress(path.read_bytes())
     packets, notes_length, regions = _NETRACE_HEADER.unpack_from(data)
     place = _NETRACE_HEADER.size + notes_length + regions * _NETRACE_REGION_BYTES
@@ -87,17 +87,17 @@ def routed_experts(path: Path) -> pl.Series:
 
 
 def words(path: Path) -> list[str]:
-    """The runs of the letters a to z, in lower case."""
+    """Read the words of a book in lower case. A word is a run of the letters a to z."""
     return re.findall("[a-z]+", path.read_text(encoding="utf-8").lower())
 
 
 def adfa_system_calls(path: Path) -> np.ndarray:
-    """The calls of the validation runs, one run after another."""
+    """Read the system calls of ADFA-LD's validation runs, one run after another."""
     return _integers_in_members(path, r"ADFA-LD/Validation_Data_Master/UVD-\d+\.txt")
 
 
 def citibike_stations(path: Path) -> np.ndarray:
-    """The stations of twelve months, one month after another."""
+    """Read the stations of Citi Bike's trips in twelve months, one month after another."""
     return _integers_in_members(path, r"data/citi\d+\.txt")
 
 

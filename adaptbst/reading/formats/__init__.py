@@ -1,4 +1,4 @@
-"""The known formats. Each has a signature, and one small reader."""
+"""The known file formats. Each has a way to recognize it, and one small reader."""
 
 from adaptbst.errors import InputError, unknown
 from adaptbst.reading.formats import binary, declared, logs, tables, texts

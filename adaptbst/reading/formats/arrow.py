@@ -1,4 +1,4 @@
-"""Parquet and Arrow. A column of an odd type matters only if it is used."""
+"""Read Parquet and Arrow files. A column of an unknown type is an error only if it is used."""
 
 import io
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ def read_parquet(file: File) -> Table:
 
 
 def read_ipc(file: File) -> Table:
-    """Arrow's format for files, which is that of Feather, or its format for streams."""
+    """Read an Arrow file, which is the same as Feather, or an Arrow stream."""
     from pyarrow import ipc
 
     if not file.head.startswith(_FILE_MARK):
@@ -38,7 +38,10 @@ def read_ipc(file: File) -> Table:
 
 
 def is_ipc(file: File) -> bool:
-    """Bare integers may open with a stream's mark too, so a schema must follow it."""
+    """Whether this is an Arrow file or stream.
+
+    Integers may open like a stream, but have no schema.
+    """
     if not file.head.startswith(_STREAM_MARK):
         return file.head.startswith(_FILE_MARK)
     import pyarrow
@@ -50,6 +53,7 @@ def is_ipc(file: File) -> bool:
 
 
 def _enough_rows(file: File) -> float:
+    """How many rows to read, where only the beginning of the file is needed."""
     return float("inf") if file.size is None else file.size // BYTES_PER_ROW
 
 
@@ -59,6 +63,7 @@ def _check_size(rows: float, columns: int) -> None:
 
 
 def _table(batches: Iterable["pyarrow.RecordBatch"], schema: "pyarrow.Schema", file: File) -> Table:
+    """Make a table of Arrow's batches, and stop once it has enough rows."""
     import pyarrow
 
     taken = []
@@ -81,7 +86,7 @@ def _table(batches: Iterable["pyarrow.RecordBatch"], schema: "pyarrow.Schema", f
 
 
 def _series(column: "pyarrow.ChunkedArray") -> pl.Series:
-    """Bytes and UUIDs become texts, as they do when Python gives them."""
+    """Convert a column from Arrow to polars. Bytes and UUIDs become text."""
     import pyarrow
 
     kind = column.type

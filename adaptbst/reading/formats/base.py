@@ -20,7 +20,10 @@ _HEAD = 1 << 16
 
 @dataclass
 class File:
-    """A file that is being read. Its reader adds to `decided` and `notes`."""
+    """A file that is being read.
+
+    Its format's reader records decisions in `decided`, and `notes`.
+    """
 
     source: Source
     name: str
@@ -44,12 +47,12 @@ class File:
 
     @cached_property
     def opening(self) -> str:
-        """The head as text."""
+        """The first bytes as text, by which formats of text are recognized."""
         encoding = self.options.encoding or encoding_of(self.head)
         return to_utf8(self.head, encoding, False, []).decode()
 
     def text(self, whole: bool = False) -> bytes:
-        """UTF-8 with newlines."""
+        """Give the file as UTF-8 with newlines: at least `size` bytes, or the `whole` of it."""
         data = self.source.read(None if whole else self.size, in_lines=not whole)
         self.decided["encoding"] = encoding = self.options.encoding or encoding_of(data)
         if not self.options.encoding and not encoding.startswith("utf"):
@@ -60,7 +63,7 @@ class File:
 
 
 class Format(NamedTuple):
-    """`recognizes` gives a true value for a file that seems to be of this format."""
+    """A file format: a line that describes it, its reader, and a test that recognizes its files."""
 
     summary: str
     read: Callable[[File], Table]
@@ -68,10 +71,10 @@ class Format(NamedTuple):
 
 
 def opening_with(magic: bytes) -> Callable[[File], bool]:
-    """Recognizes the files that begin with these bytes."""
+    """Make a test that recognizes the files that begin with these bytes."""
     return lambda file: file.head.startswith(magic)
 
 
 def opening_like(pattern: str) -> Callable[[File], object]:
-    """Recognizes the texts whose beginning matches this pattern, in upper or lower case."""
+    """Make a test that recognizes the texts that begin with this pattern, in any case."""
     return lambda file: re.match(pattern, file.opening, re.IGNORECASE)

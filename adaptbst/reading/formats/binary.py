@@ -1,4 +1,7 @@
-"""Records of a fixed size. A layout must make sense of them before it is believed."""
+"""Read binary traces, whose records have a fixed size.
+
+Most have no signature, so a format is believed only if the first records make sense in it.
+"""
 
 from functools import partial
 from typing import Any
@@ -42,12 +45,15 @@ _LARGEST_POINTER = 1 << 40
 
 
 def _first(file: File, layout: np.dtype[Any]) -> NDArray[Any]:
-    """The whole records in the file's head."""
+    """Read the first records in this layout, to see whether they make sense."""
     return np.frombuffer(file.head, layout, len(file.head) // layout.itemsize)
 
 
 def _records(file: File, layout: np.dtype[Any], name: str, header: int = 0) -> NDArray[Any]:
-    """All records that were asked for, after a `header` of so many bytes. A cut one is refused."""
+    """Read the records that follow a `header` of so many bytes.
+
+    Refuse a file that ends within one.
+    """
     data = memoryview(file.source.read(file.size and file.size + header))[header:]
     count, extra = divmod(len(data), layout.itemsize)
     if extra and file.source.complete and count < (file.options.limit or np.inf):
@@ -62,7 +68,7 @@ def _records(file: File, layout: np.dtype[Any], name: str, header: int = 0) -> N
 
 
 def _vscsi_layout(file: File) -> np.dtype[Any] | None:
-    """The layout of the version whose stamp all the first records bear, if any."""
+    """The layout of vscsi records that fits the file, judging by their version stamps, or None."""
     for version, layout in _VSCSI.items():
         records = _first(file, layout)
         is_stamped = (records["version"] >> 8 == version) & (records["op"] < 256)
@@ -78,7 +84,11 @@ def _read_vscsi(file: File) -> Table:
 
 
 def _is_oracle(file: File) -> bool:
-    """Whether this is an oracle file: by its name, or since records point at later ones."""
+    """Whether a file is in libCacheSim's oracleGeneral format.
+
+    Either its name says so, or the field `next` of its records points at the same object's next
+    record.
+    """
     if "oraclegeneral" in file.name.lower():
         return b"\0" in file.head and _vscsi_layout(file) is None
     records = _first(file, _ORACLE)
@@ -92,7 +102,10 @@ def _is_oracle(file: File) -> bool:
 
 
 def _makes_sense(records: NDArray[Any]) -> bool:
-    """Whether pointers are places or marks for "never", and times mostly go forward."""
+    """Whether records are plausible as oracleGeneral's.
+
+    Each `next` must be a position or a mark for "never", and the times must mostly go forward.
+    """
     ahead = records["next"]
     times = records["time"].astype(np.int64)
     is_pointer = (ahead >= -2) & (
@@ -109,7 +122,7 @@ def _read_oracle(file: File) -> Table:
 
 
 def _read_lcs(file: File) -> Table:
-    """Version 1 has the records of oracleGeneral."""
+    """Read version 1 of libCacheSim's lcs format: a header, and then records of oracleGeneral."""
     if not file.head.startswith(_LCS_MARK):
         raise InputError("It lacks the mark that an lcs file opens with. Name another --format.")
     if (version := int.from_bytes(file.head[_LCS_VERSION], "little")) != 1:
@@ -124,6 +137,7 @@ def _read_lcs(file: File) -> Table:
 
 
 def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
+    """Read a file of bare integers, without the count that it may open with."""
     numbers = _records(file, layout, name)
     skip = file.options.skip
     notes = []

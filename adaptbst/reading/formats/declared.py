@@ -23,7 +23,10 @@ _URL = "cs-uri-stem"
 
 
 def _read_w3c(file: File) -> Table:
-    """The standard asks for spaces. CloudFront writes tabs, and Exchange commas."""
+    """Read a W3C log.
+
+    Its standard asks for spaces, but CloudFront writes tabs, and Exchange commas.
+    """
     declaration = _DECLARATION.search(file.opening.encode())
     row = _ROW.search(file.opening.encode())
     mark = "\t" if row and b"\t" in row[0] else " "
@@ -39,7 +42,7 @@ def _read_zeek(file: File) -> Table:
 
 
 def _read(file: File, mark: str) -> Table:
-    """Read each section as delimited text, and join their columns by name."""
+    """Read a log whose #Fields lines name its columns, and join its sections by those names."""
     separator = file.options.separator or name_of_separator(mark)
     options = replace(file.options, separator=separator, skip=0, header="no", comments="yes")
     data = file.text()
@@ -62,7 +65,7 @@ def _read(file: File, mark: str) -> Table:
 
 
 def _sections(data: bytes, mark: str) -> list[tuple[list[str], int, int]]:
-    """The names of the columns, and the bytes that they hold for. A repeat begins no section."""
+    """Divide a log where its columns change. Give each section's titles, first byte and end."""
     starts: list[tuple[list[str], int]] = []
     for found in _DECLARATION.finditer(data):
         text = found[1].decode()

@@ -18,11 +18,13 @@ _MEMORY_PER_BYTE = 6
 
 
 class _Log(NamedTuple):
+    """A kind of log, with the patterns of its lines and the column that holds the key."""
+
     kind: str
     request: str
-    """Its named groups are the columns."""
+    """The pattern of a line that is a request. Its named groups are the columns."""
     remark: str
-    """Lines that are no requests."""
+    """The pattern of the lines that are no requests."""
     key: str
     base: int | None = None
 

@@ -101,7 +101,7 @@ _SURE_LENGTH = 5
 
 
 def refuse_foreign(head: bytes, *, format_was_named: bool) -> None:
-    """`head` is the first bytes of a file."""
+    """Refuse a file whose first bytes show an unsupported format, and say how to convert it."""
     for foreign in _FOREIGN:
         for signature in foreign.signatures:
             is_overruled = format_was_named and len(signature) < _SURE_LENGTH

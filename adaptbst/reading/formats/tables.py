@@ -47,7 +47,7 @@ def _read_npy(file: File) -> Table:
 
 
 def _read_npz(file: File) -> Table:
-    """The array at --within, or else all its arrays as columns."""
+    """Read the array that --within names, or else all arrays as the columns of one table."""
     archive = np.load(io.BytesIO(file.source.read()), allow_pickle=False)
     choice = f"Give --within one of: {', '.join(archive)}."
     if (name := file.options.within) and name not in archive:
@@ -105,7 +105,7 @@ def _sheet_to_read(book: Any, file: File) -> str:
 
 
 def _parsed(line: str) -> Any:
-    """The value on a line, or None if it has no whole one."""
+    """Parse one line of JSON. A line that holds no whole value gives None."""
     try:
         return _JSON.decode(line)
     except (ValueError, RecursionError):
@@ -133,7 +133,7 @@ def _read_jsonl(file: File) -> Table:
 
 
 def _read_json(file: File) -> Table:
-    """The list at --within, or else the one outermost list."""
+    """Read the list of requests that --within names, or else the one outermost list."""
     data = file.text(whole=True)
     limits.check_memory(_MEMORY_PER_BYTE * len(data))
     found = dict(_tables_in(_JSON.decode(data.decode()), ""))
@@ -158,7 +158,10 @@ def _read_json(file: File) -> Table:
 
 
 def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    """Each list, and each object whose lists are columns, with the path that leads to it."""
+    """Find what could be the requests in a JSON value, each with its path such as result.run.
+
+    That is every list, and every object whose lists are the columns of a table.
+    """
     if isinstance(value, list):
         yield path, value
     elif isinstance(value, dict):

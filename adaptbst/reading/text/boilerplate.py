@@ -23,11 +23,11 @@ def is_framed(first_lines: list[str], data: bytes) -> bool:
 
 
 def declared_separator(line: str) -> str | None:
-    """Excel takes the separator from a first line such as sep=;"""
+    """The separator that a first line such as sep=; declares for Excel, if it is such a line."""
     found = re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', line)
     return found[1] if found else None
 
 
 def is_pandas_header(row: list[str]) -> bool:
-    """pandas leaves the title of its index empty, and numbers columns that have no names."""
+    """Whether a row is the header that pandas writes for unnamed columns: "", 0, 1 and so on."""
     return len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]

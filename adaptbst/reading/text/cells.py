@@ -28,7 +28,10 @@ Rows = list[list[str]]
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    """Quotes count only if they enclose a whole cell. Any other quote is a letter like the rest."""
+    """Split a line into its cells, without the spaces and quotes around them.
+
+    Quotes count only if they enclose a whole cell. Any other quote is a letter like the rest.
+    """
     if '"' not in line:
         if separator == SPACES:
             return line.split()
@@ -45,12 +48,12 @@ def leaves_quote_open(line: str, separator: str) -> bool:
 
 
 def is_marked(line: str) -> bool:
-    """Whether it starts as a comment does."""
+    """Whether a line starts with # or %, as a comment does."""
     return bool(_COMMENT_MARK.match(line))
 
 
 def is_id(cell: str) -> bool:
-    """A number, or a hex id, which may stand among numbers by chance."""
+    """Whether a cell is a number or a hex id, and so cannot be a title."""
     return bool(NUMBER.fullmatch(cell) or re.fullmatch(r"(?=.*\d)[\da-fA-F]+", cell))
 
 
@@ -67,7 +70,7 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
 
 @dataclass
 class Shape:
-    """What the rows of a text are usually like."""
+    """The usual number of cells in the rows of a text, and which of its columns hold numbers."""
 
     width: int
     numeric: list[bool]
@@ -75,7 +78,10 @@ class Shape:
 
     @classmethod
     def of(cls, rows: Rows) -> "Shape":
-        """Among widths that are equally common the widest, since titles and cut rows are short."""
+        """Find the usual shape of these rows.
+
+        A tie goes to the wider, since titles and cut rows are short.
+        """
         counts = Counter(map(len, rows))
         width = max(counts, key=lambda width: (counts[width], width), default=1)
         return cls(width, [_holds_numbers(rows, column) for column in range(width)])
@@ -99,7 +105,7 @@ def is_above_dates(row: list[str], later: Rows) -> bool:
 
 
 def _holds_numbers(rows: Rows, column: int) -> bool:
-    """Judged by the later half of the rows, which titles do not reach."""
+    """Whether a column is numeric. Only the later rows count, since titles stand above them."""
     cells = [row[column] for row in rows[len(rows) // 2 :] if len(row) > column]
     cells = [cell for cell in cells if cell not in ("", "*")]
     return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > NEARLY_ALL * len(cells) > 0

@@ -1,4 +1,4 @@
-"""Read delimited text as decided: in one step when every row is regular, and else by its lines."""
+"""Read delimited text: in one step if every row is regular, and else line by line."""
 
 import io
 from itertools import islice
@@ -15,7 +15,7 @@ from adaptbst.reading.text.sniffing import SAMPLE_LINES, decided, header_among, 
 
 
 def read_delimited(data: bytes, options: ReadOptions) -> Table:
-    """`data` is UTF-8 with newlines."""
+    """Read a table from UTF-8 text with newlines, and decide whatever the options leave open."""
     limits.check_lines(data)
     sample = list(islice(io.BytesIO(data), (options.skip or 0) + SAMPLE_LINES))
     lines = [line.decode().rstrip("\n") for line in sample]
@@ -60,7 +60,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
 
 
 def _notes_on_top(lines: list[str], skip: int, start: int, comments: int) -> list[str]:
-    """On the lines before the `start` of the table."""
+    """Write the notes on the titles, comments and blank lines above the table's first line."""
     notes = []
     if skip:
         more = f" and {skip - 1:,} more lines" if skip > 1 else ""
@@ -72,7 +72,7 @@ def _notes_on_top(lines: list[str], skip: int, start: int, comments: int) -> lis
 
 
 def _read_rows(data: bytes, offset: int, start: int, reader: LineReader) -> Table:
-    """The rows begin at the byte `offset`, after `start` lines."""
+    """Read the rows below the header, which begin at the byte `offset`, after `start` lines."""
     regular = RegularText(data, offset, start, reader)
     limits.check_requests(regular.rows)
     limits.check_memory(len(data) + limits.table_bytes(regular.rows, reader.width))

@@ -1,6 +1,7 @@
-"""Read irregular text. Each line becomes a row, or is counted in a note.
+"""Read text whose lines are not all alike. Each line becomes a row, or is counted in a note.
 
-Most lines are plainly rows, and polars splits those. The doubtful ones are judged one by one.
+Most lines are plainly rows, and polars splits those. The doubtful ones, which may be comments,
+blank or badly quoted, are judged one by one.
 """
 
 import re
@@ -35,11 +36,11 @@ _MEMORY_PER_BYTE = 24
 _SURE_COMMENT = re.compile(r"[#%](\s|$|[\w-]+: )")
 
 Row = tuple[int, list[str], str | None]
-"""Its place among the lines, its cells, and what is wrong with it."""
+"""A row: its place among the lines, its cells, and what is wrong with it, if anything."""
 
 
 class LineReader:
-    """Reads lines as was decided from a `sample` of the first ones."""
+    """Reads the lines below a header. A `sample` of the first ones shows how wide they may be."""
 
     def __init__(
         self,
@@ -64,7 +65,7 @@ class LineReader:
         self._quotes_must_close = is_quoted and options.format != "lines"
 
     def read(self, body: bytes, first_line: int) -> Table:
-        """`body` begins at the line with this number."""
+        """Make a table of the lines in `body`, the first of which has the number `first_line`."""
         lines = bulk.lines_in(body)
         others = Counter[str]()
         faults = dict[int, str]()
@@ -89,7 +90,7 @@ class LineReader:
         return Table(columns, self.header, 0, numbers, "Line", widths, faults, notes=notes)
 
     def read_every_cell(self, body: bytes, first_line: int, columns: str) -> Table:
-        """Like `read`, with a row for each cell of these `columns`, such as all or 2-."""
+        """Make a table with a row for each cell, as --columns all or --columns 2- asks."""
         before = cells_before_keys(columns)
         limits.check_memory(_MEMORY_PER_BYTE * len(body))
         others = Counter[str]()
@@ -111,7 +112,10 @@ class LineReader:
         return table
 
     def _split(self, lines: pl.Series) -> pl.DataFrame:
-        """Each line's place, width and cells, and whether it needs a closer look."""
+        """Split the lines in bulk.
+
+        Give each one's place, width and cells, and whether it is doubtful.
+        """
         cells = pl.col(map(str, range(self._columns)))
         text = pl.col("line").str.strip_chars_start()
         is_doubtful = pl.any_horizontal(
@@ -129,7 +133,10 @@ class LineReader:
     def _doubtful_rows(
         self, lines: pl.Series, is_plain_row: NDArray[np.bool_], others: Counter[str]
     ) -> Iterator[Row]:
-        """Lines that a quoted cell runs on into are struck from `is_plain_row`."""
+        """Split the doubtful lines one by one, and count in `others` those that are no rows.
+
+        A quoted cell may run on into later lines, which are then struck from `is_plain_row`.
+        """
         places = np.flatnonzero(~is_plain_row)
         end = 0
         for start, line in zip(places.tolist(), lines.gather(places), strict=True):
@@ -157,7 +164,7 @@ class LineReader:
             yield start, [] if fault else cells, fault
 
     def _other_kind(self, line: str, cells: list[str]) -> str | None:
-        """What the line is, if it is no request."""
+        """Say what a line is if it is no request, such as a comment. For a request, give None."""
         text = line.strip()
         numeric = self._shape.numeric[0]
         if not text or (not any(cells) and self.width > 1):
@@ -174,7 +181,7 @@ class LineReader:
         return None
 
     def _joined(self, lines: list[str]) -> int:
-        """How many lines make one row, where a quoted cell holds line breaks. Else 0.
+        """Count the lines that make one row because a quoted cell holds line breaks, or give 0.
 
         A quote never swallows a line that could be a row by itself.
         """

@@ -1,4 +1,4 @@
-"""The quick way to read text in which every line is a row of the same width: polars does it all."""
+"""Read a text in one call of polars, if every line is a row of the same width."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _BLOCK = 1 << 18  # Small enough to stay in the processor's cache between passes
 
 
 class RegularText:
-    """The `rows` of `data` begin at the byte `offset`, after `start` lines."""
+    """Parses uniform rows at once. They begin at the byte `offset`, after `start` lines."""
 
     def __init__(self, data: bytes, offset: int, start: int, reader: LineReader) -> None:
         self._data = data
@@ -24,15 +24,16 @@ class RegularText:
         self.rows = self._count("\n") + (offset < len(data) and not data.endswith(b"\n"))
 
     def columns(self) -> list[pl.Series]:
-        """Nothing, unless the `LineReader` would give the very same cells."""
+        """Parse all columns at once. The list is empty if some line needs the `LineReader`."""
         if not self.rows or self._reader.is_framed or len(self._mark.encode()) > 1:
             return []
         return self._as_integers() or self._as_text()
 
     def _as_integers(self) -> list[pl.Series]:
-        """Parsing integers at once is twice as quick as text, but would merge 7 and 007.
+        """Parse the columns as integers, if each cell is one in its shortest spelling.
 
-        Any other spelling than plain digits leaves bytes that the parsed cells do not account for.
+        That is twice as quick as text, but would merge 7 and 007. So the digits of the parsed
+        numbers must account for every byte of the text.
         """
         data = self._data
         first = data[self._offset : self._offset + 1024].partition(b"\n")[0]
@@ -46,6 +47,7 @@ class RegularText:
         return columns if is_exact else []
 
     def _as_text(self) -> list[pl.Series]:
+        """Parse the columns as text, unless a line is blank, a comment or otherwise irregular."""
         mark = self._mark
         header = self._reader.header
         found = self._present(f'\0\t "#%*{mark}')
@@ -80,13 +82,13 @@ class RegularText:
         return frame.get_columns() if len(frame) == self.rows else []
 
     def _count(self, character: str) -> int:
-        """How often it occurs in the rows."""
+        """Count how often a character occurs in the rows."""
         array = np.frombuffer(self._data, np.uint8)[self._offset :]
         parts = (array[i : i + _BLOCK] == ord(character) for i in range(0, len(array), _BLOCK))
         return int(sum(map(np.count_nonzero, parts)))
 
     def _present(self, characters: str) -> set[str]:
-        """The marks that occur in the rows."""
+        """Find which of these characters occur in the rows."""
         absent = set(characters)
         for i in range(self._offset, len(self._data), _BLOCK):
             absent = {each for each in absent if self._data.find(each.encode(), i, i + _BLOCK) < 0}
@@ -94,6 +96,6 @@ class RegularText:
 
 
 def _count_digits(column: pl.Series) -> int:
-    """The digits of all its numbers in their shortest spelling."""
+    """Count the digits that a column's numbers have in their shortest spelling."""
     longest = len(str(column.max()).lstrip("-"))
     return len(column) + sum(int((column >= 10**k).sum()) for k in range(1, longest))

@@ -34,9 +34,10 @@ _QUOTED_WORD = re.compile(r'(?<![^ ])"(?:[^"\\]|\\.)*"(?![^ ])')
 
 
 def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> str:
-    """The mark that splits most lines alike. Spaces come last, since keys may hold them.
+    """Choose the separator that splits most lines alike.
 
-    `known` has the names that a header may hold, and `least_width` the last column asked for.
+    Spaces come last, since keys may hold them. `known` has the titles that a header may hold, and
+    `least_width` is the last column asked for.
     """
     words = [cells_of(line, SPACES) for line in lines]
     split = {mark: [cells_of(line, mark) for line in lines] for mark in _MARKS}
@@ -62,12 +63,15 @@ def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> s
 
 
 def _stands_in_a_field(rows: Rows) -> bool:
-    """Whether a whole record of a log comes before the mark, as before tcpdump's first comma."""
+    """Whether the mark that split these rows is just part of a log's message.
+
+    It is if a time and several words come before it, as before the first comma of tcpdump.
+    """
     return 2 * sum(bool(_TIMED_RECORD.match(row[0])) for row in rows) > len(rows)
 
 
 def _is_quoted(mark: str, lines: list[str]) -> bool:
-    """Whether most lines that hold it do so only within a quoted word, as a log's user agent."""
+    """Whether a mark mostly stands within quotes, as the semicolons in a log's user agent do."""
     holding = [line for line in lines if mark in line]
     return 2 * sum(mark not in _QUOTED_WORD.sub("", line) for line in holding) > len(holding)
 
@@ -85,7 +89,10 @@ def _has_double_colons(lines: list[str], known: frozenset[str]) -> bool:
 
 
 def _merit(rows: Rows, known: frozenset[str], least_width: int) -> float:
-    """The share of rows that have the usual width. A header, or a column asked for, vouches too."""
+    """Score a separator by the share of rows to which it gives the usual number of cells.
+
+    It gets a passing score anyway if it reveals a header, or a column that the user asked for.
+    """
     wide = [row for row in rows if len(row) >= max(2, least_width)]
     if not wide:
         return 0
@@ -98,7 +105,10 @@ def _merit(rows: Rows, known: frozenset[str], least_width: int) -> float:
 
 
 def _are_records(words: Rows) -> bool:
-    """Lines of any length are records, not keys, if they open with a number or a command."""
+    """Whether lines are records with spaces between their cells, and not keys that hold spaces.
+
+    They are if most open with a number, or with a command in capitals.
+    """
     opened = [
         row for row in words if len(row) > 1 and (NUMBER.fullmatch(row[0]) or row[0].isupper())
     ]
@@ -106,7 +116,7 @@ def _are_records(words: Rows) -> bool:
 
 
 def _ragged_separator(split: dict[str, Rows], words: Rows) -> str | None:
-    """A separator that most lines hold, in any number. Such lines are no keys."""
+    """Find a separator that most lines hold, though in varying numbers, or give None."""
     held = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
     long_lines = sum(len(row) > _MOST_WORDS_IN_A_KEY for row in words)
     counts = held | {SPACES: long_lines}
@@ -115,7 +125,10 @@ def _ragged_separator(split: dict[str, Rows], words: Rows) -> str | None:
 
 
 def _has_lone_header(lines: list[str], separator: str, known: frozenset[str]) -> bool:
-    """A word such as "requests" may also be a title, so it outweighs spaces only."""
+    """Whether the header is a single title such as "key", so that each whole line is a key.
+
+    A vaguer word such as "requests" may be the document's title, so it overrules only spaces.
+    """
 
     def is_header(line: str) -> bool:
         cells = cells_of(line, separator)

@@ -37,7 +37,7 @@ _USUAL_KEY_SHARE = 0.02
 
 
 def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
-    """`options`, with `comments`, `separator`, `skip` and `header` all set."""
+    """Decide `comments`, `separator`, `skip` and `header` from a text's first lines."""
     known = names.ALL | _asked_names(options)
     comments = options.comments or "yes"
     if mark := declared_separator(lines[0]):
@@ -80,7 +80,11 @@ def is_filled(line: str) -> bool:
 def header_among(
     comments: list[str], separator: str, width: int, known: frozenset[str]
 ) -> list[str]:
-    """The last comment that has a cell for each column, and a `known` name if any are."""
+    """Find a header within the comments above a table, as in "# src dst", or give an empty list.
+
+    It is the last comment that has a cell for each column and, if any titles are `known`, one of
+    them.
+    """
     for line in reversed(comments):
         text = re.sub(
             r"^\s*[#%]+\s*((columns|fields|format)\b\s*:?)?", "", line, flags=re.IGNORECASE
@@ -111,7 +115,10 @@ def _asked_width(options: ReadOptions) -> int:
 
 
 def _are_tags(lines: list[str]) -> bool:
-    """Words such as #chess are keys if they open the text, and stand among other words later."""
+    """Whether the words that begin with # or % are keys, such as #chess, and not comments.
+
+    They are if one opens the text, and they stand among other words later or repeat.
+    """
     tags = [bool(re.match(r"[#%]\w\S*([,;\t|]|$)", line)) for line in lines]
     others = [line for line, tag in zip(lines, tags, strict=True) if not tag]
     if (
@@ -126,7 +133,7 @@ def _are_tags(lines: list[str]) -> bool:
 
 
 def _is_one_line_of_keys(rows: Rows) -> bool:
-    """Whether a lone line is all keys: numbers, or words of which some recur."""
+    """Whether the text is a single line that lists keys: numbers, or words of which some recur."""
     if len(rows) != 1 or len(rows[0]) < _FEWEST_KEYS_IN_A_LINE:
         return False
     cells = [cell for cell in rows[0] if cell]
@@ -168,7 +175,7 @@ def _opens_with_titles(keys: Rows, known: frozenset[str]) -> bool:
 def _titles_and_header(
     rows: Rows, known: frozenset[str], places: list[int], separator: str
 ) -> tuple[int, bool]:
-    """How many rows are titles, and whether a header follows them."""
+    """Count the rows of titles above a table, and say whether a header follows them."""
     shape = Shape.of(rows)
     titles = 0
     has_header = False

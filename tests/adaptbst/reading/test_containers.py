@@ -85,6 +85,12 @@ def test_zstd_with_a_long_window(file):
     assert read_trace(file).labels() == KEYS
 
 
+def test_zstd_that_was_packed_in_parallel(file):
+    frame = zstandard.compress(b"1\n2\n")
+    file.write_bytes(2 * (struct.pack("<III", 0x184D2A50, 4, len(frame)) + frame))
+    assert read_trace(file).labels() == [1, 2, 1, 2]
+
+
 def test_a_cut_lcs_file_is_refused(file):
     header = struct.pack("<QQqq", 0x123456789ABCDEF0, 1, 1, 300).ljust(8192, b"\0")
     file.write_bytes(header + b"".join(struct.pack("<IQIq", 0, key, 1, -1) for key in KEYS))

@@ -26,6 +26,7 @@ TIMES = {
     "unix": SECONDS,
     "counter": np.arange(M),
     "typed": MOMENTS,
+    "durations": pd.to_timedelta(SECONDS - SECONDS[0], unit="s"),
     "iso": MOMENTS.strftime("%Y-%m-%dT%H:%M:%SZ"),
     "day first": MOMENTS.strftime("%d/%m/%Y %H:%M"),
     "nanoseconds": [f"2022-04-15 08:00:00.{t:09}" for t in range(M)],
@@ -40,7 +41,7 @@ def csv(**columns):
 @pytest.mark.parametrize("order", ORDERS.values(), ids=ORDERS)
 @pytest.mark.parametrize("times", TIMES.values(), ids=TIMES)
 def test_rows_are_sorted_by_their_times(read, times, order):
-    frame = pd.DataFrame({"time": times, "key": KEYS}).iloc[order]
+    frame = pd.DataFrame({"timestamp": times, "key": KEYS}).iloc[order]
     trace = read(frame.to_csv(index=False))
     assert trace.labels() == read_trace(frame).labels() == KEYS.tolist()
     assert "were sorted" in trace.notes[-1]
@@ -124,6 +125,13 @@ def test_a_doubtful_clock_is_refused(read, columns):
     with pytest.raises(InputError, match=f"--sort-by {next(iter(columns))} .*--sort-by none"):
         read(text)
     assert read(text, sort_by="none").labels() == KEYS.tolist()
+
+
+def test_unreadable_times_are_refused_only_if_they_seem_to_run_backwards(read):
+    times = [f"tick {t:04}" for t in range(M)]
+    assert "not checked" in read(csv(time=times, key=KEYS)).notes[0]
+    with pytest.raises(InputError, match="seems to run backwards"):
+        read(csv(time=times[::-1], key=KEYS))
 
 
 def test_files_whose_clocks_each_start_at_zero_are_refused():
