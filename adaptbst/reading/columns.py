@@ -170,7 +170,7 @@ def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
     if table.header:
         titles = ["" if i in no_keys else names.plain(t) for i, t in enumerate(table.header)]
         options = _by_name(table, titles, filled)
-    elif len(filled) == 2 and _may_be_pairs(*(table.columns[i] for i in filled), from_file):
+    elif len(filled) == 2 and _may_be_pairs([table.columns[i] for i in filled], from_file):
         options = [[[filled[0]], [filled[1]]]]
     else:
         options = [[[i]] for i in filled or [0]]
@@ -219,16 +219,16 @@ def _is_empty(column: pl.Series) -> bool:
     return head.is_empty() or (head.dtype == pl.String and bool((head == "").all()))
 
 
-def _may_be_pairs(first: pl.Series, second: pl.Series, from_file: bool) -> bool:
+def _may_be_pairs(columns: list[pl.Series], from_file: bool) -> bool:
     """Whether two untitled columns look like the ends of pairs, and not like a time and a key.
 
     In Python, two columns are the documented way to give pairs, so there it takes more to doubt it.
     """
-    if first.dtype.is_nested() or second.dtype.is_nested():
+    if any(column.dtype.is_nested() for column in columns):
         return not from_file
-    samples = [column.head(_SAMPLE).drop_nulls().cast(pl.String) for column in (first, second)]
+    samples = [column.head(_SAMPLE).drop_nulls().cast(pl.String) for column in columns]
     numbers = [sample.cast(pl.Float64, strict=False).drop_nulls() for sample in samples]
-    is_long = len(first) >= _FEWEST_ROWS_TO_JUDGE
+    is_long = len(columns[0]) >= _FEWEST_ROWS_TO_JUDGE
     if not from_file:
         return not is_long or not any(
             _ticks(times) and 1 < keys.n_unique() < len(keys) / 2

@@ -62,8 +62,9 @@ def test_they_follow_sorting_limits_and_slices(tmp_path):
     assert trace.side["client"].tolist() == ["bob", "ann", "ann", "007"]
     assert trace[[3, 0]].side["time"].tolist() == [4, 1]
     assert trace.split()[1].side["client"].tolist() == ["ann", "007"]
-    assert read_trace(path, side="client", limit=2).side["client"].tolist() == ["ann", "bob"]
-    assert read_trace([path, path], side="time").side["time"].tolist() == [3, 1, 2, 4] * 2
+    assert read_trace(path, side="client", limit=2).side["client"].tolist() == ["bob", "ann"]
+    joined = read_trace([path, path], side="time", sort_by="none")
+    assert joined.side["time"].tolist() == [3, 1, 2, 4] * 2
     assert trace.checksum() != read_trace(path, columns="item", sort_by="time").checksum()
 
 

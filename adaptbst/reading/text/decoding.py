@@ -26,11 +26,6 @@ def encoding_of(data: bytes) -> str:
     return "utf-8" if found in ("ascii", "utf-8-sig") else found
 
 
-def text_of(data: bytes) -> str:
-    """The text of a whole file, in whatever encoding it has."""
-    return to_utf8(data, encoding_of(data), True, []).decode()
-
-
 def to_utf8(data: bytes, encoding: str, complete: bool, notes: list[str]) -> bytes:
     """Convert text to UTF-8 with newlines.
 
