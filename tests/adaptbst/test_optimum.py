@@ -2,9 +2,9 @@ import math
 
 import plain
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
-from strategies import traces
+from strategies import trace_of, traces
 
 from adaptbst import create, evaluate, generate, optimum
 from adaptbst.components.registry import names
@@ -44,15 +44,13 @@ def test_the_bracket_holds_when_the_steps_run_out(steps):
 
 
 @given(traces(most_keys=10, most_requests=80), COSTS)
+@example(trace_of(2, [0] * 8 + [1] * 3), 3)
 def test_no_policy_beats_the_lower_bound(trace, cost):
+    """The bound is for those who pay C. A tree that pays by rotation or by link can beat it."""
     outcome = evaluate(
         trace, ["window:size=3", "oracle"], rule=names("rule"), cost=cost, baselines="all"
     )
-    assert all(
-        r.total >= outcome["optimum"].lower
-        for r in outcome.results
-        if r.pays_for_each != "rotation"
-    )
+    assert all(r.total >= outcome["optimum"].lower for r in outcome.results if not r.pays_for_each)
 
 
 @given(traces(most_keys=6, most_requests=40), COSTS)
