@@ -104,7 +104,7 @@ def test_the_callers_settings_change_no_figure_and_stay(name, usual_figures, tmp
 
 
 FORKING = """
-import multiprocessing, adaptbst
+import multiprocessing, adaptbst, adaptbst.utils.processes
 
 def length(_):
     try:
@@ -116,7 +116,9 @@ def in_a_fork():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         return pool.apply_async(length, [0]).get(60)
 
-print(in_a_fork(), length(0), in_a_fork())
+before = in_a_fork(), length(0)
+adaptbst.utils.processes._PATIENCE_SECONDS = 0.2  # Lost threads never answer.
+print(*before, in_a_fork())
 """
 
 

@@ -41,7 +41,7 @@ def project(tmp_path):
 @pytest.mark.parametrize("path", ["", str(HOME)], ids=["editable", "on the path"])
 @pytest.mark.parametrize("ours_first", [False, True])
 def test_plain_folders_work_beside_our_packages(project, path, ours_first):
-    ours = "from adaptbst import Decay, generate, load_model"
+    ours = "from adaptbst import Decay, generate, make_examples"
     theirs = "import training.steps; from training.epochs import EPOCHS"
     program = f"{ours}; {theirs}" if ours_first else f"{theirs}; {ours}"
     program += "; print(training.steps.STEPS, EPOCHS, generate('zipf:m=7').m)"

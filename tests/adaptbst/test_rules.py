@@ -110,7 +110,12 @@ def test_only_budget_sees_the_request_it_serves(rule):
 @pytest.mark.parametrize("pairs", [False, True])
 def test_evidence_rules_win_where_demand_moves(rule, pairs):
     trace = generate(f"regimes:m=6000,pairs={pairs}")
-    assert evaluate(trace, "decay:half_life=16", rule=rule, cost=32).results[0].ratio < 0.85
+    assert (
+        evaluate(trace, "decay:half_life=16", rule=rule, cost=32, baselines="static-trained")
+        .results[0]
+        .ratio
+        < 0.85
+    )
 
 
 def test_where_c_exceeds_n_auto_follows_a_cusum_expert_from_the_start():
@@ -125,5 +130,7 @@ def test_where_c_exceeds_n_auto_follows_a_cusum_expert_from_the_start():
 @pytest.mark.parametrize("cost", [4, "n"])
 def test_auto_does_no_harm(workload, cost):
     trace = generate(f"{workload},m=4000")
-    outcome = evaluate(trace, [Wrong(), "window:size=16"], rule="auto", cost=cost)
+    outcome = evaluate(
+        trace, [Wrong(), "window:size=16"], rule="auto", cost=cost, baselines="static-trained"
+    )
     assert max(result.ratio for result in outcome.results[:2]) <= 1.02

@@ -86,7 +86,8 @@ def test_it_keeps_its_tree_on_steady_demand_and_follows_moving_demand(builder, p
     def ratios(workload):
         trace = generate(f"{workload},n=40,m=6000,pairs={pairs}")
         builders = [builder, f"sticky:builder={builder}"]
-        return evaluate(trace, "ngram", builders, "budget", cost=32).results[:2]
+        options = {"cost": 32, "baselines": "static-trained"}
+        return evaluate(trace, "ngram", builders, "budget", **options).results[:2]
 
     eager, sticky = ratios("zipf:exponent=1")
     assert sticky.rebuilds < eager.rebuilds / 10
@@ -137,7 +138,7 @@ def test_a_users_builder_can_be_inside_and_is_named_when_it_fails():
 
 def test_evaluate_suggests_it_only_where_budget_lost_without_it():
     def is_suggested(workload, *parts):
-        outcome = evaluate(generate(workload), "decay", *parts, cost=16)
+        outcome = evaluate(generate(workload), "decay", *parts, cost=16, baselines="static-trained")
         return any("--g sticky" in note for note in outcome.notes)
 
     assert is_suggested("zipf:n=40,m=1000", "optimal", "budget")
