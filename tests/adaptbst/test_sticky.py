@@ -87,7 +87,7 @@ def test_it_keeps_its_tree_on_steady_demand_and_follows_moving_demand(builder, p
         trace = generate(f"{workload},n=40,m=6000,pairs={pairs}")
         builders = [builder, f"sticky:builder={builder}"]
         options = {"cost": 32, "baselines": "static-trained"}
-        return evaluate(trace, "ngram", builders, "budget", **options).results[:2]
+        return evaluate(trace, "decay", builders, "budget", **options).results[:2]
 
     eager, sticky = ratios("zipf:exponent=1")
     assert sticky.rebuilds < eager.rebuilds / 10
