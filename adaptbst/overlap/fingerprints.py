@@ -25,8 +25,14 @@ RUNS_AT_HAND = 1 << 16
 _MOST_EXCERPTS = 64
 _FEWEST_EXCERPTS = 4
 
-# Below this share of the shorter trace, stretches are taken for a program that does the same again.
-_LEAST_SHARE = 0.05
+# Below these shares of the shorter trace, stretches are taken for a program that does the same
+# again. Two pieces of one log overlap at an edge, so less is evidence there. In the middle of a
+# trace, real programs often repeat a tenth of what they did before.
+_LEAST_SHARE = 0.2
+_LEAST_SHARE_AT_EDGE = 0.05
+
+# A stretch that reaches an edge is seen to within two excerpts, or at best so many requests.
+_NEAREST_TO_EDGE = 128
 
 # An edit to a trace moves its split a little, so this share of the scored requests may overlap.
 _TOLERATED_SHARE = 0.005
@@ -95,10 +101,20 @@ def shared_stretches(fingerprints: Fingerprints, trace: Trace) -> list[Stretch]:
     chains = chains_of_runs(hashes, places, ends, trace, runs)
     if excerpts:
         chains += chains_of_excerpts(excerpts, ends, trace)
-    shorter = min(trace.m, np.diff(ends, prepend=0).max())
-    if covered(sorted(chains), 0) < _LEAST_SHARE * shorter:
+    if not _are_more_than_repeats(sorted(chains), np.diff(ends, prepend=0).max(), trace.m):
         chains = []
     return sorted([*copied_prefixes(hashes, places, ends, trace, runs), *chains])
+
+
+def _are_more_than_repeats(chains: list[Stretch], training_length: int, m: int) -> bool:
+    """Whether these stretches of a trace of m requests are too much for a program's own repeats."""
+    margin = max(_NEAREST_TO_EDGE, 2 * training_length / _MOST_EXCERPTS)
+    at_edges = [each for each in chains if each.start <= margin or each.end >= m - margin]
+    shorter = min(training_length, m)
+    return (
+        covered(chains, 0) >= _LEAST_SHARE * shorter
+        or covered(at_edges, 0) >= _LEAST_SHARE_AT_EDGE * shorter
+    )
 
 
 def scored_overlap(

@@ -114,6 +114,14 @@ def test_the_smallest_pieces_that_the_manual_says_are_found(length, how, tmp_pat
         assert model.overlap(filtered(piece, how) if how else piece, 0)
 
 
+def test_a_tenth_in_common_is_a_copy_at_an_edge_and_a_programs_repeat_in_the_middle(tmp_path):
+    trace = generate("zipf:n=200,m=8000")
+    model = train_model("counts", [trace[:4000]], tmp_path / "m")
+    assert model.overlap(trace[3600:], 0)
+    assert model.overlap(trace[np.r_[4000:6000, 1000:1400, 6000:8000]], 0) is None
+    assert model.overlap(trace[np.r_[4000:6000, 1000:2000, 6000:8000]], 0)
+
+
 def test_a_q_in_memory_is_scored_only_on_what_follows_its_history():
     trace = generate("cyclic:n=10,m=400")  # No fingerprint can tell its halves apart.
     history, future = trace.split()
