@@ -12,9 +12,11 @@ import numpy as np
 
 from adaptbst.components.parameters import Positive, Range, Seed
 from adaptbst.demand.space import Space
+from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned
 from adaptbst.utils.jit import compiled
-from training.symbols import SymbolModel
+from training.examples.splits import require_history
+from training.symbols import SymbolModel, as_commonest
 
 # The process is cut off at so many topics, since a sweep takes time for each. It starts with
 # fewer, because Gibbs sampling splits topics more readily than it merges them.
@@ -30,7 +32,9 @@ _INFERENCE_ROUNDS = 8
 
 @dataclass(eq=False, repr=False)
 class HDP(SymbolModel):
-    """Each window of requests mixes topics from a shared set, whose size is inferred, up to 64.
+    """A topic model: it forecasts from the mixture of topics that the last requests show.
+
+    A topic is a distribution over keys or pairs. Training infers how many there are, up to 64.
 
     Args:
         window: How many requests share one mixture of topics.
@@ -52,7 +56,9 @@ class HDP(SymbolModel):
     grid: ClassVar = {"window": [16, 256], "alpha": [0.2, 5.0]}
     training_parameters: ClassVar = ("gamma", "sweeps", "seed")
 
-    def learn_symbols(self, symbols: Ints, size: int) -> Learned:
+    def learn(self, history: Trace) -> Learned:
+        require_history(self, history)
+        symbols, size, alphabet = as_commonest(history)
         random = np.random.default_rng(self.seed)
         windows = np.arange(len(symbols)) // self.window
         topics = random.integers(_FIRST_TOPICS, size=windows[-1] + 1)[windows]
@@ -70,7 +76,7 @@ class HDP(SymbolModel):
             weights = random.dirichlet(tables + self.gamma / _MOST_TOPICS)  # The weak limit.
         used = by_symbol.sum(0) > 0
         emissions = by_symbol[:, used] + _SYMBOL_PRIOR
-        return {
+        return alphabet | {
             "emissions": np.ascontiguousarray(emissions / emissions.sum(0)),
             "weights": weights[used] / weights[used].sum(),
             "usage": by_symbol.sum(0)[used] / len(symbols),
@@ -84,7 +90,7 @@ class HDP(SymbolModel):
         self._recent = np.concatenate([self._recent, symbols])[-self.window :]
 
     def forecast_symbols(self, horizon: int) -> Floats:
-        """The last window's topics last about another window, and then the usual ones return."""
+        """Forecast from the last window's topics, which fade into the usual ones over a window."""
         emissions = self.learned_["emissions"]
         prior = self.alpha * self.learned_["weights"]
         mixture = _infer(emissions[self._recent], prior)
@@ -131,7 +137,10 @@ def _sweep(
 
 @compiled
 def _tables(by_window: Floats, prior: Floats, draws: Floats) -> Floats:
-    """For each topic, how many tables of the Chinese restaurant franchise serve it."""
+    """Sample how often each topic was drawn from the usual mixture, and not repeated in a window.
+
+    In the Chinese restaurant franchise of Teh et al., these are the tables that serve the topic.
+    """
     tables = np.zeros(len(prior))
     drawn = 0
     for counts in by_window:
@@ -144,7 +153,7 @@ def _tables(by_window: Floats, prior: Floats, draws: Floats) -> Floats:
 
 @compiled
 def _infer(likelihoods: Floats, prior: Floats) -> Floats:
-    """The topic mixture of one window, given each request's likelihood under each topic."""
+    """Estimate one window's mixture of topics, from each request's likelihood under each topic."""
     mixture = np.ones(len(prior))
     for _ in range(_INFERENCE_ROUNDS):
         counts = prior + 1e-9

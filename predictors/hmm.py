@@ -1,13 +1,16 @@
 """A hidden Markov model (Rabiner, 1989).
 
-Baum-Welch fits it, from emissions that are found by clustering windows of requests. The forward
-algorithm then keeps a belief about the state, and a forecast rolls that over the horizon.
+The forward algorithm keeps a belief about the hidden state, and a forecast rolls that belief over
+the horizon. Training holds out the end of the history at first:
+
+    fit a trial model on the rest, for each alphabet that may suit: keys, or kinds of request
+    take the trial that forecasts the held-out requests best
+    fit the weights of the interpolation to its forecasts of those requests
+    give it a few more rounds of EM, on the whole history
 """
 
-import logging
-import warnings
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,54 +21,51 @@ from adaptbst.demand.space import Space
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from adaptbst.utils.jit import compiled
-from adaptbst.utils.progress import hushed, report
-from predictors.interpolation import Interpolation
-from training.examples.splits import SHORTEST_HISTORY, recent, require_history
-from training.symbols import SymbolModel
+from adaptbst.utils.processes import one_thread
+from predictors.baum_welch import BaumWelch, Parameters
+from predictors.interpolation import Interpolation, held_out_weights
+from training.diagnostics import loss_of
+from training.examples.splits import require_history
+from training.symbols import Encoded, SymbolModel, as_commonest, as_kinds
 
-# EM finds regimes of about the length that it starts with, so each restart tries another.
-_STARTING_WINDOWS = (16, 128, 4)
+# This share of the history is held out, up to so many requests. More would leave the trial model
+# less like the final one.
+_HELD_OUT_SHARE = 0.2
+_MOST_HELD_OUT = 8192
 
-# Each state's share of the overall frequencies. It keeps one surprise from throwing the filter.
-_SHARED_EMISSION = 0.03
-
-# At the start, a state has seen a tenth of its part of every symbol, so that EM can move any to it.
-_STARTING_SMOOTHING = 0.1
-
-# Dirichlet priors just above 1, with which a state that is never visited keeps valid rows.
-_TRANSITION_PRIOR = 1.01
-_EMISSION_PRIOR = 1.001
-
-# EM stops once a round gains less than this for each request, in nats.
-_LEAST_GAIN = 1e-4
-
-# Keys and kinds are tried on the end of the history: trained on this share of so many requests, and
-# scored on the rest at a short and a long horizon.
-_TRIAL_REQUESTS = 40_000
-_TRIAL_SHARE = 0.8
-_TRIAL_HORIZONS = (16, 256)
+# Keys and kinds are compared at these horizons. Only the first shows whether a model knows the
+# order of a short ring. Each takes about so many forecasts at most, which bounds the time.
+_TRIAL_HORIZONS = (1, 16, 256)
+_TRIAL_FORECASTS = 256
 
 # If more of the history's second half is new to its first, a model of keys will soon go stale.
 _MOST_NEW = 0.02
 
 
-class _Fit(NamedTuple):
-    log_likelihood: float
-    transitions: Floats
-    emissions: Floats
+class _Trial(NamedTuple):
+    """A model that was fitted without the held-out end of the history."""
+
+    history: Encoded
+    """The whole history, in the model's alphabet."""
+    fit: Parameters
+    q: "HMM"
+    """The model as a predictor, without interpolation."""
 
 
 @dataclass(eq=False, repr=False)
 class HMM(SymbolModel):
-    """A hidden Markov model fitted by hmmlearn, filtered request by request, rolled forward.
+    """Infers a hidden state from the requests so far, and forecasts what the next states emit.
 
     It emits `keys`, or `kinds` of requests, which carry over to keys that the history lacks. By
-    default it takes whichever does better on a held-out part of the history.
+    default it takes whichever does better on a held-out part of the history. hmmlearn fits it, by
+    expectation-maximization (EM).
 
     Args:
-        states: The number of hidden states.
-        iterations: The most rounds of expectation-maximization.
-        restarts: How many fits to try. The likeliest is kept.
+        states: The number of hidden states. To learn a ring or a Markov chain in full, it needs one
+            for each key.
+        iterations: The most rounds of EM. It stops sooner once held-out requests gain no more. Up
+            to five further rounds then include those requests.
+        restarts: How many starts to try. The one that does best on held-out requests is kept.
         seed: Sets all that is random. By default a run gives its own.
         emits: "keys", "kinds" or "auto".
         interpolate: Whether to mix in decayed and plain counts, as far as those forecast better.
@@ -75,8 +75,8 @@ class HMM(SymbolModel):
     """
 
     states: Annotated[int, Range(1, 256)] = 16
-    iterations: Annotated[int, Range(1, 1e4)] = 15
-    restarts: Annotated[int, Range(1, 100)] = 2
+    iterations: Annotated[int, Range(1, 1e4)] = 100
+    restarts: Annotated[int, Range(1, 100)] = 3
     seed: Seed = 0
     emits: Literal["auto", "keys", "kinds"] = "auto"
     interpolate: bool = True
@@ -89,57 +89,39 @@ class HMM(SymbolModel):
 
     def learn(self, history: Trace) -> Learned:
         require_history(self, history)
-        emits = self._validated(history) if self.emits == "auto" else self.emits
-        return self.learn_kinds(history) if emits == "kinds" else super().learn(history)
+        held_out = min(int(_HELD_OUT_SHARE * history.m), _MOST_HELD_OUT)
+        first_held_out = history.m - held_out
+        with one_thread():
+            trials = [self._trial(encoded, held_out) for encoded in self._encodings(history)]
+            best = _best_of(trials, history[:first_held_out], history[first_held_out:])
+            weights = held_out_weights(best.q, history, first_held_out)
 
-    def _validated(self, history: Trace) -> str:
-        """Keys must cover what is held out, or they will go stale, and must forecast it better."""
-        if new_share(history.space.vocabulary().encode(history.requests)) > _MOST_NEW:
-            return "kinds"
-        early, late = recent(history, _TRIAL_REQUESTS).split(_TRIAL_SHARE)
+            whole = self._baum_welch(best.history.symbols, best.history.size)
+            fit = whole.smoothed(whole.improved(best.fit))
+        return _as_learned(best.history, fit) | {"interpolation": weights}
 
-        def merit(emits: Any) -> float:
-            trial = replace(self, emits=emits, restarts=1, interpolate=False).fit(early)
-            return sum(trial.score(late, horizon=each) for each in _TRIAL_HORIZONS)
+    def _encodings(self, history: Trace) -> list[Encoded]:
+        """The history as symbols, in each alphabet that is worth a trial."""
+        if self.emits == "keys":
+            return [as_commonest(history)]
+        if self.emits == "kinds" or _keys_go_stale(history):
+            return [as_kinds(history)]
+        return [as_commonest(history), as_kinds(history)]
 
-        return max(("keys", "kinds"), key=merit) if early.m >= SHORTEST_HISTORY else "keys"
+    def _trial(self, history: Encoded, held_out: int) -> _Trial:
+        """Fit a model to all but the last `held_out` symbols."""
+        early = self._baum_welch(history.symbols[:-held_out], history.size)
+        fit = early.fit(history.symbols[-held_out:], self.restarts, self.seed)
+
+        q = replace(self, interpolate=False)
+        q.learned_ = _as_learned(history, early.smoothed(fit))
+        return _Trial(history, fit, q)
+
+    def _baum_welch(self, symbols: Ints, size: int) -> BaumWelch:
+        return BaumWelch(symbols, size, self.states, most_rounds=self.iterations)
 
     def chosen(self) -> str:
         return f"hmm:emits={'keys' if 'ranks' in self.learned_ else 'kinds'}"
-
-    def learn_symbols(self, symbols: Ints, size: int) -> Learned:
-        fits = [self._fit_once(symbols, size, restart) for restart in range(self.restarts)]
-        _, transitions, emissions = max(
-            fits, key=lambda fit: np.nan_to_num(fit.log_likelihood, nan=-np.inf)
-        )
-        overall = (np.bincount(symbols, minlength=size) + 1) / (len(symbols) + size)
-        emissions = (1 - _SHARED_EMISSION) * emissions + _SHARED_EMISSION * overall
-        return {"transitions": transitions, "emissions": np.ascontiguousarray(emissions.T)}
-
-    def _fit_once(self, symbols: Ints, size: int, restart: int) -> _Fit:
-        from hmmlearn.hmm import CategoricalHMM
-
-        report(f"Training hmm: start {restart + 1} of {self.restarts}")
-        window = _STARTING_WINDOWS[restart % len(_STARTING_WINDOWS)]
-        model = CategoricalHMM(
-            self.states,
-            n_features=size,
-            transmat_prior=_TRANSITION_PRIOR,
-            emissionprob_prior=_EMISSION_PRIOR,
-            n_iter=self.iterations,
-            tol=_LEAST_GAIN * len(symbols),
-            params="te",
-            init_params="",
-            implementation="scaling",
-        )
-        model.startprob_ = np.full(self.states, 1 / self.states)
-
-        # A state starts out lasting about one window.
-        model.transmat_ = np.eye(self.states) * (1 - 1 / window) + 1 / window / self.states
-        model.emissionprob_ = _clustered(symbols, size, window, self.states, self.seed + restart)
-        with hushed(logging.getLogger("hmmlearn")):
-            model.fit(symbols[:, None])
-        return _Fit(model.monitor_.history[-1], model.transmat_, model.emissionprob_)
 
     def start(self, space: Space) -> None:
         super().start(space)
@@ -148,7 +130,9 @@ class HMM(SymbolModel):
 
         self._interpolation = None
         if self.interpolate:
-            self._interpolation = Interpolation(space, self.learned_from_ or 0, was_trained=True)
+            weights = self.learned_.get("interpolation")  # Files up to format 5 have none.
+            history = self.learned_from_ or 0
+            self._interpolation = Interpolation(space, history, was_trained=True, weights=weights)
 
     def observe(self, requests: Requests) -> None:
         if self._interpolation:
@@ -171,22 +155,29 @@ class HMM(SymbolModel):
         return np.einsum("sj,j", self.learned_["emissions"], occupancy)
 
 
-def _clustered(symbols: Ints, size: int, window: int, states: int, seed: int) -> Floats:
-    """First emissions, from clusters of windows. From random ones EM takes long to find regimes."""
-    from scipy.sparse import csr_array
-    from sklearn.cluster import KMeans
-    from sklearn.preprocessing import normalize
+def _keys_go_stale(history: Trace) -> bool:
+    """Whether new keys or pairs come so often that a model of the known ones will not last."""
+    return new_share(history.space.vocabulary().encode(history.requests)) > _MOST_NEW
 
-    window = max(1, min(window, len(symbols) // (2 * states)))
-    rows = np.arange(len(symbols), dtype=np.int32) // window
-    counts = csr_array((np.ones(len(symbols)), (rows, symbols.astype(np.int32))))
-    with warnings.catch_warnings(action="ignore"):  # There may be fewer patterns than states.
-        clusters = KMeans(min(states, counts.shape[0]), n_init=2, random_state=seed % 2**32)
-        labels = clusters.fit_predict(normalize(counts.sqrt()))
-    smoothing = _STARTING_SMOOTHING * (np.bincount(symbols, minlength=size) + 1) / states
-    emissions = np.tile(smoothing, (states, 1))
-    np.add.at(emissions, (labels[rows], symbols), 1)
-    return emissions / emissions.sum(1, keepdims=True)
+
+def _best_of(trials: list[_Trial], early: Trace, held_out: Trace) -> _Trial:
+    """Choose the trial with the least log loss on the held-out requests, which follow `early`."""
+
+    def loss(trial: _Trial) -> float:
+        q = trial.q.warm_up(early)
+        total = 0.0
+        for horizon in _TRIAL_HORIZONS:
+            starts = range(0, held_out.m, max(horizon, held_out.m // _TRIAL_FORECASTS))
+            total += loss_of(q, held_out, starts, horizon)
+        return total
+
+    return min(trials, key=loss) if len(trials) > 1 else trials[0]
+
+
+def _as_learned(history: Encoded, fit: Parameters) -> Learned:
+    """The arrays that serving reads. The filter wants a row of emissions for each symbol."""
+    emissions = np.ascontiguousarray(fit.emissions.T)
+    return history.alphabet | {"transitions": fit.transitions, "emissions": emissions}
 
 
 def _mean_power(matrix: Floats, count: int) -> Floats:
@@ -198,7 +189,10 @@ def _mean_power(matrix: Floats, count: int) -> Floats:
 
 @compiled
 def _filter(belief: Floats, transitions: Floats, emissions: Floats, symbols: Ints) -> None:
-    """The forward algorithm. hmmlearn's `predict_proba` would smooth with later requests."""
+    """Update the belief about the next state after each symbol, by the forward algorithm.
+
+    hmmlearn's `predict_proba` cannot go on from a belief, and would smooth with later requests.
+    """
     for symbol in symbols:
         posterior = belief * emissions[symbol]
         posterior /= posterior.sum()

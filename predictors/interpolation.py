@@ -3,8 +3,15 @@
     forecast = a * the model's own + b * decayed counts + c * plain counts
 
 A model of sequences knows much about the next few requests, and little about the next thousand, yet
-it is as sure of both. So the weights are fitted on requests that the model had not seen when it
-forecast them. They are first fitted on the end of the history, and go on learning after it.
+it is as sure of both. So it is mixed with the two kinds of counts, its lower orders. The weights
+are fitted in rounds (see `mixture`), and only on requests that the model had not seen when it
+forecast them. They go on learning as requests are served. Where they begin depends on the model:
+
+    one that only counts, as `ngram`   forecasts each request before it sees it, so rounds are
+                                       played on the end of the history too
+    one that trains, as `hmm`          would seem better on its history than it is, so no round is
+                                       played there. Its `learn` holds out the end of the history,
+                                       and keeps the `held_out_weights` to begin with.
 """
 
 from collections.abc import Callable
@@ -13,6 +20,8 @@ import numpy as np
 
 from adaptbst.demand import Demand, Forecast
 from adaptbst.demand.space import Space
+from adaptbst.predictor import Predictor
+from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Requests
 from predictors.counts import Counts
 from predictors.decay import Decay
@@ -38,24 +47,30 @@ _FULLY_MIXED = 8
 
 
 class Interpolation:
-    """The lower orders of a model, and their weights, after a history of so many requests.
+    """Mixes a model's forecasts with decayed and plain counts, and learns how to weigh the three.
 
-    A model that `was_trained` on that history would seem better there than it is. So until the
-    history ends, decayed counts forecast in its place.
+    Args:
+        space: The keys, and whether requests are pairs.
+        history: How many of the first requests that it observes are history.
+        was_trained: Whether the model was trained on those. Then they do not move the weights.
+        weights: Those to begin with, from `held_out_weights`. By default they are a fixed guess.
     """
 
-    def __init__(self, space: Space, history: int, *, was_trained: bool) -> None:
-        self._lower_orders: list[Decay | Counts] = [Decay(), Counts()]
-        for order in self._lower_orders:
-            order.start(space)
-        skipped = max(0, history - WARM_UP)
-        rounds = [Rounds(each, period, _first_weights(each)) for each, period in _PERIODS.items()]
-        self._mixture = Mixture(rounds, skipped)
-        self._until_unseen = history if was_trained else 0
+    def __init__(
+        self, space: Space, history: int, *, was_trained: bool, weights: Floats | None = None
+    ) -> None:
+        self._lower_orders = _lower_orders(space)
+        if weights is None:
+            weights = np.array([_guessed_weights(length) for length in _PERIODS])
+        rounds = [
+            Rounds(length, period, first.copy())
+            for (length, period), first in zip(_PERIODS.items(), weights, strict=True)
+        ]
+        self._mixture = Mixture(rounds, skipped=max(0, history - WARM_UP))
+        self._until_unseen = history if was_trained else 0  # The trained-on requests still to come.
 
     def observe(self, requests: Requests, feed: Callable[[Requests], None], own: Forecast) -> None:
         """Take in requests. `feed` shows them to the model, and `own` gives its forecast."""
-
         for piece in self._mixture.pieces(requests, lambda length: self._for_round(length, own)):
             feed(requests[piece])
             for order in self._lower_orders:
@@ -63,6 +78,7 @@ class Interpolation:
             self._until_unseen -= piece.stop - piece.start
 
     def forecast(self, horizon: int, own: Forecast) -> Demand:
+        """Mix the model's forecast, which `own` gives, with those of the lower orders."""
         forecasts = self._all(own, horizon)
         mixed = self._mixture.mixed(forecasts, horizon)
         share = (horizon - 1) / (_FULLY_MIXED - 1)
@@ -71,16 +87,51 @@ class Interpolation:
     def _for_round(self, length: int, own: Forecast) -> list[Demand]:
         """The forecasts for a round that begins now, or none if it is left out."""
         time = self._mixture.time
-        if time > _LONG_STREAM and time % (_THINNING * _PERIODS[length]):
+        is_thinned_out = time > _LONG_STREAM and time % (_THINNING * _PERIODS[length])
+        if self._until_unseen > 0 or is_thinned_out:
             return []
-        decayed = self._lower_orders[0].forecast
-        return self._all(decayed if self._until_unseen > 0 else own, length)
+        return self._all(own, length)
 
     def _all(self, own: Forecast, horizon: int) -> list[Demand]:
+        """The forecasts of the model and of its lower orders, in the order of the weights."""
         return [own(horizon), *(order.forecast(horizon) for order in self._lower_orders)]
 
 
-def _first_weights(horizon: int) -> Floats:
+def held_out_weights(model: Predictor, history: Trace, first_held_out: int) -> Floats:
+    """Fit the weights of an interpolation to a model's forecasts of requests that are new to it.
+
+    `model` does not interpolate, and has learned only from the requests before `first_held_out`.
+    It is started afresh, observes the history, and is scored from there on. So what it has merely
+    memorized earns it no weight.
+
+    Returns:
+        A row for each length of round, with the weights of the model and of its lower orders.
+    """
+    space = history.space
+    model.start(space)
+    members = [model, *_lower_orders(space)]
+
+    def forecasts(horizon: int) -> list[Demand]:
+        return [space.as_demand(member.forecast(horizon)) for member in members]
+
+    # Held-out requests are few, so each round begins as soon as the last one ends.
+    rounds = [Rounds(length, length, _guessed_weights(length)) for length in _PERIODS]
+    mixture = Mixture(rounds, skipped=max(first_held_out, history.m - WARM_UP))
+    for piece in mixture.pieces(history.requests, forecasts):
+        for member in members:
+            member.observe(history.requests[piece].copy())
+    return np.array([each.weights for each in rounds])
+
+
+def _lower_orders(space: Space) -> list[Decay | Counts]:
+    """Decayed and plain counts, before any request."""
+    orders: list[Decay | Counts] = [Decay(), Counts()]
+    for order in orders:
+        order.start(space)
+    return orders
+
+
+def _guessed_weights(horizon: int) -> Floats:
     """The weights of the model and of its two lower orders, before any round."""
     trust = 1 / (1 + horizon / _HALF_TRUSTED)
     return np.array([trust, (1 - trust) / 2, (1 - trust) / 2])

@@ -20,7 +20,7 @@ from adaptbst.utils.arrays import Floats, Requests
 _MEMORY = 2048
 
 WARM_UP = 2 * _MEMORY
-"""The weights forget all that came earlier, so no older rounds of a history need be played."""
+"""Rounds are played on only so many of a history's last requests. Older ones would be forgotten."""
 
 # No single round decides, however long it is.
 _LONGEST_STEP = 0.5
@@ -34,7 +34,10 @@ _TINY = 1e-300
 
 @dataclass(eq=False)
 class Rounds:
-    """The weights for one horizon. A round of `length` requests begins once in each `period`."""
+    """The members' weights for one horizon, and the round that is testing them.
+
+    A round scores each member's forecast on the next `length` requests. One begins every `period`.
+    """
 
     length: int
     period: int
@@ -42,15 +45,18 @@ class Rounds:
     forecasts: list[Demand] = field(default_factory=list)
     """The members' forecasts for the round that is going on, if one is."""
     requests: list[Requests] = field(default_factory=list)
-    """Those of that round so far."""
+    """The requests that have come in that round so far."""
 
     def until_next_event(self, time: int) -> int:
-        """The requests from `time` until a round ends or begins."""
+        """Count the requests from `time` until a round ends or begins."""
         place = time % self.period
         return (self.length if place < self.length else self.period) - place
 
     def take(self, requests: Requests, time: int) -> None:
-        """Note requests that end at `time`, and reach no further than the next event."""
+        """Add requests to the current round, and update the weights if they complete it.
+
+        `time` is that after the last of them. No round may begin or end in their midst.
+        """
         if not self.forecasts:
             return
         self.requests.append(requests.copy())
@@ -71,7 +77,10 @@ class Rounds:
 
 
 class Mixture:
-    """Learns how to weigh some members' forecasts, in rounds after the `skipped` requests."""
+    """Learns how to weigh some members' forecasts, from how well each foresaw the requests.
+
+    The first round begins after `skipped` requests.
+    """
 
     def __init__(self, rounds: list[Rounds], skipped: int = 0) -> None:
         self._rounds = rounds
@@ -79,14 +88,14 @@ class Mixture:
 
     @property
     def time(self) -> int:
-        """The requests since the first round began."""
+        """The number of requests since the first round began. Before that it is negative."""
         return self._time
 
     def pieces(self, requests: Requests, ask: Callable[[int], list[Demand]]) -> Iterator[slice]:
-        """Cut the next requests where rounds begin. The caller shows each piece to the members.
+        """Play rounds on the next requests, and yield slices of them for the members to observe.
 
-        Between two pieces it may `ask` for the members' forecasts for a round of some length. An
-        empty answer leaves that round out.
+        A slice ends where a round begins or ends. When one begins, `ask` is called with its length,
+        and returns the members' forecasts. An empty list leaves that round out.
         """
         start = 0
         while start < len(requests):
@@ -99,13 +108,13 @@ class Mixture:
             start = piece.stop
 
     def _begin_rounds(self, ask: Callable[[int], list[Demand]]) -> int:
-        """Begin those that are due. Gives the requests until any round ends or begins."""
+        """Begin the rounds that are due, and count the requests until any round ends or begins."""
         for rounds in self._rounds:
             if self._time % rounds.period == 0:
                 rounds.forecasts = ask(rounds.length)
         return min(rounds.until_next_event(self._time) for rounds in self._rounds)
 
     def mixed(self, forecasts: Sequence[Demand], horizon: int) -> Demand:
-        """The members' forecasts, with the weights of the rounds that are nearest in length."""
+        """Mix the members' forecasts, by the weights of the rounds whose length is nearest."""
         nearest = min(self._rounds, key=lambda each: abs(math.log2(horizon / each.length)))
         return forecasts[0].mix(list(zip(nearest.weights, forecasts, strict=True)))

@@ -58,11 +58,12 @@ _LEAST_BACKOFF = 1e-6
 
 @dataclass(eq=False, repr=False)
 class NGram(Predictor):
-    """Predicts from the last `order` - 1 requests, backs off to a cache, and rolls forward.
+    """Forecasts by counting what has followed the last `order` - 1 requests before.
 
-    Counts halve every `half_life` requests. The lowest order is a cache of decayed counts, whose
-    memory follows the horizon. The default `discount` of each order is how often, of late, a
-    context that had been seen once was followed by something else.
+    Where such a context is rare, it relies on shorter ones, and at last on a cache: counts of the
+    recent requests, which reach further back for a longer horizon. All counts halve every
+    `half_life` requests. The default `discount` of each order is how often, of late, a context that
+    had been seen once was followed by something else.
 
     Args:
         order: The length of the longest sequences that it counts.
@@ -100,6 +101,7 @@ class NGram(Predictor):
             self._interpolation = Interpolation(space, self.learned_from_ or 0, was_trained=False)
 
     def _clear(self) -> None:
+        """Empty the trie, so that it holds only its root."""
         self._table = with_room(None, 0)
         self._nodes = np.zeros((1, _NODE_COLUMNS), np.int32)
         self._size = 1
@@ -120,6 +122,7 @@ class NGram(Predictor):
         return self._forecast_alone(horizon)
 
     def _observe_alone(self, requests: Requests) -> None:
+        """Count the requests in the n-gram itself, apart from the interpolation."""
         items = self._counts.observe(requests)
         most = self.capacity // (2 * self.order)
         if self._cache:
@@ -144,7 +147,7 @@ class NGram(Predictor):
                     again = again[self._count(again) :]
 
     def _count(self, items: Ints) -> int:
-        """Count as many of the items as surely fit, and say how many."""
+        """Add the first items to the trie, as many as surely fit, and return their number."""
         items = items[: min(_BATCH, (self.capacity - self._size) // self.order)]
         room = self._size + self.order * len(items)
         self._table = with_room(self._table, room)
@@ -166,6 +169,7 @@ class NGram(Predictor):
         return len(items)
 
     def _forecast_alone(self, horizon: int) -> Demand:
+        """The n-gram's own forecast, before the interpolation mixes it with counts."""
         counts = self._counts
         self._masses = grown(self._masses, self._size)
         emitted = _roll(
@@ -261,7 +265,9 @@ def _roll(
     horizon: int,
     discounts: Floats,
 ) -> tuple[Ints, Floats]:
-    """Push probability through the contexts step by step. Gives the items and shares it emits.
+    """Forecast `horizon` requests from a context, and return the items with their shares.
+
+    It pushes probability mass through the trie, one request at a time.
 
     Mass that backs off to the empty context is left out: from there on it follows the lowest order.
     So does mass that is too thin to follow. `masses` is zeroed scratch, a column for each parity.
@@ -328,7 +334,7 @@ def _roll(
 def _give(
     nodes: Ints, masses: Floats, waiting: list[list[int]], node: int, parity: int, mass: float
 ) -> None:
-    """Add mass to a context, and put it on its waiting list if it had none."""
+    """Add probability mass to a context, and queue the context for a visit if it had none."""
     if node != _ROOT and mass > 0:
         if masses[node, parity] == 0:
             waiting[parity * (len(waiting) // 2) + nodes[node, _LENGTH]].append(wide(node))

@@ -1,6 +1,11 @@
-"""The base of predictors that model a small alphabet: of the commonest items, or of `Kinds`."""
+"""The base of predictors that see requests as the symbols of a small alphabet.
+
+There are two alphabets. `Commonest` has a symbol for each of the commonest items, where an item is
+a key or a pair. `Kinds` names no item, and says how a request relates to those before it.
+"""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +14,10 @@ from adaptbst.demand.space import Space
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
-from adaptbst.utils.processes import one_thread
 from training.counts.alphabet import Alphabet, commonest
 from training.counts.kinds import KINDS, Kinds
 from training.counts.running_counts import RunningCounts
-from training.examples.splits import recent, require_history
+from training.examples.splits import recent
 
 # Fitting takes time for each symbol and each request. These keep it to some seconds.
 _MOST_SYMBOLS = 4096
@@ -23,14 +27,38 @@ _MOST_REQUESTS = 60_000
 _UNSEEN_SHARE = 0.01
 
 
+class Encoded(NamedTuple):
+    """The end of a history, as a sequence of symbols to train on."""
+
+    symbols: Ints
+    size: int
+    """The symbols run from 0 to size - 1."""
+    alphabet: Learned
+    """What `learned_` must hold, so that later requests get the same symbols."""
+
+
+def as_commonest(history: Trace) -> Encoded:
+    """Encode a history with a symbol for each of its commonest items, and one for all others."""
+    vocabulary = history.space.vocabulary()
+    items = vocabulary.encode(recent(history, _MOST_REQUESTS).requests)
+    ranks = commonest(vocabulary, items, _MOST_SYMBOLS)
+    return Encoded(Alphabet(vocabulary, ranks).of(items), len(ranks) + 1, {"ranks": ranks})
+
+
+def as_kinds(history: Trace) -> Encoded:
+    """Encode a history by the kind of each request: a repeat, a new key, a step, and so on."""
+    kinds = Kinds(history.space).symbols_of(history.requests)
+    return Encoded(kinds[-_MOST_REQUESTS:], KINDS, {})
+
+
 class SymbolModel(Predictor):
-    """Turns requests into symbols, and its forecast of symbols back into one of requests."""
+    """Turns requests into symbols, and its forecast of symbols back into one of requests.
+
+    A subclass's `learn` encodes the history with `as_commonest` or `as_kinds`, and returns that
+    `alphabet` among its arrays.
+    """
 
     portable = True
-
-    @abstractmethod
-    def learn_symbols(self, symbols: Ints, size: int) -> Learned:
-        """Fit a sequence of symbols from 0..size-1."""
 
     @abstractmethod
     def observe_symbols(self, symbols: Ints) -> None:
@@ -39,21 +67,6 @@ class SymbolModel(Predictor):
     @abstractmethod
     def forecast_symbols(self, horizon: int) -> Floats:
         """The expected share of each symbol among the next `horizon`."""
-
-    def learn(self, history: Trace) -> Learned:
-        require_history(self, history)
-        vocabulary = history.space.vocabulary()
-        items = vocabulary.encode(recent(history, _MOST_REQUESTS).requests)
-        ranks = commonest(vocabulary, items, _MOST_SYMBOLS)
-        symbols = Alphabet(vocabulary, ranks).of(items)
-        with one_thread():
-            return {"ranks": ranks, **self.learn_symbols(symbols, len(ranks) + 1)}
-
-    def learn_kinds(self, history: Trace) -> Learned:
-        """Like `learn`, for the alphabet of `Kinds`."""
-        kinds = Kinds(history.space).symbols_of(history.requests)[-_MOST_REQUESTS:]
-        with one_thread():
-            return self.learn_symbols(kinds, KINDS)
 
     def start(self, space: Space) -> None:
         ranks = self.learned_.get("ranks")
@@ -67,7 +80,10 @@ class SymbolModel(Predictor):
 
 
 class Commonest:
-    """A symbol for each of some items. The others share one, which their counts divide."""
+    """Translates between requests and symbols, where the items in `ranks` have one each.
+
+    All other items share the last symbol. Its forecast is divided among them by their counts.
+    """
 
     def __init__(self, space: Space, ranks: Ints) -> None:
         self._items = RunningCounts(space)
@@ -86,7 +102,7 @@ class Commonest:
         return symbols
 
     def demand(self, shares: Floats, horizon: int) -> Demand:
-        """The forecast of requests, given the `shares` of the symbols."""
+        """Turn the forecast `shares` of the symbols into a forecast of requests."""
         seen = self._items.total + 1
         named = self._alphabet.named()
         named = named[self._items.of(named) > 0]

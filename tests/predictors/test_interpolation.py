@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from adaptbst import create, generate, score
+from adaptbst import HMM, Counts, Decay, Predictor, generate, score
 from adaptbst.demand import KeyDemand
-from predictors.interpolation import Interpolation
+from predictors.interpolation import Interpolation, held_out_weights
 from predictors.mixture import Mixture, Rounds
 
 
@@ -32,18 +32,63 @@ def test_interpolation_cures_too_much_trust_at_a_long_horizon(q):
 @pytest.mark.parametrize("q", ["ngram", "hmm"])
 @pytest.mark.parametrize("workload", ["regimes", "cued"])
 def test_it_costs_next_to_nothing_where_the_model_is_right(q, workload):
-    alone, interpolated = score(generate(workload), [f"{q}:interpolate=false", q], 16)
+    alone, interpolated = score(generate(f"{workload}:m=8000"), [f"{q}:interpolate=false", q], 16)
     assert interpolated.log_loss < alone.log_loss + 0.05
 
 
-def test_the_weights_of_an_hmm_owe_nothing_to_the_requests_that_it_was_trained_on():
-    history, scored = generate("regimes:m=4000").split()
-    q = create("q", "hmm:states=4").fit(history)
-    short = q._interpolation._mixture._rounds[0]
-    own, decayed, _ = short.weights
-    assert own == pytest.approx(16 * decayed)  # As at the start, since they forecast alike.
-    q.observe(scored.requests)
-    assert short.weights[0] != pytest.approx(16 * short.weights[1])
+class Reciter(Predictor):
+    """Knows some first requests by heart, and is as sure of the key 0 after them."""
+
+    def __init__(self, known):
+        self.known = known
+
+    def start(self, space):
+        self.n = space.n
+        self.time = 0
+
+    def observe(self, requests):
+        self.time += len(requests)
+
+    def forecast(self, horizon):
+        coming = self.known[self.time : self.time + horizon]
+        return np.bincount(coming if len(coming) else [0], minlength=self.n) + 1e-6
+
+
+def test_what_a_model_has_memorized_earns_it_no_weight():
+    history = generate("zipf:n=500,m=3000,exponent=0.1")
+    memorized = held_out_weights(Reciter(history.requests[:2400]), history, 2400)
+    foreseen = held_out_weights(Reciter(history.requests), history, 2400)
+    assert memorized[0, 0] < 0.05
+    assert foreseen[0, 0] > 0.95
+
+
+def test_no_round_is_played_on_the_requests_that_a_model_was_trained_on():
+    trace = generate("zipf:n=50,m=3000")
+    model = Reciter(trace.requests)
+    model.start(trace.space)
+    interpolation = Interpolation(trace.space, history=2000, was_trained=True)
+    asked_at = []
+
+    def own(horizon):
+        asked_at.append(model.time)
+        return trace.space.as_demand(model.forecast(horizon))
+
+    interpolation.observe(trace.requests, model.observe, own)
+    assert sorted(set(asked_at)) == [2048, 2304, 2560, 2816]
+
+
+def test_an_hmm_begins_with_the_weight_that_its_own_forecasts_earned():
+    history = generate("regimes:m=3000")
+
+    def weight(states):
+        """The model's part in the mixed forecast, by least squares."""
+        alone = HMM(states, emits="keys", interpolate=False)
+        parts = [q.fit(history).forecast(16).shares() for q in (alone, Decay(), Counts())]
+        mixed = HMM(states, emits="keys").fit(history).forecast(16).shares()
+        return np.linalg.lstsq(np.transpose(parts), mixed)[0][0]
+
+    assert weight(16) > 0.9
+    assert weight(1) < weight(16) - 0.1
 
 
 def test_a_long_stream_asks_the_model_a_quarter_as_often():
