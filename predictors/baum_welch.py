@@ -13,8 +13,7 @@ it trains on cannot tell when to stop: with a large alphabet, EM gains on them w
 
 import logging
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -35,7 +34,10 @@ _STAGE = 5
 
 # EM stops once a stage gains less than this for each held-out symbol, in nats. A smaller gain
 # shows in no tree, and each stage takes as long as the first.
-_LEAST_GAIN = 1e-3
+_LEAST_GAIN = 2e-3
+
+# A new start replaces a finished fit only if it gains this much, which chance seldom gives.
+_CLEAR_GAIN = 0.1
 
 # Contexts are as long as they can be while the average one still occurs so often. The future of a
 # rarer one is mostly noise. The longest bounds the time, where a ring never runs out of examples.
@@ -77,18 +79,35 @@ class BaumWelch:
 
     def fit(self, held_out: Ints, starts: int, seed: int) -> Parameters:
         """Try so many starts, and improve the best until it stops gaining on `held_out`."""
-        tried = [self.improved(start) for start in self._starts(starts, seed)]
+        tried = []
+        for number in range(starts):
+            report(f"Training hmm: start {number + 1} of {starts}")
+            tried.append(self._improved(self._start(number, seed)))
         best = max(tried, key=lambda fit: self._log_likelihood(fit, held_out))
 
         for rounds_done in range(_STAGE, self.most_rounds, _STAGE):
-            following = self.improved(best, rounds_done)
+            following = self._improved(best, rounds_done)
             gain = self._log_likelihood(following, held_out) - self._log_likelihood(best, held_out)
             if gain < _LEAST_GAIN:
                 break
             best = following
         return best
 
-    def improved(self, start: Parameters, rounds_done: int = 0) -> Parameters:
+    def refit(self, earlier: Parameters, added: int, starts: int, seed: int) -> Parameters:
+        """Adapt a fit that was made without the last `added` symbols, by one stage on all of them.
+
+        Those may show a new pattern, which EM would be slow to find from the `earlier` fit. So it
+        starts afresh if a start that has seen their first half explains the second far better.
+        """
+        middle = len(self.symbols) - added // 2
+        seen = replace(self, symbols=self.symbols[:middle])
+        unseen = self.symbols[middle:]
+        fresh = [seen._log_likelihood(seen._start(each, seed), unseen) for each in range(starts)]
+        if max(fresh) > seen._log_likelihood(earlier, unseen) + _CLEAR_GAIN:
+            return self._improved(self._start(int(np.argmax(fresh)), seed))
+        return self._improved(earlier)
+
+    def _improved(self, start: Parameters, rounds_done: int = 0) -> Parameters:
         """Run one stage of EM from `start`, or as much of it as `most_rounds` still allows."""
         model = self._model(start, rounds=min(_STAGE, self.most_rounds - rounds_done))
         with hushed(logging.getLogger("hmmlearn")):
@@ -124,15 +143,12 @@ class BaumWelch:
         model.transmat_, model.emissionprob_ = parameters
         return model
 
-    def _starts(self, count: int, seed: int) -> Iterator[Parameters]:
-        """Make so many starting points for EM. The ways to make one repeat, with other seeds."""
-        for number in range(count):
-            report(f"Training hmm: start {number + 1} of {count}")
-            way = _STARTS[number % len(_STARTS)]
-            if isinstance(way, int):
-                yield self._start_by_window(way, seed + number)
-            else:
-                yield self._start_by_context(seed + number)
+    def _start(self, number: int, seed: int) -> Parameters:
+        """Make the start with this number. After the last one, they repeat with other seeds."""
+        way = _STARTS[number % len(_STARTS)]
+        if isinstance(way, int):
+            return self._start_by_window(way, seed + number)
+        return self._start_by_context(seed + number)
 
     def _start_by_context(self, seed: int) -> Parameters:
         """Make a state of each cluster of contexts, and count the transitions between them."""
@@ -165,7 +181,7 @@ class BaumWelch:
         from sklearn.cluster import KMeans
 
         sizes = np.bincount(groups)
-        clusters = KMeans(min(self.states, len(sizes)), n_init=2, random_state=seed % 2**32)
+        clusters = KMeans(min(self.states, len(sizes)), n_init=1, random_state=seed % 2**32)
         with warnings.catch_warnings(action="ignore"):  # There may be fewer patterns than states.
             return clusters.fit_predict(profiles, sample_weight=sizes)[groups]
 

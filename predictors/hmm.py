@@ -97,7 +97,7 @@ class HMM(SymbolModel):
             weights = held_out_weights(best.q, history, first_held_out)
 
             whole = self._baum_welch(best.history.symbols, best.history.size)
-            fit = whole.smoothed(whole.improved(best.fit))
+            fit = whole.smoothed(whole.refit(best.fit, held_out, self.restarts, self.seed))
         return _as_learned(best.history, fit) | {"interpolation": weights}
 
     def _encodings(self, history: Trace) -> list[Encoded]:

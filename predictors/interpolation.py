@@ -31,6 +31,10 @@ from predictors.mixture import WARM_UP, Mixture, Rounds
 # short ones are played only now and then.
 _PERIODS = {16: 256, 128: 256, 1024: 1024}
 
+# On held-out requests, about so many rounds of each length are played, if they fit. That is enough
+# for the weights to forget their first guess.
+_HELD_OUT_ROUNDS = 64
+
 # After so many requests, some rounds are left out. On a shorter stream they take only seconds.
 _LONG_STREAM = 1 << 17
 
@@ -114,9 +118,10 @@ def held_out_weights(model: Predictor, history: Trace, first_held_out: int) -> F
     def forecasts(horizon: int) -> list[Demand]:
         return [space.as_demand(member.forecast(horizon)) for member in members]
 
-    # Held-out requests are few, so each round begins as soon as the last one ends.
-    rounds = [Rounds(length, length, _guessed_weights(length)) for length in _PERIODS]
-    mixture = Mixture(rounds, skipped=max(first_held_out, history.m - WARM_UP))
+    skipped = max(first_held_out, history.m - WARM_UP)
+    period = (history.m - skipped) // _HELD_OUT_ROUNDS
+    rounds = [Rounds(length, max(length, period), _guessed_weights(length)) for length in _PERIODS]
+    mixture = Mixture(rounds, skipped)
     for piece in mixture.pieces(history.requests, forecasts):
         for member in members:
             member.observe(history.requests[piece].copy())

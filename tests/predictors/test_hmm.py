@@ -55,11 +55,10 @@ def test_a_markov_chain_is_learned_down_to_its_entropy(n, choices, seed, pairs):
     assert bits == pytest.approx(np.log2(choices), abs=SLACK)
 
 
-def test_keys_that_only_the_held_out_end_shows_are_learned():
-    random = np.random.default_rng(0)
-    requests = [*random.integers(20, size=820), *random.integers(20, 24, size=280)]
-    bits = bits_of_the_next_request(HMM(emits="keys"), trace_of(24, requests))
-    assert bits == pytest.approx(2, abs=SLACK)
+def test_a_ring_that_only_the_held_out_end_shows_is_learned():
+    noise = np.random.default_rng(0).integers(8, size=820)
+    trace = trace_of(13, [*noise, *np.resize([8, 11, 9, 12, 10], 280)])
+    assert bits_of_the_next_request(HMM(emits="keys"), trace) < 2 * SLACK
 
 
 def test_em_goes_on_while_it_gains():
