@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 # regimes of about the length that it starts with, so there are several.
 _STARTS = ("contexts", 16, 128, 4)
 
-# EM runs in stages of so many rounds. One is enough to tell a good start from a poor one.
+# EM runs in stages of so many rounds. One stage is enough to tell a good start from a poor one.
 _STAGE = 5
 
-# EM stops once a stage gains less than this for each held-out symbol, in nats. A smaller gain
-# shows in no tree, and each stage takes as long as the first.
+# EM stops once a stage gains less than this for each held-out symbol, in nats. On sequences from
+# known models, going on for 60 rounds gained about 0.01 bits more at most.
 _LEAST_GAIN = 2e-3
 
 # A new start replaces a finished fit only if it gains this much, which chance seldom gives.

@@ -130,7 +130,7 @@ class HMM(SymbolModel):
 
         self._interpolation = None
         if self.interpolate:
-            weights = self.learned_.get("interpolation")  # Files up to format 5 have none.
+            weights = self.learned_.get("interpolation")  # Older model files have none.
             history = self.learned_from_ or 0
             self._interpolation = Interpolation(space, history, was_trained=True, weights=weights)
 

@@ -70,12 +70,20 @@ def test_em_goes_on_while_it_gains():
     path = np.cumsum(random.random(4000) < 0.9) % 2
     symbols = (random.random((4000, 1)) > truth.emissions.cumsum(1)[path]).sum(1)
 
-    def error(rounds):
-        em = BaumWelch(symbols[:3000], size=3, states=2, most_rounds=rounds)
-        fit = em.fit(held_out=symbols[3000:], starts=1, seed=0)
-        return np.abs(fit.transitions - truth.transitions).max()
+    def bits(model):
+        """The loss on the held-out symbols, by a plain forward algorithm."""
+        belief, total = np.full(2, 0.5), 0.0
+        for symbol in symbols[3000:]:
+            joint = belief * model.emissions[:, symbol]
+            total -= np.log2(joint.sum())
+            belief = joint / joint.sum() @ model.transitions
+        return total / 1000
 
-    assert error(HMM.iterations) < 0.04 < error(5)
+    def excess(rounds):
+        em = BaumWelch(symbols[:3000], size=3, states=2, most_rounds=rounds)
+        return bits(em.fit(held_out=symbols[3000:], starts=1, seed=0)) - bits(truth)
+
+    assert excess(HMM.iterations) < 0.01 < excess(5)
 
 
 def test_em_stops_before_it_memorizes_noise():

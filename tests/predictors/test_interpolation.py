@@ -44,13 +44,13 @@ class Reciter(Predictor):
 
     def start(self, space):
         self.n = space.n
-        self.time = 0
+        self.coming = self.known
 
     def observe(self, requests):
-        self.time += len(requests)
+        self.coming = self.coming[len(requests) :]
 
     def forecast(self, horizon):
-        coming = self.known[self.time : self.time + horizon]
+        coming = self.coming[:horizon]
         return np.bincount(coming if len(coming) else [0], minlength=self.n) + 1e-6
 
 
@@ -70,7 +70,7 @@ def test_no_round_is_played_on_the_requests_that_a_model_was_trained_on():
     asked_at = []
 
     def own(horizon):
-        asked_at.append(model.time)
+        asked_at.append(trace.m - len(model.coming))
         return trace.space.as_demand(model.forecast(horizon))
 
     interpolation.observe(trace.requests, model.observe, own)
