@@ -1,4 +1,4 @@
-"""Write files so that a crash, Ctrl-C or a full disk loses nothing, and read those that travel."""
+"""Write files so that no crash and no mistaken path loses anything, and read a worker's inputs."""
 
 import os
 import shutil
@@ -33,7 +33,7 @@ def read_input(path: str | Path) -> bytes:
 
 @contextmanager
 def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
+    """Open a file for writing that takes the place of `path` only once it is complete."""
     try:
         if _is_stream(Path(path)):
             with Path(path).open("wb") as file:
@@ -66,7 +66,7 @@ def check_output(path: str | Path, kind: Kind | None, inputs: Iterable[str | Pat
     if _is_stream(path):
         return
     check_not_input(path, inputs)
-    check_writable(path)
+    _check_writable(path)
     try:
         is_taken = path.exists() and path.stat().st_size > 0
         is_foreign = is_taken and not (kind and is_of_kind(path, kind))
@@ -91,13 +91,11 @@ def check_not_input(path: Path, inputs: Iterable[str | Path]) -> None:
             )
 
 
-def check_writable(path: str | Path) -> None:
+def _check_writable(path: Path) -> None:
     """Fail now, not after hours of work, if `path` cannot be written."""
-    if Path(path).is_dir():
+    if path.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
-    if _is_stream(Path(path)):
-        return
-    probe = _draft_of(Path(path).resolve())
+    probe = _draft_of(path.resolve())
     try:
         probe.touch()
         probe.unlink()
@@ -107,7 +105,7 @@ def check_writable(path: str | Path) -> None:
 
 @contextmanager
 def drafted(target: Path) -> Iterator[Path]:
-    """A path to write to, whose file then takes the place of `target`."""
+    """Give a temporary path to write to. When the block ends, that file replaces `target`."""
     draft = _draft_of(target)
     try:
         yield draft
@@ -121,7 +119,7 @@ def drafted(target: Path) -> Iterator[Path]:
 
 
 def _is_stream(path: Path) -> bool:
-    """Pipes and devices must be written to, never replaced."""
+    """Whether this is a pipe or a device, which must be written to and never replaced."""
     return path.is_fifo() or path.is_char_device()
 
 

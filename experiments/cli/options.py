@@ -98,7 +98,7 @@ class TraceFiles:
         self.options = options
 
     def read(self, seed: int, *outputs: Path | None) -> "Trace":
-        """Check that the command's `outputs` can be written, then read all files as one trace."""
+        """Read all files as one trace, unless one of the command's `outputs` would replace one."""
         from adaptbst.reading.read import read_trace
 
         self._check(outputs)

@@ -10,7 +10,9 @@ from typing import Any
 
 from adaptbst.components.specs import name_in, quoted, settings_in
 from adaptbst.model_files.loaded import LoadedModel
-from adaptbst.model_files.overlap import RUN, covered, fingerprints_of, shared_stretches
+from adaptbst.overlap.fingerprints import fingerprints_of, shared_stretches
+from adaptbst.overlap.runs import RUN
+from adaptbst.overlap.stretches import covered
 from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace

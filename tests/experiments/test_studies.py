@@ -57,9 +57,10 @@ def test_a_study_equals_evaluate_and_shares_its_work(finished):
     assert (finished / "out/figures/cost.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_cluster_gives_the_same_results_though_a_worker_dies(finished, tmp_path):
+def test_a_cluster_gives_the_same_results_though_a_worker_dies(finished, tmp_path, monkeypatch):
     from distributed import LocalCluster
 
+    monkeypatch.setattr("experiments.report.page.plots_of", lambda found: [])
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--no-nanny", "--nthreads", "1"]

@@ -105,3 +105,14 @@ def test_lists_of_one_name_are_told_apart_and_the_scored_file_is_left_out(tmp_pa
     assert list(study.train_on.values()) == [["a.csv:limit=200", "a.csv:limit=300"]]
     assert [traces[0].m for traces in study.corpora.values()] == [200, 300, 301]
     assert any("left out of train_on=a.csv:limit=301" in note for note in study.notes)
+
+
+def test_a_filtered_copy_of_the_training_is_left_out_and_an_unrelated_trace_is_not(tmp_path):
+    random = np.random.default_rng(0)
+    trained, unrelated = random.integers(200, size=(2, 4000))
+    filtered = trained[random.random(4000) > 0.2]
+    for name, keys in {"trained": trained, "filtered": filtered, "unrelated": unrelated}.items():
+        np.savetxt(tmp_path / f"{name}.csv", keys, "%d")
+    settings = {"traces": ["filtered.csv", "unrelated.csv"], "train_on": [["trained.csv"]]}
+    study = study_of(settings | {"q": BOOSTED}, tmp_path)
+    assert [case.trace for _, case in study.train_on] == ["unrelated.csv"]
