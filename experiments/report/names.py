@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 READS_FUTURE = " (reads the future)"
-SEEN_IN_TRAINING = " (trained on scored requests)"
+SEEN_IN_TRAINING = " (seen in training)"
 """Follows the name of a row whose q starts from shipped weights that have seen the trace."""
 
 # The suffixes of compression, and then at most one more, so that a.b.csv.gz is a.b.

@@ -13,6 +13,7 @@ from pages import Page
 
 import adaptbst
 from adaptbst import InputError, Policy, Reason, ablate, evaluate, generate, load_results
+from training.diagnostics import loss_of
 from training.train import WeakForecastWarning
 
 DRIFT = "drift:n=30,m=1200,hot=3,period=60"
@@ -147,7 +148,8 @@ def test_curves_are_in_the_bits_of_score(spec, workload):
     q = adaptbst.create("q", spec, samples=1500).fit(history)
     counts, starting = q.curve_references()["curve"]
     best = min(starting, *q.curves()["curve"][:, 1])
-    assert best == pytest.approx(-q.warm_up(earlier).score(held_out), abs=0.2)
+    on_held_out = loss_of(q.warm_up(earlier), held_out, range(0, held_out.m, 16), 16)
+    assert best == pytest.approx(on_held_out, abs=0.2)
     assert counts == pytest.approx(-adaptbst.Counts().fit(earlier).score(held_out), abs=0.1)
 
 

@@ -35,14 +35,14 @@ def test_keys_that_are_numbered_by_arrival_get_a_note(cli, pairs):
     np.savetxt("numbered.csv", numbered, "%d", ",")
     np.savetxt("plain.csv", trace.requests, "%d", ",")
     for name, noted in (
-        ("numbered.csv", True),
+        ("numbered.csv --key-order sorted", True),
         ("plain.csv", False),
         ("numbered.csv --key-order shuffle", False),
     ):
         assert cli(f"inspect {name} --json").json["numbered_by_arrival"] == noted
         ran = cli(f"evaluate {name} --q counts --rule never --baselines none --json")
         assert ("--key-order shuffle" in ran.err) == bool(ran.json["notes"]) == noted
-    cli("evaluate numbered.csv --q counts --rule never --report r.html")
+    cli("evaluate numbered.csv --key-order sorted --q counts --rule never --report r.html")
     assert "--key-order shuffle" in Path("r.html").read_text()
 
 

@@ -41,7 +41,7 @@ def test_a_study_sweeps_it_on_workers_that_lack_the_file(cli):
     Path("s.toml").write_text(
         "plugins = ['mine.py']\ntraces = ['t.csv']\nq = 'Favourite:key=0|2'\nrule = 'never'\n"
         "train = [0.2, 0.6]\nbaselines = 'none'",
-        "utf-16",
+        "utf-8-sig",
     )
     assert cli("ablate s.toml -o out --jobs 1").code == 0
     assert load_results("out")["total"].to_list()[::2] == [16, 8]
