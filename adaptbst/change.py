@@ -12,7 +12,7 @@ Link = tuple[Any, Any]
 
 
 class Reason(NamedTuple):
-    """What a rule says of a change that it has made. See `Rule.reason`.
+    """A rule's explanation of why it changed the tree. See `Rule.reason`.
 
     Examples:
         >>> Reason("the clock struck", expected_saving=120.0, horizon=64).text
@@ -20,15 +20,15 @@ class Reason(NamedTuple):
     """
 
     text: str
-    """What fired, in a few words."""
+    """What caused the change, in a few words."""
     expected_saving: float | None = None
     """The hops that the new tree should save on the old one, before the price of the change."""
     horizon: int | None = None
-    """Over how many requests it should save them."""
+    """The number of requests over which that saving is expected."""
 
     @classmethod
     def expecting(cls, text: str, demand: Demand, horizon: int, old: Tree, new: Tree) -> "Reason":
-        """This reason, with the saving that `horizon` requests like `demand` would bring."""
+        """Make a reason with the hops that `new` saves on `horizon` requests like `demand`."""
         saving = horizon * (demand.estimated_cost(old) - demand.estimated_cost(new))
         return cls(text, float(saving), horizon)
 
@@ -46,7 +46,7 @@ class _Triple(NamedTuple):
 
 
 class Change(_Triple):
-    """What `on_change` is called with. It unpacks into `start`, `aborted` and `tree`.
+    """A change of tree, as `on_change` receives it. It unpacks into `start`, `aborted` and `tree`.
 
     `tree` serves from the request `start` on, counted from the beginning of the history.
     `aborted` is the hops of a walk that was abandoned for it.
@@ -63,11 +63,11 @@ class Change(_Triple):
     """
 
     reason: str = ""
-    """What fired, and what saving was expected, in words."""
+    """What caused the change, and what saving was expected, in words."""
     expected_saving: float | None = None
-    """That saving in hops, where the rule gave one."""
+    """The hops that the change should save, if the rule gave a figure."""
     horizon: int | None = None
-    """The number of requests that it was expected from."""
+    """The number of requests over which that saving is expected."""
 
     _old: Tree | None = None
     _trace: Trace | None = None
@@ -86,6 +86,7 @@ class Change(_Triple):
         return self._links_of(self._old, beyond=self.tree) if self._old else []
 
     def _links_of(self, tree: Tree, beyond: Tree | None) -> list[Link]:
+        """List, by label, the links that `tree` has and `beyond` lacks."""
         if self._trace is None:
             raise InputError("Only a change that a policy has made knows its links.")
         labels = self._trace.keys
@@ -96,13 +97,13 @@ class Change(_Triple):
         return links
 
     def _after(self, old: Tree | None, trace: Trace) -> Self:
-        """Attach the tree before it, and the trace that has the labels."""
+        """Record the previous tree and the trace with the labels, which listing the links needs."""
         self._old = old
         self._trace = trace
         return self
 
     def because(self, reason: Reason) -> Self:
-        """Attach the reason. It is no part of the tuple, so that three names still unpack it."""
+        """Record why the change was made, and return the change."""
         self.reason = str(reason)
         self.expected_saving = reason.expected_saving
         self.horizon = reason.horizon

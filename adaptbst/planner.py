@@ -1,4 +1,4 @@
-"""What a rule may ask for: forecasts and trees that depend on past requests only."""
+"""The planner, from which a rule gets forecasts and trees that depend on past requests only."""
 
 import functools
 
@@ -25,7 +25,7 @@ _MOST_PLANS = 16
 
 
 class Planner:
-    """What a rule finds as `self.planner`: q's forecasts, g's trees, and the facts of the run.
+    """Gives a rule q's forecasts and g's trees. A rule finds it as `self.planner`.
 
     Requests reach q only when a forecast needs them, so a rule that asks for few is quick.
 
@@ -66,7 +66,7 @@ class Planner:
         """Whether q has raised in a forecast of the present review."""
 
     def observe(self, requests: Requests, side: Side | None = None) -> None:
-        """Take note of the next requests. A rule need not call this, since the policy does."""
+        """Queue served requests for q. The policy calls this, so a rule need not."""
         if len(requests):
             self._waiting.append(requests.copy())  # The caller may refill its array.
             self._waiting_side.append(side or {})
@@ -86,7 +86,10 @@ class Planner:
             raise
 
     def build(self, demand: Demand, horizon: int | None = None, tree: Tree | None = None) -> Tree:
-        """g's tree for `horizon` requests like `demand`, to follow `tree` or the current one."""
+        """Ask g for a tree that suits `horizon` requests like `demand`.
+
+        g may start from `tree`, which by default is the current tree.
+        """
         demand = self.space.as_demand(demand)
         tree = tree or self.tree
         horizon = horizon or self.horizon
@@ -98,13 +101,13 @@ class Planner:
         return revised
 
     def build_to_last(self, demand: Demand) -> Tree:
-        """A tree from nothing that may serve for good, on which g may spend more time."""
+        """Ask g for a tree that may never be replaced, and so is worth more time than usual."""
         demand = self.space.as_demand(demand).flat()
         with error_context("g", self.g):
             return self.space.as_tree(self.g.build_to_last(demand))
 
     def plan(self, horizon: int) -> Tree:
-        """g's tree for the next `horizon` requests, from the forecasts that g asks q for."""
+        """Ask g for a tree for the next `horizon` requests, from forecasts that it chooses."""
         forecast = functools.cache(self.forecast)
         with error_context("g", self.g):
             tree = self.g.from_forecasts(forecast, horizon, self.tree, self.price)
@@ -115,17 +118,18 @@ class Planner:
         return tree
 
     def _remember(self, tree: Tree, demand: Demand, horizon: int) -> None:
+        """Note what a tree was built for, so that `explained` can say what it should save."""
         self._plans = (*self._plans[-_MOST_PLANS:], (tree, demand, horizon))
 
     def explained(self, text: str, old: Tree, new: Tree) -> Reason:
-        """A reason with the saving that `new` was built to bring, if this review built it."""
+        """Make a `Reason` of `text`, with the saving expected of `new` if this review built it."""
         for tree, demand, horizon in self._plans:
             if tree is new:
                 return Reason.expecting(text, demand, horizon, old, new)
         return Reason(text)
 
     def forget_plans(self) -> None:
-        """The policy calls this when a review is over."""
+        """Forget what this review's trees were built for. The policy calls this after a review."""
         self._plans = ()
 
     def catch_up(self) -> None:

@@ -1,4 +1,4 @@
-"""What a change of tree costs, a flat C and perhaps a price for each new link, and the totals."""
+"""The price of changing the tree, and the totals of what a run has paid."""
 
 import ast
 import math
@@ -45,7 +45,11 @@ _STRETCHES = 100
 
 @dataclass
 class Totals:
-    """`routing` and `aborted` are in hops. `adjustment` is the price of all changes of tree."""
+    """What a run has paid so far, and how many requests, rebuilds and new links it has had.
+
+    `routing` is the hops of the requests, and `aborted` those of walks that were abandoned for a
+    rebuild. `adjustment` is the price of all changes of tree.
+    """
 
     requests: int = 0
     routing: int = 0
@@ -83,7 +87,7 @@ class Price:
 
     @classmethod
     def on(cls, trace: Trace, cost: float | str, link_cost: float = 0) -> "Price":
-        """The price on this trace. C may be a formula in n."""
+        """Make the price for a trace, and refuse invalid costs. C may be a formula in n."""
         is_number = isinstance(link_cost, numbers.Real) and not isinstance(link_cost, bool)
         if not is_number or not 0 <= link_cost <= _LARGEST:
             raise InputError(f"--link-cost is a number from 0 to {_LARGEST:g}, not {link_cost!r}.")
@@ -95,23 +99,26 @@ class Price:
         return cls(flat, whole_if_possible(link_cost), trace.n, not trace.space.is_pairs)
 
     def links(self, old: Tree, new: Tree) -> int:
-        """How many links the change makes."""
+        """Count the links that `new` has and `old` lacks, including the root's link to a source."""
         return new.edges_not_in(old) + (self.with_source and new.root != old.root)
 
     def of(self, old: Tree, new: Tree) -> float:
-        """What it costs to go from one tree to another, which is taken to differ."""
+        """The cost of changing from `old` to `new`.
+
+        It assumes that they differ, so it is at least C.
+        """
         if not self.link_cost:  # Counting links takes time.
             return self.cost
         return self.cost + self.link_cost * self.links(old, new)
 
     def charged(self, totals: Totals) -> Totals:
-        """`totals`, with the adjustment that its rebuilds and links come to."""
+        """Set `totals.adjustment` to the price of its rebuilds and links, and return `totals`."""
         totals.adjustment = totals.rebuilds * self.cost + totals.links * self.link_cost
         return totals
 
     @property
     def usual(self) -> float:
-        """About what a change costs. Rules keep time by it."""
+        """The cost of a typical change. Rules use it to decide how often to review the tree."""
         return self.cost + self.link_cost * min(self.n, _USUAL_LINKS)
 
     @property
@@ -121,12 +128,15 @@ class Price:
 
     @property
     def horizon(self) -> int:
-        """About the length of a budget phase: C over a typical request cost of log2(n) / 2."""
+        """The default horizon: about how many requests it takes to spend the price of a change.
+
+        A typical request is taken to cost log2(n) / 2 hops.
+        """
         typical_cost = math.log2(self.n + 3) / 2  # The 3 keeps it at 1 or more.
         return min(_LONGEST_HORIZON, math.ceil(self.usual / typical_cost))
 
     def obstacle_to_flat(self, what: str) -> str | None:
-        """Why `what` cannot run, if C = 0."""
+        """The message that `what` needs a positive C, if C is 0. Otherwise None."""
         if self.cost:
             return None
         return (
@@ -135,13 +145,13 @@ class Price:
         )
 
     def require_flat(self, what: str) -> None:
-        """Refuse `what` at C = 0."""
+        """Raise an InputError if C is 0, saying that `what` needs a positive C."""
         if obstacle := self.obstacle_to_flat(what):
             raise InputError(obstacle)
 
 
 def resolve_cost(cost: float | str, n: int) -> float:
-    """C as a number. A formula in n is rounded to whole hops, and is at least 1."""
+    """Turn C into a number. A formula in n is rounded to whole hops, and gives at least 1."""
     try:
         formula = ast.parse(str(cost).strip().lower().replace("^", "**"), mode="eval").body
         value = _evaluate(formula, n)
@@ -163,7 +173,7 @@ def whole_if_possible(number: float) -> float:
 
 
 def _evaluate(node: ast.expr, n: int) -> float:
-    """The value of a formula. Nothing but numbers, n and the tables above is accepted."""
+    """Compute a parsed formula. It may hold only numbers, n, arithmetic, roots and logs."""
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return float(number)
@@ -177,5 +187,5 @@ def _evaluate(node: ast.expr, n: int) -> float:
 
 
 def checkpoints(m: int) -> list[int]:
-    """After how many of m requests the totals so far are noted: from 0 to m, evenly spaced."""
+    """The evenly spaced times, from 0 to m, at which a run records its totals for plots."""
     return sorted({m * stretch // _STRETCHES for stretch in range(_STRETCHES + 1)})

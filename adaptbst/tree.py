@@ -29,11 +29,11 @@ _DRAWN_LEVELS = 6
 _SHARED_EDGES_CACHE = shared_edges.new_cache()
 
 FEW_KEYS = 1024
-"""Up to here, work on every key is as quick as work on a sample of them."""
+"""The number of keys up to which visiting them all is as quick as working on a sample."""
 
 
 def most_in_skeleton(n: int) -> int:
-    """Past this, a skeleton that grows with each change costs more than a new base would.
+    """How many keys a tree may store explicitly before it should be rebased (see `Tree.rebased`).
 
     Each change takes time for the whole skeleton, and a new base O(n). They balance near sqrt(n).
     """
@@ -41,7 +41,7 @@ def most_in_skeleton(n: int) -> int:
 
 
 class Base(NamedTuple):
-    """A whole tree, whose subtrees many other trees share."""
+    """A tree with every key's depth written out, whose subtrees many other trees can share."""
 
     depths: Ints
     children: Ints
@@ -50,6 +50,7 @@ class Base(NamedTuple):
 
     @classmethod
     def of(cls, tree: "Tree") -> "Base":
+        """Write out all keys of `tree`, so that it can serve as a base."""
         root, left, right = tree.links()
         children = np.stack([np.append(left, root), np.append(right, root)], axis=1, dtype=np.int32)
         return cls(tree.depths, children, int(tree.depths.max()))
@@ -59,11 +60,12 @@ _NO_BASE = Base(np.empty(0, np.int32), np.empty((0, 2), np.int32), 0)
 
 
 class Tree:
-    """An immutable tree. Make one with `from_depths` or `balanced`.
+    """An immutable binary search tree on the ranks 0 to n - 1.
 
-    Only a skeleton is stored, and the keys outside it hang below in balanced subtrees, or in
-    those of a `base`. A tree that raises a few hot keys among millions is therefore cheap to
-    build, to compare and to serve on. In a notebook, a tree draws itself.
+    Make one with `from_depths` or `balanced`. Only a skeleton is stored, and the keys outside it
+    hang below in balanced subtrees, or in those of a `base`. A tree that raises a few hot keys
+    among millions is therefore cheap to build, to compare and to serve on. In a notebook, a tree
+    draws itself.
 
     Examples:
         >>> tree = Tree.from_depths([1, 0, 1, 2])
@@ -85,7 +87,7 @@ class Tree:
 
     @classmethod
     def from_depths(cls, depths: ArrayLike) -> "Tree":
-        """The one tree that has these depths in key order, with the root at 0."""
+        """Make the tree whose keys, in key order, have these depths. The root has depth 0."""
         levels = np.array(depths, np.int32).ravel()
         is_tree = len(levels) > 0 and np.array_equal(
             shape.depths_from_links(*shape.cartesian_tree(levels)), np.asarray(depths)
@@ -96,7 +98,7 @@ class Tree:
 
     @classmethod
     def complete(cls, depths: Ints) -> "Tree":
-        """Like `from_depths`, for int32 depths that are known to be valid."""
+        """Make a tree from int32 depths without checking them. `from_depths` is the checked way."""
         return cls(len(depths), np.arange(len(depths), dtype=np.int32), depths)
 
     @property
@@ -107,7 +109,7 @@ class Tree:
         return self._depths
 
     def is_valid(self) -> bool:
-        """Whether the skeleton is that of a search tree. Compiled code trusts that it is."""
+        """Whether the stored keys and depths form a search tree. Compiled code assumes so."""
         arrays = self._keys, self._levels
         are_vectors = all(
             isinstance(a, np.ndarray) and (a.dtype.kind, a.ndim) == ("i", 1) for a in arrays
@@ -115,7 +117,7 @@ class Tree:
         return are_vectors and validity.is_skeleton(self.n, *arrays)
 
     def copy(self) -> "Tree":
-        """The same tree, so that look-up tables built while serving do not stay with this one."""
+        """Copy the tree without its cached look-up tables, so that new ones stay with the copy."""
         return Tree(self.n, self._keys, self._levels, self._base)
 
     def skeleton(self) -> tuple[Ints, Ints]:
@@ -123,7 +125,10 @@ class Tree:
         return self._keys, self._levels
 
     def opened(self, wanted: Ints) -> "Tree":
-        """The same tree, with the increasing `wanted` keys and their ancestors in the skeleton."""
+        """Return the same tree with the sorted `wanted` keys and their ancestors stored explicitly.
+
+        Only stored keys can be rearranged.
+        """
         if self.n <= FEW_KEYS:
             return self._filled
         keeps_base = len(self._base.depths) and len(self._keys) <= most_in_skeleton(self.n)
@@ -134,11 +139,14 @@ class Tree:
 
     @cached_property
     def rebased(self) -> "Tree":
-        """The same tree, as its own base, with only the root in the skeleton."""
+        """The same tree with only its root stored, and all other keys in a new base of its own.
+
+        Trees that are derived from it then need to store only the keys that move.
+        """
         return Tree(self.n, np.array([self.root], np.int32), np.zeros(1, np.int32), Base.of(self))
 
     def with_skeleton(self, keys: Ints, levels: Ints) -> "Tree":
-        """The tree with another skeleton over the same base."""
+        """Make a tree with these stored keys and depths, and the others from this one's base."""
         return Tree(self.n, keys, levels, self._base)
 
     @property
@@ -161,7 +169,7 @@ class Tree:
         return self.n - 1 - shared
 
     def _edges_beyond(self, other: "Tree | None") -> Ints:
-        """The edges that `edges_not_in` counts, or all, as rows of parent and child."""
+        """List the edges that `other` lacks, as rows of parent and child. With None, list all."""
         if other is not None and not self._differs_widely_from(other):
             skeletons = *self.skeleton(), *other.skeleton()
             return shared_edges.missing_between_skeletons(self.n, *skeletons, self._base.children)
@@ -173,7 +181,7 @@ class Tree:
         return edges[(other._parents[children] != parents) & (other._parents[parents] != children)]
 
     def _differs_widely_from(self, other: "Tree") -> bool:
-        """Whether a pass over all keys compares the two more quickly than a walk would."""
+        """Whether to compare two trees key by key, because their stored keys are no shortcut."""
         stored = len(self._keys) + len(other._keys)
         return self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n
 
@@ -182,13 +190,13 @@ class Tree:
         return shape.cartesian_tree(self.depths)
 
     def top(self, levels: int, labels: NDArray[Any] | None = None) -> Sketch:
-        """The first `levels`, with the `labels` of their keys or else their ranks."""
+        """Sketch the top `levels` of the tree. Keys are shown by `labels`, or else by rank."""
         kept = np.flatnonzero(self.depths < levels)
         keys = kept if labels is None else labels[kept]
         return Sketch(list(map(str, keys.tolist())), self.depths[kept].tolist())
 
     def to_svg(self, labels: NDArray[Any] | None = None, caption: str = "") -> str:
-        """A drawing: of the whole tree if it is small, and otherwise of its top."""
+        """Draw the tree as SVG text. Of a large tree, only the top levels are drawn."""
         if self.n <= _MOST_DRAWN_KEYS:
             return self.top(self.n, labels).as_svg(caption)
         cut = f"The top {_DRAWN_LEVELS} levels of {self.n:,} keys"
@@ -210,7 +218,7 @@ class Tree:
 
     @property
     def _arrays(self) -> tuple[int, Ints, Ints, Ints]:
-        """The first arguments of the kernels in `paths`."""
+        """The tree as the kernels in `paths` take it: n, stored keys, their depths, base depths."""
         return self.n, self._keys, self._levels, self._base.depths
 
     @cached_property
@@ -220,10 +228,12 @@ class Tree:
 
     @cached_property
     def _parents(self) -> Ints:
+        """The parent of each key, with n for that of the root."""
         return shared_edges.parents_of(self.depths)
 
     @cached_property
     def _minima(self) -> Ints:
+        """A table of the least depth in any range of stored keys, for finding common ancestors."""
         return paths.minimum_table(self._levels)
 
     def __eq__(self, other: object) -> bool:

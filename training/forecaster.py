@@ -36,7 +36,7 @@ from training.features.tracker import FeatureTracker, View
 from training.full_scoring import FullScoring, busy_ranges
 
 Scores = Callable[[int], Floats]
-"""The expected share of some items, for a position in HORIZONS."""
+"""A function from a horizon's index in HORIZONS to the expected share of each scored item."""
 
 
 # Work is counted in scored items. At the usual effort, full scorings take so many for each request.
@@ -73,23 +73,24 @@ _UNIFORM_SHARE = 1e-3
 
 
 class Scorer(ABC):
-    """A trained model at work. It gives each item a score from that item's features."""
+    """Runs a trained model, which gives each item a score from that item's features."""
 
     @abstractmethod
     def scores(self, view: View) -> Scores:
-        """The scores of the items in `view`."""
+        """Score the items in `view`, and return a function from a horizon to those scores."""
 
     def observe(self, requests: Requests, side: Side) -> None:  # noqa: B027
-        """Take in the next requests, if it goes on learning."""
+        """Receive the next requests. Only a model that goes on learning needs them."""
 
     def candidates(self) -> Ints:
-        """Items to score for every forecast, beside those that the features nominate."""
+        """Items to score anew for every forecast, beside those that the features propose."""
         return np.empty(0, np.int32)
 
 
 def layout(groups: list[str], horizons: int, histories: Sequence[Trace]) -> Learned:
-    """What a model reads and gives: its groups, how many of HORIZONS, and its side column.
+    """Record a model's inputs and outputs as arrays, to be stored with its weights.
 
+    They name its groups of features, how many of HORIZONS it forecasts, and its side column.
     `streams` is trained on the first column of each history. If those have one name, it is kept.
     """
     facts = {"groups": as_array("+".join(groups)), "horizons": np.array([horizons])}
@@ -100,7 +101,7 @@ def layout(groups: list[str], horizons: int, histories: Sequence[Trace]) -> Lear
 
 
 def side_for(learned: Learned, side: Side) -> Side:
-    """The side columns, with the one that this model was trained on first. It must be there."""
+    """Put first the side column that this model was trained on, and refuse if it is missing."""
     if "side_column" not in learned:
         return dict(side)
     column = as_text(learned["side_column"])
@@ -108,28 +109,36 @@ def side_for(learned: Learned, side: Side) -> Side:
 
 
 def groups_in(learned: Learned) -> list[str]:
-    """The groups of its `layout`."""
+    """The names of the groups of features that a trained model reads."""
     return [name for name in as_text(learned["groups"]).split("+") if name]
 
 
 def horizons_in(learned: Learned) -> int:
-    """The number of horizons in its `layout`."""
+    """How many of HORIZONS a trained model forecasts."""
     return int(learned["horizons"].item())
 
 
 class _Scored(NamedTuple):
-    """The items that a forecast scores. Some may be of more than one kind."""
+    """The items that one forecast scores, and their scores.
+
+    Candidates get a weight of their own in the forecast. Probes show how the total of the other
+    items has moved, and outposts whether a wide range has become busy. An item can be of several
+    kinds.
+    """
 
     candidates: Ints
     probes: Ints
     outposts: Ints
     items: Ints
-    """All of them, in order and each once."""
+    """The candidates, probes and outposts together, sorted and each once."""
     scores: Scores
 
 
 class SparseForecaster:
-    """Does the `observe` and `forecast` of a q that scores items from their features."""
+    """Turns a model's scores into forecasts, while scoring only a few items for each.
+
+    A q that scores items from their features hands its `observe` and `forecast` to this.
+    """
 
     def __init__(self, features: FeatureTracker, scorer: Scorer, horizons: int) -> None:
         self.scorer = scorer
@@ -142,7 +151,7 @@ class SparseForecaster:
         self._scored_by_reach: dict[int, _Scored] = {}  # Since it last observed.
 
     def observe(self, requests: Requests) -> None:
-        """Take in requests, and stop among them wherever a full scoring is due."""
+        """Observe requests, and pause among them whenever it is time to score all items anew."""
         side, self.coming_side = self.coming_side, {}
         self._scored_by_reach = {}
         while len(requests):
@@ -155,7 +164,7 @@ class SparseForecaster:
             side = side_at(side, slice(room, None))
 
     def forecast(self, horizon: int) -> Demand:
-        """The candidates with new scores, over the background of the last full scoring."""
+        """Forecast with new scores for the likeliest items, and older scores for all others."""
         self._score_all_if_due(coming=0)
         reach = self._reach(horizon)
         if reach not in self._scored_by_reach:
@@ -185,6 +194,7 @@ class SparseForecaster:
         return self._full_scoring.with_known_pairs(demand, growth)
 
     def _score_candidates(self, reach: int) -> _Scored:
+        """Choose the items that a forecast scores anew, and run the model on them."""
         features = self._features
         if self._full_scoring:
             heaviest = self._full_scoring.heaviest(reach)
@@ -199,7 +209,10 @@ class SparseForecaster:
         return _Scored(candidates, probes, outposts, items, scores)
 
     def _score_all_if_due(self, coming: int) -> None:
-        """Skip a full scoring that another would replace within the `coming` requests."""
+        """Score all items if it is time to, and set the time for doing so again.
+
+        The scoring is skipped if the next one would replace it within the `coming` requests.
+        """
         if self._features.now < self._next_full_scoring:
             return
         size = self._features.vocabulary.size
@@ -217,6 +230,7 @@ class SparseForecaster:
         self._next_full_scoring += period
 
     def _scored_in_full(self, horizon: int) -> FullScoring:
+        """Run the model on every item, for this horizon."""
         size = self._features.vocabulary.size
         column = self._column(horizon)
         batches = np.array_split(np.arange(size, dtype=np.int32), size // _BATCH + 1)
@@ -224,19 +238,23 @@ class SparseForecaster:
         return FullScoring(self._features.vocabulary, np.concatenate(shares, dtype=float))
 
     def _reach(self, horizon: int) -> int:
-        """The reach for a horizon, or 0 where all items are scored for all horizons."""
+        """About how many items each group of features may propose, for a forecast of this horizon.
+
+        It is 0 while there are so few items that every forecast scores them all.
+        """
         return _reach_at(effort_after(self._features.now), horizon) if self._full_scoring else 0
 
     def _column(self, horizon: int) -> int:
-        """The place of the nearest horizon that was trained. They are 2, 4, 8 and so on."""
+        """The index in HORIZONS of the trained horizon that is nearest to this one."""
         return min(max(round(np.log2(horizon)) - 1, 0), len(self._horizons) - 1)
 
     def __getstate__(self) -> dict[str, object]:
-        """Scores are closures, which cannot be pickled. They come back on demand."""
+        """Leave out the cached scores, which cannot be pickled. They are recomputed on demand."""
         return self.__dict__ | {"_scored_by_reach": {}}
 
 
 def _reach_at(effort: float, horizon: int) -> int:
+    """About how many items each group of features may propose, at this effort and horizon."""
     if effort == LEAST_EFFORT:
         return _SHARED_REACH
     longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
@@ -244,7 +262,11 @@ def _reach_at(effort: float, horizon: int) -> int:
 
 
 class FeaturePredictor(Predictor):
-    """A subclass learns a model, and gives it as a `scorer`. The forecaster does the rest."""
+    """The base of predictors that score each item from its features.
+
+    A subclass learns a model and defines `_scorer`, which runs it. `SparseForecaster` does the
+    rest.
+    """
 
     @property
     def context_length(self) -> int:
@@ -252,7 +274,7 @@ class FeaturePredictor(Predictor):
         return 0
 
     def _model(self) -> Learned:
-        """The arrays of the model that serves, with its layout."""
+        """The arrays of the model to forecast with: its weights, and what `layout` recorded."""
         return self.learned_
 
     @abstractmethod

@@ -1,4 +1,7 @@
-"""The items that a forecast does not score anew. They keep their scores from the last full scoring.
+"""Estimate the shares of the items that a forecast does not score anew.
+
+They keep their scores from the last time that all items were scored, the last full scoring. The
+items that are scored anew are the candidates.
 
 Wide ranges of keys may have become busy since then. Candidates are single keys, and a few hundred
 cannot cover a range of thousands. So a range is sampled, as a curve is:
@@ -46,8 +49,10 @@ _LEAST_SHARE = 0.02
 
 
 class FullScoring:
-    """The items that are no candidates keep their proportions. Their sum follows a few of them,
-    the probes, which are drawn by weight and are scored anew with each forecast.
+    """The scores of all items at one moment, which later forecasts use for the items they skip.
+
+    Those items keep their proportions. Their sum follows a few of them, the probes, which are drawn
+    by weight and are scored anew with each forecast.
     """
 
     def __init__(self, vocabulary: Vocabulary, scores: Floats) -> None:
@@ -62,16 +67,19 @@ class FullScoring:
         self._probes = np.unique(drawn).astype(np.int32)
 
     def heaviest(self, reach: int) -> Ints:
-        """The items that are candidates by their weight alone."""
+        """The items with the highest scores, which every forecast scores anew.
+
+        `reach` sets how many.
+        """
         return self._heaviest[: reach // _REACH_PER_HEAVY_ITEM]
 
     def probes(self, candidates: Ints) -> Ints:
-        """The probes that are not among the increasing `candidates`."""
+        """The items to score anew as a sample of the others, apart from the sorted `candidates`."""
         nearest = candidates[np.searchsorted(candidates[:-1], self._probes)]
         return self._probes[nearest != self._probes]
 
     def growth(self, probes: Ints, scores: Floats) -> float:
-        """By what factor the items' scores have grown, going by the `scores` of the `probes`."""
+        """Estimate by what factor all scores have grown, from the new `scores` of the `probes`."""
         growths = np.minimum(scores / self._shares[probes], _MOST_GROWTH)
         return float(growths.sum() + 1) / (len(growths) + 1)  # With no probe, it is 1.
 
@@ -79,9 +87,10 @@ class FullScoring:
         return self._shares[items]
 
     def keys_outside(self, candidates: Ints, growth: float) -> KeyDemand:
-        """The weight of the keys that are no `candidates`. For pairs, it is that of new pairs.
+        """The demand for all keys but the `candidates`: their old shares, times `growth`.
 
-        It is the whole background, with negative weights that take the candidates out of it.
+        It is stored as the whole background, with negative weights that take the candidates out. In
+        a trace of pairs, a key's weight stands for its pairs that have not occurred yet.
         """
         n = self._vocabulary.n
         keys = candidates[: np.searchsorted(candidates, n)]
@@ -90,7 +99,7 @@ class FullScoring:
         return KeyDemand(n, keys, -growth * self._shares[keys], layers=(layer,))
 
     def with_known_pairs(self, demand: Demand, growth: float) -> Demand:
-        """`demand`, and the pairs that it does not list, if any had been seen by then."""
+        """Add to `demand` the known pairs that it lacks, at their old shares times `growth`."""
         if not isinstance(demand, PairDemand) or len(self._shares) == demand.n:
             return demand
         share, background = self._of_pairs
@@ -98,11 +107,13 @@ class FullScoring:
 
     @cached_property
     def _of_keys(self) -> tuple[float, Background]:
+        """The keys' part of the total score, and how it is divided among them."""
         shares = self._shares[: self._vocabulary.n]
         return float(shares.sum()), Background(shares)
 
     @cached_property
     def _of_pairs(self) -> tuple[float, PairBackground]:
+        """The known pairs' part of the total score, and how it is divided among them."""
         n = self._vocabulary.n
         shares = self._shares[n:]
         codes = PairDemand.encode(n, self._vocabulary.ends()[n : len(self._shares)])
@@ -113,9 +124,11 @@ class FullScoring:
 def busy_ranges(
     n: int, outposts: Ints, excesses: Floats, candidates: Ints, other_weight: float
 ) -> KeyDemand | None:
-    """The weight between the outposts, if it counts beside the forecast's `other_weight`.
+    """Estimate the extra demand in wide ranges of keys, from the scores of a few keys in them.
 
-    The `candidates` have scores of their own, so negative weights take them out of it.
+    Those keys are the `outposts`, and `excesses` says how far each score exceeds its old one. The
+    result is None if the extra demand is negligible beside the forecast's `other_weight`. The
+    `candidates` have scores of their own, so negative weights take them out of it.
     """
     widths = np.diff(outposts)
     densities = np.maximum(np.minimum(excesses[:-1], excesses[1:]), 0)

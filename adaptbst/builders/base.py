@@ -1,4 +1,4 @@
-"""What a builder is."""
+"""The base class of the builders g, which turn a forecast into a tree."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -27,13 +27,16 @@ class Builder(Component, ABC):
     _part = "g"
 
     takes_layers: ClassVar[bool] = False
-    """Whether it understands `KeyDemand.layers`. If not, it is given the weight of every key."""
+    """Whether `for_keys` can read a forecast in the sparse form of `KeyDemand.layers`.
+
+    That saves time on many keys. Otherwise the builder gets the weight of every key written out.
+    """
     _takes_pair_layers: ClassVar[bool] = False
     exact: bool = True
-    """False once it has given a nearly optimal tree where an optimal one was meant."""
+    """Whether no tree so far had to be approximated where an optimal one was meant."""
 
     def build(self, demand: Demand) -> Tree:
-        """A tree from nothing."""
+        """Build a tree for `demand` from scratch, by calling `for_keys` or `for_pairs`."""
         demand = self._evened(demand)
         demand = demand if self.takes_layers else demand.flat()
         if isinstance(demand, PairDemand):
@@ -42,28 +45,37 @@ class Builder(Component, ABC):
 
     @abstractmethod
     def for_keys(self, demand: KeyDemand) -> Tree:
-        """The tree for look-ups from the root."""
+        """Build a tree for look-ups from the root. `demand.shares()` has each key's share."""
 
     def for_pairs(self, demand: PairDemand) -> Tree:
-        """The tree for a demand of pairs. By default, that for each key's own frequency."""
+        """Build a tree for requests between pairs of keys.
+
+        By default it counts a pair as two look-ups, and calls `for_keys`.
+        """
         return self.for_keys(demand.by_key())
 
     def build_to_last(self, demand: Demand) -> Tree:
-        """Build a tree that may serve for good, and so is worth more time than `build` takes."""
+        """Build a tree that may never be replaced, and so is worth more time than `build` takes."""
         return self.build(demand)
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
-        """The tree to follow `tree`, for `horizon` requests like `demand`. By default a new one."""
+        """Build the tree that should replace `tree`, for `horizon` requests like `demand`.
+
+        Return `tree` itself to keep it. By default this ignores `tree`, and builds from scratch.
+        """
         return self.build(demand)
 
     def planning_horizon(self, horizon: int) -> int:
-        """How many requests it builds for, when a rule asks for a tree for `horizon`."""
+        """How many requests ahead to forecast, when a rule asks for a tree for `horizon`."""
         return horizon
 
     def from_forecasts(
         self, forecast: Forecast, horizon: int, tree: Tree | None, price: Price
     ) -> Tree:
-        """The tree to follow `tree`, or the first one. It may call `forecast` with any horizons."""
+        """Build the next tree, calling `forecast(horizon)` for whichever horizons are needed.
+
+        `tree` is the current tree, or None if this is the first.
+        """
         horizon = self.planning_horizon(horizon)
         demand = forecast(horizon)
         return self.build(demand) if tree is None else self.revise(tree, demand, horizon, price)
@@ -73,28 +85,31 @@ class Builder(Component, ABC):
         return type(self).revise is not Builder.revise
 
     def repairs(self, price: Price) -> bool:
-        """Whether `revise` makes the moves of `repair`, which a rule may then make one by one."""
+        """Whether `revise` only rotates as the builder `repair` does.
+
+        The rule `auto` may then make those rotations itself, after each request.
+        """
         return False
 
     def _evened(self, demand: Demand) -> Demand:
-        """The demand that it really builds for."""
+        """The demand with any share of uniform demand mixed in that this builder asks for."""
         return demand
 
     def chosen(self) -> list[str]:
-        """The builders that it has taken so far, if it chooses among others."""
+        """The names of the builders that it has used so far, if it chooses among others."""
         return []
 
     def _changed_by_review(self) -> list[object]:
-        """The objects whose attributes building may set. `Rule` has the same method."""
+        """The objects that building may modify, so that a policy can undo a review that failed."""
         return [self]
 
 
 @dataclass(kw_only=True)
 class EvenedBuilder(Builder):
-    """The base of our own builders. With `even`, they trust a forecast less."""
+    """The base of our own builders, which can hedge a forecast with uniform demand."""
 
     even: Share = 0.0
-    """The share of even demand that is mixed in. At 0.5 it is the usual robust baseline."""
+    """The share of uniform demand that is mixed in. At 0.5 it is the usual robust baseline."""
 
     def _evened(self, demand: Demand) -> Demand:
         if not self.even:

@@ -42,7 +42,10 @@ class Distributional(EvenedBuilder, side_effects=False):
 
 @inlined
 def _median(below: Ints, lo: int, hi: int) -> int:
-    """The first key whose running weight exceeds half of the range's, or else the middle."""
+    """The weighted median of the keys [lo, hi), or their middle key if they weigh nothing.
+
+    `below[k]` is the weight of the keys below k.
+    """
     if below[hi] == below[lo]:
         return (lo + hi) // 2
     half = (below[lo] + below[hi]) // 2
@@ -54,7 +57,7 @@ def _median(below: Ints, lo: int, hi: int) -> int:
 
 @compiled
 def _depths_for(weights: Ints) -> Ints:
-    """The depth of each key.
+    """Build the tree for these whole-number weights, and return the depth of each key.
 
     Each range [lo, hi) waits with its depth, the levels of its round, and those still to go.
     """

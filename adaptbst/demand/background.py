@@ -1,8 +1,8 @@
-"""The layers of a sparse forecast of keys.
+"""The parts of a sparse forecast that cover the keys which it does not list one by one.
 
-A `Background` is its slow part, which many forecasts in a row have in common. `Intervals` spread
-weight evenly within some wide ranges. They are made anew for each forecast, so their size follows
-the number of intervals, and never n.
+They are called its layers. A `Background` is the slowly changing part, which many forecasts in a
+row have in common. `Intervals` spread weight evenly within some wide ranges. They are made anew for
+each forecast, so their size follows the number of intervals, and never n.
 """
 
 from functools import cached_property
@@ -19,14 +19,17 @@ _MOST_HEAVY_KEYS = 4096
 _OFFERED_PER_WANTED = 4
 
 SAMPLES = 512
-"""How many keys stand for a background. They price a tree to within about 2%."""
+"""How many keys are sampled from a background. They give a tree's cost to within about 2%."""
 
 QUANTILES = (np.arange(SAMPLES) + np.random.default_rng(0).random(SAMPLES)) / SAMPLES
-"""One point in each of SAMPLES equal strata. Midpoints would be the top of a balanced tree."""
+"""The quantiles at which keys are sampled: a random one in each of SAMPLES equal strata.
+
+Midpoints would bias the sample, since they would be the top keys of a balanced tree.
+"""
 
 
 class Background:
-    """A share for every key. Whatever takes O(n) is worked out once, and kept with it."""
+    """A distribution over all keys that many forecasts share, so that O(n) work is done once."""
 
     def __init__(self, weights: Floats) -> None:
         self.shares = weights / weights.sum(dtype=np.float64)
@@ -40,11 +43,14 @@ class Background:
         return self.shares[keys]
 
     def add_prefix_sums(self, sums: Floats, weight: float, keys: Ints) -> None:
-        """Add the weight below and up to each key, in the form of `KeyDemand.prefix_sums`."""
+        """Add `weight` times this distribution to the prefix `sums` at the sorted `keys`.
+
+        `KeyDemand.prefix_sums` gives their form.
+        """
         sparse.add_prefix_sums(sums, self.cumulative, weight, keys)
 
     def heavy_keys(self, count: int) -> Ints:
-        """Enough of the heaviest keys to hold the `count` heaviest of a forecast over it."""
+        """The heaviest keys: enough to include the `count` heaviest of a forecast made with it."""
         return self._by_weight[: _OFFERED_PER_WANTED * count]
 
     @cached_property
@@ -53,12 +59,15 @@ class Background:
 
     @cached_property
     def sample(self) -> Ints:
-        """SAMPLES keys in order, each standing for an equal share."""
+        """A sorted sample of SAMPLES keys, drawn by their shares."""
         return np.searchsorted(self.cumulative[1:-1], QUANTILES).astype(np.int32)
 
 
 class Intervals:
-    """The keys from edges[i] up to edges[i + 1], which is left out, share weights[i]."""
+    """A distribution that is even within each of some ranges of keys.
+
+    The keys in [edges[i], edges[i + 1]) share weights[i].
+    """
 
     def __init__(self, n: int, edges: Ints, weights: Floats) -> None:
         self._n = n
@@ -70,31 +79,34 @@ class Intervals:
 
     @property
     def shares(self) -> Floats:
-        """The share of every key, for those who ask for a dense forecast."""
+        """The share of every key, as an array of n numbers."""
         return np.repeat(self._densities, np.diff(self._edges, prepend=0, append=self._n))
 
     def shares_of(self, keys: Ints) -> Floats:
         return self._densities[np.searchsorted(self._edges, keys, "right")]
 
     def add_prefix_sums(self, sums: Floats, weight: float, keys: Ints) -> None:
-        """Add the weight below and up to each key, in the form of `KeyDemand.prefix_sums`."""
+        """Add `weight` times this distribution to the prefix `sums` at the sorted `keys`.
+
+        `KeyDemand.prefix_sums` gives their form.
+        """
         below = np.interp(keys, self._edges, self._below)
         sums[1:-1:2] += weight * below
         sums[2:-1:2] += weight * (below + self.shares_of(keys))
         sums[-1] += weight
 
     def heavy_keys(self, count: int) -> Ints:
-        """Some keys of the densest intervals."""
+        """Up to `count` sampled keys, from the intervals whose keys have the greatest shares."""
         keys = np.unique(self.sample)
         return keys[np.argsort(-self.shares_of(keys), kind="stable")[:count]]
 
     @cached_property
     def sample(self) -> Ints:
-        """SAMPLES keys in order, each standing for an equal share."""
+        """A sorted sample of SAMPLES keys, drawn by their shares."""
         return self.keys_at(QUANTILES)
 
     def keys_at(self, quantiles: Floats) -> Ints:
-        """The keys below which these shares lie."""
+        """The key at each of these quantiles of the distribution."""
         holding = np.searchsorted(self._below[1:-1], quantiles, "right")
         offsets = (quantiles - self._below[holding]) / self._densities[holding + 1]
         keys = self._edges[holding] + offsets.astype(np.int32)

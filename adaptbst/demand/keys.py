@@ -22,15 +22,16 @@ _SLIGHT_SHARE = 0.01
 _SLIGHT_STRIDE = 32
 
 WHOLE_BITS = 50
-"""Whole-number weights sum to less than 2**50, so that times a depth they fit in 63 bits."""
+"""Weights that are made integers sum to under 2**50, so that times a depth they fit in 63 bits."""
 
 
 @dataclass(eq=False)
 class KeyDemand(Demand):
-    """Every key weighs `floor`, and the increasing `keys` weigh `weights` on top of that.
+    """A distribution over keys, stored sparsely.
 
-    Each of the `layers` spreads a further weight over the keys, as its shares say. Only then
-    may `weights` be negative, to take some of that back.
+    Every key weighs `floor`, and the sorted `keys` weigh `weights` on top of that. Each of the
+    `layers` spreads a further weight over the keys, as its shares say. Only then may `weights` be
+    negative, to take some of that back.
     """
 
     n: int
@@ -41,13 +42,13 @@ class KeyDemand(Demand):
 
     @classmethod
     def dense(cls, weights: Floats, floor: float = 0.0) -> "KeyDemand":
-        """A demand that lists every key."""
+        """Make a demand from an array with a weight for every key."""
         n = len(weights)
         return cls(n, np.arange(n, dtype=np.int32), np.asarray(weights, np.float64), floor)
 
     @classmethod
     def even(cls, n: int, floor: float = 0.0, layers: Layers = ()) -> "KeyDemand":
-        """A demand that lists no key."""
+        """Make a demand in which every key weighs `floor`, plus its share of any `layers`."""
         return cls(n, np.empty(0, np.int32), np.empty(0), floor, layers)
 
     @cached_property
@@ -103,7 +104,10 @@ class KeyDemand(Demand):
         return np.concatenate(keys), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """The likeliest keys, among the listed ones, the heaviest of each layer, and the first."""
+        """Up to `count` keys with the greatest shares, the greatest first.
+
+        It searches only the listed keys, the heaviest of each layer, and the first `count` ranks.
+        """
         heavy = [layer.heavy_keys(count) for _, layer in self.layers]
         keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *heavy]))
         return keys[np.argsort(-self.probability(keys), kind="stable")[:count]].astype(np.int32)
@@ -114,9 +118,10 @@ class KeyDemand(Demand):
         return [(weight, each) for weight, each in self.layers if isinstance(each, Background)]
 
     def intervals_as_keys(self, count: int) -> "KeyDemand":
-        """Nearly the same demand, with `count` listed keys in place of each set of intervals.
+        """Approximate each layer of `Intervals` by `count` single keys, for code that needs keys.
 
-        They are not those of `sample`, or a tree that is built for them would be priced too low.
+        They differ from the keys of `sample`, or a tree that is built for them would seem too
+        cheap.
         """
         parts = [(1.0, replace(self, layers=tuple(self.backgrounds)))]
         for weight, layer in self.layers:
@@ -143,7 +148,10 @@ class KeyDemand(Demand):
 
     @classmethod
     def sum(cls, parts: Sequence[tuple[float, "KeyDemand"]]) -> "KeyDemand":
-        """The weights of some (factor, demand) parts, multiplied and added."""
+        """Add up demands, given as (factor, demand).
+
+        Unlike `mix`, it does not normalize them first.
+        """
         nothing = cls.even(parts[0][1].n)
         keys = nothing.keys
         weights = nothing.weights
@@ -157,16 +165,21 @@ class KeyDemand(Demand):
         return cls(nothing.n, keys, weights, floor, layers)
 
     def prefix_sums(self, keys: Ints) -> Floats:
-        """0, the share that lies below and up to each of the increasing `keys`, and then 1."""
+        """The cumulative shares at the sorted `keys`, from which any range's share is a difference.
+
+        The order is: 0, the share below keys[0], the share up to and including it, the same two for
+        each further key, and then 1.
+        """
         sums = sparse.prefix_sums(self.n, self.keys, self.weights, self.floor, keys)
         for weight, layer in self.layers:
             layer.add_prefix_sums(sums, weight, keys)
         return sums / self.total
 
     def whole_numbers(self) -> tuple[Ints, Ints, int]:
-        """Keys of positive weight, their weights and the floor, as integers that sum to < 2**50.
+        """Scale the weights to integers, and return the listed keys, their weights and the floor.
 
-        Integers make ties exact, and the power-of-two scale leaves counts unrounded.
+        Keys whose weight rounds to 0 are left out, and the sum is below 2**50. Integers make ties
+        exact, and the power-of-two scale leaves counts unrounded.
         """
         flat = self.flat()
         scale = whole_scale(flat.total)

@@ -1,4 +1,4 @@
-"""The slow part of a forecast of pairs: a share for every pair that has been seen.
+"""The slowly changing part of a forecast of pairs: a share for every pair that has been seen.
 
 It is to pairs what a `Background` is to keys. A pass over all its pairs is made once, and then a
 fixed number of them stand for all, so that a review costs no more as more pairs become known.
@@ -28,7 +28,10 @@ _MOST_HEAVY_PAIRS = 2048
 
 
 class PairBackground:
-    """The pairs u <= v with the increasing `codes` u * n + v have these `shares`."""
+    """A distribution over known pairs that many forecasts share.
+
+    The pair u <= v has the code u * n + v. `codes` is sorted, and `shares` has the share of each.
+    """
 
     def __init__(self, n: int, codes: Ints, weights: Floats) -> None:
         self.n = n
@@ -50,7 +53,7 @@ class PairBackground:
         return sparse.weights_at(self.codes, self.shares, codes)
 
     def heavy_codes(self, count: int) -> Ints:
-        """Enough of the heaviest pairs to hold the `count` heaviest of a forecast over it."""
+        """The codes of heavy pairs: enough to include the `count` heaviest of a forecast."""
         return self._by_weight[: 2 * count]
 
     @cached_property
@@ -58,19 +61,22 @@ class PairBackground:
         return self.codes[heaviest(self.shares, _MOST_HEAVY_PAIRS)]
 
     def stand_ins(self, count: int) -> tuple[Ints, Floats]:
-        """The codes and shares of about `count` pairs that stand for all when a tree is built."""
+        """Sample about `count` pairs to build a tree for, and return their codes and shares."""
         if count not in self._stand_ins:
             self._stand_ins[count] = self._sampled(count, _OFFSET_FOR_BUILDING)
         return self._stand_ins[count]
 
     @cached_property
     def sample(self) -> tuple[Requests, Floats]:
-        """The pairs that stand for all when a tree is priced, and their shares."""
+        """A sample of pairs on which to estimate a tree's cost, and their shares."""
         codes, shares = self._sampled(_PRICED, _OFFSET_FOR_PRICING)
         return decoded(self.n, codes), shares
 
     def _sampled(self, count: int, offset: float) -> tuple[Ints, Floats]:
-        """Heavy pairs stand for themselves. Of the others it takes one at each step of weight."""
+        """Choose about `count` pairs that represent all, and return their codes and shares.
+
+        Heavy pairs are all kept. The others are sampled at even steps of their cumulative weight.
+        """
         if len(self.codes) <= count:
             return self.codes, self.shares
         is_heavy = self.shares * count >= 1
@@ -88,7 +94,7 @@ class PairBackground:
 
 @compiled
 def decoded(n: int, codes: Ints) -> Requests:
-    """The inverse of `PairDemand.encode`."""
+    """Turn codes u * n + v back into pairs (u, v)."""
     pairs = np.empty((len(codes), 2), np.int32)
     for i in range(len(codes)):
         pairs[i, U], pairs[i, V] = divmod(codes[i], n)

@@ -49,7 +49,7 @@ class PairDemand(Demand):
 
     @staticmethod
     def encode(n: int, pairs: Requests) -> Ints:
-        """The code of each pair, whichever its direction."""
+        """Give each pair the code u * n + v, with u <= v, so that its direction does not matter."""
         u = pairs[:, U]
         v = pairs[:, V]
         return np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v)
@@ -61,7 +61,7 @@ class PairDemand(Demand):
 
     @property
     def ends(self) -> Floats:
-        """Each key's share of the ends of `rest`."""
+        """Each key's chance of being an end of the pairs that share the weight `rest`."""
         return self.by_end.shares()
 
     @cached_property
@@ -91,7 +91,7 @@ class PairDemand(Demand):
         return (known + self.rest * independent) / self.total
 
     def _known_weights(self, codes: Ints) -> Floats:
-        """The weights of these pairs, without their part of `rest`."""
+        """The weights of these pairs from the list and the layers, without their part of `rest`."""
         weights = sparse.weights_at(self.codes, self.weights, codes)
         for weight, layer in self.layers:
             weights += weight * layer.shares_of(codes)
@@ -109,7 +109,10 @@ class PairDemand(Demand):
         return self._cost(tree, ((weight, *layer.sample) for weight, layer in self.layers))
 
     def _cost(self, tree: Tree, layers: Iterable[tuple[float, Requests, Floats]]) -> float:
-        """The expected cost, with each layer given as its weight and some pairs with shares."""
+        """The mean hops of a request in `tree`, with `layers` in place of this demand's own.
+
+        Each is given as its weight, some pairs and their shares, so it may be just a sample.
+        """
         known = sparse.dot(self.weights, tree.costs(self.pairs))
         for weight, pairs, shares in layers:
             known += weight * sparse.dot(shares, tree.costs(pairs))
@@ -130,7 +133,11 @@ class PairDemand(Demand):
         return np.concatenate(pairs), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """The likeliest pairs, among the heaviest of each layer and those of the likeliest ends."""
+        """Up to `count` pairs with the greatest shares, the greatest first.
+
+        It searches only the listed pairs, the heaviest of each layer, and pairs of the likeliest
+        keys.
+        """
         # These make about twice as many unordered pairs as are asked for.
         ends = self.by_end.likeliest(2 * math.isqrt(count))
         unlisted = np.stack([np.repeat(ends, len(ends)), np.tile(ends, len(ends))], axis=1)
@@ -138,7 +145,7 @@ class PairDemand(Demand):
         return pairs[np.argsort(-self.probability(pairs), kind="stable")[:count]]
 
     def _heavy_codes(self, count: int) -> Ints:
-        """In order, the listed pairs and the heaviest of each layer."""
+        """The sorted codes of the listed pairs, and of the heaviest pairs of each layer."""
         heavy = [layer.heavy_codes(count) for _, layer in self.layers]
         return np.unique(np.concatenate([self.codes, *heavy])) if heavy else self.codes
 
@@ -151,13 +158,19 @@ class PairDemand(Demand):
         return KeyDemand.sum([(1.0, known), (2 * self.rest / self.by_end.total, self.by_end)])
 
     def over(self, weight: float, background: PairBackground) -> "PairDemand":
-        """The listed pairs keep their weights, and the other known ones get those of a layer."""
+        """Add a `background` of this `weight`, for the pairs that this demand does not list.
+
+        The listed pairs keep the weights that they have.
+        """
         taken_back = weight * background.shares_of(self.codes)
         layers = (*self.layers, (weight, background))
         return replace(self, weights=self.weights - taken_back, layers=layers)
 
     def listing(self, most: int | None = None) -> "PairDemand":
-        """This demand with the pairs of its layers listed: all, or `most` for each layer."""
+        """The same demand with no layers: their pairs are listed one by one instead.
+
+        With `most`, a sample of about that many pairs stands for each layer.
+        """
         if not self.layers:
             return self
         codes = self.codes
@@ -180,7 +193,7 @@ class PairDemand(Demand):
         return PairDemand(self.n, self.codes[:0], self.weights[:0], self.rest, by_end, (layer,))
 
     def trimmed(self, most: int) -> "PairDemand":
-        """All but the `most` heaviest pairs join the rest, which knows only their ends."""
+        """Approximate this demand by its `most` heaviest pairs, and independent ends for others."""
         codes = self._heavy_codes(most)
         weights = self._known_weights(codes)
         heavy = np.sort(np.argsort(-weights, kind="stable")[:most])
@@ -192,7 +205,10 @@ class PairDemand(Demand):
 
     @classmethod
     def mix(cls, parts: Sequence[tuple[float, "PairDemand"]]) -> "PairDemand":
-        """The rests merge into one, whose marginal is the mixture of theirs."""
+        """Mix several demands, given as a list of (share, demand).
+
+        Their weights `rest` become one, whose ends are drawn from the mixture of their `by_end`.
+        """
         first = parts[0][1]
         codes = first.codes[:0]
         weights = first.weights[:0]
@@ -208,7 +224,10 @@ class PairDemand(Demand):
         return cls(first.n, codes, weights, rest, by_end, tuple(layers))
 
     def whole_numbers(self) -> tuple[Ints, float]:
-        """The weights as integers that sum to < 2**50, and `rest` on that scale. Counts stay."""
+        """Scale the listed weights to integers that sum to < 2**50. Returns those, and `rest`.
+
+        Weights that are plain counts stay as they are.
+        """
         are_counts = not self.rest and self.total < 2**WHOLE_BITS and not (self.weights % 1).any()
         scale = 1.0 if are_counts else whole_scale(self.total)
         return (self.weights * scale).astype(np.int64), float(self.rest * scale)

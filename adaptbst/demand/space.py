@@ -1,4 +1,4 @@
-"""The seam between the two request models: what a request is, and what a forecast is."""
+"""The two request models, look-ups and pairs, behind one interface."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,11 +16,11 @@ from adaptbst.utils.arrays import Floats, Requests
 
 @dataclass(frozen=True)
 class Space(ABC):
-    """The requests that can be made on n keys."""
+    """The set of possible requests on n keys: either look-ups or pairs."""
 
     n: int
     model: ClassVar[str]
-    """Its name: "single-source" or "all-to-all"."""
+    """The name of the request model: "single-source" or "all-to-all"."""
     is_pairs: ClassVar[bool]
     """Whether a request is a pair of keys."""
     demand_type: ClassVar[type[Demand]]
@@ -34,26 +34,26 @@ class Space(ABC):
 
     @abstractmethod
     def vocabulary(self) -> Vocabulary:
-        """A fresh numbering of requests."""
+        """Make a new `Vocabulary`, which gives each distinct request a number."""
 
     @abstractmethod
     def tally(self, requests: Requests, rest: float = 0.0) -> Demand:
-        """The counts of `requests`, plus a weight `rest` spread evenly over all requests."""
+        """Make a `Demand` from the counts of `requests`, plus a weight `rest` spread evenly."""
 
     @abstractmethod
     def _from_array(self, weights: Floats) -> Demand | None:
-        """The demand with these dense weights, if they have the right shape."""
+        """Make a `Demand` from an array of weights, or return None if it has the wrong shape."""
 
     def uniform(self) -> Demand:
         """The demand in which all requests are equally likely."""
         return self.tally(np.empty((0, 2), np.int32), 1.0)
 
     def smoothed(self, requests: Requests) -> Demand:
-        """Their counts, with `key_prior` on top."""
+        """Make a `Demand` from the counts of `requests`, plus `key_prior` for each key."""
         return self.tally(requests, self.key_prior * self.n)
 
     def as_demand(self, forecast: Any) -> Demand:
-        """A predictor's forecast, which may be a plain array of weights."""
+        """Check what a predictor returned, a `Demand` or some weights, and make it a `Demand`."""
         if isinstance(forecast, Demand):
             if (
                 isinstance(forecast, self.demand_type)
@@ -79,7 +79,7 @@ class Space(ABC):
         return demand
 
     def as_tree(self, tree: object) -> Tree:
-        """What a builder or a rule gave, if it is a search tree on these keys."""
+        """Check that a builder or a rule returned a search tree on these keys, and pass it on."""
         if isinstance(tree, Tree) and tree.n == self.n and tree.is_valid():
             return tree
         given = type(tree).__name__
@@ -135,7 +135,10 @@ class AllToAll(Space):
         return PairDemand(self.n, codes, counts.astype(np.float64), rest, self._even())
 
     def _from_array(self, weights: Floats) -> PairDemand | None:
-        """n weights are those of each end. In a matrix, both directions of a pair add up."""
+        """Make a `Demand` from n weights for the ends of pairs, or from an n by n matrix.
+
+        In a matrix, both directions of a pair add up. Any other shape gives None.
+        """
         if weights.shape == (self.n,):
             by_end = KeyDemand.dense(weights)
             return PairDemand(self.n, np.empty(0, np.int64), np.empty(0), 1.0, by_end)

@@ -23,10 +23,11 @@ _BATCH = 1 << 16
 
 
 class Vocabulary(ABC):
-    """Maps requests to items 0..size-1, and weights on items back to a forecast.
+    """Numbers the distinct requests 0 to size - 1, and turns weights on those into a forecast.
 
-    The items below n are the keys. For pairs, each pair gets the next item when it is first seen,
-    and the item of a key stands for the pairs of that key that have not been seen yet.
+    Each number is called an item. The items below n are the keys. For pairs, each pair gets the
+    next item when it is first seen, and the item of a key stands for the pairs of that key that
+    have not been seen yet.
     """
 
     def __init__(self, n: int) -> None:
@@ -34,11 +35,11 @@ class Vocabulary(ABC):
 
     @abstractmethod
     def encode(self, requests: Requests) -> Ints:
-        """The item of each request. This can raise `size`."""
+        """Turn requests into items. A new pair gets the next number, which raises `size`."""
 
     @abstractmethod
     def decode(self, items: Ints) -> Requests:
-        """Requests that have these items."""
+        """Turn items back into requests."""
 
     @abstractmethod
     def ends(self) -> Ints:
@@ -52,14 +53,15 @@ class Vocabulary(ABC):
         items: Ints | None = None,
         others: KeyDemand | None = None,
     ) -> Demand:
-        """`weights` on the increasing `items` (default: all), and `rest` spread over everything.
+        """Make a forecast from `weights` on the sorted `items`, which by default are all items.
 
-        `others` is a further weight for the items that are not listed, given by their keys.
+        The weight `rest` is spread over all possible requests. `others` is a further weight for the
+        items that are not listed, given by their keys.
         """
 
     @abstractmethod
     def by_key(self, items: Ints, weights: Floats) -> KeyDemand:
-        """The weights of the increasing `items`, divided evenly between their ends."""
+        """Turn weights on the sorted `items` into weights on keys. Each end of a pair gets half."""
 
 
 class KeyVocabulary(Vocabulary):
@@ -96,7 +98,7 @@ class KeyVocabulary(Vocabulary):
 
 
 class PairVocabulary(Vocabulary):
-    """The keys come first, and then the pairs in order of first appearance."""
+    """The vocabulary of pairs: the keys come first, and then pairs in order of first appearance."""
 
     def __init__(self, n: int) -> None:
         super().__init__(n)
@@ -152,5 +154,5 @@ class PairVocabulary(Vocabulary):
 
 
 def _keys_twice(n: int) -> Ints:
-    """The ends of the items that are keys."""
+    """The rows (k, k) for each key k, which are the two ends of the items that are keys."""
     return np.repeat(np.arange(n, dtype=np.int32), 2).reshape(n, 2)

@@ -22,7 +22,10 @@ _LEAST_SLOTS = 16
 
 
 def with_room(table: Ints | None, entries: int) -> Ints:
-    """`table`, rehashed if needed to stay at most half full with so many entries."""
+    """Return `table`, or a larger copy, so that `entries` codes fill at most half of it.
+
+    With None it makes a new table.
+    """
     if table is not None and 2 * entries <= len(table):
         return table
     slots = 1 << (2 * entries + _LEAST_SLOTS - 1).bit_length()
@@ -44,7 +47,10 @@ def slot_of(table: Ints, code: int) -> int:
 
 @compiled
 def intern(table: Ints, codes: Ints, size: int) -> tuple[Ints, int]:
-    """The number of each code, giving new codes `size`, `size + 1`, ...; and the new size."""
+    """Look up the number of each code, and give new codes the numbers from `size` on.
+
+    Returns those numbers, and the next number that is free.
+    """
     numbers = np.empty(len(codes), np.int32)
     for i in range(len(codes)):
         slot = slot_of(table, codes[i])

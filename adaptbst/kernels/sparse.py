@@ -72,7 +72,10 @@ def weights_at(codes: Ints, weights: Floats, wanted: Ints) -> Floats:
 
 @compiled
 def dot(weights: Floats, hops: Ints) -> float:
-    """Four running sums in a fixed order: quick, and unlike BLAS the same on every machine."""
+    """The dot product of `weights` and `hops`.
+
+    It keeps four sums in a fixed order, which is quick and, unlike BLAS, the same on every machine.
+    """
     a = b = c = d = 0.0
     for i in range(len(hops) >> 2):
         a += weights[4 * i] * hops[4 * i]
@@ -86,7 +89,7 @@ def dot(weights: Floats, hops: Ints) -> float:
 
 @compiled
 def scaled(keys: Ints, weights: Floats, scale: float) -> tuple[Ints, Ints]:
-    """The entries whose weight times `scale` is at least 1, and those products rounded down."""
+    """Multiply the weights by `scale` and round down. Returns the keys left above 0, and theirs."""
     kept = np.empty(len(keys), np.int32)
     whole = np.empty(len(keys), np.int64)
     size = 0
@@ -99,7 +102,7 @@ def scaled(keys: Ints, weights: Floats, scale: float) -> tuple[Ints, Ints]:
 
 @compiled
 def merged(codes: Ints, weights: Floats, more: Ints, more_weights: Floats) -> tuple[Ints, Floats]:
-    """The sum of two vectors."""
+    """Add two sparse vectors, each given as sorted codes and their weights."""
     room = len(codes) + len(more)
     union = np.empty(room, codes.dtype)
     sums = np.zeros(room)
@@ -119,7 +122,10 @@ def merged(codes: Ints, weights: Floats, more: Ints, more_weights: Floats) -> tu
 
 
 def summed(n: int, keys: Ints, weights: Floats) -> tuple[Ints, Floats]:
-    """The vector of entries below n that come in any order, and may repeat."""
+    """Sum the weights of equal keys, and return the distinct keys in order, with those sums.
+
+    The keys are below n, and may come in any order.
+    """
     if n <= _SWEEPS_PER_SORT * len(keys):
         sums = np.bincount(keys, weights, n)
         listed = np.flatnonzero(sums).astype(np.int32)
@@ -133,7 +139,10 @@ def summed(n: int, keys: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
-    """Add up the weights of each run of equal keys."""
+    """Sum the weights of equal keys.
+
+    `tagged` is sorted, and packs each key with its weight's index.
+    """
     keys = np.empty(len(tagged), np.int32)
     sums = np.zeros(len(tagged))
     size = 0
@@ -147,7 +156,10 @@ def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def prefix_sums(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) -> Floats:
-    """The prefix sums at the increasing `nodes`, where each of n keys has `floor` on top."""
+    """Compute the cumulative weight below and up to each of the sorted `nodes`.
+
+    Each of the n keys weighs `floor`, and the sorted `keys` weigh `weights` more.
+    """
     sums = np.zeros(2 * len(nodes) + 2)
     listed = 0.0
     i = 0
@@ -164,7 +176,10 @@ def prefix_sums(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) 
 
 @compiled
 def add_prefix_sums(sums: Floats, cumulative: Floats, factor: float, nodes: Ints) -> None:
-    """Add `factor` times a dense vector, of which cumulative[k] is the weight below the key k."""
+    """Add `factor` times a dense distribution to the prefix `sums` at the sorted `nodes`.
+
+    `cumulative[k]` is its weight below the key k.
+    """
     for i in range(len(nodes)):
         sums[2 * i + 1] += factor * cumulative[nodes[i]]
         sums[2 * i + 2] += factor * cumulative[nodes[i] + 1]
@@ -173,7 +188,7 @@ def add_prefix_sums(sums: Floats, cumulative: Floats, factor: float, nodes: Ints
 
 @compiled
 def whole_prefix_sums(shares: Floats) -> Ints:
-    """Prefix sums of shares as whole numbers that rise at every step, whatever rounding did."""
+    """Scale cumulative shares to integers that rise strictly, even where rounding made ties."""
     sums = np.zeros(len(shares), np.int64)
     for i in range(1, len(shares)):
         sums[i] = max(wide(shares[i] * _WHOLE), sums[i - 1] + 1)

@@ -9,7 +9,10 @@ from adaptbst.utils.jit import compiled
 
 
 def as_ranks(requests: ArrayLike, n: int, ndim: int | None = None) -> Requests:
-    """`requests` as int32, if they are keys or pairs of keys below n. `ndim` says which."""
+    """Check that `requests` are ranks below n, or pairs of them, and return them as int32.
+
+    An `ndim` of 1 allows only look-ups, and one of 2 only pairs.
+    """
     array = np.asarray(requests)
     if not array.size:
         return np.empty((0, 2)[: ndim or array.ndim], np.int32)

@@ -1,4 +1,4 @@
-"""What a rule is."""
+"""The base class of the rules, which decide when to rebuild the tree."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -13,10 +13,11 @@ from adaptbst.utils.jit import compiled
 
 
 class Rule(Component, ABC):
-    """Lets requests through on the current tree, and now and then stops to review that tree.
+    """Decides when to change the tree.
 
-    A subclass defines `admit` and `review`. Its `planner` gives forecasts and trees, and has the
-    `price` of a change. The policy does the accounting. `check_rule` tests it.
+    It lets requests be served on the current tree, and now and then stops for a review, in which it
+    may choose another. A subclass defines `admit` and `review`. Its `planner` gives forecasts and
+    trees, and has the `price` of a change. The policy does the accounting. `check_rule` tests it.
 
     Examples:
         >>> rule = adaptbst.create("rule", "periodic:period=100")
@@ -26,49 +27,59 @@ class Rule(Component, ABC):
     _part = "rule"
 
     sees_request: ClassVar[bool] = False
-    """Whether q observes the request that a review holds up. Only the budget rule may."""
+    """Whether q sees the request that triggers a review before the new tree is built.
+
+    The paper allows that only to the budget rule, which pays for the walk that it abandons.
+    """
 
     planner: Planner
+    """The `Planner` that gives forecasts, trees and the price of a change. `start` sets it."""
 
     def check(self, price: Price) -> None:
-        """Refuse a price at which this rule has no meaning."""
+        """Raise an InputError if this rule has no meaning at this price."""
 
     def start(self, planner: Planner) -> None:
-        """Enter the state before any request. Subclasses extend this."""
+        """Reset the rule before the first request. A subclass that extends this calls it too."""
         self.planner = planner
 
     def first_tree(self) -> Tree:
-        """The free first tree, when there is a history."""
+        """Choose the first tree, which is free.
+
+        Without a history, the balanced tree is used instead.
+        """
         return self.planner.plan(self.planner.horizon)
 
     @abstractmethod
     def admit(self, requests: Requests, costs: Ints) -> int:
-        """How many of the next requests, which cost `costs`, are served before a review.
+        """Return how many of the next `requests` to serve before the next review.
 
-        Take note of those alone. Just after a review, the answer must be at least 1.
+        `costs` has what each would cost on the current tree. The requests after those admitted are
+        still in the future, and will be offered again, so the rule must not remember them. Just
+        after a review, the answer must be at least 1.
         """
 
     @abstractmethod
     def review(self, tree: Tree) -> Tree:
-        """The tree to serve on from now. The policy pays its price if it differs from `tree`."""
+        """Return the tree to serve on from now. The policy pays if it differs from `tree`."""
 
     def reason(self, old: Tree, new: Tree) -> str | Reason:
-        """What made the last review change the tree. This must not alter what the rule does.
+        """Say why the last review changed the tree. This must not alter what the rule does.
 
-        To a text, the policy adds the saving that the planner built `new` for in that review.
+        If it returns plain text, and the planner built `new` in that review, the policy adds the
+        saving that was expected.
         """
         return f"{type(self).__name__} chose another tree"
 
     def requests_following_q(self) -> int | None:
-        """How many requests it has served on q's advice, if it is a rule that may ignore q."""
+        """How many requests were served on trees from q's forecasts, if the rule can ignore q."""
         return None
 
     def abandoned(self) -> float:
-        """The hops that are lost if the coming review changes the tree."""
+        """The hops spent on a request that are wasted if the coming review changes the tree."""
         return 0
 
     def _changed_by_review(self) -> list[object]:
-        """The objects whose attributes a review of ours may set, before its last forecast.
+        """The objects that a review may modify before its last forecast.
 
         If q fails in that review, the policy puts those attributes back and can try again.
         """
@@ -77,9 +88,10 @@ class Rule(Component, ABC):
 
 @compiled
 def count_within(costs: Ints, spent: float, limit: float, may_overshoot: bool) -> tuple[int, float]:
-    """How many `costs` start below `limit`, and the sum they bring `spent` to.
+    """Count how many of the next requests fit into a budget of `limit` hops.
 
-    Without `may_overshoot` they must also end within it.
+    Returns that count, and `spent` with their `costs` added. With `may_overshoot`, a request fits
+    if it starts below the limit. Otherwise it must also end within it.
     """
     for i in range(len(costs)):
         if spent >= limit or (not may_overshoot and spent + costs[i] > limit):

@@ -26,7 +26,10 @@ def record_type(kind: type, *fields: str) -> np.dtype[Any]:
 
 
 def grown(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
-    """`array` with room for at least `rows` rows. Doubling keeps growth amortized."""
+    """Return `array`, or a longer copy padded with `fill`, so that it has at least `rows` rows.
+
+    A copy is at least twice as long, which keeps the time of repeated growth linear.
+    """
     if rows <= len(array):
         return array
     larger = np.full((max(rows, 2 * len(array)), *array.shape[1:]), fill, array.dtype)
@@ -35,7 +38,10 @@ def grown(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
 
 
 def appended(buffer: Requests, size: int, more: Requests) -> Requests:
-    """The first `size` requests of `buffer`, then `more`, and perhaps some room to spare."""
+    """Write `more` after the first `size` requests of `buffer`, and return the buffer.
+
+    It is replaced by a longer one if need be, so it may have unused rows at its end.
+    """
     if not size:
         return more.copy()
     buffer = grown(buffer, size + len(more))
@@ -44,7 +50,7 @@ def appended(buffer: Requests, size: int, more: Requests) -> Requests:
 
 
 def heaviest(weights: Floats, count: int) -> Ints:
-    """The places of up to `count` greatest weights, the greatest first. Ties stay in order."""
+    """The indices of up to `count` greatest weights, the greatest first. Ties stay in order."""
     last = min(count, len(weights)) - 1
     least_kept = -np.partition(-weights, last)[last]
     places = np.flatnonzero(weights >= least_kept)
@@ -52,21 +58,21 @@ def heaviest(weights: Floats, count: int) -> Ints:
 
 
 def as_array(text: str) -> NDArray[np.uint8]:
-    """Model files hold only arrays, so a text goes in as its bytes."""
+    """Encode a text as an array of bytes, since model files hold only arrays."""
     return np.frombuffer(text.encode(), np.uint8)
 
 
 def as_text(array: NDArray[Any]) -> str:
-    """The inverse of `as_array`."""
+    """Decode a text that `as_array` has encoded."""
     return array.tobytes().decode()
 
 
 def nested(parts: dict[str, Learned]) -> Learned:
-    """The arrays of several parts in one dict, each under the name "part.name"."""
+    """Merge the arrays of several parts into one dict, each under the name "part.name"."""
     return {f"{part}.{name}": array for part in parts for name, array in parts[part].items()}
 
 
 def part_of(learned: Learned, part: str) -> Learned:
-    """The arrays of one part, under their own names again."""
+    """Take the arrays of one part out of a dict that `nested` made, without their prefix."""
     prefix = f"{part}."
     return {name.removeprefix(prefix): learned[name] for name in learned if name.startswith(prefix)}

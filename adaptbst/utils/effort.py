@@ -9,12 +9,14 @@ _USUAL_FROM = 1 << 19
 _MOST = 8
 
 LEAST_EFFORT = 0.5
-"""That of a long stream, from about a million requests on. It saves about a fifth of the time, and
-costs about 1%."""
+"""The effort from about a million requests on. It saves a fifth of the time, and costs about 1%."""
 
 
 def effort_after(requests: int) -> float:
-    """A whole multiple of the usual effort, or else the least."""
+    """How much work a request may take after so many requests, as a multiple of the usual work.
+
+    It is a whole number from 8 down to 1, and later LEAST_EFFORT.
+    """
     if requests * LEAST_EFFORT >= _USUAL_FROM:
         return LEAST_EFFORT
     return min(max(_USUAL_FROM // (requests + 1), 1), _MOST)

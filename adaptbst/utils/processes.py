@@ -23,7 +23,7 @@ _IMPORTING_PROCESS = os.getpid()
 
 
 def start_worker(parent: int) -> None:
-    """Set up a worker. It watches its parent, which cannot stop it if killed outright."""
+    """Set up a worker process, and make it exit when its parent does, even if that is killed."""
     import psutil
 
     claim_packages()
@@ -51,6 +51,7 @@ def require_polars_threads() -> None:
 
 @functools.cache
 def _polars_answers(process: int) -> bool:
+    """Whether polars finishes a tiny query in time. The answer is cached for each process id."""
     import polars as pl
 
     probe = threading.Thread(target=pl.LazyFrame({"key": [2, 1]}).sort("key").collect, daemon=True)

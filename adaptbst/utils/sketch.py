@@ -17,7 +17,10 @@ _LONGEST_LABEL = 22
 
 
 def shortened(text: str, most: int = 52) -> str:
-    """`text` in at most so many printable letters, with its middle left out."""
+    """Cut `text` to at most `most` characters, by leaving out its middle.
+
+    Characters that cannot be printed become spaces.
+    """
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
@@ -29,7 +32,7 @@ class _Box(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """A tree, by the labels and depths of its keys in order."""
+    """A small tree to draw, given by the labels and depths of its keys in key order."""
 
     keys: list[str]
     depths: list[int]
@@ -49,7 +52,7 @@ class Sketch(NamedTuple):
         return sorted(edges)
 
     def boxes(self) -> list[_Box]:
-        """A box for each key. They stand in order, and none on a level collide."""
+        """Place a box for each key, from left to right, so that none on one level overlap."""
         boxes: list[_Box] = []
         free_from: dict[int, float] = {}
         for key, depth in zip(self.keys, self.depths, strict=True):
@@ -62,7 +65,7 @@ class Sketch(NamedTuple):
         return boxes
 
     def as_svg(self, caption: str = "") -> str:
-        """The drawing, under the lines of the caption."""
+        """Draw the tree as SVG text, with the caption above it."""
         boxes = self.boxes()
         lines = [shortened(line, 200) for line in caption.splitlines()]
         ys = [_LINE * len(lines) + _BOX + _LEVEL * depth for depth in self.depths]

@@ -1,4 +1,4 @@
-"""A small alphabet for models that keep parameters for each symbol."""
+"""Give the commonest items a number each, their symbol, for models that learn weights by item."""
 
 import numpy as np
 
@@ -8,28 +8,37 @@ from adaptbst.utils.arrays import Ints, grown
 from adaptbst.utils.jit import compiled
 
 NO_RANKS = np.empty((0, 2), np.int32)
-"""The alphabet in which no item has a symbol of its own."""
+"""The `ranks` of an alphabet in which no item has a symbol of its own."""
 
 RECENT_SYMBOLS = 32
-"""How many of the last distinct items are then told apart. A context seldom holds more."""
+"""How many of the last distinct items get a symbol by recency, in an alphabet with NO_RANKS.
+
+A context seldom holds more.
+"""
 
 
 def symbol_count(ranks: Ints, context: int) -> int:
-    """How many symbols, beside the shared one, a network sees that reads so many last requests."""
+    """How many symbols a network must tell apart, not counting the one that all other items share.
+
+    `ranks` has the items with symbols of their own, and `context` is how many requests it reads.
+    """
     if len(ranks) or not context:
         return len(ranks)
     return RECENT_SYMBOLS
 
 
 def commonest(vocabulary: Vocabulary, items: Ints, most: int) -> Ints:
-    """The ends of the `most` commonest items. Their positions are their symbols."""
+    """The two keys of each of the `most` commonest items. An item's row here is its symbol."""
     counts = np.bincount(items)
     order = np.argsort(-counts, kind="stable")[:most]
     return vocabulary.ends()[order[counts[order] > 0]]
 
 
 class Alphabet:
-    """Gives each item its symbol. Items outside `ranks` share the last symbol, `other`."""
+    """Maps items to symbols, which are small numbers that index a model's weights.
+
+    The item whose two keys are `ranks[s]` has the symbol s. All others share the last one, `other`.
+    """
 
     def __init__(self, vocabulary: Vocabulary, ranks: Ints) -> None:
         self.other = len(ranks)
@@ -46,12 +55,12 @@ class Alphabet:
         self._named = np.empty(0, np.int32)
 
     def of(self, items: Ints) -> Ints:
-        """The item -1, which stands before the first request, is `other` too."""
+        """The symbol of each item. The item -1, which pads a short context, gets `other`."""
         self._catch_up()
         return self._symbols.take(items)
 
     def _catch_up(self) -> None:
-        """Look up the items that the vocabulary has gained."""
+        """Find the symbols of the items that have joined the vocabulary since the last call."""
         size = self._vocabulary.size
         if size == self._size:
             return
@@ -70,9 +79,10 @@ class Alphabet:
         return self._named
 
     def of_view(self, items: Ints, recent: Ints) -> tuple[Ints, Ints]:
-        """The symbols of both. If no key has its own, they go by recency: 0 for the last item.
+        """The symbols of some `items` that are being scored, and those of the `recent` requests.
 
-        That lets a sequence model see patterns of repeats on a trace with other keys.
+        If no item has a symbol of its own, they go by recency, with 0 for the last item. That lets
+        a sequence model see patterns of repeats on a trace with other keys.
         """
         if self.other:
             return self.of(items), self.of(recent)
@@ -81,7 +91,10 @@ class Alphabet:
 
 @compiled
 def _by_recency(items: Ints, recent: Ints) -> Ints:
-    """Each item's place among the last distinct ones of `recent`, or else the shared symbol."""
+    """Number each item by how recently it came: 0 for the last item of `recent`, and so on.
+
+    Items that did not come lately all get RECENT_SYMBOLS.
+    """
     latest = np.empty(RECENT_SYMBOLS, np.int32)
     count = 0
     for item in recent[::-1]:

@@ -29,7 +29,7 @@ _SHARE_OF_SINGLES = 0.5
 
 
 class Cache:
-    """Weighs the last LENGTH requests by their age, over the counts of all requests."""
+    """Forecasts from the last LENGTH requests, weighed by age, and from the long-run counts."""
 
     def __init__(self, counts: RunningCounts) -> None:
         self._counts = counts
@@ -39,9 +39,10 @@ class Cache:
         self.newest_first = np.concatenate([items[: -LENGTH - 1 : -1], self.newest_first])[:LENGTH]
 
     def demand(self, horizon: int, weight: float, more: tuple[Ints, Floats]) -> Demand:
-        """The cache with this `weight`, and `more`: increasing items, and their weights.
+        """Make a forecast in which the recent and long-run counts together have this `weight`.
 
-        The more of the cache is single requests, the likelier something else (as in Good-Turing).
+        `more` is further weight to add, as sorted items and their weights. The more of the cache is
+        single requests, the likelier something else (as in Good-Turing).
         """
         fast = min(max(horizon / _SPREAD, _SHORTEST_HALF_LIFE), _LONGEST_HALF_LIFE)
         slow = fast * _SPREAD**2
@@ -57,6 +58,6 @@ class Cache:
         return self._counts.smoothed(listed, weight * others)
 
     def weighed(self, by_age: Floats) -> tuple[Ints, Floats]:
-        """The distinct items of the latest requests, each with the sum of its ages' weights."""
+        """Weigh each recent request by `by_age`, newest first, and sum those weights by item."""
         latest = self.newest_first[: len(by_age)]
         return sparse.summed(self._counts.vocabulary.size, latest, by_age[: len(latest)])

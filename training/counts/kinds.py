@@ -1,4 +1,4 @@
-"""An alphabet that names no key: how each request relates to those before it."""
+"""Classify each request by how it relates to earlier ones, so that a model needs no key."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from training.counts.cache import LENGTH, Cache
 from training.counts.running_counts import RunningCounts
 
 _GAPS = np.array([1, 4, 16, 64, 256, 1024, LENGTH])
-"""The first kinds are repeats, within so many requests."""
+"""The kinds of repeat: each is a request whose item last came within so many requests."""
 _OLD, _NEW, _STEP, KINDS = range(len(_GAPS), len(_GAPS) + 4)
 
 # A key that was requested more lately than this counts as a repeat, even if it is the next one up.
@@ -31,7 +31,7 @@ _LAST_KEY, _SCAN_HEAD = range(2)
 
 
 class Kinds:
-    """A request repeats a recent one, is an old or a new one, or steps to the next key up."""
+    """Sorts requests into kinds: a recent item, an old one, a new one, or the next key up."""
 
     def __init__(self, space: Space) -> None:
         self._counts = RunningCounts(space)
@@ -48,7 +48,11 @@ class Kinds:
         return _kinds(self._times, self._head, items, now, self._counts.vocabulary.n)
 
     def demand(self, shares: Floats, horizon: int) -> Demand:
-        """A repeat copies one of the requests within its gap, or within the horizon if longer."""
+        """Turn the expected `shares` of the kinds into a forecast of items.
+
+        The share of each kind of repeat is spread over the requests within its gap, or within a
+        part of the horizon if that is longer.
+        """
         spans = np.minimum(np.maximum(_GAPS, horizon // _SPANS_PER_HORIZON), LENGTH)
         ages = np.arange(len(self._cache.newest_first))
         by_age = (shares[:_OLD] / spans) @ np.exp(

@@ -1,4 +1,4 @@
-"""The counts of all requests so far, as a part of forecasts that need not list every key."""
+"""Count all requests so far, in a form that forecasts can use without listing every key."""
 
 import math
 
@@ -20,9 +20,11 @@ PRIOR = 0.5
 
 
 class RunningCounts:
-    """The counts of keys up to the start of a period are a background. Later ones are listed.
+    """Counts all requests so far, and makes forecasts from those counts in less than O(n).
 
-    A background says nothing of which keys pair up, so the counts of pairs are always listed.
+    Time is cut into periods. The counts up to the start of the present one form a `Background`,
+    which many forecasts share, and only the later requests are listed in each. A background says
+    nothing of which keys pair up, so the counts of pairs are always listed.
     """
 
     def __init__(self, space: Space) -> None:
@@ -51,7 +53,10 @@ class RunningCounts:
         return self._tally.weights[items]
 
     def demand(self, unit: float, rest: float, more: tuple[Ints, Floats] | None = None) -> Demand:
-        """`unit` for each request so far, `rest` for any, and `more`: increasing items, weights."""
+        """Make a forecast in which each past request weighs `unit`, and `rest` is spread over all.
+
+        `more` is further weight to add, as sorted items and their weights.
+        """
         vocabulary = self.vocabulary
         before_period = self.total - len(self._latest)
         others = None
@@ -72,7 +77,10 @@ class RunningCounts:
         return vocabulary.demand(weights, rest, listed, others)
 
     def smoothed(self, listed: tuple[Ints, Floats], old: float, new: float = 0.0) -> Demand:
-        """`listed`, a weight `old` as the smoothed counts say, and a weight `new` spread evenly."""
+        """Make a forecast from the `listed` items and weights, and two further weights.
+
+        The weight `old` is divided as the smoothed counts are, and the weight `new` evenly.
+        """
         prior = PRIOR * self.vocabulary.n
         unit = old / (self.total + prior)
         return self.demand(unit, unit * prior + new, listed)

@@ -1,4 +1,4 @@
-"""Weights on items that can be listed in time that follows their number, and not n."""
+"""Keep a weight for each item, and list the items that have any without a pass over all weights."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _WORD = 1 << _WORD_BITS
 
 
 class Tally:
-    """A weight for each item of a vocabulary of its own."""
+    """Accumulates a weight for each key or pair, such as a count or a decayed count."""
 
     def __init__(self, space: Space) -> None:
         self.vocabulary = space.vocabulary()
@@ -21,14 +21,18 @@ class Tally:
         self._marks = np.zeros(space.n // _WORD + 1, np.uint64)
 
     def encode(self, requests: Requests) -> Ints:
-        """The items of these requests. New ones start at a weight of 0."""
+        """Turn requests into item numbers, and make room for new items, at a weight of 0."""
         items = self.vocabulary.encode(requests)
         self.weights = grown(self.weights, self.vocabulary.size)
         self._marks = grown(self._marks, self.vocabulary.size // _WORD + 1)
         return items
 
     def add(self, items: Ints, weight: float = 1.0, growth: float = 1.0) -> float:
-        """Add a weight that is multiplied by `growth` before each item. Returns its last value."""
+        """Add `weight` to each item in turn, and return the last weight that was added.
+
+        The weight is multiplied by `growth` before each item, which makes older requests count
+        less.
+        """
         return _add(self.weights, self._marks, items, weight, growth)
 
     def listed(self, unit: float = 1.0, least: float = 0.0) -> tuple[Ints, Floats]:
@@ -36,14 +40,17 @@ class Tally:
         return _listed(self.weights, self._marks, unit, least)
 
     def smoothed(self, unit: float = 1.0, least: float = 0.0) -> Demand:
-        """The more distinct items there are, the likelier a new one (as in Witten-Bell)."""
+        """Make a forecast from the weights, with some left over for items that have none.
+
+        The more distinct items there are, the more is left over, as in Witten-Bell smoothing.
+        """
         items, weights = self.listed(unit, least)
         return self.vocabulary.demand(weights, 1 + _capped_sum(weights) / 2, items)
 
 
 @compiled
 def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float) -> float:
-    """`Tally.add`, which also marks the items."""
+    """Add a growing weight to each item, and set its bit in `marks`. Returns the last weight."""
     for item in items:
         weight *= growth
         weights[item] += weight
@@ -53,7 +60,7 @@ def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float
 
 @compiled
 def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[Ints, Floats]:
-    """`Tally.listed`, which also unmarks the items that have become too light."""
+    """List the marked items that weigh more than `least` units, and unmark the lighter ones."""
     room = 0
     for word in marks:
         room += _WORD if word else 0

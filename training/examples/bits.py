@@ -1,4 +1,4 @@
-"""The log loss of a model on examples, in the bits that `score` reports. Training curves show it.
+"""Estimate a model's log loss on examples, in the bits that `score` reports, for training curves.
 
 Training minimizes a Poisson loss, whose values say little. This is an estimate of the log loss from
 the same sampled items.
@@ -17,7 +17,10 @@ from training.examples.splits import validation_start
 from training.examples.targets import HORIZONS
 
 CURVE_HORIZON = 16
-"""The default of `Predictor.score`. Every history that can be trained on teaches it."""
+"""The horizon at which training curves are measured.
+
+It is the default of `Predictor.score`, and even the shortest history can teach it.
+"""
 
 COLUMN = HORIZONS.tolist().index(CURVE_HORIZON)
 
@@ -25,9 +28,10 @@ _TINY = 1e-30
 
 
 def bits(log_shares: Any, examples: Any, items: Any, arrays: Any = np) -> Any:
-    """The mean loss of a request, given natural logs in shape (time, item) at CURVE_HORIZON.
+    """Estimate the log loss of a request, in bits, from a model's output on some examples.
 
-    `examples` is `Examples` or a `Batch`, with these `items`. `arrays` is numpy or torch.
+    `log_shares` has natural logs in shape (time, item), for the horizon CURVE_HORIZON. `examples`
+    is `Examples` or a `Batch`, with these `items`. `arrays` is numpy or torch.
     """
     requested = examples.stands_for * examples.shares[..., COLUMN]
     requested = requested * examples.complete[:, COLUMN, None]

@@ -1,4 +1,7 @@
-"""Examples from across one trace or several. Their number, not the traces' length, sets memory."""
+"""Take training examples from one trace or several.
+
+Memory grows with the number of examples, and not with the length of the traces.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -70,7 +73,7 @@ def examples_of(
     ranks: Ints = NO_RANKS,
     horizons: int | None = None,
 ) -> tuple[Examples, Examples]:
-    """About `count` examples: those for training, and those for validation.
+    """Take about `count` examples from the histories, and split them for training and validation.
 
     The end of each history is for validation, and no window of training reaches into it.
     """
@@ -110,7 +113,7 @@ def examples_of(
 
 
 def times_in(histories: Sequence[Trace], count: int) -> list[Ints]:
-    """For each history, the times of its share of about `count` examples."""
+    """Divide about `count` examples among the histories, and return their times in each."""
     sizes = np.sqrt([min(history.m, _FULL_SHARE_LENGTH) for history in histories])
     shares = sizes / sizes.sum()
     return [

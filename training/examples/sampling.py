@@ -32,10 +32,12 @@ def sample_items(
     most: int,
     luck: float,
 ) -> tuple[Ints, Floats]:
-    """At most `most` distinct items, and for each 1 over its chance of being among them.
+    """Sample at most `most` distinct items for an example, favouring those likely to be requested.
 
-    `future` counts within each of the window `lengths`. `luck` is uniform from 0 to 1. `appeal` has
-    a zero for each item, and is left so.
+    Returns the items, and for each the inverse of its chance of being sampled. The favoured items
+    are the `candidates`, and the requests of `future` within each of the window `lengths`. `luck`
+    is a uniform random number from 0 to 1. `appeal` is scratch space: it has a zero for each item,
+    and is left so.
     """
     size = len(appeal)
     if size <= most:
@@ -84,7 +86,7 @@ def sample_items(
 
 @inlined
 def _favour(appeal: Floats, listed: Ints, count: int, item: int, weight: float) -> int:
-    """Add to an item's appeal, and list it if it had none. Returns how many are listed."""
+    """Raise an item's sampling weight, and list it if it had none. Returns how many are listed."""
     listed[count] = item
     count += appeal[item] == 0
     appeal[item] += weight

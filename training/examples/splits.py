@@ -1,11 +1,11 @@
-"""Cut a history in time order."""
+"""Split a history in time, into a part to train on and a later part to validate on."""
 
 from adaptbst.components.registry import name_of
 from adaptbst.errors import InputError
 from adaptbst.trace import Trace
 
 SHORTEST_HISTORY = 100
-"""Below this, the part that is held out would have under 15 requests."""
+"""The fewest requests to train on. With fewer, under 15 would be held out for validation."""
 
 # The end of a history is held out to stop training. More would take the most recent requests away
 # from training.

@@ -18,7 +18,7 @@ HORIZONS = 2 ** np.arange(1, 15)
 """The lengths of window that a model can learn: 2, 4, ..., 16,384."""
 
 ITEMS_PER_TIME = 64
-"""The items in an example. For the same work, more times teach more than more items do."""
+"""How many items an example has. For the same work, more times teach more than more items do."""
 
 # The reach of the candidates that an example favours: the middle one of those that forecasts use.
 _REACH = 256
@@ -29,32 +29,33 @@ _FEWEST_WINDOWS = 4
 
 @dataclass
 class Examples:
-    """Some items at some times: their features, and their shares of the requests that followed.
+    """Training data: the features of sampled items, and their shares of the requests that followed.
 
-    An item is a key, by its rank. For pairs, the items from n on are the pairs in order of first
-    appearance, and the item of a key stands for its pairs that are yet to appear.
+    One example is taken at each of many times. An item is a key, by its rank. For pairs, the items
+    from n on are the pairs in order of first appearance, and the item of a key stands for its pairs
+    that are yet to appear.
     """
 
     items: Ints
-    """(time, item)"""
+    """(time, item): which items were sampled."""
     symbols: Ints
-    """(time, item): the row of an embedding."""
+    """(time, item): each item's row in an embedding table."""
     features: Floats
-    """(time, item, feature)"""
+    """(time, item, feature): the model's input."""
     recent: Ints
     """(time, position): the last items, oldest first."""
     recent_symbols: Ints
-    """(time, position)"""
+    """(time, position): the rows of those items in an embedding table."""
     tokens: Floats
-    """(time, position, token feature)"""
+    """(time, position, token feature): numbers about each of those requests, such as its age."""
     shares: Floats
-    """(time, item, horizon): the targets."""
+    """(time, item, horizon): the targets, each item's share of the next requests."""
     stands_for: Floats
     """(time, item): 1 over the chance of being sampled, or 0 for padding. Weigh losses by it."""
     complete: Floats
-    """(time, horizon): how much of the window was there to count."""
+    """(time, horizon): the share of each window that lay within the trace, from 0 to 1."""
     sizes: Ints
-    """(time,): how many items there were."""
+    """(time,): how many items there were to sample from."""
     columns: tuple[str, ...]
     """The name of each feature."""
     key_items: Ints
@@ -64,7 +65,7 @@ class Examples:
     def blank(
         cls, times: int, items: int, groups: Sequence[str], context: int, horizons: int
     ) -> "Examples":
-        """Room for so many examples, all zeros."""
+        """Allocate arrays of zeros for `times` examples, each of so many `items`."""
         columns = tuple(columns_of(groups))
         return cls(
             items=np.zeros((times, items), np.int32),
@@ -83,7 +84,7 @@ class Examples:
 
     @property
     def horizons(self) -> Ints:
-        """The window lengths that `shares` are of."""
+        """The horizons that the targets are for, in requests."""
         return HORIZONS[: self.shares.shape[-1]]
 
     def __len__(self) -> int:
@@ -95,10 +96,10 @@ class Examples:
 
 
 class Recorder:
-    """Follows a trace some way behind what is known of it, and writes down examples.
+    """Writes training examples, with features from the past and targets from what came next.
 
-    `known` has numbered the requests so far and those to come, and `future` is always a run of
-    its items that starts at the example's time.
+    Its `features` observe the trace up to an example's time. The vocabulary `known` must also have
+    numbered the later requests. In each method, `future` is the items from that time on.
     """
 
     def __init__(
@@ -117,7 +118,7 @@ class Recorder:
     def describe(
         self, examples: Examples, i: int, future: Ints, random: np.random.Generator
     ) -> None:
-        """Make example i of the present moment, but for its targets."""
+        """Sample the items of example i, and write their features. `label` adds targets."""
         examples.sizes[i] = size = self.features.vocabulary.size
         self._scratch = grown(self._scratch, size)
         items, stands_for = sample_items(
@@ -154,7 +155,7 @@ def trained_horizons(m: int) -> int:
 
 
 def _lengths(examples: Examples, future: Ints) -> Ints:
-    """The length of each window, as far as it is known."""
+    """The length of each horizon's window, cut short where `future` ends."""
     return np.minimum(examples.horizons, len(future))
 
 
@@ -162,9 +163,10 @@ def _lengths(examples: Examples, future: Ints) -> Ints:
 def _shares(
     counts: Floats, future: Ints, ends: Ints, items: Ints, lengths: Ints, shares: Floats
 ) -> None:
-    """Write each item's share of each window. `counts` has a zero for each item, and is left so.
+    """Write each item's share of the first requests of `future`, for each of the window `lengths`.
 
-    A request for an item beyond `counts` is a new pair, and counts half for each of its keys.
+    `counts` is scratch space: it has a zero for each item, and is left so. A request for an item
+    beyond `counts` is a new pair, and counts half for each of its keys.
     """
     start = 0
     for k in range(len(lengths)):

@@ -1,4 +1,4 @@
-"""The running state of a trace that all groups of features may read."""
+"""The recent requests, and when each key was last seen. All groups of features read this."""
 
 from typing import NamedTuple
 
@@ -15,13 +15,16 @@ _FIRST_LOG = 1024
 _LONGEST_LOG = 1 << 20
 
 LONGEST_BATCH = 1 << 15
-"""A batch overwrites the oldest part of the log before the groups have read it, so it is short."""
+"""The most requests to observe at once.
+
+A batch overwrites the oldest part of the log before the groups have read it, so it is short.
+"""
 
 MEMORY = _LONGEST_LOG - LONGEST_BATCH
-"""How many requests back the log can be read, also while a batch is being taken in."""
+"""How many requests back the log can be read, even while a batch is being observed."""
 
 NEVER = 1 << 15
-"""The age of what was never requested. Older things count as half as old as this."""
+"""The age given to an item that was never requested. Real ages are capped at half of this."""
 
 
 # An age has two digits of so many bits, and each digit has its table. That covers a million
@@ -35,7 +38,11 @@ _NEGLIGIBLE = 1e-15
 
 
 class Touches(NamedTuple):
-    """A request touches its item. A new pair also touches its keys, which stand for new pairs."""
+    """The items whose statistics a batch of requests updates, with one entry for each update.
+
+    A request updates, or "touches", its own item. The first request for a pair also touches the
+    items of its two keys, since a key's item stands for all its pairs that have not occurred yet.
+    """
 
     items: Ints
     times: Ints
@@ -44,14 +51,17 @@ class Touches(NamedTuple):
 
 
 class Arrivals(NamedTuple):
-    """A batch of requests, the last of which came at `Activity.now`."""
+    """A batch of requests as items. The last of them came at the time `Activity.now`."""
 
     items: Ints
     touches: Touches
 
 
 class Activity:
-    """Times count requests from 1, and the time 0 means never."""
+    """A log of the recent requests, and the time at which each item and key was last seen.
+
+    Times count requests from 1, and the time 0 means never.
+    """
 
     def __init__(self, space: Space) -> None:
         self.vocabulary = space.vocabulary()
@@ -72,7 +82,7 @@ class Activity:
         """For each item that is being described, its row; otherwise -1."""
 
     def observe(self, requests: Requests) -> Arrivals:
-        """Take in at most LONGEST_BATCH requests."""
+        """Log at most LONGEST_BATCH requests, and return them as items for the groups."""
         items = self.vocabulary.encode(requests).astype(np.int32, copy=False)
         self.item_times = grown(self.item_times, self.vocabulary.size)
         self.rows = grown(self.rows, self.vocabulary.size, -1)
@@ -94,13 +104,13 @@ class Activity:
 
 @inlined
 def at(log: Ints, time: int) -> int:
-    """The entry of a log for this time."""
+    """Read the entry for a time from a log, which is stored as a ring."""
     return log[time & (len(log) - 1)]
 
 
 @inlined
 def age_of(then: int, now: int) -> int:
-    """1 for the last request. The time 0 gives NEVER."""
+    """How many requests ago the time `then` was: 1 for the last request, and NEVER for time 0."""
     return min(now - then + 1, NEVER // 2) if then else NEVER
 
 
@@ -108,7 +118,7 @@ def age_of(then: int, now: int) -> int:
 def _log(
     log: Ints, earlier: Ints, item_times: Ints, n: int, ends: Ints, items: Ints, now: int
 ) -> tuple[Ints, Ints, Ints]:
-    """Write the items to the log, and give the fields of their `Touches`."""
+    """Append the items to the log, and return the arrays that make up their `Touches`."""
     room = 3 * len(items)
     touched = np.empty(room, np.int32)
     times = np.empty(room, np.int64)
@@ -136,7 +146,7 @@ def _log(
 
 @compiled
 def _note_keys(key_times: Ints, ends: Ints, items: Ints, now: int, newest: int) -> tuple[int, int]:
-    """Bring `key_times` up to date. Gives how many keys are new, and the newest one."""
+    """Update when each key was last seen. Returns how many keys are new, and the newest key."""
     found = 0
     for item in items:
         now += 1
@@ -150,7 +160,10 @@ def _note_keys(key_times: Ints, ends: Ints, items: Ints, now: int, newest: int) 
 
 
 def decay_table(half_lives: Floats) -> Floats:
-    """The factors for the low and the high bits of an age, in shape (2, digit, half-life)."""
+    """Precompute exponential decay for these half-lives, for `decay_factor` to look up.
+
+    The shape is (2, digit, half-life): one table for the low bits of an age, and one for the high.
+    """
     ages = np.arange(_STEPS) * np.array([[1], [_STEPS]])
     table = np.exp2(-ages[..., None] / half_lives)
     table[_HIGH_DIGIT, -1] = 0
@@ -159,12 +172,15 @@ def decay_table(half_lives: Floats) -> Floats:
 
 @inlined
 def decay_factor(table: Floats, age: int, k: int) -> float:
-    """2 ** (-age / half_lives[k]), and 0 past about a million requests."""
+    """Look up 2 ** (-age / half_lives[k]) in a `decay_table`.
+
+    It is 0 past about a million requests.
+    """
     low = age & (_STEPS - 1)
     high = min(age >> _BITS, _STEPS - 1)
     return table[_LOW_DIGIT, low, k] * table[_HIGH_DIGIT, high, k]
 
 
 def bias_correction(half_lives: Floats, now: int) -> Floats:
-    """Early on, a slow count has not filled up yet. This factor scales it as if it had."""
+    """The factors that scale up decayed counts early in a trace, before they have filled up."""
     return 1 / (1 - np.exp2(-(now + 1) / half_lives))

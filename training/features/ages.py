@@ -39,7 +39,7 @@ class Ages(FeatureGroup):
 
 @compiled
 def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
-    """Bring the records of the touched items up to date."""
+    """Update the gaps, the first time and the count of each requested item."""
     for i in range(len(items)):
         record = records[items[i]]
         if record[_COUNT]:
@@ -52,7 +52,7 @@ def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
 
 @compiled
 def _describe(records: Ints, times: Ints, now: int, items: Ints, out: Floats) -> None:
-    """Write `Ages.columns`. A gap that has not occurred yet counts as NEVER."""
+    """Write the features of `Ages` for each item. A gap that has not occurred counts as NEVER."""
     for row in range(len(items)):
         item = items[row]
         age = age_of(times[item], now)

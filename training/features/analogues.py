@@ -76,7 +76,7 @@ class Analogues(FeatureGroup):
         return _what_followed(self._lags, self._scores, self.activity.log, self.activity.now, count)
 
     def _find(self) -> None:
-        """Search for the analogues of the present moment, unless that is done already."""
+        """Search for the past moments most like the present, unless that is done already."""
         earlier = self.activity.earlier
         now = self.activity.now
         if self._found_at != now:
@@ -87,7 +87,10 @@ class Analogues(FeatureGroup):
 
 @compiled
 def _votes(earlier: Ints, now: int, window: int) -> tuple[Ints, Floats]:
-    """The lag and the weight of each vote."""
+    """Let each of the last `window` requests vote for the past moments at which its item came too.
+
+    Returns each vote's lag, which is how many requests back that moment lies, and its weight.
+    """
     lags = np.empty(window * _VOTES_PER_REQUEST, np.int64)
     weights = np.empty(window * _VOTES_PER_REQUEST)
     count = 0
@@ -109,12 +112,17 @@ def _votes(earlier: Ints, now: int, window: int) -> tuple[Ints, Floats]:
 
 @inlined
 def _smoothed(bins: Floats, place: int) -> float:
+    """The votes in one bin, plus half of those in the two bins beside it."""
     return bins[place] + (bins[place - 1] + bins[place + 1]) / 2
 
 
 @compiled
 def _search(earlier: Ints, now: int, window: int, bins: Floats, lags: Ints, scores: Floats) -> None:
-    """Write the `lags` and `scores` of the analogues, the best first. A score of 0 means none."""
+    """Find the past moments most like the last `window` requests.
+
+    It writes how far back each lies to `lags`, and how alike it is to `scores`, the best first. A
+    score of 0 marks an unused place.
+    """
     voted, weights = _votes(earlier, now, window)
     places = voted // (window // _BINS_PER_WINDOW)
     for i in range(len(places)):
@@ -148,7 +156,10 @@ def _search(earlier: Ints, now: int, window: int, bins: Floats, lags: Ints, scor
 
 @compiled
 def _describe(lags: Ints, scores: Floats, log: Ints, now: int, rows: Ints, out: Floats) -> None:
-    """Write `Analogues.columns` for the items that have `rows`."""
+    """Write the features of `Analogues`: how often each item came around the similar past moments.
+
+    `rows` has each item's row in `out`, or -1 if the item is not being described.
+    """
     for k in range(len(_WINDOWS)):
         first = k * _WIDTH
         best = scores[k, 0] + SMALL
@@ -181,7 +192,10 @@ def _describe(lags: Ints, scores: Floats, log: Ints, now: int, rows: Ints, out: 
 
 @compiled
 def _what_followed(lags: Ints, scores: Floats, log: Ints, now: int, count: int) -> Ints:
-    """For each window, `count` requests from after its analogues, which share them by weight."""
+    """List the requests that followed the similar past moments, up to `count` for each window.
+
+    The more alike a moment is, the more of the list it fills.
+    """
     items = np.empty(len(_WINDOWS) * count, np.int32)
     size = 0
     for k in range(len(_WINDOWS)):

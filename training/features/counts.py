@@ -51,7 +51,7 @@ class Counts(FeatureGroup):
 
 @compiled
 def _observe(counts: Floats, decay: Floats, items: Ints, times: Ints, previous: Ints) -> None:
-    """Decay each touched item's counts to the time of the touch, and add 1."""
+    """Decay the counts of each requested item up to the time of that request, and add 1."""
     for i in range(len(items)):
         item = items[i]
         age = times[i] - previous[i]
@@ -81,7 +81,7 @@ def _describe(
 def _hot(
     counts: Floats, decay: Floats, k: int, log: Ints, times: Ints, now: int, reach: int
 ) -> Ints:
-    """The recent items whose count at the half-life `k` is high, each once."""
+    """List the recently requested items whose decayed count, at the `k`th half-life, is high."""
     hot = np.empty(_HOT_AGE * reach, np.int32)
     size = 0
     for age in range(min(len(hot), now)):

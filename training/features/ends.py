@@ -46,13 +46,13 @@ class Ends(FeatureGroup):
         _describe(self._counts, self._times, _DECAY, correction, ends, now, items, out)
 
     def nominate(self, reach: int) -> Ints:
-        """The keys of recent pairs, whose own items stand for the new pairs that they may join."""
+        """Propose the keys of the recent pairs as candidates, since they may join new pairs."""
         return self.activity.vocabulary.decode(self.activity.latest(reach)).ravel()
 
 
 @compiled
 def _observe(counts: Floats, times: Ints, decay: Floats, ends: Ints, items: Ints, now: int) -> None:
-    """Count each request half for each of its ends."""
+    """Add each request to the decayed counts of its keys, half for each of its two ends."""
     for item in items:
         now += 1
         for side in (LOW, HIGH):
@@ -74,7 +74,7 @@ def _describe(
     items: Ints,
     out: Floats,
 ) -> None:
-    """Write `Ends.columns`."""
+    """Write the features of `Ends` for each item: the decayed counts and ages of its two keys."""
     width = len(_HALF_LIVES)
     for row in range(len(items)):
         low = ends[items[row], LOW]

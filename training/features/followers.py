@@ -1,4 +1,4 @@
-"""What came next when the latest requests were last made."""
+"""Which items followed the latest requests, the previous time that each of those was made."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _LEAST_NOMINATED = 16
 
 
 class Followers(FeatureGroup):
-    """Each of the last few requests votes for what followed it before, soon or later."""
+    """How often an item followed the last few requests, the previous time that they were made."""
 
     columns = tuple(f"followed within {band}" for band in _BANDS)
 
@@ -35,7 +35,10 @@ class Followers(FeatureGroup):
 
 @compiled
 def _vote(log: Ints, earlier: Ints, now: int, rows: Ints, out: Floats) -> None:
-    """Write the votes of the items that have `rows`."""
+    """Count how often each item followed the previous occurrences of the last few requests.
+
+    `rows` has each item's row in `out`, or -1 if the item is not being described.
+    """
     for row in range(len(out)):
         for column in range(len(_BANDS)):
             out[row, column] = SMALL
@@ -53,7 +56,7 @@ def _vote(log: Ints, earlier: Ints, now: int, rows: Ints, out: Floats) -> None:
 
 @compiled
 def _followers(log: Ints, earlier: Ints, now: int, reach: int) -> Ints:
-    """What followed each of the last requests when it was last made. Items may repeat."""
+    """List the items that followed the previous occurrences of the last requests, with repeats."""
     found = np.empty(reach + _ANCHORS * _LEAST_NOMINATED, np.int32)
     size = 0
     for lag in range(min(_ANCHORS, now)):

@@ -1,4 +1,4 @@
-"""What a group of features is, and how groups are chosen by name."""
+"""The base class of a group of features, and the choice of groups by name."""
 
 import re
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ from adaptbst.utils.arrays import Floats, Ints
 from training.features.activity import Activity, Arrivals
 
 SMALL = 0.02
-"""Added to a count that may be 0, since its log is taken."""
+"""A small number to add to a count that may be 0, so that its log is finite."""
 
 
 ALL = (
@@ -31,17 +31,21 @@ ALL = (
     "analogues",
     "partners",
 )
-"""Model files name their groups, so what a group computes must never change. Add another."""
+"""The groups that `features="all"` stands for.
+
+Model files name their groups, so what a group computes must never change. Add another instead.
+"""
 
 STREAMS = "streams"
-"""It reads a side column, so it is part of `all` just where the traces have one."""
+"""The name of the group that reads a side column. `all` includes it only if the traces have one."""
 
 
 class FeatureGroup(ABC):
-    """Some numbers about an item, each found in O(1), and the state that they need.
+    """Computes some features of a key or a pair, such as its counts, each in constant time.
 
-    A subclass is known by its class name, as in `features="all+Parity"`. `self.activity` has `n`,
-    the time `now`, each item's last time in `item_times`, and its keys in `vocabulary.ends()`.
+    The key or pair is called an item. A subclass is known by its class name, as in
+    `features="all+Parity"`. `self.activity` has `n`, the time `now`, each item's last time in
+    `item_times`, and its keys in `vocabulary.ends()`.
 
     Examples:
         >>> class Parity(FeatureGroup):
@@ -55,7 +59,7 @@ class FeatureGroup(ABC):
     _part = "features"
 
     columns: ClassVar[tuple[str, ...]] = ()
-    """The name of each number."""
+    """The name of each number that `describe` writes."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -65,26 +69,41 @@ class FeatureGroup(ABC):
         self.activity = activity
 
     def observe(self, arrivals: Arrivals) -> None:  # noqa: B027
-        """Take in requests that `activity` has just taken in. `arrivals.items` lists them."""
+        """Update the group's state with the next requests, which `arrivals.items` lists.
+
+        `self.activity` has observed them already.
+        """
 
     def observe_side(self, side: Side) -> None:  # noqa: B027
-        """Comes just before each `observe`. `side[name]` has a value for each of its requests."""
+        """Receive the side columns of the requests that `observe` is about to get.
+
+        `side[name]` has a value for each of those requests.
+        """
 
     @abstractmethod
     def describe(self, items: Ints, out: Floats) -> None:
-        """Write positive numbers to out[item's row, column]. Their logs are the features."""
+        """Write a row of positive numbers to `out` for each item. Their logs are the features."""
 
     def nominate(self, reach: int) -> Ints:
-        """Candidates for a forecast: items that it expects soon, in proportion to `reach`."""
+        """Propose items that may be requested soon, so that the next forecast scores them anew.
+
+        `reach` says about how many to propose.
+        """
         return np.empty(0, np.int32)
 
     def outposts(self, reach: int) -> Ints:
-        """Keys whose scores may stand for the wide ranges between them. Most groups have none."""
+        """Propose keys at which a forecast should test whether a wide range has become busy.
+
+        `reach` says about how many to propose. Most groups propose none.
+        """
         return np.empty(0, np.int32)
 
 
 def groups_of(features: str, traces: Sequence[Trace] = ()) -> list[str]:
-    """The groups in all, none, counts+ages, all-neighbours or all+MyGroup, on these `traces`."""
+    """Turn a text such as "all", "counts+ages" or "all-neighbours" into a list of group names.
+
+    "all" includes the group `streams` if each of the `traces` has a side column.
+    """
     if not isinstance(features, str) or not re.fullmatch(r"\w+( *[+-] *\w+)*", features):
         raise InputError(
             f"Cannot read the features {features!r}. Write all, none, counts+ages or "

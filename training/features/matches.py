@@ -1,4 +1,4 @@
-"""What came next when the latest run of requests was last made, in the same order."""
+"""Which items followed the latest run of requests, the previous time that it came in this order."""
 
 import numpy as np
 
@@ -36,10 +36,12 @@ _ENDED, _ENDED_BEFORE, _MATCH_COLUMNS = range(3)
 
 
 class Matches(FeatureGroup):
-    """Finds loops and replays, as a compressor's match model does, for a short and a long run.
+    """Finds loops and replays, by looking up the last 3 and the last 12 requests in the past.
 
-    For each it gives the item's count in what followed, and how far to trust the match: how many
-    of the last requests agree with it, how long ago it ended, and how far back it lies.
+    An earlier occurrence of such a run is a match, as in a compressor's match model. For each of
+    the two lengths, the features are the item's count in what followed the match, and how far to
+    trust it: how many of the last requests agree with it, how long ago it ended, and how far back
+    it lies.
     """
 
     columns = tuple(
@@ -75,7 +77,7 @@ def _agreement(log: Ints, now: int, then: int, length: int) -> int:
 
 @compiled
 def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
-    """Enter the run that ends at each new time, and note where it is a repeat."""
+    """Hash the run of requests that ends at each new time, and note any repeat in `found`."""
     for now in range(start + 1, end + 1):
         code = 0
         hashed = 0  # The longer run goes on from the hash of the shorter.
@@ -99,14 +101,20 @@ def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
 
 @inlined
 def _match(found: Ints, kind: int, now: int) -> tuple[int, int]:
-    """How long ago the match ended, and how far back it lies, which is 0 if there is none."""
+    """How many requests ago a run last repeated an earlier one, and how far apart the two were.
+
+    The distance is 0 if there is no recent match.
+    """
     lag = now - found[kind, _ENDED]
     return (lag, found[kind, _ENDED] - found[kind, _ENDED_BEFORE]) if lag < _LAGS else (_LAGS, 0)
 
 
 @compiled
 def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None:
-    """Write `Matches.columns` for the items that have `rows`."""
+    """Write the features of `Matches`: how often each item followed a match, and how good that is.
+
+    `rows` has each item's row in `out`, or -1 if the item is not being described.
+    """
     for kind in range(len(_LENGTHS)):
         lag, distance = _match(found, kind, now)
         agreement = _agreement(log, now, now - distance, _COMPARED) if distance else 0
@@ -130,7 +138,7 @@ def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None
 
 @compiled
 def _continuations(found: Ints, log: Ints, now: int, reach: int) -> Ints:
-    """What followed each match: the more of it, the better the match agrees."""
+    """List the items that followed each match. The better it agrees with the present, the more."""
     items = np.empty(len(_LENGTHS) * reach, np.int32)
     size = 0
     for kind in range(len(_LENGTHS)):

@@ -85,7 +85,10 @@ class Neighbours(FeatureGroup):
         return _ahead(*state, activity.log, activity.now, activity.n, reach)
 
     def _scales(self) -> Floats:
-        """What turns sums into counts, by how many epochs ago they were rescaled."""
+        """The factors that turn a block's stored sums into decayed counts as of now.
+
+        There is a row for each number of epochs since the block was last rescaled.
+        """
         return _SHRINKING / _GROWTH[self.activity.now % _EPOCH]
 
 
@@ -125,7 +128,10 @@ def _observe(
 def _between(
     sums: Floats, epochs: Ints, scales: Floats, epoch: int, first: int, end: int, k: int
 ) -> float:
-    """The count of the keys [first, end), which lie in one block or two."""
+    """The decayed count of the keys [first, end), at the `k`th half-life.
+
+    Those keys must lie in one block, or in two adjacent ones.
+    """
     left = unsigned(first >> _BLOCK_BITS)
     right = unsigned(end >> _BLOCK_BITS)
     span = unsigned(k)
@@ -149,7 +155,7 @@ def _describe(
     items: Ints,
     out: Floats,
 ) -> None:
-    """Write `Neighbours.columns`."""
+    """Write the features of `Neighbours`: the decayed counts of the keys beside each item."""
     for row in range(len(items)):
         low = wide(ends[items[row], LOW])
         above = ends[items[row], HIGH] + 1
@@ -167,7 +173,10 @@ def _describe(
 def _ahead(
     sums: Floats, epochs: Ints, scales: Floats, log: Ints, now: int, n: int, reach: int
 ) -> Ints:
-    """The keys beside recent ones: on each side, the more the busier the other side has been."""
+    """List the keys that a scan would reach next from the recently requested keys.
+
+    The busier the keys below a recent key have been, the more are listed above it, and vice versa.
+    """
     ranges = np.empty(_HEADS, np.int64)
     count = 0
     epoch = now // _EPOCH

@@ -1,4 +1,4 @@
-"""The known pairs of the keys that were active last. They are nominated, and have no features.
+"""Propose the known pairs of recently active keys as candidates. This group has no features.
 
 When a key becomes busy, the scores of all its pairs rise, also of those that have long been idle.
 No other group nominates those, so they would keep their scores from the last full scoring.
@@ -21,7 +21,7 @@ _END = 0
 
 
 class Partners(FeatureGroup):
-    """For pairs: nominates the known pairs that share a key with the last requests."""
+    """Proposes, for the next forecast, the known pairs that share a key with the last requests."""
 
     def __init__(self, activity: Activity) -> None:
         super().__init__(activity)
@@ -39,7 +39,7 @@ class Partners(FeatureGroup):
             self._listed = vocabulary.size
 
     def describe(self, items: Ints, out: Floats) -> None:
-        """It has no columns."""
+        """Write nothing, since this group only proposes candidates."""
 
     def nominate(self, reach: int) -> Ints:
         activity = self.activity
@@ -50,6 +50,7 @@ class Partners(FeatureGroup):
 
 @inlined
 def _column_of(ends: Ints, pair: int, key: int) -> int:
+    """Which end of `pair` the `key` is: LOW or HIGH."""
     return LOW if ends[pair, LOW] == key else HIGH
 
 
@@ -66,7 +67,10 @@ def _link(links: Ints, ends: Ints, first_new: int) -> None:
 
 @compiled
 def _partners(links: Ints, ends: Ints, log: Ints, now: int, reach: int) -> Ints:
-    """The pairs of each key in the last `reach` requests, the latest key first, as far as fit."""
+    """List the known pairs of the keys in the last `reach` requests, the latest key's first.
+
+    The list stops at a fixed multiple of `reach`.
+    """
     pairs = np.empty(_PAIRS_PER_REACH * reach, np.int32)
     size = 0
     met = set()

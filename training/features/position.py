@@ -1,4 +1,4 @@
-"""Where an item lies, relative to the latest request and the newest key."""
+"""Where an item lies in key order, relative to the latest request and to the newest key."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ _REACH_PER_CANDIDATE = 8
 
 
 class Position(FeatureGroup):
-    """Distances in key order, which are 2n on the wrong side, and the ages of adjacent keys."""
+    """The item's distance in key order from the last and the newest key, and its neighbours' ages.
+
+    A distance above a key is 2n for an item that lies below it, and vice versa.
+    """
 
     columns = (
         "above the last key",
@@ -40,7 +43,7 @@ class Position(FeatureGroup):
 def _describe(
     times: Ints, log: Ints, now: int, newest: int, ends: Ints, items: Ints, out: Floats
 ) -> None:
-    """Write `Position.columns`."""
+    """Write the features of `Position` for each item: its distances, and its neighbours' ages."""
     n = len(times)
     last = ends[at(log, now), LOW]
     for row in range(len(items)):

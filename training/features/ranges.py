@@ -1,4 +1,4 @@
-"""How busy wide ranges of keys are, far beyond the reach of `neighbours`.
+"""How busy wide ranges of keys are, much further from an item than `neighbours` looks.
 
 Storage traces move through such ranges: a query scans one group of rows after another, and a disk
 fills one extent after another. The next requests are then for keys that lie hundreds or thousands
@@ -83,9 +83,10 @@ class Ranges(FeatureGroup):
         _describe(self._counts, scales, self.activity.vocabulary.ends(), items, out)
 
     def outposts(self, reach: int) -> Ints:
-        """Keys at random distances around the recent requests, of pairs around the lower key.
+        """Choose keys at random distances from the recent requests, to test for busy ranges there.
 
-        The same recent requests always give the same ones.
+        For a pair, the distance is from its lower key. The same recent requests always give the
+        same ones.
         """
         activity = self.activity
         recent = activity.vocabulary.ends()[activity.latest(_RECENT_REQUESTS), LOW]
@@ -96,7 +97,10 @@ class Ranges(FeatureGroup):
 
 @compiled
 def _observe(counts: Floats, half_lives: Floats, ends: Ints, items: Ints, now: int) -> None:
-    """Tell the blocks on each side of a request's key. Each key of a pair counts half."""
+    """Add each request to the counts of the blocks of keys on both sides of it.
+
+    Each key of a pair counts half.
+    """
     weights = np.empty(_SPANS)
     for item in items:
         now += 1
@@ -118,7 +122,7 @@ def _observe(counts: Floats, half_lives: Floats, ends: Ints, items: Ints, now: i
 
 @compiled
 def _describe(counts: Floats, scales: Floats, ends: Ints, items: Ints, out: Floats) -> None:
-    """Write `Ranges.columns`."""
+    """Write the features of `Ranges`: the decayed counts of wide ranges on each side of an item."""
     for row in range(len(items)):
         for size in range(len(_BLOCK_BITS)):
             low = unsigned((ends[items[row], LOW] >> _BLOCK_BITS[size]) + _SEEN_BLOCKS)

@@ -1,4 +1,4 @@
-"""What kind of trace this is at the moment, and what kind of item."""
+"""Features of the trace as a whole, such as how often new items come, and of an item's kind."""
 
 import numpy as np
 
@@ -27,7 +27,10 @@ _SHARE_NEVER_SEEN = 1 / 8
 
 
 class Rates(FeatureGroup):
-    """Running means over all requests, the size of the key set, and the item's own kind."""
+    """Running means that describe the trace, such as its rate of new items, and the item's kind.
+
+    The kind says whether the item is a pair, and whether its two ends are one key.
+    """
 
     columns = (
         "share of an unseen key",
@@ -56,7 +59,7 @@ class Rates(FeatureGroup):
 
 @compiled
 def _observe(rates: Floats, log: Ints, earlier: Ints, ends: Ints, start: int, end: int) -> None:
-    """Move each running mean toward what each new request shows."""
+    """Update the running means with the requests after the time `start`, up to `end`."""
     for now in range(start + 1, end + 1):
         item = at(log, now)
         last = at(earlier, now)
@@ -77,7 +80,7 @@ def _observe(rates: Floats, log: Ints, earlier: Ints, ends: Ints, start: int, en
 
 @compiled
 def _describe(rates: Floats, unseen: int, n: int, ends: Ints, items: Ints, out: Floats) -> None:
-    """Write `Rates.columns`."""
+    """Write the features of `Rates` for each item: its kind, and the trace's running means."""
     new_rate = rates[_NEW_ITEMS, _SLOWEST] + _LEAST_NEW_RATE
     unseen_share = new_rate / (unseen + 1 + n * _SHARE_NEVER_SEEN)
     means = (rates.ravel() + SMALL).astype(np.float32)

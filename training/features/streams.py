@@ -1,4 +1,4 @@
-"""What each stream has asked for: the requests that share a value in the first side column.
+"""Features of streams, which are the requests that share a value in the first side column.
 
 A trace often interleaves streams, such as clients or the instructions of a program, each of which
 is more regular than their mixture. Prefetchers split a trace by program counter for that reason
@@ -47,7 +47,7 @@ _SMALL_SHARE = 0.002
 
 
 class Links(NamedTuple):
-    """Logs beside those of `Activity`, which are read with `at`."""
+    """Logs that chain the requests of each stream together. They are rings, read with `at`."""
 
     slots: Ints
     """The stream of each request."""
@@ -58,7 +58,11 @@ class Links(NamedTuple):
 
 
 class Streams(FeatureGroup):
-    """The votes of the streams in a side column, such as a client or a program counter."""
+    """How strongly each active client, or other value of a side column, points to an item.
+
+    A stream of requests with one such value votes for its own recent items, for what followed them
+    before, and for the key that its last stride leads to.
+    """
 
     columns = tuple(f"{vote}, by the last {window}" for vote in _VOTES for window in _WINDOWS)
 
@@ -88,13 +92,14 @@ class Streams(FeatureGroup):
         return items[kinds != _EARLIER][: 2 * reach]
 
     def _votes(self) -> tuple[Ints, Ints, Floats]:
+        """The item, the kind and the weights of each vote that the active streams cast now."""
         activity = self.activity
         return _votes(self._links, activity.log, activity.earlier, activity.now, activity.n)
 
 
 @compiled
 def _link(links: Links, last_times: Ints, slots: Ints, now: int) -> None:
-    """Enter the last requests, which came in these `slots`."""
+    """Append the latest requests to the chains of their streams, which `slots` gives."""
     mask = len(links.slots) - 1
     time = now - len(slots)
     for slot in slots:
@@ -110,7 +115,10 @@ def _link(links: Links, last_times: Ints, slots: Ints, now: int) -> None:
 
 @compiled
 def _voters(links: Links, now: int) -> tuple[Ints, Floats]:
-    """The last time of each active stream, the latest first, and its share of each window."""
+    """Find the recently active streams, the latest first.
+
+    Returns the time of each one's last request, and its share of the requests in each window.
+    """
     times = np.empty(_MOST_VOTERS, np.int64)
     shares = np.zeros((_MOST_VOTERS, len(_WINDOWS)), np.float32)
     count = 0
@@ -128,7 +136,10 @@ def _voters(links: Links, now: int) -> tuple[Ints, Floats]:
 
 @compiled
 def _votes(links: Links, log: Ints, earlier: Ints, now: int, n: int) -> tuple[Ints, Ints, Floats]:
-    """For each vote: its item, its kind, and its weight by each window."""
+    """Let each active stream vote for the items that it may request next.
+
+    Returns each vote's item, its kind (see _VOTES), and its weight for each window.
+    """
     times, shares = _voters(links, now)
     room = len(times) * (2 + _RECENT_REQUESTS + _EARLIER_REQUESTS + _OCCURRENCES * _FOLLOWERS)
     items = np.empty(room, np.int32)
@@ -177,7 +188,7 @@ def _votes(links: Links, log: Ints, earlier: Ints, now: int, n: int) -> tuple[In
 
 @compiled
 def _add_up(items: Ints, kinds: Ints, weights: Floats, rows: Ints, out: Floats) -> None:
-    """Write the votes of the items that have `rows`."""
+    """Sum the votes for each item into its row of `out`. `rows` is -1 for items that have none."""
     for row in range(len(out)):
         for column in range(out.shape[1]):
             out[row, column] = _SMALL_SHARE

@@ -27,6 +27,7 @@ _FRACTION_MASK = (1 << _FRACTION_BITS) - 1
 
 
 TOKEN_COLUMNS = ("age", "step in key order", "is new", "popularity")
+"""The numbers that describe each recent request to a sequence model. Together they are a token."""
 
 # Dividing by this brings the logs in a token to about the size of an embedding's entries.
 _LOG_SCALE = 8
@@ -37,7 +38,7 @@ _POPULARITY_SPAN = 1024
 
 @dataclass
 class View:
-    """Some items at one moment, and the requests that led up to it."""
+    """A model's input at one moment: the features of some items, and the last requests."""
 
     items: Ints  # (item,)
     features: Floats  # (item, feature)
@@ -47,7 +48,7 @@ class View:
 
 
 class FeatureTracker:
-    """Follows a trace, and shows the logs of the numbers that its groups write."""
+    """Observes a trace, and computes the features of any items as of the latest request."""
 
     def __init__(self, space: Space, groups: Sequence[str], context: int) -> None:
         self._activity = Activity(space)
@@ -73,7 +74,7 @@ class FeatureTracker:
                 feed(group, arrivals, values)
 
     def view(self, items: Ints) -> View:
-        """The features of these distinct items."""
+        """Compute a model's input for these distinct items: their features, and the context."""
         features = self._numbers(items)
         if not _take_logs(features.ravel()):
             numbers = self._numbers(items)  # Once more, to find the group that is at fault.
@@ -86,6 +87,7 @@ class FeatureTracker:
         return View(items, features, *self._context.tokens(), self.now)
 
     def _numbers(self, items: Ints) -> Floats:
+        """Let each group describe the items, and return those numbers, not yet as logs."""
         features = np.zeros((len(items), self._starts[-1]), np.float32)
         rows = self._activity.rows
         rows[items] = np.arange(len(items), dtype=np.int32)
@@ -97,12 +99,15 @@ class FeatureTracker:
         return features
 
     def candidates(self, reach: int, *more: Ints) -> Ints:
-        """In order, the items that some group expects within about `reach` requests, and `more`."""
+        """List the items that the groups expect soon, along with `more`, sorted and each once.
+
+        `reach` says about how many items each group may propose.
+        """
         lists = [self._context.items(), *(group.nominate(reach) for group in self._groups), *more]
         return self.union(*lists)
 
     def outposts(self, reach: int) -> Ints:
-        """In order, the keys at which the groups would sample wide ranges."""
+        """List the keys at which the groups would test for busy ranges, sorted and each once."""
         return self.union(*(group.outposts(reach) for group in self._groups))
 
     def union(self, *lists: Ints) -> Ints:
@@ -114,9 +119,10 @@ class FeatureTracker:
 
 @compiled
 def _take_logs(numbers: Floats) -> bool:
-    """log2 to within 2e-5, from each float's bits. It vectorizes, and is the same everywhere.
+    """Replace each number by its log2, and return whether all were positive and finite.
 
-    Says whether all were positive and finite.
+    The logs come from each float's bits, to within 2e-5. That vectorizes, and gives the same result
+    on every machine.
     """
     bits = numbers.view(np.int32)
     faults = np.int32(0)
@@ -138,7 +144,7 @@ def _take_logs(numbers: Floats) -> bool:
 
 @compiled
 def _distinct(items: Ints) -> Ints:
-    """The sorted `items`, each once."""
+    """Remove the repeats from a sorted array."""
     kept = np.empty(len(items), np.int32)
     size = 0
     for i in range(len(items)):
@@ -148,7 +154,7 @@ def _distinct(items: Ints) -> Ints:
 
 
 class Context:
-    """The last `length` requests. A network reads each as its symbol, and a token of numbers."""
+    """Keeps the last `length` requests, each described by a few numbers, for a sequence model."""
 
     def __init__(self, activity: Activity, length: int) -> None:
         self._activity = activity
@@ -164,7 +170,10 @@ class Context:
         return self._activity.latest(self.length)
 
     def tokens(self) -> tuple[Ints, Floats]:
-        """The last items, oldest first and -1 before the first, and TOKEN_COLUMNS for each."""
+        """Return the last items, oldest first, and the numbers in TOKEN_COLUMNS for each.
+
+        If there have been too few requests, the items are padded with -1 at the start.
+        """
         activity = self._activity
         ends = self._activity.vocabulary.ends()
         return _tokens(
@@ -176,7 +185,7 @@ class Context:
 def _tokens(
     log: Ints, earlier: Ints, counts: Ints, ends: Ints, now: int, length: int
 ) -> tuple[Ints, Floats]:
-    """`Context.tokens`, read off the log."""
+    """Read the last `length` items off the log, and compute TOKEN_COLUMNS for each."""
     recent = np.full(length, -1, np.int64)
     tokens = np.zeros((length, len(TOKEN_COLUMNS)), np.float32)
     for position in range(max(0, length - now), length):

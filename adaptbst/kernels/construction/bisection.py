@@ -35,7 +35,7 @@ _INFINITE = 1 << 62
 
 
 class _Listed(NamedTuple):
-    """The listed keys. `weights` and the prefix `sums` leave out the floor."""
+    """The keys that have a weight of their own. `weights` and the prefix `sums` omit the floor."""
 
     keys: Ints
     weights: Ints
@@ -64,7 +64,10 @@ _WAITING_ROOT = record_type(np.int64, "key", "index", "depth", "hi", "first", "e
 
 @inlined
 def _most_balanced(listed: _Listed, part: _Range) -> tuple[int, int]:
-    """The key of the least imbalance, and the index of the first listed key from it on."""
+    """Find the key that splits a range's weight most evenly.
+
+    Returns that key, and the index of the first listed key that is not below it.
+    """
     keys = listed.keys
     centres = listed.centres
     middle = part.start + part.stop
@@ -111,7 +114,10 @@ def _most_balanced(listed: _Listed, part: _Range) -> tuple[int, int]:
 
 @inlined
 def _holding_the_middle(listed: _Listed, part: _Range, root: int, index: int) -> tuple[int, int]:
-    """Mehlhorn's root. A heavy key can hold the middle though its light neighbour is nearer."""
+    """Choose Mehlhorn's root, the key whose own weight spans the middle of the range's weight.
+
+    It starts from the most balanced `root`, which can be the light neighbour of that key.
+    """
     for i in range(max(part.first, index - 1), min(part.end, index + 2)):
         if abs(listed.centres[i] - part.start - part.stop) < listed.weights[i] + listed.floor:
             root = listed.keys[i]
@@ -123,7 +129,7 @@ def _holding_the_middle(listed: _Listed, part: _Range, root: int, index: int) ->
 def _least_loss(
     listed: _Listed, part: _Range, root: int, index: int, bonus: float
 ) -> tuple[int, int]:
-    """The root of `greedy`: the most balanced `root`, unless a listed key makes up in weight."""
+    """Choose the root for `greedy`: the most balanced `root`, or a heavier key that beats it."""
     floor = listed.floor
     middle = part.start + part.stop
     reward = bonus * (part.stop - part.start)
@@ -145,7 +151,10 @@ def _least_loss(
 
 @inlined
 def _root_of(listed: _Listed, part: _Range, bonuses: Floats) -> tuple[int, int]:
-    """The root of a range, and the index of the first listed key from it on."""
+    """Choose the root of a range: by Mehlhorn's rule if `bonuses` is empty, else by `greedy`'s.
+
+    Returns that key, and the index of the first listed key that is not below it.
+    """
     if part.hi - part.lo == 1:
         return part.lo, part.first
     root, index = _most_balanced(listed, part)
@@ -159,7 +168,10 @@ def _root_of(listed: _Listed, part: _Range, bonuses: Floats) -> tuple[int, int]:
 def from_weights(
     n: int, keys: Ints, weights: Ints, floor: int, bonuses: Floats
 ) -> tuple[Ints, Ints, Ints]:
-    """`from_prefix_sums`, for keys with nothing but `floor` between them."""
+    """Build a tree on n keys that each weigh `floor`, where the sorted `keys` weigh `weights` more.
+
+    It returns what `from_prefix_sums` does.
+    """
     sums = np.zeros(2 * len(keys) + 2, np.int64)
     for i in range(len(keys)):
         # The weight up to this key is also the weight below the next.
@@ -171,8 +183,9 @@ def from_weights(
 def from_prefix_sums(
     n: int, keys: Ints, sums: Ints, floor: int, bonuses: Floats
 ) -> tuple[Ints, Ints, Ints]:
-    """The keys and levels of a skeleton, and the prefix sums at its keys, with the floor.
+    """Build a tree from the cumulative weights of its keys, by splitting ranges from the top down.
 
+    Returns the keys that the tree stores, their depths, and the prefix sums at them with the floor.
     `sums` are the prefix sums at `keys`, without the floor. `bonuses` has the bonus for each number
     of listed keys in a range. If it is empty, the rule is Mehlhorn's.
     """

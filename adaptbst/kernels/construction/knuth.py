@@ -21,7 +21,7 @@ _ONE = unsigned(1)
 
 @compiled
 def steps(size: int) -> float:
-    """About the nanoseconds that so many keys take."""
+    """Estimate the nanoseconds that an optimal tree on `size` keys takes to build."""
     return 2.0 * size**2
 
 
@@ -48,10 +48,11 @@ def _cells(size: int) -> int:
 
 @compiled
 def _fill(table: Ints, weights: Ints) -> Ints:
-    """table[row[i] + j] becomes the least cost of the keys [i, j), with the root at 1. Gives `row`.
+    """Fill the table of Knuth's dynamic program, and return `row`, the offset of each row in it.
 
-    The table is a packed triangle. Rows are filled from the last up, so that only the best roots
-    of the row below are needed.
+    table[row[i] + j] becomes the least cost of the keys [i, j), with the root at depth 1. The table
+    is a packed triangle. Rows are filled from the last up, so that only the best roots of the row
+    below are needed.
     """
     size = len(weights)
     weight_below = np.zeros(size + 1, np.int64)
@@ -82,7 +83,7 @@ def _fill(table: Ints, weights: Ints) -> Ints:
 
 @compiled
 def read_depths(table: Ints, row: Ints, size: int) -> Ints:
-    """Follow the best splits down a table of interval costs. Ties go to the most central root."""
+    """Read the optimal tree's depths off a table of costs. Ties go to the most central root."""
     depths = np.empty(size, np.int32)
     stack = [(0, size, 0)]
     while stack:

@@ -19,7 +19,7 @@ _SUBTREE = record_type(np.int32, "root", "lo", "hi", "depth")
 
 @inlined
 def _best_root(left: Ints, right: Ints, sums: Ints, root: int, lo: int, hi: int) -> int:
-    """Which is best on top of the nodes [lo, hi): the root, a child, or an inner grandchild.
+    """Choose the best root for the nodes [lo, hi): the old one, a child, or an inner grandchild.
 
     A child takes its outer subtree up with it. A grandchild rises two levels and its subtrees one,
     so its own weight counts twice. In both cases the root sinks with its other subtree.
@@ -73,7 +73,10 @@ def _raise(outward: Ints, inward: Ints, root: int, node: int) -> None:
 
 @compiled
 def improve(levels: Ints, sums: Ints) -> None:
-    """Rewrite the `levels` of a skeleton after one pass. `sums` are the prefix sums at its keys."""
+    """Improve a tree in place by one pass of rotations, which rewrites the depths in `levels`.
+
+    `sums` are the prefix sums of the demand at the tree's stored keys.
+    """
     if not len(levels):
         return
     root, left, right = cartesian_tree(levels)

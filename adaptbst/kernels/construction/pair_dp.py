@@ -23,7 +23,7 @@ _TILE = 4
 
 @compiled
 def steps(size: int) -> float:
-    """About the nanoseconds that so many keys take."""
+    """Estimate the nanoseconds that an optimal tree for pairs on `size` keys takes to build."""
     return 5.0 * size**2 + float(size) ** 3 / 40
 
 
@@ -51,7 +51,10 @@ def solve(table: Ints, size: int) -> None:
 
 @inlined
 def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop: int) -> None:
-    """Try the roots that were not offered: those among the tile's own rows and columns."""
+    """Complete the costs in one tile of the table, by trying the roots in its own rows and columns.
+
+    `best` has the best split by all other roots already.
+    """
     for below in range(_TILE):  # Fixed bounds let these loops unroll.
         i = end - 1 - below
         for before in range(_TILE):
@@ -74,7 +77,10 @@ def _split_at(table: Ints, i: int, root: int, j: int) -> int:
 
 @inlined
 def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
-    """Four roots from r on, to four rows from i on. Each loaded cost then serves four times."""
+    """Try the roots r to r + 3 for the ranges that start at i to i + 3, and update `best`.
+
+    Working on four rows at once lets each cost that is loaded serve four times.
+    """
     first = _four(table[i], r)
     second = _four(table[i + 1], r)
     third = _four(table[i + 2], r)
@@ -102,14 +108,17 @@ def _least_sum(table: Ints, a: tuple[int, ...], b: tuple[int, ...]) -> Any:
 
 @compiled
 def best_depths(table: Ints, size: int) -> Ints:
-    """The optimal tree for a table of cut weights, which is overwritten."""
+    """Return the depths of the optimal tree for a table of cut weights, which is overwritten."""
     solve(table, size)
     return read_depths(table.ravel(), np.arange(size + 1) * table.shape[1], size)
 
 
 @compiled
 def fill_cut_weights(table: Ints, pairs: Ints, weights: Ints) -> None:
-    """Write the cut weight of [i, j) to table[i, j], which starts as zeros."""
+    """Write to table[i, j] the weight of the pairs with just one end among the keys [i, j).
+
+    The table must start as zeros.
+    """
     size = len(table) - 1
 
     # First note each key's own demand, and put each pair u <= v in table[u, v + 1].
@@ -132,7 +141,10 @@ def fill_cut_weights(table: Ints, pairs: Ints, weights: Ints) -> None:
 
 @compiled
 def add_independent_pairs(table: Ints, ends: Floats, rest: float) -> None:
-    """Add the cut weights of a weight `rest` of pairs, whose ends are drawn from `ends`."""
+    """Add to the table of cut weights a demand of `rest`, for pairs with independent ends.
+
+    Each key is an end with the chance that `ends` gives.
+    """
     before = np.zeros(len(ends) + 1)
     before[1:] = np.cumsum(ends)
     for i in range(len(ends)):
@@ -143,7 +155,7 @@ def add_independent_pairs(table: Ints, ends: Floats, rest: float) -> None:
 
 @compiled
 def keys_that_matter(used: Ints) -> Ints:
-    """The increasing `used` keys, and one unused key from each gap between them.
+    """List the keys that an optimal tree may need: the sorted `used` ones, and one from each gap.
 
     An unused key can help as a junction. But of two adjacent ones, the lower has at most one
     child, so splicing it out lengthens no path. The same holds for the outermost keys.

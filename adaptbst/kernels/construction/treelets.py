@@ -24,9 +24,10 @@ from adaptbst.utils.jit import compiled, inlined, wide
 
 
 class Graph(NamedTuple):
-    """The listed pairs. The partners of the place u stand at [starts[u], starts[u + 1]).
+    """The pairs of a demand as adjacency lists, between places in a tree's order of stored keys.
 
-    The node i has the place 2 i + 1, and the keys between two nodes share the place between theirs.
+    The partners of the place u stand at [starts[u], starts[u + 1]). The node i has the place 2 i +
+    1, and the keys between two nodes share the place between theirs.
     """
 
     starts: Ints
@@ -35,7 +36,7 @@ class Graph(NamedTuple):
 
 
 class _Subtree(NamedTuple):
-    """The nodes [lo, hi)."""
+    """A subtree that covers the nodes [lo, hi), with its root and that root's depth."""
 
     root: int
     lo: int
@@ -45,7 +46,7 @@ class _Subtree(NamedTuple):
 
 @compiled
 def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints, Ints]:
-    """The fields of a `Graph`: each pair under the places of both its ends, by a counting sort."""
+    """Build the arrays of a `Graph`, which list each pair under both its ends."""
     places = np.empty((len(pairs), 2), np.int32)
     for i in range(len(pairs)):
         for end in range(2):
@@ -73,7 +74,7 @@ def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints
 
 @inlined
 def _grow(left: Ints, right: Ints, sums: Floats, part: _Subtree, nodes: Ints, hanging: Ints) -> int:
-    """Grow a treelet, and give its size.
+    """Choose a few connected nodes at the top of a subtree, heaviest first, and return how many.
 
     `nodes` gets its nodes in key order, and `hanging` the roots of the subtrees between them.
     """
@@ -105,10 +106,11 @@ def _grow(left: Ints, right: Ints, sums: Floats, part: _Subtree, nodes: Ints, ha
 
 @compiled
 def _fill_cut_weights(table: Ints, graph: Graph, bounds: Ints, cell_of: Ints) -> None:
-    """table[i, j] becomes the cut weight of the gaps i..j and the nodes between, for listed pairs.
+    """Write to table[i, j] the weight of the listed pairs that leave one range of a treelet.
 
-    The cell c is the places [bounds[c], bounds[c + 1]). Gaps are the even cells, and the nodes of
-    the treelet the odd ones. `cell_of` is scratch.
+    That range is its gaps i to j, and the nodes between them. The cell c is the places [bounds[c],
+    bounds[c + 1]). Gaps are the even cells, and the nodes of the treelet the odd ones. `cell_of` is
+    scratch.
     """
     cells = len(bounds) - 1
     outside = cells
@@ -142,10 +144,11 @@ def _fill_cut_weights(table: Ints, graph: Graph, bounds: Ints, cell_of: Ints) ->
 def improve(
     depths: Ints, graph: Graph, key_sums: Floats, end_sums: Floats, rest: float, most: int
 ) -> None:
-    """One pass over the `depths` of a skeleton, in treelets of at most `most` nodes.
+    """Improve a tree for pairs in place, by rearranging parts of at most `most` nodes optimally.
 
-    `key_sums` are prefix sums of each key's frequency. The weight `rest` goes to pairs that are not
-    listed, whose ends are drawn independently, with the prefix sums `end_sums`.
+    It makes one pass, and rewrites `depths`, those of the tree's stored keys. `key_sums` are prefix
+    sums of each key's frequency. The weight `rest` goes to pairs that are not listed, whose ends
+    are drawn independently, with the prefix sums `end_sums`.
     """
     root, left, right = cartesian_tree(depths)
     nodes = np.empty(most, np.int64)

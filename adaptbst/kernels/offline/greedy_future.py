@@ -22,12 +22,15 @@ KEY = record_type(np.int32, "next_request", "soonest_below")
 """When a key is next requested, and when any key in its subtree is."""
 
 PLACE = record_type(np.int32, "node", "subtree_before", "due")
-"""A node of the path, in key order."""
+"""The record of one node on a search path. The nodes of a path are listed in key order."""
 
 
 @compiled
 def next_requests(requests: Ints, keys: Records) -> Ints:
-    """For each request, the time of the next for its key. It also notes each key's first."""
+    """For each request, find the time at which its key is requested again.
+
+    It also writes the time of each key's first request to `keys`.
+    """
     never = len(requests)
     following = np.empty(len(requests), np.int32)
     for key in range(len(keys)):
@@ -40,6 +43,7 @@ def next_requests(requests: Ints, keys: Records) -> Ints:
 
 @compiled
 def note_subtrees(nodes: Ints, keys: Records, deepest_first: Ints) -> None:
+    """Record for each node the time at which any key in its subtree is next requested."""
     for node in deepest_first:
         soonest = keys[node].next_request
         for side in (LEFT, RIGHT):
@@ -50,7 +54,10 @@ def note_subtrees(nodes: Ints, keys: Records, deepest_first: Ints) -> None:
 
 @inlined
 def _list_path(nodes: Ints, key: int, path: Records) -> int:
-    """Write the path in key order, and one more place for its last subtree. Gives its length."""
+    """Write the search path to `key` into `path`, in key order, and return its length.
+
+    One more entry holds the subtree that hangs after the last node.
+    """
     length = 1
     node = root_of(nodes)
     while node != key:
@@ -76,7 +83,10 @@ def _list_path(nodes: Ints, key: int, path: Records) -> int:
 
 @inlined
 def _rearrange(nodes: Ints, keys: Records, path: Records, length: int, spine: Ints) -> None:
-    """Add the nodes from left to right. `spine` has the places from the root to the last one."""
+    """Rebuild a search path so that the nodes that are needed soonest are highest.
+
+    Nodes are added from left to right. `spine` has the way from the root to the last one added.
+    """
     height = 0
     for place in range(length):
         node = wide(path[place].node)

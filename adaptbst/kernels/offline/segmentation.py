@@ -22,7 +22,7 @@ from adaptbst.utils.arrays import Floats, Ints
 from adaptbst.utils.jit import compiled, inlined
 
 TOO_LARGE = -1
-"""The cost of a segment that has too many keys to solve."""
+"""What `static_cost` returns in place of a cost, if the requests have too many keys to solve."""
 
 # At these sizes one table takes 1 GB, or for pairs 128 MB and over a second.
 _MOST_KEYS = 16_000
@@ -72,7 +72,10 @@ def static_cost(requests: Ints, scratch: Ints) -> tuple[int, float]:
 
 @inlined
 def _cheapest(starts: Ints, opening: Floats, known: Floats) -> int:
-    """The start that seems the best. Among equals it is the last."""
+    """Choose the start of the last segment that seems cheapest, by the costs known so far.
+
+    Among equals it takes the last.
+    """
     best = starts[0]
     for start in starts:
         if opening[start] + known[start] <= opening[best] + known[best]:
@@ -84,10 +87,11 @@ def _cheapest(starts: Ints, opening: Floats, known: Floats) -> int:
 def segment(
     requests: Ints, n: int, cost: float, grid: int, free_cells: int, allowed: float
 ) -> tuple[float, Ints, float]:
-    """The least total with cuts on multiples of `grid`, where its segments start, and the steps.
+    """Find the cheapest way to cut the requests into segments, with cuts on multiples of `grid`.
 
-    With `free_cells` = 1, a cut makes the requests of its cell free, which bounds every schedule
-    from below. The total is infinite if the steps exceed `allowed`.
+    Returns the total cost, where each segment starts, and the steps of work that it took. With
+    `free_cells` = 1, a cut makes the requests of its cell free, which bounds every schedule from
+    below. The total is infinite if the steps exceed `allowed`.
     """
     cells = -(-len(requests) // grid)
 

@@ -23,7 +23,10 @@ def _toward(nodes: Ints, node: int, target: int) -> int:
 
 @inlined
 def _climb(nodes: Ints, weights: Ints, node: int, turn: int) -> tuple[int, int]:
-    """Walk up to the `turn`, where the way goes down. Gives the node there, and the rotations."""
+    """Move a message up from `node` to `turn`, the top of its route, and rotate where that pays.
+
+    Returns the node that is then at the top, and the number of rotations.
+    """
     rotations = 0
     while node != turn:
         parent = wide(nodes[node, PARENT])
@@ -39,7 +42,7 @@ def _climb(nodes: Ints, weights: Ints, node: int, turn: int) -> tuple[int, int]:
 
 @inlined
 def _descend(nodes: Ints, weights: Ints, top: int, target: int) -> int:
-    """Walk down from `top`. Returns the rotations."""
+    """Move a message down from `top` to `target`, rotating if that pays. Returns the rotations."""
     rotations = 0
     while top != target and _toward(nodes, top, target) != target:
         parent = _toward(nodes, top, target)
@@ -53,7 +56,7 @@ def _descend(nodes: Ints, weights: Ints, top: int, target: int) -> int:
 
 @inlined
 def adjust(nodes: Ints, weights: Ints, u: int, v: int) -> int:
-    """Answer the request (u, v). Returns the rotations."""
+    """Adjust the tree as CBNet does for the request (u, v). Returns the number of rotations."""
     turn, rotations = _climb(nodes, weights, u, meeting_point(nodes, u, v))
     rotations += _descend(nodes, weights, turn, v)
     count(nodes, weights, u)

@@ -32,7 +32,10 @@ def _semi_splay(nodes: Ints, weights: Ints, node: int) -> int:
 
 @inlined
 def adjust(nodes: Ints, weights: Ints, u: int, v: int) -> int:
-    """Answer the request (u, v), where v is NONE for a look-up. Returns the rotations."""
+    """Count the request (u, v), and rotate where that pays. Returns the number of rotations.
+
+    v is NONE for a look-up.
+    """
     has_two_ends = v != NONE and v != u
     count(nodes, weights, u)
     if has_two_ends:

@@ -25,7 +25,10 @@ def _lift(nodes: Ints, key: int, new_parent: int) -> int:
 
 @inlined
 def adjust(nodes: Ints, u: int, v: int) -> int:
-    """Answer the request (u, v), where v is NONE for a look-up. Returns the rotations."""
+    """Lift the keys of the request (u, v) by single rotations, and return how many it made.
+
+    v is NONE for a look-up.
+    """
     if v == NONE:
         return _lift(nodes, u, source_of(nodes))
     if u == v:

@@ -49,7 +49,7 @@ _STEP = np.dtype(
 
 
 class _Move(NamedTuple):
-    """The node at one level of the path rises to another."""
+    """A run of rotations that lifts one node of a path to a higher level, and its net gain."""
 
     gain: float
     from_level: int
@@ -58,13 +58,16 @@ class _Move(NamedTuple):
 
 @compiled
 def new_path() -> Records:
-    """Scratch for `repair_path`, with a record for each level."""
+    """Allocate the scratch space that `repair_path` needs, with a record for each level."""
     return np.empty(_DEEPEST, _STEP)
 
 
 @inlined
 def _descend(nodes: Ints, keys: Ints, n: int, target: int, traffic: Traffic, path: Records) -> int:
-    """Fill `path` down to the node `target`, or as far as there is room. Returns the last level."""
+    """Record in `path` each node from the root down to `target`, and return the last level.
+
+    On a very deep path it stops where `path` is full.
+    """
     node = root_of(nodes)
     low = -1
     high = n
@@ -117,7 +120,7 @@ def _has_subtree_toward(path: Records, level: int, other_level: int) -> bool:
 
 @inlined
 def _best_rise(traffic: Traffic, path: Records, last: int, link_cost: float) -> _Move:
-    """The best move in which the last node rises any number of levels, or another node one.
+    """Find the most gainful move on a path: lifting its last node any way up, or another by one.
 
     The nodes that the last one passes end up in two chains, one on each of its sides. Within a
     chain, a link is new only where the path had turned to the other side.
@@ -165,7 +168,7 @@ def _best_rise(traffic: Traffic, path: Records, last: int, link_cost: float) -> 
 def _join_gain(
     traffic: Traffic, path: Records, last: int, sibling_key: int, link_cost: float
 ) -> float:
-    """The last node and then its sibling rise above their parent, which makes them adjacent.
+    """The gain of lifting a path's last node and then its sibling, which makes the two adjacent.
 
     The first of those rotations saves that pair nothing, so no single move would find this.
     """
@@ -198,9 +201,10 @@ def repair_path(
     fee: float,
     link_cost: float,
 ) -> float:
-    """Make the best few moves on the path to `target`. The first must also gain more than `fee`.
+    """Make up to three moves on the path to `target`, each saving more hops than its links cost.
 
-    `nodes` is a `mutable` tree, and `keys` has the key of each node. Returns the sum of the gains.
+    The first must also gain more than `fee`. `nodes` is a `mutable` tree, and `keys` has the key of
+    each node. Returns the sum of the gains.
     """
     gained = 0.0
     for _ in range(_ROUNDS):

@@ -33,7 +33,7 @@ def _rotate_up(nodes: Ints, weights: Ints, node: int) -> None:
 
 @inlined
 def count(nodes: Ints, weights: Ints, key: int) -> None:
-    """Add a request that ends at `key` to the weights of all its ancestors."""
+    """Add 1 to the weight of `key` and of each of its ancestors."""
     while key != source_of(nodes):
         weights[key] += 1
         key = wide(nodes[key, PARENT])
@@ -41,9 +41,10 @@ def count(nodes: Ints, weights: Ints, key: int) -> None:
 
 @inlined
 def step_if_it_pays(nodes: Ints, weights: Ints, node: int, parent: int, top: int) -> int:
-    """Try the step on `node`, its parent and the `top`, which is the grandparent if there is one.
+    """Make a semi-splay step on `node`, if it lowers the sum of log2(weight) by more than 1.5.
 
-    Returns the rotations: 2 if `node` rose to the top, 1 if the top's child did, and else 0.
+    `top` is the node's grandparent if it has one, and else its parent. Returns the rotations: 2 if
+    `node` rose to the top, 1 if the top's child did, and else 0.
     """
     is_zig_zag = top != parent and (node < parent) != (parent < top)
     if is_zig_zag:

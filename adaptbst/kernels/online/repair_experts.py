@@ -30,7 +30,7 @@ _STATUS = np.dtype([("leader", np.int64), ("lag", np.float64), ("marks", np.int6
 
 
 class Pool(NamedTuple):
-    """The experts' trees and totals, and the real tree."""
+    """The simulated tree and total cost of each expert, and the tree that really serves."""
 
     trees: Ints
     totals: Floats
@@ -38,7 +38,7 @@ class Pool(NamedTuple):
     marked: Bools
     """The keys that may have moved in the real tree since `clear_marks`, and their ancestors."""
     status: Records
-    """One record."""
+    """A single record, with the fields of _STATUS. It is an array so that it can be modified."""
     keys: Ints
     """The key of each node, which here is its own number."""
     cost: float
@@ -47,7 +47,7 @@ class Pool(NamedTuple):
     """The lead at which another expert becomes the leader."""
     is_pairs: bool
     deepest: int
-    """A longer path is shortened, whatever the traffic."""
+    """The greatest depth that is tolerated. A longer path is shortened, whatever the demand."""
 
     @classmethod
     def of(
@@ -78,6 +78,7 @@ class Pool(NamedTuple):
 
     @property
     def lag(self) -> float:
+        """The hops that the real tree has lost against the leading expert's of late."""
         return self.status["lag"].item()
 
     @property
@@ -89,14 +90,14 @@ class Pool(NamedTuple):
         return self.trees[self.leader]
 
     def adopt_leaders_tree(self) -> None:
-        """The real tree takes the leader's shape, so any key may have moved."""
+        """Copy the leading expert's tree to the real tree, and mark every key as moved."""
         self.real_tree[:] = self.leaders_tree
         self.marked[:] = True
         self.status["marks"] = len(self.marked)
         self.status["lag"] = 0
 
     def marked_skeleton(self) -> tuple[Ints, Ints]:
-        """The marked keys of the real tree, and their depths."""
+        """The keys of the real tree that may have moved, with their ancestors, and their depths."""
         return mutable.skeleton_of(self.real_tree, self.marked, self.status["marks"].item())
 
     def clear_marks(self) -> None:
@@ -105,7 +106,7 @@ class Pool(NamedTuple):
 
 
 class Expectations(NamedTuple):
-    """The `Traffic` of each expert. Arrays have a row or a number for each.
+    """The requests that each expert expects. Each array has a row or a number for each expert.
 
     A row of requests has the expert's recent ones, newest first, and then those that are listed by
     its demand: the long-run counts, or q's forecast.
@@ -137,7 +138,7 @@ class Expectations(NamedTuple):
         most_listed: int,
         marginal: Marginal,
     ) -> "Expectations":
-        """Nothing is expected yet.
+        """Allocate the arrays for some experts, which expect no requests yet.
 
         `recency_weights` has the weight of each age, for each expert.
         """
@@ -165,7 +166,10 @@ class Expectations(NamedTuple):
         return self.horizons[expert] + self.weights[expert, : self.recent[expert]].sum() * _UNIT
 
     def renewed(self, one_request: Traffic, from_q: bool) -> "Expectations":
-        """Take a new forecast from q, or else new counts. The arrays are changed in place."""
+        """Give the experts a new forecast from q, or else new counts, scaled to one request.
+
+        The arrays are changed in place.
+        """
         _list_requests(self, one_request, from_q)
         if from_q:
             return self._replace(forecast_marginal=one_request.marginal)
@@ -209,9 +213,10 @@ def _shorten_path(nodes: Ints, key: int, deepest: int) -> int:
 def _repair_tree(
     nodes: Ints, pool: Pool, expected: Expectations, expert: int, targets: Ints, path: Records
 ) -> float:
-    """Repair the paths to the `targets` for one expert's traffic. Only the first move pays C.
+    """Rotate the paths to the `targets` for the requests that one expert expects.
 
-    Returns the hops that the moves should save, less the price of their links.
+    Only the first move must also earn C. Returns the hops that the moves should save, less the
+    price of their links.
     """
     size = expected.recent[expert] + expected.listed[expert]
     traffic = Traffic(
@@ -235,9 +240,10 @@ def _repair_tree(
 
 @compiled
 def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path: Records) -> float:
-    """Let all experts, or only those that use q, repair their trees.
+    """Let the experts rotate the paths to the `targets`, and do the same on the real tree.
 
-    Returns the hops that the real tree should save, which are 0 unless it changed.
+    With `only_q`, only the experts that use q act. Returns the hops that the real tree should save,
+    which are 0 unless it changed.
     """
     for expert in range(len(pool.totals)):
         if expected.uses_q[expert] or not only_q:
@@ -265,9 +271,10 @@ def _push_front(row: Ints, count: int, key: int) -> None:
 
 @compiled
 def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, int, float]:
-    """Serve requests in shape (m, 1) or (m, 2) until the real tree changes.
+    """Serve requests in shape (m, 1) or (m, 2), and stop after one that changes the real tree.
 
-    Returns how many, on how many of those the leader used q, and what `repair` gave for the last.
+    Returns how many were served, on how many of those the leading expert used q, and the hops that
+    the change should save.
     """
     path = new_path()
     status = pool.status[0]

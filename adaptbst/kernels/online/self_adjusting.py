@@ -70,7 +70,10 @@ def serve(
 
 @compiled
 def replay(nodes: Ints, requests: Ints, rotated: Ints, ends: Ints) -> Counted:
-    """Like `serve`, with given rotations: those of the request i end at `ends[i]` in `rotated`."""
+    """Serve requests with rotations that were chosen elsewhere, and count what they cost.
+
+    `rotated` lists the nodes to rotate up. Those that follow the request i end at `ends[i]`.
+    """
     is_pairs = requests.shape[1] == 2
     hops = rotations = changes = links = 0
     for i in range(len(requests)):

@@ -32,7 +32,10 @@ def halve_path(nodes: Ints, key: int) -> int:
 
 @inlined
 def adjust(nodes: Ints, u: int, v: int) -> int:
-    """Answer the request (u, v), where v is NONE for a look-up. Returns the rotations."""
+    """Semi-splay each key of the request (u, v), and return the number of rotations.
+
+    v is NONE for a look-up.
+    """
     rotations = halve_path(nodes, u)
     if v != NONE:
         rotations += halve_path(nodes, v)

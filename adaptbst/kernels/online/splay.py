@@ -29,7 +29,10 @@ def _splay(nodes: Ints, key: int, new_parent: int) -> int:
 
 @inlined
 def adjust(nodes: Ints, u: int, v: int) -> int:
-    """Answer the request (u, v), where v is NONE for a look-up. Returns the rotations."""
+    """Splay the keys of the request (u, v), and return the number of rotations.
+
+    v is NONE for a look-up.
+    """
     if v == NONE:
         return _splay(nodes, u, source_of(nodes))
     if u == v:

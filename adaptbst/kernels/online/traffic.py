@@ -18,7 +18,10 @@ LAYERS = 3
 
 
 class Marginal(NamedTuple):
-    """Each key's share: a `floor`, more for some listed `keys`, and more from each layer."""
+    """A distribution over keys, in a form from which compiled code can sum any range quickly.
+
+    Each key has the share `floor`, the listed `keys` have more, and each layer adds to that.
+    """
 
     keys: Ints
     listed_below: Floats
@@ -37,9 +40,12 @@ class Traffic(NamedTuple):
 
     us: Ints
     vs: Ints
-    """NONE for a look-up."""
+    """The second key of each request, or NONE for a look-up."""
     weights: Ints
-    """Whole numbers of a `unit`. Their sums vectorize, and are the same on every machine."""
+    """How often each request is expected, in whole multiples of `unit`.
+
+    Sums of whole numbers vectorize, and are the same on every machine.
+    """
     unit: float
     rest: float
     marginal: Marginal
@@ -62,7 +68,10 @@ def shares_around(marginal: Marginal, key: int) -> tuple[float, float]:
 
 @inlined
 def cut_weight(traffic: Traffic, low: int, high: int, share: float) -> float:
-    """The weight of the keys strictly between `low` and `high`, given their marginal share."""
+    """The expected requests with just one end among the keys strictly between `low` and `high`.
+
+    `share` is the share of those keys in `traffic.marginal`.
+    """
     us = traffic.us
     vs = traffic.vs
     weights = traffic.weights

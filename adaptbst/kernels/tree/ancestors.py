@@ -31,7 +31,7 @@ def root_of(children: Ints) -> int:
 
 @compiled
 def too_deep(depths: Ints, keys: Ints, shares: Floats) -> Ints:
-    """The `keys` that deserve a higher place, if they gain these further `shares`.
+    """Select the `keys` whose extra `shares` make them too heavy for their depth in the tree.
 
     In a good tree, the subtree at depth d holds about 2**-d of the weight.
     """
@@ -47,7 +47,7 @@ def too_deep(depths: Ints, keys: Ints, shares: Floats) -> Ints:
 
 @compiled
 def with_ancestors(children: Ints, height: int, wanted: Ints, levels: int) -> Ints:
-    """In order: the keys of the top `levels`, the increasing `wanted` keys, and their ancestors.
+    """List in order the sorted `wanted` keys of a tree, their ancestors, and its top `levels`.
 
     This is an in-order walk that enters only the subtrees that hold one of those.
     """

@@ -25,7 +25,7 @@ _ANCESTOR = record_type(np.int32, "node", "depth")
 
 @compiled
 def from_depths(depths: Ints) -> Ints:
-    """The `nodes` of the tree with these depths, committed."""
+    """Make the array `nodes` of a tree that can be rotated, from the depths of its keys."""
     source = len(depths)
     root, left, right = cartesian_tree(depths)
     nodes = np.full((source + 1, _COLUMNS), NONE, np.int32)
@@ -49,7 +49,7 @@ def source_of(nodes: Ints) -> int:
 
 @inlined
 def root_of(nodes: Ints) -> int:
-    """The root, with the rotations so far."""
+    """The present root, including any rotations since the last commit."""
     return wide(nodes[source_of(nodes), LEFT])
 
 
@@ -66,7 +66,7 @@ def attach(nodes: Ints, parent: int, side: int, child: int) -> None:
 
 @inlined
 def rotate_up(nodes: Ints, node: int) -> None:
-    """`node` takes the place of its parent, which takes over its inner subtree."""
+    """Rotate `node` into the place of its parent, which takes over the node's inner subtree."""
     parent = wide(nodes[node, PARENT])
     grandparent = wide(nodes[parent, PARENT])
     side = wide(node > parent)
@@ -77,7 +77,7 @@ def rotate_up(nodes: Ints, node: int) -> None:
 
 @inlined
 def commit(nodes: Ints, with_source: bool) -> tuple[bool, int]:
-    """Accept the present shape. Says whether it is another one, and how many links are new."""
+    """Accept the rotations so far. Returns whether the tree changed, and the new links."""
     source = source_of(nodes)
     first_moved = wide(nodes[source, _NEXT_MOVED])
 
@@ -157,7 +157,10 @@ def mark_moved(nodes: Ints, marked: Bools) -> int:
 
 @compiled
 def skeleton_of(nodes: Ints, marked: Bools, count: int) -> tuple[Ints, Ints]:
-    """The `count` marked nodes, which include their ancestors, in order and with their depths."""
+    """List the `count` marked nodes in key order, with their depths.
+
+    The ancestors of a marked node must be marked too.
+    """
     found = np.empty(count, np.int32)
     levels = np.empty(count, np.int32)
     stack = np.empty(count, _ANCESTOR)
@@ -180,7 +183,7 @@ def skeleton_of(nodes: Ints, marked: Bools, count: int) -> tuple[Ints, Ints]:
 
 
 def depths_of(nodes: Ints) -> Ints:
-    """The depth of every node, with the rotations so far."""
+    """The present depth of every node, including any rotations since the last commit."""
     count = len(nodes) - 1
     _, depths = skeleton_of(nodes, np.ones(count, bool), count)
     return depths

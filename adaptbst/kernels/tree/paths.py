@@ -26,7 +26,7 @@ _RANGE = record_type(np.int64, "lo", "hi", "depth")
 
 @inlined
 def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
-    """The ranks [lo, hi) of the gap before keys[index], and the depth of its root."""
+    """The run of unstored keys just before keys[index]: its ranks [lo, hi), and its top depth."""
     lo = 0
     hi = n
     parent_depth = -1
@@ -54,7 +54,7 @@ def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
 
 @inlined
 def _depth_shift(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
-    """How much deeper the gap before keys[index] hangs than it does in the base."""
+    """How much deeper the unstored keys just before keys[index] hang than in the base tree."""
     left = max(index - 1, 0)
     right = min(index, len(keys) - 1)
     return max(levels[left], levels[right]) - max(base[keys[left]], base[keys[right]])
@@ -107,7 +107,7 @@ def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Int
 
 @compiled
 def looked_up(depths: Ints, wanted: Ints) -> Ints:
-    """depths[wanted]. NumPy would first widen the keys, and then check them once more."""
+    """Return depths[wanted], faster than NumPy, which would widen the keys and check them again."""
     found = np.empty(len(wanted), depths.dtype)
     for i in range(len(wanted)):
         found[i] = depths[unsigned(wanted[i])]
@@ -151,7 +151,7 @@ def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
 
 @compiled
 def agrees(n: int, keys: Ints, levels: Ints, base: Ints, others: Ints, other_levels: Ints) -> bool:
-    """Whether the tree has each of the keys `others` at its level."""
+    """Whether each of the keys `others` has, in this tree, the depth that `other_levels` gives."""
     for i in range(len(others)):
         _, depth = _locate(n, keys, levels, base, wide(others[i]))
         if depth != other_levels[i]:
@@ -188,7 +188,10 @@ def minimum_table(levels: Ints) -> Ints:
 def distances(
     n: int, keys: Ints, levels: Ints, base: Ints, children: Ints, table: Ints, pairs: Ints
 ) -> Ints:
-    """depth[u] + depth[v] - 2 * min(depth[u..v]) for each pair. `table` is the `minimum_table`."""
+    """The hops between the keys of each pair: depth[u] + depth[v] - 2 * min(depth[u..v]).
+
+    `table` is the `minimum_table` of `levels`.
+    """
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):
         u = wide(min(pairs[i, U], pairs[i, V]))

@@ -27,7 +27,7 @@ _SMALL = 128
 
 
 class _Skeleton(NamedTuple):
-    """Children are given by their places in `keys`."""
+    """The keys that a tree stores, and their children, which are given as indices into `keys`."""
 
     keys: Ints
     left: Ints
@@ -40,13 +40,16 @@ class _Subtree(NamedTuple):
     lo: int
     hi: int
     place: int
-    """That of its root in the skeleton, or NONE within a gap."""
+    """The index of its root among the stored keys, or NONE if that root is not stored."""
     base_root: int
     """The root of [lo, hi) in the base."""
 
 
 class _Unfinished(NamedTuple):
-    """Two small gaps whose count will be known once the stack is back to `stack_height`."""
+    """A count of shared edges that is under way, and is to be cached when it is complete.
+
+    It is complete once the stack is back to `stack_height`.
+    """
 
     cell: tuple[int, int, int]
     stack_height: int
@@ -54,7 +57,10 @@ class _Unfinished(NamedTuple):
 
 
 def new_cache() -> Ints:
-    """For two balanced gaps, by their sizes and offset: their shared edges + 1, or 0 if unknown."""
+    """Allocate a cache of how many edges two small balanced subtrees share.
+
+    It is indexed by their sizes and their offset, and holds that count + 1, or 0 if it is unknown.
+    """
     return np.zeros((_SMALL, _SMALL, 2 * _SMALL), np.int16)
 
 
@@ -83,7 +89,7 @@ def _child(tree: _Skeleton, base: Ints, part: _Subtree, side: int) -> _Subtree:
 
 @inlined
 def _narrowed(tree: _Skeleton, base: Ints, part: _Subtree, lo: int, hi: int) -> _Subtree:
-    """The least subtree of `part` that still holds all of its keys from [lo, hi)."""
+    """Descend to the smallest subtree of `part` that holds all of its keys within [lo, hi)."""
     while part.lo < part.hi and not lo <= _root(tree, base, part) < hi:
         part = _child(tree, base, part, wide(_root(tree, base, part) < lo))
     return part
@@ -104,7 +110,7 @@ def _has_edge(tree: _Skeleton, base: Ints, part: _Subtree, u: int, v: int) -> bo
 
 @compiled
 def _whole(n: int, keys: Ints, levels: Ints, base: Ints) -> tuple[_Skeleton, _Subtree]:
-    """A skeleton with its children, and the subtree of all keys, at which a walk begins."""
+    """Prepare a tree for a walk: its stored keys with their children, and its whole range."""
     root, left, right = cartesian_tree(levels)
     base_root = root_of(base) if len(base) else 0
     return _Skeleton(keys, left, right), _Subtree(0, n, root, base_root)
@@ -114,7 +120,10 @@ def _whole(n: int, keys: Ints, levels: Ints, base: Ints) -> tuple[_Skeleton, _Su
 def between_skeletons(
     n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints, cache: Ints
 ) -> int:
-    """The edges that two skeletons over the same `base`, given by its children, have in common."""
+    """Count the edges that two trees have in common, given the keys and depths that each stores.
+
+    Both must be over the same base tree, whose children are `base`.
+    """
     our_tree, all_ours = _whole(n, keys, levels, base)
     their_tree, all_theirs = _whole(n, others, other_levels, base)
     stack = [(all_ours, all_theirs)]
@@ -199,7 +208,7 @@ def parents_of(depths: Ints) -> Ints:
 
 @compiled
 def between_whole_trees(parents: Ints, others: Ints) -> int:
-    """The edges that two trees have in common, in O(n), from their `parents_of`."""
+    """Count the edges that two trees have in common, in O(n), from their arrays of parents."""
     n = len(parents) - 1
     shared = 0
     for key in range(n):
