@@ -1,101 +1,134 @@
-"""Cache compiled code on disk, and never run what is stale or damaged.
+"""Choose the folder in which numba caches the machine code of our compiled loops.
 
-numba's own cache has three gaps. It drops a function's code when that function's file changes,
-though the code also holds what the file imports. It writes its index before the code, under names
-that it reuses, so after a failed write the index leads to other code. And it trusts both files.
+numba drops a function's cached code when that function's own file changes. But the code also holds
+the functions and constants that it takes from other files, and those would go stale. So the cache
+is a folder that is named by a digest of all those sources, and an edit leads to a new folder.
 
-So each piece of code is stored with a seal: a digest of its bytes, its signature and its sources.
-Whatever cannot be read, or has another seal, is compiled anew. A failed write is no error.
+If no folder can be written, each process compiles anew. Only if the disk fills up in the middle of
+a run does that run fail, with an OSError.
 """
 
 import functools
 import hashlib
-import pickle
+import os
 import re
-from collections.abc import Callable
+import shutil
+import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numba
-from numba.core import caching, serialize
+import platformdirs
 
-from adaptbst.utils.packages import HOME, PACKAGES
+from adaptbst.utils.packages import HOME
+
+# `experiments` may not use numba, which the import check enforces.
+_PACKAGES_WITH_LOOPS = ("adaptbst", "training", "predictors")
 
 _FROM_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
+# Enough to switch between a few branches without compiling. A full folder takes some tens of MB.
+_FOLDERS_KEPT = 6
 
-def keep_machine_code(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """numba has no public way to choose a cache. The tests fail if this one stops working."""
-    with suppress(RuntimeError):  # No folder is writable, so each process compiles anew.
-        dispatcher._cache = _SealedCache(function)
+# A disk that cannot take so many bytes counts as full. Most files of machine code are smaller.
+_PROBE_BYTES = 1 << 20
 
-
-class _SealedCache(caching.FunctionCache):
-    _cache_file: Any
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        sources = _digest_with_imports(Path(function.__code__.co_filename))
-        self._cache_file = _SealedFiles(self._cache_file, sources)
-
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(OSError):  # The disk is full or read-only.
-            super().save_overload(signature, code)
-
-
-class _SealedFiles:
-    """Stands in for numba's index of one function, whose keys are its signatures."""
-
-    def __init__(self, files: caching.IndexDataCacheFile, sources: str) -> None:
-        self._files = files
-        self._sources = sources
-
-    def load(self, key: Any) -> Any:
-        try:
-            seal, packed = self._files.load(key) or (None, b"")
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
-        return pickle.loads(packed) if seal == self._seal(key, packed) else None
-
-    def save(self, key: Any, code: Any) -> None:
-        packed = serialize.dumps(code)
-        self._files.save(key, (self._seal(key, packed), packed))
-
-    def flush(self) -> None:
-        self._files.flush()
-
-    def _seal(self, key: Any, packed: bytes) -> str:
-        made_from = f"{numba.__version__} {self._sources} {key}"
-        return hashlib.sha256(made_from.encode() + packed).hexdigest()
+# Windows has no user ids, and reports every file's owner as 0.
+_USER = os.getuid() if hasattr(os, "getuid") else 0
 
 
 @functools.cache
-def _digest_with_imports(file: Path) -> str:
-    """A digest of the file, and of all files of ours that it imports, directly or not."""
-    found = {file}
-    unread = [file]
+def cache_folder(module: str) -> Path | None:
+    """The folder for the machine code of a module that is being imported, or None for no cache.
+
+    If a source was edited since this process began, the process may hold a mix of old and new code
+    that belongs in no folder. The answer is remembered by `module`, so each one checks that once.
+    """
+    try:
+        is_unedited = all(file.stat().st_mtime_ns == at for file, at in _sources().items())
+    except OSError:
+        return None
+    return _prepared_folder() if is_unedited else None
+
+
+@functools.cache
+def _prepared_folder() -> Path | None:
+    """Make the folder for today's sources in the first place that can hold it, and tidy up."""
+    places = (
+        numba.config.CACHE_DIR,  # That is NUMBA_CACHE_DIR, if the user has set it.
+        HOME / "adaptbst" / "__pycache__",
+        platformdirs.user_cache_dir("numba", appauthor=False),
+    )
+    for place in filter(None, places):
+        with suppress(OSError):
+            folder = _own_folder(Path(place).absolute() / f"adaptbst-{_USER}") / _digest()
+            folder.mkdir(exist_ok=True)
+            os.utime(folder)
+            _remove_old_folders(folder.parent)
+            _remove_cut_files(folder)
+            with tempfile.TemporaryFile(dir=folder) as probe:
+                probe.write(bytes(_PROBE_BYTES))
+            return folder
+    return None
+
+
+def _own_folder(folder: Path) -> Path:
+    """Make a private folder. One that someone else has put there could hold any code."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if folder.lstat().st_uid != _USER:
+        raise PermissionError(f"{folder} belongs to another user.")
+    return folder
+
+
+def _remove_old_folders(parent: Path) -> None:
+    """Keep only the cache folders that were used last."""
+    with suppress(FileNotFoundError):  # Another process is at it already.
+        folders = [each for each in parent.iterdir() if re.fullmatch("[0-9a-f]{16}", each.name)]
+        folders.sort(key=lambda each: each.stat().st_mtime_ns, reverse=True)
+        for folder in folders[_FOLDERS_KEPT:]:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_cut_files(folder: Path) -> None:
+    """Delete the part of the cache in which a crash has cut a file, or every run would fail."""
+    for file in folder.glob("*/*.nb[ic]"):
+        with suppress(FileNotFoundError):
+            with file.open("rb") as stream:
+                stream.seek(max(file.stat().st_size - 1, 0))
+                is_whole = stream.read() == b"."  # Every pickle ends so.
+            if not is_whole:
+                shutil.rmtree(file.parent)
+
+
+def _digest() -> str:
+    """A digest of all that our machine code is made from."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for file in sorted(_sources()):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _sources() -> dict[Path, int]:
+    """The files with compiled loops and all of ours that they import, and when each was edited."""
+    files = (file for package in _PACKAGES_WITH_LOOPS for file in (HOME / package).rglob("*.py"))
+    unread = [file for file in files if file.is_file() and b"utils.jit" in file.read_bytes()]
+    found: dict[Path, int] = {}
     while unread:
-        new = _imported_by(unread.pop()) - found
-        found |= new
-        unread += new
-    return hashlib.sha256("".join(map(_text_of, sorted(found))).encode()).hexdigest()
+        file = unread.pop()
+        if file not in found:
+            found[file] = file.stat().st_mtime_ns
+            unread += _imported_by(file)
+    return found
 
 
-@functools.cache
-def _imported_by(file: Path) -> frozenset[Path]:
-    """A name in `from a.b import c` comes from a/b.py, from a/b/__init__.py, or is a/b/c.py."""
+def _imported_by(file: Path) -> list[Path]:
+    """The files of ours that this one imports at its top. We always write `from a.b import c`."""
     candidates = []
-    for module, names in _FROM_IMPORT.findall(_text_of(file)):
-        if module.partition(".")[0] in PACKAGES:
+    for module, names in _FROM_IMPORT.findall(file.read_text("utf-8")):
+        if module.partition(".")[0] in _PACKAGES_WITH_LOOPS:
+            # The name c comes from a/b.py or from a/b/__init__.py, or is the module a/b/c.py.
             path = HOME.joinpath(*module.split("."))
             candidates += [path.with_suffix(".py"), path / "__init__.py"]
             candidates += [path / f"{name}.py" for name in re.findall(r"\w+", names)]
-    return frozenset(filter(Path.is_file, candidates))
-
-
-@functools.cache
-def _text_of(file: Path) -> str:
-    return file.read_text("utf-8")
+    return [candidate for candidate in candidates if candidate.is_file()]

@@ -1,24 +1,22 @@
 """Share our package names with the user's project, which often has a `training/` of its own.
 
-a folder with no __init__.py   is joined with our package: both sides' modules import
-a module or a package          hides ours in a program, and we say so when ours is needed
-in a process that is ours      such as the command or a worker, ours is loaded all the same
+- A user's folder with no `__init__.py` is joined to our package by `pkgutil.extend_path`, so the
+  modules of both import. Where both have a module of one name, only one of them can.
+- A user's module or package of that name hides ours, and we say so when ours is needed.
+- The command and its workers run no program of the user's, so they load ours whatever hides it.
 """
 
 import functools
 import importlib
 import importlib.util
-import inspect
 import pkgutil
 import sys
-from collections.abc import Iterator, Sequence
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 PACKAGES = ("adaptbst", "training", "predictors", "experiments")
-"""Each imports only those before it."""
+"""Our top-level packages. Each imports only those before it."""
 
 HOME = Path(__file__).parent.resolve().parents[1]
 """The folder that holds them. Only folders are resolved, since an installer may link each file."""
@@ -39,47 +37,16 @@ def _lies_in(package: str, file: str) -> bool:
 
 
 def users_folders(package: str) -> list[str]:
-    """The folders on the path that have the name of this package of ours."""
+    """The user's folders on Python's path that have the same name as this package of ours."""
     found: list[str] = pkgutil.extend_path([], package)
     return [folder for folder in found if Path(folder).resolve() != HOME / package]
 
 
-class SharedPath(Sequence[str]):
-    """The `__path__` of a package of ours: its own folder, and the user's folders of that name.
-
-    Both may have a `train.py`. So whoever is importing has their own folders searched first.
-    """
-
-    def __init__(self, package: str) -> None:
-        self._package = package
-
-    def _folders(self) -> list[str]:
-        ours = str(HOME / self._package)
-        theirs = users_folders(self._package)
-        return [*theirs, ours] if theirs and not is_ours(_importing_module()) else [ours, *theirs]
-
-    def __getitem__(self, place: Any) -> Any:
-        return self._folders()[place]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._folders())
-
-    def __len__(self) -> int:
-        return len(self._folders())
-
-
-def _importing_module() -> str:
-    """The name of the module whose import statement, or call of `import_module`, is running."""
-    frame = inspect.currentframe()
-    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
-        frame = frame.f_back
-    while frame and "importlib" in frame.f_globals.get("__name__", ""):
-        frame = frame.f_back
-    return frame.f_globals.get("__name__", "") if frame else ""
-
-
 def join_plain_folders() -> None:
-    """Python prefers even a folder of results to a package that is installed as editable."""
+    """Load our package wherever Python would take a user's plain folder for it.
+
+    That happens in an editable install, even if the folder holds nothing but results.
+    """
     for package in PACKAGES:
         spec = _spec_of(package)
         if spec and spec.origin is None:
@@ -87,14 +54,14 @@ def join_plain_folders() -> None:
 
 
 def claim_packages() -> None:
-    """Load ours, whatever hides them. This is only for a process that runs no user's program."""
+    """Load our packages even if a user's files hide them. Call this only in a process of ours."""
     for package in PACKAGES:
         if _hiding(package):
             _load_ours(package, into=None)
 
 
 def _load_ours(package: str, into: ModuleType | None) -> None:
-    """Load our package. A folder that was imported already stays the same module."""
+    """Load our package from its own folder, `into` a module that was imported already, if any."""
     spec = importlib.util.spec_from_file_location(package, HOME / package / "__init__.py")
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
