@@ -26,22 +26,7 @@ class Builder(Component, ABC):
 
     _part = "g"
 
-    takes_layers: ClassVar[bool] = False
-    """Whether `for_keys` can read a forecast in the sparse form of `KeyDemand.layers`.
-
-    That saves time on many keys. Otherwise the builder gets the weight of every key written out.
-    """
-    _takes_pair_layers: ClassVar[bool] = False
-    exact: bool = True
-    """Whether no tree so far had to be approximated where an optimal one was meant."""
-
-    def build(self, demand: Demand) -> Tree:
-        """Build a tree for `demand` from scratch, by calling `for_keys` or `for_pairs`."""
-        demand = self._evened(demand)
-        demand = demand if self.takes_layers else demand.flat()
-        if isinstance(demand, PairDemand):
-            return self.for_pairs(demand if self._takes_pair_layers else demand.listing())
-        return self.for_keys(demand.by_key())
+    # What a subclass defines.
 
     @abstractmethod
     def for_keys(self, demand: KeyDemand) -> Tree:
@@ -54,9 +39,7 @@ class Builder(Component, ABC):
         """
         return self.for_keys(demand.by_key())
 
-    def build_to_last(self, demand: Demand) -> Tree:
-        """Build a tree that may never be replaced, and so is worth more time than `build` takes."""
-        return self.build(demand)
+    # Optional: starting from the current tree.
 
     def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
         """Build the tree that should replace `tree`, for `horizon` requests like `demand`.
@@ -64,21 +47,6 @@ class Builder(Component, ABC):
         Return `tree` itself to keep it. By default this ignores `tree`, and builds from scratch.
         """
         return self.build(demand)
-
-    def planning_horizon(self, horizon: int) -> int:
-        """How many requests ahead to forecast, when a rule asks for a tree for `horizon`."""
-        return horizon
-
-    def from_forecasts(
-        self, forecast: Forecast, horizon: int, tree: Tree | None, price: Price
-    ) -> Tree:
-        """Build the next tree, calling `forecast(horizon)` for whichever horizons are needed.
-
-        `tree` is the current tree, or None if this is the first.
-        """
-        horizon = self.planning_horizon(horizon)
-        demand = forecast(horizon)
-        return self.build(demand) if tree is None else self.revise(tree, demand, horizon, price)
 
     def revises(self, price: Price) -> bool:
         """Whether `revise` depends on the tree that it is given."""
@@ -91,13 +59,59 @@ class Builder(Component, ABC):
         """
         return False
 
-    def _evened(self, demand: Demand) -> Demand:
-        """The demand with any share of uniform demand mixed in that this builder asks for."""
-        return demand
+    # Optional: choosing the forecasts.
+
+    def from_forecasts(
+        self, forecast: Forecast, horizon: int, tree: Tree | None, price: Price
+    ) -> Tree:
+        """Build the next tree, calling `forecast(horizon)` for whichever horizons are needed.
+
+        `tree` is the current tree, or None if this is the first.
+        """
+        horizon = self.planning_horizon(horizon)
+        demand = forecast(horizon)
+        return self.build(demand) if tree is None else self.revise(tree, demand, horizon, price)
+
+    def planning_horizon(self, horizon: int) -> int:
+        """How many requests ahead to forecast, when a rule asks for a tree for `horizon`."""
+        return horizon
+
+    # Optional: trading time for quality.
+
+    def build_to_last(self, demand: Demand) -> Tree:
+        """Build a tree that may never be replaced, and so is worth more time than `build` takes."""
+        return self.build(demand)
+
+    takes_layers: ClassVar[bool] = False
+    """Whether `for_keys` can read a forecast in the sparse form of `KeyDemand.layers`.
+
+    That saves time on many keys. Otherwise the builder gets the weight of every key written out.
+    """
+
+    _takes_pair_layers: ClassVar[bool] = False
+
+    # Optional: what results show of a builder.
+
+    exact: bool = True
+    """Whether no tree so far had to be approximated where an optimal one was meant."""
 
     def chosen(self) -> list[str]:
         """The names of the builders that it has used so far, if it chooses among others."""
         return []
+
+    # Inherited: using a builder.
+
+    def build(self, demand: Demand) -> Tree:
+        """Build a tree for `demand` from scratch, by calling `for_keys` or `for_pairs`."""
+        demand = self._evened(demand)
+        demand = demand if self.takes_layers else demand.flat()
+        if isinstance(demand, PairDemand):
+            return self.for_pairs(demand if self._takes_pair_layers else demand.listing())
+        return self.for_keys(demand.by_key())
+
+    def _evened(self, demand: Demand) -> Demand:
+        """The demand with any share of uniform demand mixed in that this builder asks for."""
+        return demand
 
     def _changed_by_review(self) -> list[object]:
         """The objects that building may modify, so that a policy can undo a review that failed."""

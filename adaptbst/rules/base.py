@@ -26,14 +26,25 @@ class Rule(Component, ABC):
 
     _part = "rule"
 
-    sees_request: ClassVar[bool] = False
-    """Whether q sees the request that triggers a review before the new tree is built.
-
-    The paper allows that only to the budget rule, which pays for the walk that it abandons.
-    """
-
     planner: Planner
     """The `Planner` that gives forecasts, trees and the price of a change. `start` sets it."""
+
+    # What a subclass defines.
+
+    @abstractmethod
+    def admit(self, requests: Requests, costs: Ints) -> int:
+        """Return how many of the next `requests` to serve before the next review.
+
+        `costs` has what each would cost on the current tree. The requests after those admitted are
+        still in the future, and will be offered again, so the rule must not remember them. Just
+        after a review, the answer must be at least 1.
+        """
+
+    @abstractmethod
+    def review(self, tree: Tree) -> Tree:
+        """Return the tree to serve on from now. The policy pays if it differs from `tree`."""
+
+    # Optional: before the first request.
 
     def check(self, price: Price) -> None:
         """Raise an InputError if this rule has no meaning at this price."""
@@ -49,18 +60,7 @@ class Rule(Component, ABC):
         """
         return self.planner.plan(self.planner.horizon)
 
-    @abstractmethod
-    def admit(self, requests: Requests, costs: Ints) -> int:
-        """Return how many of the next `requests` to serve before the next review.
-
-        `costs` has what each would cost on the current tree. The requests after those admitted are
-        still in the future, and will be offered again, so the rule must not remember them. Just
-        after a review, the answer must be at least 1.
-        """
-
-    @abstractmethod
-    def review(self, tree: Tree) -> Tree:
-        """Return the tree to serve on from now. The policy pays if it differs from `tree`."""
+    # Optional: what results show of a rule.
 
     def reason(self, old: Tree, new: Tree) -> str | Reason:
         """Say why the last review changed the tree. This must not alter what the rule does.
@@ -74,9 +74,19 @@ class Rule(Component, ABC):
         """How many requests were served on trees from q's forecasts, if the rule can ignore q."""
         return None
 
+    # Optional: rebuilding in the middle of a request.
+
+    sees_request: ClassVar[bool] = False
+    """Whether q sees the request that triggers a review before the new tree is built.
+
+    The paper allows that only to the budget rule, which pays for the walk that it abandons.
+    """
+
     def abandoned(self) -> float:
         """The hops spent on a request that are wasted if the coming review changes the tree."""
         return 0
+
+    # For our own rules.
 
     def _changed_by_review(self) -> list[object]:
         """The objects that a review may modify before its last forecast.
