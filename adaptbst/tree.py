@@ -53,7 +53,7 @@ class Base(NamedTuple):
         """Write out all keys of `tree`, so that it can serve as a base."""
         root, left, right = tree.links()
         children = np.stack([np.append(left, root), np.append(right, root)], axis=1, dtype=np.int32)
-        return cls(tree.depths, children, int(tree.depths.max()))
+        return cls(tree.kernel_depths, children, int(tree.depths.max()))
 
 
 _NO_BASE = Base(np.empty(0, np.int32), np.empty((0, 2), np.int32), 0)
@@ -103,7 +103,17 @@ class Tree:
 
     @property
     def depths(self) -> Ints:
-        """The depth of every key, in key order. Do not write to it."""
+        """The depth of every key, in key order. The array is read-only, so copy it to change it."""
+        depths = self.kernel_depths.view()
+        depths.flags.writeable = False  # A tree that changed in place would never be paid for.
+        return depths
+
+    @property
+    def kernel_depths(self) -> Ints:
+        """The tree's own array of `depths`, for compiled loops, which must not write to it.
+
+        numba would compile each loop a second time for a read-only array.
+        """
         if self._depths is None:
             self._depths = paths.all_depths(*self._arrays)
         return self._depths
@@ -187,7 +197,7 @@ class Tree:
 
     def links(self) -> tuple[int, Ints, Ints]:
         """The root, and each key's left and right child, or -1 for none."""
-        return shape.cartesian_tree(self.depths)
+        return shape.cartesian_tree(self.kernel_depths)
 
     def top(self, levels: int, labels: NDArray[Any] | None = None) -> Sketch:
         """Sketch the top `levels` of the tree. Keys are shown by `labels`, or else by rank."""
@@ -213,7 +223,7 @@ class Tree:
             tree = self._filled if is_worth_filling and len(self._keys) < self.n else self
             return paths.distances(*tree._arrays, tree._base.children, tree._minima, requests)
         if is_worth_filling or self._depths is not None:
-            return paths.looked_up(self.depths, requests)
+            return paths.looked_up(self.kernel_depths, requests)
         return paths.depths_of(*self._arrays, requests)
 
     @property
@@ -224,12 +234,12 @@ class Tree:
     @cached_property
     def _filled(self) -> "Tree":
         """The same tree with every key in its skeleton, so that no look-up needs a search."""
-        return Tree.complete(self.depths)
+        return Tree.complete(self.kernel_depths)
 
     @cached_property
     def _parents(self) -> Ints:
         """The parent of each key, with n for that of the root."""
-        return shared_edges.parents_of(self.depths)
+        return shared_edges.parents_of(self.kernel_depths)
 
     @cached_property
     def _minima(self) -> Ints:

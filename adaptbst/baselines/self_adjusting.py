@@ -63,7 +63,7 @@ class Splay(Baseline):
         adjusts[:: self.every] = True
         if self.chance < 1:
             adjusts &= np.random.default_rng(self.seed).random(m, np.float32) < self.chance
-        server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).depths, adjusts)
+        server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).kernel_depths, adjusts)
         return _by_rotation(_accounts(server, history, scored), scored, price)
 
 
@@ -90,7 +90,7 @@ class _Rotating(Baseline):
     _scheme: ClassVar[int]
 
     def _first_depths(self, n: int) -> Ints:
-        return Tree.balanced(n).depths
+        return Tree.balanced(n).kernel_depths
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         always = np.ones(history.m + scored.m, bool)
@@ -132,7 +132,7 @@ class LazySplay(Baseline):
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         always = np.ones(history.m + scored.m, bool)
-        server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).depths, always)
+        server = _Compiled(loops.SPLAY, Tree.balanced(scored.n).kernel_depths, always)
         server(_as_rows(history))
         server.patience = float(price.cost)
         return _by_change(_accounts(server, history[:0], scored), scored, price)
@@ -210,7 +210,7 @@ class _GreedyFutureServer:
     """Serves look-ups with GreedyFuture, which is given all of them in advance."""
 
     def __init__(self, n: int, requests: Ints) -> None:
-        depths = Tree.balanced(n).depths
+        depths = Tree.balanced(n).kernel_depths
         self._nodes = mutable.from_depths(depths)
         self._keys = np.zeros(n, greedy.KEY)
         self._following = greedy.next_requests(requests, self._keys)
@@ -236,7 +236,7 @@ class _Own:
         balanced = Tree.balanced(n)
         self._scheme = scheme
         self._tree = RotatingTree(balanced)
-        self._twin = mutable.from_depths(balanced.depths)
+        self._twin = mutable.from_depths(balanced.kernel_depths)
         self._served = 0
         self._m = m
         scheme.start(n)

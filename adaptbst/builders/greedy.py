@@ -65,7 +65,7 @@ class Greedy(EvenedBuilder, side_effects=False):
         by_key = demand.by_key().flat() if is_small else demand.by_key()
         tree = _tree_for(by_key, wanted=demand.pairs.ravel())
         if is_small:  # Unused keys can help as junctions.
-            tree = Tree.complete(tree.depths)
+            tree = Tree.complete(tree.kernel_depths)
         keys, levels = tree.skeleton()
         if not len(keys):
             return tree

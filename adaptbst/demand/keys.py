@@ -63,7 +63,7 @@ class KeyDemand(Demand):
         return listed and self.floor >= 0 and 0 < self.total < np.inf
 
     def shares(self) -> Floats:
-        return self._shares
+        return self._shares.copy()  # Others read this forecast too, and the caller may write.
 
     @cached_property
     def _shares(self) -> Floats:
@@ -87,7 +87,7 @@ class KeyDemand(Demand):
 
     def expected_cost(self, tree: Tree) -> float:
         self._check_fits(tree)
-        return sparse.dot(self._shares, tree.depths)
+        return sparse.dot(self._shares, tree.kernel_depths)
 
     @cached_property
     def sample(self) -> tuple[Requests, Floats]:

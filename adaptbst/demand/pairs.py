@@ -116,7 +116,7 @@ class PairDemand(Demand):
         known = sparse.dot(self.weights, tree.costs(self.pairs))
         for weight, pairs, shares in layers:
             known += weight * sparse.dot(shares, tree.costs(pairs))
-        unlisted = _mean_distance(self.ends, *shape.spans(tree.depths))
+        unlisted = _mean_distance(self.ends, *shape.spans(tree.kernel_depths))
         return (known + self.rest * unlisted) / self.total
 
     @cached_property

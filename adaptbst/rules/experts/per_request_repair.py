@@ -128,7 +128,7 @@ class PerRequestRepair(Rule, side_effects=False):
         too_deep = _DEEPEST_IN_BALANCED_HEIGHTS * tree.n.bit_length()
         self._base = tree.rebased
         self._pool = Pool.of(
-            tree.depths,
+            tree.kernel_depths,
             experts=len(experts),
             cost=price.cost,
             link_cost=price.link_cost,
