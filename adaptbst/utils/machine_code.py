@@ -16,6 +16,7 @@ import shutil
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, cast
 
 import numba
 import platformdirs
@@ -55,7 +56,7 @@ def cache_folder(module: str) -> Path | None:
 def _prepared_folder() -> Path | None:
     """Make the folder for today's sources in the first place that can hold it, and tidy up."""
     places = (
-        numba.config.CACHE_DIR,  # That is NUMBA_CACHE_DIR, if the user has set it.
+        cast(Any, numba.config).CACHE_DIR,  # That is NUMBA_CACHE_DIR, if the user has set it.
         HOME / "adaptbst" / "__pycache__",
         platformdirs.user_cache_dir("numba", appauthor=False),
     )
