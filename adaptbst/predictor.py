@@ -119,7 +119,8 @@ class Predictor(Component, BaseEstimator, ABC):
         """Start anew before this history, which by default is the one that it learned from."""
         if self.learned_from_ is None or self.learned_from_ > history.m:
             self.learned_from_ = history.m
-        self._histories = Histories(history, self._histories and self._histories.learned_from)
+        learned_from = self._histories.learned_from if self._histories else None
+        self._histories = Histories(history, learned_from)
         self.start(history.space)
 
     @interruptible

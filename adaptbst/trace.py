@@ -109,6 +109,8 @@ class Trace:
         """The requests in a slice, or at an array of times."""
         if isinstance(times, int | np.integer):
             raise TypeError("A trace gives slices. For single requests, use labels() or requests.")
+        if isinstance(times, tuple):  # scikit-learn takes a part of a split as trace[times, ...].
+            times = _as_slice(np.arange(self.m)[times])
         return replace(self, requests=self.requests[times], side=side_at(self.side, times))
 
     def split(self, train: float = 0.5) -> tuple["Trace", "Trace"]:
@@ -157,6 +159,19 @@ class Trace:
     def __repr__(self) -> str:
         origin = f"{self.origin}, " if self.origin else ""
         return f"{self.name}: {origin}{self.model}, n = {self.n:,} keys, m = {self.m:,} requests"
+
+
+def _as_slice(times: NDArray[Any]) -> slice:
+    """Turn the times in a part of a split into a slice, and refuse any that are shuffled.
+
+    That cannot be left to `fit` or `score`, whose errors a search would turn into mere warnings.
+    """
+    if (np.diff(times) != 1).any():
+        raise InputError(
+            "This split shuffles the requests or leaves gaps, so q would not meet them in the "
+            "order of time. Use GridSearchCV or RandomizedSearchCV with cv=TimeSeriesSplit()."
+        )
+    return slice(times[0], times[-1] + 1) if len(times) else slice(0)
 
 
 def require_trace(given: object) -> Trace:

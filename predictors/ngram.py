@@ -8,6 +8,7 @@ and is itself the context of its own followers. A forecast for many requests pus
 through the trie, one request at a time.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -18,8 +19,10 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.kernels import sparse
 from adaptbst.kernels.hash_table import CODE, EMPTY, NUMBER, slot_of, with_room
+from adaptbst.model_files.counts import as_requests, stored_counts, table_of_counts
 from adaptbst.predictor import Predictor
-from adaptbst.utils.arrays import Floats, Ints, Requests, grown
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests, grown
 from adaptbst.utils.jit import compiled, inlined, wide
 from predictors.interpolation import Interpolation
 from training.counts.cache import Cache
@@ -95,6 +98,8 @@ class NGram(Predictor):
         self._latest = np.empty(0, np.int32)
         self._kept = 0  # How many of `_latest` are in use.
         self._clear()
+        if stored := stored_counts(self):
+            self._take_up(*stored)
 
         self._interpolation = None
         if self.interpolate:  # It forecasts each request before it counts it.
@@ -109,6 +114,32 @@ class NGram(Predictor):
         self._now = 0
         self._tallies = np.zeros((1, _TALLY_COLUMNS))
         self._masses = np.zeros((1, 2))
+
+    def finished(self, history: Trace) -> Learned:
+        """Count the longest sequences for a model file, in as many requests as fill half a trie."""
+        latest = history.requests[-(self.capacity // (2 * self.order)) :]
+        half_life = self.half_life if self.forgets else math.inf
+        return self.learned_ | table_of_counts(latest, self.order, half_life)
+
+    def _take_up(self, sequences: Ints, weights: Floats) -> None:
+        """Enter the counts of a model file into the empty trie, the heaviest first."""
+        requests = sequences.reshape(-1, *sequences.shape[2:])
+        items = self._counts.vocabulary.encode(requests).reshape(sequences.shape[:2])
+        self._counts.observe(as_requests(sequences, weights))
+
+        nodes_for_each = self.order * (self.order + 1) // 2  # One for each part of a sequence.
+        waiting = np.argsort(-weights, kind="stable")
+        while len(waiting) and (fitting := (self.capacity // 2 - self._size) // nodes_for_each) > 0:
+            rows, waiting = np.split(waiting, [min(fitting, _BATCH)])
+            self._make_room(nodes_for_each * len(rows))
+            trie = self._table, self._nodes, self._tallies, self._size
+            self._size = _enter(*trie, items[rows, -self.order :], weights[rows], self._discounts)
+
+    def _make_room(self, new_nodes: int) -> None:
+        room = self._size + new_nodes
+        self._table = with_room(self._table, room)
+        self._nodes = grown(self._nodes, room)
+        self._tallies = grown(self._tallies, room)
 
     def observe(self, requests: Requests) -> None:
         if self._interpolation:
@@ -149,10 +180,7 @@ class NGram(Predictor):
     def _count(self, items: Ints) -> int:
         """Add the first items to the trie, as many as surely fit, and return their number."""
         items = items[: min(_BATCH, (self.capacity - self._size) // self.order)]
-        room = self._size + self.order * len(items)
-        self._table = with_room(self._table, room)
-        self._nodes = grown(self._nodes, room)
-        self._tallies = grown(self._tallies, room)
+        self._make_room(self.order * len(items))
         self._size, self._context = _count(
             self._table,
             self._nodes,
@@ -252,6 +280,33 @@ def _count(
         is_full_length = nodes[longest, _LENGTH] == len(discounts)
         context = nodes[longest, _SUFFIX] if is_full_length else longest
     return size, context
+
+
+@compiled
+def _enter(
+    table: Ints,
+    nodes: Ints,
+    tallies: Floats,
+    size: int,
+    sequences: Ints,
+    weights: Floats,
+    discounts: Floats,
+) -> int:
+    """Add each sequence's weight to its count and its suffixes' counts. Returns the new size."""
+    unused_tallies = np.zeros_like(tallies)
+    for row in range(len(sequences)):
+        # Counting a sequence makes the nodes that it needs.
+        sequence = sequences[row]
+        size, _ = _count(
+            table, nodes, unused_tallies, size, _ROOT, sequence, 0, 0.0, discounts, 0.0
+        )
+        node = wide(_ROOT)
+        for item in sequence:
+            node = table[slot_of(table, node << _ITEM_BITS | item), NUMBER]
+        while node != _ROOT:
+            tallies[node, _COUNT] += weights[row]
+            node = wide(nodes[node, _SUFFIX])
+    return size
 
 
 @compiled

@@ -33,6 +33,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Learned, as_array, as_text, nested, part_of
 from adaptbst.utils.files import check_output
+from adaptbst.utils.progress import report
 from adaptbst.utils.version import __version__
 
 FORMAT = 6
@@ -85,11 +86,10 @@ def write_model(
     """Write a q that was trained on `histories`, perhaps by fine-tuning the model `earlier`."""
     check_storable(q)
     first = histories[0]
-    starting = vars(q).setdefault("learned_", {})
+    starting = q.learned_ = vars(q).get("learned_", {})
     if any(array.dtype == object for array in starting.values()):
         raise InputError(f"No model file can hold {q.result_name()}: it learned more than numbers.")
     learned = q.finished(first)
-    requests = requests or not learned  # Its requests are then all that it knows.
     weights = {"learned": without_counts(learned) if requests else learned}
     if not _are_equal(starting, without_counts(learned)):
         weights["starting"] = starting
@@ -98,7 +98,8 @@ def write_model(
     if requests:
         arrays = nested(weights) | _arrays_of(first)
     else:
-        _check_has_weights(learned, q.result_name(), "Keep those with --requests (requests=True)")
+        if not learned:
+            report(f"{q.result_name()} learns nothing, so its file serves this trace alone.")
         fingerprints.append(fingerprints_of(histories, _RUNS))
         arrays = _without_requests(nested(weights), first, q.portable or len(histories) > 1)
 
@@ -149,14 +150,6 @@ def _without_requests(weights: Learned, history: Trace, is_portable: bool) -> Le
         for name, array in tied.items()
     }
     return weights | ranks | _arrays_of(Trace(history.keys[named], history.requests[:0]))
-
-
-def _check_has_weights(learned: Learned, name: str, cure: str) -> None:
-    if not learned:
-        raise InputError(
-            f"{name} has no weights: all that it knows is its requests. {cure}, or give the name "
-            "of the q in place of a model file."
-        )
 
 
 def check_storable(q: Predictor) -> None:
@@ -212,8 +205,11 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
         )
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, repr(error), _WRITER) from error
-    if weights_only:
-        _check_has_weights(model.learned, str(path), "Leave out weights_only")
+    if weights_only and not model.learned:
+        raise InputError(
+            f"{path} has no weights: all that it knows is its counts or requests. Leave out "
+            "weights_only, or give the name of the q in place of a model file."
+        )
     return model
 
 

@@ -121,6 +121,7 @@ class LoadedModel(Predictor):
         accept_parameters(self.q)
         replayed = self._replayed(require_trace(history))
         observed = followed_by(replayed, replace(history, side=self._known(history.side)))
+        self._refuse_if_blank_on(history)
         learned = self.learned
         if self._begins_with_training(observed):
             # To repeat a training from its start also restores its optimizer and its examples.
@@ -133,6 +134,14 @@ class LoadedModel(Predictor):
             self.q.fit(observed)
         self._histories = Histories(history)
         return self
+
+    def _refuse_if_blank_on(self, history: Trace) -> None:
+        """Refuse to pass an untrained q for the model, where the file brings nothing."""
+        if not (self.learned or self._kept or self._begins_with_training(history)):
+            raise InputError(
+                f"{self.path} holds no weights, counts or requests, so it knows nothing outside "
+                "its training trace. Write it with --requests (requests=True), or name its q."
+            )
 
     def observe_side(self, side: Side) -> None:
         feed_side(self.q, self._known(side))
@@ -240,6 +249,7 @@ class LoadedModel(Predictor):
         if overlap := self.overlap(trace, first_scored):
             raise InputError(f"{self.path} was trained on {overlap}")
         history = trace[:first_scored]
+        self._refuse_if_blank_on(history)
         if replayed := self._replayed(history).m:
             carried = f"first observes {replayed:,} of the requests that it was trained on"
         elif self._has_counts and not self._begins_with_training(history):

@@ -96,7 +96,7 @@ def chains_of_runs(
 
 def _only_count(trace: Trace, times: Ints) -> Bools:
     """Tell which of the runs at these times count in equal steps throughout."""
-    return goes_on_counting(trace, times[:, None] + np.arange(RUN)).all(axis=1)
+    return np.asarray(goes_on_counting(trace, times[:, None] + np.arange(RUN)).all(axis=1))
 
 
 def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:

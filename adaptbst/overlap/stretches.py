@@ -55,4 +55,4 @@ def goes_on_counting(trace: Trace, times: Ints) -> Bools:
     if trace.keys.dtype.kind not in "iu":
         return np.zeros(times[:, 2:].shape, bool)
     change_of_step = np.diff(trace.keys[trace.requests[times]], 2, axis=1)
-    return ~change_of_step.any(axis=tuple(range(2, change_of_step.ndim)))
+    return np.asarray(~change_of_step.any(axis=tuple(range(2, change_of_step.ndim))))

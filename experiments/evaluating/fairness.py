@@ -7,6 +7,7 @@ from adaptbst.analysis.key_order import check_key_order
 from adaptbst.components.base import error_context
 from adaptbst.errors import InputError
 from adaptbst.model_files.files import load_model
+from adaptbst.parts import refuse_refitting
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from training.head.predictor import TrainablePredictor
@@ -21,6 +22,7 @@ def vet(trace: Trace, first_scored: int, predictors: list[Predictor]) -> list[st
     """
     notes = check_key_order(trace, first_scored)
     for q in predictors:
+        refuse_refitting(q, trace[:first_scored])
         with error_context("q", q.result_name()):
             notes += q.vet(trace, first_scored)
     return list(dict.fromkeys(notes))

@@ -49,7 +49,7 @@ def test_a_part_without_its_base_class_is_told_which_to_extend(part, base):
         Policy(**{"q": "counts", part: ExtendsNothing()})
 
 
-def test_a_policy_undoes_no_training_on_another_trace():
+def test_no_run_undoes_a_training_on_another_trace():
     def total(q):
         return Policy(q, rule="lazy", cost=8).fit(HISTORY).serve_many(LIVE)
 
@@ -60,6 +60,11 @@ def test_a_policy_undoes_no_training_on_another_trace():
             total(q)
     with pytest.raises(InputError, match="fitted on another trace"):
         Policy(elsewhere).start(HISTORY)
+
+    for run in evaluate, adaptbst.score:
+        with pytest.raises(InputError, match=r"fitted on another trace.*save_model"):
+            run(TRACE, elsewhere)
+    assert adaptbst.score(TRACE, adaptbst.ARIMA().fit(HISTORY), 16)
 
     # What a policy has fitted itself, it may fit again.
     policy = Policy("arima", rule="lazy", cost=8).fit(LIVE)

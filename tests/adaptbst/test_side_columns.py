@@ -124,7 +124,7 @@ def test_members_and_model_files_get_them(tmp_path):
     expected = list(zip(trace.side["client"], trace.requests, strict=True))
     ensemble = create("q", "ensemble:members=Noting+counts").fit(trace)
     assert ensemble._members[0].seen == expected
-    adaptbst.save_model(Noting().fit(trace[:300]), trace[:300], tmp_path / "m")
+    adaptbst.save_model(Noting().fit(trace[:300]), trace[:300], tmp_path / "m", requests=True)
     assert adaptbst.load_model(tmp_path / "m").fit(trace[300:]).q.seen == expected
 
 

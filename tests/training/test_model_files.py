@@ -7,6 +7,7 @@ import safetensors.numpy
 from strategies import shares, trace_of
 
 from adaptbst import (
+    Counts,
     InputError,
     Trace,
     create,
@@ -138,6 +139,34 @@ def test_a_q_that_only_counts_goes_on_from_its_counts(spec, tolerance, pairs, tm
     assert stored.trained_on.m == 0
     assert np.flip(shares(stored.fit(reordered))) == pytest.approx(shares(q), rel=tolerance)
     assert np.array_equal(shares(stored.fit(history)), shares(q))
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+def test_an_ngram_goes_on_from_its_counts_of_sequences(pairs, tmp_path):
+    trace = generate(f"cued:n=24,regimes=4,m=3000,pairs={pairs}")
+    history, later = trace[:2900], trace[2900:]
+    spec = "ngram:forgets=false,interpolate=false"
+    stored = train_model(spec, [history], tmp_path / "m")
+    assert stored.trained_on.m == 0
+    unbroken = create("q", spec).fit(trace)
+    assert shares(stored.fit(later), 1) == pytest.approx(shares(unbroken, 1), abs=0.01)
+    assert shares(create("q", spec).fit(later), 1) != pytest.approx(shares(unbroken, 1), abs=0.01)
+
+
+class Forgetful(Counts):
+    def finished(self, history):
+        return {}
+
+
+def test_a_q_that_knows_only_its_requests_needs_them_on_another_trace(cli, small):
+    cli("generate zipf:n=30,m=300 -o other.csv")
+    cli("train small.csv --train 0.5 --q Forgetful -o bare.model")
+    cli("train small.csv --train 0.5 --q Forgetful -o whole.model --requests")
+    assert "requests" not in safetensors.numpy.load_file("bare.model")
+    own = cli("score small.csv --q bare.model --q counts --horizon 16 --json").json["results"]
+    assert own[0]["log_loss"] == own[1]["log_loss"]
+    assert "--requests" in cli("score other.csv --q bare.model").err
+    assert cli("score other.csv --q whole.model --horizon 16").code == 0
 
 
 def test_the_counts_in_a_file_do_not_tell_the_order_of_requests(tmp_path):

@@ -2,8 +2,15 @@
 
 import numpy as np
 import pytest
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.model_selection import (
+    GridSearchCV,
+    HalvingGridSearchCV,
+    KFold,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -55,6 +62,25 @@ def test_a_grid_search_finds_the_memory_that_suits_a_trace():
     search = GridSearchCV(Decay(), {"half_life": [8.0, 4096.0]}, cv=TimeSeriesSplit(3))
     assert search.fit(generate("regimes:m=2000")).best_params_ == {"half_life": 8}
     assert search.fit(generate("zipf:n=50,m=2000")).best_params_ == {"half_life": 4096}
+
+
+@pytest.mark.filterwarnings("ignore:Scoring failed")
+@pytest.mark.parametrize(
+    ("search", "cv"),
+    [
+        (HalvingGridSearchCV, TimeSeriesSplit(2)),
+        (GridSearchCV, KFold(2, shuffle=True)),
+        (GridSearchCV, None),
+    ],
+)
+def test_a_search_that_shuffles_time_is_refused(search, cv):
+    with pytest.raises(InputError, match="order of time"):
+        search(Decay(), {"half_life": [8, 4096]}, cv=cv).fit(generate("regimes:m=600"))
+
+
+def test_no_split_is_scored_before_the_requests_that_it_trained_on():
+    with pytest.raises(InputError, match="or on later ones"):
+        cross_val_score(Decay(), generate("regimes:m=600"), cv=KFold(2), error_score="raise")
 
 
 @pytest.mark.parametrize("spec", ["ngram", "pretrained"])
