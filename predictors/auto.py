@@ -18,7 +18,8 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, nested, part_of
 from predictors.pretrained import PretrainedPredictor, Steps
 from training.examples.splits import recent, require_history
-from training.head.predictor import ONLINE_PERIOD, ONLINE_RATE
+from training.head.predictor import ONLINE_RATE
+from training.loop.predictor import ONLINE_PERIOD
 
 # How many of the last requests of the history the choice looks at, which keeps it under a second.
 _INSPECTED = 1 << 18

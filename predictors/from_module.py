@@ -12,8 +12,9 @@ from adaptbst.utils.arrays import Learned, nested
 from training.counts.alphabet import NO_RANKS
 from training.features.group import groups_of, width_of
 from training.forecaster import layout
-from training.head.predictor import ONLINE_PERIOD, ServingPredictor
+from training.head.predictor import ServingPredictor
 from training.head.replay import UpdateSchedule
+from training.loop.predictor import ONLINE_PERIOD
 
 if TYPE_CHECKING:
     from torch import nn
@@ -69,8 +70,9 @@ class FromModule(ServingPredictor):
 
     def learn(self, history: Trace) -> Learned:
         """Train nothing. With features, record the module's weights and what it reads and gives."""
-        from training.head.construct import build_network, weights_of
+        from training.head.construct import build_network
         from training.head.modules import Sizes
+        from training.loop.weights import weights_of
         from training.own_module.foreign import copy_of, horizons_of
 
         if not self.features:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from training.head.predictor import Context, Layers, SequencePredictor
+from training.head.predictor import SequencePredictor
+from training.loop.predictor import Context, Layers
 
 if TYPE_CHECKING:
     from torch import nn

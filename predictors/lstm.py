@@ -16,7 +16,8 @@ docs/internals.md goes on from there to a served forecast.
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from training.head.predictor import Layers, SequencePredictor
+from training.head.predictor import SequencePredictor
+from training.loop.predictor import Layers
 
 if TYPE_CHECKING:
     from torch import nn

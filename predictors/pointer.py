@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from training.head.predictor import Context, SequencePredictor
+from training.head.predictor import SequencePredictor
+from training.loop.predictor import Context
 
 if TYPE_CHECKING:
     from torch import nn

@@ -12,9 +12,10 @@ from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned, nested
 from predictors.mlp import MLP
 from training.counts.alphabet import NO_RANKS
-from training.head.predictor import ServingPredictor, UpdateInterval
+from training.head.predictor import ServingPredictor
 from training.head.replay import UpdateSchedule
 from training.head.shipped_head import notes_on_shipped_weights, with_streams
+from training.loop.predictor import UpdateInterval
 
 SHIPPED = str(files("predictors") / "pretrained.model")
 Steps = Annotated[int, Range(0, 1e9)]
@@ -48,7 +49,7 @@ class PretrainedPredictor(ServingPredictor):
 
     def _model_after(self, history: Trace) -> Learned:
         """Make its updates on the history, and give the model with the resulting weights."""
-        from training.head.construct import weights_of
+        from training.loop.weights import weights_of
 
         fresh = copy.copy(self)
         fresh.learned_from_ = history.m

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from adaptbst.errors import InputError
-from training.head.predictor import Layers, SequencePredictor
+from training.head.predictor import SequencePredictor
+from training.loop.predictor import Layers
 
 if TYPE_CHECKING:
     from torch import nn

@@ -27,7 +27,7 @@ from adaptbst import (
     train_model,
 )
 from predictors.pretrained import SHIPPED
-from training.neural import fit
+from training.loop import fit
 
 TRACE = generate("drift:n=30,m=600,hot=3,period=40")
 

@@ -8,7 +8,7 @@ from torch import nn
 
 import adaptbst
 from adaptbst import MLP, InputError, Policy, create, evaluate, generate
-from training.head.serving import LightAdam
+from training.loop.online import LightAdam
 
 TRACE = generate("zipf:n=16,m=1600,exponent=1.5")
 HISTORY, LIVE = TRACE.split()

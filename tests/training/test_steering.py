@@ -134,7 +134,7 @@ def test_a_training_that_was_still_improving_says_so():
     ],
 )
 def test_a_training_that_cannot_fit_is_refused_at_once(settings, named, monkeypatch):
-    monkeypatch.setattr("training.head.memory.available_bytes", lambda: 2 * 10**8)
+    monkeypatch.setattr("training.loop.memory.available_bytes", lambda: 2 * 10**8)
     q = adaptbst.Transformer(features="none", context=4096, **settings)
     with pytest.raises(InputError, match=f"0.2 GB are free. Lower its {named}"):
         q.fit(generate("zipf:n=8,m=120000"))

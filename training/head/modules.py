@@ -21,6 +21,7 @@ from adaptbst.errors import InputError
 from training.examples.bits import COLUMN, bits
 from training.examples.targets import HORIZONS, Examples
 from training.features.tracker import TOKEN_COLUMNS
+from training.loop.checks import shape_of
 
 # The size of an item's code where there are features. The encoder then only adds to the head, and a
 # narrow code keeps that cheap for each item.
@@ -266,8 +267,3 @@ def batch_of(part: Examples) -> Batch:
     """The tensors share their memory with `part`."""
     inputs = Inputs(*(torch.from_numpy(getattr(part, name)) for name in Inputs._fields))
     return Batch(inputs, *(torch.from_numpy(getattr(part, name)) for name in Batch._fields[1:]))
-
-
-def shape_of(given: object) -> tuple[int, ...] | str:
-    """The shape of a tensor, or else the name of the type that came in its place."""
-    return tuple(given.shape) if isinstance(given, Tensor) else type(given).__name__

@@ -1,36 +1,34 @@
-"""The base classes of neural predictors, with their settings. torch loads only once one is used.
+"""The base classes of the networks on features. torch loads only once one is used.
 
     ServingPredictor     forecasts with a network, and goes on learning as it serves
     TrainablePredictor   first trains that network on a history
-    SequencePredictor    gives it an encoder of the last requests, as `lstm` does
+    SequencePredictor    gives it an encoder of the last requests, as `hybrid` does
 
 A subclass says what the network is, what it is trained for, and how: `network`, `loss` and
 `optimizer`. `modules` shows the usual network from its inputs to its loss.
 """
 
-import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from adaptbst.components.parameters import Range, Seed, Share
-from adaptbst.components.registry import changed_settings
+from adaptbst.components.parameters import Share
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Ints, Learned, nested, part_of
+from adaptbst.utils.arrays import Ints, Learned, part_of
 from training.counts.alphabet import NO_RANKS, commonest, symbol_count
 from training.examples.bits import bits_of_counts
-from training.examples.corpus import Samples, examples_of, times_in
+from training.examples.corpus import examples_of, times_in
 from training.examples.splits import require_history, validation_start
 from training.examples.targets import Examples
 from training.features.group import STREAMS, groups_of, width_of
 from training.features.tracker import FeatureTracker
 from training.forecaster import FeaturePredictor, Scorer, groups_in, horizons_in, layout, side_for
-from training.head.replay import UpdateSchedule
+from training.head.replay import KEPT_EXAMPLES, UpdateSchedule
 from training.head.shipped_head import (
     SHIPPED_WIDTH,
     notes_on_shipped_weights,
@@ -40,32 +38,24 @@ from training.head.shipped_head import (
     with_head_of,
     with_streams,
 )
+from training.loop.predictor import (
+    FROM_A_MODEL,
+    Context,
+    NetworkPredictor,
+    Symbols,
+    TrainedNetwork,
+    TrainingDefaults,
+    Width,
+)
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
     from training.head.modules import Batch, Sizes
-    from training.loop.fit import Trained
-
-UpdateInterval = Annotated[int, Range(4, 1e6)]
-Width = Annotated[int, Range(4, 1024)]
-Context = Annotated[int, Range(1, 4096)]
-Layers = Annotated[int, Range(1, 16)]
 
 ONLINE_RATE = 0.0015
 """Well below the rate of training from nothing, since the weights are good already. A higher rate
 follows a new pattern sooner, and makes forecasts noisier."""
-
-ONLINE_PERIOD = 64
-"""The fewest requests between updates. Fewer would learn sooner, and slow every run."""
-
-
-# A history has few independent windows at long horizons, which a network soon learns by heart.
-_WEIGHT_DECAY = 0.05
-
-# The validation loss is noisy, so one or two epochs without a gain say little.
-_PATIENCE = 3
-
 
 # Features cover the rarer keys, whose own embeddings would only learn noise. With no features, a
 # key that has no embedding cannot be forecast at all.
@@ -80,27 +70,14 @@ _REQUESTS_PER_SAMPLE = 2
 _MOST_SAMPLES = 75_000
 
 
-class _TrainingDefaults(NamedTuple):
-    """How to train, as far as the q leaves that open."""
-
-    epochs: int
-    learning_rate: float
-    is_fine_tuning: bool = False
-    encoder_boost: float = 1.0
-    """How many times that rate the weights outside the head get."""
-
-
-_FROM_SCRATCH = _TrainingDefaults(epochs=10, learning_rate=0.005)
+_FROM_SCRATCH = TrainingDefaults(epochs=10, learning_rate=0.005)
 
 # On the most samples, a few long epochs suffice.
-_ON_MANY_SAMPLES = _TrainingDefaults(epochs=3, learning_rate=0.015)
-
-# Weights that are good already need fewer and smaller steps, and larger ones would undo them.
-_FROM_A_MODEL = _TrainingDefaults(epochs=4, learning_rate=0.002, is_fine_tuning=True)
+_ON_MANY_SAMPLES = TrainingDefaults(epochs=3, learning_rate=0.015)
 
 # The shipped head leans on analogues, and must unlearn some of that where an encoder knows better.
 # At half this rate a planted cue is learned only in part. Real traces cost the same at both.
-_FROM_SHIPPED_HEAD = _FROM_A_MODEL._replace(learning_rate=0.004)
+_FROM_SHIPPED_HEAD = FROM_A_MODEL._replace(learning_rate=0.004)
 
 
 class _TrainingSet(NamedTuple):
@@ -115,26 +92,18 @@ class _TrainingSet(NamedTuple):
     sizes: "Sizes"
 
 
-class ServingPredictor(FeaturePredictor):
-    """Forecasts with the network in `learned_`. At an `online_rate` of 0 it stays as it is."""
+class ServingPredictor(NetworkPredictor, FeaturePredictor):
+    """Forecasts with a network that scores each item from its features."""
 
-    online_rate: float
-    seed: int
-    dropout: float | None = None
-    weight_decay: float = _WEIGHT_DECAY
-    trainer: dict[str, Any] | None = None
-
-    is_online = False
-    """Whether `loss` and `optimizer` are asked for online updates, and not for training."""
+    _serving_state = ("_forecaster",)
 
     @property
     def module_(self) -> "nn.Module":
         """Its torch module. Once it serves, this has the weights that online updates have left."""
-        from training.head.construct import load_network
         from training.head.modules import OwnNetwork
 
         forecaster = vars(self).get("_forecaster")
-        network = forecaster.scorer.network if forecaster else load_network(self)
+        network = forecaster.scorer.network if forecaster else self._load_network()
         return network.own if isinstance(network, OwnNetwork) else network
 
     def network(self, sizes: "Sizes") -> "nn.Module":
@@ -150,23 +119,13 @@ class ServingPredictor(FeaturePredictor):
         """
         return batch.loss(log_shares)
 
-    def optimizer(self, parameters: "list[nn.Parameter]", rate: float) -> Any:
-        """A new torch optimizer with this learning rate: AdamW in training, and Adam online."""
-        import torch
+    def _load_network(self, weights: Learned | None = None) -> "nn.Module":
+        from training.head.construct import build_network, sizes_in
+        from training.loop.weights import with_weights
 
-        from training.head.construct import may_fuse
-
-        if self.is_online:
-            return torch.optim.Adam(parameters, rate, fused=may_fuse(parameters))
-
-        # Under mixed precision, Lightning will not clip the gradients of a fused optimizer.
-        may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
-        is_fused = may_fuse(parameters) and not may_be_mixed
-        return torch.optim.AdamW(parameters, rate, weight_decay=self.weight_decay, fused=is_fused)
-
-    @property
-    def _has_own_optimizer(self) -> bool:
-        return type(self).optimizer is not ServingPredictor.optimizer
+        model = self._model()
+        network = build_network(self, sizes_in(self, model))
+        return with_weights(network, weights or part_of(model, "network"))
 
     @abstractmethod
     def _schedule(self) -> UpdateSchedule:
@@ -177,66 +136,32 @@ class ServingPredictor(FeaturePredictor):
 
         return NetworkScorer(self._blueprint(), space, features.vocabulary, self._schedule())
 
-    def _blueprint(self) -> Self:
-        """A twin that has observed nothing. The scorer keeps it, for the three methods above."""
-        twin = copy.copy(self)
-        twin.__dict__.pop("_forecaster", None)
-        twin.is_online = True
-        return twin
-
     def libraries(self) -> tuple[str, ...]:
         return ("training.head.serving",)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class TrainablePredictor(ServingPredictor):
+class TrainablePredictor(TrainedNetwork, ServingPredictor):
     """Trains the network that `network` makes, and then serves with it.
 
-    By default it starts from the head that ships, trains on the history, and goes on learning.
+    By default it starts from the head that ships, trains on the history, and goes on learning. It
+    takes the settings of `TrainedNetwork`, with these defaults:
+
+    - `epochs` is 4, or 10 from scratch, and `learning_rate` is 0.004, or 0.005 from scratch.
+    - `samples` is 4,096, and `batch_size` is 16, or what gives an epoch 16 to 1,536 steps.
+    - `dropout` acts on the head's hidden layer, which by default has none, and on an encoder's
+      embeddings, which have 0.1.
     """
 
     online_rate: Share = ONLINE_RATE
     """The learning rate for going on while serving. At 0 the weights stay fixed."""
-    online_period: UpdateInterval = ONLINE_PERIOD
-    """The fewest requests between those steps."""
-    seed: Seed = 0
-    """Sets all that is random. By default a run gives its own."""
     features: str = "all"
     """The groups of features: all, none, counts+ages or all-neighbours."""
     from_scratch: bool = False
     """Whether to start from random weights. It must, with other `features` or another `head_width`
     than the shipped head has."""
-    epochs: Annotated[int, Range(1, 1e4)] | None = None
-    """The most passes over the examples: by default 4, or 10 from scratch."""
-    samples: Samples | None = None
-    """At how many times to take training examples. The default is 4,096, or with no features one
-    for every two requests of the history, up to 75,000."""
-    learning_rate: Annotated[float, Range(1e-6, 1)] | None = None
-    """The rate of the first epoch: by default 0.004, or 0.005 from scratch, or 0.002 from a model
-    file."""
     head_width: Width = SHIPPED_WIDTH
     """The size of the head's hidden layers."""
-    batch_size: Annotated[int, Range(1, 1e5)] | None = None
-    """The examples in a step of training. The default is 16, or what gives 16 to 1,536 steps."""
-    dropout: Annotated[float, Range(0, 0.99)] | None = None
-    """The rate of dropout in training, on the head's hidden layer and on the embeddings. By default
-    the head has none, and the embeddings have 0.1. A module of your own can read it."""
-    weight_decay: Annotated[float, Range(0, 100)] = _WEIGHT_DECAY
-    """That of AdamW in training."""
-    patience: Annotated[int, Range(1, 1e4)] = _PATIENCE
-    """Training stops after so many epochs in which the validation loss has hardly fallen."""
-    device: str = "cpu"
-    """Where to train, such as "cuda:0". Only on the CPU do runs repeat exactly."""
-    checkpoint: str | None = None
-    """A file for the state after each epoch. If it exists, training goes on from it."""
-    trainer: dict[str, Any] | None = None
-    """Arguments for Lightning's Trainer, such as `logger`, `callbacks` and `precision`.
-
-    Each fit gets its own copy of a callback that keeps state. `{"devices": 2}` trains in two child
-    processes. On GPUs those are spawned, so guard your script with `if __name__ == "__main__":`.
-    Within a SLURM job, each task trains its own network. To train one across the job, pass
-    `"plugins": [SLURMEnvironment()]`.
-    """
 
     _encoder_boost: ClassVar[float] = 1.5
     """Beside the shipped head an encoder starts from nothing, so it takes so many times the head's
@@ -244,22 +169,11 @@ class TrainablePredictor(ServingPredictor):
 
     grid: ClassVar = {"learning_rate": [0.002, 0.01], "samples": [8192]}
     training_parameters: ClassVar[tuple[str, ...]] = (
+        *TrainedNetwork.training_parameters,
         "features",
         "from_scratch",
-        "epochs",
-        "samples",
-        "learning_rate",
         "head_width",
-        "batch_size",
-        "dropout",
-        "weight_decay",
-        "patience",
-        "device",
-        "checkpoint",
-        "trainer",
     )
-
-    _unsaved = ("trainer",)
 
     def groups(self) -> list[str]:
         """The groups of features that it trains on."""
@@ -274,9 +188,6 @@ class TrainablePredictor(ServingPredictor):
     def most_symbols(self) -> int:
         """How many keys or pairs may get parameters of their own."""
         return 0
-
-    def learn(self, history: Trace) -> Learned:
-        return self.learn_from([history])
 
     def learn_from(self, histories: Sequence[Trace], earlier: Learned | None = None) -> Learned:
         """Train in one of three ways: from `earlier` weights, the shipped head, or scratch."""
@@ -298,65 +209,33 @@ class TrainablePredictor(ServingPredictor):
         head = shipped_head()
         ranks = self._ranks_with_symbols(histories)
         data = self._training_set(histories, self._groups_on(histories), ranks, horizons_in(head))
-        usual = _FROM_SHIPPED_HEAD._replace(encoder_boost=self._encoder_boost)
-        return self._train(data, with_head_of(head, self._random_weights(data)), usual)
+        weights = with_head_of(head, self._random_weights(data))
+        return self._train(data, weights, _FROM_SHIPPED_HEAD, self._encoder_boost)
 
     def _train_from_model(self, histories: Sequence[Trace], model: Learned) -> Learned:
         if STREAMS in self._groups_on(histories):
             model = with_streams(model, histories)
         histories = [replace(each, side=side_for(model, each.side)) for each in histories]
         data = self._training_set(histories, groups_in(model), model["ranks"], horizons_in(model))
-        return self._train(data, part_of(model, "network"), _FROM_A_MODEL)
+        return self._train(data, part_of(model, "network"), FROM_A_MODEL)
 
-    def _train(self, data: _TrainingSet, weights: Learned, usual: _TrainingDefaults) -> Learned:
-        """All that a model file holds, after a training that starts from these `weights`."""
-        trained = self._fit_network(data, weights, usual, self.result_name())
+    def _train(
+        self, data: _TrainingSet, weights: Learned, usual: TrainingDefaults, boost: float = 1
+    ) -> Learned:
+        """Train from these `weights`, and return all that a model file holds."""
+        from training.head.data import ExamplesDataModule
+        from training.head.objective import HeadObjective
+
+        rate = self.learning_rate or usual.learning_rate
+        objective = HeadObjective(self, data.sizes, weights, rate, encoder_boost=boost)
+        batches = ExamplesDataModule(data.examples, data.held_out, self.batch_size, self.seed)
+        trained = self._run_loop(objective, batches, usual, objective.unit_of_loss(batches))
         of_counts = bits_of_counts(data.histories, self._samples_in(data.histories))
         return {
             **layout(data.groups, data.sizes.horizons, data.histories),
             "ranks": data.ranks,
-            "curve": trained.by_epoch,
-            "curve_references": np.array([of_counts, trained.starting]),
-            "curve_best_epoch": np.array([trained.best_epoch]),
-            **nested({"network": trained.weights}),
-            **self._encoder_gain(data, trained),
+            **trained.as_learned(of_counts),
         }
-
-    def _fit_network(
-        self, data: _TrainingSet, weights: Learned, usual: _TrainingDefaults, name: str
-    ) -> "Trained":
-        from training.loop.determinism import seeded, usable_device, with_gradients
-        from training.loop.fit import FitSettings, fit
-
-        settings = FitSettings(
-            q=self,
-            sizes=data.sizes,
-            name=name,
-            identity=f"{type(self).__name__}{changed_settings(self)}",
-            epochs=self.epochs or usual.epochs,
-            learning_rate=self.learning_rate or usual.learning_rate,
-            batch_size=self.batch_size,
-            patience=self.patience,
-            encoder_boost=usual.encoder_boost,
-            checkpoint=self.checkpoint,
-            is_fine_tuning=usual.is_fine_tuning,
-        )
-        device = usable_device(self.device)
-        with seeded(self.seed, device), with_gradients():
-            return fit(weights, data.examples, data.held_out, settings, device, self.trainer or {})
-
-    def _encoder_gain(self, data: _TrainingSet, trained: "Trained") -> Learned:
-        """How many bits the network is ahead of its head alone, on the held-out examples.
-
-        The head has learned to lean on the encoder, which would flatter that. So it first gets
-        one more epoch by itself.
-        """
-        head = {name: each for name, each in trained.weights.items() if name.startswith("head.")}
-        if not (head and data.groups and self.context_length) or np.isnan(trained.bits):
-            return {}
-        plain = TrainablePredictor(seed=self.seed, epochs=1, device=self.device)
-        alone = plain._fit_network(data, head, _FROM_A_MODEL, "the head alone, for comparison")
-        return {"encoder_gain": np.array([alone.bits - trained.bits])}
 
     def _training_set(
         self, histories: Sequence[Trace], groups: list[str], ranks: Ints, horizons: int | None
@@ -383,7 +262,7 @@ class TrainablePredictor(ServingPredictor):
         in_proportion = sum(history.m for history in histories) // _REQUESTS_PER_SAMPLE
         return min(max(in_proportion, _USUAL_SAMPLES), _MOST_SAMPLES)
 
-    def _defaults_from_scratch(self, histories: Sequence[Trace]) -> _TrainingDefaults:
+    def _defaults_from_scratch(self, histories: Sequence[Trace]) -> TrainingDefaults:
         """The usual ones. With no features, they move toward those on many samples."""
         if self.samples or self.groups():
             return _FROM_SCRATCH
@@ -392,12 +271,13 @@ class TrainablePredictor(ServingPredictor):
         ends = [(each.epochs, each.learning_rate) for each in (_FROM_SCRATCH, _ON_MANY_SAMPLES)]
         epochs, rate = np.average(ends, 0, [1 - share, share])
         most_epochs = _ON_MANY_SAMPLES.epochs * _MOST_SAMPLES // samples  # It bounds the time.
-        return _TrainingDefaults(min(round(epochs), most_epochs), float(rate))
+        return TrainingDefaults(min(round(epochs), most_epochs), float(rate))
 
     def _random_weights(self, data: _TrainingSet) -> Learned:
         """Untrained weights, with a head that suits the scale of the examples."""
-        from training.head.construct import build_network, weights_of
+        from training.head.construct import build_network
         from training.head.modules import Network
+        from training.loop.weights import weights_of
 
         network = build_network(self, data.sizes)
         if isinstance(network, Network):
@@ -437,9 +317,6 @@ class TrainablePredictor(ServingPredictor):
         trained = validation_start(self.learned_from_ or 0)
         return UpdateSchedule.after_training(trained, self.online_period)
 
-    def libraries(self) -> tuple[str, ...]:
-        return (*super().libraries(), "training.loop.fit")
-
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
         from training.loop.determinism import usable_device
 
@@ -454,18 +331,22 @@ class TrainablePredictor(ServingPredictor):
 
     def _try_network(self, histories: Sequence[Trace]) -> None:
         """Run it on one example, so that a mistake or a lack of memory shows before training."""
-        from training.head.construct import build_network
-        from training.head.data import usual_batch_size
-        from training.head.memory import footprint_of, require_room
+        from training.head.construct import build_network, refuse_mixing
+        from training.head.data import arrays_in, usual_batch_size
+        from training.head.modules import batch_of
+        from training.loop.checks import trying_network
+        from training.loop.memory import footprint_of, require_room
 
         data = self._training_set([histories[0][:2]], self.groups(), NO_RANKS, horizons=1)
-        try:
-            footprint = footprint_of(build_network(self, data.sizes), data.examples[:1])
-        except (RuntimeError, TypeError, IndexError, AttributeError) as error:
-            raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
+        example = data.examples[:1]
         count = sum(map(len, times_in(histories, self._samples_in(histories))))
+        data_bytes = (count + KEPT_EXAMPLES) * sum(each.nbytes for each in arrays_in(example))
         batch_size = min(count, self.batch_size or usual_batch_size(count))
-        require_room(footprint, count, batch_size, is_on_cpu=self.device == "cpu")
+        with trying_network():
+            network = build_network(self, data.sizes)
+            footprint = footprint_of(network, lambda: network(batch_of(example).inputs))
+            require_room(footprint, data_bytes, batch_size, self.device)
+            refuse_mixing(network, data.sizes)
 
     def _ranks_with_symbols(self, histories: Sequence[Trace]) -> Ints:
         """Keys get parameters of their own only from a single history, whose keys they are."""
@@ -475,14 +356,6 @@ class TrainablePredictor(ServingPredictor):
         vocabulary = history.space.vocabulary()
         items = vocabulary.encode(history.requests[: validation_start(history.m)])
         return commonest(vocabulary, items, self.most_symbols())
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Copies share their loggers and callbacks, which their user will want to read."""
-        twin = copy.copy(self)
-        memo[id(self)] = twin
-        memo[id(self.trainer)] = self.trainer
-        twin.__dict__.update(copy.deepcopy(vars(self), memo))
-        return twin
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -504,7 +377,7 @@ class SequencePredictor(TrainablePredictor):
     """The size of each request's embedding, and of the encoder's summary."""
     context: Context = 48
     """How many of the last requests the encoder reads."""
-    symbols: Annotated[int, Range(1, 1e6)] | None = None
+    symbols: Symbols | None = None
     """How many of the commonest keys or pairs get an embedding of their own. The default is 256, or
     4,096 with `features="none"`."""
 

@@ -1,46 +1,34 @@
 """The one Lightning loop that trains every network.
 
     for each epoch, until the validation loss has stalled:
-        train with the loss and the optimizer of q, and keep a running average of the weights
+        train with the objective's loss and optimizer, and keep a running average of the weights
         validate that average, and keep it if it is the best so far
 
 The result is the best average. `lightning_setup` makes the Trainer that runs the loop.
 """
 
-import hashlib
 import math
-import pickle
 import signal
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import lightning
 import numpy as np
 import torch
-from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping
-from torch import Tensor, nn
+from lightning.pytorch.callbacks import Callback, EarlyStopping
+from torch import Tensor
 
 from adaptbst.errors import InputError
-from adaptbst.utils.arrays import Floats, Learned
-from adaptbst.utils.files import drafted
+from adaptbst.utils.arrays import Floats, Learned, nested
 from adaptbst.utils.progress import report, report_share
-from adaptbst.utils.version import __version__
-from training.examples.targets import Examples
-from training.head.construct import (
-    Blueprint,
-    checked_loss,
-    checked_optimizer,
-    move_toward,
-    weights_of,
-    with_weights,
-)
-from training.head.data import ExamplesDataModule
-from training.head.modules import Batch, Sizes
-from training.loop.determinism import reseed, seeded
+from training.loop.checkpoints import AfterEachEpoch, resumable
+from training.loop.data import ShuffledData
+from training.loop.determinism import reseed
 from training.loop.lightning_setup import running_trainer
+from training.loop.memory import explaining_lack_of_memory
+from training.loop.objective import Objective, Schedule
+from training.loop.weights import MAX_GRAD_NORM, move_toward, weights_of
 
-# An epoch counts as a gain only if the Poisson loss, which is in nats, fell by this much. For
-# another loss this is scaled, so that its unit does not decide when training stops.
+# An epoch counts as a gain only if the validation loss fell by so many nats.
 _LEAST_IMPROVEMENT = 1e-3
 
 # The share of the average that each step keeps, so it spans about 50 steps. At the start it follows
@@ -50,9 +38,6 @@ _EMA_WARM_UP = 4
 
 # The learning rate shrinks by this factor in each epoch, to a fifth after ten.
 _RATE_DECAY = 0.85
-
-# Longer gradients are scaled down to this, so that one surprising batch cannot undo the weights.
-_MAX_GRAD_NORM = 1.0
 
 _TRAINING_LOSS = "training_loss"
 _VALIDATION_LOSS = "validation_loss"
@@ -70,25 +55,6 @@ _FINDINGS = (
 )
 
 
-class FitSettings(NamedTuple):
-    """What the loop needs to know of the predictor whose network it trains."""
-
-    q: Blueprint
-    sizes: Sizes
-    name: str
-    identity: str
-    """Its class and its parameters. A checkpoint serves only the same ones."""
-    epochs: int
-    learning_rate: float
-    batch_size: int | None
-    patience: int
-    encoder_boost: float
-    """How many times that rate all weights outside the head get."""
-    checkpoint: str | None
-    is_fine_tuning: bool
-    """If so, the weights that it starts with compete with those of each epoch."""
-
-
 class Trained(NamedTuple):
     """The weights that did best on the held-out examples, and how the training went, in bits."""
 
@@ -100,33 +66,27 @@ class Trained(NamedTuple):
     best_epoch: int
     """The epoch that gave the `weights`, or 0 if none beat those that it started from."""
 
-    @property
-    def bits(self) -> float:
-        """The validation loss of the `weights`."""
-        return float(self.by_epoch[self.best_epoch - 1, 1]) if self.best_epoch else self.starting
+    def as_learned(self, bits_of_counts: float) -> Learned:
+        """The weights and curves as a model file holds them, beside the loss of plain counts."""
+        return {
+            "curve": self.by_epoch,
+            "curve_references": np.array([bits_of_counts, self.starting]),
+            "curve_best_epoch": np.array([self.best_epoch]),
+            **nested({"network": self.weights}),
+        }
 
 
-def fit(
-    weights: Learned,
-    examples: Examples,
-    held_out: Examples,
-    settings: FitSettings,
-    device: torch.device,
-    trainer_arguments: dict[str, Any],
-) -> Trained:
-    """Train a network that starts from these `weights`."""
-    data = ExamplesDataModule(examples, held_out, settings.batch_size, settings.q.seed)
-    task = _Task(weights, data, settings)
-    resumed = _resumable(settings.checkpoint, task.digest)
-    least_improvement = _LEAST_IMPROVEMENT * _unit_of_loss(settings, task.average, data)
-    callbacks: list[Callback] = [
-        EarlyStopping(_VALIDATION_LOSS, least_improvement, settings.patience, strict=False)
-    ]
-    if settings.checkpoint:
-        callbacks.append(_AfterEachEpoch(settings.checkpoint))
-    usual = {"max_epochs": settings.epochs, "gradient_clip_val": _MAX_GRAD_NORM}
+def fit(objective: Objective, data: ShuffledData, schedule: Schedule, digest: str) -> Trained:
+    """Train the objective's network on the data. A checkpoint must have this `digest`."""
+    task = _Task(objective, data, schedule, digest)
+    resumed = resumable(schedule.checkpoint, digest)
+    usual = {"max_epochs": schedule.epochs, "gradient_clip_val": MAX_GRAD_NORM}
+    arguments = usual | schedule.trainer_arguments
 
-    with running_trainer(device, callbacks, usual | trainer_arguments) as trainer:
+    with (
+        running_trainer(schedule.device, _callbacks(schedule), arguments) as trainer,
+        explaining_lack_of_memory(),
+    ):
         try:
             if not resumed:
                 _validate_starting_weights(trainer, task)
@@ -142,8 +102,8 @@ def fit(
 
     if not task.is_finite:
         raise InputError(
-            f"In epoch {len(task.curve)}, the loss of {settings.name} is not finite. Lower its "
-            "learning_rate or its epochs, or mend a method loss of your own."
+            f"In epoch {len(task.curve)}, the loss of {schedule.name} is not finite. Lower its "
+            "learning_rate or its epochs, or mend a method of your own."
         )
     is_validated = task.best_loss < math.inf
     result = task.best if is_validated else task.average
@@ -152,33 +112,33 @@ def fit(
     return Trained(weights_of(result.cpu().float()), curve, task.starting_bits, best_epoch)
 
 
-def _unit_of_loss(settings: FitSettings, network: nn.Module, data: ExamplesDataModule) -> float:
-    """The size of q's loss over that of the Poisson loss, on one batch before any training."""
-    batch = next(iter(data.val_dataloader()))
-    with seeded(settings.q.seed), torch.no_grad():
-        log_shares = network(batch.inputs)
-        unit = abs(float(checked_loss(settings.q, log_shares, batch) / batch.loss(log_shares)))
-    if not math.isfinite(unit):
-        raise InputError(
-            f"The loss of {settings.name} is not finite before any training. Mend its method loss. "
-            "Most shares are 0, so their logs and quotients are not finite."
-        )
-    return unit
+def _callbacks(schedule: Schedule) -> list[Callback]:
+    """Early stopping, and the checkpoint if there is one."""
+    # Patience counts epochs, also where val_check_interval validates several times in each.
+    validates_every_epoch = schedule.trainer_arguments.get("check_val_every_n_epoch", 1) == 1
+    stopping = EarlyStopping(
+        _VALIDATION_LOSS,
+        min_delta=_LEAST_IMPROVEMENT * schedule.unit_of_loss,
+        patience=schedule.patience,
+        strict=False,
+        check_on_train_epoch_end=validates_every_epoch,
+    )
+    return [stopping, AfterEachEpoch(schedule.checkpoint)] if schedule.checkpoint else [stopping]
 
 
 def _validate_starting_weights(trainer: lightning.Trainer, task: "_Task") -> None:
-    """In fine-tuning they compete with those of each epoch."""
+    """Measure the loss before training. In fine-tuning, these weights compete with later ones."""
     for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
         task.starting_bits = metrics[_VALIDATION_BITS]
-        task.best_loss = metrics[_VALIDATION_LOSS] if task.settings.is_fine_tuning else math.inf
-    report(f"Training {task.settings.name}: it starts at {task.starting_bits:.3f} bits")
+        task.best_loss = metrics[_VALIDATION_LOSS] if task.schedule.is_fine_tuning else math.inf
+    report(f"Training {task.schedule.name}: it starts at {task.starting_bits:.3f} bits")
 
 
 def _validate_last_steps(trainer: lightning.Trainer, task: "_Task") -> None:
-    """Lightning does not, if an argument such as max_steps has ended the training early."""
+    """Validate the steps since the last validation, as Lightning does not after max_steps."""
     best_loss = task.best_loss
     for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
-        task.curve[-1][1] = metrics[_VALIDATION_BITS]
+        task.curve[-1][1] = float(np.fmin(task.curve[-1][1], metrics[_VALIDATION_BITS]))
         if metrics[_VALIDATION_LOSS] < best_loss:
             task.keep_average(metrics[_VALIDATION_LOSS], epoch=len(task.curve))
 
@@ -190,77 +150,82 @@ class _Task(lightning.LightningModule):
     back from a strategy that trains in child processes.
     """
 
-    def __init__(self, weights: Learned, data: ExamplesDataModule, settings: FitSettings) -> None:
+    def __init__(
+        self, objective: Objective, data: ShuffledData, schedule: Schedule, digest: str
+    ) -> None:
         super().__init__()
-        self.settings = settings
-        self.best_epoch = 0
+        self.objective = objective
         self.data = data
-        self.digest = _digest(settings, weights, data.examples)
-        self.network = with_weights(settings.q, settings.sizes, weights).train()
-        self.average = with_weights(settings.q, settings.sizes, weights).requires_grad_(False)
-        self.best = with_weights(settings.q, settings.sizes, weights).requires_grad_(False)
+        self.schedule = schedule
+        self.digest = digest
+        self._make_networks()
+        self.best_epoch = 0
+        self.bits_in_epoch = math.nan  # The lowest of its validations.
         self.best_loss = math.inf
         self.starting_bits = math.nan
         self.curve: list[list[float]] = []
         self.has_unvalidated_steps = False
         self.is_finite = True
 
+    def _make_networks(self) -> None:
+        self.network = self.objective.network().train()
+        self.average = self.objective.network().requires_grad_(False)
+        self.best = self.objective.network().requires_grad_(False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A spawned process gets the networks' weights alone, since not every module pickles."""
+        weights = {name: network.state_dict() for name, network in self.named_children()}
+        return super().__getstate__() | {"_modules": {}, "weights": weights}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        weights = state.pop("weights")
+        super().__setstate__(state)
+        self._make_networks()
+        for name, network in self.named_children():
+            network.load_state_dict(weights[name])
+
     def setup(self, stage: str) -> None:
         """Go back to one thread. In a child process, Lightning has just raised their count."""
         torch.set_num_threads(1)
 
     def configure_optimizers(self) -> Any:
-        optimizer = checked_optimizer(self.settings.q, self.network, self.settings.learning_rate)
-        if self.settings.encoder_boost != 1:
-            self._boost_all_but_the_head(optimizer)
+        optimizer = self.objective.optimizer(self.network)
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
-
-    def _boost_all_but_the_head(self, optimizer: torch.optim.Optimizer) -> None:
-        """Split each group of the optimizer in two, by rate. L-BFGS allows only one."""
-        if isinstance(optimizer, torch.optim.LBFGS):
-            return
-        named = self.network.named_parameters()
-        head = {id(weights) for name, weights in named if name.startswith("head.")}
-        for group in list(optimizer.param_groups):
-            if others := [each for each in group["params"] if id(each) not in head]:
-                group["params"] = [each for each in group["params"] if id(each) in head]
-                rate = group["lr"] * self.settings.encoder_boost
-                optimizer.add_param_group(group | {"params": others, "lr": rate})
 
     def on_train_epoch_start(self) -> None:
         """Seed each epoch, so that a resumed training draws what an unbroken one does."""
         reseed(self.data.seed_of(self.current_epoch), self.device)
+        self.bits_in_epoch = math.nan
 
-    def training_step(self, batch: Batch) -> Tensor:
-        log_shares = self.network(batch.inputs)
-        loss = checked_loss(self.settings.q, log_shares, batch)
-        self._log_for_epoch(_TRAINING_BITS, batch.bits(log_shares), batch)
-        self._log_for_epoch(_TRAINING_LOSS, loss, batch)
-        return loss
+    def training_step(self, batch: Any) -> Tensor:
+        step = self.objective.step(self.network, batch)
+        self._log_for_epoch(_TRAINING_BITS, step.bits, step.size)
+        self._log_for_epoch(_TRAINING_LOSS, step.loss, step.size)
+        return step.loss
 
-    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
         self.has_unvalidated_steps = True
         early_pace = _EMA_WARM_UP / (_EMA_WARM_UP + self.global_step)
         move_toward(self.average, self.network, max(1 - _EMA_DECAY, early_pace))
         if self.trainer.is_global_zero:
             report_share(self._progress, (batch_idx + 1) / self.trainer.num_training_batches)
 
-    def validation_step(self, batch: Batch) -> None:
-        log_shares = self.average(batch.inputs)
-        loss = checked_loss(self.settings.q, log_shares, batch)
-        self._log_for_epoch(_VALIDATION_LOSS, loss, batch)
-        self._log_for_epoch(_VALIDATION_BITS, batch.bits(log_shares), batch)
+    def validation_step(self, batch: Any) -> None:
+        step = self.objective.step(self.average, batch)
+        self._log_for_epoch(_VALIDATION_LOSS, step.loss, step.size)
+        self._log_for_epoch(_VALIDATION_BITS, step.bits, step.size)
 
-    def on_validation_batch_end(self, outputs: Any, batch: Batch, batch_idx: int, *_: Any) -> None:
+    def on_validation_batch_end(self, outputs: Any, batch: Any, batch_idx: int, *_: Any) -> None:
         """With a long context, even the first validation takes minutes, so it shows its pace."""
         if self.trainer.is_global_zero and not self.global_step:
             done = (batch_idx + 1) / len(self.data.val_dataloader())
-            report_share(f"Validating the starting weights of {self.settings.name}", done)
+            report_share(f"Validating the starting weights of {self.schedule.name}", done)
 
     def on_validation_end(self) -> None:
         if self.trainer.sanity_checking:
             return
         self.has_unvalidated_steps = False
+        self.bits_in_epoch = float(np.fmin(self.bits_in_epoch, self._logged(_VALIDATION_BITS)))
         loss = self._logged(_VALIDATION_LOSS)
         self.is_finite &= math.isfinite(loss)
         if loss < self.best_loss:
@@ -273,17 +238,16 @@ class _Task(lightning.LightningModule):
         self.best.load_state_dict(self.average.state_dict())
 
     def on_train_epoch_end(self) -> None:
-        bits = math.nan if self.has_unvalidated_steps else self._logged(_VALIDATION_BITS)
-        self.curve.append([self._logged(_TRAINING_BITS), bits])
+        self.curve.append([self._logged(_TRAINING_BITS), self.bits_in_epoch])
         self.is_finite &= math.isfinite(self._logged(_TRAINING_LOSS))
         self.trainer.should_stop |= not self.is_finite
         if self.trainer.is_global_zero:
-            report(f"{self._progress}, validation loss {bits:.3f} bits")
+            report(f"{self._progress}, validation loss {self.bits_in_epoch:.3f} bits")
 
     @property
     def _progress(self) -> str:
-        epoch = f"epoch {self.current_epoch + 1} of {self.settings.epochs}"
-        return f"Training {self.settings.name}: {epoch}"
+        epoch = f"epoch {self.current_epoch + 1} of {self.schedule.epochs}"
+        return f"Training {self.schedule.name}: {epoch}"
 
     def get_extra_state(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _FINDINGS}
@@ -295,51 +259,9 @@ class _Task(lightning.LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["digest"] = self.digest
 
-    def _log_for_epoch(self, name: str, loss: Tensor, batch: Batch) -> None:
-        """The mean over the epoch and over all processes, so that they agree on when to stop."""
-        size = len(batch.shares)
+    def _log_for_epoch(self, name: str, loss: Tensor, size: int) -> None:
+        """Log the mean over the epoch and over all processes, so that they stop together."""
         self.log(name, loss, on_step=False, on_epoch=True, batch_size=size, sync_dist=True)
 
     def _logged(self, name: str) -> float:
         return float(self.trainer.callback_metrics.get(name, math.nan))
-
-
-class _AfterEachEpoch(Checkpoint):
-    """Replaces one checkpoint file, atomically."""
-
-    def __init__(self, path: str) -> None:
-        self._path = path
-
-    def on_train_epoch_end(self, trainer: lightning.Trainer, _: Any) -> None:
-        if trainer.should_stop:  # A resumed training would not know that it had stopped.
-            return
-        if trainer.is_global_zero:
-            with drafted(Path(self._path)) as draft:
-                trainer.save_checkpoint(draft, weights_only=False)
-        else:  # Every process must make this call, though only the first one writes.
-            trainer.save_checkpoint(self._path, weights_only=False)
-
-
-def _digest(settings: FitSettings, weights: Learned, examples: Examples) -> str:
-    """Tells this training from any with other settings, examples or starting weights."""
-    digest = hashlib.sha256(f"{__version__} {settings.identity} {settings.q.seed}".encode())
-    for array in (examples.shares, *weights.values()):
-        digest.update(np.ascontiguousarray(array).ravel().data)
-    return digest.hexdigest()
-
-
-def _resumable(path: str | None, digest: str) -> str | None:
-    """`path`, if it holds a checkpoint of the training with this digest."""
-    if not path or not Path(path).exists():
-        return None
-    try:
-        found = torch.load(path, "cpu", weights_only=True)["digest"]
-    except (OSError, RuntimeError, EOFError, KeyError, TypeError, pickle.UnpicklingError):
-        found = None
-    if found != digest:
-        raise InputError(
-            f"{path} is damaged, or is of another training. Give the traces, parameters and seed "
-            "that it was started with, or delete it."
-        )
-    report(f"Resuming from {path}")
-    return str(Path(path).resolve())  # Lightning would take a bare "best" or "last" for a keyword.

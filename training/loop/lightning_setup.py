@@ -18,7 +18,13 @@ from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.callbacks import Callback, Checkpoint, ProgressBar
+from lightning.pytorch.callbacks import (
+    Callback,
+    Checkpoint,
+    ProgressBar,
+    StochasticWeightAveraging,
+    WeightAveraging,
+)
 from lightning.pytorch.plugins.environments import ClusterEnvironment, LightningEnvironment
 from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -39,10 +45,10 @@ def running_trainer(
             "barebones turns off Lightning's logging, through which training finds its best epoch. "
             "Leave it out: there is no logger, progress bar or summary by default."
         )
-    given = [_for_one_fit(each) for each in _as_list(arguments.get("callbacks"))]
+    given = [_for_one_fit(each) for each in as_list(arguments.get("callbacks"))]
     replaced = {each.state_key for each in given}
     callbacks = [*(each for each in callbacks if each.state_key not in replaced), *given]
-    plugins = _as_list(arguments.get("plugins"))
+    plugins = as_list(arguments.get("plugins"))
     with ExitStack() as stack:
         stack.enter_context(_quiet())
         stack.enter_context(_leaving_no_trace())
@@ -78,6 +84,11 @@ def _for_one_fit(callback: Callback) -> Callback:
     """
     if not isinstance(callback, Callback):
         raise InputError(f"callbacks must be those of lightning.pytorch, not {callback!r}.")
+    if isinstance(callback, WeightAveraging | StochasticWeightAveraging):
+        raise InputError(
+            f"{type(callback).__name__} would replace the weights of the best epoch. Leave it out: "
+            "training keeps a running average of the weights by itself."
+        )
     if isinstance(callback, Checkpoint) or not (state := callback.state_dict()):
         return callback
     twin = copy.copy(callback)
@@ -110,8 +121,8 @@ def _in_child_processes(trainer: lightning.Trainer) -> str:
     return f"ddp_{'fork' if can_fork else 'spawn'}_find_unused_parameters_true"
 
 
-def _as_list(given: Any) -> list[Any]:
-    """Lightning takes one, a list or None."""
+def as_list(given: Any) -> list[Any]:
+    """An argument as a list, where Lightning takes one value, a list or None."""
     if given is None:
         return []
     return list(given) if isinstance(given, list) else [given]

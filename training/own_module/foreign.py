@@ -16,7 +16,8 @@ from adaptbst.side import Side
 from adaptbst.utils.arrays import Requests
 from training.examples.targets import HORIZONS
 from training.head.construct import blank_inputs
-from training.head.modules import Sizes, shape_of
+from training.head.modules import Sizes
+from training.loop.checks import shape_of
 from training.loop.determinism import seeded, usual_settings, with_gradients
 
 

@@ -1,0 +1,46 @@
+"""What the loop is given: an objective to minimize, and a schedule."""
+
+from typing import Any, NamedTuple, Protocol
+
+import torch
+from torch import Tensor, nn
+
+
+class Step(NamedTuple):
+    """How a network did on one batch."""
+
+    loss: Tensor
+    """The number that training minimizes."""
+    bits: Tensor
+    """The log loss of a request, which the curves show."""
+    size: int
+    """How much the batch weighs in the mean over an epoch."""
+
+
+class Objective(Protocol):
+    """What is trained, how, and to what end. Each family of networks has its own."""
+
+    def network(self) -> nn.Module:
+        """A new network, with the weights that training starts from."""
+
+    def optimizer(self, network: nn.Module) -> torch.optim.Optimizer:
+        """A new optimizer for this network, at the rate of the first epoch."""
+
+    def step(self, network: nn.Module, batch: Any) -> Step:
+        """Run the network on a batch."""
+
+
+class Schedule(NamedTuple):
+    """How long and where a network is trained."""
+
+    name: str
+    """What messages call the q."""
+    epochs: int
+    patience: int
+    unit_of_loss: float
+    """How large a nat is in the objective's loss, so that its scale does not end the training."""
+    is_fine_tuning: bool
+    """If so, the weights that it starts with compete with those of each epoch."""
+    device: torch.device
+    checkpoint: str | None
+    trainer_arguments: dict[str, Any]

@@ -1,0 +1,75 @@
+"""A network's weights as arrays, and what optimizers and averages do with them.
+
+A network is never copied, pickled or saved as an object. Its q makes it anew, and it is given the
+weights. So it may hold any torch module, also one that torch itself cannot copy.
+"""
+
+from typing import Any
+
+import torch
+from torch import nn
+
+from adaptbst.errors import InputError
+from adaptbst.utils.arrays import Learned
+from training.loop.determinism import with_gradients
+from training.loop.predictor import NetworkPredictor
+
+MAX_GRAD_NORM = 1.0
+"""Longer gradients are scaled down to this, so that one odd batch cannot undo the weights."""
+
+
+def with_weights(network: nn.Module, weights: Learned) -> nn.Module:
+    """Copy the weights into the network, and return it."""
+    try:
+        with with_gradients():
+            network.load_state_dict({name: torch.tensor(weights[name]) for name in weights})
+    except RuntimeError as error:
+        raise InputError("The stored weights do not fit this network. Train anew.") from error
+    return network
+
+
+def has_lazy_layers(network: nn.Module) -> bool:
+    """Whether some of its layers take their sizes from their first input, and have had none."""
+    return any(map(nn.parameter.is_lazy, [*network.parameters(), *network.buffers()]))
+
+
+def checked_optimizer(q: NetworkPredictor, network: nn.Module, rate: float) -> Any:
+    """The optimizer that q makes for this network. Anything else is refused."""
+    optimizer = q.optimizer(trainable(network), rate)
+    if not all(hasattr(optimizer, name) for name in ("step", "zero_grad", "param_groups")):
+        raise InputError(f"optimizer must give one torch optimizer, not {optimizer!r:.60}.")
+    return optimizer
+
+
+def weights_of(network: nn.Module) -> Learned:
+    """A network's state as arrays. NumPy has no bfloat16, and float32 holds that without loss."""
+    return {
+        name: (each.float() if each.dtype == torch.bfloat16 else each).numpy()
+        for name, each in network.state_dict().items()
+    }
+
+
+def trainable(network: nn.Module) -> list[nn.Parameter]:
+    """The parameters that are not frozen."""
+    return [weights for weights in network.parameters() if weights.requires_grad]
+
+
+def may_fuse(parameters: list[Any]) -> bool:
+    """Whether the quicker, fused step may be taken. It reads memory in order, as real numbers."""
+    return all(each.is_contiguous() and each.is_floating_point() for each in parameters)
+
+
+@torch.no_grad()
+def move_toward(average: nn.Module, other: nn.Module, pace: float) -> None:
+    """One step of a running average of weights, which is steadier than the weights.
+
+    Buffers, such as the statistics of batch normalization, are averages already. Those that are no
+    part of the state, such as caches, are left to each network.
+    """
+    for mean, now in zip(average.parameters(), other.parameters(), strict=True):
+        if now.requires_grad:
+            mean.lerp_(now, pace)
+    state = average.state_dict()
+    for name, current in other.named_buffers():
+        if name in state:
+            state[name].copy_(current)
