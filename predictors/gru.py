@@ -1,32 +1,30 @@
-"""Gated and plain recurrent networks."""
+"""The gated recurrent unit (Cho et al., 2014), as a language model over requests."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from training.head.predictor import SequencePredictor
-from training.loop.predictor import Context, Layers
+from training.language_model.predictor import LanguageModel
 
 if TYPE_CHECKING:
     from torch import nn
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GRU(SequencePredictor, side_effects=False):
-    """A GRU, or with cell=rnn a plain RNN, which adds its context to the shared head.
+class GRU(LanguageModel, side_effects=False):
+    """A GRU language model with caches, which learns from the given trace alone.
 
     Args:
-        cell: "gru" or "rnn".
-        layers: How many are stacked. It also takes the arguments of `SequencePredictor`.
+        cell: "gru", or "rnn" for a plain recurrent network without gates. It also takes the
+            arguments of `LanguageModel`.
 
     Examples:
         >>> q = GRU(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))
     """
 
     cell: Literal["gru", "rnn"] = "gru"
-    layers: Layers = 1
-    context: Context = 24
 
     def encoder(self, width: int) -> "nn.Module":
-        from predictors.encoders import RecurrentEncoder
+        from torch import nn
 
-        return RecurrentEncoder(width, self.layers, self.cell)
+        recurrent = nn.GRU if self.cell == "gru" else nn.RNN
+        return recurrent(width, width, self.layers, batch_first=True)

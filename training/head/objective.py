@@ -15,7 +15,7 @@ from training.head.data import ExamplesDataModule
 from training.head.modules import Batch, Sizes
 from training.loop.determinism import seeded, with_gradients
 from training.loop.objective import Step
-from training.loop.weights import checked_optimizer, with_weights
+from training.loop.weights import with_weights
 
 Loss = Callable[[Tensor, Batch], Tensor]
 
@@ -35,7 +35,7 @@ class HeadObjective:
         return with_weights(build_network(self.q, self.sizes), self.weights)
 
     def optimizer(self, network: nn.Module) -> torch.optim.Optimizer:
-        optimizer = checked_optimizer(self.q, network, self.learning_rate)
+        optimizer = self.q._checked_optimizer(network, self.learning_rate)
         if self.encoder_boost != 1 and not isinstance(optimizer, torch.optim.LBFGS):  # One rate.
             self._boost_all_but_the_head(optimizer, network)
         return optimizer

@@ -20,7 +20,6 @@ from training.loop.determinism import seeded, usual_settings, with_gradients
 from training.loop.predictor import NetworkPredictor
 from training.loop.weights import (
     MAX_GRAD_NORM,
-    checked_optimizer,
     may_fuse,
     move_toward,
     trainable,
@@ -92,7 +91,7 @@ class Learner:
         with with_gradients():
             if not self._q._has_own_optimizer:
                 return LightAdam(trainable(self._learning), self._q.online_rate)
-            return checked_optimizer(self._q, self._learning, self._q.online_rate)
+            return self._q._checked_optimizer(self._learning, self._q.online_rate)
 
     def __getstate__(self) -> dict[str, object]:
         """Keep the network and the optimizer as their `state_dict`, which torch keeps stable."""

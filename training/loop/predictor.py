@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from adaptbst.components.parameters import Range, Seed, Share
 from adaptbst.components.registry import changed_settings
+from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Learned
@@ -86,6 +87,15 @@ class NetworkPredictor(Predictor):
         may_be_mixed = {"precision", "plugins"} & (self.trainer or {}).keys()
         is_fused = may_fuse(parameters) and not may_be_mixed
         return torch.optim.AdamW(parameters, rate, weight_decay=self.weight_decay, fused=is_fused)
+
+    def _checked_optimizer(self, network: "nn.Module", rate: float) -> Any:
+        """What `optimizer` gives for this network. Anything but an optimizer is refused."""
+        from training.loop.weights import trainable
+
+        optimizer = self.optimizer(trainable(network), rate)
+        if not all(hasattr(optimizer, name) for name in ("step", "zero_grad", "param_groups")):
+            raise InputError(f"optimizer must give one torch optimizer, not {optimizer!r:.60}.")
+        return optimizer
 
     @property
     def _has_own_optimizer(self) -> bool:

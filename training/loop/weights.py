@@ -12,7 +12,6 @@ from torch import nn
 from adaptbst.errors import InputError
 from adaptbst.utils.arrays import Learned
 from training.loop.determinism import with_gradients
-from training.loop.predictor import NetworkPredictor
 
 MAX_GRAD_NORM = 1.0
 """Longer gradients are scaled down to this, so that one odd batch cannot undo the weights."""
@@ -31,14 +30,6 @@ def with_weights(network: nn.Module, weights: Learned) -> nn.Module:
 def has_lazy_layers(network: nn.Module) -> bool:
     """Whether some of its layers take their sizes from their first input, and have had none."""
     return any(map(nn.parameter.is_lazy, [*network.parameters(), *network.buffers()]))
-
-
-def checked_optimizer(q: NetworkPredictor, network: nn.Module, rate: float) -> Any:
-    """The optimizer that q makes for this network. Anything else is refused."""
-    optimizer = q.optimizer(trainable(network), rate)
-    if not all(hasattr(optimizer, name) for name in ("step", "zero_grad", "param_groups")):
-        raise InputError(f"optimizer must give one torch optimizer, not {optimizer!r:.60}.")
-    return optimizer
 
 
 def weights_of(network: nn.Module) -> Learned:

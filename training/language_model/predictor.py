@@ -1,0 +1,269 @@
+"""The base class of `lstm`, `gru` and `transformer`: their settings, training and forecast.
+
+    to train:     draw windows from the history, and fit the network in the Lightning loop
+    to observe:   add the requests to the log; now and then, take one step on recent windows
+    to forecast:  run the network on the last window, and mix the caches by its gates
+
+torch loads only once a model is used.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+import numpy as np
+
+from adaptbst.components.parameters import Range, Share
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
+from adaptbst.errors import InputError
+from adaptbst.trace import Trace
+from adaptbst.utils.arrays import Ints, Learned, Requests, nested, part_of
+from training.counts.alphabet import NO_RANKS, commonest
+from training.diagnostics import compared_starts, loss_of_counts
+from training.examples.bits import CURVE_HORIZON
+from training.examples.splits import require_history, validation_start
+from training.language_model.requests import CAPACITY, HORIZONS, RequestLog
+from training.loop.predictor import (
+    FROM_A_MODEL,
+    Context,
+    Symbols,
+    TrainedNetwork,
+    TrainingDefaults,
+    Width,
+)
+
+if TYPE_CHECKING:
+    from torch import nn
+
+    from training.language_model.model import GatedMixture
+    from training.language_model.objective import WindowData
+
+_TRAINING = TrainingDefaults(epochs=8, learning_rate=0.015)
+_SAMPLES = 2048
+_BATCH_SIZE = 32
+_LEAST_BATCHES = 16
+_DROPOUT = 0.0
+_UNTARGETED_SHARE = 1 / 6
+_ONLINE_RATE = 0.003
+_ONLINE_SPANS = (256, 1024, 8192, CAPACITY)
+_WINDOWS_PER_SPAN = 2
+_ONLINE_PACE = 0.2
+_UPDATES_AT_FULL_PACE = 2048
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class LanguageModel(TrainedNetwork):
+    """doc"""
+
+    width: Width = 64
+    context: Context = 48
+    layers: Annotated[int, Range(0, 16)] = 1
+    caches: Literal["counts+matches", "counts", "none"] = "counts+matches"
+    symbols: Symbols = 1024
+    online_rate: Share = _ONLINE_RATE
+
+    grid: ClassVar = {"learning_rate": [0.005], "width": [32], "online_rate": [0.001]}
+    training_parameters: ClassVar = (
+        *TrainedNetwork.training_parameters,
+        "caches",
+        "symbols",
+    )
+    _serving_state = ("_log", "_serving", "_learner", "_next_update")
+
+    def encoder(self, width: int) -> "nn.Module":
+        """A new module from (batch, position, width) to the same shape.
+
+        No position may see a later one. torch's recurrent layers can be given as they are.
+        """
+        raise InputError(f"The q {type(self).__name__} is not complete. Give it a method encoder.")
+
+    @property
+    def module_(self) -> "nn.Module":
+        """Its torch module. Once it serves, this has the weights that online updates have left."""
+        return self._serving.network if "_serving" in vars(self) else self._load_network()
+
+    # The network.
+
+    def _new_network(self, symbols: int) -> "GatedMixture":
+        """A network with random weights. The same seed gives the same ones."""
+        import torch
+
+        from training.language_model.model import GatedMixture
+        from training.loop.determinism import seeded, with_gradients
+        from training.loop.memory import explaining_lack_of_memory
+        from training.loop.weights import has_lazy_layers
+
+        dropout = _DROPOUT if self.dropout is None else self.dropout
+        with seeded(self.seed), with_gradients(), explaining_lack_of_memory():
+            encoder = self.encoder(self.width) if self.layers else torch.nn.Identity()
+            if not isinstance(encoder, torch.nn.Module):
+                given = type(encoder).__name__
+                raise InputError(f"encoder must give a torch.nn.Module, not {given}.")
+            network = GatedMixture(encoder, self.width, symbols, self.caches, dropout).eval()
+            if has_lazy_layers(network):
+                network.encode(torch.zeros(1, self.context, self.width))
+        return network
+
+    def _load_network(self, weights: Learned | None = None) -> "GatedMixture":
+        from training.loop.weights import with_weights
+
+        network = self._new_network(len(self.learned_["ranks"]))
+        with_weights(network, weights or part_of(self.learned_, "network"))
+        return network
+
+    @property
+    def _targets(self) -> int:
+        """How many of the last positions of a window have a target."""
+        return self.context - int(_UNTARGETED_SHARE * self.context)
+
+    # Training.
+
+    def vet(self, trace: Trace, first_scored: int) -> list[str]:
+        from training.loop.determinism import usable_device
+
+        usable_device(self.device)
+        self._try_network(trace)
+        return []
+
+    def _try_network(self, history: Trace) -> None:
+        """Run it once, so that a faulty encoder or a lack of memory shows before any training."""
+        from training.language_model.model import as_tensors
+        from training.loop.checks import (
+            refuse_looking_ahead,
+            refuse_mixed_examples,
+            trying_network,
+        )
+        from training.loop.memory import footprint_of, require_room
+
+        log = RequestLog(history.space, NO_RANKS)
+        random = np.random.default_rng(0)
+        blank = log.batch(np.array([-1]), self.context, self._targets, range(0), random)
+        with trying_network():
+            network = self._new_network(min(self.symbols, history.m))
+            footprint = footprint_of(network, lambda: network.loss(as_tensors(blank)))
+            require_room(footprint, 0, self.batch_size or _BATCH_SIZE, self.device)
+            refuse_mixed_examples(network.encode, (self.context, self.width), "encoder")
+            refuse_looking_ahead(network.encode, (self.context, self.width))
+
+    def learn_from(self, histories: Sequence[Trace], earlier: Learned | None = None) -> Learned:
+        from training.language_model.objective import LanguageModelObjective
+
+        for history in histories:
+            require_history(self, history)
+        self._try_network(histories[0])
+        untrained = self._blueprint()
+        untrained.is_online = False
+        untrained.learned_ = earlier or self._random_start(histories)
+        ranks = untrained.learned_["ranks"]
+
+        usual = FROM_A_MODEL if earlier else _TRAINING
+        objective = LanguageModelObjective(untrained, self.learning_rate or usual.learning_rate)
+        trained = self._run_loop(objective, self._windows_of(histories, ranks), usual)
+        return {"ranks": ranks, **trained.as_learned(_held_out_loss_of_counts(histories))}
+
+    def _random_start(self, histories: Sequence[Trace]) -> Learned:
+        """The items that get a symbol, and random weights. Several traces share no items."""
+        from training.loop.weights import weights_of
+
+        if len(histories) == 1:
+            (history,) = histories
+            vocabulary = history.space.vocabulary()
+            items = vocabulary.encode(history.requests[: _held_out_start(history.m)])
+            ranks = commonest(vocabulary, items, self.symbols)
+        elif self.caches == "none":
+            raise InputError(
+                "With caches=none it learns about the keys of one trace. Give it one, or keep its "
+                "caches."
+            )
+        else:
+            ranks = NO_RANKS
+        return {"ranks": ranks, **nested({"network": weights_of(self._new_network(len(ranks)))})}
+
+    def _windows_of(self, histories: Sequence[Trace], ranks: Ints) -> "WindowData":
+        from training.language_model.objective import Stretch, WindowData
+
+        training = []
+        held_out = []
+        for history in histories:
+            log = RequestLog(history.space, ranks)
+            log.observe(history.requests)
+            split = _held_out_start(history.m)
+            training.append(Stretch(log, range(log.first + 1, split)))
+            held_out.append(Stretch(log, range(split, history.m)))
+
+        samples = min(self.samples or _SAMPLES, sum(len(each.times) for each in training))
+        batch_size = self.batch_size or min(_BATCH_SIZE, samples // _LEAST_BATCHES)
+        return WindowData(
+            training, held_out, self.context, self._targets, samples, batch_size, self.seed
+        )
+
+    # Serving.
+
+    def start(self, space: Space) -> None:
+        from training.loop.online import Learner, ServingNetwork
+
+        blueprint = self._blueprint()
+        self._log = RequestLog(space, self.learned_["ranks"])
+        self._serving = ServingNetwork(blueprint)
+        self._learner = Learner(blueprint) if self.online_rate else None
+
+        # Online learning begins with the part of the history that training held out.
+        self._next_update = _held_out_start(self.learned_from_ or 0) + self.online_period
+
+    def observe(self, requests: Requests) -> None:
+        while self._learner and len(requests) >= (room := self._next_update - self._log.now):
+            self._log.observe(requests[:room])
+            requests = requests[room:]
+            self._update()
+        self._log.observe(requests)
+
+    def _update(self) -> None:
+        """Take one step on some windows, most of them recent, and set the time of the next."""
+        from training.language_model.model import as_tensors
+
+        log = self._log
+        random = np.random.default_rng([self.seed, log.now])
+        spans = np.minimum(np.repeat(_ONLINE_SPANS, _WINDOWS_PER_SPAN), log.now - 1 - log.first)
+        ends = log.now - 2 - random.integers(spans)  # The last request has no target yet.
+        batch = log.batch(ends, self.context, self._targets, range(log.now), random)
+
+        def loss_of(network: Any) -> Any:
+            return network.loss(as_tensors(batch)).loss
+
+        assert self._learner
+        self._learner.update(loss_of, self._serving.network, _ONLINE_PACE, log.now)
+        self._next_update += max(self.online_period, log.now // _UPDATES_AT_FULL_PACE)
+
+    def forecast(self, horizon: int) -> Demand:
+        import torch
+
+        from training.language_model.model import as_tensors
+
+        nearest = int(np.abs(np.log(HORIZONS / horizon)).argmin())
+        window = self._log.inputs(np.array([self._log.now - 1]), self.context)
+        with self._serving.forecasting(self._log.now) as network:
+            mixture = network(as_tensors(window), torch.tensor([[nearest]]))
+            gates, softmax = (each[0, 0].double().exp().numpy() for each in mixture)
+        return self._log.mixed_caches(int(HORIZONS[nearest]), gates[1:], gates[0] * softmax)
+
+    def libraries(self) -> tuple[str, ...]:
+        return (*super().libraries(), "training.language_model.objective", "training.loop.online")
+
+
+def _held_out_start(m: int) -> int:
+    """Where the held-out end of m requests begins. Training sees only what the log can hold."""
+    unseen = max(0, m - CAPACITY)
+    return unseen + validation_start(m - unseen)
+
+
+def _held_out_loss_of_counts(histories: Sequence[Trace]) -> float:
+    """The log loss of plain counts on the held-out requests, to which the curves are compared."""
+    losses = []
+    sizes = []
+    for history in histories:
+        split = _held_out_start(history.m)
+        starts = compared_starts(range(0, history.m - split, CURVE_HORIZON), CURVE_HORIZON)
+        losses.append(loss_of_counts(history[:split], history[split:], starts, CURVE_HORIZON))
+        sizes.append(history.m - split)
+    return float(np.average(losses, weights=sizes))
