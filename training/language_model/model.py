@@ -13,16 +13,17 @@ explains, cover the rare and the new ones, and the gates learn when to trust whi
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import TypeVar
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
 
 from adaptbst.errors import InputError
 from training.language_model.requests import BUCKETS, CACHES, HORIZONS, Batch, Inputs
 from training.loop.checks import shape_of
 from training.loop.objective import Step
+
+_Arrays = TypeVar("_Arrays", Inputs, Batch)
 
 # The share of the softmax's own loss that is added. Without it, the softmax's gate can close before
 # it has learned anything, and it then gets no gradient: on a ring of 8 keys, 3 bits in place of 0.
@@ -31,13 +32,6 @@ _OWN_LOSS_SHARE = 0.3
 _EMBEDDING_SPREAD = 1.0
 
 
-class Mixture(NamedTuple):
-    """What the network gives, as natural logs. The last axis of each sums to 1."""
-
-    gates: Tensor
-    """The weight of the softmax, and then that of each cache."""
-    softmax: Tensor
-    """The share of each item that has a symbol of its own."""
 
 
 class GatedMixture(nn.Module):
@@ -62,14 +56,10 @@ class GatedMixture(nn.Module):
             if embedding:
                 nn.init.normal_(embedding.weight, std=_EMBEDDING_SPREAD)
 
-    def forward(self, inputs: Inputs, horizons: Tensor) -> Mixture:
-        """The mixture after each of the last positions, for `horizons` as (window, position)."""
+    def forward(self, inputs: Inputs, horizons: Tensor) -> Tensor:
+        """z after each of the last positions, for `horizons` in shape (window, position)."""
         states = self.encode(self.embed(inputs))[:, -horizons.shape[1] :]
-        z = torch.tanh(self.from_state(states) + self.embed_horizon(horizons))
-        return Mixture(
-            gates=self.to_gates(z).float().log_softmax(-1),
-            softmax=self.to_softmax(z).float().log_softmax(-1),
-        )
+        return torch.tanh(self.from_state(states) + self.embed_horizon(horizons))
 
     def embed(self, inputs: Inputs) -> Tensor:
         """The input at each position, in shape (window, position, width)."""
@@ -93,28 +83,41 @@ class GatedMixture(nn.Module):
             )
         return states
 
+    def log_gates(self, z: Tensor) -> Tensor:
+        """The log of the softmax's weight in the forecast, and then of each cache's."""
+        return self.to_gates(z).float().log_softmax(-1)
+
+    def log_softmax(self, z: Tensor) -> Tensor:
+        """The log of the softmax's share for each item that has a symbol of its own."""
+        return self.to_softmax(z).float().log_softmax(-1)
+
     def log_chances(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The log of each target's probability: by the whole forecast, and by the softmax alone."""
-        gates, softmax = self(batch.inputs, batch.horizons)
-        has_symbol = batch.symbols < softmax.shape[-1]
-        own = pad(softmax, (0, 1)).gather(-1, batch.symbols[..., None].long()).squeeze(-1)
-        of_softmax = torch.where(has_symbol, own, -math.inf)
-        of_caches = batch.chances[..., : gates.shape[-1] - 1].float().log()
-        parts = torch.cat([of_softmax[..., None], of_caches], -1)
-        return (gates + parts).logsumexp(-1), own
+        """The log of the probability that the forecast gives each known target.
+
+        The second result is that of the softmax alone, for the targets that have a symbol.
+        """
+        z = self(batch.inputs, batch.horizons)[batch.is_known]
+        symbols = batch.symbols[batch.is_known].long()
+        has_symbol = symbols < self.to_softmax.out_features
+        own = self.log_softmax(z[has_symbol]).gather(1, symbols[has_symbol, None])
+
+        gates = self.log_gates(z)
+        of_softmax = own.new_full((len(z), 1), -math.inf).index_put((has_symbol,), own)
+        of_caches = batch.chances[batch.is_known, : gates.shape[1] - 1].float().log()
+        return (gates + torch.cat([of_softmax, of_caches], 1)).logsumexp(1), own
 
     def loss(self, batch: Batch) -> Step:
-        """The mean loss of the known targets. One without a symbol adds none of the softmax's."""
+        """The mean over the known targets of the forecast's log loss, and some of the softmax's."""
         of_forecast, of_softmax = self.log_chances(batch)
-        count = max(int(batch.is_known.sum()), 1)
-        nats = -of_forecast[batch.is_known].sum() / count
-        own_nats = -of_softmax[batch.is_known].sum() / count
+        count = max(len(of_forecast), 1)
+        nats = -of_forecast.sum() / count
+        own_nats = -of_softmax.sum() / count
         return Step(nats + _OWN_LOSS_SHARE * own_nats, nats.detach() / math.log(2), count)
 
 
-def as_tensors(arrays: Inputs | Batch) -> Inputs | Batch:
+def as_tensors(arrays: _Arrays) -> _Arrays:
     """The same inputs or batch, with a tensor in place of each array."""
     parts = (
-        as_tensors(each) if isinstance(each, Inputs) else torch.tensor(each) for each in arrays
+        as_tensors(each) if isinstance(each, Inputs) else torch.from_numpy(each) for each in arrays
     )
     return type(arrays)(*parts)

@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from training.language_model.model import GatedMixture
     from training.language_model.objective import WindowData
 
-_TRAINING = TrainingDefaults(epochs=8, learning_rate=0.015)
-_SAMPLES = 2048
+_TRAINING = TrainingDefaults(epochs=16, learning_rate=0.01, rate_decay=0.92, least_gain=0.005)
+_SAMPLES = 1024
 _BATCH_SIZE = 32
 _LEAST_BATCHES = 16
 _DROPOUT = 0.0
@@ -243,8 +243,9 @@ class LanguageModel(TrainedNetwork):
         nearest = int(np.abs(np.log(HORIZONS / horizon)).argmin())
         window = self._log.inputs(np.array([self._log.now - 1]), self.context)
         with self._serving.forecasting(self._log.now) as network:
-            mixture = network(as_tensors(window), torch.tensor([[nearest]]))
-            gates, softmax = (each[0, 0].double().exp().numpy() for each in mixture)
+            z = network(as_tensors(window), torch.tensor([[nearest]]))[0, 0]
+            gates = network.log_gates(z).double().exp().numpy()
+            softmax = network.log_softmax(z).double().exp().numpy()
         return self._log.mixed_caches(int(HORIZONS[nearest]), gates[1:], gates[0] * softmax)
 
     def libraries(self) -> tuple[str, ...]:

@@ -28,16 +28,10 @@ from training.loop.memory import explaining_lack_of_memory
 from training.loop.objective import Objective, Schedule
 from training.loop.weights import MAX_GRAD_NORM, move_toward, weights_of
 
-# An epoch counts as a gain only if the validation loss fell by so many nats.
-_LEAST_IMPROVEMENT = 1e-3
-
 # The share of the average that each step keeps, so it spans about 50 steps. At the start it follows
 # faster, at a pace of 4 / (4 + steps), to leave the random weights behind.
 _EMA_DECAY = 0.98
 _EMA_WARM_UP = 4
-
-# The learning rate shrinks by this factor in each epoch, to a fifth after ten.
-_RATE_DECAY = 0.85
 
 _TRAINING_LOSS = "training_loss"
 _VALIDATION_LOSS = "validation_loss"
@@ -118,7 +112,7 @@ def _callbacks(schedule: Schedule) -> list[Callback]:
     validates_every_epoch = schedule.trainer_arguments.get("check_val_every_n_epoch", 1) == 1
     stopping = EarlyStopping(
         _VALIDATION_LOSS,
-        min_delta=_LEAST_IMPROVEMENT * schedule.unit_of_loss,
+        min_delta=schedule.least_gain,
         patience=schedule.patience,
         strict=False,
         check_on_train_epoch_end=validates_every_epoch,
@@ -190,7 +184,7 @@ class _Task(lightning.LightningModule):
 
     def configure_optimizers(self) -> Any:
         optimizer = self.objective.optimizer(self.network)
-        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, _RATE_DECAY)]
+        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, self.schedule.rate_decay)]
 
     def on_train_epoch_start(self) -> None:
         """Seed each epoch, so that a resumed training draws what an unbroken one does."""

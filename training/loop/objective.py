@@ -37,8 +37,10 @@ class Schedule(NamedTuple):
     """What messages call the q."""
     epochs: int
     patience: int
-    unit_of_loss: float
-    """How large a nat is in the objective's loss, so that its scale does not end the training."""
+    least_gain: float
+    """An epoch counts as a gain only if the validation loss fell by this much."""
+    rate_decay: float
+    """The factor by which the learning rate shrinks in each epoch."""
     is_fine_tuning: bool
     """If so, the weights that it starts with compete with those of each epoch."""
     device: torch.device

@@ -38,7 +38,7 @@ class ServingNetwork:
         self.network = q._load_network()
 
     @contextmanager
-    def forecasting(self, time: int) -> Iterator[nn.Module]:
+    def forecasting(self, time: int) -> Iterator[Any]:
         """The network, to be run without gradients after so many requests."""
         with _seeded_if_it_may_draw(self._q, time), torch.inference_mode(), usual_settings():
             yield self.network

@@ -44,11 +44,15 @@ _PATIENCE = 3
 
 
 class TrainingDefaults(NamedTuple):
-    """The epochs and the learning rate of a training, where the user has set none."""
+    """How to train. The user's `epochs` and `learning_rate` take the place of these."""
 
     epochs: int
     learning_rate: float
     is_fine_tuning: bool = False
+    rate_decay: float = 0.85
+    """The rate shrinks by this factor in each epoch. This one leaves a fifth after ten."""
+    least_gain: float = 0.001
+    """An epoch counts as a gain only if the validation loss fell by so many nats."""
 
 
 FROM_A_MODEL = TrainingDefaults(epochs=4, learning_rate=0.002, is_fine_tuning=True)
@@ -179,7 +183,10 @@ class TrainedNetwork(NetworkPredictor):
     def _run_loop(
         self, objective: "Objective", data: "ShuffledData", usual: TrainingDefaults, unit: float = 1
     ) -> "Trained":
-        """Run the Lightning loop with this q's settings. `unit` is the loss's size of a nat."""
+        """Run the Lightning loop with this q's settings.
+
+        `unit` is how large a nat is in the loss, so that its scale does not end the training.
+        """
         from training.loop.checkpoints import digest_of
         from training.loop.determinism import seeded, usable_device, with_gradients
         from training.loop.fit import fit
@@ -189,7 +196,8 @@ class TrainedNetwork(NetworkPredictor):
             name=self.result_name(),
             epochs=self.epochs or usual.epochs,
             patience=self.patience,
-            unit_of_loss=unit,
+            least_gain=usual.least_gain * unit,
+            rate_decay=usual.rate_decay,
             is_fine_tuning=usual.is_fine_tuning,
             device=usable_device(self.device),
             checkpoint=self.checkpoint,

@@ -60,7 +60,8 @@ def move_toward(average: nn.Module, other: nn.Module, pace: float) -> None:
     for mean, now in zip(average.parameters(), other.parameters(), strict=True):
         if now.requires_grad:
             mean.lerp_(now, pace)
-    state = average.state_dict()
-    for name, current in other.named_buffers():
+    buffers = list(other.named_buffers())
+    state = average.state_dict() if buffers else {}
+    for name, current in buffers:
         if name in state:
             state[name].copy_(current)
