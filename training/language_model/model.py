@@ -32,8 +32,6 @@ _OWN_LOSS_SHARE = 0.3
 _EMBEDDING_SPREAD = 1.0
 
 
-
-
 class GatedMixture(nn.Module):
     """Embeddings, an encoder, a softmax over `symbols` items, and gates for it and the caches."""
 

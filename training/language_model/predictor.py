@@ -39,37 +39,81 @@ if TYPE_CHECKING:
     from training.language_model.model import GatedMixture
     from training.language_model.objective import WindowData
 
+# The settings of training.
+
+# At most 512 steps, which takes seconds. Most real traces stop after a third of them, since the
+# gates learn quickly. The slow decay of the rate is for a pattern that is found only late.
 _TRAINING = TrainingDefaults(epochs=16, learning_rate=0.01, rate_decay=0.92, least_gain=0.005)
 _SAMPLES = 1024
 _BATCH_SIZE = 32
+
+# On a short history the batches shrink, so that an epoch still has so many steps.
 _LEAST_BATCHES = 16
-_DROPOUT = 0.0
+
+# The first positions of a window have too little before them, so this share of it has no targets.
 _UNTARGETED_SHARE = 1 / 6
+
+# The settings of learning while it serves. Without that, the gates keep to the history's ways.
+
+# Well below the rate of training. A higher rate follows a change sooner, with noisier forecasts.
 _ONLINE_RATE = 0.003
+
+# An update draws its windows from the last so many requests: the short spans follow a change, and
+# the long ones keep the network from forgetting. More windows make it steadier, and slower.
 _ONLINE_SPANS = (256, 1024, 8192, CAPACITY)
 _WINDOWS_PER_SPAN = 2
+
+# The weights that forecast move by this share toward those that learn, so they average five steps.
 _ONLINE_PACE = 0.2
+
+# After so many updates their period grows with the stream, so that millions of requests take minutes.
 _UPDATES_AT_FULL_PACE = 2048
+
+_USE_HYBRID = (
+    "it is a language model, which reads no features and starts from no shipped weights. For the "
+    "shipped head with an encoder, use hybrid, as in hybrid:kind=lstm. A class of your own extends "
+    "adaptbst.Hybrid for that."
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class LanguageModel(TrainedNetwork):
-    """doc"""
+    """A language model over requests, which learns from the given trace alone. Define `encoder`.
+
+    It gets training, online updates, model files, studies and both request models. To add
+    parameters, make the subclass a dataclass.
+
+    It also takes the settings of `TrainedNetwork`. By default it trains for at most 16 `epochs`,
+    each on 1,024 `samples`, which are windows of requests. The `batch_size` is 32, the
+    `learning_rate` is 0.01, and there is no `dropout` of the items' embeddings.
+
+    Examples:
+        >>> from torch import nn
+        >>> class Elman(LanguageModel):
+        ...     def encoder(self, width):
+        ...         return nn.RNN(width, width, batch_first=True)
+        >>> q = Elman(epochs=1, samples=64).fit(adaptbst.generate("cued:m=500"))
+    """
 
     width: Width = 64
+    """The size of each request's embedding, and of the encoder's state."""
     context: Context = 48
+    """How many of the last requests the encoder reads."""
     layers: Annotated[int, Range(0, 16)] = 1
+    """How many layers the encoder has. With 0 there is none, and only the last request is read."""
     caches: Literal["counts+matches", "counts", "none"] = "counts+matches"
+    """What it mixes with its softmax: decayed counts and the votes of matches, counts alone, or
+    nothing but the even distribution, as in a textbook."""
     symbols: Symbols = 1024
+    """How many of the commonest keys or pairs get an embedding and an output of their own."""
     online_rate: Share = _ONLINE_RATE
+    """The learning rate for going on while serving. At 0 the weights stay fixed."""
 
-    grid: ClassVar = {"learning_rate": [0.005], "width": [32], "online_rate": [0.001]}
-    training_parameters: ClassVar = (
-        *TrainedNetwork.training_parameters,
-        "caches",
-        "symbols",
-    )
+    grid: ClassVar = {"learning_rate": [0.004], "width": [32], "online_rate": [0.001]}
+    training_parameters: ClassVar = (*TrainedNetwork.training_parameters, "caches", "symbols")
+
     _serving_state = ("_log", "_serving", "_learner", "_next_update")
+    _lacking: ClassVar = dict.fromkeys(("features", "from_scratch", "head_width"), _USE_HYBRID)
 
     def encoder(self, width: int) -> "nn.Module":
         """A new module from (batch, position, width) to the same shape.
@@ -94,13 +138,13 @@ class LanguageModel(TrainedNetwork):
         from training.loop.memory import explaining_lack_of_memory
         from training.loop.weights import has_lazy_layers
 
-        dropout = _DROPOUT if self.dropout is None else self.dropout
         with seeded(self.seed), with_gradients(), explaining_lack_of_memory():
             encoder = self.encoder(self.width) if self.layers else torch.nn.Identity()
             if not isinstance(encoder, torch.nn.Module):
                 given = type(encoder).__name__
                 raise InputError(f"encoder must give a torch.nn.Module, not {given}.")
-            network = GatedMixture(encoder, self.width, symbols, self.caches, dropout).eval()
+            network = GatedMixture(encoder, self.width, symbols, self.caches, self.dropout or 0)
+            network.eval()
             if has_lazy_layers(network):
                 network.encode(torch.zeros(1, self.context, self.width))
         return network
@@ -135,6 +179,10 @@ class LanguageModel(TrainedNetwork):
             trying_network,
         )
         from training.loop.memory import footprint_of, require_room
+
+        for method in ("loss", "network"):
+            if hasattr(self, method):
+                raise InputError(f"It has no use for its method {method}: {_USE_HYBRID}")
 
         log = RequestLog(history.space, NO_RANKS)
         random = np.random.default_rng(0)

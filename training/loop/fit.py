@@ -184,7 +184,9 @@ class _Task(lightning.LightningModule):
 
     def configure_optimizers(self) -> Any:
         optimizer = self.objective.optimizer(self.network)
-        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, self.schedule.rate_decay)]
+        return [optimizer], [
+            torch.optim.lr_scheduler.ExponentialLR(optimizer, self.schedule.rate_decay)
+        ]
 
     def on_train_epoch_start(self) -> None:
         """Seed each epoch, so that a resumed training draws what an unbroken one does."""
