@@ -46,8 +46,10 @@ PAGES = (
 PLACE = re.compile(r"(<!-- table: (?P<name>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 PRICES = {"flat": "a flat C", "links": "1 for each link"}
-PREDICTORS = ("auto", "decay", "ngram", "hmm", "mlp", "lstm", "transformer")
-TEXTBOOK = ("lstm:features=none", "transformer:features=none")
+PREDICTORS = ("auto", "decay", "ngram", "hmm", "mlp")
+TAKEN_APART = ("lstm:layers=0", "lstm:caches=counts", "lstm:caches=none")
+SEQUENCE_MODELS = ("ngram", "hmm", "lstm", "gru", "transformer", *TAKEN_APART, "mlp", "hybrid")
+SEEDS = [0, 1, 2]
 UNINTERPOLATED = ("ngram:interpolate=false", "hmm:interpolate=false")
 PIPELINE = "auto/sticky/budget"
 STICKY = {"g": "sticky", "rule": "budget"}
@@ -73,10 +75,11 @@ PLANTED_PREDICTORS = (
     "ngram",
     "hmm",
     *UNINTERPOLATED,
-    "mlp",
     "lstm",
     "transformer",
-    *TEXTBOOK,
+    *TAKEN_APART,
+    "mlp",
+    "hybrid",
 )
 
 # For each price: an expert of `auto`, and the rule without it.
@@ -151,7 +154,7 @@ def without_largest(rows: list[Row]) -> list[Row]:
 def of_all_predictors(panel: Path) -> list[Row]:
     """The rows of every predictor with `sticky` under `budget`, and of most with the g `auto`."""
     others = PREDICTORS[1:]
-    every = [*others, *UNINTERPOLATED, *TEXTBOOK]
+    every = [*others, *UNINTERPOLATED]
     rows = without_largest(with_sticky(panel))
     rows += further_rows(panel, "predictors", "flat", LARGEST, q=every, **STICKY)
     rows += further_rows(panel, "plain", "flat", LARGEST, q=[*others], rule=["budget", "auto"])
@@ -187,13 +190,36 @@ def links(panel: Path) -> str:
     return by_case(rows_at(panel, "links"), [DEFAULT, *SHOWN_BASELINES["links"]])
 
 
-def predictors_by_trace(panel: Path) -> str:
-    """Each column is headed by its q alone, which keeps the table within a page."""
-    shown = (q for q in (*PREDICTORS, *TEXTBOOK) if q not in ("auto", "mlp"))
-    names = [f"{q}/sticky/budget" for q in shown]
-    lines = by_case(of_all_predictors(panel), names).replace("/sticky/budget`", "`").splitlines()
-    cells = (line.split(" | ") for line in lines[:-1])
-    return "\n".join(" | ".join([trace, *ratios]) for trace, _cost, _keys, *ratios in cells)
+def of_sequence_models(panel: Path) -> list[Row]:
+    """The rows of the sequence models and their rivals, with `sticky` under `budget`."""
+    settings = {"q": [*SEQUENCE_MODELS], "seeds": SEEDS, **STICKY}
+    return further_rows(panel, "sequence-models", "flat", LARGEST, **settings)
+
+
+def sequence_models(panel: Path) -> str:
+    """For each q: its mean cost with the range over the seeds, its worst row, bits and seconds."""
+    rows = of_sequence_models(panel)
+    table = [["q", "cost", "by seed", "worst run", "bits", "seconds to fit", "seconds to serve"]]
+    for q in SEQUENCE_MODELS:
+        own = where(rows, q=q)
+        by_seed = [mean_ratio(where(own, seed=seed)) for seed in {row["seed"] for row in own}]
+        spread = f"{min(by_seed):.3f} to {max(by_seed):.3f}" if len(by_seed) > 1 else ""
+        worst = max(row["ratio"] for row in own)
+        bits, fitting, serving = (
+            fmean(row[field] for row in own) for field in ("log_loss", "fit_seconds", "seconds")
+        )
+        figures = [f"{mean_ratio(own):.3f}", spread, f"{worst:.3f}", f"{bits:.2f}"]
+        table.append([f"`{q}`", *figures, f"{fitting:.1f}", f"{serving:.1f}"])
+    return markdown(table)
+
+
+def sequence_models_by_trace(panel: Path) -> str:
+    rows = of_sequence_models(panel)
+    shown = ("ngram", "hmm", "lstm", "transformer", "lstm:layers=0", "lstm:caches=none", "hybrid")
+    table = [["trace", *(f"`{q}`" for q in shown)]]
+    for trace in dict.fromkeys(row["trace"] for row in rows):
+        table.append([trace, *(mean_or_blank(where(rows, trace=trace, q=q)) for q in shown)])
+    return markdown(table)
 
 
 def predictors(panel: Path) -> str:
@@ -202,7 +228,7 @@ def predictors(panel: Path) -> str:
         ["q", "`sticky` under `budget`", "its worst trace", "g `auto` under `budget`"],
     ]
     table[0] += ["the rule `auto`", "log loss (bits)"]
-    for q in (*PREDICTORS, *UNINTERPOLATED, *TEXTBOOK):
+    for q in (*PREDICTORS, *UNINTERPOLATED):
         sticky = where(rows, q=q, g="sticky")
         worst = max(row["ratio"] for row in sticky)
         others = (mean_or_blank(where(rows, q=q, g="auto", rule=r)) for r in ("budget", "auto"))
@@ -375,7 +401,8 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "flat": flat,
     "links": links,
     "predictors": predictors,
-    "predictors-by-trace": predictors_by_trace,
+    "sequence-models": sequence_models,
+    "sequence-models-by-trace": sequence_models_by_trace,
     "luck": luck,
     "rival-rules": rival_rules,
     "rival-trees": rival_trees,

@@ -149,6 +149,45 @@ def draw_experts() -> None:
     save(figure, "experts.svg")
 
 
+def draw_language_model() -> None:
+    """The parts of a language model, from the requests to the forecast. Learned parts are blue."""
+    learned = {"fc": "#dbe9f6", "ec": BLUE}
+    counted = {"fc": "#fde3c0", "ec": ORANGE}
+    plain = {"fc": "white", "ec": "#777777"}
+    parts = {
+        "requests": (0.75, 1.0, "the requests\nso far", plain),
+        "encoder": (2.9, 1.6, "encoder\n(LSTM, GRU or\nTransformer)", learned),
+        "softmax": (5.3, 2.0, "softmax over the\ncommonest keys", learned),
+        "gates": (5.3, 1.0, "gates: how much\nto trust each", learned),
+        "caches": (4.1, 0.0, "caches: counts that forget, and\nwhat followed a match", counted),
+        "forecast": (7.6, 1.0, "forecast", plain),
+    }
+    arrows = [
+        ("requests", "encoder"),
+        ("requests", "caches"),
+        ("encoder", "softmax"),
+        ("encoder", "gates"),
+        ("softmax", "forecast"),
+        ("gates", "forecast"),
+        ("caches", "forecast"),
+    ]
+    figure = Figure((7.2, 2.3), layout="constrained")
+    axes = figure.subplots()
+    boxes = {
+        name: axes.text(
+            x, y, text, ha="center", va="center", size=9, bbox={"boxstyle": "round,pad=0.4"} | look
+        )
+        for name, (x, y, text, look) in parts.items()
+    }
+    for start, end in arrows:
+        look = {"arrowstyle": "->", "color": "#555555", "shrinkA": 6, "shrinkB": 6}
+        places = {"xycoords": boxes[end], "textcoords": boxes[start]}
+        axes.annotate("", xy=(0, 0.5), xytext=(1, 0.5), arrowprops=look, **places)
+    axes.set(xlim=(0, 8.2), ylim=(-0.45, 2.45))
+    axes.set_axis_off()
+    save(figure, "language-model.svg")
+
+
 def planned(title: str, requests: str) -> Panel:
     trace = adaptbst.read_trace([*KEYS, *requests])[len(KEYS) :]
     forecast = adaptbst.Window(size=4).fit(trace).forecast(1)
@@ -165,6 +204,7 @@ def main() -> None:
     draw_base()
     draw_request()
     draw_experts()
+    draw_language_model()
 
 
 if __name__ == "__main__":

@@ -29,15 +29,16 @@ _DEFAULT_COST = 1024
 _LOOK_ALIKES = {
     "web12": "zipf:n=20000,m=95607,exponent=0.95",
     "collegemsg": "zipf:n=1899,m=59835,pairs=true",
+    "vm-w106": "sweeps:n=275000,m=200000",
 }
 
 
 def run_benchmarks(traces: Path | None) -> list[Row]:
     """Every row of docs/speed.md.
 
-    `traces` is a folder with the two real traces, if there is one.
+    `traces` is a folder with the three real traces, if there is one.
     """
-    keys, pairs = (
+    keys, pairs, wide = (
         read_trace(_file_of(name, traces)) if traces else generate(look_alike)
         for name, look_alike in _LOOK_ALIKES.items()
     )
@@ -50,6 +51,7 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
             _serving(),
             _rebuilding(),
             _networks(),
+            _language_model(wide),
             _default_policy(),
             _commands(folder),
         ):
@@ -162,11 +164,29 @@ def _default_policy() -> Iterator[Row]:
         yield within("the same, m = 1,600,000", "m = 400,000", longer, seconds, 4)
 
 
+def _language_model(trace: Trace) -> Iterator[Row]:
+    """How many requests a second `lstm` serves on many keys, beside `hybrid`. Both learn online."""
+
+    def serving_time(q: str, served: Trace) -> float:
+        history, scored = served.split()
+        policy = Policy(q, "sticky", "budget", cost=_DEFAULT_COST).fit(history)
+        return best_time(lambda: policy.serve_many(scored), 1)
+
+    for q in ("lstm", "hybrid"):
+        serving_time(f"{q}:epochs=1,samples=64", trace[:4000])  # Compile first.
+    seconds = serving_time("lstm", trace)
+    other = serving_time("hybrid", trace)
+    scored = trace.split()[1].m
+    rates = f"{scored / seconds:,.0f} requests a second, against {scored / other:,.0f}"
+    work = f"lstm/sticky/budget, n = {trace.n:,}, m = {trace.m:,}"
+    yield Row(work, "hybrid", seconds, other, rates, "none", True)
+
+
 def _networks() -> Iterator[Row]:
-    """Policies with sequence models, against their forward passes alone. Neither side trains."""
+    """Policies with hybrid networks, against their forward passes alone. Neither side trains."""
     trace = generate("sample")
-    for name in ("lstm", "transformer"):
-        q = create("q", f"{name}:epochs=2,online_rate=0").fit(trace.split()[0])
+    for name in ("hybrid:kind=lstm", "hybrid:kind=transformer"):
+        q = create("q", f"{name},epochs=2,online_rate=0").fit(trace.split()[0])
         seconds = _policy_time(trace, q, "auto", "budget")
         yield within(
             f"{name}/auto/budget",

@@ -66,7 +66,7 @@ _WINDOWS_PER_SPAN = 2
 # The weights that forecast move by this share toward those that learn, so they average five steps.
 _ONLINE_PACE = 0.2
 
-# After so many updates their period grows with the stream, so that millions of requests take minutes.
+# After so many updates, their period grows with the stream. Millions of requests then take minutes.
 _UPDATES_AT_FULL_PACE = 2048
 
 _USE_HYBRID = (
