@@ -37,7 +37,7 @@ model: .venv/runtime
 		--q mlp:samples=100000,epochs=14,from_scratch=true,seed=1 -o predictors/pretrained.model
 
 results: .venv/runtime
-	$(BIN)/adaptbst panel -o out/panel --redo-stale
+	$(BIN)/adaptbst panel -o out/panel
 	OMP_NUM_THREADS=1 $(BIN)/python docs/write_tables.py out/panel
 
 .venv/runtime: pyproject.toml constraints.txt

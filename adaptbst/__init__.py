@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from predictors.gru import GRU
     from predictors.hdp import HDP
     from predictors.hmm import HMM
+    from predictors.hybrid import Hybrid
     from predictors.lstm import LSTM
     from predictors.mlp import MLP
     from predictors.ngram import NGram
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from training.head.data import ExamplesDataModule
     from training.head.modules import Batch, Inputs, Network, Sizes
     from training.head.predictor import SequencePredictor
+    from training.language_model.predictor import LanguageModel
     from training.own_module.windows import Windows
     from training.policy_files.files import load_policy, save_policy
     from training.tabular import RegressorPredictor
@@ -95,8 +97,10 @@ __all__ = [
     "FeatureGroup",
     "FromModule",
     "Given",
+    "Hybrid",
     "InputError",
     "Inputs",
+    "LanguageModel",
     "NGram",
     "Network",
     "Oracle",

@@ -77,6 +77,8 @@ class Policy:
 
     tree: Tree
     totals: Totals
+    planner: Planner
+    """Gives q's forecasts and g's trees, once the policy is fitted."""
 
     _unsaved = ("on_change", "_unheard")
 

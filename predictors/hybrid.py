@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING, Literal
 
 from adaptbst.errors import InputError
 from training.head.predictor import SequencePredictor
-from training.loop.predictor import Context, Layers
+from training.loop.predictor import Layers
 
 if TYPE_CHECKING:
     from torch import nn
 
-# The context and the layers of each kind. torch runs a GRU or a plain RNN position by position on
-# the CPU, so those read less. A Transformer needs two layers to relate one request to another.
-_USUAL_CONTEXT = {"lstm": 48, "gru": 24, "rnn": 24, "transformer": 48}
-_USUAL_LAYERS = {"lstm": 1, "gru": 1, "rnn": 1, "transformer": 2}
+# Where a kind's defaults differ from the LSTM's. torch runs a GRU or a plain RNN slowly on the CPU,
+# so those read less. A Transformer needs two layers to relate one request to another.
+_DEFAULTS_BY_KIND = {"gru": {"context": 24}, "rnn": {"context": 24}, "transformer": {"layers": 2}}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -35,20 +34,19 @@ class Hybrid(SequencePredictor, side_effects=False):
     """
 
     kind: Literal["lstm", "gru", "rnn", "transformer"] = "lstm"
-    context: Context | None = None  # type: ignore[assignment]
-    layers: Layers | None = None
+    layers: Layers = 1
     heads: Layers = 2
 
-    @property
-    def context_length(self) -> int:
-        return self.context or _USUAL_CONTEXT[self.kind]
+    def __post_init__(self) -> None:
+        for name, value in _DEFAULTS_BY_KIND.get(self.kind, {}).items():
+            if name not in vars(self)["_given"]:
+                setattr(self, name, value)
 
     def encoder(self, width: int) -> "nn.Module":
         from predictors.encoders import RecurrentEncoder, TransformerEncoder
 
-        layers = self.layers or _USUAL_LAYERS[self.kind]
         if self.kind != "transformer":
-            return RecurrentEncoder(width, layers, self.kind)
+            return RecurrentEncoder(width, self.layers, self.kind)
         if width % self.heads:
             raise InputError(f"hybrid: heads ({self.heads}) must divide width ({width}).")
-        return TransformerEncoder(width, layers, self.heads, self.context_length)
+        return TransformerEncoder(width, self.layers, self.heads, self.context)

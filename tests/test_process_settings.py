@@ -85,7 +85,11 @@ SETTINGS = {
 
 def figures(folder):
     """Those of training, of serving, of learning online, and of a policy that was saved."""
-    q = ["lstm:epochs=1,samples=64,context=8", "auto:steps=4"]
+    q = [
+        "lstm:epochs=1,samples=64,context=8",
+        "hybrid:epochs=1,samples=64,context=8",
+        "auto:steps=4",
+    ]
     results = adaptbst.evaluate(TRACE, q, rule="auto", cost=16, baselines="none").results
     adaptbst.save_policy(adaptbst.Policy(q[1], cost=16).fit(HISTORY), folder / "policy")
     restored = adaptbst.load_policy(folder / "policy")

@@ -27,7 +27,7 @@ _MOST_WINDOWS = 2048
 
 
 def compared_starts(starts: Sequence[int], window: int) -> list[int]:
-    """Evenly spaced ones among the starts of some windows."""
+    """Choose evenly spaced windows on which to compare forecasts, and return their starts."""
     wanted = np.clip(_COMPARED_REQUESTS // window, _FEWEST_WINDOWS, _MOST_WINDOWS)
     return list(starts[:: -(-len(starts) // int(wanted))])
 
@@ -52,7 +52,7 @@ def excess_over_counts(loss: LogLoss, history: Trace, future: Trace, window: int
 
 
 def notes_on_excess(name: str, excess: float | None, where: str = "") -> list[str]:
-    """The warning that a q deserves, if any."""
+    """Warn of a q whose log loss exceeds that of plain counts by more than luck would."""
     if excess is None or excess <= _TOLERATED_EXCESS:
         return []
     return [
@@ -62,7 +62,7 @@ def notes_on_excess(name: str, excess: float | None, where: str = "") -> list[st
 
 
 def note_on_kept_start(name: str, where: str = "") -> str:
-    """What a reader must know, if training left a network as it was."""
+    """The note that no epoch of training beat a network's starting weights."""
     return (
         f"No epoch beat the starting weights of {name}{where}, so it kept them. Its figures "
         "owe nothing to that training."
@@ -80,22 +80,8 @@ def is_still_improving(q: Predictor) -> bool:
 
 
 def note_on_cap(name: str, where: str = "") -> str:
-    """What a reader must know, if a training was cut short."""
+    """The note that a training reached its last epoch while it was still improving."""
     return (
         f"The training of {name}{where} stopped at its cap while it was still improving. Raise its "
         "epochs, or for boosted its trees."
-    )
-
-
-def encoder_gain(q: Predictor) -> float | None:
-    """The bits that its encoder adds to its head on held-out requests, if it has both."""
-    gain = getattr(q, "learned_", {}).get("encoder_gain")
-    return None if gain is None else float(gain[0])
-
-
-def remark_on_encoder(name: str, gain: float) -> str:
-    """The sentence that keeps a head's gain from being taken for an encoder's."""
-    return (
-        f"In {name}, the encoder adds {gain:.2f} bits a request to the head alone, on the requests "
-        "that its training held out."
     )

@@ -29,7 +29,7 @@ from training.diagnostics import (
 )
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
-from training.head.predictor import TrainablePredictor
+from training.loop.predictor import TrainedNetwork
 
 # Fine-tuning leaves these open, so that they get its defaults. The file's own values were meant
 # for its first training, which may have been long and from scratch.
@@ -117,7 +117,7 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
     made = make_part("q", q, **context)
     if not isinstance(made, LoadedModel):
         check_storable(made)
-    elif not isinstance(made.q, TrainablePredictor):
+    elif not isinstance(made.q, TrainedNetwork):
         raise InputError(
             f"{made.path} holds {made.q.result_name()}, and only networks can be fine-tuned. "
             "Give the name of the q, to train it anew."
@@ -133,7 +133,7 @@ def _shipped_file_in(spec: str) -> tuple[Path, str] | None:
 
 def _shape_of(q: Predictor) -> dict[str, Any]:
     """Give the settings that fix the shape of a network's weights, which fine-tuning must keep."""
-    fixed = ("features", "head_width", "symbols")
+    fixed = ("features", "head_width", "symbols", "caches")
     return {name: getattr(q, name) for name in fixed if hasattr(q, name)}
 
 
@@ -141,7 +141,7 @@ def _fine_tune(earlier: LoadedModel, histories: Sequence[Trace]) -> None:
     """Go on training the network inside `earlier`."""
     q = earlier.q
     learned = earlier.learned_for(histories[0])
-    assert isinstance(q, TrainablePredictor)
+    assert isinstance(q, TrainedNetwork)
     if len(histories) > 1 and len(learned["ranks"]):
         raise InputError(f"{earlier.path} has weights for its keys. Fine-tune it on one trace.")
     q.learned_ = q.learn_from(histories, learned)

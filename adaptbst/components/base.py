@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
-from adaptbst.components.parameters import parameters_of
+from adaptbst.components.parameters import parameters_of, refuse_lacking
 from adaptbst.components.registry import Part, define, describe
 from adaptbst.errors import InputError
 from adaptbst.utils.packages import import_module
@@ -37,6 +37,8 @@ class Component:
 
     _part: Part
     _has_side_effects: ClassVar[bool] = True
+    _lacking: ClassVar[dict[str, str]] = {}
+    """For parameters that users may expect and that it lacks: why, and what to use instead."""
 
     def __init_subclass__(cls, *, side_effects: bool = True, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -46,6 +48,7 @@ class Component:
     def __new__(cls, *values: Any, **named: Any) -> Self:
         component = super().__new__(cls)
         kind: type = cls
+        refuse_lacking(kind, named, cls.__name__)
         vars(component)["_given"] = dict(zip(parameters_of(kind), values, strict=False)) | named
         return component
 

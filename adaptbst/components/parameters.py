@@ -5,7 +5,7 @@ import inspect
 import math
 import numbers
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar
 
@@ -100,6 +100,14 @@ def parameters_of(component: type) -> dict[str, Parameter]:
             limits = next((mark for mark in marks if isinstance(mark, Range)), None)
         found[name] = Parameter(name, declared.default, kind, limits)
     return found
+
+
+def refuse_lacking(component: type, given: Iterable[str], name: str) -> None:
+    """Refuse a parameter that the class says it lacks, with its advice. Messages use `name`."""
+    advice = getattr(component, "_lacking", {})
+    for key in given:
+        if key in advice and key not in parameters_of(component):
+            raise InputError(f"{name} has no parameter {key}: {advice[key]}")
 
 
 def accept_parameters(component: object) -> None:

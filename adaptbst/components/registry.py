@@ -8,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from types import ModuleType
 from typing import Any, Literal
 
-from adaptbst.components.parameters import parameters_of
+from adaptbst.components.parameters import parameters_of, refuse_lacking
 from adaptbst.components.specs import name_in, settings_in, swept
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.packages import import_module, is_ours
@@ -111,6 +111,7 @@ def parsed(component: type, spec: str) -> dict[str, Any]:
 def values_of(component: type, settings: dict[str, str], name: str) -> dict[str, Any]:
     """Parse the texts of a component's parameters. Messages call the component by `name`."""
     parameters = parameters_of(component)
+    refuse_lacking(component, settings, name)
     if settings and not parameters:
         raise InputError(f"{name} has no parameters. Give its name alone.")
     for key in settings.keys() - parameters.keys():

@@ -15,6 +15,7 @@ import numpy as np
 from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import is_known, lookup
 from adaptbst.components.specs import as_member, member_specs, name_in, settings_in
+from adaptbst.model_files.renamed_networks import RENAMED, hybrid_members, hybrid_parameters
 from adaptbst.utils.arrays import Learned, as_array, as_text
 
 About = dict[str, Any]
@@ -51,6 +52,8 @@ def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
     if about["format"] < 5:
         about = _from_format_4(about)
         arrays = _with_side_columns(arrays)
+    if about["format"] < 6:
+        about = _from_format_5(about)
     return about, arrays
 
 
@@ -176,6 +179,23 @@ def _with_side_columns(arrays: Learned) -> Learned:
     groups = (name for name in arrays if name.endswith(".groups"))
     readers = (name for name in groups if "streams" in as_text(arrays[name]).split("+"))
     return arrays | {name.removesuffix("groups") + "side_column": first for name in readers}
+
+
+def _from_format_5(about: About) -> About:
+    """`hybrid` had the names lstm, gru and transformer. A user's subclass now extends `Hybrid`."""
+    name = about["q"]
+    parameters = about["parameters"]
+    if name in RENAMED:
+        name = "hybrid"
+    if name == "ensemble":
+        parameters = parameters | {"members": hybrid_members(parameters["members"])}
+    elif name not in _OURS and _is_hybrid(name):
+        parameters = hybrid_parameters(parameters)
+    return about | {"q": name, "parameters": parameters}
+
+
+def _is_hybrid(name: str) -> bool:
+    return is_known("q", name) and issubclass(lookup("q", name), lookup("q", "hybrid"))
 
 
 def uninterpolated(members: str) -> str:

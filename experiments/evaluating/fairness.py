@@ -51,9 +51,7 @@ def require_alike_starts(predictors: Mapping[str, Predictor]) -> None:
     pretrained = [name for name, q in networks.items() if q.model_files()]
     forced = [name for name, q in networks.items() if not q.from_scratch and name not in pretrained]
     for first, second in product(pretrained, forced):
-        # A plain name beside features=none sets our model against the textbook's, on purpose.
-        is_textbook_rival = not networks[second].groups() and "features=" not in first
-        if type(networks[first]) is type(networks[second]) and not is_textbook_rival:
+        if type(networks[first]) is type(networks[second]):
             raise InputError(
                 f"{first} would start from the shipped weights, and {second} from random ones, "
                 "since those weights do not fit it. Their difference would mostly measure that. "

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, fields
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from adaptbst.errors import InputError
+from adaptbst.model_files.renamed_networks import hybrid_spec
 from adaptbst.trace import Trace
 from adaptbst.utils.files import check_output, write_file
 from adaptbst.utils.processes import require_polars_threads
@@ -21,8 +23,8 @@ from experiments.study.plan import Run
 from experiments.study.provenance import Provenance, provenance_id, versions
 from experiments.study.spec import Study
 
-FORMAT = 2
-"""The version of the folder's layout. Earlier ones open too."""
+FORMAT = 3
+"""The version of the folder. Earlier ones open too. Up to 2, `lstm` named what is now `hybrid`."""
 
 _LABELS = ("run", "label", "trace_label", "q_label", "g_label", "rule_label")
 _TEXT = (
@@ -172,7 +174,26 @@ def load_results(folder: str | Path) -> StudyResults:
     frame = _whole_table(path, manifest)
     guarded = pl.col(set(_TEXT) & set(frame.columns))
     frame = frame.with_columns(guarded.str.strip_prefix("'"))
+    if manifest["format"] < 3:
+        frame = _with_renamed_networks(frame)
     return StudyResults.of(frame, _stories_in(Path(folder)))
+
+
+def _with_renamed_networks(frame: pl.DataFrame) -> pl.DataFrame:
+    """Call the old networks `hybrid`, so that no table takes them for the language models."""
+    specs = {*frame["q"].drop_nulls(), *frame["q_used"].drop_nulls()}
+    renamed = sorted((spec for spec in specs if hybrid_spec(spec) != spec), key=len, reverse=True)
+    if not renamed:
+        return frame
+
+    # A name or a label starts with q's spec. That of best-timing goes on with "of" and the spec.
+    old_spec = re.compile(rf"(?:^|(?<= of ))(?:{'|'.join(map(re.escape, renamed))})(?=$|[/, ])")
+
+    def with_new_spec(text: str) -> str:
+        return old_spec.sub(lambda found: hybrid_spec(found[0]), text)
+
+    named = pl.col({"name", "q", "q_used", "label", "q_label"} & set(frame.columns))
+    return frame.with_columns(named.map_elements(with_new_spec, pl.String))
 
 
 def _whole_table(path: Path, manifest: dict[str, Any]) -> pl.DataFrame:

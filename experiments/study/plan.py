@@ -12,6 +12,7 @@ from adaptbst.components.parameters import parameters_of
 from adaptbst.components.registry import Part, lookup
 from adaptbst.components.specs import name_in
 from adaptbst.model_files.files import load_model
+from adaptbst.model_files.renamed_networks import hybrid_spec
 from adaptbst.model_files.specs import follows_seed, path_in
 from adaptbst.parts import create
 from experiments.evaluating.baselines import seeds_of
@@ -94,7 +95,10 @@ def _identity(q: str) -> str:
 
     if found := path_in(q):
         return content(found[0])
-    return FILE_PARAMETER.sub(lambda parameter: content(file_in(parameter)), q)
+    identity = FILE_PARAMETER.sub(lambda parameter: content(file_in(parameter)), q)
+
+    # A spec such as lstm once meant another model, whose stored runs must not be found.
+    return identity if hybrid_spec(q) == q else f"{identity} as a language model"
 
 
 def _inside(q: str) -> str:

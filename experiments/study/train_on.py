@@ -18,6 +18,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from predictors.pretrained import PretrainedPredictor
 from training.head.predictor import TrainablePredictor
+from training.language_model.predictor import LanguageModel
 from training.train import WeakForecastWarning, to_train, train_model
 
 HISTORY = "history"
@@ -31,7 +32,9 @@ def why_not_trainable(q: Predictor) -> str | None:
     """Why other traces can teach it nothing, if so."""
     if isinstance(q, LoadedModel):
         return "it is trained already"
-    is_by_key = isinstance(q, TrainablePredictor) and not q.groups()
+    lacks_features = isinstance(q, TrainablePredictor) and not q.groups()
+    lacks_caches = isinstance(q, LanguageModel) and q.caches == "none"
+    is_by_key = lacks_features or lacks_caches
     is_general = type(q).learn_from is not Predictor.learn_from or isinstance(
         q, PretrainedPredictor
     )

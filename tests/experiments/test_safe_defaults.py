@@ -225,7 +225,7 @@ def test_variants_of_a_network_must_start_alike(q):
     [
         ["mlp", "mlp:from_scratch=true"],
         ["mlp:from_scratch=true", "mlp:features=counts"],
-        ["lstm", "lstm:features=none"],
+        ["lstm", "hybrid"],
     ],
 )
 def test_starts_that_are_alike_or_differ_on_purpose_are_allowed(specs):

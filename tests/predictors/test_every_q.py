@@ -7,7 +7,7 @@ from adaptbst import InputError, check_predictor, create, generate, load_model, 
 from adaptbst.components.registry import names
 
 OWN = [name for name in names("q") if name != "given"]  # That one needs a file.
-NETWORKS = ["lstm", "transformer", "gru", "mlp", "pointer"]
+NETWORKS = ["lstm", "transformer", "gru", "hybrid", "mlp", "pointer"]
 
 QUICK = {name: f"{name}:epochs=1,samples=64" for name in NETWORKS}
 

@@ -31,12 +31,12 @@ def gain_of_the_head_alone():
     return gain("cued:m=8000", f"mlp:{A_LITTLE}")
 
 
-@pytest.mark.parametrize("q", ["ngram", "lstm"])
+@pytest.mark.parametrize("q", ["ngram", "hybrid"])
 def test_cues_are_learned_with_default_settings(q):
     assert gain("cued", q) > 1.5
 
 
-@pytest.mark.parametrize("q", ["gru:cell=rnn,", "pointer:", "transformer:"])
+@pytest.mark.parametrize("q", ["hybrid:kind=rnn,", "pointer:", "hybrid:kind=transformer,"])
 def test_a_little_training_picks_up_cues(q):
     """The head alone gains 0.8 bits here, so an encoder must add to that."""
     encoder = gain("cued:m=8000", f"{q}context=16,{A_LITTLE}")
@@ -48,7 +48,7 @@ def test_cues_defeat_recency():
     assert gain("cued", "decay:half_life=8") < 0.2
 
 
-@pytest.mark.parametrize("q", ["hmm", "lstm:epochs=2,samples=1024"])
+@pytest.mark.parametrize("q", ["hmm", "hybrid:epochs=2,samples=1024", "lstm:epochs=2,context=8"])
 def test_pairs_are_learned_as_pairs(q):
     """Two regimes have the same busy keys, paired differently."""
     random = np.random.default_rng(0)
@@ -61,7 +61,7 @@ def test_pairs_are_learned_as_pairs(q):
 
 def test_a_network_follows_a_scan_of_keys_that_it_has_never_seen():
     trace = trace_of(50_000, np.arange(3000))
-    q = create("q", "lstm:epochs=4,samples=512,context=8").fit(trace[:2000])
+    q = create("q", "hybrid:epochs=4,samples=512,context=8").fit(trace[:2000])
     at_once = copy.deepcopy(q)
     for start in range(2000, 3000, 250):
         q.observe(trace.requests[start : start + 250])
@@ -138,4 +138,7 @@ def test_hmm_emits_kinds_where_the_history_lacks_the_keys():
 
 @pytest.mark.parametrize("q", ["lstm", "transformer"])
 def test_a_textbook_model_learns_cues_by_itself(q):
-    assert gain("cued", f"{q}:features=none,context=8,epochs=5,samples=4096,online_rate=0") > 1.5
+    assert (
+        gain("cued", f"hybrid:kind={q},features=none,context=8,epochs=5,samples=4096,online_rate=0")
+        > 1.5
+    )

@@ -33,7 +33,8 @@ MODELS = {
     "ngram": ("keys.csv", "ngram"),
     "hmm": ("pairs.csv", "hmm:states=2"),
     "boosted": ("keys.csv", "boosted:trees=2,depth=2,samples=64"),
-    "lstm": ("pairs.csv", "lstm:epochs=1,samples=64,width=4,online_rate=0.01"),
+    "hybrid": ("pairs.csv", "hybrid:epochs=1,samples=64,width=4,online_rate=0.01"),
+    "lstm": ("pairs.csv", "lstm:epochs=1,samples=64,width=4"),
     "auto": ("keys.csv", "auto:cost=4,steps=8"),
 }
 STUDY = """traces = ["keys.csv"]
@@ -63,6 +64,7 @@ POLICIES = {
         8,
         0,
     ),
+    "transformer": ("wide.csv", "transformer:epochs=1,samples=64,width=4", "auto", "lazy", 8, 0),
     "work-function": ("keys.csv", "decay", "auto", "work-function", 8, 0),
     "oreo": ("keys.csv", "decay", "distributional", "oreo", 8, 0),
     "deterministic": ("pairs.csv", "decay", "auto", "auto:combiner=deterministic", 8, 0),

@@ -76,7 +76,7 @@ def test_online_learning_starts_at_once_on_another_trace_and_not_on_its_own(requ
     ("spec", "refused", "taken"),
     [
         (f"mlp:{TINY}", ["features=none", "epochs=2", "head_width=8"], "online_rate=0.01"),
-        (f"gru:{TINY},context=4", ["symbols=3", "learning_rate=0.1"], "context=2"),
+        (f"hybrid:kind=gru,{TINY},context=4", ["symbols=3", "learning_rate=0.1"], "context=2"),
         ("hmm:states=2,emits=keys", ["states=3", "seed=1"], None),
         ("hdp:sweeps=2", ["sweeps=3", "gamma=1"], "alpha=30"),
         ("arima", ["ar=1"], "window=4"),
@@ -123,7 +123,7 @@ def test_a_key_that_vanished_in_fine_tuning_gives_its_weights_to_no_other(reques
     random = np.random.default_rng(0)
     first = read_trace(random.choice([1, 2, 3], 400, p=[0.8, 0.1, 0.1]))
     second = Trace(np.array([2, 3, 8, 9]), random.integers(2, size=300))
-    train_model(f"gru:features=none,context=2,{TINY}", [first], tmp_path / "a")
+    train_model(f"hybrid:kind=gru,features=none,context=2,{TINY}", [first], tmp_path / "a")
     tuned = train_model(f"{tmp_path}/a:{TINY}", [second], tmp_path / "b", requests=requests)
     assert tuned.learned_for(second)["ranks"].tolist()[0] == [-1, -1]
     *_, eight, nine = tuned.fit(second).forecast(4).shares()

@@ -231,7 +231,7 @@ def test_a_model_trained_on_several_traces_serves_others(cli):
         assert named.log_loss == stored.log_loss < counts.log_loss - 1
 
 
-@pytest.mark.parametrize("q", ["boosted:trees=5,samples=128", "lstm:epochs=1,samples=128"])
+@pytest.mark.parametrize("q", ["boosted:trees=5,samples=128", "hybrid:epochs=1,samples=128"])
 def test_every_q_that_reads_features_trains_on_several_traces(q, tmp_path):
     traces = [generate(f"zipf:n=30,m=400,exponent=2,pairs={pairs}") for pairs in (False, True)]
     stored = train_model(q, traces, tmp_path / "m")

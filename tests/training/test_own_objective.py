@@ -123,13 +123,6 @@ def test_our_adam_steps_as_that_of_torch_whatever_the_layout(layout):
     assert torch.allclose(ours, theirs, atol=1e-5)
 
 
-def test_a_textbook_network_takes_examples_in_proportion_to_the_history():
-    histories = [generate(f"zipf:m={m}") for m in (1000, 40_000, 400_000)]
-    plain = adaptbst.LSTM(features="none")
-    assert [plain._samples_in([each]) for each in histories] == [4096, 20_000, 75_000]
-    assert {adaptbst.LSTM()._samples_in([each]) for each in histories} == {4096}
-
-
 def test_settings_on_the_inherited_optimizer_act_online():
     class Inheriting(MLP):
         decay = 0.0

@@ -36,7 +36,10 @@ from training.policy_files.stand_ins import stand_in_for
         (("auto:steps=2", "auto", "auto"), {"cost": 128}),
         (("ensemble", "treap", "budget"), {"cost": 64}),
         (("hmm:states=2,iterations=2,emits=kinds", "greedy", "regret"), {"cost": 64}),
-        (("transformer:epochs=1,samples=64,online_rate=0.01", "auto", "lazy"), {"cost": 64}),
+        (
+            ("hybrid:kind=transformer,epochs=1,samples=64,online_rate=0.01", "auto", "lazy"),
+            {"cost": 64},
+        ),
         (("decay", "auto", "auto"), {"cost": 0, "link_cost": 1}),
     ],
 )

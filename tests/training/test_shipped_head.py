@@ -37,7 +37,9 @@ def test_the_shipped_head_has_the_shape_that_networks_expect():
     assert shipped.ancestors == ()
 
 
-@pytest.mark.parametrize("name", ["mlp", "lstm", "gru", "transformer", "pointer", "Summed"])
+@pytest.mark.parametrize(
+    "name", ["mlp", "hybrid", "hybrid:kind=gru", "hybrid:kind=transformer", "pointer", "Summed"]
+)
 def test_a_network_starts_from_it_and_learns_online(name):
     q = (Summed() if name == "Summed" else create("q", name)).set_params(**BARELY).fit(HISTORY)
     assert has_the_shipped_head(q)

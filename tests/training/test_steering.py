@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 import adaptbst
-from adaptbst import LSTM, MLP, InputError, evaluate, generate
+from adaptbst import MLP, Hybrid, InputError, evaluate, generate
 
 TRACE = generate("drift:n=30,m=900,hot=3,period=40")
 QUICK = {"epochs": 1, "samples": 64}
@@ -16,7 +16,7 @@ def weights(q):
     return np.concatenate([each.ravel() for name, each in q.learned_.items() if "network" in name])
 
 
-@pytest.mark.parametrize("kind", [MLP, LSTM])
+@pytest.mark.parametrize("kind", [MLP, Hybrid])
 def test_each_setting_changes_the_training(kind):
     usual = weights(kind(**QUICK, from_scratch=True).fit(TRACE))
     for setting in {"batch_size": 9}, {"dropout": 0.5}, {"weight_decay": 5.0}:
@@ -135,7 +135,7 @@ def test_a_training_that_was_still_improving_says_so():
 )
 def test_a_training_that_cannot_fit_is_refused_at_once(settings, named, monkeypatch):
     monkeypatch.setattr("training.loop.memory.available_bytes", lambda: 2 * 10**8)
-    q = adaptbst.Transformer(features="none", context=4096, **settings)
+    q = adaptbst.Hybrid(kind="transformer", features="none", context=4096, **settings)
     with pytest.raises(InputError, match=f"0.2 GB are free. Lower its {named}"):
         q.fit(generate("zipf:n=8,m=120000"))
 

@@ -13,8 +13,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-import numpy as np
-
 from adaptbst.components.parameters import Share
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
@@ -63,17 +61,10 @@ _SYMBOLS_BESIDE_FEATURES = 256
 _SYMBOLS_ALONE = 4096
 
 
-# A head that all items share needs few examples. With no features, each key must be learned from
-# the examples that show it, so their number follows the history.
+# A head that all items share needs few examples. More take longer, and gain little.
 _USUAL_SAMPLES = 4096
-_REQUESTS_PER_SAMPLE = 2
-_MOST_SAMPLES = 75_000
-
 
 _FROM_SCRATCH = TrainingDefaults(epochs=10, learning_rate=0.005)
-
-# On the most samples, a few long epochs suffice.
-_ON_MANY_SAMPLES = TrainingDefaults(epochs=3, learning_rate=0.015)
 
 # The shipped head leans on analogues, and must unlearn some of that where an encoder knows better.
 # At half this rate a planted cue is learned only in part. Real traces cost the same at both.
@@ -203,7 +194,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
     def _train_from_scratch(self, histories: Sequence[Trace]) -> Learned:
         ranks = self._ranks_with_symbols(histories)
         data = self._training_set(histories, self._groups_on(histories), ranks, horizons=None)
-        return self._train(data, self._random_weights(data), self._defaults_from_scratch(histories))
+        return self._train(data, self._random_weights(data), _FROM_SCRATCH)
 
     def _train_from_shipped_head(self, histories: Sequence[Trace]) -> Learned:
         head = shipped_head()
@@ -230,7 +221,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         objective = HeadObjective(self, data.sizes, weights, rate, encoder_boost=boost)
         batches = ExamplesDataModule(data.examples, data.held_out, self.batch_size, self.seed)
         trained = self._run_loop(objective, batches, usual, objective.unit_of_loss(batches))
-        of_counts = bits_of_counts(data.histories, self._samples_in(data.histories))
+        of_counts = bits_of_counts(data.histories, self._samples)
         return {
             **layout(data.groups, data.sizes.horizons, data.histories),
             "ranks": data.ranks,
@@ -243,7 +234,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         from training.head.modules import Sizes
 
         context = self.context_length
-        samples = self._samples_in(histories)
+        samples = self._samples
         examples, held_out = examples_of(
             histories, samples, groups, context, self.seed, ranks, horizons
         )
@@ -256,22 +247,9 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         )
         return _TrainingSet(histories, groups, ranks, examples, held_out, sizes)
 
-    def _samples_in(self, histories: Sequence[Trace]) -> int:
-        if self.samples or self.groups():
-            return self.samples or _USUAL_SAMPLES
-        in_proportion = sum(history.m for history in histories) // _REQUESTS_PER_SAMPLE
-        return min(max(in_proportion, _USUAL_SAMPLES), _MOST_SAMPLES)
-
-    def _defaults_from_scratch(self, histories: Sequence[Trace]) -> TrainingDefaults:
-        """The usual ones. With no features, they move toward those on many samples."""
-        if self.samples or self.groups():
-            return _FROM_SCRATCH
-        samples = self._samples_in(histories)
-        share = (samples - _USUAL_SAMPLES) / (_MOST_SAMPLES - _USUAL_SAMPLES)
-        ends = [(each.epochs, each.learning_rate) for each in (_FROM_SCRATCH, _ON_MANY_SAMPLES)]
-        epochs, rate = np.average(ends, 0, [1 - share, share])
-        most_epochs = _ON_MANY_SAMPLES.epochs * _MOST_SAMPLES // samples  # It bounds the time.
-        return TrainingDefaults(min(round(epochs), most_epochs), float(rate))
+    @property
+    def _samples(self) -> int:
+        return self.samples or _USUAL_SAMPLES
 
     def _random_weights(self, data: _TrainingSet) -> Learned:
         """Untrained weights, with a head that suits the scale of the examples."""
@@ -325,7 +303,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         if obstacle := self._why_from_scratch():
             return [
                 f"{self.result_name()} starts from scratch, since {obstacle}. To compare like "
-                "with like, give the other networks from_scratch=true."
+                "with like, give the other networks on features from_scratch=true."
             ]
         return notes_on_shipped_weights(trace, first_scored) if self.model_files() else []
 
@@ -339,7 +317,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
 
         data = self._training_set([histories[0][:2]], self.groups(), NO_RANKS, horizons=1)
         example = data.examples[:1]
-        count = sum(map(len, times_in(histories, self._samples_in(histories))))
+        count = sum(map(len, times_in(histories, self._samples)))
         data_bytes = (count + KEPT_EXAMPLES) * sum(each.nbytes for each in arrays_in(example))
         batch_size = min(count, self.batch_size or usual_batch_size(count))
         with trying_network():

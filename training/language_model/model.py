@@ -29,7 +29,9 @@ _Arrays = TypeVar("_Arrays", Inputs, Batch)
 # it has learned anything, and it then gets no gradient: on a ring of 8 keys, 3 bits in place of 0.
 _OWN_LOSS_SHARE = 0.3
 
-_EMBEDDING_SPREAD = 1.0
+# The embeddings start with this standard deviation. With torch's 1, the random rows of rare items
+# drown the ages and the matches at first, and the worst trace costs about 0.6% more.
+_EMBEDDING_SPREAD = 0.3
 
 
 class GatedMixture(nn.Module):

@@ -17,7 +17,7 @@ State = dict[str, Any]
 
 # For each base class that a migration names: our classes that extended it in the files concerned.
 # The classes of today are not asked, since a later release may give a name to another model.
-_NETWORKS = ("q:gru", "q:lstm", "q:mlp", "q:pointer", "q:transformer")
+_NETWORKS = ("q:hybrid", "q:mlp", "q:pointer")
 _SUBCLASSES = {
     "EvenedBuilder": (
         *("g:auto", "g:distributional", "g:greedy", "g:mehlhorn"),

@@ -8,7 +8,9 @@ follow later changes to the classes.
 
 import numpy as np
 
+from adaptbst.errors import InputError
 from adaptbst.model_files.migrations import uninterpolated
+from adaptbst.model_files.renamed_networks import RENAMED, hybrid_members, hybrid_parameters
 from adaptbst.utils.arrays import Learned, Requests
 from training.policy_files.changes import (
     Added,
@@ -28,11 +30,40 @@ def migrate(root: Record, version: int) -> None:
     """Change the records in place. They are found anew each time, since a change may add some."""
     if version < 2:
         from_format_1(records_in(root))
+    if version < 6:  # This comes first, since the other changes look up classes by name.
+        _rename_networks(records_in(root))
     for change in CHANGES:
         if change.format > version:
             for record in records_in(root):
                 if isinstance(record.state, dict) and change.kind in classes_of(record):
                     change.apply(record)
+
+
+def _rename_networks(records: list[Record]) -> None:
+    """Give the class `hybrid` to the networks that were called lstm, gru and transformer."""
+    old_names = {f"q:{name}" for name in RENAMED}
+    for record in records:
+        if record.kind.module is None and record.kind.name in old_names:
+            record.kind = ClassName(None, "q:hybrid")
+        elif record.kind.module is not None and old_names.intersection(classes_of(record)):
+            raise InputError(
+                f"This policy was saved when {record.kind.name} was a network on features, and its "
+                "base class is now a language model. Let it extend adaptbst.Hybrid."
+            )
+
+
+def _give_hybrid_its_kind(record: Record) -> None:
+    """Its class was its kind. The constructor's arguments are also kept apart, in `_given`."""
+    record.state = {"heads": 2} | hybrid_parameters(record.state)
+    if "_given" in record.state:
+        record.state["_given"] = hybrid_parameters(record.state["_given"])
+        record.state["_given"]["kind"] = record.state["kind"]
+
+
+def _rename_members(record: Record) -> None:
+    for parameters in (record.state, record.state.get("_given", {})):
+        if isinstance(parameters.get("members"), str):
+            parameters["members"] = hybrid_members(parameters["members"])
 
 
 def _give_experts_their_horizons(record: Record) -> None:
@@ -279,6 +310,8 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Added(6, "Stored", "digest", None),
     Added(6, "Policy", "_was_given_fitted_q", False),
     Rearranged(6, "Policy", _tell_q_its_history),
+    Rearranged(6, "q:hybrid", _give_hybrid_its_kind),
+    Rearranged(6, "q:ensemble", _rename_members),
 ]
 
 FORMAT = max(change.format for change in CHANGES)
