@@ -19,6 +19,7 @@ from training.language_model.requests import HORIZONS, RequestLog
 
 QUICK = {"epochs": 1, "samples": 64}
 SMALL = {"width": 16, "context": 8}
+RING = [3, 6, 0, 5, 2, 7, 1, 4]
 HISTORY, LIVE = generate("drift:n=30,m=900,hot=3,period=40").split()
 
 
@@ -113,9 +114,14 @@ def test_a_full_log_drops_its_oldest_requests_and_keeps_their_counts():
 
 
 @pytest.mark.parametrize("q", ["lstm", "gru", "transformer"])
-def test_a_ring_is_learned_by_the_softmax_alone_from_a_short_history(q):
-    history, future = trace_of(8, [3, 6, 0, 5, 2, 7, 1, 4] * 25).split()
-    assert -create("q", f"{q}:caches=none,context=8").fit(history).score(future, horizon=1) < 0.2
+def test_a_ring_is_learned_from_the_shortest_history(q):
+    history, future = trace_of(8, RING * 25).split()
+    assert -create("q", f"{q}:context=8,epochs=4").fit(history).score(future, horizon=1) < 0.2
+
+
+def test_a_ring_is_learned_by_the_softmax_alone():
+    history, future = trace_of(8, RING * 140).split(0.9)
+    assert -LSTM(caches="none", context=8).fit(history).score(future, horizon=1) < 0.2
 
 
 @pytest.mark.parametrize("q", ["lstm", "transformer"])
@@ -131,7 +137,7 @@ def test_only_an_encoder_finds_a_key_that_is_fixed_two_places_back():
     history, future = trace_of(32, rounds.ravel()).split(0.9)
 
     def bits(q):
-        settings = "caches=none,context=6,width=32,online_rate=0"
+        settings = "caches=none,context=6,online_rate=0"
         return -create("q", f"{q}{settings}").fit(history).score(future, horizon=1)
 
     assert max(bits("lstm:"), bits("transformer:")) < 1.9

@@ -13,7 +13,9 @@ from lightning.pytorch.callbacks import (
 from lightning.pytorch.loggers import CSVLogger
 from torch import nn
 
+import adaptbst
 from adaptbst import LSTM, MLP, InputError, LanguageModel, SequencePredictor, generate
+from training.loop import fit
 
 HISTORY = generate("drift:n=20,m=500,hot=3,period=40")
 QUICK = {"epochs": 1, "samples": 64, "online_rate": 0}
@@ -53,16 +55,13 @@ def test_an_encoder_that_runs_along_the_batch_is_refused(base):
 
 
 def test_so_is_a_whole_network_that_does():
-    class Centred(nn.LazyLinear):
-        def forward(self, inputs):
-            return super().forward(inputs.features - inputs.features.mean(0))
-
-        def initialize_parameters(self, inputs):
-            super().initialize_parameters(inputs.features)
+    class Centred(adaptbst.Network):
+        def log_shares(self, inputs):
+            return self.head(inputs.features - inputs.features.mean(0))[0]
 
     class Whole(MLP):
         def network(self, sizes):
-            return Centred(sizes.horizons)
+            return Centred(sizes)
 
     with pytest.raises(InputError, match="network mixes the examples of a batch"):
         Whole(**QUICK).fit(HISTORY)
@@ -129,16 +128,13 @@ def test_a_training_can_be_sent_to_a_spawned_process_though_its_network_does_not
 ):
     sent = []
 
-    def send(trainer, task, *_):
-        with monkeypatch.context() as patch:
-            patch.setattr(task.objective.q, "trainer", None)  # This very callback is in it.
-            patch.setattr(task, "schedule", task.schedule._replace(trainer_arguments={}))
-            patch.setattr(task.data, "trainer", None)
-            sent.append((task.state_dict(), pickle.loads(pickle.dumps(task)).state_dict()))
+    def send(_, task):
+        twin = pickle.loads(pickle.dumps(task))
+        sent.append(all(map(torch.equal, task.parameters(), twin.parameters())))
 
-    kind(**QUICK, context=4, trainer={"callbacks": [LambdaCallback(setup=send)]}).fit(HISTORY)
-    here, there = sent[-1]
-    assert all(torch.equal(here[name], there[name]) for name in here if name != "_extra_state")
+    monkeypatch.setattr(fit, "_validate_starting_weights", send)
+    kind(**QUICK, context=4).fit(HISTORY)
+    assert sent == [True]
 
 
 @both_families
@@ -207,5 +203,8 @@ def test_a_checkpoint_of_another_loss_is_refused(tmp_path):
 
 @pytest.mark.parametrize("precision", ["bf16-mixed", "bf16-true", "64-true"])
 def test_a_language_model_trains_in_other_precisions(precision):
-    q = LSTM(**QUICK, context=8, trainer={"precision": precision}).fit(HISTORY)
-    assert q.curves()["curve"][0, 1] < q.curve_references()["curve"][1]
+    usual, other = (
+        LSTM(**QUICK, context=8, trainer=trainer).fit(HISTORY).curves()["curve"]
+        for trainer in (None, {"precision": precision})
+    )
+    assert other == pytest.approx(usual, abs=0.02)
