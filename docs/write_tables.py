@@ -49,6 +49,8 @@ PRICES = {"flat": "a flat C", "links": "1 for each link"}
 PREDICTORS = ("auto", "decay", "ngram", "hmm", "mlp")
 TAKEN_APART = ("lstm:layers=0", "lstm:caches=counts", "lstm:caches=none")
 SEQUENCE_MODELS = ("ngram", "hmm", "lstm", "gru", "transformer", *TAKEN_APART, "mlp", "hybrid")
+FOUR_PREDICTORS = ("ngram", "hmm", "lstm", "transformer")
+THREE_BUILDERS = ("sticky", "greedy", "mehlhorn")
 SEEDS = [0, 1, 2]
 UNINTERPOLATED = ("ngram:interpolate=false", "hmm:interpolate=false")
 PIPELINE = "auto/sticky/budget"
@@ -190,10 +192,28 @@ def links(panel: Path) -> str:
     return by_case(rows_at(panel, "links"), [DEFAULT, *SHOWN_BASELINES["links"]])
 
 
+def of_four_predictors(panel: Path) -> list[Row]:
+    """The rows of the paper's four predictors with three builders, under `budget`."""
+    settings = {"q": [*FOUR_PREDICTORS], "g": [*THREE_BUILDERS], "rule": "budget", "seeds": SEEDS}
+    return further_rows(panel, "four-predictors", "flat", LARGEST, **settings)
+
+
+def of_other_models(panel: Path) -> list[Row]:
+    others = [q for q in SEQUENCE_MODELS if q not in FOUR_PREDICTORS]
+    return further_rows(panel, "other-models", "flat", LARGEST, q=others, seeds=SEEDS, **STICKY)
+
+
 def of_sequence_models(panel: Path) -> list[Row]:
     """The rows of the sequence models and their rivals, with `sticky` under `budget`."""
-    settings = {"q": [*SEQUENCE_MODELS], "seeds": SEEDS, **STICKY}
-    return further_rows(panel, "sequence-models", "flat", LARGEST, **settings)
+    return where(of_four_predictors(panel) + of_other_models(panel), **STICKY)
+
+
+def predictors_by_builder(panel: Path) -> str:
+    rows = of_four_predictors(panel)
+    table = [["q", *(f"`{g}`" for g in THREE_BUILDERS)]]
+    for q in FOUR_PREDICTORS:
+        table.append([f"`{q}`", *(mean_or_blank(where(rows, q=q, g=g)) for g in THREE_BUILDERS)])
+    return markdown(table)
 
 
 def sequence_models(panel: Path) -> str:
@@ -403,6 +423,7 @@ TABLES: dict[str, Callable[[Path], str]] = {
     "predictors": predictors,
     "sequence-models": sequence_models,
     "sequence-models-by-trace": sequence_models_by_trace,
+    "predictors-by-builder": predictors_by_builder,
     "luck": luck,
     "rival-rules": rival_rules,
     "rival-trees": rival_trees,

@@ -57,8 +57,11 @@ def opens_and_resumes(folder, cli):
     subprocess.run(["chmod", "-R", "u+w", folder.name], check=True)
     before = load_results(folder / "study")
     study = f"{folder.name}/study"
-    assert f"0 of {len(before)} runs" in cli(f"ablate {study}.toml -o {study} --dry-run").out
-    assert cli(f"ablate {study}.toml -o {study}").code == 0
+    assert (
+        f"0 of {len(before)} runs"
+        in cli(f"ablate {study}.toml -o {study} --keep-stale --dry-run").out
+    )
+    assert cli(f"ablate {study}.toml -o {study} --keep-stale").code == 0
     assert (
         load_results(study)
         .select(before.columns)

@@ -5,9 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptbst.analysis.key_order import check_key_order as check_key_order
-from adaptbst.analysis.key_order import is_numbered_by_arrival as is_numbered_by_arrival
-from adaptbst.analysis.key_order import notes_on_key_order as notes_on_key_order
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled

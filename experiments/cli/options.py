@@ -53,7 +53,7 @@ _READING: dict[str, tuple[Any, Any, str]] = {
     "within": (
         str | None,
         None,
-        "The list to read in JSON, such as result.run, or the array in an NPZ.",
+        "A list in JSON, such as result.run, an NPZ's array, or a workbook's sheet.",
     ),
     "base": (int | None, None, "10 or 16: the number base of addresses."),
     "repeat_by": (str | None, None, "The column that says how many requests a row is, or none."),

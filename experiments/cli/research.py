@@ -163,7 +163,7 @@ def bounds(as_json: Json = False) -> None:
 
 def benchmark(
     traces: Annotated[
-        Path | None, Argument(help="A folder with web12 and collegemsg. [default: look-alikes]")
+        Path | None, Argument(help="A folder with web12, collegemsg and vm-w106.")
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -23,7 +23,8 @@ def inspect(
     seed: Seed = 0,
 ) -> None:
     """Describe a trace and how it was read, and say whether it is worth adapting to."""
-    from adaptbst.analysis.statistics import measure, notes_on_key_order
+    from adaptbst.analysis.key_order import notes_on_key_order
+    from adaptbst.analysis.statistics import measure
 
     if report:
         check_output(report, "report", source.paths)

@@ -162,7 +162,7 @@ def score(
         details = list(scores.score_in_detail(trace, q or "auto", horizons, **run))
     found = [score for score, _ in details]
     notes = list(dict.fromkeys(remark for each in found for remark in each.notes))
-    print_notes(notes)
+    print_notes(each for each in notes if each not in trace.notes)  # Reading has shown those.
     rows, remarks = score_table(found)
     if as_json:
         print(json.dumps({"format": 1, "results": [asdict(each) for each in found]}))

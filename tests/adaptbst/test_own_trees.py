@@ -175,7 +175,7 @@ def test_it_has_one_row_in_a_study_and_a_column_in_a_panel(cli, small, in_thread
 
     Path("mine.py").write_text(PLUGIN.replace("range(", "range(1 + "))
     with pytest.warns(UserWarning, match="2 of 10 rows come from other code"):
-        ablate("s.toml", "out")
+        ablate("s.toml", "out", redo_stale=False)
 
     Path("traces").mkdir()
     Path("small.csv").rename("traces/small.csv")

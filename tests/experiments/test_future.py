@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from adaptbst import evaluate, generate, load_results, read_trace
-from adaptbst.analysis.statistics import is_numbered_by_arrival
+from adaptbst.analysis.key_order import is_numbered_by_arrival
 
 
 def test_first_seen_order_marks_every_row_wherever_it_shows(cli, in_threads):
