@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptbst.analysis.key_order import is_numbered_by_arrival
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.jit import compiled
