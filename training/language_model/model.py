@@ -13,7 +13,7 @@ explains, cover the rare and the new ones, and the gates learn when to trust whi
 
 import math
 import warnings
-from typing import TypeVar
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -22,8 +22,6 @@ from adaptbst.errors import InputError
 from training.language_model.requests import BUCKETS, CACHES, HORIZONS, Batch, Inputs
 from training.loop.checks import shape_of
 from training.loop.objective import Step
-
-_Arrays = TypeVar("_Arrays", Inputs, Batch)
 
 # The share of the softmax's own loss that is added. Without it, the softmax's gate can close before
 # it has learned anything, and it then gets no gradient: on a ring of 8 keys, 3 bits in place of 0.
@@ -115,9 +113,8 @@ class GatedMixture(nn.Module):
         return Step(nats + _OWN_LOSS_SHARE * own_nats, nats.detach() / math.log(2), count)
 
 
-def as_tensors(arrays: _Arrays) -> _Arrays:
+def as_tensors(arrays: Any) -> Any:
     """The same inputs or batch, with a tensor in place of each array."""
-    parts = (
-        as_tensors(each) if isinstance(each, Inputs) else torch.from_numpy(each) for each in arrays
-    )
-    return type(arrays)(*parts)
+    if isinstance(arrays, Inputs | Batch):
+        return type(arrays)(*map(as_tensors, arrays))
+    return torch.from_numpy(arrays)

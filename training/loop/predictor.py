@@ -109,7 +109,7 @@ class NetworkPredictor(Predictor):
         """A copy that has observed nothing, from which networks and optimizers are made online."""
         twin = copy.copy(self)
         for name in self._serving_state:
-            vars(twin).pop(name, None)
+            twin.__dict__.pop(name, None)
         twin.is_online = True
         return twin
 
