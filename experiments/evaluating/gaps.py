@@ -10,6 +10,10 @@ One part after another is made perfect, and each step's saving is laid at that p
         builder     the rest
     the optimum
 
+Even an optimal g leaves a rest. Its trees are for the oracle's forecast of a fixed horizon, while
+the optimum fits each tree to the very stretch that it serves. So that g is not blamed for this,
+what an optimal g would leave is measured too, and kept as `horizon_gap` in the row's story.
+
 A part can be negative. A rule may ask for other horizons than best-timing does, an oracle is no
 bound, and the optimum may be only the best schedule found.
 """
@@ -18,7 +22,7 @@ from adaptbst.baselines.timing import MOST_CANDIDATES
 from adaptbst.errors import InputError
 from experiments.evaluating import runs
 from experiments.evaluating.result import Result
-from experiments.evaluating.setting import Named, Setting
+from experiments.evaluating.setting import Named, Setting, named
 
 # On more scored requests, the optimum and the best times take many minutes.
 _MOST_REQUESTS = 100_000
@@ -45,7 +49,13 @@ def explain(
 ) -> None:
     """Give each policy its `gap`. `timings` has the best timing of each q with each builder."""
     oracle = runs.fit("oracle", setting.part("q", "oracle"), setting)
-    with_oracle = {g.name: runs.run_best_timing(oracle, g, setting).total for g in builders}
+    # `auto` is `optimal` wherever that is quick enough to build a tree for each request.
+    by_name = {g.name: g for g in builders}
+    (optimal,) = [by_name["optimal"]] if "optimal" in by_name else named("g", "auto")
+    with_oracle = {
+        name: runs.run_best_timing(oracle, g, setting).total
+        for name, g in ({optimal.name: optimal} | by_name).items()
+    }
     at_best_times = {(each.q_used, each.g_used): each.total for each in timings}
     for policy in policies:
         timed = at_best_times[policy.q, policy.g]
@@ -55,3 +65,4 @@ def explain(
             "forecast": timed - foreseen,
             "builder": foreseen - optimum.total,
         }
+        policy.story["horizon_gap"] = min(foreseen, with_oracle[optimal.name]) - optimum.total

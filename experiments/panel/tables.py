@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from experiments.report.baselines import HEDGED, TUNED_SPLAY
-from experiments.report.names import marks_of
+from experiments.report.names import APPROXIMATE_MEANS, APPROXIMATE_SIGN, is_approximate, marks_of
 from experiments.report.ratios import mean_over_traces
 from experiments.study.train_on import HISTORY
 
@@ -27,7 +27,11 @@ def panel_table(rows: list[Row], price: str, own_baselines: Sequence[str]) -> st
     """The table of one price. Its columns are the policies, the user's baselines, and ours."""
     rows = [row | {"name": _with_training(row)} for row in rows]
     policies = dict.fromkeys([DEFAULT, *(row["name"] for row in rows if row["rule"])])
-    return by_case(rows, list(dict.fromkeys([*policies, *own_baselines, *SHOWN_BASELINES[price]])))
+    names = list(dict.fromkeys([*policies, *own_baselines, *SHOWN_BASELINES[price]]))
+    table = by_case(rows, names)
+    if any(is_approximate(row) for row in rows if row["name"] in names):
+        table += f"\n\nA figure with {APPROXIMATE_SIGN} is {APPROXIMATE_MEANS}."
+    return table
 
 
 def _with_training(row: Row) -> str:
@@ -80,7 +84,8 @@ def _cell(rows: list[Row]) -> str:
     by_seed = [mean_ratio(where(rows, seed=seed)) for seed in {row["seed"] for row in rows}]
     spread = f" ({min(by_seed):.3f} to {max(by_seed):.3f})" if len(by_seed) > 1 else ""
     seen = " (seen)" if any(row.get("seen_in_training") for row in rows) else ""
-    return f"{mean_ratio(rows):.3f}{spread}{seen}"
+    sign = f" {APPROXIMATE_SIGN}" if any(map(is_approximate, rows)) else ""
+    return f"{mean_ratio(rows):.3f}{spread}{seen}{sign}"
 
 
 def _title(name: str, rows: list[Row]) -> str:

@@ -3,10 +3,31 @@
 from experiments.report.baselines import REFERENCE
 from experiments.report.findings import Findings, Standing
 from experiments.report.names import READS_FUTURE
+from experiments.report.settings import HISTORY_SIZE
+from experiments.report.statistics import are_tied
+
+_WHY_APART = {
+    "key_order": "Each order of the keys has baselines of its own, so each is ranked apart.",
+    HISTORY_SIZE: "Each size of history is ranked apart, and the learning curves compare them.",
+}
+
+# A smaller effect would be shown as 0.0%.
+_LEAST_EFFECT = 0.0005
 
 
 def answer(found: Findings) -> str:
     """A few sentences: the cheapest policy, its lead, and which part matters."""
+    if "train" in found.apart:
+        return (
+            "Each value of train scores other requests, so their costs cannot be compared, and "
+            "none is called the best. To learn how much history a q needs, sweep history_size, "
+            "which keeps the scored requests."
+        )
+    if found.apart:
+        title = next(iter(found.groups))
+        text = answer(found.main)
+        reasons = " ".join(_WHY_APART[setting] for setting in found.apart)
+        return f"{reasons} With {title}: {text[0].lower()}{text[1:]}"
     if not found.ranking:
         return "Nothing finished all its runs, so nothing is ranked."
     if (best := found.best) is None:
@@ -20,9 +41,10 @@ def answer(found: Findings) -> str:
     online = [each for each in found.ranking if not each.reads_future]
     if rival := next((each for each in online if each.is_policy and each is not best), None):
         sentences.append(_lead(found, best, rival))
-    if online[0].name != REFERENCE and online[0].score < best.score:
+    if online[0].name != REFERENCE and not are_tied(online[0].score, best.score):
         sentences.append(f"The baseline {online[0].label} costs less still.")
-    if effects := found.effects():
+    effects = found.effects()
+    if any(effect.excess >= _LEAST_EFFECT for effect in effects.values()):
         part = max(effects, key=effects.__getitem__)
         matters = "matters most" if len(effects) > 1 else "matters"
         sentences.append(

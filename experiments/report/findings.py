@@ -14,17 +14,23 @@ from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
 from adaptbst.utils.arrays import Floats
 from experiments.report.baselines import OPTIMUM, REFERENCE
-from experiments.report.names import full_name, marks_of
+from experiments.report.looks import PARTS, Looks
+from experiments.report.names import full_name, is_approximate, marks_of
 from experiments.report.ratios import add_running_saving, mean_over_traces, ratio_of
-from experiments.report.statistics import Interval, WinsAndLosses, t_interval
+from experiments.report.settings import OF_PREDICTOR, OF_TASK, Row, split_by, suffix_of, swept_in
+from experiments.report.statistics import (
+    FEWEST_FOR_INTERVAL,
+    Interval,
+    WinsAndLosses,
+    are_tied,
+    t_interval,
+)
 
-PARTS = ("q", "g", "rule")
 CASE = ["trace", "cost", "link_cost"]
-_SETTINGS = ("key_order", "train", "train_on", "horizon")
 _NUMBERS = (
     "cost", "seed", "routing", "aborted", "adjustment", "total", "test", "per_request", "ratio",
     "lower", "log_loss", "fit_seconds", "link_cost", "links", "forecast_error", "followed_q",
-    "forecast_distance", "competitive_low", "competitive_high",
+    "forecast_distance", "competitive_low", "competitive_high", "horizon", "history_size",
 )  # fmt: skip
 
 # A policy pays if it costs less than this, relative to `static-trained`. Less of a gain is noise.
@@ -43,11 +49,13 @@ class Standing:
     reads_future: bool
     seen_traces: set[str]
     """The traces whose scored requests its q's starting weights were trained on."""
+    approximate_traces: set[str]
+    """The traces on which it had to approximate an optimal tree or time."""
     score: float
     by_trace: Floats
     """The mean over each trace's costs and seeds."""
     interval: Interval | None
-    """95%, over traces."""
+    """95%, over traces, if there are enough of them."""
     seed_range: Interval | None
     """The least and the greatest score of a seed, if seeds made any difference."""
     deviation: float
@@ -75,15 +83,26 @@ class Findings:
 
     A row's score is its ratio to `static-trained`, or its cost per request where that did not run.
     Only what ran in every case is compared, since means over different cases are not alike.
+
+    A study may sweep a setting that changes the task, such as `train`. Then only the `ranking` of
+    each of its `groups` is one that a reader may be shown.
     """
 
     def __init__(
-        self, rows: list[dict[str, Any]], reference: str = REFERENCE, *, are_chosen: bool = False
+        self,
+        rows: list[Row],
+        reference: str = REFERENCE,
+        *,
+        are_chosen: bool = False,
+        looks: Looks | None = None,
     ) -> None:
         """Take rows with ratios to `reference`. If a user chose them, figures show them all."""
         self.reference = reference
+        self.looks = looks or looks_of(rows)
         self._are_chosen = are_chosen
-        swept = [key for key in _SETTINGS if _is_swept(key, rows)]
+        self._given_rows = rows
+        swept = swept_in(rows)
+        self.apart = [setting for setting in swept if setting in OF_TASK]
         rows = [_labelled(row, swept) for row in rows]
 
         # Leave out whatever failed, or did not run in every case.
@@ -100,7 +119,7 @@ class Findings:
             ["name", "label", "unlabelled", "trace", "q_spec", "marks", *PARTS], pl.String
         )
         schema |= dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(
-            ["reads_future", "seen_in_training", "q_from_file"], pl.Boolean
+            ["reads_future", "seen_in_training", "q_from_file", "is_approximate"], pl.Boolean
         )
         frame = pl.DataFrame(
             {c: [row.get(c) for row in self.rows] for c in schema}, schema, strict=False
@@ -111,22 +130,51 @@ class Findings:
             score=pl.col("ratio" if self.relative else "per_request"),
             q=pl.col("q") + pl.col("marks"),
         )
+        self.first_runs = {row["label"]: row for row in reversed(self.rows)}
         self.policies = self.frame.filter(pl.col("rule").is_not_null())
         self.traces: list[str] = self.frame["trace"].unique(maintain_order=True).to_list()
         self.cases = self.frame.n_unique(CASE)
         self.seeds = self.policies["seed"].n_unique()
         self.geometric = bool((self.frame["score"] > 0).all())
+        self.has_intervals = len(self.traces) >= FEWEST_FOR_INTERVAL
+
+    @cached_property
+    def groups(self) -> dict[str, "Findings"]:
+        """The findings on each set of rows that are alike, by a title such as "train=0.5".
+
+        Usually all rows are alike, and the one title is empty.
+        """
+        if not self.apart:
+            return {"": self}
+        alike = split_by(self._given_rows, self.apart)
+        return {title: self._of(rows) for title, rows in alike.items()}
+
+    @property
+    def main(self) -> "Findings":
+        """The group that the figures show: the first, which has the longest history."""
+        return next(iter(self.groups.values()))
+
+    def along(self, setting: str) -> tuple[str, "Findings"]:
+        """The rows that differ from the main group in one setting alone, and their title."""
+        others = [each for each in self.apart if each != setting]
+        title, rows = next(iter(split_by(self._given_rows, others).items()))
+        return title, self._of(rows)
+
+    def _of(self, rows: list[Row]) -> "Findings":
+        return Findings(rows, self.reference, are_chosen=self._are_chosen, looks=self.looks)
+
+    def look(self, label: str) -> dict[str, Any]:
+        """The colour and the marker that the row with this label has in every figure."""
+        return self.looks.of(self.first_runs[label])
+
+    def colour_of(self, part: str, level: str) -> str:
+        """The colour that this choice of q, g or rule has in every figure."""
+        label = self.policies.filter(pl.col(part) == level)["label"][0]
+        return self.looks.colour_of(self.first_runs[label], part)
 
     def mean(self) -> pl.Expr:
         """The mean score, in which each trace weighs the same. It is geometric unless one is 0."""
-
-        def of_group(runs: pl.Series) -> float | None:
-            if runs.is_empty():  # polars asks even where there is no group.
-                return None
-            return mean_over_traces(runs.struct.unnest().iter_rows(), self.geometric)
-
-        runs = pl.struct("trace", "score")
-        return runs.map_batches(of_group, pl.Float64, returns_scalar=True).alias("score")
+        return mean_of("score", self.geometric)
 
     def means(self, *by: str) -> pl.DataFrame:
         """The mean score of the policies, for each combination of these columns."""
@@ -189,7 +237,7 @@ class Findings:
         by_trace = np.array([means[trace] for trace in self.traces])
         first = rows.row(0, named=True)
         by_seed = rows.group_by("seed").agg(self.mean())["score"].to_numpy()
-        varies = not np.allclose(by_seed, by_seed[0], rtol=1e-9, atol=0)
+        varies = not are_tied(by_seed, by_seed[0]).all()
         versus = self.relative and first["name"] != self.reference
         return Standing(
             name=first["name"],
@@ -198,9 +246,10 @@ class Findings:
             is_policy=first["rule"] is not None,
             reads_future=first["reads_future"],
             seen_traces=set(rows.filter("seen_in_training")["trace"]),
+            approximate_traces=set(rows.filter("is_approximate")["trace"]),
             score=rows.select(self.mean()).item(),
             by_trace=by_trace,
-            interval=t_interval(by_trace, self.geometric),
+            interval=t_interval(by_trace, self.geometric) if self.has_intervals else None,
             seed_range=(by_seed.min(), by_seed.max()) if varies else None,
             deviation=self._deviation(rows),
             deviation_by_trace=np.array(
@@ -227,7 +276,9 @@ class Findings:
     def _compare(self, standing: Standing, best: Standing) -> None:
         standing.against_best = self.record(standing, best)
         if self.geometric:
-            standing.behind = standing.score / best.score - 1
+            is_tied = are_tied(standing.score, best.score)
+            standing.behind = 0.0 if is_tied else standing.score / best.score - 1
+        if self.geometric and self.has_intervals:
             ratios = t_interval(standing.by_trace / best.by_trace, geometric=True)
             standing.behind_interval = ratios and (ratios[0] - 1, ratios[1] - 1)
 
@@ -264,6 +315,17 @@ class Findings:
         if not self.relative or not len(paying) or paying[-1] == len(best) - 1:
             return None
         return best["cost"][int(paying[-1]) + 1]
+
+
+def mean_of(column: str, geometric: bool = False) -> pl.Expr:
+    """The mean of a column over a group of runs, in which each trace weighs the same."""
+
+    def of_group(runs: pl.Series) -> float | None:
+        figures = runs.struct.unnest().drop_nulls()
+        return mean_over_traces(figures.iter_rows(), geometric) if len(figures) else None
+
+    runs = pl.struct("trace", column)
+    return runs.map_batches(of_group, pl.Float64, returns_scalar=True).alias(column)
 
 
 def against(rows: list[dict[str, Any]], baseline: str) -> list[dict[str, Any]]:
@@ -308,23 +370,25 @@ def price_of(row: dict[str, Any]) -> str:
     return f"{flat} and {row['link_cost']:g} a link" if row["link_cost"] else flat
 
 
-def _is_swept(setting: str, rows: list[dict[str, Any]]) -> bool:
-    """Whether some trace ran with more than one value of this setting."""
-    values = {(row["trace"], row[setting]) for row in rows if row.get(setting) is not None}
-    return len(values) > len({trace for trace, _ in values})
+def looks_of(rows: list[Row]) -> Looks:
+    """The colours and markers of these rows, for figures of any of them."""
+    return Looks([_labelled(row, []) for row in rows])
 
 
 def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
     """The row with labels in the place of its trace and its parts, whose specs are kept apart."""
     row = dict.fromkeys(PARTS) | row  # A run that failed has no more fields than it needs.
-    settings = "".join(f", {key}={row[key]}" for key in swept if row[key] is not None)
+    settings = suffix_of(row, swept)
     names = {
         "label": full_name(row | {"name": row.get("label") or row["name"]}) + settings,
         "unlabelled": full_name(row) + settings,
     }
     specs = {f"{part}_spec": row[part] for part in PARTS}
     labels = {key: row[key] and (row.get(f"{key}_label") or row[key]) for key in ("trace", *PARTS)}
-    return row | specs | labels | names | {"link_cost": row.get("link_cost") or 0}
+    if labels["q"]:
+        labels["q"] += suffix_of(row, (each for each in swept if each in OF_PREDICTOR))
+    facts = {"link_cost": row.get("link_cost") or 0, "is_approximate": is_approximate(row)}
+    return row | specs | labels | names | facts
 
 
 def _marked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

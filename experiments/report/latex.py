@@ -1,7 +1,7 @@
 """Tables for a `table*` of a two-column paper. They need no package.
 
-Each has a first column of names, and then columns of numbers. To fit the page, headings and long
-names take several lines, and the columns that are left over continue in a further block below.
+Each has columns of names, and then columns of numbers. To fit the page, headings and long names
+take several lines, and the columns that are left over continue in a further block below.
 """
 
 import re
@@ -10,8 +10,15 @@ from typing import Any, NamedTuple
 
 from experiments.report.findings import Findings, Standing
 from experiments.report.latex_text import as_latex
-from experiments.report.names import READS_FUTURE, SEEN_IN_TRAINING, lines_of, pieces_of
-from experiments.report.ranking import SEED_RANGE, Rows, ranking_rows
+from experiments.report.names import (
+    APPROXIMATE,
+    APPROXIMATE_MEANS,
+    READS_FUTURE,
+    SEEN_IN_TRAINING,
+    lines_of,
+    pieces_of,
+)
+from experiments.report.ranking import SEED_RANGE, Rows, marked_label, ranking_rows
 
 # Widths are in characters. At \footnotesize the 469 pt of LaTeX's article hold 110 digits, and
 # points, spaces and many letters are narrower.
@@ -21,10 +28,11 @@ _LONGEST_NAME_LINE = 30
 _LONGEST_HEADING_LINE = 10
 
 _SEEN_SIGN = "‡"
-_SIGNS = {READS_FUTURE: "†", SEEN_IN_TRAINING: _SEEN_SIGN}
+_SIGNS = {READS_FUTURE: "†", SEEN_IN_TRAINING: _SEEN_SIGN, APPROXIMATE: " ≈"}
 _FOOTNOTES = {
     READS_FUTURE: r"\dag{} reads the future",
     SEEN_IN_TRAINING: r"\ddag{} its starting weights were trained on scored requests",
+    APPROXIMATE: rf"$\approx$ {APPROXIMATE_MEANS}",
 }
 _PLUS_MINUS = "±"
 
@@ -40,58 +48,53 @@ _AXES = {
     "q": "predictors",
     "g": "builders",
     "rule": "rules",
-    "key_order": "key orders",
-    "train": "lengths of history",
-    "train_on": "training sets",
-    "horizon": "horizons",
     "seed": "seeds",
 }
 
 
 def averaged_over(runs: list[dict[str, Any]], apart: set[str], mean: str = "geometric") -> str:
     """Say what a table's figures are averaged over. It shows the fields `apart` one by one."""
-    if apart & {"name", "label"}:
-        apart = apart | {"q", "g", "rule"}
     by_trace = defaultdict(list)
     for run in runs:
         by_trace[run["trace"]].append(run)
-    counts = {
-        field: max(len({run.get(field) for run in its} - {None}) for its in by_trace.values())
-        for field in _AXES
-    }
-    counts["trace"] = len(by_trace)
-    over = [
-        f"{counts[f]} {words}" for f, words in _AXES.items() if counts[f] > 1 and f not in apart
-    ]
+    over = []
+    for field, words in _AXES.items():
+        counts = {len({run.get(field) for run in its} - {None}) for its in by_trace.values()}
+        most = len(by_trace) if field == "trace" else max(counts)
+        if most > 1 and field not in apart:
+            over.append(f"{'up to ' if len(counts) > 1 else ''}{most} {words}")
     if not over:
         return "Each figure is of one run."
     return f"Each figure is the {mean} mean over {' and '.join(over)}."
 
 
-def _about(found: Findings, apart: set[str]) -> str:
+def _about(found: Findings, title: str, apart: set[str]) -> str:
     """The sentence beneath a table, which gives the unit of its scores and what they average."""
-    apart = apart | {"label", "key_order", "train", "train_on", "horizon"}
+    apart = apart | {"q", "g", "rule"}
     mean = "geometric" if found.geometric else "arithmetic"
-    return f"{found.unit[0].upper()}{found.unit[1:]}. {averaged_over(found.rows, apart, mean)}"
+    unit = found.unit[0].upper() + found.unit[1:] + (title and f", with {title}")
+    return f"{unit}. {averaged_over(found.rows, apart, mean)}"
 
 
-def ranking_table(found: Findings) -> str:
+def ranking_table(found: Findings, title: str = "") -> str:
     """The ranking as LaTeX. With several traces it omits the range over seeds, for room."""
     header, *body = ranking_rows(found, without=SEED_RANGE if len(found.traces) > 1 else "")
     body = [[name, *(re.sub(r" to (?=\d)", "--", cell) for cell in cells)] for name, *cells in body]
-    about = _about(found, set())
-    if len(found.traces) > 1:
+    about = _about(found, title, set())
+    if found.has_intervals:
         about += " Intervals are Student's t over the traces, and that of the gap is paired."
+    elif len(found.traces) > 1:
+        about += f" The traces are {', '.join(found.traces)}."
     return latex_table([header, *body], about, rule_before=found.online + 1)
 
 
-def by_trace_table(found: Findings) -> str:
+def by_trace_table(found: Findings, title: str = "") -> str:
     """A row for each trace and for the mean. The cheapest fair figure of each is bold.
 
     A figure is unfair if it reads the future, or if its q was trained on that trace. Where seeds
     made a difference, a cell also has the standard deviation over them.
     """
-    rows = [["trace", *(each.label for each in found.ranking)]]
+    rows = [["trace", *map(marked_label, found.ranking)]]
     bold = set()
     mean = "geometric mean" if found.geometric else "mean"
     for place, name in enumerate([*found.traces, mean]):
@@ -103,7 +106,7 @@ def by_trace_table(found: Findings) -> str:
         }
         bold |= {(len(rows), column) for column in fair if fair[column] == min(fair.values())}
         rows.append([name, *map(str, figures)])
-    about = _about(found, {"trace"}) + " The last row is over all traces."
+    about = _about(found, title, {"trace"}) + " The last row is over all traces."
     return latex_table(rows, about, rule_before=len(rows) - 1, bold=frozenset(bold))
 
 
@@ -131,11 +134,15 @@ def _figure(standing: Standing, traces: list[str], place: int) -> _Figure:
 
 
 def latex_table(
-    rows: Rows, about: str, rule_before: int = 1, bold: frozenset[tuple[int, int]] = frozenset()
+    rows: Rows,
+    about: str,
+    rule_before: int = 1,
+    bold: frozenset[tuple[int, int]] = frozenset(),
+    name_columns: int = 1,
 ) -> str:
     """Set rows of text as LaTeX, with the sentence `about` beneath. `bold` lists (row, column)."""
     stacks = [
-        [_lines(cell, row, column) for column, cell in enumerate(cells)]
+        [_lines(cell, row == 0, column < name_columns) for column, cell in enumerate(cells)]
         for row, cells in enumerate(rows)
     ]
     widths = [
@@ -143,41 +150,44 @@ def latex_table(
         for column in zip(*stacks, strict=True)
     ]
     blocks = []
-    for columns in _blocks(widths):
-        lines = [r"\begin{tabular}{l" + "r" * (len(columns) - 1) + "}", r"\hline"]
+    for columns in _blocks(widths, name_columns):
+        alignments = "l" * name_columns + "r" * (len(columns) - name_columns)
+        lines = [rf"\begin{{tabular}}{{{alignments}}}", r"\hline"]
         for row, cells in enumerate(stacks):
             if row in (1, rule_before):
                 lines.append(r"\hline")
-            texts = (_cell(cells[c], c == 0, (row, c) in bold) for c in columns)
+            texts = (_cell(cells[c], c < name_columns, (row, c) in bold) for c in columns)
             lines.append(" & ".join(texts) + r" \\")
         blocks.append("\n".join([*lines, r"\hline", r"\end{tabular}"]))
     blocks.append(as_latex(about))
     for mark, footnote in _FOOTNOTES.items():
         if any(mark in cell for cells in rows for cell in cells):
             blocks.append(footnote)
-    if any(_PLUS_MINUS in cell for cells in rows[1:] for cell in cells[1:]):
+    if any(_PLUS_MINUS in cell for cells in rows[1:] for cell in cells[name_columns:]):
         blocks.append(r"mean $\pm$ standard deviation over seeds")
     opening = r"{\footnotesize\setlength{\tabcolsep}{4pt}\centering"
     return opening + "\n" + "\n\\par\\smallskip\n".join(blocks) + "\n\\par}\n"
 
 
-def _lines(cell: str, row: int, column: int) -> list[str]:
+def _lines(cell: str, is_heading: bool, is_name: bool) -> list[str]:
     """Break a heading or a name into lines, with signs for its marks. A number stays whole."""
-    if row and column:
+    if not is_heading and not is_name:
         return [cell]
     for mark, sign in _SIGNS.items():
         cell = cell.replace(mark, sign)
-    most = _LONGEST_HEADING_LINE if column else _LONGEST_NAME_LINE
+    most = _LONGEST_NAME_LINE if is_name else _LONGEST_HEADING_LINE
     longest = max(map(len, pieces_of(cell)), default=0)
     return lines_of(cell, max(most, min(longest, _LONGEST_NAME_LINE)))
 
 
-def _blocks(widths: list[int]) -> list[list[int]]:
-    """Split the columns into blocks that fit the page. Each block repeats the first column."""
-    blocks = [[0]]
-    for column in range(1, len(widths)):
-        if blocks[-1][1:] and sum(widths[each] for each in [*blocks[-1], column]) > _PAGE:
-            blocks.append([0])
+def _blocks(widths: list[int], name_columns: int) -> list[list[int]]:
+    """Split the columns into blocks that fit the page. Each block repeats the columns of names."""
+    names = range(name_columns)
+    blocks = [[*names]]
+    for column in range(name_columns, len(widths)):
+        is_too_wide = sum(widths[each] for each in [*blocks[-1], column]) > _PAGE
+        if is_too_wide and len(blocks[-1]) > name_columns:
+            blocks.append([*names])
         blocks[-1].append(column)
     return blocks
 

@@ -8,6 +8,11 @@ READS_FUTURE = " (reads the future)"
 SEEN_IN_TRAINING = " (seen in training)"
 """Follows the name of a row whose q starts from shipped weights that have seen the trace."""
 
+APPROXIMATE = " (approximate)"
+"""Follows the name of a row with `exact = false` in a table. Narrow tables have the sign."""
+APPROXIMATE_SIGN = "~"
+APPROXIMATE_MEANS = "approximate, since its trees or times are nearly optimal and not exactly"
+
 # The suffixes of compression, and then at most one more, so that a.b.csv.gz is a.b.
 _SUFFIXES = re.compile(r"(?<=.)(\.[A-Za-z]\w{0,7})?(\.(gz|xz|bz2|zst|zip|lz4))?$")
 
@@ -23,6 +28,11 @@ def marks_of(rows: Iterable[Mapping[str, Any]]) -> str:
     rows = list(rows)
     marks = {"seen_in_training": SEEN_IN_TRAINING, "reads_future": READS_FUTURE}
     return "".join(mark for field, mark in marks.items() if any(row.get(field) for row in rows))
+
+
+def is_approximate(row: Mapping[str, Any]) -> bool:
+    """Whether a run had to approximate what should be optimal. A failed run has no such field."""
+    return row.get("exact") is False
 
 
 def stem_of(path: str, folders: int = 0) -> str:

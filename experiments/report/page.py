@@ -4,7 +4,7 @@ import base64
 import functools
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
@@ -12,25 +12,57 @@ from markupsafe import Markup
 from adaptbst.utils.files import check_output, write_file
 from adaptbst.utils.version import __version__
 from experiments.report.answer import answer
-from experiments.report.figures import curves, errors, forecasts, over_time, standings, sweeps
+from experiments.report.figures import (
+    curves,
+    errors,
+    forecasts,
+    learning,
+    over_time,
+    standings,
+    sweeps,
+)
 from experiments.report.figures.canvas import Plot
 from experiments.report.findings import Findings, price_of
 from experiments.report.latex import by_trace_table, ranking_table
-from experiments.report.names import pieces_of
-from experiments.report.ranking import ranking_rows, trace_rows
+from experiments.report.names import APPROXIMATE_MEANS, pieces_of
+from experiments.report.ranking import Rows, ranking_rows, trace_rows
+from experiments.report.settings import HISTORY_SIZE
+
+_LATEX_TABLES = {"ranking": ranking_table, "by-trace": by_trace_table}
+
+
+class _Ranked(NamedTuple):
+    """The tables on one group of rows that are alike."""
+
+    title: str
+    found: Findings
+    ranking: Rows
+    by_trace: Rows
+    latex: dict[str, str]
+    """By the names of their files."""
 
 
 def plots_of(found: Findings) -> list[Plot]:
-    """The plots of a report. Each appears only if the results vary along its axes."""
-    kinds = (standings, errors, sweeps, forecasts, curves, over_time) if found.ranking else ()
-    return [plot for kind in kinds for plot in kind.plots(found)]
+    """The plots of some results. Each exists only if the results vary along its axes.
+
+    Where rows are not all alike, a plot follows each setting that sets them apart, and the other
+    plots are of the main group.
+    """
+    plots = []
+    for setting, plots_along in ((HISTORY_SIZE, learning.plots), ("train", sweeps.plots_of_train)):
+        if setting in found.apart:
+            title, along = found.along(setting)
+            plots += [plot.with_title(title) for plot in plots_along(along)]
+    title = next(iter(found.groups))
+    kinds = (standings, errors, sweeps, forecasts, curves, over_time) if found.main.ranking else ()
+    return plots + [plot.with_title(title) for kind in kinds for plot in kind.plots(found.main)]
 
 
 def write_report(rows: list[dict[str, Any]], notes: list[str], path: Path) -> None:
     """Write the page on the results of one evaluation."""
     check_output(path, "report")
     found = Findings(rows)
-    write_file(path, _results_page(found, [], notes, _drawn(plots_of(found))))
+    write_file(path, _results_page(found, _ranked(found), [], notes, _drawn(plots_of(found))))
 
 
 def write_study_report(
@@ -40,13 +72,14 @@ def write_study_report(
     found = Findings(rows)
     figures = folder / "figures"
     drawn = _drawn(plots_of(found))
-    write_file(folder / "report.html", _results_page(found, failures, notes, drawn))
+    ranked = _ranked(found)
+    write_file(folder / "report.html", _results_page(found, ranked, failures, notes, drawn))
     figures.mkdir(exist_ok=True)
     for plot, svg in drawn.items():
         write_file(figures / f"{plot.name}.svg", svg)
         write_file(figures / f"{plot.name}.pdf", plot.rendered("pdf"))
-    for name, table in _latex(found).items():
-        write_file(folder / f"{name}.tex", table)
+    for name in _LATEX_TABLES:
+        write_file(folder / f"{name}.tex", "\\medskip\n".join(each.latex[name] for each in ranked))
     return answer(found)
 
 
@@ -62,28 +95,42 @@ def summary(found: Findings) -> str:
         f"{row['trace']}: {row['trace_notes']}" for row in found.rows if row.get("trace_notes")
     )
     texts = {"answer": answer(found), "notes": notes}
-    return _filled("summary", {}, found=found, table=ranking_rows(found), **texts)
+    return _filled("summary", {}, ranked=_ranked(found), **texts)
 
 
 def _drawn(plots: Iterable[Plot]) -> dict[Plot, bytes]:
-    return {plot: plot.rendered("svg") for plot in plots}
+    return {plot: plot.rendered("svg") for plot in plots if plot.is_in_report}
 
 
-def _latex(found: Findings) -> dict[str, str]:
-    """The LaTeX tables, by the names of their files."""
-    tables = {"ranking": ranking_table, "by-trace": by_trace_table}
-    return {name: table(found) if found.ranking else "" for name, table in tables.items()}
+def _ranked(found: Findings) -> list[_Ranked]:
+    return [
+        _Ranked(
+            title,
+            group,
+            ranking_rows(group),
+            trace_rows(group),
+            {name: table(group, title) for name, table in _LATEX_TABLES.items()},
+        )
+        for title, group in found.groups.items()
+        if group.ranking
+    ]
 
 
 def _results_page(
-    found: Findings, failures: list[str], notes: list[str], drawn: dict[Plot, bytes]
+    found: Findings,
+    ranked: list[_Ranked],
+    failures: list[str],
+    notes: list[str],
+    drawn: dict[Plot, bytes],
 ) -> str:
     prices: dict[str, dict[str, None]] = {}
-    for row in found.rows:
-        prices.setdefault(row["trace"], {})[price_of(row)] = None
-    tables = {"table": ranking_rows(found), "by_trace": trace_rows(found), "latex": _latex(found)}
+    for group in ranked:
+        for row in group.found.rows:
+            prices.setdefault(row["trace"], {})[price_of(row)] = None
+    sizes = [] if HISTORY_SIZE in found.apart else found.policies[HISTORY_SIZE].drop_nulls()
     texts = {"answer": answer(found), "failures": failures, "notes": notes}
-    return _filled("results", drawn, found=found, prices=prices, **tables, **texts)
+    facts = {"prices": prices, "history_size": int(max(sizes)) if len(sizes) else None}
+    return _filled("results", drawn, found=found.main, ranked=ranked, **facts, **texts)
 
 
 def _filled(template: str, drawn: dict[Plot, bytes], **values: Any) -> str:
@@ -97,4 +144,5 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("experiments.report")
     templates = jinja2.Environment(loader=loader, autoescape=True)
     templates.filters["breakable"] = lambda name: Markup("<wbr>").join(pieces_of(name))
+    templates.globals["approximate_means"] = APPROXIMATE_MEANS
     return templates

@@ -1,6 +1,7 @@
 """The ranking and the table by trace, as rows of text."""
 
-from experiments.report.findings import Findings
+from experiments.report.findings import Findings, Standing
+from experiments.report.names import APPROXIMATE
 from experiments.report.statistics import Interval, WinsAndLosses
 
 Rows = list[list[str]]
@@ -13,10 +14,12 @@ def ranking_rows(found: Findings, without: str = "") -> Rows:
     """A row for each standing. Empty columns are left out, and so is the one `without`."""
     ranking = found.ranking
     several = len(found.traces) > 1
+    shows_traces = several and not found.has_intervals
     columns = {
-        "policy or baseline": [each.label for each in ranking],
+        "policy or baseline": [marked_label(each) for each in ranking],
         found.short_unit: [f"{each.score:.3f}" for each in ranking],
         "95% interval": [_span(each.interval, ".3f") for each in ranking],
+        "on each trace": [shows_traces * ", ".join(_by_trace(each)) for each in ranking],
         "competitive ratio": [_span(each.competitive, ".2f") for each in ranking],
         "W/T/L against static": [several * _text(each.against_reference) for each in ranking],
         "gap to best policy": ["" if s.behind is None else f"{s.behind:+.1%}" for s in ranking],
@@ -31,8 +34,17 @@ def ranking_rows(found: Findings, without: str = "") -> Rows:
 
 def trace_rows(found: Findings) -> Rows:
     """The same standings, with a column for each trace."""
-    rows = [[each.label, *(f"{score:.3f}" for score in each.by_trace)] for each in found.ranking]
+    rows = [[marked_label(each), *_by_trace(each)] for each in found.ranking]
     return [["policy or baseline", *found.traces], *rows]
+
+
+def marked_label(standing: Standing) -> str:
+    """A standing's name in a table, which says if one of its runs was approximate."""
+    return standing.label + (APPROXIMATE if standing.approximate_traces else "")
+
+
+def _by_trace(standing: Standing) -> list[str]:
+    return [f"{score:.3f}" for score in standing.by_trace]
 
 
 def _text(record: WinsAndLosses | None) -> str:

@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from adaptbst.errors import InputError
+
 
 def ratio_of(total: float, other: float) -> float | None:
     """One total over another, or None where only the other costs nothing."""
     return 1.0 if total == other else total / other if other else None
+
+
+def above_zero(cost: float) -> float:
+    """Give back a cost or a ratio, and refuse 0, which a geometric mean cannot take."""
+    if not cost:
+        raise InputError("A run cost nothing, so it has no ratio. Leave out its trace.")
+    return cost
 
 
 def means_by_trace(
@@ -32,6 +41,8 @@ def mean_over_traces(figures: Iterable[tuple[Hashable, float]], geometric: bool 
 
 
 def _mean(figures: list[float], geometric: bool) -> float:
+    if len(set(figures)) == 1:  # Logs and sums would round, and so break a tie.
+        return float(figures[0])
     if not geometric:
         return float(np.mean(figures))
     return float(np.exp(np.mean(np.log(figures)))) if all(figures) else 0.0

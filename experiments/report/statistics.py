@@ -1,6 +1,6 @@
 """Whether a result holds on other traces. A trace is one observation, however many runs it has."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -12,6 +12,21 @@ Interval = tuple[float, float]
 # The usual level of a test.
 _LEVEL = 0.05
 
+# Means of equal costs can differ by rounding. A real difference of one hop is more than this share.
+_ROUNDING = 1e-12
+
+FEWEST_FOR_INTERVAL = 5
+"""Reports of fewer traces show each trace's own figure in the place of an interval.
+
+Student's factor is 12.7 for two traces, 4.3 for three and 3.2 for four. Such an interval is
+several times as wide as the figures lie apart.
+"""
+
+
+def are_tied(ours: Floats | float, theirs: Floats | float) -> Any:
+    """Whether two costs differ by rounding at most. For arrays it answers for each element."""
+    return np.isclose(ours, theirs, rtol=_ROUNDING, atol=0)
+
 
 class WinsAndLosses(NamedTuple):
     """On how many traces something was cheaper than another thing, dearer, and the same."""
@@ -22,7 +37,7 @@ class WinsAndLosses(NamedTuple):
 
     @classmethod
     def of(cls, ours: Floats, theirs: Floats) -> "WinsAndLosses":
-        same = np.isclose(ours, theirs, rtol=1e-9, atol=0)
+        same = are_tied(ours, theirs)
         return cls(
             *(int(each.sum()) for each in (~same & (ours < theirs), ~same & (ours > theirs), same))
         )
@@ -41,9 +56,9 @@ def t_interval(by_trace: Floats, geometric: bool) -> Interval | None:
     """The 95% interval of the mean of the traces' figures, by Student's t. One trace gives none."""
     if len(by_trace) < 2:
         return None
-    values = np.log(by_trace) if geometric else by_trace
-    if _are_equal(values):
+    if are_tied(by_trace, by_trace[0]).all():  # A t-test would divide by zero.
         return float(by_trace[0]), float(by_trace[0])
+    values = np.log(by_trace) if geometric else by_trace
     ends = stats.ttest_1samp(values, 0).confidence_interval(1 - _LEVEL)
     low, high = np.exp(ends) if geometric else ends
     return float(low), float(high)
@@ -53,12 +68,8 @@ def t_test(ratios: Floats) -> float | None:
     """The two-sided p-value that the geometric mean of the traces' ratios is 1."""
     if len(ratios) < 2:
         return None
-    logs = np.log(ratios)
-    if _are_equal(logs):
-        return 0.0 if logs.any() else 1.0
-    return float(stats.ttest_1samp(logs, 0).pvalue)
-
-
-def _are_equal(values: Floats) -> bool:
-    """Whether they differ by rounding at most, so that a t-test would divide by zero."""
-    return bool(np.allclose(values, values[0], rtol=1e-12, atol=0))
+    if are_tied(ratios, 1).all():
+        return 1.0
+    if are_tied(ratios, ratios[0]).all():
+        return 0.0
+    return float(stats.ttest_1samp(np.log(ratios), 0).pvalue)

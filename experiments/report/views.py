@@ -11,28 +11,40 @@ from adaptbst.errors import InputError, unknown
 from adaptbst.utils.processes import require_polars_threads
 from experiments.report.baselines import REFERENCE
 from experiments.report.names import full_name
+from experiments.report.printed import evaluation_text
+from experiments.report.settings import SETTINGS, Row
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-    from experiments.report.comparisons import Comparison, MeansTable
-
-Row = dict[str, Any]
+    from experiments.report.comparisons import Comparison
+    from experiments.report.means_table import MeansTable
 
 # A selection of a study's columns can be ranked and plotted only if it has these.
 _NEEDED_COLUMNS = {"name", "trace", "cost", "error", "ratio", "test", "routing", "q", "g", "rule"}
 
 # What tells the rows of one name apart in a study.
-_RUN_COLUMNS = ("trace", "cost", "link_cost", "train", "train_on", "horizon", "key_order", "seed")
+_RUN_COLUMNS = ("trace", "cost", "link_cost", *SETTINGS, "seed")
 
 
 class ResultsView:
     """What the results of an evaluation and of a study both offer."""
 
+    horizon: int
+    """The length of the windows of an evaluation's log loss."""
+
     @abstractmethod
     def report_rows(self) -> list[Row]:
         """The result fields of each row, with its trace, price and seed."""
+
+    def unfiltered_rows(self) -> list[Row]:
+        """The rows before a user chose among them. They fix the colours of all figures."""
+        return self.report_rows()
+
+    def __str__(self) -> str:
+        """The table that the command `evaluate` prints."""
+        return evaluation_text(self.report_rows(), self.horizon)
 
     def to_frame(self) -> pl.DataFrame:
         """A polars frame with a row for each result."""
@@ -67,12 +79,13 @@ class ResultsView:
         chosen = self.report_rows()
         chosen = chosen if against == REFERENCE else findings.against(chosen, against)
         chosen = chosen if rows is None else _chosen(chosen, rows)
-        found = findings.Findings(chosen, against, are_chosen=rows is not None)
+        looks = findings.looks_of(self.unfiltered_rows() + chosen)
+        found = findings.Findings(chosen, against, are_chosen=rows is not None, looks=looks)
         plots = {plot.name: plot for plot in plots_of(found)}
         if name not in plots:
             raise unknown("figure of these results", name, plots)
         unsuited = plots[name].left_out if rows is not None else ()
-        if left_out := [*found.left_out, *unsuited]:
+        if left_out := [*found.main.left_out, *unsuited]:
             warnings.warn(f"The figure {name} leaves out {', '.join(left_out)}.", stacklevel=2)
         return plots[name].figure()
 
@@ -87,15 +100,26 @@ class ResultsView:
         rows = self.report_rows()
         return compare(_chosen(rows, [a]), _chosen(rows, [b]))
 
-    def table(self, rows: str = "q", columns: str = "cost") -> "MeansTable":
-        """The geometric mean ratio to `static-trained`, by two columns of the results.
+    def table(
+        self,
+        rows: str | Sequence[str] = "q",
+        columns: str | Sequence[str] = "cost",
+        values: str = "ratio",
+    ) -> "MeansTable":
+        """A table of means, as a polars frame that also has `to_latex()`.
 
-        It is a polars frame that also has `to_latex()`. Each trace counts once. Baselines appear
-        only with `rows="name"`.
+        Each trace weighs the same. A setting such as `history_size` that was swept joins the rows,
+        unless it is among the columns. A cell is empty if it lacks runs that the others have.
+
+        Args:
+            rows: A field of the results, or a list of them. Baselines appear only with "name".
+            columns: The same, for the columns.
+            values: The field to average. The ratio to `static-trained` takes the geometric mean,
+                and any other, such as "log_loss" or "parameters", the arithmetic mean.
         """
-        from experiments.report.comparisons import table
+        from experiments.report.means_table import table
 
-        return table(self.report_rows(), rows, columns)
+        return table(self.report_rows(), rows, columns, values)
 
     def _repr_html_(self) -> str:
         from experiments.report.findings import Findings
@@ -108,7 +132,9 @@ def _keeping_stories(method: Callable[..., pl.DataFrame]) -> Any:
     """Wrap a method of polars, so that its result is `StudyResults` too and can be plotted."""
 
     def kept(results: "StudyResults", *arguments: Any, **named: Any) -> "StudyResults":
-        return StudyResults.of(method(results, *arguments, **named), results._stories)
+        chosen = StudyResults.of(method(results, *arguments, **named), results._stories)
+        chosen._unfiltered = results if results._unfiltered is None else results._unfiltered
+        return chosen
 
     kept.__doc__ = method.__doc__
     return kept
@@ -121,6 +147,7 @@ class StudyResults(pl.DataFrame):
     """
 
     _stories: dict[str, Any] = {}  # noqa: RUF012  It is only ever replaced.
+    _unfiltered: "StudyResults | None" = None
 
     @classmethod
     def of(cls, frame: pl.DataFrame, stories: dict[str, Any]) -> "StudyResults":
@@ -143,6 +170,9 @@ class StudyResults(pl.DataFrame):
         if missing := _NEEDED_COLUMNS - set(self.columns):
             raise InputError(f"That needs the columns {', '.join(sorted(missing))}. Keep them.")
         return [row | {"story": self._stories.get(row.get("run", ""))} for row in self.to_dicts()]
+
+    def unfiltered_rows(self) -> list[Row]:
+        return (self if self._unfiltered is None else self._unfiltered).report_rows()
 
     def to_frame(self) -> pl.DataFrame:
         """The same rows, as a plain polars frame."""

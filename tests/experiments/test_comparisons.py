@@ -58,6 +58,18 @@ def test_a_comparison_is_a_paired_t_test_over_traces():
         results.compare("splay", "nothing")
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_equal_totals_are_no_finding_however_many_seeds_ran(seed):
+    totals = np.random.default_rng(seed).integers(100, 1000, 4).tolist()
+    rows = [
+        row | {"seed": seed, "total": totals[int(row["trace"][1])]}
+        for row in made_up(4).to_dicts()
+        for seed in (range(3) if row["q"] else [None])
+    ]
+    found = StudyResults.of(pl.DataFrame(rows), {}).compare(NAMES[0], "splay")
+    assert (found.ratio, found.low, found.high, found.ties, found.p) == (1, 1, 1, 4, 1)
+
+
 def test_a_table_has_the_means_and_says_what_they_are_over():
     results = made_up()
     table = results.table(rows="q", columns="cost")

@@ -53,8 +53,18 @@ def test_intervals_are_over_traces_and_on_the_log_scale():
     assert once.interval == pytest.approx(np.exp(logs.confidence_interval()))
     assert thrice.interval == pytest.approx(once.interval)
     assert thrice.against_reference == ((ratios < 1).sum(), (ratios > 1).sum(), 0)
-    of_two = np.exp(stats.ttest_1samp(np.log([0.01, 2]), 0).confidence_interval())
-    assert Findings(planted({"q": [0.01, 2]})).ranking[0].interval == pytest.approx(of_two)
+
+
+def test_few_traces_stand_in_the_place_of_an_interval():
+    found = Findings(planted({"q": [0.3, 1.1], "far": [0.001, 50]}))
+    header, _, q = ranking_rows(found)
+    assert not any("interval" in heading for heading in header)
+    assert q[header.index("on each trace")] == "0.300, 1.100"
+    assert "Student" not in ranking_table(found)
+    axes = next(standings.plots(found)).figure().axes[0]
+    points = [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "o"]
+    assert points == [[0.001], [0.3, 1.1]]
+    assert axes.get_xlim()[1] < 2.1 * (0.3 * 1.1) ** 0.5
 
 
 @pytest.mark.parametrize(
@@ -66,6 +76,7 @@ def test_intervals_are_over_traces_and_on_the_log_scale():
         ({"a": [0.5], "b": [0.5]}, "It ties with b"),
         ({"a": [[0.4, 0.6]], "b": [0.55]}, "within the spread over seeds"),
         ({"a": [0.9], "splay": [0.8], "blocks": [0.1]}, "The baseline splay costs less still.$"),
+        ({"a": [0.3] * 6, "b": [0.3] * 6}, r"It ties with b\.$"),
         ({"a": [0.996]}, "0.4% less"),
         ({"a": [0.5, 3]}, "22.5% more than .* less on 1 of 2 traces, and more on 1"),
     ],

@@ -67,6 +67,17 @@ def test_the_command_prints_the_gaps(cli, small):
     assert "timing  forecast  builder" in ran.out
 
 
+def test_a_builder_is_not_blamed_for_the_fixed_horizon():
+    trace = generate("drift:n=12,m=400,hot=3,period=30")
+    outcome = evaluate(trace, "decay", ["optimal", "treap"], "lazy", cost=16, explain=True)
+    optimal, treap = outcome.results[:2]
+    assert optimal.gap["builder"] > 0
+    assert treap.story["horizon_gap"] == optimal.story["horizon_gap"] == optimal.gap["builder"]
+    gaps = str(outcome).partition("above the optimum")[2].splitlines()
+    *_, builder, horizon, most = next(each for each in gaps if "optimal/" in each).split()
+    assert (builder, most != "builder") == (horizon, True)
+
+
 def test_a_trace_that_is_too_long_to_explain_is_told_its_limit():
     with pytest.raises(InputError, match="Give --limit 8192,"):
         evaluate(generate("zipf:n=8,m=9000"), "counts", horizon=1, explain=True)

@@ -16,12 +16,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from adaptbst.utils.sketch import shortened
+from experiments.report.looks import MARKERS, bright_colour
 
 BLUE = "#2166ac"
-ORANGE = "#e08214"
 GREY = "#777777"
 GREEN = "#1b7837"
-MARKERS = "osD^v<>P"
 LETTERS = 52
 """About how many letters fit across a figure."""
 # In inches.
@@ -60,6 +59,19 @@ class Plot(NamedTuple):
     draw: Callable[[], Figure]
     left_out: tuple[str, ...] = ()
     """The labels of the ranking that it does not draw."""
+    is_in_report: bool = True
+    """If not, it has little to tell about these results, and only `plot` draws it."""
+
+    def with_title(self, title: str) -> "Plot":
+        """This plot with a line above it, which says what rows it is of."""
+
+        def draw() -> Figure:
+            figure = self.draw()
+            figure.suptitle(shortened(title, LETTERS), size="medium")
+            figure.set_figheight(min(figure.get_figheight() + _LEGEND_ROW, _PAGE_HEIGHT))
+            return figure
+
+        return self._replace(draw=draw) if title else self
 
     def figure(self) -> Figure:
         with _styled():
@@ -104,6 +116,8 @@ def add_legend(figure: Figure, entries: dict[str, Any], without_room: int = 0) -
 
     It says so if some rows are `without_room`, or if its entries would not all fit a page.
     """
+    if not entries:
+        return
     names = [shortened(name, LETTERS - 4) for name in entries]
     handles = list(entries.values())
     rows = int((_PAGE_HEIGHT - figure.get_figheight()) / _LEGEND_ROW)
@@ -130,8 +144,8 @@ def line_with_spread(axes: Axes, points: Any, **style: Any) -> Any:
 
 
 def look(index: int) -> dict[str, Any]:
-    """A colour and a marker, so that lines differ in grey print too."""
-    return {"color": f"C{index % 10}", "marker": MARKERS[index % len(MARKERS)]}
+    """The colour and marker of one q among those of a score or a training log."""
+    return {"color": bright_colour(index), "marker": MARKERS[index % len(MARKERS)]}
 
 
 def plain_log_scale(axis: Axis, values: Sequence[float] = (), linear_below: float = 0) -> None:

@@ -7,19 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from adaptbst.utils.arrays import Floats
 from adaptbst.utils.sketch import shortened
-from experiments.report.figures.canvas import LETTERS, Plot, look, new_figure
+from experiments.report.figures.canvas import GREY, LETTERS, Plot, add_legend, look, new_figure
 from experiments.report.findings import Findings
 from training.examples.bits import CURVE_HORIZON
 
 # Each has a row of its own, and more would not fit a page.
 _MOST_CURVES = 4
-_ROW_HEIGHT = 1.3
+_ROW_HEIGHT = 1.35
 
-_REFERENCES = {"plain counts": "--", "starting weights": "-."}
+_LOSSES: dict[str, dict[str, Any]] = {
+    "training": {"lw": 0.8, "alpha": 0.55},
+    "validation": {"lw": 1.4, "marker": "o", "ms": 2.5},
+}
+_REFERENCES = {"plain counts": "--", "starting weights": ":"}
 
 # A reference is drawn only if it lies within so many of the curve's spans. Further off, it would
 # flatten the curve.
@@ -31,6 +36,8 @@ class Training(NamedTuple):
     """The training and the validation loss of each epoch."""
     references: list[float] | None
     """If it is in bits: the validation loss of plain counts, and that of the starting weights."""
+    colour: str | None = None
+    """That of its q in the other figures of a report."""
 
 
 def plots(found: Findings) -> Iterator[Plot]:
@@ -40,7 +47,8 @@ def plots(found: Findings) -> Iterator[Plot]:
         story = (row["trace"] == found.traces[0] and row.get("story")) or {}
         for name, curve in story.get("curves", {}).items():
             member = f" ({name.removesuffix('.curve')})" if "." in name else ""
-            training = Training(curve, story.get("references", {}).get(name))
+            references = story.get("references", {}).get(name)
+            training = Training(curve, references, found.looks.colour_of(row, "q"))
             trainings.setdefault(row["q"] + member, training)
     if trainings:
         yield curves_plot(trainings, f" on {found.traces[0]}")
@@ -48,8 +56,9 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 def curves_plot(trainings: Mapping[str, Training], where: str = "") -> Plot:
     caption = (
-        f"Up to {_MOST_CURVES} trainings{where}, with their first seed. Bits are the log loss on "
-        f"windows of {CURVE_HORIZON} requests. A boosting round is an epoch."
+        f"Up to {_MOST_CURVES} trainings{where}, with their first seed. Bits are the log loss over "
+        f"all its horizons for a language model, and on windows of {CURVE_HORIZON} requests for "
+        "any other, so compare them only within a panel. A boosting round is an epoch."
     )
     shown = dict(list(trainings.items())[:_MOST_CURVES])
     return Plot("curves", "Loss while training", caption, partial(_curves, shown))
@@ -58,32 +67,37 @@ def curves_plot(trainings: Mapping[str, Training], where: str = "") -> Plot:
 def _curves(trainings: Mapping[str, Training]) -> Figure:
     """Draw each training on axes of its own, since they differ by more than each one changes."""
     figure = new_figure(0.3 + _ROW_HEIGHT * len(trainings))
-    rows = figure.subfigures(len(trainings), 1, squeeze=False)[:, 0]
-    for i, (name, (curve, references)) in enumerate(trainings.items()):
+    panels = figure.subplots(len(trainings), squeeze=False)[:, 0]
+    entries = {part: Line2D([], [], color=GREY, **style) for part, style in _LOSSES.items()}
+    for i, (name, (curve, references, colour)) in enumerate(trainings.items()):
+        axes = panels[i]
         losses = np.array(curve, float).reshape(-1, 2).T
         epochs = np.arange(1, losses.shape[1] + 1)
-        both = rows[i].subplots(1, 2)
-        for axes, part, values in zip(both, ("training", "validation"), losses, strict=True):
-            axes.plot(epochs, values, markevery=1 + len(epochs) // 16, **look(i))
-            axes.set_xlabel(f"epoch: {part}")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, nbins=5))
-            axes.ticklabel_format(axis="y", useOffset=False)
-            axes.grid()
-        both[0].set_ylabel("log loss (bits)" if references else "loss")
-        title = shortened(name, LETTERS)
+        for values, style in zip(losses, _LOSSES.values(), strict=True):
+            if len(epochs) == 1:  # A line of one point would not show.
+                style = {"marker": "o", "ms": 2.5} | style
+            every = 1 + len(epochs) // 16
+            axes.plot(epochs, values, color=colour or look(i)["color"], markevery=every, **style)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, nbins=8))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.set_ylabel("log loss (bits)" if references else "loss")
+        axes.grid()
+        title = shortened(name, LETTERS - 8)
         if references:
-            title += "\n" + _mark_references(both[1], losses[1], references)
-        rows[i].suptitle(title, size="medium")
+            named = dict(zip(_REFERENCES, references, strict=True))
+            title += "\n" + ", ".join(f"{what} {loss:.2f}" for what, loss in named.items())
+            entries |= _draw_references(axes, losses, named)
+        axes.set_title(title)
+    panels[-1].set_xlabel("epoch")
+    add_legend(figure, entries)
     return figure
 
 
-def _mark_references(axes: Axes, validation: Floats, references: list[float]) -> str:
-    """Draw the reference losses that lie near the curve, and return all of them as text."""
-    known = validation[np.isfinite(validation)]
-    words = []
-    for (name, style), value in zip(_REFERENCES.items(), references, strict=True):
-        is_near = len(known) < 2 or abs(value - known).min() <= _SPANS_TO_REFERENCE * np.ptp(known)
-        if is_near:
-            axes.axhline(value, ls=style, color="black", lw=0.8)
-        words.append(f"{name} {value:.2f}" + (f" ({style})" if is_near else ""))
-    return ", ".join(words)
+def _draw_references(axes: Axes, losses: Floats, references: dict[str, float]) -> dict[str, Line2D]:
+    """Draw the reference losses that lie near the curves, and return their lines by name."""
+    known = losses[np.isfinite(losses)]
+    return {
+        name: axes.axhline(loss, ls=_REFERENCES[name], color="black", lw=0.8)
+        for name, loss in references.items()
+        if len(known) < 2 or abs(loss - known).min() <= _SPANS_TO_REFERENCE * np.ptp(known)
+    }

@@ -13,18 +13,17 @@ from adaptbst.utils.sketch import shortened
 from experiments.report.figures.canvas import (
     GREY,
     LETTERS,
-    MARKERS,
     Plot,
     add_legend,
     doubling_scale,
     line_with_spread,
-    look,
     new_axes,
     new_figure,
     plain_log_scale,
 )
-from experiments.report.figures.standings import look_of, mark_reference
+from experiments.report.figures.standings import mark_reference, under_best
 from experiments.report.findings import Findings
+from experiments.report.looks import MARKERS
 
 _MEASURES = {
     "forecast_error": "prediction error",
@@ -55,10 +54,14 @@ def plots(found: Findings) -> Iterator[Plot]:
         best = found.levels(fixed)[0]
         shown = rows.filter(pl.col(fixed) == best)
         baselines = [each.label for each in found.ranking if not each.is_policy]
-        caption = f"A line for each {varied}, with the best {fixed}, {best}. {explained}"
-        title = f"Cost against {_MEASURES[measure].partition(',')[0]}, for each {varied}"
+        varies = len(found.levels(varied)) > 1
+        caption = f"The {found.unit}{under_best(found, fixed)}. {explained}"
+        title = f"Cost against {_MEASURES[measure].partition(',')[0]}"
+        title += f", for each {varied}" if varies else ""
         draw = partial(_against_error, found, shown, measure, varied, f"{fixed} {best}")
-        yield Plot(name, title, caption, draw, found.labels_but([*shown["label"], *baselines]))
+        left_out = found.labels_but([*shown["label"], *baselines])
+        is_within_next = name == "error" and not varies and len(found.levels("g")) > 1
+        yield Plot(name, title, caption, draw, left_out, is_in_report=not is_within_next)
     if _PERFECT in oracles["kind"] and oracles["kind"].n_unique() > 1:
         caption = (
             "For each g and rule: its cost with a perfect q, which is its consistency, against its "
@@ -66,7 +69,9 @@ def plots(found: Findings) -> Iterator[Plot]:
         )
         draw = partial(_consistency, found, oracles)
         left_out = found.labels_but(oracles["label"])
-        yield Plot("consistency", "Consistency against robustness", caption, draw, left_out)
+        has_points = oracles.n_unique(["g", "rule"]) > 1
+        title = "Consistency against robustness"
+        yield Plot("consistency", title, caption, draw, left_out, is_in_report=has_points)
 
 
 def _kind_of_error(spec: str) -> str | None:
@@ -86,11 +91,12 @@ def _against_error(
     entries: dict[str, Any] = {}
     for kind, axes in zip(kinds, figure.subplots(len(kinds), squeeze=False).flat, strict=True):
         shown = points.filter(pl.col("kind").is_in([kind, _PERFECT]) | pl.col("kind").is_null())
-        for i, level in enumerate(found.levels(varied)):
+        for level in (levels := found.levels(varied)):
             under = shown.filter(pl.col(varied) == level)
-            line = line_with_spread(axes, under.drop_nulls("kind"), color=f"C{i % 10}", marker=".")
-            entries[f"{varied} {level}"] = line
-            entries |= _real_predictors(axes, under.filter(pl.col("kind").is_null()), f"C{i % 10}")
+            colour = found.colour_of(varied, level) if len(levels) > 1 else GREY
+            line = line_with_spread(axes, under.drop_nulls("kind"), color=colour, marker=".")
+            entries[f"{varied} {level}" if len(levels) > 1 else "oracle"] = line
+            entries |= _real_predictors(axes, under.filter(pl.col("kind").is_null()), colour)
         entries |= _baselines(found, axes)
         axes.set_title(shortened(f"oracle:{kind}, with the {fixed}", LETTERS - 8))
         axes.set(xlabel=_MEASURES[measure], ylabel=found.short_unit)
@@ -120,7 +126,7 @@ def _baselines(found: Findings, axes: Axes) -> dict[str, Any]:
     """Draw the baselines as level lines, in the colours that they have in every figure."""
     entries = {}
     for each in (each for each in found.ranking if not each.is_policy):
-        colour = look_of(found, each)["color"]
+        colour = found.look(each.label)["color"]
         dashes = "--" if each.reads_future else ":"
         entries[each.label] = axes.axhline(each.score, color=colour, ls=dashes, lw=1)
     return entries
@@ -131,13 +137,17 @@ def _consistency(found: Findings, oracles: pl.DataFrame) -> Figure:
     means = oracles.group_by("q", "kind", "g", "rule").agg(found.mean())
     perfect = pl.col("score").filter(pl.col("kind") == _PERFECT).min()
     points = means.group_by("g", "rule").agg(perfect=perfect, worst=pl.col("score").max())
-    colours = {rule: look(i)["color"] for i, rule in enumerate(found.levels("rule"))}
-    shapes = {g: look(i)["marker"] for i, g in enumerate(found.levels("g"))}
+    rules = found.levels("rule")
+    colours = {rule: found.colour_of("rule", rule) if len(rules) > 1 else GREY for rule in rules}
+    shapes = {g: MARKERS[i % len(MARKERS)] for i, g in enumerate(found.levels("g"))}
     figure, axes = new_axes(2.4)
     for g, rule, x, y in points.drop_nulls().sort("g", "rule").iter_rows():
         axes.plot(x, y, shapes[g], color=colours[rule], ms=4.5, alpha=0.85)
-    entries = {f"rule {r}": axes.plot([], [], "o", color=colours[r])[0] for r in colours}
-    entries |= {f"g {g}": axes.plot([], [], shapes[g], color="black")[0] for g in shapes}
+    entries = {}
+    if len(colours) > 1:
+        entries |= {f"rule {r}": axes.plot([], [], "o", color=colours[r])[0] for r in colours}
+    if len(shapes) > 1:
+        entries |= {f"g {g}": axes.plot([], [], shapes[g], color="black")[0] for g in shapes}
     for draw_line in (axes.axhline, axes.axvline):
         mark_reference(found, draw_line)
     doubling_scale(axes.yaxis, points["worst"].to_list())

@@ -2,50 +2,77 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from experiments.report.figures.canvas import (
-    MARKERS,
+    GREY,
     Plot,
     add_legend,
     new_axes,
     plain_log_scale,
 )
-from experiments.report.figures.standings import mark_reference
-from experiments.report.findings import CASE, Findings
+from experiments.report.figures.standings import mark_reference, under_best
+from experiments.report.findings import CASE, Findings, mean_of
+from experiments.report.looks import PARTS
+
+# If every q fits more quickly, their times are noise.
+_LEAST_TRAINING_SECONDS = 0.05
 
 
 def plots(found: Findings) -> Iterator[Plot]:
     if len(found.levels("q")) > 1:
-        caption = "A point for each q and rule, with the best g."
-        left_out = found.labels_but(found.policies.filter(g=found.levels("g")[0])["label"])
-        yield Plot("loss", "Forecast loss against cost", caption, partial(_loss, found), left_out)
+        compared, rows = _policies_by_loss(found)
+        caption = "A point for each q."
+        if len(found.levels(compared)) > 1:
+            rule = under_best(found, "rule") if compared == "g" else ""
+            caption = (
+                f"A point for each q and {compared}{rule}. A line joins those of one {compared}. "
+                f"Where it rises, a better forecast gives a cheaper tree with that {compared}."
+            )
+        draw = partial(_loss, found, rows, compared)
+        left_out = found.labels_but(rows["label"])
+        yield Plot("loss", "Forecast loss against cost", caption, draw, left_out)
     fitted_here = found.policies.filter(~pl.col("q_from_file").fill_null(False))
     if fitted_here["q"].n_unique() > 1:
-        caption = "A point for each q, with its best g and rule. Times leave out compiling."
+        caption = "A point for the cheapest policy of each q. Times leave out compiling."
         if len(fitted_here) < len(found.policies):
             caption += " Model files are left out, since they were trained elsewhere."
         left_out = found.labels_but(fitted_here["label"])
         draw = partial(_training, found, fitted_here)
-        yield Plot("training", "Training time against cost", caption, draw, left_out)
+        takes_time = bool((fitted_here["fit_seconds"] >= _LEAST_TRAINING_SECONDS).any())
+        yield Plot("training", "Training time against cost", caption, draw, left_out, takes_time)
 
 
-def _loss(found: Findings) -> Figure:
-    excess = pl.col("log_loss") - pl.col("log_loss").min().over(CASE)
-    rows = found.policies.with_columns(excess).filter(g=found.levels("g")[0])
-    points = rows.group_by("q", "rule").agg(found.mean(), pl.col("log_loss").mean())
+def _policies_by_loss(found: Findings) -> tuple[str, pl.DataFrame]:
+    """The part that the figure of bits tells apart, and its rows, with bits above the best q's.
+
+    That part is g, under the best rule, since a forecast is worth what g makes of it. With only one
+    g it is the rule.
+    """
+    excess = pl.col("log_loss") - pl.col("log_loss").min().over(*CASE, "horizon")
+    rows = found.policies.with_columns(excess)
+    if len(found.levels("g")) > 1:
+        return "g", rows.filter(rule=found.levels("rule")[0])
+    return "rule", rows
+
+
+def _loss(found: Findings, rows: pl.DataFrame, compared: str) -> Figure:
+    points = rows.group_by("label", *PARTS).agg(found.mean(), mean_of("log_loss"))
     figure, axes = _scatter(found, points, "log_loss")
+    if points[compared].n_unique() > 1:
+        for line in points.sort(compared, "log_loss", "q").partition_by(compared):
+            axes.plot(line["log_loss"], line["score"], color=GREY, lw=0.5, zorder=1)
     axes.set_xlabel("bits of log loss above the best q's")
     return figure
 
 
 def _training(found: Findings, rows: pl.DataFrame) -> Figure:
-    seconds = pl.col("fit_seconds").mean().clip(1e-3)
-    points = rows.group_by("q", "g", "rule").agg(found.mean(), seconds)
+    seconds = mean_of("fit_seconds").clip(1e-3)
+    points = rows.group_by("label", *PARTS).agg(found.mean(), seconds)
     best = points.sort("score", "g", "rule").unique("q", keep="first")
     figure, axes = _scatter(found, best, "fit_seconds")
     plain_log_scale(axes.xaxis)
@@ -56,19 +83,19 @@ def _training(found: Findings, rows: pl.DataFrame) -> Figure:
 
 
 def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axes]:
-    """Draw a scatter plot of policies, with a colour for each q and a shape for each rule."""
-    colours: dict[str, dict[str, Any]] = {
-        q: {"color": f"C{i % 10}", "fillstyle": "none" if i > 9 else "full"}
-        for i, q in enumerate(found.levels("q"))
-        if q in points["q"]
-    }
-    rules = [rule for rule in found.levels("rule") if rule in points["rule"]]
-    shapes = {rule: MARKERS[i % len(MARKERS)] for i, rule in enumerate(rules)}
+    """Draw a point for each policy. The legend has each q's colour, and the markers that differ."""
     figure, axes = new_axes()
-    for point in points.sort("q", "rule").iter_rows(named=True):
-        axes.plot(point[x], point["score"], shapes[point["rule"]], ms=4.5, **colours[point["q"]])
-    entries = {q: axes.plot([], [], "o", **colours[q])[0] for q in colours}
-    entries |= {f"rule {r}": axes.plot([], [], shapes[r], color="black")[0] for r in rules}
+    points = points.sort("score", "label")
+    varied = [part for part in ("g", "rule") if points[part].n_unique() > 1]
+    colours, markers = {}, {}
+    for point in points.iter_rows(named=True):
+        look = found.look(point["label"])
+        axes.plot(point[x], point["score"], ls="", ms=4.5, **look)
+        colours[point["q"]] = Line2D([], [], ls="", **look | ({"marker": "o"} if varied else {}))
+        if varied:
+            name = ", ".join(f"{part} {point[part]}" for part in varied)
+            markers[name] = Line2D([], [], ls="", marker=look["marker"], color="black", mfc="none")
+    entries = colours | markers
     mark_reference(found, axes.axhline)
     axes.set_ylabel(found.short_unit)
     axes.grid()

@@ -17,7 +17,6 @@ from experiments.report.figures.canvas import (
     LETTERS,
     Plot,
     add_legend,
-    look,
     new_axes,
     plain_log_scale,
 )
@@ -46,7 +45,7 @@ def plots(found: Findings) -> Iterator[Plot]:
             "requests. On the line the two agree. The legend has the real sum over the expected."
         )
         shown = dict(found.at_most(_MOST_SCATTERED, list(savings.items())))
-        draw = partial(_savings, shown, len(savings) - len(shown))
+        draw = partial(_savings, found, shown, len(savings) - len(shown))
         yield Plot("savings", "Expected and real savings", caption, draw, found.labels_but(shown))
     best = found.best and next(row for row in found.rows if row["label"] == found.best.label)
     if best and "top" in (best.get("story") or {}):
@@ -58,34 +57,47 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def _timelines(found: Findings) -> Iterator[Plot]:
-    """A plot for each trace and price. The first is named "time", the others "time-TRACE"."""
+    """A plot for each trace and price.
+
+    The very first is named "time". Each other trace has "time-TRACE" at its first price, and every
+    further price is in the name, as in "time-TRACE-C64".
+    """
     cases: dict[tuple[str, str], dict[str, Row]] = defaultdict(dict)
     for row in found.rows:
         if "times" in (row.get("story") or {}):
             cases[row["trace"], price_of(row)].setdefault(row["label"], row)  # The first seed.
+    first_prices = dict(reversed(cases.keys()))
     taken: set[str] = set()
     for (trace, price), rows in cases.items():
         name = "time"
         if taken:
             name += "-" + re.sub(r"[^A-Za-z0-9]+", "-", trace).strip("-")[:LETTERS]
+        if price != first_prices[trace]:
+            run = next(iter(rows.values()))
+            name += f"-C{run['cost']:.10g}" + (
+                f"-P{run['link_cost']:g}" if run["link_cost"] else ""
+            )
         if name.lower() in taken:
             name += f"-{len(taken)}"
         taken.add(name.lower())
 
         is_relative = all("saved" in row["story"] for row in rows.values())
         title = f"{'Running saving' if is_relative else 'Cost over time'} on {trace}"
-        caption = f"At {price}. Dashed lines read the future."
+        caption = f"At {price}{', with the first seed' if found.seeds > 1 else ''}."
+        if found.online < len(found.ranking):
+            caption += " Dashed lines read the future."
         if is_relative:
             caption += (
                 f" Where a line climbs, that row is cheaper than {found.reference}. One that loses "
                 "much leaves the figure."
             )
-        yield Plot(name, title, caption, partial(_timeline, found, rows, is_relative))
+        heading = f"{shortened(trace, LETTERS - 12 - len(price))}, {price}"
+        yield Plot(name, title, caption, partial(_timeline, found, rows, is_relative, heading))
 
 
-def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figure:
+def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool, heading: str) -> Figure:
     """Draw each row's running saving. A row has the same look on every trace."""
-    figure, axes = new_axes(2.2)
+    figure, axes = new_axes(2.35)
     entries: dict[str, Any] = {}
     lines = []
     for i, each in enumerate(found.with_room(_MOST_LINES, _LEAST_POLICIES)):
@@ -107,7 +119,7 @@ def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool) -> Figur
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(EngFormatter(sep=""))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set_xlabel("scored requests")
+    axes.set(xlabel="scored requests", title=heading)
     axes.set_ylabel(f"saved on {found.reference}" if is_relative else "total so far")
     axes.grid()
     add_legend(figure, entries, without_room=len(rows) - len(entries))
@@ -122,15 +134,15 @@ def _savings_by_policy(found: Findings) -> dict[str, list[Any]]:
     return {label: points for label, points in savings.items() if points}
 
 
-def _savings(savings: dict[str, list[Any]], without_room: int) -> Figure:
+def _savings(found: Findings, savings: dict[str, list[Any]], without_room: int) -> Figure:
     figure, axes = new_axes(2.4)
     entries = {}
     for i, (label, points) in enumerate(savings.items()):
         expected, real = np.array(points).T
         came_true = f" ({real.sum() / expected.sum():.0%})" if expected.sum() > 0 else ""
         step = 1 + len(points) // 500  # More points would only darken the cloud.
-        style = look(i)
-        style |= {"ls": "", "ms": 2.5, "alpha": 0.5, "mew": 0, "zorder": 9 - i}
+        style = found.look(label)
+        style |= {"ls": "", "ms": 3.2, "alpha": 0.55, "mew": 0, "zorder": 9 - i}
         (entries[label + came_true],) = axes.plot(expected[::step], real[::step], **style)
     for axis in (axes.xaxis, axes.yaxis):
         plain_log_scale(axis, linear_below=10)

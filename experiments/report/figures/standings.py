@@ -9,22 +9,22 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from adaptbst.utils.sketch import shortened
 from experiments.report.baselines import OPTIMUM, facts_of
 from experiments.report.figures.canvas import (
-    BLUE,
     GREEN,
     GREY,
     LETTERS,
-    ORANGE,
     Plot,
     add_legend,
-    look,
     new_axes,
     plain_log_scale,
 )
 from experiments.report.findings import Findings, Standing
+from experiments.report.names import lines_of
+from experiments.report.statistics import are_tied
 
 # A longer legend would outgrow its figure.
 _MOST_POINTS = 24
@@ -33,15 +33,32 @@ _LEAST_POLICIES = 8
 # More would not fit a page.
 _MOST_BARS = 32
 
-# The order of drawing, for the reference line, and for labels.
+# The letters on a line of a heat map's labels. More would leave its cells no room.
+_NAME_WIDTH = 22
+
+# The order of drawing, for the reference line.
 _ABOVE_GRID = 0.7
-_ABOVE_LINE = 0.8
+
+# A bar's row is 1 high. Lines that cross the bars stop short of the label above each.
+_BAR_HEIGHT = 0.36
+_ABOVE_BAR = 0.2
+_BELOW_BAR = 0.3
+
+# The axis ends at this many times the longest bar, so that no far point or whisker dwarfs the bars.
+_MOST_BAR_LENGTHS = 2
+
+# How strong the colour of rebuilding is, beside that of routing.
+_PALE = 0.4
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    caption = "Routing includes abandoned walks. Baselines are pale."
-    if len(found.traces) > 1:
+    caption = "Routing includes abandoned walks."
+    if len(found.policies) < len(found.frame):
+        caption += " Baselines are grey."
+    if found.has_intervals:
         caption += " Whiskers are 95% intervals over traces."
+    elif len(found.traces) > 1:
+        caption += " Each point is one trace, since so few give no useful interval."
     if found.online < len(found.ranking):
         caption += " Hatched bars read the future."
     flat = found.frame.filter(pl.col("rule").is_null(), link_cost=0)["name", "label"].unique()
@@ -55,16 +72,17 @@ def plots(found: Findings) -> Iterator[Plot]:
     draw = partial(_split, found, shown)
     yield Plot("split", "Routing against rebuilding", caption, draw, left_out)
     if not found.frame["links"].has_nulls():
-        caption = (
-            "At a price P for each link, a point costs its hops plus P times its links. Hollow "
-            "points read the future."
-        )
+        caption = "At a price P for each link, a point costs its hops plus P times its links."
+        if found.online < len(found.ranking):
+            caption += " Hollow points read the future."
         left_out = found.labels_but(s.label for s in found.with_room(_MOST_POINTS, _LEAST_POLICIES))
         if left_out:
             caption += f" The last {len(left_out)} policies of the ranking are left out."
         if found.cases > 1:
             caption += " These are plain means over the cases."
-        yield Plot("links", "Routing against links made", caption, partial(_links, found), left_out)
+        has_price = bool((found.frame["link_cost"] > 0).any())
+        draw = partial(_links, found)
+        yield Plot("links", "Routing against links made", caption, draw, left_out, has_price)
     if competing := [each for each in found.ranking if each.competitive and each.name != OPTIMUM]:
         caption = (
             "The total over that of the offline optimum. A bar runs from the ratio to the best "
@@ -73,16 +91,18 @@ def plots(found: Findings) -> Iterator[Plot]:
         if left_out := found.labels_but(each.label for each in competing):
             caption += f" These have none: {', '.join(left_out)}."
         shown = _for_bars(found, competing)
-        draw = partial(_competitive, shown)
+        draw = partial(_competitive, found, shown)
         left_out = found.labels_but(each.label for each in shown)
         yield Plot("competitive", "Competitive ratio", caption, draw, left_out)
     if all(len(found.levels(part)) > 1 for part in "qg"):
         rule = found.levels("rule")[0]
-        caption = f"The {found.unit}, under the best rule, {rule}."
+        caption = f"The {found.unit}{under_best(found, 'rule')}."
         left_out = found.labels_but(found.policies.filter(rule=rule)["label"])
         yield Plot("q-by-g", "Which q with which g", caption, partial(_heat_map, found), left_out)
     if len(found.effects()) > 1:
-        caption = "Each choice is averaged over all choices of the other parts, but for oracles."
+        caption = "Each choice is averaged over all choices of the other parts."
+        if found.policies["reads_future"].any():
+            caption += " Policies that read the future are left out."
         left_out = found.labels_but(found.policies.filter(reads_future=False)["label"])
         draw = partial(_effects, found)
         yield Plot("effects", "How much each part matters", caption, draw, left_out)
@@ -93,16 +113,18 @@ def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
     return draw_line(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID) if found.relative else None
 
 
-def colour_of(found: Findings, standing: Standing) -> dict[str, Any]:
-    """A row's colour and marker. They follow from the ranking, so all figures agree on them."""
-    return look([each.label for each in found.ranking].index(standing.label))
+def under_best(found: Findings, *parts: str) -> str:
+    """Words such as ", with the best rule, lazy", for those of the parts that vary."""
+    levels = {part: found.levels(part) for part in parts}
+    best = [f"the best {part}, {each[0]}" for part, each in levels.items() if len(each) > 1]
+    return f", with {', and '.join(best)}" if best else ""
 
 
 def look_of(found: Findings, standing: Standing) -> dict[str, Any]:
     """The style of a row's line. Baselines are thin, and what reads the future is dashed."""
-    style = colour_of(found, standing) | {"ls": "--" if standing.reads_future else "-"}
+    style = found.look(standing.label) | {"ls": "--" if standing.reads_future else "-"}
     style |= {"lw": 1.4, "ms": 3.5} if standing.is_policy else {"lw": 0.7, "ms": 2.2}
-    return style | {"color": "black", "marker": ""} if standing.name == found.reference else style
+    return style | {"marker": ""} if standing.name == found.reference else style
 
 
 def _for_bars(found: Findings, standings: list[Standing]) -> list[Standing]:
@@ -120,47 +142,79 @@ def _split(found: Findings, ranking: list[Standing]) -> Figure:
     rebuilding, lower = (
         dict(shares.select("label", c).iter_rows()) for c in ("adjustment", "lower")
     )
-    figure, axes = new_axes(0.5 + 0.25 * len(ranking))
+    figure, axes = new_axes(0.5 + 0.27 * len(ranking))
+    farthest = max(max(_spread(found, each), default=each.score) for each in ranking)
+    longest = max(each.score for each in ranking)
+    end = 1.03 * min(max(farthest, longest), _MOST_BAR_LENGTHS * longest) or 1
     for y, each in enumerate(ranking):
         routing = each.score * (1 - rebuilding[each.label])
-        alpha = 1 if each.is_policy else 0.45
-        bar: dict[str, Any] = {"height": 0.36, "alpha": alpha, "ec": "white", "lw": 0}
+        bar: dict[str, Any] = {"height": _BAR_HEIGHT, "ec": "white", "lw": 0}
         bar["hatch"] = "//////" if each.reads_future else None
-        axes.barh(y, routing, color=BLUE, **bar)
-        axes.barh(y, each.score - routing, left=routing, color=ORANGE, **bar)
+        colour = _bar_colour(found, each)
+        axes.barh(y, routing, color=colour, **bar)
+        axes.barh(y, each.score - routing, left=routing, color=(colour, _PALE), **bar)
         _label_bar(axes, y, each.label, f"{each.score:.3f}")
-        if each.interval:
-            axes.plot(each.interval, [y, y], color="black", lw=0.8)
-    entries: dict[str, Any] = {"routing": Patch(color=BLUE), "rebuilding": Patch(color=ORANGE)}
+        _draw_spread(axes, y, _spread(found, each), end, is_interval=found.has_intervals)
+    entries: dict[str, Any] = {}
+    if any(rebuilding.values()):
+        entries = {"routing": Patch(color=GREY), "rebuilding": Patch(color=(GREY, _PALE), lw=0)}
     if 0 < (online := sum(not each.reads_future for each in ranking)) < len(ranking):
-        axes.axhline(online - 0.73, color="black", lw=0.5)
-    if best := next((each for each in ranking if each.name == "optimum"), None):
+        axes.axhline(online - 0.7, color="black", lw=0.5)
+    if best := next((each for each in ranking if each.name == OPTIMUM), None):
         low = best.score * lower[best.label]
-        entries["the optimum"] = axes.axvspan(low, best.score, fc=(GREEN, 0.3), ec=GREEN, lw=0.5)
-    mark_reference(found, axes.axvline)
-    axes.set(xlabel=found.unit, ylim=(len(ranking) - 0.6, -0.75), yticks=[])
-    axes.set_xlim(0, 1.02 * max((each.interval or [each.score])[-1] for each in ranking) or 1)
+        tops = np.arange(len(ranking)) - _ABOVE_BAR
+        band: dict[str, Any] = {"align": "edge", "fc": (GREEN, 0.3), "ec": GREEN, "lw": 0.5}
+        bands = axes.barh(tops, best.score - low, _ABOVE_BAR + _BELOW_BAR, low, **band)
+        entries["the optimum"] = bands[0]
+    if found.relative:
+        _mark_one(axes, len(ranking))
+    axes.set(xlabel=found.unit, xlim=(0, end), ylim=(len(ranking) - 0.6, -0.75), yticks=[])
     add_legend(figure, entries)
     return figure
 
 
+def _bar_colour(found: Findings, standing: Standing) -> str:
+    return found.look(standing.label)["color"] if standing.is_policy else GREY
+
+
+def _spread(found: Findings, standing: Standing) -> list[float]:
+    """The ends of a standing's interval, or with too few traces for one, the score on each."""
+    return list(standing.interval or (standing.by_trace if len(found.traces) > 1 else ()))
+
+
+def _draw_spread(axes: Axes, y: int, spread: list[float], end: float, is_interval: bool) -> None:
+    """Draw a whisker or the traces' points on a bar. An arrow stands for what lies past the end."""
+    if is_interval:
+        axes.plot(spread, [y, y], color="black", lw=0.8)
+    elif within := [score for score in spread if score <= end]:
+        axes.plot(within, [y] * len(within), "o", ms=2.8, mfc="white", mec="black", mew=0.7)
+    if max(spread, default=0) > end:
+        axes.plot(end, y, ">", ms=3, color="black", clip_on=False)
+
+
+def _mark_one(axes: Axes, bars: int) -> None:
+    """Mark the ratio 1 across each bar, and not across the labels between them."""
+    middles = np.arange(bars)
+    axes.vlines(np.ones(bars), middles - _ABOVE_BAR, middles + _BELOW_BAR, color="black", lw=0.6)
+
+
 def _label_bar(axes: Axes, y: int, label: str, value: str) -> None:
     place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
-    place |= {"va": "bottom", "zorder": _ABOVE_LINE, "bbox": {"fc": "white", "lw": 0, "pad": 0}}
-    axes.text(0.01, y - 0.2, shortened(label, LETTERS - 4 - len(value)), **place)
-    axes.text(1, y - 0.2, value, ha="right", **place)
+    place |= {"y": y - _ABOVE_BAR, "va": "bottom"}
+    axes.text(0.01, s=shortened(label, LETTERS - 4 - len(value)), **place)
+    axes.text(1, s=value, ha="right", **place)
 
 
-def _competitive(standings: list[Standing]) -> Figure:
+def _competitive(found: Findings, standings: list[Standing]) -> Figure:
     """Draw each row's competitive ratio as a bar. One with no upper end runs off the axis."""
     intervals = np.array([each.competitive for each in standings])
     end = 1.05 * intervals[np.isfinite(intervals)].max()
     figure, axes = new_axes(0.5 + 0.25 * len(standings))
     for y, (each, (low, high)) in enumerate(zip(standings, intervals, strict=True)):
-        colour = BLUE if each.is_policy else GREY
+        colour = _bar_colour(found, each)
         axes.plot([low, min(high, end)], [y, y], "-|", color=colour, lw=2.5, ms=6, mew=1.2)
         _label_bar(axes, y, each.label, " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"])))
-    axes.axvline(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID)
+    _mark_one(axes, len(standings))
     axes.set(xlabel="competitive ratio", xlim=(0.95, end), yticks=[])
     axes.set_ylim(len(standings) - 0.6, -0.75)
     return figure
@@ -175,7 +229,7 @@ def _links(found: Findings) -> Figure:
     figure, axes = new_axes()
     entries = {}
     for each in found.with_room(_MOST_POINTS, _LEAST_POLICIES):
-        style: dict[str, Any] = colour_of(found, each) | {
+        style: dict[str, Any] = found.look(each.label) | {
             "ms": 5,
             "ls": "",
             "fillstyle": "none" if each.reads_future else "full",
@@ -196,14 +250,19 @@ def _heat_map(found: Findings) -> Figure:
     scores = np.full((len(qs), len(gs)), np.nan)
     for q, g, _, score in found.means("q", "g", "rule").filter(rule=rule).iter_rows():
         scores[qs.index(q), gs.index(g)] = score
-    figure, axes = new_axes(0.8 + 0.22 * len(qs))
+    names = [lines_of(shortened(q, 2 * _NAME_WIDTH), _NAME_WIDTH) for q in qs]
+    figure, axes = new_axes(0.8 + (0.09 + 0.13 * max(map(len, names))) * len(qs))
     mesh = axes.pcolormesh(np.arange(len(gs)), np.arange(len(qs)), scores, cmap="YlGnBu_r")
     shades = np.asarray(mesh.norm(scores))
     for (y, x), score in np.ndenumerate(scores):
         colour = "white" if shades[y, x] < 0.45 else "black"
-        axes.text(x, y, f"{score:.3f}", ha="center", va="center", color=colour)
-    axes.set_xticks(range(len(gs)), [shortened(g, 22) for g in gs], rotation=30, ha="right")
-    axes.set_yticks(range(len(qs)), [shortened(q, 22) for q in qs])
+        axes.text(
+            x, y, "" if np.isnan(score) else f"{score:.3f}", ha="center", va="center", color=colour
+        )
+    axes.set_xticks(
+        range(len(gs)), [shortened(g, _NAME_WIDTH) for g in gs], rotation=30, ha="right"
+    )
+    axes.set_yticks(range(len(qs)), ["\n".join(lines) for lines in names])
     axes.invert_yaxis()
     return figure
 
@@ -211,14 +270,18 @@ def _heat_map(found: Findings) -> Figure:
 def _effects(found: Findings) -> Figure:
     effects = dict(sorted(found.effects().items(), key=lambda effect: effect[1]))
     figure, axes = new_axes(0.5 + 0.42 * len(effects))
-    bars = axes.barh(list(effects), [each.excess for each in effects.values()], 0.3, color=BLUE)
+    bars = axes.barh(list(effects), [each.excess for each in effects.values()], 0.3, color=GREY)
     axes.bar_label(bars, fmt=" {:.1%}")
     for y, each in enumerate(effects.values()):
         best, worst = (shortened(name, LETTERS // 2 - 6) for name in (each.best, each.worst))
         place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
-        axes.text(0.01, y + 0.2, f"best: {best}, worst: {worst}", va="bottom", **place)
+        words = (
+            "all cost the same" if are_tied(1 + each.excess, 1) else f"best: {best}, worst: {worst}"
+        )
+        axes.text(0.01, y + 0.2, words, va="bottom", **place)
     axes.set_ylim(-0.35, len(effects) - 0.35)
     axes.set_xlabel("the worst choice, above the best")
-    axes.xaxis.set_major_formatter("{x:.0%}")
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     axes.margins(x=0.18)
     return figure

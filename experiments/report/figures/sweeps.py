@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 from matplotlib.axes import Axes
@@ -17,7 +17,6 @@ from experiments.report.figures.canvas import (
     add_legend,
     doubling_scale,
     line_with_spread,
-    look,
     new_axes,
     new_panels,
     plain_log_scale,
@@ -45,16 +44,41 @@ def plots(found: Findings) -> Iterator[Plot]:
     for column, name in _PRICES.items():
         counts = found.frame.group_by("trace", maintain_order=True).agg(pl.col(column).n_unique())
         if traces := counts.filter(pl.col(column) > 1)["trace"].to_list():
-            caption = f"Baselines have thin lines, and dashed ones read the future.{spread}"
-            if column == "cost":
+            caption = f"Baselines have thin lines.{spread}"
+            if found.online < len(found.ranking):
+                caption += " Dashed lines read the future."
+            if column == "cost" and any(map(found.crossover, traces)):
                 caption += " From a dotted line on, no policy gains 1% any more."
             draw = partial(_by_price, found, column, traces)
             yield Plot(column.replace("_", "-"), f"Cost against {name}", caption, draw)
     for name, lines in swept_numbers(found).items():
-        caption = f"Each line joins rows that differ in {name} alone.{spread}"
-        left_out = found.labels_but(point.label for line in lines.values() for point in line)
-        draw = partial(_by_number, found, name, lines)
-        yield Plot(f"sweep-{name}", f"Cost against {name}", caption, draw, left_out)
+        yield _plot_of_number(found, name, lines, spread)
+
+
+def plots_of_train(found: Findings) -> Iterator[Plot]:
+    """The plot of a sweep of `train`, with a warning against reading it as a learning curve."""
+    if lines := swept_numbers(found).get("train"):
+        warning = " Each value scores other requests, so a lower point is not a better choice."
+        yield _plot_of_number(found, "train", lines, warning)
+
+
+def _plot_of_number(found: Findings, name: str, lines: Lines, remark: str) -> Plot:
+    caption = f"Each line joins rows that differ in {name} alone.{remark}"
+    left_out = found.labels_but(point.label for line in lines.values() for point in line)
+    draw = partial(_by_number, found, name, lines, _looks_of_lines(found, lines))
+    return Plot(f"sweep-{name}", f"Cost against {name}", caption, draw, left_out)
+
+
+def _looks_of_lines(found: Findings, lines: Lines) -> dict[str, dict[str, Any]]:
+    """Give a line the look of its rows if they share a colour, and else a colour of its own."""
+    looks: dict[str, dict[str, Any]] = {}
+    for name, points in lines.items():
+        look = found.look(points[0].label)
+        is_shared = all(found.look(each.label)["color"] == look["color"] for each in points)
+        if not is_shared or look in looks.values():
+            look = {"color": found.looks.colour_for(name), "marker": "."}
+        looks[name] = look
+    return looks
 
 
 def swept_numbers(found: Findings) -> dict[str, Lines]:
@@ -78,12 +102,13 @@ def swept_numbers(found: Findings) -> dict[str, Lines]:
     return {name: lines for name, lines in varied.items() if lines}
 
 
-def _by_number(found: Findings, name: str, lines: Lines) -> Figure:
+def _by_number(
+    found: Findings, name: str, lines: Lines, looks: dict[str, dict[str, Any]]
+) -> Figure:
     figure, axes = new_axes()
     frames = {label: pl.DataFrame(points) for label, points in lines.items()}
     entries = {
-        label: line_with_spread(axes, points, **look(i))
-        for i, (label, points) in enumerate(frames.items())
+        label: line_with_spread(axes, points, **looks[label]) for label, points in frames.items()
     }
     _finish(found, axes, name, pl.concat(frames.values()))
     add_legend(figure, entries)
