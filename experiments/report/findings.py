@@ -17,7 +17,15 @@ from experiments.report.baselines import OPTIMUM, REFERENCE
 from experiments.report.looks import PARTS, Looks
 from experiments.report.names import full_name, is_approximate, marks_of
 from experiments.report.ratios import add_running_saving, mean_over_traces, ratio_of
-from experiments.report.settings import OF_PREDICTOR, OF_TASK, Row, split_by, suffix_of, swept_in
+from experiments.report.settings import (
+    OF_PREDICTOR,
+    OF_TASK,
+    Row,
+    split_by,
+    suffix_of,
+    swept_in,
+    with_every_size,
+)
 from experiments.report.statistics import (
     FEWEST_FOR_INTERVAL,
     Interval,
@@ -100,7 +108,7 @@ class Findings:
         self.reference = reference
         self.looks = looks or looks_of(rows)
         self._are_chosen = are_chosen
-        self._given_rows = rows
+        self._given_rows = rows = with_every_size(rows)
         swept = swept_in(rows)
         self.apart = [setting for setting in swept if setting in OF_TASK]
         rows = [_labelled(row, swept) for row in rows]

@@ -12,7 +12,14 @@ from experiments.report.baselines import REFERENCE
 from experiments.report.latex import averaged_over, latex_table
 from experiments.report.names import APPROXIMATE, full_name, is_approximate, marks_of
 from experiments.report.ratios import above_zero, mean_over_traces
-from experiments.report.settings import SETTINGS, Row, swept_in, value_of, values_in
+from experiments.report.settings import (
+    SETTINGS,
+    Row,
+    swept_in,
+    value_of,
+    values_in,
+    with_every_size,
+)
 
 Fields = str | Sequence[str]
 Heading = tuple[Any, ...]
@@ -68,7 +75,7 @@ def table(runs: list[Row], rows: Fields, columns: Fields, values: str) -> MeansT
     if is_of_ratios and any(is_approximate(run) for run in runs if run["name"] == REFERENCE):
         about += ", whose tree is only nearly optimal"
 
-    runs = _included(runs, [*down, *across])
+    runs = _included(with_every_size(runs), [*down, *across])
     down += [setting for setting in swept_in(runs) if setting not in down + across]
     runs = _in_each_column(runs, across)
     shown = {_STANDS_FOR.get(field, field) for field in down + across}
@@ -208,7 +215,7 @@ def _headings(runs: list[Row], down: list[str], across: list[str]) -> list[Headi
         marks = dict.fromkeys(under, "")
         for heading, its_runs in under.items():
             if place == unfair_at:
-                marks[heading] += marks_of(filter(_is_learner, its_runs))
+                marks[heading] += marks_of(run for run in its_runs if _is_learner(run))
             if place == approximate_at and any(map(is_approximate, its_runs)):
                 marks[heading] += APPROXIMATE
         is_marked = any(marks.values())

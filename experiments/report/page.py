@@ -127,9 +127,9 @@ def _results_page(
     for group in ranked:
         for row in group.found.rows:
             prices.setdefault(row["trace"], {})[price_of(row)] = None
-    sizes = [] if HISTORY_SIZE in found.apart else found.policies[HISTORY_SIZE].drop_nulls()
+    size = None if HISTORY_SIZE in found.apart else found.policies[HISTORY_SIZE].max()
     texts = {"answer": answer(found), "failures": failures, "notes": notes}
-    facts = {"prices": prices, "history_size": int(max(sizes)) if len(sizes) else None}
+    facts = {"prices": prices, "history_size": size}
     return _filled("results", drawn, found=found.main, ranked=ranked, **facts, **texts)
 
 

@@ -14,6 +14,8 @@ from experiments.report.settings import HISTORY_SIZE, Row
 
 def evaluation_text(rows: list[Row], horizon: int) -> str:
     """The table of an evaluation's rows, what its marks mean, and a sentence on the best policy."""
+    if not rows:
+        return "No policy and no baseline ran."
     first = rows[0]
     links = f" + {first['link_cost']:g} a link" if first["link_cost"] else ""
     title = (

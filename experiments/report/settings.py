@@ -48,6 +48,34 @@ def values_in(rows: Sequence[Row], setting: str) -> list[Any]:
     return values
 
 
+def with_every_size(rows: list[Row]) -> list[Row]:
+    """Repeat the runs on a whole history under each swept size that this history does not exceed.
+
+    Such a size gave the policy the whole history, so its rows name no size. Without these copies
+    a short trace would seem not to have run at that size.
+    """
+    if not swept_in(rows, [HISTORY_SIZE]):
+        return rows
+    sizes = [size for size in values_in(rows, HISTORY_SIZE) if size != WHOLE_HISTORY]
+
+    def split_of(row: Row) -> tuple[str, float]:
+        return row["trace"], row["train"]
+
+    named = {(split_of(row), row[HISTORY_SIZE]) for row in rows}
+    return rows + [
+        row | {HISTORY_SIZE: size}
+        for row in rows
+        if value_of(row, HISTORY_SIZE) == WHOLE_HISTORY
+        for size in sizes
+        if (split_of(row), size) not in named and size >= _least_history(row)
+    ]
+
+
+def _least_history(row: Row) -> float:
+    """The length of a run's history, as far as rounding lets the scored requests tell it."""
+    return (row["train"] * row["test"] - 1) / (1 - row["train"])
+
+
 def split_by(rows: list[Row], settings: Sequence[str]) -> dict[str, list[Row]]:
     """The rows for each combination of the settings' values, by a title such as "train=0.5".
 

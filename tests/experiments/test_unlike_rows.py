@@ -108,6 +108,14 @@ def test_sizes_of_history_are_never_pooled_or_ranked_together(written, tmp_path)
         results.compare("x/g/r", "y/g/r")
 
 
+def test_a_short_trace_counts_with_its_whole_history_at_a_larger_size():
+    rows = crossed(history_size=[100, 400, None])
+    results = results_of(rows).remove(pl.col("history_size").eq_missing(400), trace="a")
+    expected = pytest.approx((1.25 * 0.9) ** 0.5)
+    assert results.table("q", "history_size")["400"][0] == expected
+    assert results.plot("sweep-history_size").axes[0].lines[0].get_ydata()[1] == expected
+
+
 def test_a_sweep_of_train_ranks_nothing(written):
     rows = crossed(train=[0.5, 0.9], history_size=[100, None])
     answer, text = written(rows)
@@ -241,5 +249,6 @@ def test_no_line_crosses_the_label_of_a_bar():
     axes = outcome.plot("split").axes[0]
     (marks,) = axes.collections
     crossing = [axes.transData.transform(each)[:, 1] for each in marks.get_segments()]
-    for label in (text.get_window_extent() for text in axes.texts):
+    names = (text for text in axes.texts if text.get_position()[0] < 1)
+    for label in (text.get_window_extent() for text in names):
         assert all(max(ys) <= label.y0 + 1 or min(ys) >= label.y1 - 1 for ys in crossing)

@@ -143,7 +143,7 @@ def _consistency(found: Findings, oracles: pl.DataFrame) -> Figure:
     figure, axes = new_axes(2.4)
     for g, rule, x, y in points.drop_nulls().sort("g", "rule").iter_rows():
         axes.plot(x, y, shapes[g], color=colours[rule], ms=4.5, alpha=0.85)
-    entries = {}
+    entries: dict[str, Any] = {}
     if len(colours) > 1:
         entries |= {f"rule {r}": axes.plot([], [], "o", color=colours[r])[0] for r in colours}
     if len(shapes) > 1:

@@ -91,7 +91,8 @@ def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axe
     for point in points.iter_rows(named=True):
         look = found.look(point["label"])
         axes.plot(point[x], point["score"], ls="", ms=4.5, **look)
-        colours[point["q"]] = Line2D([], [], ls="", **look | ({"marker": "o"} if varied else {}))
+        marker = "o" if varied else look["marker"]
+        colours[point["q"]] = Line2D([], [], ls="", marker=marker, color=look["color"])
         if varied:
             name = ", ".join(f"{part} {point[part]}" for part in varied)
             markers[name] = Line2D([], [], ls="", marker=look["marker"], color="black", mfc="none")

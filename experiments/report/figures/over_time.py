@@ -144,8 +144,10 @@ def _savings(found: Findings, savings: dict[str, list[Any]], without_room: int) 
         style = found.look(label)
         style |= {"ls": "", "ms": 3.2, "alpha": 0.55, "mew": 0, "zorder": 9 - i}
         (entries[label + came_true],) = axes.plot(expected[::step], real[::step], **style)
+    axes.update_datalim([(0, 0), (10, 10)])  # A narrower range might hold no tick.
     for axis in (axes.xaxis, axes.yaxis):
         plain_log_scale(axis, linear_below=10)
+    axes.autoscale_view()
     ends = axes.get_xlim()
     axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
     axes.set(xlabel="hops expected to be saved", ylabel="hops really saved", xlim=ends)

@@ -42,7 +42,7 @@ _ABOVE_GRID = 0.7
 # A bar's row is 1 high. Lines that cross the bars stop short of the label above each.
 _BAR_HEIGHT = 0.36
 _ABOVE_BAR = 0.2
-_BELOW_BAR = 0.3
+_BELOW_BAR = 0.22
 
 # The axis ends at this many times the longest bar, so that no far point or whisker dwarfs the bars.
 _MOST_BAR_LENGTHS = 2
@@ -142,7 +142,7 @@ def _split(found: Findings, ranking: list[Standing]) -> Figure:
     rebuilding, lower = (
         dict(shares.select("label", c).iter_rows()) for c in ("adjustment", "lower")
     )
-    figure, axes = new_axes(0.5 + 0.27 * len(ranking))
+    figure, axes = new_axes(0.6 + 0.27 * len(ranking))
     farthest = max(max(_spread(found, each), default=each.score) for each in ranking)
     longest = max(each.score for each in ranking)
     end = 1.03 * min(max(farthest, longest), _MOST_BAR_LENGTHS * longest) or 1
@@ -159,7 +159,7 @@ def _split(found: Findings, ranking: list[Standing]) -> Figure:
     if any(rebuilding.values()):
         entries = {"routing": Patch(color=GREY), "rebuilding": Patch(color=(GREY, _PALE), lw=0)}
     if 0 < (online := sum(not each.reads_future for each in ranking)) < len(ranking):
-        axes.axhline(online - 0.7, color="black", lw=0.5)
+        axes.axhline(online - 0.72, color="black", lw=0.5)
     if best := next((each for each in ranking if each.name == OPTIMUM), None):
         low = best.score * lower[best.label]
         tops = np.arange(len(ranking)) - _ABOVE_BAR
@@ -199,17 +199,18 @@ def _mark_one(axes: Axes, bars: int) -> None:
 
 
 def _label_bar(axes: Axes, y: int, label: str, value: str) -> None:
-    place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "in_layout": False}
-    place |= {"y": y - _ABOVE_BAR, "va": "bottom"}
-    axes.text(0.01, s=shortened(label, LETTERS - 4 - len(value)), **place)
-    axes.text(1, s=value, ha="right", **place)
+    """Write a bar's label above it, and its value to the right of the axes."""
+    across = axes.get_yaxis_transform()
+    name = shortened(label, LETTERS - 2 - len(value))
+    axes.text(0.01, y - _ABOVE_BAR, name, va="bottom", transform=across, in_layout=False)
+    axes.text(1.02, y, value, va="center", transform=across)
 
 
 def _competitive(found: Findings, standings: list[Standing]) -> Figure:
     """Draw each row's competitive ratio as a bar. One with no upper end runs off the axis."""
     intervals = np.array([each.competitive for each in standings])
     end = 1.05 * intervals[np.isfinite(intervals)].max()
-    figure, axes = new_axes(0.5 + 0.25 * len(standings))
+    figure, axes = new_axes(0.6 + 0.27 * len(standings))
     for y, (each, (low, high)) in enumerate(zip(standings, intervals, strict=True)):
         colour = _bar_colour(found, each)
         axes.plot([low, min(high, end)], [y, y], "-|", color=colour, lw=2.5, ms=6, mew=1.2)
