@@ -81,7 +81,8 @@ def test_ties_and_side_values_keep_their_places(read):
 
 
 @pytest.mark.parametrize("limit", [None, 20])
-def test_files_are_joined_by_their_times(limit):
+def test_files_are_joined_by_their_times(limit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("day10.csv").write_text(csv(time=MOMENTS[300:], key=KEYS[300:]))
     pd.DataFrame({"key": KEYS[:300], "ts": MOMENTS[:300]}).to_parquet("day9.parquet")
     assert read_trace(["day10.csv", "day9.parquet"], limit=limit).labels() == list(KEYS[:limit])
@@ -134,7 +135,8 @@ def test_unreadable_times_are_refused_only_if_they_seem_to_run_backwards(read):
         read(csv(time=times[::-1], key=KEYS))
 
 
-def test_files_whose_clocks_each_start_at_zero_are_refused():
+def test_files_whose_clocks_each_start_at_zero_are_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("run.csv").write_text(csv(time=range(M), key=KEYS))
     with pytest.raises(InputError, match="starts anew in each file"):
         read_trace(["run.csv", "run.csv"])
