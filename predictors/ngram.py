@@ -22,8 +22,8 @@ from adaptbst.kernels.hash_table import CODE, EMPTY, NUMBER, slot_of, with_room
 from adaptbst.model_files.counts import as_requests, stored_counts, table_of_counts
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Floats, Ints, Learned, Requests, grown
-from adaptbst.utils.jit import compiled, inlined, wide
+from adaptbst.utils.arrays import Floats, Ints, Learned, Records, Requests, grown
+from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 from predictors.interpolation import Interpolation
 from training.counts.cache import Cache
 from training.counts.running_counts import RunningCounts
@@ -37,6 +37,16 @@ _ITEM, _SIBLING, _FOLLOWER, _SUFFIX, _LENGTH, _NODE_COLUMNS = range(6)
 
 # The columns of `tallies`: a node's decayed count, as of this time.
 _COUNT, _TIME, _TALLY_COLUMNS = range(3)
+
+# In a forecast, an edge is a follower of a context: its item, the context that it leads to, and its
+# chance after the discount.
+_EDGE = np.dtype([("symbol", np.int32), ("target", np.int32), ("chance", np.float64)])
+
+# A fan is the edges from `start` to `end`, which are those of one node. It has the sum of their
+# chances, and all the mass that has `passed` through it.
+_FAN = np.dtype(
+    [("node", "i4"), ("start", "i4"), ("end", "i4"), ("chance", "f8"), ("passed", "f8")], align=True
+)
 
 # The hash table finds a follower by its prefix and its item, which share one word.
 _ITEM_BITS = 31
@@ -201,7 +211,7 @@ class NGram(Predictor):
         counts = self._counts
         self._masses = grown(self._masses, self._size)
         emitted = _roll(
-            self._nodes,
+            self._nodes[: self._size],
             self._tallies,
             self._masses,
             self._context,
@@ -326,71 +336,128 @@ def _roll(
 
     Mass that backs off to the empty context is left out: from there on it follows the lowest order.
     So does mass that is too thin to follow. `masses` is zeroed scratch, a column for each parity.
+
+    On a loop it comes to the same contexts in every step. So the first visit to a context lists its
+    followers as edges, and later visits only read those.
     """
     order = len(discounts)
 
-    # The contexts that hold mass, by parity of the step and by length. A list that is cut to
-    # nothing tells numba its type.
-    waiting = [[wide(0)][:0] for _ in range(2 * order)]
-    items = [nodes[_ROOT, _ITEM]][:0]
-    shares = [0.0][:0]
+    # Nothing here is cleared, which would take time for each node. A row of `fans` is in use only
+    # if it and `fan_of` point at each other (Briggs and Torczon, 1993).
+    fan_of = np.empty(len(nodes), np.int32)
+    fans = np.empty(len(nodes), _FAN)
+    edges = np.empty(len(nodes), _EDGE)
+    fan_count = edge_count = 0
+
+    # The contexts that hold mass, as a linked list for each length and each parity of the step.
+    first_waiting = np.zeros((order, 2), np.int32)
+    next_waiting = np.empty((len(nodes), 2), np.int32)
+    first_waiting[nodes[context, _LENGTH], 0] = context
+    next_waiting[context, 0] = _ROOT
+    masses[context, 0] = 1.0
 
     steps = visits = 0
-    _give(nodes, masses, waiting, context, steps % 2, 1.0)
     alive = 1.0  # The mass that the last step emitted, and that goes on to the next.
     emitted = 0.0
     while steps < horizon and visits < _MOST_VISITS and alive > _LEAST_MASS:
         parity = steps % 2
+        coming = 1 - parity
         alive = 0.0
         for length in range(order - 1, 0, -1):
-            for node in waiting[parity * order + length]:
+            target_length = min(length + 1, order - 1)
+            while first_waiting[length, parity] != _ROOT:
+                node = first_waiting[length, parity]
+                first_waiting[length, parity] = next_waiting[node, parity]
                 mass = masses[node, parity]
                 masses[node, parity] = 0.0
 
-                # List the followers, with their discounted counts.
-                first = len(shares)
-                total = 1e-300
-                follower = nodes[node, _FOLLOWER] if mass > _LEAST_MASS else _ROOT
-                while follower != _ROOT:
-                    count = _count_of(tallies, follower, time, decay_rate)
-                    items.append(nodes[follower, _ITEM])
-                    shares.append(count - discounts[length] * min(count, 1.0))
-                    total += count
-                    follower = nodes[follower, _SIBLING]
-                visits += len(shares) - first
+                if mass > _LEAST_MASS:
+                    row = wide(fan_of[node])
+                    if not 0 <= row < fan_count or fans[row].node != node:
+                        row = fan_count
+                        fan_of[node] = row
+                        fan_count += 1
+                        fans[row].node = node
+                        fans[row].start = edge_count
+                        _list_edges(nodes, tallies, time, decay_rate, discounts, fans, row, edges)
+                        edge_count = wide(fans[row].end)
+                    fan = fans[row]
+                    visits += fan.end - fan.start
 
-                # Each gets its part of the mass, and is the context of that part in the next step.
-                unit = mass / total
-                follower = nodes[node, _FOLLOWER]
-                for i in range(first, len(shares)):
-                    shares[i] *= unit
-                    target = nodes[follower, _SUFFIX] if length == order - 1 else follower
-                    _give(nodes, masses, waiting, target, 1 - parity, shares[i])
-                    alive += shares[i]
-                    mass -= shares[i]
-                    follower = nodes[follower, _SIBLING]
+                    # Each follower gets its part, and is the context of that in the next step.
+                    first = first_waiting[target_length, coming]
+                    for i in range(unsigned(fan.start), unsigned(fan.end)):
+                        target = unsigned(edges[i].target)
+                        part = mass * edges[i].chance
+                        if masses[target, coming] == 0 and part > 0:
+                            next_waiting[target, coming] = first
+                            first = edges[i].target
+                        masses[target, coming] += part
+                    first_waiting[target_length, coming] = first
+                    fan.passed += mass
+                    alive += mass * fan.chance
+                    mass -= mass * fan.chance
 
                 # What the discounts took backs off to the shorter context, within this step.
-                _give(nodes, masses, waiting, nodes[node, _SUFFIX], parity, mass)
-            waiting[parity * order + length].clear()
+                shorter = nodes[node, _SUFFIX]
+                if shorter != _ROOT and mass > 0:
+                    if masses[shorter, parity] == 0:
+                        next_waiting[shorter, parity] = first_waiting[length - 1, parity]
+                        first_waiting[length - 1, parity] = shorter
+                    masses[shorter, parity] += mass
         emitted += alive
         steps += 1
-    for left in waiting:
-        for node in left:
-            masses[node] = 0.0
+
+    masses[_ROOT] = 0.0
+    for length in range(order):
+        left = first_waiting[length, steps % 2]
+        while left != _ROOT:
+            masses[left] = 0.0
+            left = next_waiting[left, steps % 2]
 
     # What is still alive goes on like the steps so far, and dies out at their rate.
     lifetime = steps / max(-np.log(alive + 1e-12), 1e-12)
     unrolled = min(horizon - steps, lifetime) * alive
-    return np.array(items), np.array(shares) * (1 + unrolled / max(emitted, 1e-12)) / horizon
+    scale = (1 + unrolled / max(emitted, 1e-12)) / horizon
+    items = np.empty(edge_count, np.int32)
+    shares = np.empty(edge_count)
+    for row in range(fan_count):
+        fan = fans[row]
+        for edge in range(fan.start, fan.end):
+            items[edge] = edges[edge].symbol
+            shares[edge] = fan.passed * edges[edge].chance * scale
+    return items, shares
 
 
 @compiled
-def _give(
-    nodes: Ints, masses: Floats, waiting: list[list[int]], node: int, parity: int, mass: float
+def _list_edges(
+    nodes: Ints,
+    tallies: Floats,
+    time: int,
+    decay_rate: float,
+    discounts: Floats,
+    fans: Records,
+    row: int,
+    edges: Records,
 ) -> None:
-    """Add probability mass to a context, and queue the context for a visit if it had none."""
-    if node != _ROOT and mass > 0:
-        if masses[node, parity] == 0:
-            waiting[parity * (len(waiting) // 2) + nodes[node, _LENGTH]].append(wide(node))
-        masses[node, parity] += mass
+    """Write an edge for each follower of a fan's node, from its `start` on, and fill in the fan."""
+    fan = fans[row]
+    length = nodes[fan.node, _LENGTH]
+    is_longest = length == len(discounts) - 1
+    total = 1e-300
+    fan.end = fan.start
+    follower = nodes[fan.node, _FOLLOWER]
+    while follower != _ROOT:
+        count = _count_of(tallies, follower, time, decay_rate)
+        edge = edges[fan.end]
+        edge.symbol = nodes[follower, _ITEM]
+        edge.target = nodes[follower, _SUFFIX] if is_longest else follower
+        edge.chance = count - discounts[length] * min(count, 1.0)
+        total += count
+        fan.end += 1
+        follower = nodes[follower, _SIBLING]
+
+    fan.passed = fan.chance = 0.0
+    for i in range(fan.start, fan.end):
+        edges[i].chance /= total
+        fan.chance += edges[i].chance
