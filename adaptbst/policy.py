@@ -173,7 +173,8 @@ class Policy:
             self._require_sound()
             before = self.totals.total
             try:
-                self._serve(ranks, values)
+                for _ in self._steps(ranks, values):
+                    pass
             except BaseException as error:
                 if self._phase == "working":
                     self._fault = repr(unwrapped(error))
@@ -205,11 +206,18 @@ class Policy:
                 self._require_sound()
             yield
 
-    def _serve(self, requests: Requests, side: Side) -> None:
+    def _steps(self, requests: Requests, side: Side) -> Iterator[int]:
+        """Serve the requests, and pause before each review and each batch.
+
+        At a pause it gives how many requests after the history q has seen during the coming step.
+        That number never falls, so several policies can take turns with one q.
+        """
         self._offer_unheard_change()
         while len(requests):
             if self._phase == "review due":
+                yield self.totals.requests + self.rule.sees_request
                 self._review(requests[:1], side)
+            yield self.totals.requests + (self._shown_ahead is not None)
             served = self._admit(requests[: self._stride], side)
             requests = requests[served:]
             side = side_at(side, slice(served, None))

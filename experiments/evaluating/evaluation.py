@@ -23,6 +23,7 @@ from experiments.evaluating.notes import (
     notes_on_training,
 )
 from experiments.evaluating.result import Result, compare
+from experiments.evaluating.serving import Entrant, run_policies
 from experiments.evaluating.setting import Setting, default_rules, named
 from experiments.report.baselines import OPTIMUM, TIMING
 from experiments.report.names import stem_of
@@ -162,12 +163,11 @@ def evaluate(
         notes += notes_on_side(fitted, setting)
         if shows_timings or explain:
             timings += [runs.run_best_timing(fitted, builder, setting) for builder in builders]
-        for number, (builder, trigger) in enumerate(product(builders, rules), 1):
-            is_last = number == len(builders) * len(rules)
-            listener = None if results else on_change
-            results.append(
-                runs.run_policy(fitted, builder, trigger, setting, listener, uses_q_up=is_last)
-            )
+        entrants = [Entrant(*parts, setting) for parts in product(builders, rules)]
+        if not results:
+            entrants[0] = entrants[0]._replace(on_change=on_change)
+        results += run_policies(fitted, entrants)
+        del fitted
         notes += notes_on_training(results[-1])
     for result in results:
         result.seen_in_training = result.q in seen

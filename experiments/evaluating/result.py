@@ -34,6 +34,7 @@ class Result:
     per_request: float
     log_loss: float | None = None
     seconds: float = 0.0
+    """The time to build and serve. Policies share their q, and each counts it as if run alone."""
     exact: bool = True
     fit_seconds: float | None = None
     q_used: str | None = None
@@ -62,6 +63,8 @@ class Result:
     """Only stored runs have a value here. It is no longer measured."""
     gap: Gap | None = None
     seen_in_training: bool = False
+    parameters: int | None = None
+    history_size: int | None = None
 
     @property
     def full_name(self) -> str:

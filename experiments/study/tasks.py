@@ -17,6 +17,7 @@ from adaptbst.utils.files import attached, write_file
 from adaptbst.utils.progress import report, report_step
 from experiments.evaluating import runs
 from experiments.evaluating.result import Result
+from experiments.evaluating.serving import Entrant, outcomes_of_pass, passes_of
 from experiments.evaluating.setting import Named, Setting
 from experiments.report.baselines import OPTIMUM
 from experiments.study import train_on
@@ -33,6 +34,9 @@ from training.forecaster import FeaturePredictor
 _WORK_OF_FEATURES = 4.0
 _WORK_OF_A_BASELINE = 0.4
 _WORK_OF_THE_OPTIMUM = 20.0
+
+_Signed = tuple[Result, Provenance]
+"""A result, and the code of the worker that made it."""
 
 
 class TaskList:
@@ -102,15 +106,16 @@ class TaskList:
         first = group[0]
         name = str(group[0].q)
 
-        def g(run: Run) -> Named:
-            return Named(str(run.g), run.g)
-
         def serve(fitted: runs.Fitted) -> list[Task]:
+            policies = [run for run in group if run.rule]
+            passes = passes_of(self._entrants(policies)) if policies else []
             return [
-                self._task(run, runs.run_policy, fitted, g(run), Named(run.rule, run.rule))
-                if run.rule
-                else self._task(run, runs.run_best_timing, fitted, g(run))
-                for run in group
+                *(self._serving_task(fitted, [policies[i] for i in each]) for each in passes),
+                *(
+                    self._task(run, runs.run_best_timing, fitted, Named(str(run.g), run.g))
+                    for run in group
+                    if not run.rule
+                ),
             ]
 
         def prepare() -> Callable[[], runs.Fitted]:
@@ -125,24 +130,59 @@ class TaskList:
 
         return Task(prepare, serve, partial(self._fail, group))
 
-    def _task(self, run: Run, work: Any, *arguments: Any) -> Task:
-        code = self._code.of(run)
+    def _entrants(self, group: list[Run]) -> list[Entrant]:
+        """The policies of runs with one fitted q. They hold one copy of the trace between them."""
+        first = self._setting(group[0])
+        return [
+            Entrant(
+                Named(str(run.g), run.g),
+                Named(str(run.rule), run.rule),
+                replace(self._setting(run), history=first.history, scored=first.scored),
+            )
+            for run in group
+        ]
 
-        def keep(done: tuple[Result, Provenance]) -> list[Task]:
-            result, loaded = done
-            self._folder.keep(run, Kept(result, code.provenance_of_run(loaded)))
-            self._count(run, "Finished")
+    def _serving_task(self, fitted: runs.Fitted, group: list[Run]) -> Task:
+        """One pass of a fitted q for the policies of these runs. Each is kept, or fails, alone."""
+
+        def prepare() -> Callable[[], list[_Signed | str]]:
+            classes = [self._code.of(run).classes for run in group]
+            return partial(_served, classes, fitted, self._entrants(group))
+
+        def keep(outcomes: list[_Signed | str]) -> list[Task]:
+            for run, outcome in zip(group, outcomes, strict=True):
+                if isinstance(outcome, str):
+                    self._fail([run], outcome)
+                    continue
+                try:
+                    self._keep(run, outcome)
+                except Exception as error:
+                    self._fail([run], error)
             return []
 
-        signed = partial(_signed, code.classes, partial(work, *arguments, self._setting(run)))
-        return Task(lambda: signed, keep, partial(self._fail, [run]))
+        def halves() -> list[Task]:
+            middle = len(group) // 2
+            return [self._serving_task(fitted, half) for half in (group[:middle], group[middle:])]
+
+        return Task(prepare, keep, partial(self._fail, group), halves=halves if group[1:] else None)
+
+    def _task(self, run: Run, work: Any, *arguments: Any) -> Task:
+        classes = self._code.of(run).classes
+        signed = partial(_signed, classes, partial(work, *arguments, self._setting(run)))
+        return Task(lambda: signed, partial(self._keep, run), partial(self._fail, [run]))
+
+    def _keep(self, run: Run, done: _Signed) -> list[Task]:
+        result, loaded = done
+        self._folder.keep(run, Kept(result, self._code.of(run).provenance_of_run(loaded)))
+        self._count(run, "Finished")
+        return []
 
     def _setting(self, run: Run) -> Setting:
         return self._study.setting(run.case, run.horizon, run.seed)
 
-    def _fail(self, group: list[Run], error: BaseException) -> None:
+    def _fail(self, group: list[Run], error: BaseException | str) -> None:
         for run in group:
-            self.errors[run.key] = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            self.errors[run.key] = error if isinstance(error, str) else _message_of(error)
             self._count(run, "Failed")
 
     def _count(self, run: Run, outcome: str) -> None:
@@ -177,6 +217,22 @@ def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[]
         return work()
 
 
-def _signed(classes: list[type], work: Callable[[], Result]) -> tuple[Result, Provenance]:
+def _signed(classes: list[type], work: Callable[[], Result]) -> _Signed:
     """Do the work, and record the worker's code, which may not be that which started the study."""
     return _on_a_worker(classes, {}, work), loaded_here(classes)
+
+
+def _served(
+    classes: list[list[type]], fitted: runs.Fitted, entrants: list[Entrant]
+) -> list[_Signed | str]:
+    """Run one pass on a worker. Give each entrant's signed result, or the message of its error."""
+    work = partial(outcomes_of_pass, fitted, entrants)
+    outcomes = _on_a_worker(list(dict.fromkeys(chain(*classes))), {}, work)
+    return [
+        (outcome, loaded_here(own)) if isinstance(outcome, Result) else _message_of(outcome)
+        for own, outcome in zip(classes, outcomes, strict=True)
+    ]
+
+
+def _message_of(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cloudpickle
@@ -25,7 +25,7 @@ _ONE_THREAD = dict.fromkeys(
 _PATIENCE_SECONDS = 15
 
 
-@dataclass
+@dataclass(eq=False)
 class Task:
     """Work for a worker, and what to do here with its result."""
 
@@ -36,6 +36,8 @@ class Task:
     on_failure: Callable[[BaseException], None]
     suspect: bool = False
     """It was running when a process died. It runs once more, alone, to see if it was the cause."""
+    halves: Callable[[], list["Task"]] | None = None
+    """Gives two tasks that do the same work between them, if it can be divided."""
 
 
 @dataclass
@@ -48,12 +50,16 @@ class Workers:
     """Called before any result is taken, and when nothing has finished for a while."""
     death: type[BaseException] = BrokenExecutor
     """The error of every task that a process held when it died."""
+    count: Callable[[], int] | None = None
+    """How many tasks really run at once, if that is fewer than `width`."""
 
     def complete(self, tasks: list[Task]) -> None:
         """Run these tasks and all that follow. Those go first, so that few models are held."""
         waiting = deque(tasks)
         running: dict[Future[Any], Task] = {}
         while waiting or running:
+            if any(task.halves for task in waiting):
+                _divide(waiting, min(self.width(), (self.count or self.width)()) - len(running))
             while waiting and len(running) < self.width():
                 if running and any(task.suspect for task in (waiting[0], *running.values())):
                     break
@@ -73,6 +79,16 @@ class Workers:
             failed: Future[Any] = Future()
             failed.set_exception(error)
             return failed
+
+
+def _divide(waiting: deque[Task], idle: int) -> None:
+    """Halve the waiting tasks in turn, until each idle worker has one or none can be divided."""
+    while len(waiting) < idle:
+        task = next((each for each in waiting if each.halves and not each.suspect), None)
+        if task is None or task.halves is None:
+            return
+        waiting.remove(task)
+        waiting.extend(task.halves())
 
 
 def _do(plugins: list[Plugin], work: bytes) -> bytes:
@@ -97,6 +113,8 @@ def _settle(task: Task, future: Future[Any], death: type[BaseException]) -> list
     if isinstance(error, death) and not task.suspect:
         task.suspect = True
         return [task]
+    if isinstance(error, death) and task.halves:  # So that only the run that is the cause fails.
+        return [replace(half, suspect=True) for half in task.halves()]
     task.on_failure(error)
     return []
 
@@ -113,7 +131,7 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
             def width() -> int:
                 return jobs or 2 * cluster.threads() + 2
 
-            yield Workers(lambda: executor, width, cluster.check, KilledWorker)
+            yield Workers(lambda: executor, width, cluster.check, KilledWorker, cluster.threads)
         return
     count = jobs or cpu_count()
 

@@ -10,7 +10,7 @@ from strategies import trace_of
 
 from adaptbst import Decay, evaluate, generate
 from adaptbst.utils import progress
-from experiments.evaluating.runs import Stopwatch
+from experiments.evaluating.stopwatch import Stopwatch
 from training.features.tracker import FeatureTracker
 
 

@@ -1,0 +1,18 @@
+"""Time the work of a run, without any compiling."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from adaptbst.utils.progress import working_clock
+
+
+class Stopwatch:
+    """Adds up the `seconds` of all blocks in which it is `running`."""
+
+    seconds = 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        started = working_clock.now()
+        yield
+        self.seconds += max(0.0, working_clock.now() - started)
