@@ -7,7 +7,7 @@ import numpy as np
 from adaptbst.builders.base import Builder
 from adaptbst.change import Reason
 from adaptbst.components.base import error_context
-from adaptbst.demand import Demand
+from adaptbst.demand import Demand, Forecast
 from adaptbst.errors import InputError
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
@@ -41,7 +41,7 @@ class Planner:
 
     Examples:
         >>> planner = adaptbst.Policy("counts").fit(adaptbst.read_trace(list("abccc"))).planner
-        >>> planner.build(planner.forecast(16)).root
+        >>> planner.build(planner.forecast, 16).root
         2
     """
 
@@ -85,26 +85,37 @@ class Planner:
             self.forecast_has_failed = unwrapped(error) is error
             raise
 
-    def build(self, demand: Demand, horizon: int | None = None, tree: Tree | None = None) -> Tree:
+    def build(
+        self, demand: Demand | Forecast, horizon: int | None = None, tree: Tree | None = None
+    ) -> Tree:
         """Ask g for a tree that suits `horizon` requests like `demand`.
 
+        `demand` may be a function of the horizon, such as `planner.forecast`. A builder that
+        chooses its own horizons calls that, whereas a single `Demand` stands for every horizon.
         g may start from `tree`, which by default is the current tree.
         """
-        demand = self.space.as_demand(demand)
+        forecast = self._as_forecast(demand)
         tree = tree or self.tree
         horizon = horizon or self.horizon
         with error_context("g", self.g):
-            if tree is None:
-                return self.space.as_tree(self.g.build(demand))
-            revised = self.space.as_tree(self.g.revise(tree, demand, horizon, self.price))
-        self._remember(revised, demand, horizon)
-        return revised
+            new = self.space.as_tree(self.g._offer(forecast, horizon, tree, self.price))
+        if tree is not None:
+            self._remember(new, forecast(horizon), horizon)
+        return new
 
-    def build_to_last(self, demand: Demand) -> Tree:
+    def build_to_last(self, demand: Demand | Forecast) -> Tree:
         """Ask g for a tree that may never be replaced, and so is worth more time than usual."""
-        demand = self.space.as_demand(demand).flat()
+        forecast = self._as_forecast(demand)
         with error_context("g", self.g):
-            return self.space.as_tree(self.g.build_to_last(demand))
+            tree = self.g._offer(forecast, self.horizon, None, self.price, to_last=True)
+            return self.space.as_tree(tree)
+
+    def _as_forecast(self, demand: Demand | Forecast) -> Forecast:
+        """Turn what a rule gives into a function from a horizon to a checked `Demand`."""
+        if callable(demand):
+            return functools.cache(lambda horizon: self.space.as_demand(demand(horizon)))
+        checked = self.space.as_demand(demand)
+        return lambda _: checked
 
     def plan(self, horizon: int) -> Tree:
         """Ask g for a tree for the next `horizon` requests, from forecasts that it chooses."""

@@ -18,6 +18,7 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.parts import make_part
+from adaptbst.planner import Planner
 from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
@@ -82,7 +83,8 @@ def check_builder(g: str | Builder) -> None:
     """Raise AssertionError, saying what is wrong, unless `g` keeps the contract of a builder.
 
     It must give a valid tree for sparse, smooth and even forecasts, and leave them as they are.
-    The tree must depend on the forecast alone: not on chance, nor on earlier forecasts.
+    The tree must depend on the forecast alone: not on chance, nor on earlier forecasts. The same
+    holds for `revise`, `build_to_last` and `from_forecasts`, which is asked as a run would ask it.
 
     Args:
         g: A spec, or an object.
@@ -108,6 +110,26 @@ def check_builder(g: str | Builder) -> None:
                 change = trees[0][1], demand, _SCORED, Price.on(trace, _COST, 1)
                 same = space.as_tree(used.revise(*change)) == used.revise(*change)
                 expect(same, "It is not repeatable: one revision gave two trees")
+            _check_plans(g, trace, expect)
+
+
+def _check_plans(g: str | Builder, trace: Trace, expect: Expect) -> None:
+    """Ask a builder for first and later trees through a planner, where it chooses its horizons."""
+    history = trace[:_HISTORY]
+    price = Price.on(trace, _COST)
+    q = _ByHorizon().fit(history)
+
+    def trees_of(builder: Builder) -> list[Tree]:
+        planner = Planner(q, builder, history, price, price.horizon)
+        first = [planner.plan(price.horizon), planner.build_to_last(planner.forecast)]
+        planner.tree = Tree.balanced(trace.n)
+        return [*first, *map(planner.plan, _HORIZONS), planner.build(planner.forecast)]
+
+    used, fresh = (make_part("g", g, seed=0, cost=_COST) for _ in range(2))
+    is_same = trees_of(used) == trees_of(used) == trees_of(fresh)
+    expect(is_same, "It is not repeatable: the same forecasts gave two trees")
+    is_intact = all(np.array_equal(demand.weights, weights) for demand, weights in q.given)
+    expect(is_intact, "It changes a forecast that it has asked for")
 
 
 def check_rule(rule: str | Rule) -> None:
@@ -313,6 +335,23 @@ class _Latest(Predictor):
 
     def forecast(self, horizon: int) -> Demand:
         return self._space.tally(self._batches[0], 1.0)
+
+
+class _ByHorizon(Predictor):
+    """A q that expects its last `horizon` requests again, and notes each forecast that it gives."""
+
+    def start(self, space: Space) -> None:
+        self._space = space
+        self._batches = list[Requests]()
+        self.given = list[tuple[Demand, Floats]]()
+
+    def observe(self, requests: Requests) -> None:
+        self._batches.append(requests)
+
+    def forecast(self, horizon: int) -> Demand:
+        demand = self._space.tally(np.concatenate(self._batches)[-int(horizon) :], 1.0)
+        self.given.append((demand, demand.weights.copy()))
+        return demand
 
 
 def _traces(n: int = _KEYS) -> Iterator[Trace]:

@@ -88,4 +88,4 @@ def _first_tree(planner: Planner) -> Tree:
 
 
 def _new_tree(planner: Planner) -> Tree:
-    return planner.build(planner.forecast(planner.g.planning_horizon(planner.horizon)))
+    return planner.build(planner.forecast, planner.g._horizon_of_offers(planner.horizon))

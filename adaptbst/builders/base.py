@@ -66,7 +66,9 @@ class Builder(Component, ABC):
     ) -> Tree:
         """Build the next tree, calling `forecast(horizon)` for whichever horizons are needed.
 
-        `tree` is the current tree, or None if this is the first.
+        `tree` is the tree to replace, or None if there is none. Every rule asks for its trees
+        through this method, and so does `sticky`. `forecast` gives q's forecasts, or what the rule
+        makes of them: `auto`, for one, mixes in counts, and builds some trees from counts alone.
         """
         horizon = self.planning_horizon(horizon)
         demand = forecast(horizon)
@@ -108,6 +110,34 @@ class Builder(Component, ABC):
         if isinstance(demand, PairDemand):
             return self.for_pairs(demand if self._takes_pair_layers else demand.listing())
         return self.for_keys(demand.by_key())
+
+    def _offer(
+        self,
+        forecast: Forecast,
+        horizon: int,
+        tree: Tree | None,
+        price: Price,
+        *,
+        to_last: bool = False,
+    ) -> Tree:
+        """Build a tree for a caller that decides by itself when to change, such as the rule `auto`.
+
+        That is the tree of `from_forecasts`, unless the builder has only the default of that
+        method, and is asked for a first tree that may never be replaced.
+        """
+        if to_last and type(self).from_forecasts is Builder.from_forecasts:
+            return self.build_to_last(forecast(self.planning_horizon(horizon)).flat())
+        return self.from_forecasts(forecast, horizon, tree, price)
+
+    def _horizon_of_offers(self, horizon: int) -> int:
+        """For how many requests it weighs a new tree, when a rule leaves the timing to it."""
+        return horizon
+
+    @property
+    def _chooses_forecasts(self) -> bool:
+        """Whether it may ask for other forecasts than the one of the rule's horizon."""
+        hooks = ("from_forecasts", "planning_horizon")
+        return any(getattr(type(self), hook) is not getattr(Builder, hook) for hook in hooks)
 
     def _evened(self, demand: Demand) -> Demand:
         """The demand with any share of uniform demand mixed in that this builder asks for."""

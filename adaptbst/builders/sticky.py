@@ -49,31 +49,51 @@ class Sticky(EvenedBuilder, side_effects=False):
     def planning_horizon(self, horizon: int) -> int:
         return self.lookahead * horizon
 
+    def _horizon_of_offers(self, horizon: int) -> int:
+        return self.planning_horizon(horizon)
+
     def from_forecasts(
         self, forecast: Forecast, horizon: int, tree: Tree | None, price: Price
     ) -> Tree:
         far = self.planning_horizon(horizon)
         if tree is None:  # The first tree is free, and may never be replaced.
-            return self.build_to_last(forecast(self.planning_horizon(far)).flat())
+            return self._offer(forecast, self.planning_horizon(far), None, price, to_last=True)
 
-        demand = forecast(far)
-        new = self.revise(tree, demand, far, price)
+        new = self._offer(forecast, far, tree, price)
         if new is tree:
             return tree
-        is_due = forecast(horizon).estimated_cost(tree) > _with_price(tree, new, demand, far, price)
+        on_new = _with_price(tree, new, forecast(far), far, price)
+        is_due = forecast(horizon).estimated_cost(tree) > on_new
         return new if is_due else tree
 
-    def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
-        """Build a new tree, and take it only if it saves more than its price within `horizon`.
+    def _offer(
+        self,
+        forecast: Forecast,
+        horizon: int,
+        tree: Tree | None,
+        price: Price,
+        *,
+        to_last: bool = False,
+    ) -> Tree:
+        """Ask the inner builder, and take its tree if that earns its price within `horizon`.
 
-        This is the first of the two tests. A rule that brings a demand of its own gets only this
-        one.
+        This is the first of the two tests. A rule that times its changes itself gets only this one.
         """
+
+        def evened(length: int) -> Demand:
+            return self._evened(forecast(length).flat() if to_last else forecast(length))
+
+        demand = forecast(horizon)
         with error_context("g", self._inner):
-            new = self._inner.revise(tree, self._evened(demand), horizon, price)
+            new = self._inner._offer(evened, horizon, tree, price, to_last=to_last)
             new = space_of_demand(demand).as_tree(new)
+        if tree is None:
+            return new
         pays = demand.estimated_cost(tree) > _with_price(tree, new, demand, horizon, price)
         return new if pays else tree
+
+    def revise(self, tree: Tree, demand: Demand, horizon: int, price: Price) -> Tree:
+        return self._offer(lambda _: demand, horizon, tree, price)
 
     # All else is the inner builder's.
 

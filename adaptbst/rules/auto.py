@@ -90,13 +90,15 @@ class AutoRule(Rule, side_effects=False):
     def start(self, planner: Planner) -> None:
         """Choose whether the experts act after each step or after each request, and add the guard.
 
-        A user's experts, and the combiners other than "leader", always act in steps.
+        A user's experts, and the combiners other than "leader", always act in steps. So do all
+        experts if g chooses its own forecasts, since it is not asked after each request.
         """
         super().start(planner)
         price = planner.price
         selector = self._selector(price)
         is_usual = self.combiner == "leader" and not selector.own_experts
-        if is_usual and price.is_mostly_links and planner.g.repairs(price):
+        g = planner.g
+        if is_usual and price.is_mostly_links and g.repairs(price) and not g._chooses_forecasts:
             self._rule = Guard(self._per_request_repair(), self.slack)
         else:
             self._rule = Guard(selector, self.slack)

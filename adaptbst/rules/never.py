@@ -12,7 +12,7 @@ class Never(Rule, side_effects=False):
     """Keep the first tree, which is built for the horizon."""
 
     def first_tree(self) -> Tree:
-        return self.planner.build_to_last(self.planner.forecast(self.planner.horizon))
+        return self.planner.build_to_last(self.planner.forecast)
 
     def admit(self, requests: Requests, costs: Ints) -> int:
         return len(requests)

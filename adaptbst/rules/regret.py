@@ -11,6 +11,7 @@ There is one CUSUM test for each of three horizons. At each review:
 from dataclasses import dataclass
 
 from adaptbst.components.parameters import Positive, Share
+from adaptbst.demand import Demand
 from adaptbst.planner import Planner
 from adaptbst.rules.cusum import COUNTS_SHARE, RENEWALS_PER_HORIZON, Cusum
 from adaptbst.rules.stepped import Stepped, hops
@@ -63,5 +64,8 @@ class Regret(Stepped, side_effects=False):
 
     def _challenger(self, horizon: int) -> Tree:
         """Build a tree to test, from q's forecast for this horizon and the long-run counts."""
-        forecast = self.planner.forecast(horizon)
-        return self.planner.build(self.long_run.hedged(forecast, self.counts_share), horizon)
+
+        def hedged(length: int) -> Demand:
+            return self.long_run.hedged(self.planner.forecast(length), self.counts_share)
+
+        return self.planner.build(hedged, horizon)

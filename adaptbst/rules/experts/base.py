@@ -33,7 +33,7 @@ class Step(NamedTuple):
     number: int
     """The number of this step, counted from 1."""
     planner: Planner
-    """The `Planner`. It has the `price`, and `build(demand, horizon, tree)` makes a new tree."""
+    """The `Planner`. It has the `price`, and `build(forecast, horizon, tree)` makes a tree."""
     forecast: Callable[[int], Demand]
     """A function that gives q's forecast for a horizon. It is shared, so do not modify it."""
     long_run: LongRunCounts
@@ -58,7 +58,7 @@ class Expert(Component, ABC):
     Examples:
         >>> class Eager(Expert):
         ...     def propose(self, tree, step):
-        ...         return step.planner.build(step.forecast(64), 64, tree)
+        ...         return step.planner.build(step.forecast, 64, tree)
         >>> rule = adaptbst.create("rule", "auto", experts=[Eager()])
         >>> policy = adaptbst.Policy("decay", rule=rule).fit(adaptbst.generate("zipf:n=8,m=400"))
     """

@@ -6,6 +6,7 @@ life. Each of the others switches once a CUSUM test has found its challenger bet
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 from adaptbst.demand import Demand
 from adaptbst.price import Price
@@ -43,7 +44,7 @@ class ForecastExpert(PlanningExpert, side_effects=False):
         if not step.is_due(self.horizon, self.decisions or int(_DECISIONS * effort)):
             return tree
         long_forecast = self.expected(step)
-        challenger = step.planner.build(long_forecast, self.horizon, tree)
+        challenger = step.planner.build(step.forecast, self.horizon, tree)
 
         # All of these are costs for each request.
         new_tree = long_forecast.estimated_cost(challenger)
@@ -71,14 +72,14 @@ class CusumExpert(PlanningExpert, side_effects=False):
     trigger = "saw its challenger save enough"
 
     def expected(self, step: Step) -> Demand:
-        return step.long_run.hedged(step.forecast(self.horizon), COUNTS_SHARE)
+        return _hedged(step, self.horizon)
 
     def propose(self, tree: Tree, step: Step) -> Tree:
         """Keep `tree` until the challenger has saved enough, and then take a freshly built one."""
         self.test.add(step.hops, hops(self.test.challenger, step.requests))
         price = step.planner.price
         if self._fires(tree, price) or step.is_due(self.horizon, RENEWALS_PER_HORIZON):
-            self.test.challenger = step.planner.build(self.expected(step), self.horizon, tree)
+            self.test.challenger = step.planner.build(partial(_hedged, step), self.horizon, tree)
             return self._challenger_if_it_fires(tree, price)
         return tree
 
@@ -117,3 +118,8 @@ class CountsOnlyExpert(CusumExpert, side_effects=False):
             self.counts = counts
             self.test.challenger = step.planner.build(counts, step.time, tree)
         return tree
+
+
+def _hedged(step: Step, horizon: int) -> Demand:
+    """q's forecast for this horizon, mixed with the long-run counts."""
+    return step.long_run.hedged(step.forecast(horizon), COUNTS_SHARE)
