@@ -12,7 +12,10 @@ from adaptbst.tree import FEW_KEYS, Tree
 from adaptbst.utils.arrays import Floats, Requests
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from adaptbst.demand.keys import KeyDemand
+    from adaptbst.trace import Trace
 
 
 class Demand(ABC):
@@ -52,13 +55,36 @@ class Demand(ABC):
         """Each key's own frequency, with a pair counted as two single requests."""
 
     @classmethod
-    @abstractmethod
     def mix(cls, parts: Sequence[tuple[float, Self]]) -> Self:
-        """Mix several demands, given as a list of (share, demand)."""
+        """Mix several demands of one request model, given as a list of (share, demand)."""
+        kinds = {(type(demand), getattr(demand, "n", None)) for _, demand in parts}
+        if len(kinds) != 1 or not isinstance(parts[0][1], Demand):
+            raise InputError("Demand.mix takes one or more Demands of the same keys and model.")
+        return parts[0][1].mix(parts)  # Each request model has its own.
 
     @abstractmethod
     def likeliest(self, count: int) -> Requests:
         """About `count` distinct requests of the greatest shares, the greatest first."""
+
+    def to_frame(self, trace: "Trace", top: int | None = None) -> "pl.DataFrame":
+        """Give the forecast as a polars frame in the labels of `trace`, the likeliest first.
+
+        Its columns are `key` and `share`. For pairs they are `source`, `destination` and `share`,
+        and a pair has one row for both directions, with its earlier key as the source.
+
+        Args:
+            trace: Any trace with the keys of the forecast.
+            top: The most rows. By default every key has one, and so has every pair of up to 361
+                keys. Of more pairs it lists 65,536, as `likeliest` finds them.
+
+        Examples:
+            >>> trace = adaptbst.read_trace(list("abbb"))
+            >>> trace.space.tally(trace.requests).to_frame(trace).rows()
+            [('b', 0.75), ('a', 0.25)]
+        """
+        from adaptbst.demand.frames import frame_of
+
+        return frame_of(self, trace, top)
 
     def estimated_cost(self, tree: Tree) -> float:
         """Estimate the mean hops of a request in `tree`, in time that does not grow with n.

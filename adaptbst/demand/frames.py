@@ -1,0 +1,45 @@
+"""A forecast as a table, in the user's labels."""
+
+import numpy as np
+import polars as pl
+
+from adaptbst.demand.base import Demand
+from adaptbst.errors import InputError
+from adaptbst.trace import Trace, require_trace
+from adaptbst.utils.arrays import Requests
+
+# Pairs grow with the square of n. So many are listed within a fraction of a second.
+_MOST_PAIRS = 1 << 16
+
+
+def frame_of(demand: Demand, trace: Trace, top: int | None) -> pl.DataFrame:
+    """List the likeliest requests of `demand` with their shares. See `Demand.to_frame`."""
+    space = require_trace(trace).space
+    if not isinstance(demand, space.demand_type) or demand.n != trace.n:
+        raise InputError(
+            f"This forecast is not one of {trace.model} requests on the {trace.n:,} keys of "
+            f"{trace.name}. Give to_frame the trace that q was fitted on."
+        )
+    if top is not None and not (isinstance(top, int | np.integer) and top >= 1):
+        raise InputError(f"top is a number of rows, at least 1, not {top!r}.")
+
+    if space.is_pairs:
+        names = ["source", "destination"]
+        requests = _pairs_to_list(demand, max(top or 0, _MOST_PAIRS))
+    else:
+        names = ["key"]
+        requests = np.arange(demand.n, dtype=np.int32)
+    shares = np.maximum(demand.probability(requests), 0)  # Rounding can leave a little less.
+    order = np.argsort(-shares, kind="stable")[:top]
+
+    labels = pl.Series(trace.keys.tolist(), strict=False)
+    ends = requests[order].reshape(len(order), -1).T
+    columns = {name: labels.gather(end) for name, end in zip(names, ends, strict=True)}
+    return pl.DataFrame(columns | {"share": shares[order]})
+
+
+def _pairs_to_list(demand: Demand, most: int) -> Requests:
+    """Every pair if there are at most so many, and otherwise the likeliest."""
+    if demand.n * (demand.n + 1) // 2 > most:
+        return demand.likeliest(most)
+    return np.stack(np.triu_indices(demand.n), axis=1).astype(np.int32)
