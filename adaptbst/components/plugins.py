@@ -11,6 +11,7 @@ from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
+from adaptbst.components.neighbours import finding_neighbours
 from adaptbst.components.registry import PLUGIN_PREFIX, define, defined_in
 from adaptbst.errors import InputError
 
@@ -39,7 +40,7 @@ class Plugin:
     def load(self) -> ModuleType:
         """Run the file, once in each process. Its module is named after its source."""
         name = PLUGIN_PREFIX + hashlib.sha256(self.source.encode()).hexdigest()[:16]
-        with _LOADING:
+        with _LOADING, finding_neighbours(self.path, self.source):
             if name not in sys.modules:
                 self._run(name)
             for component in defined_in(sys.modules[name]):
@@ -62,16 +63,19 @@ class Plugin:
                 raise
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f" in line {each.lineno}" for each in frames if each.filename == self.path]
+            cure = "Mend that file."
+            if isinstance(error, ModuleNotFoundError):
+                cure = "Install that module, or put it beside the plug-in or on PYTHONPATH."
             raise InputError(
                 f"The plug-in {self.path} fails{''.join(lines[-1:])}: "
-                f"{type(error).__name__}: {error}. Mend that file."
+                f"{type(error).__name__}: {error}. {cure}"
             ) from error
         if not defined_in(module):
             del sys.modules[name]
             raise InputError(
                 f"The plug-in {self.path} defines no component. Give it a subclass of Predictor, "
-                "SequencePredictor, RegressorPredictor, FeatureGroup, Builder, Rule, Expert or "
-                "SelfAdjusting."
+                "LanguageModel, TorchPredictor, SequencePredictor, RegressorPredictor, "
+                "FeatureGroup, Builder, Rule, Expert or SelfAdjusting."
             )
 
 

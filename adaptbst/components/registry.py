@@ -1,6 +1,7 @@
 """Find components by name: entry points by theirs, and users' classes by their class names."""
 
 import functools
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -127,8 +128,8 @@ def name_of(part: Part, component: object) -> str | None:
 
 def describe(part: Part, component: Any) -> str:
     """Name a component: by its spec if it is installed, and else by the name of its class."""
-    if isinstance(component, str):
-        return component
+    if isinstance(component, str | os.PathLike):
+        return os.fspath(component)
     name = name_of(part, component)
     return name + changed_settings(component) if name else type(component).__name__
 
@@ -137,9 +138,29 @@ def changed_settings(component: object) -> str:
     """The part of a spec that follows the name: the parameters that differ from their defaults."""
     kind: type = type(component)
     changed = [
-        f"{key}={getattr(component, key)}"
+        f"{key}={_as_setting(getattr(component, key))}"
         for key, parameter in parameters_of(kind).items()
         if key not in RUN_PARAMETERS
-        and getattr(component, key, parameter.default) != parameter.default
+        and not _is_default(getattr(component, key, parameter.default), parameter.default)
     ]
     return f":{','.join(changed)}" if changed else ""
+
+
+def _is_default(value: object, default: object) -> bool:
+    """Whether a parameter has its default. An array, which compares by element, never does."""
+    return value is default or (not getattr(value, "ndim", 0) and bool(value == default))
+
+
+def _as_setting(value: object) -> str:
+    """Write a parameter's value for a name, which has one line and is the same in every run.
+
+    An object that prints otherwise, such as a torch module, goes by the name of its class.
+    """
+    text = str(value)
+    if "\n" not in text and " at 0x" not in text:
+        return text
+    if isinstance(value, str):
+        return " ".join(text.split())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_setting, value))}]"
+    return getattr(value, "__name__", type(value).__name__)

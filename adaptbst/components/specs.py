@@ -80,8 +80,11 @@ def member_specs(members: str) -> list[str]:
 
 
 def member_spec(member: str) -> str:
-    """Turn a part within another spec, as decay(half_life=64), into decay:half_life=64."""
-    return re.sub(r"^([\w-]+)\((.*)\)$", r"\1:\2", member.strip())
+    """Turn a part within another spec, as decay(half_life=64), into decay:half_life=64.
+
+    After the path of a model file, brackets are a part of that path unless they set something.
+    """
+    return re.sub(r"^([\w-]+|[^()]+(?=\(.*=))\((.*)\)$", r"\1:\2", member.strip())
 
 
 def as_member(spec: str) -> str:
