@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from predictors.oracle import Oracle
     from predictors.pointer import Pointer
     from predictors.pretrained import Pretrained
+    from predictors.torch_predictor import TorchPredictor
     from predictors.transformer import Transformer
     from predictors.window import Window
     from training.examples.corpus import make_examples
@@ -118,6 +119,7 @@ __all__ = [
     "SequencePredictor",
     "Sizes",
     "Step",
+    "TorchPredictor",
     "Trace",
     "Transformer",
     "Tree",

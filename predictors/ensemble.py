@@ -1,5 +1,6 @@
 """A mixture of any predictors, with the weights that `mixture` learns as requests come."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -13,7 +14,6 @@ from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.model_files.loaded import LoadedModel
-from adaptbst.overlap.histories import Histories
 from adaptbst.parts import make_part, refuse_refitting
 from adaptbst.predictor import Predictor
 from adaptbst.side import Side, feed, side_at
@@ -57,38 +57,43 @@ class Ensemble(Predictor):
             refuse_refitting(member, history)
         if _fit_in_two_steps(members):
             return super().fit(history)
-        # A member that can only be fitted whole is not judged on the history, so all start even.
+
+        # Members that can only be fitted whole serve as they are. Copies of them start again, to be
+        # judged on the history.
         self.learned_ = {}
-        self._histories = Histories(history)
-        self._members = [member.fit(history) or member for member in members]
-        self._start_rounds(history.space)
+        self.learned_from_ = history.m
+        self._members = fitted = [member.fit(history) or member for member in members]
+        self.warm_up(history)
+        self._members = fitted
         return self
 
     def learn(self, history: Trace) -> Learned:
-        parts = {str(i): member.learn(history) for i, member in enumerate(self._fresh_members())}
-        return nested(parts)
+        members = _learners(self._fresh_members())
+        return nested({place: member.learn(history) for place, member in members.items()})
 
     def _learned_members(self) -> list[Predictor]:
         """Make the members anew, and give each its part of what was learned."""
         members = self._fresh_members()
-        for i, member in enumerate(members):
-            member.learned_ = part_of(vars(self).get("learned_", {}), str(i))
+        if "_members" in vars(self) and not _fit_in_two_steps(members):
+            return copy.deepcopy(self._members)
+        for place, member in _learners(members).items():
+            member.learned_ = part_of(vars(self).get("learned_", {}), place)
             member.learned_from_ = self.learned_from_
         return members
 
     def carry_over(self, ranks: Ints, n: int) -> Learned:
-        members = enumerate(self._learned_members())
-        return nested({str(i): member.carry_over(ranks, n) for i, member in members})
+        members = _learners(self._learned_members())
+        return nested({place: member.carry_over(ranks, n) for place, member in members.items()})
 
     @property
     def portable(self) -> bool:
-        return all(member.portable for member in self._learned_members())
+        return all(member.portable for member in _learners(self._learned_members()).values())
 
     def finished(self, history: Trace) -> Learned:
         if not _fit_in_two_steps(self._fresh_members()):
             return {}
-        members = enumerate(self._learned_members())
-        return nested({str(i): member.finished(history) for i, member in members})
+        members = _learners(self._learned_members())
+        return nested({place: member.finished(history) for place, member in members.items()})
 
     def model_files(self) -> list[str]:
         files = []
@@ -107,7 +112,12 @@ class Ensemble(Predictor):
     def start(self, space: Space) -> None:
         self._members = self._learned_members()
         for member in self._members:
-            member.start(space)
+            if self._histories and isinstance(member, LoadedModel):
+                member.start_on(self._histories.observed)
+            elif self._histories and isinstance(member, Ensemble):  # It may hold model files too.
+                member._start_before(self._histories.observed)
+            else:
+                member.start(space)
         self._start_rounds(space)
 
     def warm_up(self, history: Trace) -> Self:
@@ -168,5 +178,11 @@ class Ensemble(Predictor):
 
 
 def _fit_in_two_steps(members: list[Predictor]) -> bool:
-    """Whether all members first `learn` and then observe. A model file has a `fit` of its own."""
-    return all(type(member).fit is Predictor.fit for member in members)
+    """Whether all members first `learn` and then observe, and none has a `fit` of its own."""
+    return all(type(member).fit is Predictor.fit for member in _learners(members).values())
+
+
+def _learners(members: list[Predictor]) -> dict[str, Predictor]:
+    """The members whose training the ensemble keeps, by their places. A model file has its own."""
+    places = enumerate(members)
+    return {str(place): each for place, each in places if not isinstance(each, LoadedModel)}

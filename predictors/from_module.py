@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from adaptbst.components.parameters import Range, Seed
+from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
+from adaptbst.side import Side, side_at
 from adaptbst.trace import Trace
-from adaptbst.utils.arrays import Learned, nested
+from adaptbst.utils.arrays import Learned, Requests, nested
+from predictors.interpolation import Interpolation
 from training.counts.alphabet import NO_RANKS
 from training.features.group import groups_of, width_of
-from training.forecaster import layout
+from training.forecaster import layout, side_for
 from training.head.predictor import ServingPredictor
 from training.head.replay import UpdateSchedule
 from training.loop.predictor import ONLINE_PERIOD
@@ -28,6 +31,7 @@ class FromModule(ServingPredictor):
 
     Without `features`, the module goes from the `past` of `Windows` to logits in shape (batch, n).
     For pairs those weigh each end, or it may give (batch, n, n). They serve for every horizon.
+    Outputs that are shares already, after a softmax, are taken as they are.
     It must have been trained on a trace with the same keys, since it reads their ranks.
     With `features`, it goes from `Inputs` to log shares, as trained on `make_examples`.
 
@@ -36,6 +40,9 @@ class FromModule(ServingPredictor):
         context: How many of the last requests it reads.
         features: The groups of features that it reads, such as "all".
         seed: For a module that draws random numbers. By default a run gives its own.
+        name: What results call it.
+        interpolate: Whether to mix in decayed and plain counts, as `ngram` does. The module may
+            have seen the history, so only later requests decide how far it is trusted.
 
     Examples:
         >>> from torch import nn
@@ -49,6 +56,8 @@ class FromModule(ServingPredictor):
     context: Annotated[int, Range(0, 1e6)] = 0
     features: str | None = None
     seed: Seed = 0
+    name: str | None = None
+    interpolate: bool = False
 
     online_rate = 0.0
     storable: ClassVar[bool] = False
@@ -58,9 +67,14 @@ class FromModule(ServingPredictor):
         return self.context
 
     def network(self, sizes: "Sizes") -> "nn.Module":
-        from training.own_module.foreign import copy_of
+        from training.own_module.foreign import serving_copy_of
 
-        return copy_of(self.module)
+        return serving_copy_of(self.module)
+
+    def _load_network(self, weights: Learned | None = None) -> "nn.Module":
+        from training.own_module.on_features import in_its_own_precision
+
+        return in_its_own_precision(super()._load_network(weights))
 
     @property
     def module_(self) -> "nn.Module":
@@ -68,12 +82,20 @@ class FromModule(ServingPredictor):
         forecaster: Any = self._forecaster
         return super().module_ if self.features else forecaster.module
 
+    def result_name(self) -> str:
+        if self.name is None:
+            return super().result_name()
+        if not isinstance(self.name, str) or len(self.name.strip().splitlines()) != 1:
+            raise InputError(f"The name of a FromModule is one line of text, not {self.name!r}.")
+        return self.name.strip()
+
     def learn(self, history: Trace) -> Learned:
         """Train nothing. With features, record the module's weights and what it reads and gives."""
         from training.head.construct import build_network
         from training.head.modules import Sizes
         from training.loop.weights import weights_of
-        from training.own_module.foreign import copy_of, horizons_of
+        from training.own_module.foreign import serving_copy_of
+        from training.own_module.on_features import horizons_of, refuse_own_symbols
 
         if not self.features:
             if not self.context:
@@ -81,33 +103,72 @@ class FromModule(ServingPredictor):
             return {}
         groups = groups_of(self.features, [history])
         sizes = Sizes(width_of(groups), hidden=0, horizons=0, symbols=0, context=self.context)
-        horizons = horizons_of(copy_of(self.module), sizes)
+        tried = serving_copy_of(self.module)
+        refuse_own_symbols(tried)
+        horizons = horizons_of(tried, sizes)
         weights = weights_of(build_network(self, sizes._replace(horizons=horizons)))
         facts = layout(groups, horizons, [history]) | {"ranks": NO_RANKS}
         return facts | nested({"network": weights})
 
     def start(self, space: Space) -> None:
-        from training.own_module.foreign import WindowForecaster, copy_of
+        from training.own_module.foreign import WindowForecaster, serving_copy_of
 
         if self.features:
             super().start(space)
         else:
-            windows: Any = WindowForecaster(copy_of(self.module), space, self.context, self.seed)
+            module = serving_copy_of(self.module)
+            windows: Any = WindowForecaster(module, space, self.context, self.seed)
             self._forecaster = windows
+        self._coming_side: Side = {}
+        self._interpolation = None
+        if self.interpolate:
+            self._interpolation = Interpolation(space, self.learned_from_ or 0, was_trained=True)
 
     def _schedule(self) -> UpdateSchedule:
         return UpdateSchedule.after_training(0, ONLINE_PERIOD)
 
+    def observe_side(self, side: Side) -> None:
+        if self.features:
+            self._coming_side = side_for(self._model(), side)
+
+    def observe(self, requests: Requests) -> None:
+        if self._interpolation:
+            self._interpolation.observe(requests, self._observe_alone, super().forecast)
+        else:
+            self._observe_alone(requests)
+        self._coming_side = {}
+
+    def _observe_alone(self, requests: Requests) -> None:
+        """Show the module some of the requests that `observe` got, with their side values."""
+        if side := self._coming_side:
+            self._forecaster.coming_side = side_at(side, slice(len(requests)))
+            self._coming_side = side_at(side, slice(len(requests), None))
+        super().observe(requests)
+
+    def forecast(self, horizon: int) -> Demand:
+        own = super().forecast
+        return self._interpolation.forecast(horizon, own) if self._interpolation else own(horizon)
+
     def vet(self, trace: Trace, first_scored: int) -> list[str]:
-        copy.copy(self).fit(trace[:1]).forecast(1)  # So that a wrong shape shows at once.
+        if not self._may_train:
+            copy.copy(self).fit(trace[:1]).forecast(1)  # So that a wrong shape shows at once.
         return [
             f"The module of {self.result_name()} was trained elsewhere. That it has seen none of "
             "the scored requests is its author's claim, which cannot be checked here."
         ]
 
+    @property
+    def _may_train(self) -> bool:
+        """Whether a subclass has a way of fitting of its own, which may train the module."""
+        return type(self).learn is not FromModule.learn or type(self).fit is not FromModule.fit
+
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Copies share the user's module, which none of them changes."""
+        """Copies share the user's module, unless they may change it."""
+        from training.own_module.foreign import copy_of
+
         twin = copy.copy(self)
-        memo |= {id(self): twin, id(self.module): self.module}
+        is_shared = not self._may_train or self.module is None
+        module = self.module if is_shared else copy_of(self.module)
+        memo |= {id(self): twin, id(self.module): module}
         twin.__dict__.update(copy.deepcopy(vars(self), memo))
         return twin

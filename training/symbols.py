@@ -15,7 +15,7 @@ from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 from training.counts.alphabet import Alphabet, commonest
-from training.counts.kinds import KINDS, Kinds
+from training.counts.kinds import _GAPS, KINDS, Kinds
 from training.counts.running_counts import RunningCounts
 from training.examples.splits import recent
 
@@ -51,6 +51,12 @@ def as_kinds(history: Trace) -> Encoded:
     return Encoded(kinds[-_MOST_REQUESTS:], KINDS, {})
 
 
+def names_of_kinds() -> list[str]:
+    """Say what each symbol of `as_kinds` stands for."""
+    repeats = [f"a repeat within {gap:,}" for gap in _GAPS]
+    return [*repeats, "an older repeat", "a new one", "the next key up"]
+
+
 class SymbolModel(Predictor):
     """Turns requests into symbols, and its forecast of symbols back into one of requests.
 
@@ -70,7 +76,10 @@ class SymbolModel(Predictor):
 
     def start(self, space: Space) -> None:
         ranks = self.learned_.get("ranks")
-        self._coding = Kinds(space) if ranks is None else Commonest(space, ranks)
+        if ranks is None:
+            self._coding: Kinds | Commonest = Kinds(space)
+        else:
+            self._coding = Commonest(space, ranks, from_elsewhere=self.learned_from_ == 0)
 
     def observe(self, requests: Requests) -> None:
         self.observe_symbols(self._coding.symbols_of(requests))
@@ -83,10 +92,18 @@ class Commonest:
     """Translates between requests and symbols, where the items in `ranks` have one each.
 
     All other items share the last symbol. Its forecast is divided among them by their counts.
+
+    An item gets the share of its symbol once it has been requested, so that a trial on a part of
+    the history knows no key of the rest. If the symbols come `from_elsewhere`, as those of a model
+    file do on another trace, it gets that share from the start.
     """
 
-    def __init__(self, space: Space, ranks: Ints) -> None:
+    def __init__(self, space: Space, ranks: Ints, *, from_elsewhere: bool = False) -> None:
         self._items = RunningCounts(space)
+        self._from_elsewhere = from_elsewhere
+        if from_elsewhere and space.is_pairs:  # A pair has no number until it is encoded.
+            self._items.vocabulary.encode(ranks[(ranks >= 0).all(axis=1)])
+            self._items.observe(ranks[:0])  # This makes room for their counts.
         self._alphabet = Alphabet(self._items.vocabulary, ranks)
         self._others = 0  # The requests so far that had the shared symbol.
         self._singles = 0  # The items that were requested exactly once.
@@ -105,7 +122,8 @@ class Commonest:
         """Turn the forecast `shares` of the symbols into a forecast of requests."""
         seen = self._items.total + 1
         named = self._alphabet.named()
-        named = named[self._items.of(named) > 0]
+        if not self._from_elsewhere:
+            named = named[self._items.of(named) > 0]
 
         # Every request so far gets a `unit`, so that the shared symbol's share is divided by the
         # counts. The plain frequency is added, since the model saw too few of those items.

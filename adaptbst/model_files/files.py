@@ -13,15 +13,17 @@ An ancestor is a model file whose weights the training started from.
 
 import copy
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptbst.components.base import require_component
 from adaptbst.components.registry import RUN_PARAMETERS, Part, is_known, lookup, name_of
 from adaptbst.errors import InputError
+from adaptbst.model_files.arrays import packed, refuse_unstorable, unpacked
 from adaptbst.model_files.container import damaged, read_container, write_container
 from adaptbst.model_files.counts import without_counts
 from adaptbst.model_files.loaded import LoadedModel
@@ -87,9 +89,9 @@ def write_model(
     check_storable(q)
     first = histories[0]
     starting = q.learned_ = vars(q).get("learned_", {})
-    if any(array.dtype == object for array in starting.values()):
-        raise InputError(f"No model file can hold {q.result_name()}: it learned more than numbers.")
+    refuse_unstorable(starting, q.result_name())
     learned = q.finished(first)
+    refuse_unstorable(learned, q.result_name())
     weights = {"learned": without_counts(learned) if requests else learned}
     if not _are_equal(starting, without_counts(learned)):
         weights["starting"] = starting
@@ -117,11 +119,12 @@ def write_model(
         "digest": digest_of(first) if len(histories) == 1 and not requests else None,
         "ancestors": [each for model in ancestors for each in model.ancestry()],
     }
-    write_container(path, about, {name: np.atleast_1d(array) for name, array in arrays.items()})
+    arrays, forms = packed(arrays)
+    write_container(path, about | {"forms": forms}, arrays)
 
 
 def _are_equal(one: Learned, other: Learned) -> bool:
-    same = (one[name].tobytes() == other[name].tobytes() for name in one)
+    same = (np.asarray(one[name]).tobytes() == np.asarray(other[name]).tobytes() for name in one)
     return one.keys() == other.keys() and all(same)
 
 
@@ -142,7 +145,14 @@ def _without_requests(weights: Learned, history: Trace, is_portable: bool) -> Le
     """
     if not is_portable:
         return weights | _arrays_of(history[:0])
-    tied = {name: array for name, array in weights.items() if name.endswith("ranks")}
+    tied = {name: np.asarray(weights[name]) for name in weights if name.endswith("ranks")}
+    for name, array in tied.items():
+        if array.size and (array.dtype.kind not in "iu" or array.max() >= history.n):
+            raise InputError(
+                f"No model file can hold the learned {name.partition('.')[2]!r}. A name that ends "
+                "in ranks is for whole numbers that are the ranks of keys. Give it another name."
+            )
+    tied = {name: array.astype(int) for name, array in tied.items()}
     named = np.unique(np.concatenate([np.empty(0, int), *map(np.ravel, tied.values())]))
     named = named[named >= 0]  # -1 is a key that an earlier trace had, and this one lacks.
     ranks = {
@@ -180,14 +190,8 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
         >>> adaptbst.save_model(adaptbst.NGram().fit(history), history, "ngram.model")
         >>> q = load_model("ngram.model").fit(history)
     """
-    about, arrays = read_container(path, "format", FORMAT, _WRITER)
-    try:
-        about, arrays = migrated(about, arrays)
-        trained_on = None
-        if "requests" in arrays:
-            keys = np.array(json.loads(arrays["keys"].tobytes()), object)
-            side = json.loads(arrays["side"].tobytes()) if "side" in arrays else {}
-            trained_on = Trace(keys, arrays["requests"], about["traces"][0], side=side)
+    about, arrays, trained_on = read_model(path)
+    with _refusing_damage(path):
         fingerprints = part_of(arrays, "fingerprints")
         learned = part_of(arrays, "learned")
         model = LoadedModel(
@@ -203,8 +207,6 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
             recorded_choice=about.get("chosen"),
             digest=about.get("digest"),
         )
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise damaged(path, repr(error), _WRITER) from error
     if weights_only and not model.learned:
         raise InputError(
             f"{path} has no weights: all that it knows is its counts or requests. Leave out "
@@ -213,11 +215,49 @@ def load_model(path: str | Path, *, weights_only: bool = False) -> LoadedModel:
     return model
 
 
+class ModelFile(NamedTuple):
+    """The content of a model file, in the present format."""
+
+    about: dict[str, Any]
+    """Its header."""
+    arrays: Learned
+    trained_on: Trace | None
+    """The keys that it names, if any, with the requests and side columns that it keeps."""
+
+
+def read_model(path: str | Path) -> ModelFile:
+    """Read a model file without making its q, whose class need not be known."""
+    about, arrays = read_container(path, "format", FORMAT, _WRITER)
+    with _refusing_damage(path):
+        about, arrays = migrated(about, unpacked(arrays, about.get("forms", {})))
+        if "requests" not in arrays:
+            return ModelFile(about, arrays, None)
+        keys = np.array(json.loads(arrays["keys"].tobytes()), object)
+        side = json.loads(arrays["side"].tobytes()) if "side" in arrays else {}
+        trained_on = Trace(keys, arrays["requests"], about["traces"][0], side=side)
+        return ModelFile(about, arrays, trained_on)
+
+
+@contextmanager
+def _refusing_damage(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        raise damaged(path, repr(error), _WRITER) from error
+
+
+def classes_needed(about: dict[str, Any], arrays: Learned) -> list[tuple[Part, str]]:
+    """List the parts that a model file names: its q, and the groups of features that it reads."""
+    # A q of a user's may have an array called groups too, but then no horizons beside it.
+    parts = (name.removesuffix(".groups") for name in arrays if name.endswith(".groups"))
+    lists = (as_text(arrays[f"{part}.groups"]) for part in parts if f"{part}.horizons" in arrays)
+    groups = filter(None, "+".join(lists).split("+"))
+    return [("q", about["q"]), *(("features", group) for group in groups)]
+
+
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
     """Make the file's q, untrained. Only classes that are known already are used."""
-    groups = (as_text(arrays[name]) for name in arrays if name.endswith(".groups"))
-    wanted: list[tuple[Part, str]] = [("features", g) for g in "+".join(groups).split("+") if g]
-    for part, name in [("q", about["q"]), *wanted]:
+    for part, name in classes_needed(about, arrays):
         if not is_known(part, name):
             raise InputError(
                 f"{path} needs the class {name}, which is not known here. Give the file that "
@@ -228,9 +268,16 @@ def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
 
 def _parameters(q: Predictor) -> dict[str, Any]:
     """Give the parameters to store. Where and how it was trained is left out."""
-    values = q.get_params(deep=False)
     unstored = set(RUN_PARAMETERS) - {"seed", "cost"}
-    try:
-        return json.loads(json.dumps({key: values[key] for key in values if key not in unstored}))
-    except TypeError:
-        raise InputError("Only a q whose parameters are numbers or text can be stored.") from None
+    stored = {}
+    for name, value in q.get_params(deep=False).items():
+        if name in unstored:
+            continue
+        try:
+            stored[name] = json.loads(json.dumps(value))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"No model file can hold {type(q).__name__}: its parameter {name} is a "
+                f"{type(value).__name__}. Only parameters that are numbers or text can be stored."
+            ) from None
+    return stored

@@ -16,8 +16,11 @@ from types import FunctionType
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
 
 from adaptbst.components.parameters import accept_parameters
+from adaptbst.demand import Demand
+from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.model_files.counts import without_counts
 from adaptbst.model_files.replay import followed_by, misleads, on_keys_of
@@ -33,9 +36,9 @@ from adaptbst.overlap.histories import Histories
 from adaptbst.overlap.runs import RUN
 from adaptbst.overlap.stretches import Stretch, digest_of
 from adaptbst.predictor import Predictor
-from adaptbst.side import Side, feed_side
+from adaptbst.side import Side, feed, feed_side
 from adaptbst.trace import Trace, require_trace
-from adaptbst.utils.arrays import Ints, Learned
+from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
 
 WEIGHTS_ONLY = ":weights_only=true"
 
@@ -95,6 +98,7 @@ class LoadedModel(Predictor):
 
     def __post_init__(self) -> None:
         self.q.learned_ = self.starting or self.learned
+        self._has_started = False
 
     def result_name(self) -> str:
         return self.spec or (self.path + WEIGHTS_ONLY if self.weights_only else self.path)
@@ -118,6 +122,30 @@ class LoadedModel(Predictor):
     # Putting it to work on a history.
 
     def fit(self, history: Trace, y: None = None) -> Self:
+        observed, has_weights = self._hand_q_its_weights(history)
+        if has_weights:
+            self.q.warm_up(observed)
+        else:
+            self.q.fit(observed)
+        self._note_start(history)
+        return self
+
+    def start_on(self, history: Trace) -> None:
+        """Do what `fit` does, but stop just before the history, for the caller to show it that."""
+        observed, has_weights = self._hand_q_its_weights(history)
+        if not has_weights:
+            self.q.fit(observed)
+        self.q._start_before(observed)
+        replayed = observed[: observed.m - history.m]
+        feed(self.q, replayed.requests.copy(), replayed.side)
+        self._note_start(history)
+
+    def _hand_q_its_weights(self, history: Trace) -> tuple[Trace, bool]:
+        """Give q the weights that suit this history.
+
+        Returns:
+            All that q is to observe, which ends with the history, and whether it got any weights.
+        """
         accept_parameters(self.q)
         replayed = self._replayed(require_trace(history))
         observed = followed_by(replayed, replace(history, side=self._known(history.side)))
@@ -129,11 +157,30 @@ class LoadedModel(Predictor):
         if learned:
             self.q.learned_ = self._carried_over(learned, history)
             self.q.learned_from_ = replayed.m + self._trained_part_of(history)
-            self.q.warm_up(observed)
-        else:
-            self.q.fit(observed)
+        return observed, bool(learned)
+
+    def _note_start(self, history: Trace) -> None:
         self._histories = Histories(history)
-        return self
+        self._has_started = True
+
+    def start(self, space: Space) -> None:
+        self.q.start(space)
+        self._has_started = True
+
+    def observe(self, requests: Requests) -> None:
+        self._require_start()
+        self.q.observe(requests)
+
+    def forecast(self, horizon: int) -> Demand | Floats:
+        self._require_start()
+        return self.q.forecast(horizon)
+
+    def _require_start(self) -> None:
+        if not self._has_started:
+            raise NotFittedError(
+                f"The model {self.path} does not know the keys of your trace yet. Call "
+                "fit(history) first, which trains nothing."
+            )
 
     def _refuse_if_blank_on(self, history: Trace) -> None:
         """Refuse to pass an untrained q for the model, where the file brings nothing."""
@@ -144,6 +191,7 @@ class LoadedModel(Predictor):
             )
 
     def observe_side(self, side: Side) -> None:
+        self._require_start()
         feed_side(self.q, self._known(side))
 
     def learned_for(self, history: Trace) -> Learned:

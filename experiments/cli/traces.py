@@ -7,8 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from adaptbst.errors import InputError
 from adaptbst.utils.files import check_output
 from experiments.cli.console import note, print_notes, print_paragraph
+from experiments.cli.models import inspect_model, model_among
 from experiments.cli.options import Json, Seed, TraceFiles, reads_trace
 
 # Enough to see at a glance whether the right column was read.
@@ -22,10 +24,15 @@ def inspect(
     report: Annotated[Path | None, Option(help="Write an HTML page with pictures here.")] = None,
     seed: Seed = 0,
 ) -> None:
-    """Describe a trace and how it was read, and say whether it is worth adapting to."""
+    """Describe a trace and say whether it is worth adapting to, or describe a model file."""
     from adaptbst.analysis.key_order import notes_on_key_order
     from adaptbst.analysis.statistics import measure
 
+    if path := model_among(source.paths):
+        if report:
+            raise InputError(f"{path} is a model file, and --report is for traces. Leave it out.")
+        inspect_model(path, as_json)
+        return
     if report:
         check_output(report, "report", source.paths)
     facts = measure(trace := source.read(seed))

@@ -1,6 +1,7 @@
 """The way back from a user's own training loop."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -148,3 +149,114 @@ def test_every_fitted_network_and_its_file_show_their_module(tmp_path):
         assert any(isinstance(part, nn.LSTM) for part in q.module_.modules())
     assert isinstance(adaptbst.Pretrained().fit(TRACES[0]).module_, adaptbst.Network)
     assert not hasattr(adaptbst.Decay().fit(TRACES[0]), "module_")
+
+
+class Constant(nn.Module):
+    """Its logits are a view of its parameter."""
+
+    def __init__(self, kept=None):
+        super().__init__()
+        self.logits = nn.Parameter(torch.arange(12.0) / 4)
+        self.kept = kept
+
+    def forward(self, past):
+        return self.logits.expand(len(past), -1)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.bfloat16, torch.float16])
+@pytest.mark.parametrize("end", [nn.Identity(), nn.Softmax(1), nn.LogSoftmax(1)])
+def test_logits_and_shares_in_any_precision_give_the_same_forecast(dtype, end):
+    q = FromModule(nn.Sequential(Constant(), end).to(dtype), 2).fit(TRACES[0])
+    expected = np.exp(np.arange(12) / 4)
+    assert q.forecast(4).shares() == pytest.approx(expected / expected.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.bfloat16])
+def test_a_module_on_features_runs_in_its_own_precision(dtype):
+    net = Linear(len(adaptbst.make_examples(TRACES[0], 64, features="ages")[0].columns), 5)
+    usual, other = (
+        FromModule(each, features="ages").fit(TRACES[0]).forecast(4).shares()
+        for each in (net, copy.deepcopy(net).to(dtype))
+    )
+    assert other == pytest.approx(usual, rel=0.03)
+
+
+def test_shares_in_the_place_of_log_shares_are_refused():
+    net = Linear(len(adaptbst.make_examples(TRACES[0], 64, features="ages")[0].columns), 5)
+    with pytest.raises(InputError, match="their logarithm"):
+        FromModule(nn.Sequential(net, nn.Softmax(1)), features="ages").fit(TRACES[0])
+
+
+def test_a_module_with_embeddings_of_its_own_keys_is_refused():
+    trained = adaptbst.Hybrid(features="none", context=4, epochs=1, samples=64).fit(TRACES[0])
+    with pytest.raises(InputError, match="save_model"):
+        FromModule(trained.module_, 4, "none").fit(TRACES[0])
+
+
+def test_a_subclass_that_trains_gets_the_history_and_a_module_of_its_own():
+    lengths = []
+
+    class Trains(FromModule):
+        def learn(self, history):
+            lengths.append(history.m)
+            self.module.logits.data += 1
+            return super().learn(history)
+
+    net = Constant()
+    evaluate(TRACES[0], Trains(net, 2), "greedy", "never", baselines="none")
+    assert lengths == [300]
+    assert net.logits[0] == 0
+
+
+def test_rows_get_the_given_name_or_else_a_short_one():
+    rivals = [FromModule(Bag((12,)), 4), FromModule(Bag((12,)), 4), FromModule(Constant(), 1)]
+    rivals.append(FromModule(Constant(), 1, name="mine"))
+    assert [row.q for row in score(TRACES[0], rivals, horizon=64)] == [
+        "FromModule:module=Bag,context=4",
+        "FromModule:module=Bag,context=4 (2)",
+        "FromModule:module=Constant(),context=1",
+        "mine",
+    ]
+
+
+def test_the_history_does_not_move_the_weights_of_its_interpolation():
+
+    ring = trace_of(12, list(range(12)) * 100)
+
+    def weights_after(history, future):
+        q = FromModule(Constant(), 1, interpolate=True).fit(history)
+        q.observe(future.requests)
+        return q._interpolation._mixture._rounds[0].weights
+
+    assert weights_after(ring, ring[:0])[0] == pytest.approx(1 / (1 + 16 / 128))
+    assert weights_after(ring[:12], ring)[0] < 0.85
+
+
+def test_an_interpolated_module_gets_the_side_value_of_each_request():
+    trace = replace(TRACES[0], side={"client": np.arange(600) // 7 % 3})
+    net = Linear(len(adaptbst.make_examples(trace, 64)[0].columns), 5)
+    mixed, alone = (FromModule(net, features="all", interpolate=each) for each in (True, False))
+    assert mixed.fit(trace).forecast(1).shares() == pytest.approx(
+        alone.fit(trace).forecast(1).shares()
+    )
+
+
+def test_a_saved_policy_keeps_the_usual_attributes_of_a_module(tmp_path):
+    kept = [torch.device("cpu"), torch.float16, torch.tanh, torch.Size([2, 3])]
+    policy = Policy(FromModule(Constant(kept).bfloat16(), 2, interpolate=True), "greedy", "lazy")
+    history, live = TRACES[0].split()
+    adaptbst.save_policy(policy.fit(history), tmp_path / "p")
+    restored = adaptbst.load_policy(tmp_path / "p")
+    assert restored.q.module_.kept == kept
+    assert restored.q.module_.logits.dtype == torch.bfloat16
+    assert restored.serve_many(live) == policy.serve_many(live)
+
+
+@pytest.mark.parametrize(
+    "kept", [torch.load, lambda x: x, nn.utils.parametrizations.weight_norm(nn.Linear(2, 2))]
+)
+def test_a_saved_policy_names_the_attribute_that_it_cannot_hold(kept, tmp_path):
+    policy = Policy(FromModule(Constant(kept), 2), "greedy", "lazy").fit(TRACES[0])
+    with pytest.raises(InputError, match=r"At policy\.q\.module\.kept:"):
+        adaptbst.save_policy(policy, tmp_path / "p")
+    assert not (tmp_path / "p").exists()

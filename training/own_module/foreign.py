@@ -1,4 +1,4 @@
-"""Run a torch module that was trained elsewhere. It is only ever copied, and never changed."""
+"""Run a torch module that its user has trained. Only a copy runs, so theirs never changes."""
 
 import copy
 from collections.abc import Iterator
@@ -12,17 +12,19 @@ from torch import Tensor, nn
 from adaptbst.demand import Demand
 from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
-from adaptbst.side import Side
 from adaptbst.utils.arrays import Requests
-from training.examples.targets import HORIZONS
-from training.head.construct import blank_inputs
-from training.head.modules import Sizes
 from training.loop.checks import shape_of
 from training.loop.determinism import seeded, usual_settings, with_gradients
 
+# A module is tried on so many made-up windows. Logits may look like shares once, but not on all.
+_TRIALS = 4
+
+# Shares sum to 1 within this, even with the eight bits of bfloat16.
+_ROUNDING = 0.02
+
 
 def copy_of(module: Any) -> nn.Module:
-    """A copy on the CPU, in evaluation mode."""
+    """Copy a module as it is, with its device and its mode."""
     if not isinstance(module, nn.Module):
         raise InputError(f"FromModule takes a torch.nn.Module, not {type(module).__name__}.")
 
@@ -33,53 +35,71 @@ def copy_of(module: Any) -> nn.Module:
         for value in vars(part).values()
         if isinstance(value, Tensor) and not value.is_leaf
     }
-    with with_gradients():
-        return copy.deepcopy(module, computed).cpu().eval()
-
-
-def horizons_of(module: nn.Module, sizes: Sizes) -> int:
-    """How many horizons a module from `Inputs` to log shares gives."""
-    with _running(seed=0, given=f"Inputs with {sizes.features} features"):
-        inputs = blank_inputs(sizes)
-        shape = shape_of(module(inputs))
-    is_shaped = isinstance(shape, tuple) and shape[:-1] == inputs.items.shape
-    if not is_shaped or not 1 <= int(shape[-1]) <= len(HORIZONS):
+    try:
+        with with_gradients():
+            return copy.deepcopy(module, computed)
+    except (RuntimeError, TypeError) as error:
         raise InputError(
-            "With features, a module must give log shares in shape (batch, item, horizon), for up "
-            f"to {len(HORIZONS)} horizons. For 1 moment and 2 items it made {shape}."
-        )
-    return int(shape[-1])
+            f"Its module cannot be copied: {error}. Remove that attribute before you give it."
+        ) from error
+
+
+def serving_copy_of(module: Any) -> nn.Module:
+    """Copy a module to the CPU, in evaluation mode."""
+    return copy_of(module).cpu().eval()
 
 
 class WindowForecaster:
-    """Forecasts the softmax of a module's logits for the last requests, at every horizon."""
+    """Forecasts what a module gives for the last requests, at every horizon.
+
+    A module gives logits, whose softmax is the forecast. If it ends in a softmax of its own, its
+    outputs are the forecast as they are.
+    """
 
     def __init__(self, module: nn.Module, space: Space, context: int, seed: int) -> None:
         self.module = module
-        self.coming_side: Side = {}
         self._space = space
         self._context = context
         self._seed = seed
         self._now = 0
         self._past: Requests = np.empty((0, 2) if space.is_pairs else 0, np.int32)
+        self._forecast: Demand | None = None  # Since it last observed.
+
+        # A softmax over a matrix of pairs may span all of it, or each of its rows.
+        tried = self.trial_outputs()
+        self._gives_shares = are_shares(tried.flatten(1), 1) or are_shares(tried, -1)
+
+    def trial_outputs(self) -> Tensor:
+        """Run the module on a few made-up windows, which are the same every time."""
+        shape = (_TRIALS, self._context, *self._past.shape[1:])
+        windows = np.random.default_rng(0).integers(self._space.n, size=shape)
+        return torch.stack([self._output_for(past, self._seed) for past in windows])
 
     def observe(self, requests: Requests) -> None:
         self._now += len(requests)
         self._past = np.concatenate([self._past, requests[-self._context :]])[-self._context :]
+        self._forecast = None
 
     def forecast(self, horizon: int) -> Demand:
-        """Until there are enough requests, the first one fills the window."""
-        if not self._now:
-            return self._space.uniform()
+        if self._forecast is None:
+            self._forecast = self._new_forecast() if self._now else self._space.uniform()
+        return self._forecast
+
+    def _new_forecast(self) -> Demand:
+        """Run the module on the last requests. While they are few, the first fills the rest."""
         places = np.arange(len(self._past) - self._context, len(self._past))
-        past = self._past[np.maximum(places, 0)]
-        with _running(self._seed + self._now, given=f"ranks in shape {(1, *past.shape)}"):
-            logits = self.module(torch.tensor(past[None], dtype=torch.int64))
-        self._check_shape(logits)
-        shares = logits[0].double().flatten().softmax(0).reshape(logits.shape[1:]).numpy()
-        if not np.isfinite(shares).all():
+        output = self._output_for(self._past[np.maximum(places, 0)], self._seed + self._now)
+        shares = output if self._gives_shares else output.flatten().softmax(0).view(output.shape)
+        if not shares.isfinite().all():
             raise InputError("The logits of its module are not finite. Its training has diverged.")
-        return self._space.as_demand(shares)
+        return self._space.as_demand(shares.numpy())
+
+    def _output_for(self, past: Requests, seed: int) -> Tensor:
+        """Give the module's output for one window, in double precision."""
+        with running(seed, given=f"ranks in shape {(1, *past.shape)}"):
+            output = self.module(torch.tensor(past[None], dtype=torch.int64))
+        self._check_shape(output)
+        return output.detach()[0].double()
 
     def _check_shape(self, logits: object) -> None:
         n = self._space.n
@@ -93,14 +113,21 @@ class WindowForecaster:
             )
 
 
+def are_shares(outputs: Tensor, dimension: int) -> bool:
+    """Whether no output is negative, and they sum to 1 along this dimension."""
+    return bool((outputs >= 0).all() and ((outputs.sum(dimension) - 1).abs() < _ROUNDING).all())
+
+
 @contextmanager
-def _running(seed: int, given: str) -> Iterator[None]:
+def running(seed: int, given: str) -> Iterator[None]:
     """Run a module repeatably. If it fails, say what it was `given`."""
     try:
         with seeded(seed), usual_settings(), torch.no_grad():
             yield
-    except (RuntimeError, TypeError, IndexError, AttributeError) as error:
+    except InputError:
+        raise
+    except (RuntimeError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise InputError(
             f"Its module fails on {given}: {error}. Give the context and the features that it was "
-            "trained with, and a trace with the same keys."
+            "made for, and a trace with the same keys and the same request model."
         ) from error

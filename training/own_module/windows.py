@@ -14,7 +14,7 @@ class Windows(Dataset[tuple[Tensor, Tensor]]):
     """The (past, future) ranks at each position of a trace at which both fit, in order.
 
     Their shapes are (context,) and (horizon,), or for pairs (context, 2) and (horizon, 2).
-    `FromModule` turns a module that was trained on them into a q.
+    `TorchPredictor` and `FromModule` turn a module that is trained on them into a q.
 
     Args:
         history: The requests. Leave out whatever will be scored.

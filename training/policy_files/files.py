@@ -60,7 +60,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     writer = Writer()
     try:
         with policy._paused():
-            state = writer.written(policy)
+            state = _written(policy, writer)
             arrays, views = snapshot(writer.arrays)
         arrays["state"] = as_array(json.dumps(state))
         _restored(arrays, views, FORMAT)  # Better to fail now than when the live policy is gone.
@@ -78,6 +78,21 @@ def save_policy(policy: Policy, path: str | Path) -> None:
         packed[name], layouts[name] = compressed(array)
     about = {"policy_format": FORMAT, "version": __version__, "layouts": layouts, "views": views}
     write_container(path, about, packed)
+
+
+def _written(policy: Policy, writer: Writer) -> Any:
+    """Write the policy's graph, or refuse it and say where it holds what cannot be written."""
+    try:
+        return writer.written(policy)
+    except InputError:
+        raise
+    except (*_FAULTS, RuntimeError) as error:  # torch raises the last for layers that it rewrote.
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise InputError(
+            f"This policy could not be restored, so it is not saved. At {writer.place}: {cause}. "
+            "Keep the state of your components in plain numbers, arrays, lists and dicts, and "
+            "their classes at the top level. A TorchPredictor may have any torch module."
+        ) from error
 
 
 def load_policy(path: str | Path, on_change: Callable[[Change], object] | None = None) -> Policy:

@@ -312,6 +312,15 @@ CHANGES: list[Renamed | Added | Dropped | Rearranged] = [
     Rearranged(6, "Policy", _tell_q_its_history),
     Rearranged(6, "q:hybrid", _give_hybrid_its_kind),
     Rearranged(6, "q:ensemble", _rename_members),
+    Added(6, "Stored", "_has_started", True),
+    Added(6, "Commonest", "_from_elsewhere", False),
+    Added(6, "FromModule", "name", None),
+    Added(6, "FromModule", "interpolate", False),
+    Added(6, "FromModule", "_interpolation", None),
+    Added(6, "FromModule", "_coming_side", {}),
+    Added(6, "WindowForecaster", "_gives_shares", False),
+    Added(6, "WindowForecaster", "_forecast", None),
+    Dropped(6, "WindowForecaster", "coming_side"),
 ]
 
 FORMAT = max(change.format for change in CHANGES)

@@ -25,6 +25,9 @@ _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _PLAIN_ARRAYS = (np.ndarray, np.memmap)  # Other kinds, such as masked ones, hold more than data.
 _MAPPINGS = {kind.__name__: kind for kind in (dict, OrderedDict, Counter)}
 
+# Components and torch modules keep values in these, which their users reach by name alone.
+_CONTAINERS = ("_given", "_modules", "_parameters", "_buffers")
+
 
 @dataclass(eq=False)
 class Record:
@@ -43,6 +46,12 @@ class Writer:
     def __init__(self) -> None:
         self.arrays: Learned = {}
         self._met: dict[int, tuple[int, object]] = {}  # Holding one keeps its id from being reused.
+        self._names: list[str] = []
+
+    @property
+    def place(self) -> str:
+        """The attributes that lead to the value at which writing has failed, as in q.module.act."""
+        return ".".join(["policy", *(name for name in self._names if name not in _CONTAINERS)])
 
     def written(self, value: Any) -> Any:
         if value is None or type(value) in (bool, int, float, str):
@@ -67,9 +76,16 @@ class Writer:
         if torch and kind in (torch.Tensor, torch.nn.Parameter):
             if value.grad_fn:
                 raise ValueError("a tensor would lose the graph behind it, so detach it")
-            self.arrays[array_name] = value.detach().numpy()
-            is_parameter = kind is torch.nn.Parameter
-            return ["tensor", is_parameter, value.requires_grad, self.written(value.grad)]
+            is_bfloat = value.dtype == torch.bfloat16  # NumPy has none, and float32 holds it whole.
+            self.arrays[array_name] = (value.float() if is_bfloat else value).detach().numpy()
+            facts = [kind is torch.nn.Parameter, value.requires_grad, self.written(value.grad)]
+            return ["bfloat16" if is_bfloat else "tensor", *facts]
+        if torch and kind in (torch.device, torch.dtype):
+            return [kind.__name__, str(value).removeprefix("torch.")]
+        if torch and kind is torch.Size:
+            return ["size", list(value)]
+        if torch and inspect.isbuiltin(value) and _tensor_function(value.__name__) is value:
+            return ["operation", value.__name__]
         if torch and inspect.isroutine(value) and _torch_function(value.__name__) is value:
             return ["activation", value.__name__]
         if isinstance(value, np.random.Generator):
@@ -80,8 +96,15 @@ class Writer:
         if kind in _SEQUENCES.values():
             return [kind.__name__, list(map(self.written, value))]
         if kind in _MAPPINGS.values():
-            return [kind.__name__, list(map(self.written, value.items()))]
+            return [kind.__name__, list(map(self._entry, value.items()))]
         return ["object", *name_of_class(kind), self.written(_state_of(value))]
+
+    def _entry(self, entry: tuple[Any, Any]) -> Any:
+        """Write a key and its value. After a failure the key stays among the names of the place."""
+        self._names.append(str(entry[0]))
+        written = self.written(entry)
+        self._names.pop()
+        return written
 
 
 def _state_of(value: Any) -> Any:
@@ -150,16 +173,20 @@ class _Parser:
                 for place, cell in enumerate(self.parsed(cells)):
                     array[place] = cell
                 return array.reshape(shape)[()]
-            case "tensor", [is_parameter, requires_grad, *gradient]:  # Format 3 kept no gradient.
+            # Format 3 kept no gradient.
+            case "tensor" | "bfloat16", [is_parameter, requires_grad, *gradient]:
                 import torch
 
                 with torch.inference_mode(False):
                     tensor = torch.from_numpy(self._arrays[str(number)])
+                    tensor = tensor.bfloat16() if kind == "bfloat16" else tensor
                     tensor = torch.nn.Parameter(tensor, False) if is_parameter else tensor
                     tensor.requires_grad_(requires_grad).grad = self.parsed(*gradient or [None])
                 return tensor
             case "activation", [name] if _torch_function(name):
                 return _torch_function(name)
+            case "device" | "dtype" | "size" | "operation", [fact]:
+                return _of_torch(kind, fact)
             case "generator", [name, state]:
                 engines: Any = {
                     each.__name__: each for each in np.random.BitGenerator.__subclasses__()
@@ -234,6 +261,28 @@ class _Builder:
 
 def _is_named_tuple(kind: type) -> bool:
     return issubclass(kind, tuple) and hasattr(kind, "_fields")
+
+
+def _of_torch(kind: str, fact: Any) -> Any:
+    """Make one of the plain values of torch's that a module may keep as an attribute."""
+    import torch
+
+    if kind == "device":
+        return torch.device(fact)
+    if kind == "size":
+        return torch.Size(fact)
+    found = _tensor_function(fact) if kind == "operation" else vars(torch).get(fact)
+    if found is None or (kind == "dtype" and not isinstance(found, torch.dtype)):
+        raise ValueError(f"no policy holds this {kind}")
+    return found
+
+
+def _tensor_function(name: str) -> Any:
+    """A function such as torch.tanh, which is also a method of tensors; or None."""
+    torch = importlib.import_module("torch")
+    function = vars(torch).get(name)
+    is_operation = inspect.isbuiltin(function) and hasattr(torch.Tensor, name)
+    return function if is_operation and not name.startswith("_") else None
 
 
 def _torch_function(name: str) -> Any:

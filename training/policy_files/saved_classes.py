@@ -108,6 +108,7 @@ _BASES = {
     "Stepped": "adaptbst.rules.stepped:Stepped",
     "SymbolModel": "training.symbols:SymbolModel",
     "TabularPredictor": "training.tabular:TabularPredictor",
+    "TorchPredictor": "predictors.torch_predictor:TorchPredictor",
     "TrainedNetwork": "training.loop.predictor:TrainedNetwork",
     "TreePool": "adaptbst.rules.tree_pool:TreePool",
     "Vocabulary": "adaptbst.demand.vocabulary:Vocabulary",
@@ -161,10 +162,7 @@ def name_of_class(kind: type) -> ClassName:
     part = getattr(kind, "_part", None) if own is not kind else None
     saved = ClassName(own.__module__, own.__qualname__, part)
     if needs_pickle or _others_class(own.__module__, own.__qualname__, part) is not own:
-        raise InputError(
-            f"A {kind.__qualname__} cannot be saved without pickle. Keep the state of your "
-            "component in numbers, arrays, lists and dicts, and its class at the top level."
-        )
+        raise ValueError(f"a {kind.__qualname__} cannot be saved without pickle")
     return saved
 
 
