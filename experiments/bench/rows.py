@@ -5,6 +5,7 @@ import tempfile
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,14 @@ from adaptbst.trace import Trace
 from adaptbst.tree import Tree
 from adaptbst.utils.progress import report
 from experiments.bench.measure import Row, best_time, faster, textbook, time_process, within
+from experiments.evaluating.evaluation import evaluate
 from experiments.workloads import generate, write_trace
 
 _COMMAND = [sys.executable, "-c", "from experiments.cli import main; main()"]
 # The C at which the default policy is timed.
 _DEFAULT_COST = 1024
+# The length of the trace on which policies share a q. Half of it is history.
+_SHARED_REQUESTS = 60_000
 _LOOK_ALIKES = {
     "web12": "zipf:n=20000,m=95607,exponent=0.95",
     "collegemsg": "zipf:n=1899,m=59835,pairs=true",
@@ -53,6 +57,7 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
             _networks(),
             _language_model(wide),
             _default_policy(),
+            _sharing(keys[:_SHARED_REQUESTS]),
             _commands(folder),
         ):
             for row in group:
@@ -162,6 +167,30 @@ def _default_policy() -> Iterator[Row]:
         yield within("the same, n = 10^5", "n = 10^4", timed(10**5, 400_000, pairs)[0], seconds, 2)
         longer, _ = timed(10**4, 1_600_000, pairs)
         yield within("the same, m = 1,600,000", "m = 400,000", longer, seconds, 4)
+
+
+def _sharing(trace: Trace) -> Iterator[Row]:
+    """Three builders by three rules in one pass of the default q, against a pass for each.
+
+    Both sides fit q once.
+    """
+    builders = ["greedy", "mehlhorn", "sticky"]
+    rules = ["budget", "regret", "auto"]
+
+    def shared(served: Trace) -> list[float]:
+        outcome = evaluate(served, "auto", builders, rules, cost=_DEFAULT_COST, baselines="none")
+        return [result.total for result in outcome.results]
+
+    def one_by_one(served: Trace) -> list[float]:
+        history, scored = served.split()
+        q = create("q", "auto", cost=_DEFAULT_COST).fit(history)
+        policies = (Policy(q, *parts, cost=_DEFAULT_COST) for parts in product(builders, rules))
+        return [policy.start(history).serve_many(scored) for policy in policies]
+
+    assert shared(trace[:4000]) == one_by_one(trace[:4000])  # This compiles, too.
+    seconds, other = (best_time(partial(work, trace), 1) for work in (shared, one_by_one))
+    work = f"3 builders by 3 rules, the default q, m = {trace.m:,}"
+    yield within(work, "a pass of q for each", seconds, other, 0.5)
 
 
 def _language_model(trace: Trace) -> Iterator[Row]:

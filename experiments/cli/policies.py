@@ -34,6 +34,9 @@ def evaluate(
         float, Option(metavar="P", help="The further price of each new link.")
     ] = 0,
     train: Train = 0.5,
+    history_size: Annotated[
+        str, Option(metavar="N", help="Give each policy only the last N requests of the history.")
+    ] = "all",
     horizon: Horizon = None,
     baselines: Annotated[
         list[str] | None,
@@ -71,6 +74,7 @@ def evaluate(
             cost=cost,
             link_cost=link_cost,
             train=train,
+            history_size=history_size,
             horizon=horizon,
             baselines=baselines or "default",
             seed=seed,

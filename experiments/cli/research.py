@@ -78,7 +78,9 @@ def panel(
     baselines: Annotated[
         list[str] | None, Option(help="A further baseline, such as a SelfAdjusting class.")
     ] = None,
-    seeds: Annotated[int, Option(min=1, help="How many seeds those policies run with.")] = 1,
+    seeds: Annotated[
+        int, Option(min=1, max=10**6, help="How many seeds those policies run with.")
+    ] = 1,
     train_on: Annotated[
         list[str] | None,
         Option(help="What their q trains on: history, others, or traces as in a.csv,dataset:b."),

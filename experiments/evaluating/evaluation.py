@@ -14,6 +14,8 @@ from adaptbst.trace import Trace
 from adaptbst.utils.interrupts import interruptible
 from experiments.evaluating import fairness, gaps, runs
 from experiments.evaluating.baselines import baselines_in
+from experiments.evaluating.history_size import vet_shortening
+from experiments.evaluating.limits import check_run_count
 from experiments.evaluating.notes import (
     ORACLE_IS_NO_BOUND,
     notes_on_bracket,
@@ -100,6 +102,7 @@ def evaluate(
     cost: float | str = "n",
     link_cost: float = 0,
     train: float = 0.5,
+    history_size: int | str | None = None,
     horizon: int | None = None,
     baselines: Any = "default",
     seed: int = 0,
@@ -116,6 +119,8 @@ def evaluate(
         cost: C, the flat price of a change: a number, or a formula such as "n/16".
         link_cost: The further price of each new link.
         train: The share of the trace that is history.
+        history_size: How many of the history's last requests each policy is given. The default is
+            "all". The scored requests and the baselines stay as they are.
         horizon: How many requests to forecast. The default follows from the price.
         baselines: A name, "default", "all", "none", a `SelfAdjusting` object, or a list of them.
         seed: For each part that takes one, unless its user has set it.
@@ -133,7 +138,7 @@ def evaluate(
     """
     trace = trace if isinstance(trace, Trace) else read_trace(trace)
     price = Price.on(trace, cost, link_cost)
-    setting = Setting.of(trace, price, train, horizon, seed)
+    setting = Setting.of(trace, price, train, horizon, seed, history_size)
     wanted = baselines_in(baselines, price)
     if explain:
         gaps.check_explainable(setting, train)
@@ -143,13 +148,18 @@ def evaluate(
     shows_timings = len(untimed) < len(chosen)
     builders = named("g", g)
     rules = named("rule", default_rules(price) if rule is None else rule)
-    predictors = {name: setting.part("q", each) for name, each in named("q", q)}
+    given = named("q", q)
+    check_run_count(len(given) * len(builders) * len(rules))
+    predictors = {name: setting.part("q", each) for name, each in given}
 
     # Find every mistake before any training.
     for builder, trigger in product(builders, rules):
         setting.check(builder.component, trigger.component)
     fairness.require_alike_starts(predictors)
-    notes = [*trace.notes, *fairness.vet(trace, setting.history.m, list(predictors.values()))]
+    notes = list(trace.notes)
+    notes += fairness.vet(trace, setting.history.m, [*predictors.values()], setting.policy_history)
+    if setting.history_size is not None:
+        notes += vet_shortening(predictors)
     notes += notes_on_price(price)
     seen = fairness.seen_in_training(trace, setting.history.m, predictors)
     if any(each.reads_future for each in predictors.values()):

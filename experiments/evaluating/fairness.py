@@ -14,15 +14,20 @@ from training.head.predictor import TrainablePredictor
 from training.head.shipped_head import shipped_file
 
 
-def vet(trace: Trace, first_scored: int, predictors: list[Predictor]) -> list[str]:
+def vet(
+    trace: Trace, first_scored: int, predictors: list[Predictor], history: Trace | None = None
+) -> list[str]:
     """Refuse a key order that leaks, and a q that cannot run or was trained on scored requests.
+
+    `history` is what they will be fitted on, if that is not all before `first_scored`. What a q was
+    trained on is still sought in the whole trace.
 
     Returns:
         The notes on what is allowed, but must be known.
     """
     notes = check_key_order(trace, first_scored)
     for q in predictors:
-        refuse_refitting(q, trace[:first_scored])
+        refuse_refitting(q, history or trace[:first_scored])
         with error_context("q", q.result_name()):
             notes += q.vet(trace, first_scored)
     return list(dict.fromkeys(notes))

@@ -64,7 +64,9 @@ class Result:
     gap: Gap | None = None
     seen_in_training: bool = False
     parameters: int | None = None
+    """How many numbers q has learned."""
     history_size: int | None = None
+    """How many requests of the history it was given, or None for all."""
 
     @property
     def full_name(self) -> str:

@@ -9,6 +9,7 @@ from adaptbst.baselines.timing import best_timing, timing_grid
 from adaptbst.planner import Planner
 from adaptbst.predictor import Predictor
 from adaptbst.utils.progress import report
+from experiments.evaluating.history_size import keeps_the_traces_time
 from experiments.evaluating.plot_data import PlotData
 from experiments.evaluating.result import Result
 from experiments.evaluating.setting import Named, Setting
@@ -34,7 +35,7 @@ def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
     for library in q.libraries():
         importlib.import_module(library)
     with (watch := Stopwatch()).running():
-        q.fit(setting.history)
+        q.fit(setting.history if keeps_the_traces_time(q) else setting.policy_history)
     if q.reads_future:
         q.reveal(setting.scored.requests)
     future = set(setting.future_columns)
@@ -65,7 +66,7 @@ def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
     report(f"Finding the best timing for {fitted.name}/{g.name}")
     builder = setting.part("g", g.component)
     q = copy.deepcopy(fitted.q)
-    planner = Planner(q, builder, setting.history, setting.price, setting.window)
+    planner = Planner(q, builder, setting.policy_history, setting.price, setting.window)
     with (watch := Stopwatch()).running():
         outcome = best_timing(planner, setting.scored)
     return Result.of(
@@ -76,6 +77,7 @@ def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
         q_used=fitted.name,
         g_used=g.name,
         grid=timing_grid(setting.scored.m),
+        history_size=setting.history_size,
         story=_plot_data_of(outcome),
     )
 

@@ -24,6 +24,7 @@ from adaptbst.model_files.loaded import LoadedModel
 from adaptbst.price import checkpoints
 from adaptbst.utils.interrupts import unwrapped
 from adaptbst.utils.progress import report, report_share, working_clock
+from experiments.evaluating.history_size import in_time_of_trace
 from experiments.evaluating.plot_data import SavingsSample, plot_data_of_parts
 from experiments.evaluating.result import Result
 from experiments.evaluating.runs import Fitted
@@ -108,10 +109,12 @@ class _Player:
     def steps(self) -> Iterator[int]:
         """Serve all requests. Before each step, give how many of them q must have seen for it."""
         g, rule, setting, on_change = self.entrant
+        history = setting.policy_history
+        on_change = on_change and in_time_of_trace(on_change, setting.history.m - history.m)
         with self.untimed.running():
             policy = self.policy = setting.policy(self.view, g.component, rule.component, on_change)
-        policy.start(setting.history)
-        self.sample = SavingsSample(setting.scored, setting.history.m, policy)
+        policy.start(history)
+        self.sample = SavingsSample(setting.scored, history.m, policy)
         for start, end in pairwise(self.totals):
             self.sample.listen()
             yield from policy._steps(policy._ranks_of(setting.scored[start:end]), {})
@@ -135,7 +138,8 @@ class _Scorer:
         for start in self.loss.starts:
             yield start
             self.loss.add(start, self._shared.forecast(setting.window).forecast)
-        self.excess = excess_over_counts(self.loss, setting.history, setting.scored, setting.window)
+        history = setting.policy_history
+        self.excess = excess_over_counts(self.loss, history, setting.scored, setting.window)
 
 
 class _Pass:
@@ -216,4 +220,5 @@ class _Pass:
             still_improving=is_still_improving(fitted.q),
             q_from_file=isinstance(fitted.q, LoadedModel),
             parameters=self._parameters,
+            history_size=player.setting.history_size,
         )

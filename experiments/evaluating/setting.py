@@ -14,6 +14,7 @@ from adaptbst.policy import Policy, check_horizon
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.trace import Trace
+from experiments.evaluating.history_size import size_within
 
 
 @dataclass
@@ -27,16 +28,32 @@ class Setting:
     seed: int
     future_columns: tuple[str, ...] = ()
     """The side columns of the trace that tell of later requests."""
+    history_size: int | None = None
+    """How many requests of the history a policy is given, or None for all. Baselines get all."""
 
     @classmethod
     def of(
-        cls, trace: Trace, price: Price, train: float, horizon: int | None, seed: int
+        cls,
+        trace: Trace,
+        price: Price,
+        train: float,
+        horizon: int | None,
+        seed: int,
+        history_size: int | str | None = None,
     ) -> "Setting":
         check_horizon(horizon)
         history, scored = trace.split(train)
         if not scored.m:
             raise InputError(f"--train {train} leaves no request to score. Give a share below 1.")
-        return cls(history, scored, price, horizon, seed, trace.future_columns)
+        size = size_within(history, history_size)
+        return cls(history, scored, price, horizon, seed, trace.future_columns, size)
+
+    @property
+    def policy_history(self) -> Trace:
+        """The part of the history that a policy is given."""
+        if self.history_size is None:
+            return self.history
+        return self.history[self.history.m - self.history_size :]
 
     @property
     def window(self) -> int:

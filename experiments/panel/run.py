@@ -53,14 +53,14 @@ def plan_panel(
     for price in prices:
         traces = _entries(cases, PRICES[price])
         shared = {"traces": traces, **PRICES[price]}
-        default = study_of(shared, Path())
+        default = _study_of(shared)
         plan[price] = {"default": default}
         specs = [spec for listed_specs in own.baselines for spec in specs_in(listed_specs)]
         if price != "flat":
             specs = [spec for spec in specs if not facts_of(spec).needs_flat_cost]
         if specs:
             alone = {"q": [], "baselines": [REFERENCE, *specs]}
-            plan[price]["baselines"] = study_of(shared | alone, Path())
+            plan[price]["baselines"] = _study_of(shared | alone)
         if not (own.q or own.g or own.rule or own.train_on):
             continue
         rules = listed(list(own.rule))
@@ -71,8 +71,16 @@ def plan_panel(
             parts["train_on"] = list(own.train_on)
             settings = {part: specs for part, specs in parts.items() if specs}
             settings |= {"seeds": list(range(own.seeds)), "baselines": [REFERENCE]}
-            plan[price]["own"] = study_of(shared | settings, Path())
+            plan[price]["own"] = _study_of(shared | settings)
     return plan
+
+
+def _study_of(settings: dict[str, Any]) -> Study:
+    """Make a study that records its traces' files by name alone, so that folders can be moved."""
+    study = study_of(settings, Path())
+    entries = study.settings["traces"]
+    study.settings["traces"] = [each | {"path": Path(each["path"]).name} for each in entries]
+    return study
 
 
 def own_baselines(studies: dict[str, Study]) -> list[str]:
@@ -86,7 +94,7 @@ def check_panel_folder(plan: dict[str, dict[str, Study]], output: Path) -> None:
     """Refuse a folder in which the panel's reports would replace an input, or other files."""
     for price, studies in plan.items():
         inputs = [path for study in studies.values() for path in study.input_files()]
-        has_run = (output / price / "default" / "study.json").exists()
+        has_run = Folder(output / price / "default").has_run
         check_outputs(output / price, inputs, are_ours=has_run)
         for name, study in studies.items():
             Folder(output / price / name).check(study)

@@ -125,6 +125,7 @@ def _rows(
             **(vars(kept.result) if kept else _failed(run)),
             **run.case._asdict(),
             "horizon": run.horizon,
+            "history_size": run.history_size,
             "train_on": run.train_on,
             "seed": run.seed,
             "cost_spec": study.cases[run.case],

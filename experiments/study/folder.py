@@ -37,6 +37,25 @@ _COLUMNS = [
     "cost_spec", "test", "error", "made_by", "stale", "link_cost", "train", "horizon", "key_order",
     *_LABELS, "train_on", "trace_notes",
 ]  # fmt: skip
+
+# Each column is read as one type, whatever it holds, so that the results of studies can be stacked.
+_POLARS_TYPES = {int: pl.Int64, float: pl.Float64, bool: pl.Boolean}
+_TYPES = {
+    **{
+        each.name: dtype
+        for each in fields(Result)
+        for kind, dtype in _POLARS_TYPES.items()
+        if each.type in (kind, kind | None)
+    },
+    **dict.fromkeys(("seed", "test", "horizon"), pl.Int64),
+    **dict.fromkeys(("cost", "link_cost", "train"), pl.Float64),
+    "stale": pl.Boolean,
+    **dict.fromkeys(_TEXT, pl.String),
+}
+
+# The results of earlier releases lack these, and get them as nulls.
+_LATER_COLUMNS = ("parameters", "history_size")
+
 _FORMULA_START = r"^([=+\-@\t\r'])"
 
 
@@ -53,12 +72,20 @@ class Folder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self._manifest: dict[str, Any] = {}
-        if (self.path / "study.json").exists():
+        try:
             self._manifest = _read_manifest(self.path)
+        except _DamagedError:
+            if (self.path / "study.json").exists() and not _holds_runs(self.path):
+                raise
+
+    @property
+    def has_run(self) -> bool:
+        """Whether a study has run here. Its runs show that, even if study.json is lost."""
+        return bool(self._manifest) or _holds_runs(self.path)
 
     def check(self, study: Study) -> None:
         """Refuse this folder if the study would replace its inputs, or someone else's files."""
-        check_outputs(self.path, study.input_files(), are_ours=bool(self._manifest))
+        check_outputs(self.path, study.input_files(), are_ours=self.has_run)
 
     def open(self, study: Study, runs: list[Run], will_change: bool, reuses_stale: bool) -> None:
         """Make this the folder of `study`. Outputs that it will change first move to earlier/."""
@@ -67,9 +94,7 @@ class Folder:
         names = [name for name, _ in study.traces]
         manifest = {
             "format": FORMAT,
-            "versions": self._manifest["versions"]
-            if reuses_stale and self._manifest
-            else versions(),
+            "versions": (reuses_stale and self._manifest.get("versions")) or versions(),
             "settings": study.settings,
             "traces": {
                 f"{name}, {order}" if names.count(name) > 1 else name: _facts(trace)
@@ -145,11 +170,12 @@ class Folder:
     def _set_outputs_aside(self) -> None:
         """Move the outputs to a folder under earlier/, which `load_results` opens too."""
         outputs = [path for name in OUTPUTS if (path := self.path / name).exists()]
-        if not outputs or not self._manifest:
+        if not outputs:
             return
         numbers = (int(path.name) for path in self.path.glob("earlier/*") if path.name.isdecimal())
         (target := self.path / "earlier" / str(max(numbers, default=0) + 1)).mkdir(parents=True)
-        write_file(target / "study.json", (self.path / "study.json").read_bytes())
+        if (manifest := self.path / "study.json").exists():
+            write_file(target / "study.json", manifest.read_bytes())
         for path in outputs:
             path.replace(target / path.name)
 
@@ -176,6 +202,8 @@ def load_results(folder: str | Path) -> StudyResults:
     frame = frame.with_columns(guarded.str.strip_prefix("'"))
     if manifest["format"] < 3:
         frame = _with_renamed_networks(frame)
+    lacking = [name for name in _LATER_COLUMNS if name not in frame.columns]
+    frame = frame.with_columns(pl.lit(None, _TYPES[name]).alias(name) for name in lacking)
     return StudyResults.of(frame, _stories_in(Path(folder)))
 
 
@@ -202,9 +230,8 @@ def _whole_table(path: Path, manifest: dict[str, Any]) -> pl.DataFrame:
     The earliest releases wrote no column `run`. In their files a cut is found only within a line.
     """
     content = path.read_bytes()
-    text = dict.fromkeys(_TEXT, pl.String)
     with suppress(pl.exceptions.PolarsError):
-        frame = pl.read_csv(content, schema_overrides=text, infer_schema_length=None)
+        frame = pl.read_csv(content, schema_overrides=_TYPES, infer_schema_length=None)
         has_all_runs = "run" not in frame.columns or (
             _digest_of_runs(frame["run"].drop_nulls()) == manifest.get("runs")
         )
@@ -219,7 +246,8 @@ def _whole_table(path: Path, manifest: dict[str, Any]) -> pl.DataFrame:
 def _stories_in(folder: Path) -> dict[str, Any]:
     """The data for plots, by run. A folder that an earlier release finished has none."""
     with suppress(OSError, ValueError):
-        return json.loads((folder / "stories.json").read_text())
+        stories = json.loads((folder / "stories.json").read_bytes())
+        return stories if isinstance(stories, dict) else {}
     return {}
 
 
@@ -239,13 +267,24 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 
+def _holds_runs(folder: Path) -> bool:
+    """Whether runs/ has a file that is named as a stored run is."""
+    return any(re.fullmatch(r"[0-9a-f]{24}", path.stem) for path in folder.glob("runs/*.json"))
+
+
+class _DamagedError(InputError):
+    """study.json is missing, or cannot be read."""
+
+
 def _read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / "study.json"
     try:
-        manifest = json.loads(path.read_text())
-        found = int(manifest["format"])
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is missing or damaged. Choose another folder.") from error
+        manifest = json.loads(path.read_bytes())
+        found = manifest["format"] = int(manifest["format"])
+    except (OSError, ValueError, KeyError, TypeError, OverflowError) as error:
+        mend = "Run the study again with --keep-stale, which writes it anew and reuses runs/."
+        cure = mend if _holds_runs(folder) else "Choose another folder."
+        raise _DamagedError(f"{path} is missing or damaged. {cure}") from error
     if found > FORMAT:
         raise InputError(
             f"{folder} has study format {found}, and this release reads up to {FORMAT}. "

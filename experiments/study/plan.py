@@ -17,6 +17,7 @@ from adaptbst.model_files.specs import follows_seed, path_in
 from adaptbst.parts import create
 from experiments.evaluating.baselines import seeds_of
 from experiments.report.baselines import BUILT_IN, TIMING
+from experiments.study.provenance import own_classes
 from experiments.study.spec import FILE_PARAMETER, Case, Study, file_in
 from experiments.study.train_on import HISTORY
 
@@ -41,12 +42,16 @@ class Run:
     train_on: str | None = None
     model_key: str | None = None
     """Those with one share a training on other traces."""
+    history_size: int | None = None
+    """How many requests of the history its policy is given, or None for all."""
 
     def __str__(self) -> str:
         links = f", {self.case.link_cost} a link" if self.case.link_cost else ""
         seed = "" if self.seed is None else f", seed {self.seed}"
         trained = f", trained on {self.train_on}" if self.model_key else ""
-        return f"{self.name} on {self.case.trace}, C = {self.case.cost}{links}{trained}{seed}"
+        size = "" if self.history_size is None else f", a history of {self.history_size:,}"
+        price = f"C = {self.case.cost}{links}"
+        return f"{self.name} on {self.case.trace}, {price}{trained}{size}{seed}"
 
 
 def runs_of(study: Study) -> list[Run]:
@@ -57,6 +62,12 @@ def runs_of(study: Study) -> list[Run]:
     inside = functools.cache(lambda q: _inside(study.locate(q)))
     corpus = functools.cache(lambda *of: [trace.checksum() for trace in study.histories(*of)])
     checksums = {key: trace.checksum() for key, trace in study.traces.items()}
+
+    @functools.lru_cache(maxsize=None, typed=True)  # 64 and 64.0 give different keys.
+    def taken_by(part: Part, spec: str, seed: int, cost: float) -> dict[str, float]:
+        located = study.locate(spec) if part == "q" else spec
+        return _taken(part, located, {"seed": seed, "cost": cost})
+
     for case in study.cases:
         history = study.setting(case).history
         baselines = study.baselines(case)
@@ -67,19 +78,24 @@ def runs_of(study: Study) -> list[Run]:
             rules.append(None)
         trainings = [(q, on) for q in settings["q"] for on in study.train_on.get((q, case), [])]
         crossed = trainings, settings["g"], rules, settings["horizon"], settings["seeds"]
-        for (q, train_on), g, rule, horizon, seed in product(*crossed):
-            context = {"seed": seed, "cost": case.cost}
-            taken = _taken("q", study.locate(q), context)
+        sizes = study.history_sizes(case)
+        for size, (q, train_on), g, rule, horizon, seed in product(sizes, *crossed):
+            taken = taken_by("q", q, seed, case.cost)
             fit_key = _digest(data, identity(q), taken)
+            if size is not None:  # Runs on a whole history keep the keys that they are stored by.
+                fit_key = _digest(fit_key, size)
             model_key = None
             if train_on != HISTORY:
                 model_key = _digest(corpus(case, train_on), identity(q), taken.get("seed"))
                 fit_key = _digest(fit_key, model_key)
-            seeded = [_taken("g", g, context), rule and _taken("rule", rule, context)]
+            seeded = [
+                taken_by("g", g, seed, case.cost),
+                rule and taken_by("rule", rule, seed, case.cost),
+            ]
             key = _digest(fit_key, q, g, rule, seeded, price, horizon)
             label = f"{q}/{g}/{rule}" if rule else TIMING
             fit = (_digest(fit_key, q), inside(q), train_on, model_key)
-            found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit))
+            found.append(Run(key, case, label, seed, horizon, q, g, rule, *fit, size))
         for name in (each for each in baselines if each != TIMING):
             for seed in seeds_of(name, settings["seeds"]):
                 seeded = [] if name in BUILT_IN and seed is None else [seed]
@@ -116,9 +132,20 @@ def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
         return {"seed": context["seed"]} if is_seeded else {}
     kind = lookup(part, name_in(spec))
     taken = {name: value for name, value in context.items() if name in parameters_of(kind)}
-    if hasattr(kind, "is_random") and not create(part, spec).is_random:
+    if hasattr(kind, "is_random") and not _is_random(part, spec):
         taken.pop("seed", None)
     return taken
+
+
+def _is_random(part: Part, spec: str) -> bool:
+    """Whether a component says that its seed matters, or holds a user's class that takes one.
+
+    Of such a class nothing else can be known: it need not even keep its seed.
+    """
+    inner = spec.partition(":")[2]
+    q, g, rule = (inner if part == each else None for each in ("q", "g", "rule"))
+    members = own_classes(q, g, rule, None)
+    return create(part, spec).is_random or any("seed" in parameters_of(each) for each in members)
 
 
 def _digest(*parts: Any) -> str:

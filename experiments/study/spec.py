@@ -1,11 +1,13 @@
 """Read a study file, and check all of it before anything runs."""
 
+import json
 import re
 import tomllib
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,9 +27,12 @@ from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from experiments.evaluating import fairness
 from experiments.evaluating.baselines import baselines_in
+from experiments.evaluating.history_size import size_within, vet_shortening
+from experiments.evaluating.limits import check_run_count
 from experiments.evaluating.notes import notes_on_price
 from experiments.evaluating.setting import Setting, default_rules, listed
 from experiments.report.baselines import TIMING, facts_of
+from experiments.report.settings import WHOLE_HISTORY
 from experiments.study.labels import Labels
 from experiments.study.train_on import HISTORY, OTHERS, holds_scored_requests, why_not_trainable
 from experiments.workloads import generate
@@ -45,6 +50,7 @@ _AXES: dict[str, tuple[Any, list[Any]]] = {
     "cost": (str | int | float, ["n"]),
     "link_cost": (int | float, [0]),
     "train": (int | float, [0.5]),
+    "history_size": (int | float | str, [WHOLE_HISTORY]),
     "train_on": (str | list, [HISTORY]),
     "horizon": (int | None, [None]),
     "key_order": (str | None, [None]),
@@ -103,8 +109,21 @@ class Study:
     def price(self, case: Case) -> Price:
         return Price.on(self.trace(case), case.cost, case.link_cost)
 
-    def setting(self, case: Case, horizon: int | None = None, seed: int | None = 0) -> Setting:
-        return Setting.of(self.trace(case), self.price(case), case.train, horizon, seed or 0)
+    def setting(
+        self,
+        case: Case,
+        horizon: int | None = None,
+        seed: int | None = 0,
+        history_size: int | None = None,
+    ) -> Setting:
+        trace = self.trace(case)
+        return Setting.of(trace, self.price(case), case.train, horizon, seed or 0, history_size)
+
+    def history_sizes(self, case: Case) -> list[int | None]:
+        """The distinct sizes of history in a case. None stands for each that takes all of it."""
+        history = self.setting(case).history
+        sizes = (size_within(history, size) for size in self.settings["history_size"])
+        return list(dict.fromkeys(sizes))
 
     def histories(self, case: Case, train_on: str) -> list[Trace]:
         """What a q is trained on, where that is not the case's own history."""
@@ -182,6 +201,7 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     for key in settings.keys() - (known := {*_AXES, *_READING, "labels"} - {"seed"}):
         raise unknown("setting", key, sorted(known))
     settings = settings | {axis: _axis(axis, settings.get(axis, _AXES[axis][1])) for axis in _AXES}
+    check_run_count(_run_count(settings, base))
     load_plugins(base / path for path in settings["plugins"])
     study = Study(settings, base)
     for seed in settings["seeds"]:
@@ -203,6 +223,16 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
     return study
 
 
+def _run_count(settings: dict[str, Any], base: Path) -> int:
+    """Count the runs of policies that the settings cross to, without listing them."""
+    of_each_trace = ("key_order", "cost")
+    own = [settings | _entry(entry, base) for entry in settings["traces"]]
+    cases = sum(prod(len(_axis(axis, each[axis])) for axis in of_each_trace) for each in own)
+    crossed = _AXES.keys() - {"traces", "plugins", "baselines", *of_each_trace}
+    rules = 2 if settings["rule"] == [None] else 1  # By default both budget and auto run.
+    return cases * rules * prod(max(1, len(settings[axis])) for axis in crossed)
+
+
 def _vet(study: Study, predictors: dict[str, Predictor]) -> None:
     """Try every q on every trace. Each note that this gives names the traces on which it holds."""
     traces_of_note = defaultdict(list)
@@ -211,7 +241,10 @@ def _vet(study: Study, predictors: dict[str, Predictor]) -> None:
         first_scored = study.setting(case).history.m
         for note in [*trace.notes, *fairness.vet(trace, first_scored, list(predictors.values()))]:
             traces_of_note[note].append(case.trace)
+        study.history_sizes(case)  # This refuses what is no size.
         study.seen[case] = fairness.seen_in_training(trace, first_scored, predictors)
+    if any(study.history_sizes(case) != [None] for case in study.seen):
+        study.notes += vet_shortening(predictors)
     for note, traces in traces_of_note.items():
         study.notes.append(f"On {', '.join(dict.fromkeys(traces))}: {note}")
 
@@ -328,8 +361,13 @@ def _axis(name: str, value: Any) -> list[Any]:
     for each in values:
         if not isinstance(each, kind) or isinstance(each, bool):
             raise InputError(f"{name} cannot hold {each!r}. See docs/studies.md for its form.")
-    values = listed(values)
-    return [each for i, each in enumerate(values) if each not in values[:i]]
+    distinct: dict[Any, Any] = {}
+    for each in listed(values):
+        is_nested = isinstance(each, list | dict)
+        distinct.setdefault(
+            json.dumps(each, sort_keys=True, default=str) if is_nested else each, each
+        )
+    return list(distinct.values())
 
 
 def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any]:

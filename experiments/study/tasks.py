@@ -178,7 +178,7 @@ class TaskList:
         return []
 
     def _setting(self, run: Run) -> Setting:
-        return self._study.setting(run.case, run.horizon, run.seed)
+        return self._study.setting(run.case, run.horizon, run.seed, run.history_size)
 
     def _fail(self, group: list[Run], error: BaseException | str) -> None:
         for run in group:

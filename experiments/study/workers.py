@@ -4,7 +4,14 @@ import os
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +30,8 @@ _ONE_THREAD = dict.fromkeys(
 )
 # After so long with no result, the cluster is asked whether it has workers at all.
 _PATIENCE_SECONDS = 15
+# A cluster that restarts cancels its tasks. Each is sent so many times, before it counts as failed.
+_MOST_TRIES = 4
 
 
 @dataclass(eq=False)
@@ -38,6 +47,7 @@ class Task:
     """It was running when a process died. It runs once more, alone, to see if it was the cause."""
     halves: Callable[[], list["Task"]] | None = None
     """Gives two tasks that do the same work between them, if it can be divided."""
+    tries: int = 1
 
 
 @dataclass
@@ -110,6 +120,14 @@ def _settle(task: Task, future: Future[Any], death: type[BaseException]) -> list
             return task.on_success(_unpacked(future.result()))
     except Exception as raised:
         error = raised
+    if isinstance(error, CancelledError):
+        if task.tries < _MOST_TRIES:
+            task.tries += 1
+            return [task]
+        error = CancelledError(
+            f"The cluster dropped this run {_MOST_TRIES} times, as it does when it restarts. Run "
+            "the study again to resume."
+        )
     if isinstance(error, death) and not task.suspect:
         task.suspect = True
         return [task]
