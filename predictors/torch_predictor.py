@@ -117,7 +117,8 @@ class TorchPredictor(Predictor):
         learned["space"] = np.array([history.n, history.space.ends])
         if self.interpolate:
             alone = copy.copy(self)
-            vars(alone).update(learned_=learned, interpolate=False)
+            alone.learned_ = learned
+            alone.interpolate = False
             learned["interpolation"] = held_out_weights(alone, history, first_held_out)
         return learned
 
@@ -184,6 +185,6 @@ class TorchPredictor(Predictor):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_forecaster" in state:
             self._forecaster.module = self._trained_module()

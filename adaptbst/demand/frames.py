@@ -1,24 +1,28 @@
 """A forecast as a table, in the user's labels."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
 
-from adaptbst.demand.base import Demand
 from adaptbst.errors import InputError
-from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Requests
+
+if TYPE_CHECKING:
+    from adaptbst.demand.base import Demand
+    from adaptbst.trace import Trace
 
 # Pairs grow with the square of n. So many are listed within a fraction of a second.
 _MOST_PAIRS = 1 << 16
 
 
-def frame_of(demand: Demand, trace: Trace, top: int | None) -> pl.DataFrame:
+def frame_of(demand: "Demand", trace: "Trace", top: int | None) -> pl.DataFrame:
     """List the likeliest requests of `demand` with their shares. See `Demand.to_frame`."""
-    space = require_trace(trace).space
-    if not isinstance(demand, space.demand_type) or demand.n != trace.n:
+    space = getattr(trace, "space", None)
+    if not space or not isinstance(demand, space.demand_type) or demand.n != space.n:
         raise InputError(
-            f"This forecast is not one of {trace.model} requests on the {trace.n:,} keys of "
-            f"{trace.name}. Give to_frame the trace that q was fitted on."
+            f"This forecast on {demand.n:,} keys does not fit {trace!r:.100}. Give to_frame the "
+            "trace that q was fitted on."
         )
     if top is not None and not (isinstance(top, int | np.integer) and top >= 1):
         raise InputError(f"top is a number of rows, at least 1, not {top!r}.")
@@ -38,7 +42,7 @@ def frame_of(demand: Demand, trace: Trace, top: int | None) -> pl.DataFrame:
     return pl.DataFrame(columns | {"share": shares[order]})
 
 
-def _pairs_to_list(demand: Demand, most: int) -> Requests:
+def _pairs_to_list(demand: "Demand", most: int) -> Requests:
     """Every pair if there are at most so many, and otherwise the likeliest."""
     if demand.n * (demand.n + 1) // 2 > most:
         return demand.likeliest(most)
