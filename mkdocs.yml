@@ -29,7 +29,7 @@ nav:
   - index.md
   - walkthrough.md
   - example.md
-  - Guides: [evaluating.md, training.md, studies.md, serving.md, extending.md, self-adjusting.md]
+  - Guides: [evaluating.md, training.md, on-features.md, studies.md, serving.md, extending.md, self-adjusting.md]
   - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, api.md, glossary.md]
   - Inside: [auto.md, internals.md]
   - Findings: [results.md, speed.md, optimum.md, paper.md]
