@@ -48,7 +48,7 @@ class Entrant(NamedTuple):
 
 def run_policies(fitted: Fitted, entrants: Sequence[Entrant]) -> list[Result]:
     """Give each entrant's result, and stop at the first error. It uses up the fitted q."""
-    results = {}
+    results: dict[int, Result] = {}
     passes = passes_of(entrants)
     for numbers in passes:
         own = fitted if numbers is passes[-1] else copy.deepcopy(fitted)

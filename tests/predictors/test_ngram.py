@@ -1,10 +1,14 @@
 import pickle
+from collections import Counter, defaultdict
+from itertools import product
 
 import numpy as np
 import pytest
 from strategies import shares, trace_of
 
 from adaptbst import create, generate
+from adaptbst.trace import Trace
+from predictors.ngram import NGram
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])
@@ -52,3 +56,37 @@ def test_ngram_forgets_what_no_longer_follows():
     )
     assert forgetting[2] > 0.95
     assert keeping[1] > 0.85
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_a_long_forecast_equals_a_plain_walk_over_the_contexts(order):
+    requests = np.tile([0, 1, 2, 0, 1, 3, 4], 30)
+    noisy = np.random.default_rng(order).choice(len(requests), 20)
+    requests[noisy] = noisy % 5
+    keys = requests.tolist()
+    followers = defaultdict(Counter)
+    for time, length in product(range(len(keys)), range(1, order)):
+        if time >= length:
+            followers[tuple(keys[time - length : time])][keys[time]] += 1
+
+    horizon = 6
+    emitted = np.zeros(5)
+    masses = Counter({tuple(keys[1 - order :]): 1.0})
+    for _ in range(horizon):
+        coming = Counter()
+        for length in range(order - 1, 0, -1):
+            for context in [each for each in masses if len(each) == length]:
+                left = mass = masses[context]
+                for key, count in followers[context].items() if mass > 1e-3 else ():
+                    part = mass * (count - 0.75) / followers[context].total()
+                    coming[(*context, key)[1 - order :]] += part
+                    emitted[key] += part
+                    left -= part
+                masses[context[1:]] += left
+        masses = coming
+    lowest = (np.bincount(requests) + 0.5) / (len(keys) + 2.5)
+    expected = (emitted + (horizon - emitted.sum()) * lowest) / horizon
+
+    q = NGram(order, forgets=False, interpolate=False).fit(Trace(np.arange(5), requests))
+    for _ in range(2):  # The first forecast must leave nothing behind.
+        assert q.forecast(horizon).shares() == pytest.approx(expected, rel=1e-9)
