@@ -3,16 +3,13 @@
 Progress is one line that updates on a terminal, and plain lines in a log.
 """
 
-import io
 import logging
 import math
 import sys
-import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
-from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -23,15 +20,10 @@ from rich.progress import (
     TextColumn,
     TimeRemainingColumn,
 )
-from rich.table import Column, Table
-from rich.text import Text
+from rich.table import Column
 
 from adaptbst.utils.progress import working_clock
-from experiments.report.names import lines_of
-
-# Tables and paragraphs fit a standard terminal.
-_WIDTH = 80
-_BETWEEN_COLUMNS = 2
+from experiments.report.plain_text import paragraph, table_text
 
 # A log gets a new line each time that a task's progress is shown, so that is done seldom.
 _SECONDS_BETWEEN_LINES = 5.0
@@ -49,41 +41,12 @@ def print_notes(notes: Iterable[str]) -> None:
 def print_table(
     rows: Sequence[Sequence[str]], text_columns: int = 1, headings: Mapping[int, str] | None = None
 ) -> None:
-    """Print aligned plain text, with `headings` above the rows of those numbers.
-
-    The first `text_columns` are aligned left. A name that would make the table too wide gets a line
-    of its own, so that no name and no figure is ever cut.
-    """
-    _, *others = zip(*rows, strict=True)
-    room = _WIDTH - sum(_BETWEEN_COLUMNS + max(map(cell_len, cells)) for cells in others)
-    too_long = {name for name, *_ in rows if cell_len(name) > room > 0}
-    aligned = _aligned(
-        [["" if name in too_long else name, *cells] for name, *cells in rows], text_columns
-    )
-    for number, (row, line) in enumerate(zip(rows, aligned, strict=True)):
-        if headings and number in headings:
-            print(f"\n{headings[number]}")
-        if row[0] in too_long:
-            print("\n  ".join(lines_of(row[0], _WIDTH - 2)))
-        print(line.rstrip())
-
-
-def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
-    """One line for each row, as rich lays it out. Users' text is never read as markup."""
-    columns = (
-        Column(justify="left" if place < text_columns else "right") for place in range(len(rows[0]))
-    )
-    table = Table.grid(*columns, padding=(0, _BETWEEN_COLUMNS))
-    for row in rows:
-        table.add_row(*(Text(" ".join(cell.splitlines())) for cell in row))
-    text = io.StringIO()
-    Console(file=text, width=sys.maxsize, color_system=None, force_jupyter=False).print(table)
-    return text.getvalue().splitlines()
+    """Print rows in aligned columns, as `table_text` lays them out."""
+    print(table_text(rows, text_columns, headings))
 
 
 def print_paragraph(text: str, indent: str = "", hanging: str = "") -> None:
-    indents = {"initial_indent": indent, "subsequent_indent": hanging or indent}
-    print(textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents))  # type: ignore[arg-type]
+    print(paragraph(text, indent, hanging))
 
 
 class _ProgressHandler(logging.Handler):

@@ -30,7 +30,7 @@ def ratios(cli, command):
 
 
 def agrees(line, evaluated):
-    shown = {name: cell for name, cell in line.items() if name not in ("trace", "C", "keys")}
+    shown = {name: line[name].removesuffix(" ~") for name in line.keys() - {"trace", "C", "keys"}}
     return shown == {name: f"{evaluated[name]:.3f}" for name in shown}
 
 
