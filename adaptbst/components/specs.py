@@ -5,6 +5,7 @@ A value in double quotes is taken as it is, so that a path may hold commas, bars
 
 import re
 from itertools import product
+from math import prod
 
 from adaptbst.errors import InputError
 
@@ -15,6 +16,9 @@ QUOTED = r'"(?:[^"\\]|\\.)*"'
 # bars and equals signs are thereby passed over.
 _VALUE = rf'(?:{QUOTED}|[^,()="|]*)'
 _ALTERNATIVES = re.compile(rf"(?<==)(?:({_VALUE}(?:\|{_VALUE})+)|{QUOTED})")
+
+# A grid search over five parameters with six values each is within this.
+_LARGEST_SWEEP = 10_000
 
 
 def name_in(spec: str) -> str:
@@ -60,6 +64,11 @@ def swept(spec: str) -> list[str]:
             choices += [[spec[done : found.start()]], values]
             done = found.end()
     choices.append([spec[done:]])
+    if (count := prod(map(len, choices))) > _LARGEST_SWEEP:
+        raise InputError(
+            f"This sweep of {name_in(spec)} has {count:,} combinations, and the limit is "
+            f"{_LARGEST_SWEEP:,}. Give fewer values, or vary one parameter at a time."
+        )
     return list(dict.fromkeys(map("".join, product(*choices))))
 
 

@@ -159,3 +159,9 @@ def test_a_panel_stores_no_absolute_path_and_resumes_after_a_move(
     assert cli("panel there/traces -o there/out --no-links").code == 0
     assert stored_runs("there/out") == before
     assert not list(Path("there/out").rglob("earlier"))
+
+
+def test_a_huge_sweep_is_refused_before_it_is_spelled_out(run):
+    values = "|".join(map(str, range(1, 1001)))
+    with pytest.raises(InputError, match="1,000,000,000 combinations"):
+        run(q=f"lstm:width={values},layers={values},epochs={values}")

@@ -18,7 +18,8 @@ def require_history(who: object, history: Trace) -> None:
         name = who if isinstance(who, str) else name_of("q", who) or type(who).__name__
         raise InputError(
             f"{name} needs a history of at least {SHORTEST_HISTORY} requests to train on, and has "
-            f"{history.m}. Raise --train, bring a longer trace, or use pretrained, decay or ngram."
+            f"{history.m}. Raise --train or --history-size, bring a longer trace, or use "
+            "pretrained, decay or ngram."
         )
 
 

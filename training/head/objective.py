@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor, nn
@@ -11,11 +11,13 @@ from torch import Tensor, nn
 from adaptbst.errors import InputError
 from adaptbst.utils.arrays import Learned
 from training.head.construct import build_network
-from training.head.data import ExamplesDataModule
 from training.head.modules import Batch, Sizes
 from training.loop.determinism import seeded, with_gradients
 from training.loop.objective import Step
 from training.loop.weights import with_weights
+
+if TYPE_CHECKING:  # Serving needs this module too, and must not wait for Lightning to load.
+    from training.head.data import ExamplesDataModule
 
 Loss = Callable[[Tensor, Batch], Tensor]
 
@@ -55,7 +57,7 @@ class HeadObjective:
         loss = checked_loss(self.q.loss, log_shares, batch)
         return Step(loss, batch.bits(log_shares), size=len(batch.shares))
 
-    def unit_of_loss(self, data: ExamplesDataModule) -> float:
+    def unit_of_loss(self, data: "ExamplesDataModule") -> float:
         """The size of q's loss over that of the Poisson loss, on one batch before any training."""
         batch = next(iter(data.val_dataloader()))
         with seeded(self.q.seed), with_gradients(), torch.no_grad():
