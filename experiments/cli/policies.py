@@ -55,7 +55,6 @@ def evaluate(
     Repeat --q, --g and --rule, or write param=16|32, to run every combination.
     `adaptbst list` names them.
     """
-    from experiments.cli.tables import print_evaluation
     from experiments.evaluating import evaluation
     from experiments.report.tree_files import schedule_writer
 
@@ -85,7 +84,7 @@ def evaluate(
     if as_json:
         print(json.dumps(outcome.to_dict()))
     else:
-        print_evaluation(outcome)
+        print(outcome)
     if report:
         from experiments.report.page import write_report
 
@@ -127,7 +126,7 @@ def tree(
         predictor.fit(trace)
     planner = Planner(predictor, builder, trace, price, horizon)
     forecast = planner.forecast(horizon)
-    best = planner.build_to_last(forecast)
+    best = planner.build_to_last(planner.forecast)
     expected, balanced = (forecast.expected_cost(each) for each in (best, Tree.balanced(trace.n)))
     facts: dict[str, object] = {"model": trace.model, "q": q, "q_used": predictor.chosen(), "g": g}
     facts |= {"horizon": horizon, "expected_cost": expected, "balanced_cost": balanced}

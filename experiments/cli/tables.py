@@ -1,13 +1,7 @@
-"""The tables that `evaluate` and `score` print."""
+"""The table that `score` prints."""
 
-from experiments.evaluating.evaluation import Evaluation
 from experiments.evaluating.scores import Score
 from experiments.report.names import marks_of
-
-
-def print_evaluation(outcome: Evaluation) -> None:
-    """Print the table of results, what its marks mean, and one sentence on the best policy."""
-    print(outcome)
 
 
 def score_table(scores: list[Score]) -> tuple[list[list[str]], list[str]]:

@@ -14,7 +14,6 @@ from adaptbst.builders.base import Builder
 from adaptbst.components.base import error_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.demand import Demand
-from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
 from adaptbst.price import Price
@@ -116,7 +115,7 @@ def score_in_detail(
     for fitted, notes, is_seen in _fitted(trace, q, setting):
         for each in map(int, listed(horizon)):
             loss = LogLoss(setting.scored, each, with_distance=True)
-            measured, bits, reliability = _measured(fitted, builder, setting.scored, loss, each)
+            measured, bits, reliability = _measured(fitted, builder, setting, loss, each)
             excess = excess_over_counts(loss, setting.history, setting.scored, each)
             found = Score(
                 fitted.name,
@@ -231,13 +230,14 @@ def _by_request(
 
 
 def _measured(
-    fitted: runs.Fitted, g: Builder, scored: Trace, loss: LogLoss, horizon: int
+    fitted: runs.Fitted, g: Builder, setting: Setting, loss: LogLoss, horizon: int
 ) -> tuple[dict[str, Any], dict[int, Floats], Reliability]:
     """The fields of a `Score`, the bits of each window, and how reliable the chances were.
 
     The log loss is taken on its usual windows, and all else on evenly spaced ones of those.
     """
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
+    scored = setting.scored
     space = scored.space
     examined = set(loss.starts[:: -(-len(loss.starts) // _MOST_WINDOWS)])
     count = 0
@@ -256,7 +256,7 @@ def _measured(
             count += len(requests)
             covered += [len(requests) * came[:top].sum() for top in _TOPS]
             binned += len(requests) * _binned(promised, came)
-            hops += [_hops(g, space, demand, requests) for demand in (forecast, truth)]
+            hops += [_hops(g, setting, demand, requests) for demand in (forecast, truth)]
             report_share(task, start / scored.m)
     ours, perfect = (hops / count).tolist()
     reliability = Reliability(*binned)
@@ -281,6 +281,8 @@ def _binned(promised: Floats, came: Floats) -> Floats:
     return np.array([np.bincount(bins, each, _BINS) for each in (None, promised, came)])
 
 
-def _hops(g: Builder, space: Space, demand: Demand, requests: Requests) -> int:
+def _hops(g: Builder, setting: Setting, demand: Demand, requests: Requests) -> int:
+    """Count the hops of the requests in the first tree that the builder makes for this demand."""
     with error_context("g", g):
-        return routing(space.as_tree(g.build(demand)), requests)
+        tree = g._offer(lambda _: demand, len(requests), None, setting.price)
+        return routing(setting.scored.space.as_tree(tree), requests)

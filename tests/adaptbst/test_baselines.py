@@ -43,7 +43,7 @@ def test_self_adjusting_trees_equal_single_rotations(name, kind, trace):
 
 def test_splay_links_and_lazy_splay_match_an_independent_implementation(shared):
     for row in csv.DictReader((shared / "traces/links.csv").read_text().splitlines()):
-        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz")
+        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz", key_order="sorted")
         found = evaluate(trace, [], cost=int(row["cost"]), baselines="splay,lazy-splay")
         expected = int(row["splay_links"]), int(row["lazy_splay"])
         assert (found["splay"].links, found["lazy-splay"].total) == expected, row["trace"]
@@ -112,7 +112,7 @@ def test_a_rival_is_refused_where_it_has_no_meaning(spec, pairs, message):
 
 def test_the_rivals_match_an_independent_implementation(shared):
     for row in csv.DictReader((shared / "rivals/totals.csv").read_text().splitlines()):
-        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz")
+        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz", key_order="sorted")
         (found,) = evaluate(trace, [], baselines=row["baseline"]).results
         rotations = int(row["rotations"]) if row["rotations"] else None
         assert (found.routing, found.rotations) == (int(row["routing"]), rotations), row
@@ -190,7 +190,7 @@ def test_blocks_follow_algorithm_1():
 
 def test_the_panel_matches_an_independent_implementation(shared):
     for row in csv.DictReader((shared / "traces/reference.csv").read_text().splitlines()):
-        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz")
+        trace = read_trace(shared / f"traces/{row['trace']}.csv.gz", key_order="sorted")
         cost = int(row["cost"])
         found = evaluate(trace, [], cost=cost, baselines="balanced,static-hindsight,blocks,splay")
         exact = {

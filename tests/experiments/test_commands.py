@@ -116,3 +116,20 @@ def test_heavy_libraries_load_only_when_needed(command, unloaded):
     program += "from experiments.cli import main; main()"
     arguments = [sys.executable, "-c", program, *command.split()]
     assert subprocess.check_output(arguments, input=b"1\n2\n1\n").split()[-1] == b"False"
+
+
+def test_score_and_tree_ask_a_builder_for_its_own_forecasts(cli, small):
+    """Its trees are balanced, which its plain `for_keys` would never give."""
+    Path("own.py").write_text(
+        "from adaptbst import Builder, Tree, create\n"
+        "class Level(Builder):\n"
+        "    def for_keys(self, demand): return create('g', 'optimal').build(demand)\n"
+        "    def from_forecasts(self, forecast, horizon, tree, price):\n"
+        "        return Tree.balanced(forecast(horizon).n)\n"
+    )
+    options = "small.csv --plugin own.py --q decay --g Level"
+    (row,) = cli(f"score {options} --horizon 16 --json").json["results"]
+    assert row["lost_hops"] == 0
+    assert cli(f"tree {options} -o tree.json").code == 0
+    tree = json.loads(Path("tree.json").read_text())
+    assert tree["expected_cost"] == tree["balanced_cost"]

@@ -158,8 +158,13 @@ def test_the_ready_studies_are_valid():
 
 def test_a_report_describes_what_it_draws(finished, cli):
     page = Page(finished / "out/report.html")
-    assert all(words in page.text for words in ("Each trace", "Whiskers", "These read the future"))
+    assert all(
+        words in page.text
+        for words in ("Each trace", "Each point is one trace", "These read the future")
+    )
     assert (finished / "out/ranking.tex").read_text().count(r"\hline") == 4
     cli("generate zipf:n=9,m=60 -o t.csv")
     cli("evaluate t.csv --q counts --baselines balanced --report r.html")
-    assert not any(words in Page("r.html").text for words in ("Whiskers", "Hatched", "splay"))
+    assert not any(
+        words in Page("r.html").text for words in ("Each point is one trace", "Hatched", "splay")
+    )
