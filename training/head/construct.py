@@ -19,7 +19,10 @@ from training.loop.weights import has_lazy_layers
 
 
 class Blueprint(Protocol):
-    """What it takes to make a q's network. `ServingPredictor` explains each part."""
+    """The attributes and methods that a predictor must have for its network to be built.
+
+    `ServingPredictor` explains each.
+    """
 
     seed: int
     dropout: float | None
@@ -30,7 +33,7 @@ class Blueprint(Protocol):
 
 
 def build_network(q: Blueprint, sizes: Sizes) -> nn.Module:
-    """A new network of q's, with random weights. The same seed gives the same ones."""
+    """Build the predictor's network, with random weights that its seed determines."""
     with seeded(q.seed), with_gradients(), explaining_lack_of_memory():
         network = q.network(sizes)
         if not isinstance(network, nn.Module):
@@ -47,7 +50,7 @@ def build_network(q: Blueprint, sizes: Sizes) -> nn.Module:
 
 
 def blank_inputs(sizes: Sizes) -> Inputs:
-    """Inputs of zeros, for two items at one moment."""
+    """Make a dummy input of zeros for a network, with two keys or pairs at one moment."""
     numbers = torch.zeros(1, 2, dtype=torch.int32)
     recent = torch.zeros(1, sizes.context, dtype=torch.int32)
     return Inputs(
@@ -73,7 +76,7 @@ def sizes_in(q: Blueprint, learned: Learned) -> Sizes:
 
 
 def refuse_mixing(network: nn.Module, sizes: Sizes) -> None:
-    """Refuse an encoder, or a user's whole network, that mixes the examples of a batch."""
+    """Refuse a network or encoder whose output for one example depends on others in its batch."""
 
     def from_features(features: Tensor) -> Tensor:
         others = (each.expand(len(features), *each.shape[1:]).clone() for each in blank)

@@ -24,7 +24,7 @@ def usual_batch_size(examples: int) -> int:
 
 
 class ExamplesDataModule(ShuffledData):
-    """The examples of `make_examples`, as a LightningDataModule.
+    """A LightningDataModule that batches the training examples which `make_examples` returns.
 
     A batch has `inputs.features` and the other arrays of `Examples`, and `loss(log_shares)`.
 

@@ -6,7 +6,7 @@
 
     loss = the sum over the sampled items of  share - true share * log(share)
 
-Every network here has the head. `lstm`, `transformer` and the like add the second line, and differ
+Every network here has the head. `hybrid`'s kinds, such as an LSTM, add the second line, and differ
 only in their encoders. The loss is that of a Poisson model of the coming requests.
 """
 
@@ -68,7 +68,7 @@ class Inputs(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """The sizes that a network must have, as the method `network` of a q is told them.
+    """The dimensions that a predictor's network must have, as passed to its method `network`.
 
     Examples:
         >>> Sizes(features=101, hidden=48, horizons=7, symbols=0).context
@@ -88,9 +88,9 @@ class Sizes(NamedTuple):
 
 
 class Head(nn.Module):
-    """One small network, shared by all items, from an item's features to its log shares.
+    """A small network that predicts a key's or pair's share of the next requests from features.
 
-    With no features it is a constant for each horizon.
+    All keys and pairs share its weights. With no features it gives a constant for each horizon.
     """
 
     centre: Tensor
@@ -121,7 +121,10 @@ class Head(nn.Module):
         nn.init.constant_(self.out.bias, -np.log(examples.sizes.mean()))
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """Log shares (batch, item, horizon), and the last hidden layer (batch, item, width)."""
+        """Predict the log of each item's share of the next requests, as (batch, item, horizon).
+
+        The second result is the last hidden layer, as (batch, item, width).
+        """
         features = (features - self.centre).mul_(self.scale)
         hidden = self.first(features).relu_()
         hidden = self.dropout(hidden + self.second(hidden).relu_())
@@ -129,7 +132,10 @@ class Head(nn.Module):
 
 
 class Network(nn.Module):
-    """The head alone. `forward` gives log shares, in shape (batch, item, horizon).
+    """A network that predicts each key's or pair's share of the next requests from its features.
+
+    `forward` gives the logs of those shares, in shape (batch, item, horizon). Its only part is the
+    head, a small network that all keys and pairs share.
 
     Extend it for a whole network of your own that starts from the shipped head.
 
@@ -147,12 +153,15 @@ class Network(nn.Module):
         return self.log_shares(inputs).clamp(*LOG_SHARE_RANGE)
 
     def log_shares(self, inputs: Inputs) -> Tensor:
-        """What a subclass replaces. `forward` keeps the result within range."""
+        """Predict the log of each item's share of the next requests, as (batch, item, horizon).
+
+        A subclass overrides this method. `forward` clamps its result to a safe range.
+        """
         return self.head(inputs.features)[0]
 
 
 class OwnNetwork(nn.Module):
-    """Holds a user's whole network, which need not have the head."""
+    """Wraps a user's module that does not extend `Network`, to check and clamp its output."""
 
     def __init__(self, network: nn.Module, sizes: Sizes) -> None:
         super().__init__()
@@ -171,11 +180,12 @@ class OwnNetwork(nn.Module):
 
 
 class SequenceNetwork(Network):
-    """A summary of the recent requests adds to the head, by how well it matches an item's code.
+    """A network that corrects each item's score from features by an encoding of the last requests.
 
-    The addition fades over long horizons. Those have few independent windows, which the network
-    would otherwise learn by heart. With no features this is the textbook model: embeddings of
-    keys, the encoder, and an output layer with a code and a bias for each key.
+    The correction is the dot product of the encoder's summary with a learned vector for the item,
+    its code. It fades over long horizons. Those have few independent windows, which the network
+    would otherwise learn by heart. With no features this is the textbook model: embeddings of keys,
+    the encoder, and an output layer with a code and a bias for each key.
     """
 
     fade: Tensor
@@ -213,12 +223,15 @@ class SequenceNetwork(Network):
         return self.decode(inputs, summary)
 
     def embed(self, inputs: Inputs) -> Tensor:
-        """(batch, position, width)"""
+        """Embed the last requests as the encoder's input, in shape (batch, position, width)."""
         symbols = self.dropout(self.embed_symbol(inputs.recent_symbols))
         return symbols + self.embed_token(inputs.tokens) if self.has_features else symbols
 
     def decode(self, inputs: Inputs, summary: Tensor) -> Tensor:
-        """The log shares, given the encoder's summary in shape (batch, width)."""
+        """Predict each item's log share of the next requests, from its features and `summary`.
+
+        That is the encoder's summary of the last requests, in shape (batch, width).
+        """
         horizons = len(self.fade)
         queries = self.to_query(summary).unflatten(1, (-1, horizons))  # (batch, code, horizon)
         log_shares, hidden = self.head(inputs.features)
@@ -251,19 +264,24 @@ class Batch(NamedTuple):
     """(batch,): the items below this stand for the pairs of a key that are yet to appear."""
 
     def loss(self, log_shares: Tensor) -> Tensor:
-        """The Poisson loss of natural logs in shape (batch, item, horizon).
+        """Compute the Poisson loss of the items' predicted shares of the next requests.
 
-        It is least where each share is its expected value. Unlike a softmax, it can be sampled.
+        They are given as natural logs, in shape (batch, item, horizon). The loss is least where
+        each share is its expected value. Unlike a softmax, it can be estimated from a sample of the
+        items.
         """
         losses = self.stands_for[..., None] * (log_shares.exp() - self.shares * log_shares)
         return (losses.sum(1) * self.complete).mean() / self.complete.mean()
 
     def bits(self, log_shares: Tensor) -> Tensor:
-        """The log loss of the same, for curves."""
+        """Estimate the log loss per request, in bits, of a network's output on this batch.
+
+        Training curves show this figure.
+        """
         return bits(log_shares.detach()[..., COLUMN].float(), self, self.inputs.items, torch)
 
 
 def batch_of(part: Examples) -> Batch:
-    """The tensors share their memory with `part`."""
+    """Wrap training examples as a batch of tensors, which share their memory with `part`."""
     inputs = Inputs(*(torch.from_numpy(getattr(part, name)) for name in Inputs._fields))
     return Batch(inputs, *(torch.from_numpy(getattr(part, name)) for name in Batch._fields[1:]))

@@ -22,7 +22,10 @@ Loss = Callable[[Tensor, Batch], Tensor]
 
 @dataclass
 class HeadObjective:
-    """Trains the network of `q`, from these `weights`, with q's own loss and optimizer."""
+    """Gives the training loop the network, optimizer and loss of a predictor that reads features.
+
+    The network starts from the given `weights`.
+    """
 
     q: Any
     sizes: Sizes
@@ -41,7 +44,10 @@ class HeadObjective:
         return optimizer
 
     def _boost_all_but_the_head(self, optimizer: torch.optim.Optimizer, network: nn.Module) -> None:
-        """Split each group of the optimizer in two, so that each half has its own rate."""
+        """Multiply the learning rate by `encoder_boost` for all weights outside `network.head`.
+
+        To do so, it splits each of the optimizer's parameter groups in two.
+        """
         named = network.named_parameters()
         head = {id(weights) for name, weights in named if name.startswith("head.")}
         for group in list(optimizer.param_groups):
@@ -56,7 +62,10 @@ class HeadObjective:
         return Step(loss, batch.bits(log_shares), size=len(batch.shares))
 
     def unit_of_loss(self, data: ExamplesDataModule) -> float:
-        """The size of q's loss over that of the Poisson loss, on one batch before any training."""
+        """Measure the scale of the predictor's loss, as a multiple of the default Poisson loss.
+
+        Both are taken on one batch, before any training.
+        """
         batch = next(iter(data.val_dataloader()))
         with seeded(self.q.seed), with_gradients(), torch.no_grad():
             log_shares = self.network()(batch.inputs)
@@ -70,7 +79,7 @@ class HeadObjective:
 
 
 def checked_loss(loss_of: Loss, log_shares: Tensor, batch: Batch) -> Tensor:
-    """The loss that a q's method gives for a batch. One that cannot be minimized is refused."""
+    """Call a predictor's loss function, and refuse a result that is no differentiable scalar."""
     loss = loss_of(log_shares, batch)
     if not isinstance(loss, Tensor) or loss.numel() != 1:
         given = f"shape {tuple(loss.shape)}" if isinstance(loss, Tensor) else type(loss).__name__

@@ -72,7 +72,7 @@ _FROM_SHIPPED_HEAD = FROM_A_MODEL._replace(learning_rate=0.004)
 
 
 class _TrainingSet(NamedTuple):
-    """The examples of some histories, and what a network must fit to read them."""
+    """The training and validation examples of some histories, and a network's sizes for them."""
 
     histories: Sequence[Trace]
     groups: list[str]
@@ -84,13 +84,13 @@ class _TrainingSet(NamedTuple):
 
 
 class ServingPredictor(NetworkPredictor, FeaturePredictor):
-    """Forecasts with a network that scores each item from its features."""
+    """A predictor whose network scores each key or pair from its features, such as its counts."""
 
     _serving_state = ("_forecaster",)
 
     @property
     def module_(self) -> "nn.Module":
-        """Its torch module. Once it serves, this has the weights that online updates have left."""
+        """The predictor's torch module, with any updates that it has made while serving."""
         from training.head.modules import OwnNetwork
 
         forecaster = vars(self).get("_forecaster")
@@ -98,15 +98,20 @@ class ServingPredictor(NetworkPredictor, FeaturePredictor):
         return network.own if isinstance(network, OwnNetwork) else network
 
     def network(self, sizes: "Sizes") -> "nn.Module":
-        """An untrained module from `Inputs` to log shares. By default, the shared head alone."""
+        """Build an untrained module that predicts each item's log share of the next requests.
+
+        It is given `Inputs`. The default is one small network on features, which all keys and pairs
+        share.
+        """
         from training.head.modules import Network
 
         return Network(sizes)
 
     def loss(self, log_shares: "Tensor", batch: "Batch") -> "Tensor":
-        """The number to minimize, given the natural logs of shares as (batch, item, horizon).
+        """Compute the training loss of a batch. By default it is the Poisson loss.
 
-        By default it is the Poisson loss. Early stopping watches it on the held-out examples.
+        `log_shares` has the natural log of each item's predicted share of the next requests, in
+        shape (batch, item, horizon). Early stopping watches this loss on the held-out examples.
         """
         return batch.loss(log_shares)
 
@@ -120,7 +125,7 @@ class ServingPredictor(NetworkPredictor, FeaturePredictor):
 
     @abstractmethod
     def _schedule(self) -> UpdateSchedule:
-        """When it updates its weights."""
+        """Make the schedule by which the network updates its weights while it serves."""
 
     def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
         from training.head.serving import NetworkScorer
@@ -133,10 +138,11 @@ class ServingPredictor(NetworkPredictor, FeaturePredictor):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class TrainablePredictor(TrainedNetwork, ServingPredictor):
-    """Trains the network that `network` makes, and then serves with it.
+    """A predictor that trains a network on the features of keys or pairs, and forecasts with it.
 
-    By default it starts from the head that ships, trains on the history, and goes on learning. It
-    takes the settings of `TrainedNetwork`, with these defaults:
+    The method `network` builds the network, whose head scores each key or pair from its features.
+    By default the predictor starts from the pretrained head, trains on the history, and goes on
+    learning. It takes the settings of `TrainedNetwork`, with these defaults:
 
     - `epochs` is 4, or 10 from scratch, and `learning_rate` is 0.004, or 0.005 from scratch.
     - `samples` is 4,096, and `batch_size` is 16, or what gives an epoch 16 to 1,536 steps.
@@ -167,11 +173,15 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
     )
 
     def groups(self) -> list[str]:
-        """The groups of features that it trains on."""
+        """Name the groups of features, such as "counts", that this predictor trains on."""
         return groups_of(self.features)
 
     def _groups_on(self, histories: Sequence[Trace]) -> list[str]:
-        """Its groups, with those that `all` gains where the histories have side columns."""
+        """Name the groups of features to train on, given these histories.
+
+        `features="all"` gains the group `streams` if they have a side column, such as a client's
+        id.
+        """
         usual = groups_of(self.features)
         gained = [group for group in groups_of(self.features, histories) if group not in usual]
         return self.groups() + gained
@@ -181,7 +191,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         return 0
 
     def learn_from(self, histories: Sequence[Trace], earlier: Learned | None = None) -> Learned:
-        """Train in one of three ways: from `earlier` weights, the shipped head, or scratch."""
+        """Train on the histories, starting from `earlier` weights, pretrained or random ones."""
         for history in histories:
             require_history(self, history)
         self._try_network(histories)
@@ -252,7 +262,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         return self.samples or _USUAL_SAMPLES
 
     def _random_weights(self, data: _TrainingSet) -> Learned:
-        """Untrained weights, with a head that suits the scale of the examples."""
+        """Make untrained weights, with the scaling of the features fitted to the training data."""
         from training.head.construct import build_network
         from training.head.modules import Network
         from training.loop.weights import weights_of
@@ -267,7 +277,10 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         return not self.from_scratch and not self._why_from_scratch()
 
     def _why_from_scratch(self) -> str | None:
-        """Why it must start from scratch, though it was not asked to."""
+        """Say why the network cannot start from the pretrained weights.
+
+        The result is None if it can, or if the user asked to train from scratch anyway.
+        """
         if self.from_scratch:
             return None
         if not self._has_head():
@@ -291,7 +304,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         return f"{name}{',' if ':' in name else ':'}from_scratch=true"
 
     def _schedule(self) -> UpdateSchedule:
-        """Online learning begins with the part of the history that training held out."""
+        """Schedule the online updates, to begin where the history's validation part does."""
         trained = validation_start(self.learned_from_ or 0)
         return UpdateSchedule.after_training(trained, self.online_period)
 
@@ -308,7 +321,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
         return notes_on_shipped_weights(trace, first_scored) if self.model_files() else []
 
     def _try_network(self, histories: Sequence[Trace]) -> None:
-        """Run it on one example, so that a mistake or a lack of memory shows before training."""
+        """Run the network on one example, so that a mistake or a lack of memory shows early."""
         from training.head.construct import build_network, refuse_mixing
         from training.head.data import arrays_in, usual_batch_size
         from training.head.modules import batch_of
@@ -327,7 +340,10 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
             refuse_mixing(network, data.sizes)
 
     def _ranks_with_symbols(self, histories: Sequence[Trace]) -> Ints:
-        """Keys get parameters of their own only from a single history, whose keys they are."""
+        """Choose the commonest keys or pairs, which get parameters of their own in the network.
+
+        With several histories none does, since different traces share no keys.
+        """
         if len(histories) > 1:
             return NO_RANKS
         (history,) = histories
@@ -338,7 +354,7 @@ class TrainablePredictor(TrainedNetwork, ServingPredictor):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class SequencePredictor(TrainablePredictor):
-    """A q that reads the last requests with a network of your own. Define `encoder`.
+    """A predictor that reads the last requests with a network of your own. Define `encoder`.
 
     It gets training, online updates, model files, studies and both request models. To add
     parameters, make the subclass a dataclass. It also takes those of `TrainablePredictor`.
@@ -362,7 +378,10 @@ class SequencePredictor(TrainablePredictor):
     training_parameters: ClassVar = (*TrainablePredictor.training_parameters, "symbols")
 
     def encoder(self, width: int) -> "nn.Module":
-        """A new module from (batch, position, width) to (batch, width). The last is the newest."""
+        """Build the torch module that sums up the last requests, which come oldest first.
+
+        It must turn their embeddings, in shape (batch, position, width), into (batch, width).
+        """
         name = type(self).__name__
         raise InputError(f"The q {name} is not complete. Give it a method encoder, or network.")
 

@@ -50,21 +50,27 @@ _RECENCY = 4
 
 
 class Due(NamedTuple):
-    """An example to make."""
+    """A time at which to take a training example, and whether to update the weights after it."""
 
     time: int
     then_update: bool
 
 
 def update_interval(length: int, least: int) -> int:
-    """The interval at which the kept examples span `length` requests, but at least `least`."""
+    """Choose the number of requests between two online updates, and no fewer than `least`.
+
+    The aim is that the examples in the replay buffer span `length` requests.
+    """
     stride = min(length // KEPT_EXAMPLES, _LONGEST_STRIDE)
     return _EXAMPLES_PER_UPDATE * max(stride, least // _EXAMPLES_PER_UPDATE)
 
 
 @dataclass
 class UpdateSchedule:
-    """Make one with `after_training` or `within_history`."""
+    """Says when a network that learns online takes a training example, and when it updates.
+
+    Make one with `after_training` or `within_history`.
+    """
 
     first_update: int
     """Earlier examples are only kept for replay."""
@@ -88,13 +94,16 @@ class UpdateSchedule:
 
     @classmethod
     def within_history(cls, history: int, updates: int, least_interval: int) -> "UpdateSchedule":
-        """The schedule of a network that is new here, with `updates` on the history's end."""
+        """Schedule a network that has not trained on this trace, so that it catches up first.
+
+        It makes up to about `updates` updates on the end of the first `history` requests.
+        """
         to_fit_them_in = update_interval(0, max(_DENSEST_INTERVAL, history // max(updates, 1)))
         interval = min(update_interval(history, least_interval), to_fit_them_in)
         return cls(max(0, history - updates * interval), history, interval, least_interval)
 
     def wake(self) -> Iterator[Due]:
-        """The examples that are due at the time `next_wake`, which then moves on."""
+        """Yield the training examples that are due at the time `next_wake`, and advance it."""
         now = self.next_wake
         interval = self._interval_at(now)
         self.next_wake += interval
@@ -106,14 +115,18 @@ class UpdateSchedule:
             yield Due(time, then_update=completes_a_round and time >= self.first_update)
 
     def _interval_at(self, now: int) -> int:
-        """Past the history, the kept examples span its length, or else the last half of all."""
+        """Return the number of requests between two updates, at the time `now`.
+
+        After the history, it is chosen so that the replayed examples span the history's length, or
+        half of all requests so far if that is more.
+        """
         if now < self.history:
             return self.history_interval
         return update_interval(max(self.history, now // 2), self.least_interval)
 
 
 class RecentItems:
-    """The items of the requests from some time on."""
+    """A growing log of which key or pair each request was for, whose oldest part can be dropped."""
 
     def __init__(self) -> None:
         self.now = 0
@@ -130,14 +143,14 @@ class RecentItems:
         return self._items[time - self._first : self.now - self._first]
 
     def forget_before(self, time: int) -> None:
-        """Drop the older items once they fill half the room, which amortizes the copying."""
+        """Drop the entries before `time`, but only once they fill half the array, to copy less."""
         if 2 * (time - self._first) > len(self._items):
             self._items = self.since(time).copy()
             self._first = time
 
 
 class ReplayBuffer:
-    """Makes examples a little behind the present, and keeps the last ones in a ring."""
+    """Makes training examples from the requests just served, and keeps the last ones for replay."""
 
     def __init__(
         self,
@@ -169,7 +182,10 @@ class ReplayBuffer:
             self._unseen_sides.append(side)
 
     def add_example(self, time: int) -> None:
-        """Describe some items as they were at `time`, which is later than that of the last."""
+        """Store a training example: the features of some keys or pairs as they were at `time`.
+
+        The time must be later than that of the previous example.
+        """
         features = self._recorder.features
         unseen = self._recent.since(features.now)[: time - features.now]
         side = joined_side([{}, *self._unseen_sides])
@@ -183,7 +199,10 @@ class ReplayBuffer:
         self._recent.forget_before(self._times[0])
 
     def sample(self) -> Examples:
-        """A batch. Its targets are counted anew, since an example's windows fill up as it ages."""
+        """Draw a batch of the stored training examples, favouring recent ones.
+
+        Their targets are counted anew, since more of an example's future is known as it ages.
+        """
         ages = (len(self._times) * self._random.random(_BATCH_SIZE) ** _RECENCY).astype(int)
         batch = self._ring[(self._made - 1 - ages) % KEPT_EXAMPLES]
         for i, age in enumerate(ages):

@@ -26,7 +26,11 @@ _EMA_DECAY = 0.9
 
 
 class NetworkScorer(ServingNetwork, Scorer):
-    """Scores with one forward pass, which gives all horizons at once."""
+    """Runs a network to predict the shares of the next requests that some keys or pairs get.
+
+    One forward pass gives all horizons at once. If the predictor has an `online_rate`, the network
+    also goes on learning.
+    """
 
     def __init__(
         self, q: Any, space: Space, vocabulary: Vocabulary, schedule: UpdateSchedule
@@ -47,7 +51,10 @@ class NetworkScorer(ServingNetwork, Scorer):
             self._trainer.observe(requests, side, self.network)
 
     def candidates(self) -> Ints:
-        """Further items to score. With no features, any item with a symbol may be the next."""
+        """List further keys or pairs that every forecast must score anew.
+
+        A network without features needs all that have an embedding, since any may be the next.
+        """
         return super().candidates() if self._has_features else self._alphabet.named()
 
     def scores(self, view: View) -> Scores:
@@ -60,7 +67,7 @@ class NetworkScorer(ServingNetwork, Scorer):
 
 
 class OnlineTrainer(Learner):
-    """Learns from the requests that it observes."""
+    """Goes on training a network while it serves, on examples made from the observed requests."""
 
     _q: Any
 
@@ -70,7 +77,7 @@ class OnlineTrainer(Learner):
         self._schedule = schedule
 
     def observe(self, requests: Requests, side: Side, serving: nn.Module) -> None:
-        """Take in requests, and change the weights of `serving` wherever the schedule says."""
+        """Record requests, and update the `serving` network whenever a training step is due."""
         while len(requests):
             room = self._schedule.next_wake - self._buffer.now
             self._buffer.observe(requests[:room], side_at(side, slice(room)))

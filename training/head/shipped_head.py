@@ -27,10 +27,11 @@ def shipped_head() -> Learned:
 
 
 def with_head_of(learned: Learned, weights: Learned) -> Learned:
-    """Put the head in `learned` into the `weights` of another network.
+    """Return a network's `weights`, with its head replaced by that of the model `learned`.
 
-    The network may read further features. Their weights start at 0, so that it first forecasts as
-    that head does, and any gain is theirs.
+    The head is the part that scores a key or pair from its features. The network may read further
+    features. Their weights start at 0, so that it first forecasts as that head does, and any gain
+    is theirs.
     """
     taken = dict(weights)
     for name, array in part_of(learned, "network").items():
@@ -40,9 +41,10 @@ def with_head_of(learned: Learned, weights: Learned) -> Learned:
 
 
 def with_streams(learned: Learned, histories: Sequence[Trace]) -> Learned:
-    """Widen the network in `learned` to read the histories' side column too, with weights of 0.
+    """Widen a trained network to also read features of a side column, such as a client's id.
 
-    It stays as it is if it reads one already, if it has no head or no features, or they have none.
+    The new weights are 0. The network is returned unchanged if it reads such a column already, if
+    it reads no features through the usual head, or if some history has no side column.
     """
     groups = groups_in(learned)
     has_head = bool(groups) and "network.head.centre" in learned
@@ -57,7 +59,7 @@ def with_streams(learned: Learned, histories: Sequence[Trace]) -> Learned:
 
 
 def why_not_shipped_head(groups: list[str], head_width: int) -> str | None:
-    """Say why a network of this shape cannot start from the shipped head, or None if it can."""
+    """Say why a network of this shape cannot start from the pretrained weights, or give None."""
     if groups[: len(ALL)] != list(ALL):
         return "the shipped head reads other features"
     if head_width != SHIPPED_WIDTH:
@@ -66,9 +68,9 @@ def why_not_shipped_head(groups: list[str], head_width: int) -> str | None:
 
 
 def notes_on_shipped_weights(trace: Trace, first_scored: int) -> list[str]:
-    """Give a note if the shipped weights were trained on the scored requests.
+    """Return a warning if the pretrained weights were trained on the requests to be scored.
 
-    That is not refused, since the defaults must run on any trace.
+    Such a run is not refused, since the defaults must run on any trace.
     """
     overlap = load_model(shipped_file()).overlap(trace, first_scored)
     return [f"The weights that ship were trained on {overlap}"] if overlap else []

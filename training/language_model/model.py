@@ -33,7 +33,11 @@ _EMBEDDING_SPREAD = 0.3
 
 
 class GatedMixture(nn.Module):
-    """Embeddings, an encoder, a softmax over `symbols` items, and gates for it and the caches."""
+    """A language model's network, which mixes a softmax over common items with simple forecasts.
+
+    It embeds and encodes the last requests. Learned weights, the gates, then mix its softmax over
+    `symbols` keys or pairs with the `caches`, such as decayed counts.
+    """
 
     def __init__(
         self, encoder: nn.Module, width: int, symbols: int, caches: str, dropout: float
@@ -55,12 +59,16 @@ class GatedMixture(nn.Module):
                 nn.init.normal_(embedding.weight, std=_EMBEDDING_SPREAD)
 
     def forward(self, inputs: Inputs, horizons: Tensor) -> Tensor:
-        """z after each of the last positions, for `horizons` in shape (window, position)."""
+        """Compute the hidden vector z, from which the gates and the softmax are read.
+
+        There is one for each of the last positions of each window. `horizons` has the index of the
+        horizon to forecast at each, in shape (window, position).
+        """
         states = self.encode(self.embed(inputs))[:, -horizons.shape[1] :]
         return torch.tanh(self.from_state(states) + self.embed_horizon(horizons))
 
     def embed(self, inputs: Inputs) -> Tensor:
-        """The input at each position, in shape (window, position, width)."""
+        """Embed each request as the encoder's input, in shape (window, position, width)."""
         sequence = self.dropout(self.embed_item(inputs.symbols))
         if self.embed_age:
             sequence = sequence + self.embed_age(inputs.ages)
@@ -82,17 +90,18 @@ class GatedMixture(nn.Module):
         return states
 
     def log_gates(self, z: Tensor) -> Tensor:
-        """The log of the softmax's weight in the forecast, and then of each cache's."""
+        """Turn the hidden vector z into log mixture weights: the softmax's, then each cache's."""
         return self.to_gates(z).float().log_softmax(-1)
 
     def log_softmax(self, z: Tensor) -> Tensor:
-        """The log of the softmax's share for each item that has a symbol of its own."""
+        """Turn the hidden vector z into log probabilities of the items with their own output."""
         return self.to_softmax(z).float().log_softmax(-1)
 
     def log_chances(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The log of the probability that the forecast gives each known target.
+        """Return the log probability that the model gives each request that it is to predict.
 
-        The second result is that of the softmax alone, for the targets that have a symbol.
+        The first result is for the whole mixture. The second is for the softmax alone, and only for
+        the requests whose key or pair has an output of its own.
         """
         z = self(batch.inputs, batch.horizons)[batch.is_known]
         symbols = batch.symbols[batch.is_known].long()
@@ -105,7 +114,7 @@ class GatedMixture(nn.Module):
         return (gates + torch.cat([of_softmax, of_caches], 1)).logsumexp(1), own
 
     def loss(self, batch: Batch) -> Step:
-        """The mean over the known targets of the forecast's log loss, and some of the softmax's."""
+        """Compute the training loss: the mixture's mean log loss, plus a part of the softmax's."""
         of_forecast, of_softmax = self.log_chances(batch)
         count = max(len(of_forecast), 1)
         nats = -of_forecast.sum() / count
@@ -114,7 +123,7 @@ class GatedMixture(nn.Module):
 
 
 def as_tensors(arrays: Any) -> Any:
-    """The same inputs or batch, with a tensor in place of each array."""
+    """Convert a NumPy array, or each array within an `Inputs` or a `Batch`, to a tensor."""
     if isinstance(arrays, Inputs | Batch):
         return type(arrays)(*map(as_tensors, arrays))
     return torch.from_numpy(arrays)

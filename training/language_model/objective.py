@@ -23,7 +23,10 @@ _VALIDATED_WINDOWS = 256
 
 @dataclass
 class LanguageModelObjective:
-    """Trains the network of `q`, starting from the weights that it has learned so far."""
+    """Gives the training loop a language model's network, optimizer and loss.
+
+    The network starts from the weights that the predictor `q` has learned so far.
+    """
 
     q: NetworkPredictor
     learning_rate: float
@@ -39,16 +42,17 @@ class LanguageModelObjective:
 
 
 class Stretch(NamedTuple):
-    """The times in a log whose requests may be targets."""
+    """A log of requests, and the range of times in it whose requests a model is to predict."""
 
     log: RequestLog
     times: range
 
 
 class WindowData(ShuffledData):
-    """Windows of requests. Those of the `training` stretches are drawn anew in each epoch.
+    """A language model's data: windows of consecutive requests, to train and validate on.
 
-    The windows are numbered through the stretches, by the time at which each ends.
+    Each epoch draws new windows from the `training` ranges of time. Windows are numbered through
+    one range after another, by the time at which each ends.
     """
 
     def __init__(
@@ -77,7 +81,10 @@ class WindowData(ShuffledData):
         return self._batch(self._held_out, numbers * held_out // self.validated)
 
     def _batch(self, stretches: Sequence[Stretch], numbers: Ints) -> Batch:
-        """The windows with these numbers. Their targets follow from the numbers and the seed."""
+        """Make a batch of the windows of requests with these numbers.
+
+        The requests to predict are drawn at random, from the numbers and the seed alone.
+        """
         random = np.random.default_rng([self.seed, *numbers.tolist()])
         parts = []
         for log, times in stretches:
@@ -92,7 +99,7 @@ class WindowData(ShuffledData):
 
 
 def _joined(parts: Sequence[Any]) -> Any:
-    """Some batches, or their inputs or arrays, as one."""
+    """Concatenate arrays, or named tuples of arrays such as batches, along the first axis."""
     if isinstance(parts[0], np.ndarray):
         return np.concatenate(parts)
     return type(parts[0])(*map(_joined, zip(*parts, strict=True)))

@@ -116,7 +116,7 @@ class LanguageModel(TrainedNetwork):
     _lacking: ClassVar = dict.fromkeys(("features", "from_scratch", "head_width"), _USE_HYBRID)
 
     def encoder(self, width: int) -> "nn.Module":
-        """A new module from (batch, position, width) to the same shape.
+        """Build the sequence model: a torch module that keeps the shape (batch, position, width).
 
         No position may see a later one. torch's recurrent layers can be given as they are.
         """
@@ -124,7 +124,7 @@ class LanguageModel(TrainedNetwork):
 
     @property
     def module_(self) -> "nn.Module":
-        """Its torch module. Once it serves, this has the weights that online updates have left."""
+        """The predictor's torch module, with any updates that it has made while serving."""
         return self._serving.network if "_serving" in vars(self) else self._load_network()
 
     # The network.
@@ -158,7 +158,7 @@ class LanguageModel(TrainedNetwork):
 
     @property
     def _targets(self) -> int:
-        """How many of the last positions of a window have a target."""
+        """How many of a training window's last positions are given a later request to predict."""
         return self.context - int(_UNTARGETED_SHARE * self.context)
 
     # Training.
@@ -171,7 +171,7 @@ class LanguageModel(TrainedNetwork):
         return []
 
     def _try_network(self, history: Trace) -> None:
-        """Run it once, so that a faulty encoder or a lack of memory shows before any training."""
+        """Run the network once, to find a faulty encoder or a lack of memory before training."""
         from training.language_model.model import as_tensors
         from training.loop.checks import (
             refuse_looking_ahead,
@@ -211,7 +211,10 @@ class LanguageModel(TrainedNetwork):
         return {"ranks": ranks, **trained.as_learned(_held_out_loss_of_counts(histories))}
 
     def _random_start(self, histories: Sequence[Trace]) -> Learned:
-        """The items that get a symbol, and random weights. Several traces share no items."""
+        """Choose the keys or pairs that get an embedding, and make random starting weights.
+
+        With several histories none gets one, since different traces share no keys.
+        """
         from training.loop.weights import weights_of
 
         if len(histories) == 1:
@@ -267,7 +270,7 @@ class LanguageModel(TrainedNetwork):
         self._log.observe(requests)
 
     def _update(self) -> None:
-        """Take one step on some windows, most of them recent, and set the time of the next."""
+        """Take one online training step on mostly recent requests, and schedule the next step."""
         from training.language_model.model import as_tensors
 
         log = self._log
@@ -301,13 +304,20 @@ class LanguageModel(TrainedNetwork):
 
 
 def _held_out_start(m: int) -> int:
-    """Where the held-out end of m requests begins. Training sees only what the log can hold."""
+    """Return the time at which the validation part of a history of m requests begins.
+
+    Only the last requests, as many as the request log can hold, are split into training and
+    validation.
+    """
     unseen = max(0, m - CAPACITY)
     return unseen + validation_start(m - unseen)
 
 
 def _held_out_loss_of_counts(histories: Sequence[Trace]) -> float:
-    """The log loss of plain counts on the held-out requests, to which the curves are compared."""
+    """Measure the log loss of plain request counts on the validation part of the histories.
+
+    Training curves show it as a reference.
+    """
     losses = []
     sizes = []
     for history in histories:

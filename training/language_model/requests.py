@@ -72,7 +72,10 @@ _OLDEST = 2**31 - 1
 
 
 class Inputs(NamedTuple):
-    """What the network reads of each request, in shape (window, position). The last is newest."""
+    """A language model's input: windows of requests, as arrays in shape (window, position).
+
+    The last position of a window is its newest request.
+    """
 
     symbols: Any
     """The item's row in the embedding. Rare items share the last row."""
@@ -83,9 +86,10 @@ class Inputs(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Some windows of requests, and a target for each of their later positions.
+    """A language model's training batch: windows of requests, and later requests to predict.
 
-    A position draws a horizon, and its target is one of the requests within that horizon.
+    Each of a window's later positions draws a horizon, and its target is one random request within
+    that many of the following ones.
     """
 
     inputs: Inputs
@@ -100,9 +104,11 @@ class Batch(NamedTuple):
 
 
 class RequestLog:
-    """The latest requests, with all that the caches need. Times count requests from 0.
+    """Keeps the latest requests, and makes a language model's inputs and caches from them.
 
-    `ranks` lists the items that have a symbol of their own, by their two ends.
+    A cache is a forecast that only reuses past requests, such as their decayed counts. `ranks` has
+    the two keys of each item (a key or a pair) that has an embedding of its own. Times count
+    requests from 0.
     """
 
     def __init__(self, space: Space, ranks: Ints) -> None:
@@ -137,7 +143,10 @@ class RequestLog:
         self._backgrounds: dict[int, Background] = {}
 
     def observe(self, requests: Requests) -> None:
-        """Add requests to the log. The counts are settled at fixed times, whatever the batches."""
+        """Add requests to the log, and now and then take a snapshot of all items' counts.
+
+        The snapshots come at fixed times, however the requests are batched.
+        """
         while len(requests):
             room = self._next_settling - self.now
             self._append(self._vocabulary.encode(requests[:room]))
@@ -157,7 +166,7 @@ class RequestLog:
         self.now += len(items)
 
     def _settle(self) -> None:
-        """Bring the settled counts up to the present, and set the time for the next settling."""
+        """Update the snapshot of all items' decayed counts, and set the time for the next one."""
         size = self._vocabulary.size
         items, weights = self._unsettled()
         earlier = self._settled * _decay(len(items))[:, None]
@@ -168,12 +177,15 @@ class RequestLog:
         self._backgrounds = {}
 
     def _unsettled(self) -> tuple[Ints, Floats]:
-        """The items since the last settling, and their weights as (half-life, request)."""
+        """Return the items requested since the last snapshot of the counts, and their weights.
+
+        The weights are decayed by age, in shape (half-life, request).
+        """
         items = self._items[self._settled_at - self.first : self.now - self.first]
         return items, _decay(np.arange(len(items))[::-1]).T
 
     def _make_room(self) -> None:
-        """Drop the oldest quarter, if the requests until the next settling would not fit."""
+        """Drop the log's oldest quarter, if it would overflow before the next check for room."""
         if self._next_settling - self.first > CAPACITY:
             dropped = CAPACITY // 4
             columns = self._items, self._ages, self._lags, self._match_lengths, self._earlier_counts
@@ -184,7 +196,10 @@ class RequestLog:
     # For training.
 
     def inputs(self, ends: Ints, context: int) -> Inputs:
-        """The windows of `context` requests up to these times. Blanks fill up a short one."""
+        """Make the network's input: a window of `context` requests up to each time in `ends`.
+
+        A window that reaches back before the log's start is padded with blanks.
+        """
         rows = (ends - self.first)[:, None] + np.arange(1 - context, 1)
         is_real = rows >= 0
         return Inputs(
@@ -196,9 +211,10 @@ class RequestLog:
     def batch(
         self, ends: Ints, context: int, targets: int, usable: range, random: np.random.Generator
     ) -> Batch:
-        """The windows up to these times, each with a target for its last `targets` positions.
+        """Make a training batch, with a window of `context` requests up to each time in `ends`.
 
-        Only requests at the `usable` times may be targets.
+        Each of a window's last `targets` positions gets a random later request to predict. Only
+        requests at the `usable` times count as such targets.
         """
         times = ends[:, None] + np.arange(1 - targets, 1)
         horizons = random.integers(len(HORIZONS), size=times.shape)
@@ -215,7 +231,11 @@ class RequestLog:
         return Batch(inputs, horizons, self._alphabet.of(items), chances, is_known)
 
     def chances(self, times: Ints, horizons: Ints, target_times: Ints) -> Floats:
-        """The probability that each cache gave each target, just after the request at `times`."""
+        """Return the probability that each cache gave to the requests at `target_times`.
+
+        A cache is a forecast that only reuses past requests, such as their decayed counts. Each
+        forecast is taken as it stood just after the request at the matching entry of `times`.
+        """
         rows = times - self.first
         target_rows = target_times - self.first
         requests = self._vocabulary.decode(self._items[target_rows])
@@ -225,13 +245,17 @@ class RequestLog:
         return np.column_stack([even, counts / _total_counts(times + 1), votes])
 
     def held_items(self) -> Ints:
-        """The items of the requests that it holds, oldest first."""
+        """Return the number of the key or pair of each request in the log, oldest first."""
         return self._items[: self.now - self.first]
 
     # For serving.
 
     def mixed_caches(self, horizon: int, gates: Floats, by_symbol: Floats) -> Demand:
-        """The forecast in which each cache has the weight of its gate, and each symbol its own."""
+        """Make a forecast by mixing the network's softmax with caches, such as decayed counts.
+
+        `gates` has the weight of each cache. `by_symbol` has the softmax's weighted probability for
+        each key or pair that has an output of its own.
+        """
         if not self.now:
             return self._space.uniform()
         gates = np.pad(gates, (0, _VOTES.stop - len(gates)))
@@ -261,10 +285,11 @@ class RequestLog:
         return listed.mix(parts)
 
     def _settled_part(self, factors: Floats) -> tuple[Ints, Floats, KeyDemand | None]:
-        """The settled counts times these factors: as listed items and weights, or as backgrounds.
+        """Weigh the last snapshot of the decayed counts by one factor for each half-life.
 
-        Many keys go into backgrounds, which all forecasts share until the next settling. A
-        background cannot say which keys pair up, so pairs are always listed.
+        The result is either items with their weights, or else a demand. The demand is for many
+        keys: it refers to arrays that all forecasts share until the next snapshot. Such arrays
+        cannot say which keys pair up, so pairs are always listed as items.
         """
         n = self._space.n
         if n <= FEW_KEYS or self._space.is_pairs:
@@ -280,22 +305,25 @@ class RequestLog:
         return np.empty(0, np.int32), np.empty(0), KeyDemand.even(n, layers=tuple(layers))
 
     def __getstate__(self) -> dict[str, Any]:
-        """The backgrounds are left out, since they come back on demand."""
+        """Pickle without the cached per-key distributions, which are rebuilt on demand."""
         return vars(self) | {"_backgrounds": {}}
 
 
 def _bucket(numbers: Ints) -> Ints:
-    """The number of binary digits of each: 0 for 0, 1 for 1, 2 for 2 and 3, and so on."""
+    """Count each number's binary digits: 0 for 0, 1 for 1, 2 for 2 and 3, and so on."""
     return np.frexp(numbers)[1]
 
 
 def _decay(ages: Any) -> Floats:
-    """What is left of a count after so many requests. The last axis is for the half-lives."""
+    """The fraction of a decayed count that is left after `ages` requests, for each half-life.
+
+    The half-lives are the last axis.
+    """
     return np.exp2(-np.multiply.outer(ages, _HALVINGS_PER_REQUEST))
 
 
 def _total_counts(requests: Any) -> Floats:
-    """The sum of all items' counts after so many requests, for each half-life."""
+    """The sum of all items' decayed counts after so many requests, for each half-life."""
     geometric_series = (1 - _decay(requests)[..., :-1]) / (1 - _decay(1)[:-1])
     return np.concatenate([geometric_series, np.expand_dims(requests, -1)], axis=-1)
 
@@ -304,7 +332,11 @@ def _total_counts(requests: Any) -> Floats:
 def _count(
     items: Ints, now: int, last_times: Ints, counts: Floats, ages: Ints, earlier_counts: Floats
 ) -> None:
-    """Count the items, which come from `now` on. Fills in their `ages` and `earlier_counts`."""
+    """Add requests, which begin at the time `now`, to their items' decayed counts.
+
+    For each request it also writes the time since its item last came to `ages`, and the counts that
+    the item had then to `earlier_counts`.
+    """
     for i, item in enumerate(items):
         age = now + i - last_times[item]
         ages[i] = min(age, _OLDEST) if last_times[item] >= 0 else _NONE
@@ -316,7 +348,11 @@ def _count(
 
 @compiled
 def _match(items: Ints, ages: Ints, lags: Ints, lengths: Ints, start: int, stop: int) -> None:
-    """Fill in the lags and the lengths of the matches in these rows. The top has the rule."""
+    """For the log's rows from `start` to `stop`, find the earlier stretch that each one repeats.
+
+    It writes how far back that stretch lies to `lags`, and for how many requests the two have
+    agreed to `lengths`. Where the agreement breaks, it starts anew from the item's last occurrence.
+    """
     for row in range(start, stop):
         lag = lags[row - 1] if row else _NONE
         if lag != _NONE and lag <= row and items[row - lag] == items[row]:
@@ -329,9 +365,10 @@ def _match(items: Ints, ages: Ints, lags: Ints, lengths: Ints, start: int, stop:
 
 @compiled
 def _past_counts(ages: Ints, earlier_counts: Floats, rows: Ints, target_rows: Ints) -> Floats:
-    """The counts that each target's item had just after the request in `rows`.
+    """Recover the decayed counts that the items at `target_rows` had at the log's earlier `rows`.
 
-    It steps back from the target to the item's first request after that row, which has them.
+    It steps back from each target to the item's first request after that row, where they are
+    stored.
     """
     counts = np.empty((len(rows), len(_HALVINGS_PER_REQUEST)))
     for i, row in enumerate(rows):
@@ -346,9 +383,11 @@ def _past_counts(ages: Ints, earlier_counts: Floats, rows: Ints, target_rows: In
 
 @compiled
 def _ballots(lags: Ints, row: int) -> tuple[Ints, Floats]:
-    """The lags of the voters up to this row, and each lag's share of each of the votes.
+    """Collect the lags at which the last 1, 16 and 128 requests up to `row` repeat earlier ones.
 
-    Neighbours with the same lag cast one ballot. A vote without voters has no shares.
+    A lag is how many requests back a repeated stretch lies. It returns the lags, with equal
+    neighbours merged, and each one's share of the requests with a lag in each of those three spans.
+    A span in which no request has a lag has shares of 0.
     """
     ballots = np.zeros(_VOTERS[-1], np.int32)
     shares = np.zeros((_VOTERS[-1], len(_VOTERS)))
@@ -369,7 +408,7 @@ def _ballots(lags: Ints, row: int) -> tuple[Ints, Floats]:
 
 @compiled
 def _voted_for(items: Ints, row: int, lag: int, horizon: int) -> Ints:
-    """The requests that a voter with this lag expects after `row`."""
+    """Predict up to `horizon` requests after `row`, by copying those from `lag` requests before."""
     start = row + 1 - lag
     return items[start : start + min(horizon, lag)]
 
@@ -378,7 +417,12 @@ def _voted_for(items: Ints, row: int, lag: int, horizon: int) -> Ints:
 def _past_votes(
     items: Ints, lags: Ints, rows: Ints, horizons: Ints, target_rows: Ints, even: Floats
 ) -> Floats:
-    """Each vote's share for each target. A vote without voters gives it its `even` chance."""
+    """Return the probability of each target request, if the trace goes on repeating itself.
+
+    There are three such forecasts, or votes, after each of the log's `rows`: by the repeats that
+    the last 1, 16 and 128 requests belong to. A vote that finds no repeat gives the target its
+    `even` probability.
+    """
     votes = np.zeros((len(rows), len(_VOTERS)))
     for i, row in enumerate(rows):
         target = items[target_rows[i]]
@@ -400,7 +444,11 @@ def _past_votes(
 def _votes(
     items: Ints, lags: Ints, row: int, horizon: int, gates: Floats
 ) -> tuple[Ints, Floats, float]:
-    """The items that are voted for after `row`, their weights, and the weight of empty votes."""
+    """Forecast the requests after `row`, by continuing the earlier stretches that now repeat.
+
+    `gates` weighs three such forecasts, by the last 1, 16 and 128 requests. It returns the
+    predicted items, their weights, and the weight left over by forecasts that found no repeat.
+    """
     ballots, shares = _ballots(lags, row)
     voted = np.empty(len(ballots) * horizon, np.int32)
     weights = np.empty(len(voted))

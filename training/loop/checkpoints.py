@@ -48,7 +48,7 @@ _STEERING = (
 
 
 class AfterEachEpoch(callbacks.Checkpoint):
-    """Replaces one checkpoint file, atomically."""
+    """A Lightning callback that atomically overwrites one checkpoint file after each epoch."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -64,7 +64,10 @@ class AfterEachEpoch(callbacks.Checkpoint):
 
 
 def resumable(path: str | None, digest: str) -> str | None:
-    """The checkpoint to go on from, if `path` exists. One of another training is refused."""
+    """Return the path of the checkpoint to resume from, or None if there is no such file.
+
+    A checkpoint that lacks this `digest`, the hash that identifies the training, is refused.
+    """
     if not path or not Path(path).exists():
         return None
     try:
@@ -81,7 +84,7 @@ def resumable(path: str | None, digest: str) -> str | None:
 
 
 def digest_of(settings: str, objective: Objective, data: ShuffledData, schedule: Schedule) -> str:
-    """A digest that tells this training from any that would lead to other weights."""
+    """Hash all that decides a training's result, so that a checkpoint can be matched to it."""
     with seeded(data.seed):
         network = objective.network()
         arrays = [*data.arrays(), *(each.copy() for each in weights_of(network).values())]
@@ -97,7 +100,10 @@ def digest_of(settings: str, objective: Objective, data: ShuffledData, schedule:
 def _first_step_facts(
     objective: Objective, network: torch.nn.Module, data: ShuffledData
 ) -> list[Any]:
-    """The optimizer, and the loss on one batch. A change in a user's code shows in these."""
+    """List the optimizer's settings and the loss on one batch, for the hash of a training.
+
+    A change in a user's code shows in them, so that an outdated checkpoint is refused.
+    """
     optimizer = objective.optimizer(network)
     groups = [_plain_values(group) for group in optimizer.param_groups]
     with torch.no_grad():
@@ -106,7 +112,7 @@ def _first_step_facts(
 
 
 def _trainer_facts(arguments: dict[str, Any]) -> list[Any]:
-    """The Trainer's arguments that can change a training, in a form that is the same each run."""
+    """List the Trainer's arguments that affect the weights, in a form that hashes repeatably."""
     counted = {name: as_list(value) for name, value in arguments.items() if name not in _WATCHING}
     steering = [each for each in counted.pop("callbacks", []) if isinstance(each, _STEERING)]
     counted["callbacks"] = steering
@@ -114,13 +120,13 @@ def _trainer_facts(arguments: dict[str, Any]) -> list[Any]:
 
 
 def _described(value: Any) -> Any:
-    """A plain value as it is, and an object by its class and its plain attributes."""
+    """Describe a value without memory addresses: by its repr, or its class and plain attributes."""
     if not hasattr(value, "__dict__"):
         return repr(value)
     return type(value).__name__, _plain_values(vars(value))
 
 
 def _plain_values(values: dict[str, Any]) -> dict[str, Any]:
-    """The entries that are numbers or text, or tuples or dicts. Others print their addresses."""
+    """Keep the entries that are numbers, text, tuples or dicts. Others may print as addresses."""
     plain = int | float | str | tuple | dict
     return {name: value for name, value in values.items() if isinstance(value, plain)}

@@ -25,7 +25,7 @@ _EXAMPLES = 3
 
 @contextmanager
 def trying_network() -> Iterator[None]:
-    """Within this block a network runs for the first time. Its failure becomes a clear error."""
+    """Turn an exception from a network's trial run in this block into an error for the user."""
     try:
         with explaining_lack_of_memory():
             yield
@@ -67,7 +67,10 @@ def refuse_looking_ahead(encoder: Module, shape: tuple[int, int]) -> None:
 def _outputs_around_a_change(
     module: Module, shape: tuple[int, ...], changed: tuple[int | slice, ...]
 ) -> tuple[Tensor, Tensor]:
-    """The outputs for a random batch, before and after the `changed` part is drawn anew."""
+    """Run a module on a random batch, and again with the part at the index `changed` redrawn.
+
+    Returns both outputs.
+    """
     with usual_settings(), torch.no_grad():
         with seeded(0):
             original, other = torch.randn(2, _EXAMPLES, *shape)

@@ -20,7 +20,9 @@ LARGEST_VALIDATION_BATCH = 64
 
 
 class ShuffledData(lightning.LightningDataModule, ABC):
-    """Numbered examples to train and to validate on. A subclass turns numbers into a batch.
+    """A LightningDataModule that shuffles its examples by the seed and the epoch alone.
+
+    It deals only in the examples' numbers. A subclass turns those into a batch.
 
     Args:
         available: How many examples there are to train on.
@@ -52,7 +54,7 @@ class ShuffledData(lightning.LightningDataModule, ABC):
 
     @abstractmethod
     def arrays(self) -> list[NDArray[Any]]:
-        """The arrays that its batches are made from, by which a checkpoint knows its data."""
+        """Return the arrays behind the batches, whose hash ties a checkpoint to its data."""
 
     def seed_of(self, epoch: int) -> int:
         """A seed for each epoch, which does not depend on the epochs before it."""
@@ -70,7 +72,10 @@ class ShuffledData(lightning.LightningDataModule, ABC):
 
 
 class _Order:
-    """A shuffle that depends on the epoch alone. It counts epochs, unless Lightning tells it."""
+    """A sampler that shuffles the training examples, by the seed and the epoch's number alone.
+
+    It counts the epochs itself, unless Lightning calls `set_epoch`.
+    """
 
     def __init__(self, data: ShuffledData) -> None:
         self._data = data
@@ -89,7 +94,10 @@ class _Order:
 
 
 def _loader(count: int, batch_of: Callable[[Ints], Any], **options: Any) -> DataLoader[Any]:
-    """A loader with a generator of its own, so that it leaves torch's global one alone."""
+    """Make a DataLoader over the numbers below `count`, which `batch_of` turns into batches.
+
+    It has a random generator of its own, so that it leaves torch's global one alone.
+    """
 
     def collate(numbers: list[int]) -> Any:
         return batch_of(np.array(numbers))

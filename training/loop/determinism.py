@@ -17,7 +17,7 @@ _FULL_PRECISION = ("none", "ieee")
 
 
 def usable_device(name: str) -> torch.device:
-    """The device of this name, once a tensor has been there and back."""
+    """Return the torch device of this name, or refuse it if a test tensor cannot be moved there."""
     try:
         return torch.zeros(1, device=name).to(_CPU).to(name).device
     except (RuntimeError, AssertionError, ImportError) as error:
@@ -26,7 +26,10 @@ def usable_device(name: str) -> torch.device:
 
 
 def reseed(seed: int, device: torch.device) -> None:
-    """`torch.manual_seed` would seed every GPU, also those that other work is using."""
+    """Seed torch's random numbers on the CPU and on this one device.
+
+    `torch.manual_seed` would seed every GPU, also those that other work is using.
+    """
     torch.default_generator.manual_seed(seed)
     if device != _CPU:
         state = torch.Generator(device).manual_seed(seed).get_state()
@@ -35,7 +38,11 @@ def reseed(seed: int, device: torch.device) -> None:
 
 @contextmanager
 def seeded(seed: int, device: torch.device = _CPU) -> Iterator[None]:
-    """torch has one generator for all threads, such as a Dask worker's, so they take turns."""
+    """Seed torch's random numbers within this block, and restore their state afterwards.
+
+    torch has one generator for all threads, such as a Dask worker's, so a lock makes them take
+    turns.
+    """
     devices = [] if device == _CPU else [device]
     with _LOCK, torch.random.fork_rng(devices, device_type=device.type):
         reseed(seed, device)
@@ -59,7 +66,11 @@ def usual_settings() -> Iterator[None]:
 
 
 def _is_computing_otherwise() -> bool:
-    """Settings that another thread has set aside may come back at any moment, so they count."""
+    """Whether torch's dtype, device, autocast or matmul precision differs from its default.
+
+    It is also true while another thread has reset them for a time, since they may come back at any
+    moment.
+    """
     return (
         torch.get_default_dtype() is not torch.float32
         or torch.is_autocast_enabled("cpu")
@@ -71,7 +82,10 @@ def _is_computing_otherwise() -> bool:
 
 @contextmanager
 def _in_float32_on_the_cpu() -> Iterator[None]:
-    """The default dtype and the precision are shared by all threads, so they take turns."""
+    """Within this block, make torch compute on the CPU in full float32 precision.
+
+    The default dtype and the precision are shared by all threads, so a lock makes them take turns.
+    """
     with _LOCK, torch.autocast("cpu", enabled=False), _CPU, ExitStack() as stack:
         if not _SETTINGS_ARE_ASIDE.is_set():
             stack.callback(_SETTINGS_ARE_ASIDE.clear)
@@ -85,12 +99,19 @@ def _in_float32_on_the_cpu() -> Iterator[None]:
 
 
 def _cpu_matmul_precision() -> str:
-    """`set_float32_matmul_precision` lowers it. Before torch 2.9 it cannot be read apart."""
+    """Read the precision of torch's float32 matrix products on the CPU. "ieee" is full.
+
+    `set_float32_matmul_precision` lowers it. Before torch 2.9 the CPU's setting cannot be read by
+    itself, and is taken to be full.
+    """
     return _CPU_MATMUL.fp32_precision if _CPU_MATMUL else "ieee"
 
 
 @contextmanager
 def with_gradients() -> Iterator[None]:
-    """The usual settings, with gradients on, whatever mode the calling program is in."""
+    """Within this block torch tracks gradients, with its default settings and on one thread.
+
+    That holds whatever mode the calling program is in.
+    """
     with usual_settings(), torch.inference_mode(False), torch.enable_grad():
         yield

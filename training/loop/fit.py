@@ -50,7 +50,7 @@ _FINDINGS = (
 
 
 class Trained(NamedTuple):
-    """The weights that did best on the held-out examples, and how the training went, in bits."""
+    """The result of a training: the weights that validated best, and the log loss by epoch."""
 
     weights: Learned
     by_epoch: Floats
@@ -61,7 +61,10 @@ class Trained(NamedTuple):
     """The epoch that gave the `weights`, or 0 if none beat those that it started from."""
 
     def as_learned(self, bits_of_counts: float) -> Learned:
-        """The weights and curves as a model file holds them, beside the loss of plain counts."""
+        """Return the weights and the loss curves as named arrays, for a model file.
+
+        `bits_of_counts` is the log loss of plain request counts, which is stored for comparison.
+        """
         return {
             "curve": self.by_epoch,
             "curve_references": np.array([bits_of_counts, self.starting]),
@@ -71,7 +74,11 @@ class Trained(NamedTuple):
 
 
 def fit(objective: Objective, data: ShuffledData, schedule: Schedule, digest: str) -> Trained:
-    """Train the objective's network on the data. A checkpoint must have this `digest`."""
+    """Train the objective's network on the data, and return its best weights and loss curves.
+
+    `digest` is a hash that identifies this training. It resumes only from a checkpoint with the
+    same one.
+    """
     task = _Task(objective, data, schedule, digest)
     resumed = resumable(schedule.checkpoint, digest)
     usual = {"max_epochs": schedule.epochs, "gradient_clip_val": MAX_GRAD_NORM}
@@ -107,7 +114,7 @@ def fit(objective: Objective, data: ShuffledData, schedule: Schedule, digest: st
 
 
 def _callbacks(schedule: Schedule) -> list[Callback]:
-    """Early stopping, and the checkpoint if there is one."""
+    """Make the Lightning callbacks for early stopping and, if asked for, for checkpointing."""
     # Patience counts epochs, also where val_check_interval validates several times in each.
     validates_every_epoch = schedule.trainer_arguments.get("check_val_every_n_epoch", 1) == 1
     stopping = EarlyStopping(
@@ -121,7 +128,7 @@ def _callbacks(schedule: Schedule) -> list[Callback]:
 
 
 def _validate_starting_weights(trainer: lightning.Trainer, task: "_Task") -> None:
-    """Measure the loss before training. In fine-tuning, these weights compete with later ones."""
+    """Measure the validation loss before training. In fine-tuning, later epochs must beat it."""
     for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
         task.starting_bits = metrics[_VALIDATION_BITS]
         task.best_loss = metrics[_VALIDATION_LOSS] if task.schedule.is_fine_tuning else math.inf
@@ -129,7 +136,10 @@ def _validate_starting_weights(trainer: lightning.Trainer, task: "_Task") -> Non
 
 
 def _validate_last_steps(trainer: lightning.Trainer, task: "_Task") -> None:
-    """Validate the steps since the last validation, as Lightning does not after max_steps."""
+    """Validate once more after training, and keep the final weights if they are the best.
+
+    Lightning skips that validation when `max_steps` stops it within an epoch.
+    """
     best_loss = task.best_loss
     for metrics in trainer.validate(task, datamodule=task.data, verbose=False):
         task.curve[-1][1] = float(np.fmin(task.curve[-1][1], metrics[_VALIDATION_BITS]))
@@ -138,10 +148,10 @@ def _validate_last_steps(trainer: lightning.Trainer, task: "_Task") -> None:
 
 
 class _Task(lightning.LightningModule):
-    """The training of one network, as a LightningModule.
+    """The LightningModule that trains one network, and keeps its best average of weights.
 
-    All that it finds is in its `state_dict`. That is what a checkpoint holds, and all that comes
-    back from a strategy that trains in child processes.
+    All its results, such as the loss curve, are in its `state_dict`. That is what a checkpoint
+    holds, and all that comes back from a strategy that trains in child processes.
     """
 
     def __init__(
@@ -167,7 +177,10 @@ class _Task(lightning.LightningModule):
         self.best = self.objective.network().requires_grad_(False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A spawned process gets the networks' weights alone, since not every module pickles."""
+        """Pickle the networks as their weights alone, since not every torch module pickles.
+
+        This is how they reach a spawned training process.
+        """
         weights = {name: network.state_dict() for name, network in self.named_children()}
         return super().__getstate__() | {"_modules": {}, "weights": weights}
 
@@ -179,7 +192,7 @@ class _Task(lightning.LightningModule):
             network.load_state_dict(weights[name])
 
     def setup(self, stage: str) -> None:
-        """Go back to one thread. In a child process, Lightning has just raised their count."""
+        """Limit torch to one thread again, since Lightning raises the count in a child process."""
         torch.set_num_threads(1)
 
     def configure_optimizers(self) -> Any:
@@ -212,7 +225,7 @@ class _Task(lightning.LightningModule):
         self._log_for_epoch(_VALIDATION_BITS, step.bits, step.size)
 
     def on_validation_batch_end(self, outputs: Any, batch: Any, batch_idx: int, *_: Any) -> None:
-        """With a long context, even the first validation takes minutes, so it shows its pace."""
+        """Report the progress of the validation before training, which can take minutes."""
         if self.trainer.is_global_zero and not self.global_step:
             done = (batch_idx + 1) / len(self.data.val_dataloader())
             report_share(f"Validating the starting weights of {self.schedule.name}", done)
@@ -228,7 +241,7 @@ class _Task(lightning.LightningModule):
             self.keep_average(loss, epoch=self.current_epoch + 1 if self.global_step else 0)
 
     def keep_average(self, loss: float, epoch: int) -> None:
-        """Take the running average, which has this validation loss, as the best so far."""
+        """Save the running average of the weights as the best so far, with its loss and epoch."""
         self.best_loss = loss
         self.best_epoch = epoch
         self.best.load_state_dict(self.average.state_dict())
@@ -256,7 +269,7 @@ class _Task(lightning.LightningModule):
         checkpoint["digest"] = self.digest
 
     def _log_for_epoch(self, name: str, loss: Tensor, size: int) -> None:
-        """Log the mean over the epoch and over all processes, so that they stop together."""
+        """Log a loss as its mean over the epoch and all processes, so that they stop together."""
         self.log(name, loss, on_step=False, on_epoch=True, batch_size=size, sync_dist=True)
 
     def _logged(self, name: str) -> float:

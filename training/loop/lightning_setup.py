@@ -39,7 +39,10 @@ _VARIABLES_THAT_IT_SETS = ("MASTER_PORT", "CUBLAS_WORKSPACE_CONFIG", "CUDA_DEVIC
 def running_trainer(
     device: torch.device, callbacks: list[Callback], arguments: dict[str, Any]
 ) -> Iterator[lightning.Trainer]:
-    """A Trainer, for use within this block. The user's `arguments` come before ours."""
+    """Yield a Lightning Trainer, and afterwards undo what it changed in this process.
+
+    The user's `arguments` for the Trainer override our defaults.
+    """
     if arguments.get("barebones"):
         raise InputError(
             "barebones turns off Lightning's logging, through which training finds its best epoch. "
@@ -77,10 +80,10 @@ def running_trainer(
 
 
 def _for_one_fit(callback: Callback) -> Callback:
-    """The callback to run. One with a state, as EarlyStopping, would carry it to the next fit.
+    """Return a user's Lightning callback, or a copy if it would carry state to the next fit.
 
-    So a copy runs in its place. Others run themselves, as do checkpoints, since their user will
-    want to read what they found.
+    EarlyStopping is one that is copied. Checkpoints never are, since their user will want to read
+    what they found. A callback that averages weights is refused.
     """
     if not isinstance(callback, Callback):
         raise InputError(f"callbacks must be those of lightning.pytorch, not {callback!r}.")
@@ -112,9 +115,10 @@ def _trainer(settings: dict[str, Any]) -> lightning.Trainer:
 
 
 def _in_child_processes(trainer: lightning.Trainer) -> str:
-    """The strategy for several devices. Forking needs nothing pickled.
+    """Name the Lightning strategy that trains on several devices, by forking or by spawning.
 
-    But on a machine with a GPU, torch refuses to train in a fork once it has taken a gradient.
+    Forking is preferred, since it needs nothing pickled. But on a machine with a GPU, torch refuses
+    to train in a fork once it has taken a gradient.
     """
     has_gpu = torch.accelerator.is_available() or trainer.strategy.root_device.type != "cpu"
     can_fork = not has_gpu and "fork" in multiprocessing.get_all_start_methods()
@@ -122,7 +126,7 @@ def _in_child_processes(trainer: lightning.Trainer) -> str:
 
 
 def as_list(given: Any) -> list[Any]:
-    """An argument as a list, where Lightning takes one value, a list or None."""
+    """Turn a Trainer argument, which may be one value, a list or None, into a list."""
     if given is None:
         return []
     return list(given) if isinstance(given, list) else [given]
@@ -150,7 +154,10 @@ def _outside_slurm() -> Iterator[None]:
 
 @contextmanager
 def _leaving_no_trace() -> Iterator[None]:
-    """Put back what Lightning sets for the whole process. It ignores Ctrl-C after the first."""
+    """On exit, restore the signal handlers, environment and torch flags that Lightning changes.
+
+    Otherwise the process would, for example, ignore every Ctrl-C after the first.
+    """
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     variables = {name: os.environ.get(name) for name in _VARIABLES_THAT_IT_SETS}
     is_deterministic = torch.are_deterministic_algorithms_enabled()
@@ -173,7 +180,7 @@ def _leaving_no_trace() -> Iterator[None]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Hide Lightning's advice."""
+    """Within this block, hide Lightning's log messages, and its warnings and torch's."""
     with (
         hushed(logging.getLogger("lightning.pytorch")),
         hushed(logging.getLogger("lightning.fabric")),

@@ -19,14 +19,17 @@ _COPIES_OF_ACTIVATIONS = 2
 
 
 class Footprint(NamedTuple):
-    """The bytes of a network's weights, and of what a forward pass keeps of one example."""
+    """A network's memory in bytes: its weights, and the activations kept for one example."""
 
     weights: int
     activations: int
 
 
 def footprint_of(network: nn.Module, run_on_one_example: Callable[[], object]) -> Footprint:
-    """Measure a network in one forward pass, so that the figures hold for any module."""
+    """Measure the bytes of a network's weights and activations, by running one forward pass.
+
+    Since they are measured and not derived, the figures hold for any module.
+    """
     weights = {each.data_ptr(): each.nbytes for each in network.parameters()}
     kept: dict[int, int] = {}
 

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 
 class Step(NamedTuple):
-    """How a network did on one batch."""
+    """A network's loss on one batch, its log loss in bits, and the size of that batch."""
 
     loss: Tensor
     """The number that training minimizes."""
@@ -18,7 +18,7 @@ class Step(NamedTuple):
 
 
 class Objective(Protocol):
-    """What is trained, how, and to what end. Each family of networks has its own."""
+    """What the training loop needs from a model: a network, an optimizer, and a batch's loss."""
 
     def network(self) -> nn.Module:
         """A new network, with the weights that training starts from."""
@@ -27,7 +27,7 @@ class Objective(Protocol):
         """A new optimizer for this network, at the rate of the first epoch."""
 
     def step(self, network: nn.Module, batch: Any) -> Step:
-        """Run the network on a batch."""
+        """Run the network on a batch, and return its loss there."""
 
 
 class Schedule(NamedTuple):

@@ -31,7 +31,10 @@ _ADAM_SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "we
 
 
 class ServingNetwork:
-    """Holds the network that forecasts. It is copied and saved as its weights."""
+    """Holds the network that makes a predictor's forecasts. Copies and pickles keep its weights.
+
+    The torch module itself is never copied, but is built anew from those weights.
+    """
 
     def __init__(self, q: NetworkPredictor) -> None:
         self._q = q
@@ -39,7 +42,7 @@ class ServingNetwork:
 
     @contextmanager
     def forecasting(self, time: int) -> Iterator[Any]:
-        """The network, to be run without gradients after so many requests."""
+        """Yield the network in inference mode, to forecast after `time` requests."""
         with _seeded_if_it_may_draw(self._q, time), torch.inference_mode(), usual_settings():
             yield self.network
 
@@ -51,7 +54,7 @@ class ServingNetwork:
 
 
 class Learner:
-    """Holds the copy that takes the steps, and its optimizer."""
+    """Trains a separate copy of a predictor's network while requests are being served."""
 
     def __init__(self, q: NetworkPredictor) -> None:
         self._q = q
@@ -61,7 +64,11 @@ class Learner:
     def update(
         self, loss_of: Callable[[nn.Module], Tensor], serving: nn.Module, pace: float, time: int
     ) -> None:
-        """Take one step down the loss, and move `serving` by the share `pace` toward the result."""
+        """Take one optimizer step on the learning copy of the network, to lower `loss_of`.
+
+        Then move the weights of the `serving` network toward that copy's, by the fraction `pace`.
+        `time` is the number of requests so far.
+        """
 
         def loss_with_gradients() -> Tensor:
             self._optimizer.zero_grad()
@@ -108,12 +115,17 @@ class Learner:
 
 
 def _seeded_if_it_may_draw(q: NetworkPredictor, time: int) -> AbstractContextManager[None]:
-    """Make the random numbers of a user's network or loss follow from the seed and the time."""
+    """Return a context that seeds torch from q's seed and `time`, if q may run a user's code.
+
+    A user's network or loss may draw random numbers. For other predictors the context does nothing.
+    """
     return seeded(q.seed + time) if q._has_side_effects else nullcontext()
 
 
 class LightAdam:
-    """Adam (Kingma and Ba, 2015) at its default settings, for a q with no optimizer of its own.
+    """Adam (Kingma and Ba, 2015) at its default settings, in a form that is quick to create.
+
+    It makes the online updates of a predictor that has no optimizer of its own.
 
     It takes the same steps as `torch.optim.Adam`. But making one of those imports torch's compiler,
     which takes 1.5 seconds: longer than all the work on a small trace.

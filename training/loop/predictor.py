@@ -44,7 +44,7 @@ _PATIENCE = 3
 
 
 class TrainingDefaults(NamedTuple):
-    """How to train. The user's `epochs` and `learning_rate` take the place of these."""
+    """Default settings of a training, which a user's `epochs` and `learning_rate` override."""
 
     epochs: int
     learning_rate: float
@@ -60,7 +60,10 @@ FROM_A_MODEL = TrainingDefaults(epochs=4, learning_rate=0.002, is_fine_tuning=Tr
 
 
 class NetworkPredictor(Predictor):
-    """Forecasts with the network in `learned_`. At an `online_rate` of 0 it stays as it is."""
+    """The base of predictors that forecast with a torch network, whose weights are in `learned_`.
+
+    The network goes on learning while it serves requests, unless `online_rate` is 0.
+    """
 
     online_rate: float
     seed: int
@@ -76,7 +79,7 @@ class NetworkPredictor(Predictor):
 
     @abstractmethod
     def _load_network(self, weights: Learned | None = None) -> "nn.Module":
-        """A new network with the weights in `learned_`, or else with these later ones."""
+        """Build a new network with the given `weights`, or by default with those from training."""
 
     def optimizer(self, parameters: "list[nn.Parameter]", rate: float) -> Any:
         """A new torch optimizer with this learning rate: AdamW in training, and Adam online."""
@@ -93,7 +96,7 @@ class NetworkPredictor(Predictor):
         return torch.optim.AdamW(parameters, rate, weight_decay=self.weight_decay, fused=is_fused)
 
     def _checked_optimizer(self, network: "nn.Module", rate: float) -> Any:
-        """What `optimizer` gives for this network. Anything but an optimizer is refused."""
+        """Call the method `optimizer` for this network, and refuse what is no optimizer."""
         from training.loop.weights import trainable
 
         optimizer = self.optimizer(trainable(network), rate)
@@ -106,7 +109,10 @@ class NetworkPredictor(Predictor):
         return type(self).optimizer is not NetworkPredictor.optimizer
 
     def _blueprint(self) -> Self:
-        """A copy that has observed nothing, from which networks and optimizers are made online."""
+        """Copy this predictor without the state that it has gathered from observed requests.
+
+        The copy is used to build the networks and optimizers for learning while serving.
+        """
         twin = copy.copy(self)
         for name in self._serving_state:
             twin.__dict__.pop(name, None)
@@ -116,7 +122,7 @@ class NetworkPredictor(Predictor):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class TrainedNetwork(NetworkPredictor):
-    """A q that trains a network on the history, and goes on learning as it serves.
+    """A predictor that trains a network on the history, and goes on learning as it serves.
 
     Each family of networks has its own defaults for `online_rate`, `epochs`, `samples`,
     `learning_rate`, `batch_size` and `dropout`.
@@ -183,9 +189,10 @@ class TrainedNetwork(NetworkPredictor):
     def _run_loop(
         self, objective: "Objective", data: "ShuffledData", usual: TrainingDefaults, unit: float = 1
     ) -> "Trained":
-        """Run the Lightning loop with this q's settings.
+        """Train a network in Lightning, with this predictor's settings or else the `usual` ones.
 
-        `unit` is how large a nat is in the loss, so that its scale does not end the training.
+        `unit` is the amount of the objective's loss that equals one nat. The threshold for early
+        stopping is multiplied by it, so that a loss on a small scale does not end the training.
         """
         from training.loop.checkpoints import digest_of
         from training.loop.determinism import seeded, usable_device, with_gradients
@@ -212,7 +219,10 @@ class TrainedNetwork(NetworkPredictor):
         return (*super().libraries(), "training.loop.fit")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Copies share their loggers and callbacks, which their user will want to read."""
+        """Copy all but the Trainer's arguments, so that a user can still read their loggers.
+
+        The copy shares those arguments, callbacks included, with the original.
+        """
         twin = copy.copy(self)
         memo[id(self)] = twin
         memo[id(self.trainer)] = self.trainer

@@ -28,7 +28,7 @@ def with_weights(network: nn.Module, weights: Learned) -> nn.Module:
 
 
 def has_lazy_layers(network: nn.Module) -> bool:
-    """Whether some of its layers take their sizes from their first input, and have had none."""
+    """Whether the network has lazy layers that still wait for a first input to fix their sizes."""
     return any(map(nn.parameter.is_lazy, [*network.parameters(), *network.buffers()]))
 
 
@@ -46,16 +46,20 @@ def trainable(network: nn.Module) -> list[nn.Parameter]:
 
 
 def may_fuse(parameters: list[Any]) -> bool:
-    """Whether the quicker, fused step may be taken. It reads memory in order, as real numbers."""
+    """Whether torch's quicker, fused optimizer step is safe for these parameters.
+
+    That step reads memory in order, as real numbers, so all must be contiguous floats.
+    """
     return all(each.is_contiguous() and each.is_floating_point() for each in parameters)
 
 
 @torch.no_grad()
 def move_toward(average: nn.Module, other: nn.Module, pace: float) -> None:
-    """One step of a running average of weights, which is steadier than the weights.
+    """Move the weights of the network `average` toward those of `other`, by the fraction `pace`.
 
-    Buffers, such as the statistics of batch normalization, are averages already. Those that are no
-    part of the state, such as caches, are left to each network.
+    This is one step of a running average, which is steadier than the weights themselves. Buffers,
+    such as the statistics of batch normalization, are averages already, and are copied. Buffers
+    outside the `state_dict`, such as caches, are left alone.
     """
     for mean, now in zip(average.parameters(), other.parameters(), strict=True):
         if now.requires_grad:
