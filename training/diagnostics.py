@@ -33,7 +33,7 @@ def compared_starts(starts: Sequence[int], window: int) -> list[int]:
 
 
 def loss_of(q: Predictor, future: Trace, starts: Sequence[int], window: int) -> float:
-    """The log loss of a fitted q on the windows of `future` that begin at `starts`."""
+    """Measure a fitted predictor's log loss, in bits, on the windows of `future` at `starts`."""
     loss = LogLoss(future, window)
     for start, forecast in q.forecasts(future, starts, window):
         loss.add(start, forecast)
@@ -41,18 +41,28 @@ def loss_of(q: Predictor, future: Trace, starts: Sequence[int], window: int) -> 
 
 
 def loss_of_counts(history: Trace, future: Trace, starts: Sequence[int], window: int) -> float:
-    """The log loss of the q `counts` on those windows, after `history`."""
+    """Measure the log loss, in bits, of forecasting by plain request counts.
+
+    The counts begin with `history`, and are judged on the `window` requests of `future` from each
+    of `starts`.
+    """
     return loss_of(create("q", "counts").fit(history), future, starts, window)
 
 
 def excess_over_counts(loss: LogLoss, history: Trace, future: Trace, window: int) -> float:
-    """The bits by which the forecasts in `loss` are worse than plain counts. Below 0 is better."""
+    """Measure by how many bits a request the log loss in `loss` exceeds that of plain counts.
+
+    A result below 0 means that the forecasts beat plain request counts.
+    """
     starts = compared_starts(loss.starts, window)
     return loss.mean_at(starts) - loss_of_counts(history, future, starts, window)
 
 
 def notes_on_excess(name: str, excess: float | None, where: str = "") -> list[str]:
-    """Warn of a q whose log loss exceeds that of plain counts by more than luck would."""
+    """Return a warning if a predictor's log loss is clearly above that of plain request counts.
+
+    `excess` is the difference in bits. One that luck could explain gives no warning.
+    """
     if excess is None or excess <= _TOLERATED_EXCESS:
         return []
     return [
@@ -70,7 +80,7 @@ def note_on_kept_start(name: str, where: str = "") -> str:
 
 
 def is_still_improving(q: Predictor) -> bool:
-    """Whether its training ended on its best epoch, and that one still gained."""
+    """Whether a predictor's training stopped while its validation loss was still falling."""
     for name, curve in q.curves().items():
         _, starting = q.curve_references().get(name, (None, np.inf))
         *earlier, last = [starting, *curve[:, 1]]

@@ -73,7 +73,10 @@ _UNIFORM_SHARE = 1e-3
 
 
 class Scorer(ABC):
-    """Runs a trained model, which gives each item a score from that item's features."""
+    """Runs a trained model, which predicts each key's or pair's share of the next requests.
+
+    Those predictions are called scores, and are made from each item's features.
+    """
 
     @abstractmethod
     def scores(self, view: View) -> Scores:
@@ -83,15 +86,16 @@ class Scorer(ABC):
         """Receive the next requests. Only a model that goes on learning needs them."""
 
     def candidates(self) -> Ints:
-        """Items to score anew for every forecast, beside those that the features propose."""
+        """List keys or pairs that every forecast must score anew, beside those it picks itself."""
         return np.empty(0, np.int32)
 
 
 def layout(groups: list[str], horizons: int, histories: Sequence[Trace]) -> Learned:
     """Record a model's inputs and outputs as arrays, to be stored with its weights.
 
-    They name its groups of features, how many of HORIZONS it forecasts, and its side column.
-    `streams` is trained on the first column of each history. If those have one name, it is kept.
+    They name its groups of features, how many of HORIZONS it forecasts, and the side column (such
+    as a client's id) that the group `streams` reads. That is the first side column of each history,
+    and its name is recorded only if they all agree on it.
     """
     facts = {"groups": as_array("+".join(groups)), "horizons": np.array([horizons])}
     firsts = {next(iter(history.side), None) for history in histories}
@@ -101,7 +105,11 @@ def layout(groups: list[str], horizons: int, histories: Sequence[Trace]) -> Lear
 
 
 def side_for(learned: Learned, side: Side) -> Side:
-    """Put first the side column that this model was trained on, and refuse if it is missing."""
+    """Reorder a trace's side columns, so that the one that the model was trained on is first.
+
+    A side column is a further value of each request, such as its client. If the model's is missing,
+    that is an error.
+    """
     if "side_column" not in learned:
         return dict(side)
     column = as_text(learned["side_column"])
@@ -114,16 +122,16 @@ def groups_in(learned: Learned) -> list[str]:
 
 
 def horizons_in(learned: Learned) -> int:
-    """How many of HORIZONS a trained model forecasts."""
+    """How many of the horizons 2, 4, 8 and so on a trained model forecasts."""
     return int(learned["horizons"].item())
 
 
 class _Scored(NamedTuple):
-    """The items that one forecast scores, and their scores.
+    """The keys or pairs that the model was run on for one forecast, and their scores.
 
     Candidates get a weight of their own in the forecast. Probes show how the total of the other
-    items has moved, and outposts whether a wide range has become busy. An item can be of several
-    kinds.
+    items has moved, and outposts whether a wide range of keys has become busy. An item can be of
+    several kinds.
     """
 
     candidates: Ints
@@ -135,9 +143,10 @@ class _Scored(NamedTuple):
 
 
 class SparseForecaster:
-    """Turns a model's scores into forecasts, while scoring only a few items for each.
+    """Makes forecasts over all keys or pairs, while running a model on only a few each time.
 
-    A q that scores items from their features hands its `observe` and `forecast` to this.
+    The others keep their scores from the last time that all were scored. A predictor that scores
+    items from their features delegates its `observe` and `forecast` to this class.
     """
 
     def __init__(self, features: FeatureTracker, scorer: Scorer, horizons: int) -> None:
@@ -238,9 +247,10 @@ class SparseForecaster:
         return FullScoring(self._features.vocabulary, np.concatenate(shares, dtype=float))
 
     def _reach(self, horizon: int) -> int:
-        """About how many items each group of features may propose, for a forecast of this horizon.
+        """About how many keys or pairs each group of features may propose for scoring anew.
 
-        It is 0 while there are so few items that every forecast scores them all.
+        That depends on the forecast's `horizon`. It is 0 while there are so few items that every
+        forecast scores them all.
         """
         return _reach_at(effort_after(self._features.now), horizon) if self._full_scoring else 0
 
@@ -254,7 +264,11 @@ class SparseForecaster:
 
 
 def _reach_at(effort: float, horizon: int) -> int:
-    """About how many items each group of features may propose, at this effort and horizon."""
+    """About how many keys or pairs each group of features may propose for scoring anew.
+
+    That grows with the forecast's `horizon`, and with `effort`, the computing to spend on each
+    request as a multiple of the usual.
+    """
     if effort == LEAST_EFFORT:
         return _SHARED_REACH
     longest = min(each for each in _REACH_UP_TO_HORIZON if horizon <= each)
@@ -262,7 +276,7 @@ def _reach_at(effort: float, horizon: int) -> int:
 
 
 class FeaturePredictor(Predictor):
-    """The base of predictors that score each item from its features.
+    """The base of predictors that score each key or pair from its features, such as its counts.
 
     A subclass learns a model and defines `_scorer`, which runs it. `SparseForecaster` does the
     rest.
@@ -274,12 +288,12 @@ class FeaturePredictor(Predictor):
         return 0
 
     def _model(self) -> Learned:
-        """The arrays of the model to forecast with: its weights, and what `layout` recorded."""
+        """Return the trained model as arrays: its weights, its features and its horizons."""
         return self.learned_
 
     @abstractmethod
     def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
-        """A scorer that runs the model."""
+        """Make the object that runs the trained model on the features of keys or pairs."""
 
     def start(self, space: Space) -> None:
         model = self._model()

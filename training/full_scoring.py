@@ -49,10 +49,10 @@ _LEAST_SHARE = 0.02
 
 
 class FullScoring:
-    """The scores of all items at one moment, which later forecasts use for the items they skip.
+    """A snapshot of a model's scores for all keys or pairs, so that forecasts can rescore few.
 
-    Those items keep their proportions. Their sum follows a few of them, the probes, which are drawn
-    by weight and are scored anew with each forecast.
+    The items that a forecast skips keep their proportions from the snapshot. Their sum follows a
+    few of them, the probes, which are drawn by weight and are scored anew with each forecast.
     """
 
     def __init__(self, vocabulary: Vocabulary, scores: Floats) -> None:
@@ -67,19 +67,25 @@ class FullScoring:
         self._probes = np.unique(drawn).astype(np.int32)
 
     def heaviest(self, reach: int) -> Ints:
-        """The items with the highest scores, which every forecast scores anew.
+        """List the keys or pairs with the highest scores, which every forecast scores anew.
 
-        `reach` sets how many.
+        It lists half of `reach` at most.
         """
         return self._heaviest[: reach // _REACH_PER_HEAVY_ITEM]
 
     def probes(self, candidates: Ints) -> Ints:
-        """The items to score anew as a sample of the others, apart from the sorted `candidates`."""
+        """List a few items to score anew, as a sample of how the scores of the rest have moved.
+
+        The sorted `candidates` are left out, since they are scored anew anyway.
+        """
         nearest = candidates[np.searchsorted(candidates[:-1], self._probes)]
         return self._probes[nearest != self._probes]
 
     def growth(self, probes: Ints, scores: Floats) -> float:
-        """Estimate by what factor all scores have grown, from the new `scores` of the `probes`."""
+        """Estimate by what factor all scores have grown since they were stored.
+
+        The estimate comes from the new `scores` of a sample of the items, the `probes`.
+        """
         growths = np.minimum(scores / self._shares[probes], _MOST_GROWTH)
         return float(growths.sum() + 1) / (len(growths) + 1)  # With no probe, it is 1.
 
@@ -87,10 +93,11 @@ class FullScoring:
         return self._shares[items]
 
     def keys_outside(self, candidates: Ints, growth: float) -> KeyDemand:
-        """The demand for all keys but the `candidates`: their old shares, times `growth`.
+        """Forecast the keys that were not scored anew: their stored shares, times `growth`.
 
-        It is stored as the whole background, with negative weights that take the candidates out. In
-        a trace of pairs, a key's weight stands for its pairs that have not occurred yet.
+        The `candidates` are those that were. The result refers to the stored shares of all keys,
+        with negative weights that take the candidates out. In a trace of pairs, a key's weight
+        stands for its pairs that have not occurred yet.
         """
         n = self._vocabulary.n
         keys = candidates[: np.searchsorted(candidates, n)]
@@ -99,7 +106,10 @@ class FullScoring:
         return KeyDemand(n, keys, -growth * self._shares[keys], layers=(layer,))
 
     def with_known_pairs(self, demand: Demand, growth: float) -> Demand:
-        """Add to `demand` the known pairs that it lacks, at their old shares times `growth`."""
+        """Add to a forecast the pairs that have occurred before, but were not scored anew.
+
+        They get their stored shares, times `growth`.
+        """
         if not isinstance(demand, PairDemand) or len(self._shares) == demand.n:
             return demand
         share, background = self._of_pairs

@@ -28,7 +28,11 @@ _LEAST_OF_MEAN = 1e-3
 
 
 class Rows(NamedTuple):
-    """A row for each sampled item, with the place of one random horizon as its last feature."""
+    """A training table for a regressor, with a row for each sampled key or pair at each time.
+
+    A row's target is that item's share of the next requests, over one randomly drawn horizon. The
+    index of that horizon is the row's last feature.
+    """
 
     features: Floats
     shares: Floats
@@ -46,7 +50,10 @@ class Rows(NamedTuple):
 
 
 class TabularPredictor(FeaturePredictor):
-    """The base of q's that learn from a table. A subclass trains on `tables` in `learn_from`."""
+    """The base of predictors that fit a regressor to a table of features of keys or pairs.
+
+    A subclass defines `learn_from`, and gets its training data from the method `tables`.
+    """
 
     features: str
     samples: int
@@ -55,7 +62,11 @@ class TabularPredictor(FeaturePredictor):
     portable = True
 
     def tables(self, histories: Sequence[Trace]) -> tuple[Learned, Rows, Rows]:
-        """Make the layout that `learned_` must hold, and the rows to train and validate on."""
+        """Turn histories into tables of features, one to train on and one to validate on.
+
+        Before those it returns a record of the model's inputs and outputs, which a subclass must
+        store along with what it learns.
+        """
         for history in histories:
             require_history(self, history)
         groups = groups_of(self.features, histories)
@@ -75,7 +86,7 @@ class TabularPredictor(FeaturePredictor):
 
 @dataclass(eq=False, repr=False)
 class RegressorPredictor(TabularPredictor):
-    """A q that fits a scikit-learn regressor on the features of keys, or of pairs.
+    """A predictor that fits a scikit-learn regressor on the features of keys, or of pairs.
 
     The target is the item's share of the coming requests, scaled to a mean of 1. A Poisson loss
     suits it best. No model file can hold this q, since a regressor is stored only by pickling.
@@ -126,7 +137,7 @@ class RegressorPredictor(TabularPredictor):
         return _RegressorScorer(self.learned_["regressor"].item(), *self.learned_["mean"])
 
     def _unfitted(self) -> Any:
-        """A clone of the regressor, with the run's seed wherever it has none."""
+        """Clone the regressor, and put the predictor's seed in any `random_state` that is None."""
         if not hasattr(self.regressor, "__sklearn_tags__") or not is_regressor(self.regressor):
             raise InputError(f"regressor must be one of scikit-learn's, not {self.regressor!r}.")
         regressor = clone(self.regressor)

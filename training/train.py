@@ -40,14 +40,14 @@ _TRIED_REQUESTS = 20_000
 
 
 class WeakForecastWarning(UserWarning):
-    """A q that was just trained forecasts worse than plain counts."""
+    """Warns that a newly trained predictor forecasts worse than plain request counts do."""
 
 
 @interruptible
 def train_model(
     q: str | Predictor, histories: Sequence[Trace], path: str | Path, *, requests: bool = False
 ) -> LoadedModel:
-    """Train a q on one trace or several, and write it to a model file.
+    """Train a predictor on one trace or several, and write it to a model file.
 
     Args:
         q: A spec or a predictor. A model file of a network, or "pretrained", is fine-tuned.
@@ -89,14 +89,14 @@ def train_model(
 
 
 def check_model_output(path: str | Path, q: Predictor) -> None:
-    """Refuse to write the model of q over a file of another kind, or one that q starts from."""
+    """Refuse an output path that holds anything but a model file, or one that q is loaded from."""
     check_output(path, "model", [q.path] if isinstance(q, LoadedModel) else q.model_files())
 
 
 def _notes_on_forecasts(trained: Predictor, history: Trace) -> list[str]:
-    """Warn of a q that forecasts the end of its history worse than plain counts do.
+    """Return a warning if a predictor forecasts its history's end worse than plain counts do.
 
-    Networks hold that part out. Other q's have trained on it, which can only flatter them.
+    Networks hold that part out. Other predictors have trained on it, which can only flatter them.
     """
     if history.m < SHORTEST_HISTORY:
         return []
@@ -111,7 +111,11 @@ def _notes_on_forecasts(trained: Predictor, history: Trace) -> list[str]:
 
 
 def to_train(q: str | Predictor, **context: Any) -> Predictor:
-    """Make a copy of `q` to train, with the run's `context`. Refuse a q that no file can hold."""
+    """Make a fresh predictor to train, from a spec, a model file's path or another predictor.
+
+    `context` has the run's settings, such as its seed. A predictor that cannot be saved in a model
+    file is refused, and so is a model file that holds no network to fine-tune.
+    """
     if isinstance(q, str) and (file := path_in(q) or _shipped_file_in(q)):
         q = load_with_settings(*file, fixed=_shape_of, **_FINE_TUNING | context)
     made = make_part("q", q, **context)
@@ -126,7 +130,10 @@ def to_train(q: str | Predictor, **context: Any) -> Predictor:
 
 
 def _shipped_file_in(spec: str) -> tuple[Path, str] | None:
-    """The model file that a q such as `pretrained` stands for, and the parameters in its spec."""
+    """Return the bundled model file that a spec such as "pretrained" names, and its parameters.
+
+    The result is None if the spec's predictor comes with no model file.
+    """
     shipped = lookup("q", name_in(spec)).shipped_file
     return (Path(shipped), spec.partition(":")[2]) if shipped else None
 
@@ -138,7 +145,7 @@ def _shape_of(q: Predictor) -> dict[str, Any]:
 
 
 def _fine_tune(earlier: LoadedModel, histories: Sequence[Trace]) -> None:
-    """Go on training the network inside `earlier`."""
+    """Go on training the network of a loaded model file on these histories, in place."""
     q = earlier.q
     learned = earlier.learned_for(histories[0])
     assert isinstance(q, TrainedNetwork)

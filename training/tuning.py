@@ -31,7 +31,7 @@ _LUCKY_REBUILDS = 3
 
 
 class Trial(NamedTuple):
-    """One candidate of a tuning, and what its policy paid for a request."""
+    """One predictor that was tried in tuning, its policy's cost per request, and whether it won."""
 
     q: Predictor
     cost: float
@@ -39,7 +39,9 @@ class Trial(NamedTuple):
 
 
 def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> Predictor:
-    """Choose the candidate whose policy costs least on the history's end, under the rule `auto`.
+    """Choose a predictor's parameters by trying candidates on the end of the history.
+
+    Each candidate is judged by what its policy costs there, under the rule `auto`.
 
     Args:
         q: A sweep such as "ngram:order=2|5", of which the cheapest wins. Or else one spec or
@@ -65,7 +67,11 @@ def tune(q: Any, history: Trace | Sequence[Trace], cost: float | str = "n") -> P
 def run_trials(
     given: list[Predictor], histories: list[Trace], cost: float | str, seed: int = 0
 ) -> list[Trial]:
-    """Try the `given` candidates, or if there is just one, that one and the changes in its grid."""
+    """Measure what each candidate predictor's policy costs on the histories, and mark the winner.
+
+    If only one predictor is `given`, the candidates are that one and its variants, each with one
+    parameter changed to another value from its `grid`.
+    """
     is_sweep = len(given) > 1
     candidates = list(map(clone, given)) if is_sweep else _with_changes(given[0])
     if min((each.m for each in histories), default=0) < _SHORTEST:
@@ -86,7 +92,7 @@ def run_trials(
 
 
 def _with_changes(q: Predictor) -> list[Predictor]:
-    """A clone of `q`, and one for each single change in its grid."""
+    """List a clone of the predictor, and its variants with one parameter changed as in `q.grid`."""
     if not q.grid:
         raise InputError(
             f"{q.result_name()} has no grid of parameters to tune. Give a sweep such as "
@@ -101,7 +107,10 @@ def _with_changes(q: Predictor) -> list[Predictor]:
 
 
 class _Split(NamedTuple):
-    """A history, cut into what a candidate is fitted on and what it serves at the price C."""
+    """A history cut in two for tuning: requests to fit a predictor on, and later ones to serve.
+
+    `cost` is C, the price of one change of tree.
+    """
 
     earlier: Trace
     served: Trace
@@ -114,7 +123,7 @@ class _Split(NamedTuple):
 
 
 def _total(candidate: Predictor, splits: list[_Split], seed: int) -> float:
-    """Train a candidate, and add up what its policy pays on the ends of all the histories."""
+    """Train a candidate predictor, and add up what its policy pays on each split's later part."""
     beginnings = [split.earlier for split in splits]
     learned = candidate.learn_from(beginnings) if len(splits) > 1 else None
     total = 0.0

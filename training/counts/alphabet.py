@@ -18,9 +18,10 @@ A context seldom holds more.
 
 
 def symbol_count(ranks: Ints, context: int) -> int:
-    """How many symbols a network must tell apart, not counting the one that all other items share.
+    """Count the rows that a network's embedding needs, beside the one that all rare items share.
 
-    `ranks` has the items with symbols of their own, and `context` is how many requests it reads.
+    `ranks` has the keys or pairs with rows of their own. If there are none, a network that reads
+    the last `context` requests numbers their items by recency instead.
     """
     if len(ranks) or not context:
         return len(ranks)
@@ -28,7 +29,10 @@ def symbol_count(ranks: Ints, context: int) -> int:
 
 
 def commonest(vocabulary: Vocabulary, items: Ints, most: int) -> Ints:
-    """The two keys of each of the `most` commonest items. An item's row here is its symbol."""
+    """Return the `most` commonest of `items`, commonest first, each as a row of its two keys.
+
+    A model uses an item's row number here as its symbol, the index of its weights.
+    """
     counts = np.bincount(items)
     order = np.argsort(-counts, kind="stable")[:most]
     return vocabulary.ends()[order[counts[order] > 0]]
@@ -55,12 +59,15 @@ class Alphabet:
         self._named = np.empty(0, np.int32)
 
     def of(self, items: Ints) -> Ints:
-        """The symbol of each item. The item -1, which pads a short context, gets `other`."""
+        """Return each item's symbol, which is its index into a model's weights.
+
+        The item -1, which pads a short context, gets `other`, the symbol that rare items share.
+        """
         self._catch_up()
         return self._symbols.take(items)
 
     def _catch_up(self) -> None:
-        """Find the symbols of the items that have joined the vocabulary since the last call."""
+        """Extend the table from items to symbols, for the keys or pairs new since the last call."""
         size = self._vocabulary.size
         if size == self._size:
             return
@@ -74,15 +81,15 @@ class Alphabet:
         self._size = size
 
     def named(self) -> Ints:
-        """In order, the items so far that have a symbol of their own."""
+        """List, in order, the keys or pairs known so far that have model weights of their own."""
         self._catch_up()
         return self._named
 
     def of_view(self, items: Ints, recent: Ints) -> tuple[Ints, Ints]:
-        """The symbols of some `items` that are being scored, and those of the `recent` requests.
+        """Return the embedding rows of the `items` to be scored, and of the `recent` requests.
 
-        If no item has a symbol of its own, they go by recency, with 0 for the last item. That lets
-        a sequence model see patterns of repeats on a trace with other keys.
+        If no item has a row of its own, they are numbered by recency, with 0 for the last item.
+        That lets a sequence model see patterns of repeats on a trace with other keys.
         """
         if self.other:
             return self.of(items), self.of(recent)

@@ -41,8 +41,9 @@ class Cache:
     def demand(self, horizon: int, weight: float, more: tuple[Ints, Floats]) -> Demand:
         """Make a forecast in which the recent and long-run counts together have this `weight`.
 
-        `more` is further weight to add, as sorted items and their weights. The more of the cache is
-        single requests, the likelier something else (as in Good-Turing).
+        `more` is further weight to add, as sorted items and their weights. The more of the recent
+        requests were for items that came only once, the more goes to the long-run counts (as in
+        Good-Turing).
         """
         fast = min(max(horizon / _SPREAD, _SHORTEST_HALF_LIFE), _LONGEST_HALF_LIFE)
         slow = fast * _SPREAD**2

@@ -40,7 +40,7 @@ class Kinds:
         self._head = np.full(2, -1)
 
     def symbols_of(self, requests: Requests) -> Ints:
-        """Take in the next requests, and give their kinds."""
+        """Observe requests, and classify each: a recent repeat, old, new, or the next key up."""
         now = self._counts.total
         items = self._counts.observe(requests)
         self._cache.observe(items)
@@ -48,10 +48,11 @@ class Kinds:
         return _kinds(self._times, self._head, items, now, self._counts.vocabulary.n)
 
     def demand(self, shares: Floats, horizon: int) -> Demand:
-        """Turn the expected `shares` of the kinds into a forecast of items.
+        """Turn the expected `shares` of the kinds of request into a forecast of keys or pairs.
 
-        The share of each kind of repeat is spread over the requests within its gap, or within a
-        part of the horizon if that is longer.
+        The kinds are repeats within various gaps of time, old items, new ones, and steps to the
+        next key up. The share of each kind of repeat is spread over the requests within its gap, or
+        within a part of the horizon if that is longer.
         """
         spans = np.minimum(np.maximum(_GAPS, horizon // _SPANS_PER_HORIZON), LENGTH)
         ages = np.arange(len(self._cache.newest_first))
@@ -74,7 +75,11 @@ class Kinds:
 
 @compiled
 def _kinds(times: Ints, head: Ints, items: Ints, now: int, n: int) -> Ints:
-    """The kind of each item. `times` has when each was last requested, and is kept up to date."""
+    """Classify each request as a repeat within some gap, old, new, or a step to the next key up.
+
+    `times` has when each item was last requested, and `head` the keys from which a step may go on.
+    Both are kept up to date.
+    """
     kinds = np.empty(len(items), np.int64)
     for i, item in enumerate(items):
         now += 1

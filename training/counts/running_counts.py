@@ -36,7 +36,7 @@ class RunningCounts:
         self._background: Background | None = None
 
     def observe(self, requests: Requests) -> Ints:
-        """Count the requests, and give their items."""
+        """Count the requests, and return the number of each one's key or pair."""
         items = self._tally.encode(requests)
         self._tally.add(items)
         self.total += len(items)
@@ -77,9 +77,10 @@ class RunningCounts:
         return vocabulary.demand(weights, rest, listed, others)
 
     def smoothed(self, listed: tuple[Ints, Floats], old: float, new: float = 0.0) -> Demand:
-        """Make a forecast from the `listed` items and weights, and two further weights.
+        """Make a forecast that adds the long-run request counts to the `listed` items and weights.
 
-        The weight `old` is divided as the smoothed counts are, and the weight `new` evenly.
+        The weight `old` is divided in proportion to the smoothed counts, and the weight `new`
+        evenly.
         """
         prior = PRIOR * self.vocabulary.n
         unit = old / (self.total + prior)

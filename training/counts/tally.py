@@ -36,7 +36,7 @@ class Tally:
         return _add(self.weights, self._marks, items, weight, growth)
 
     def listed(self, unit: float = 1.0, least: float = 0.0) -> tuple[Ints, Floats]:
-        """The items that weigh more than `least`, and their weights, all counted in `unit`s."""
+        """List the items that weigh more than `least`, and their weights, in `unit`s."""
         return _listed(self.weights, self._marks, unit, least)
 
     def smoothed(self, unit: float = 1.0, least: float = 0.0) -> Demand:
@@ -50,7 +50,10 @@ class Tally:
 
 @compiled
 def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float) -> float:
-    """Add a growing weight to each item, and set its bit in `marks`. Returns the last weight."""
+    """Add a weight to each item in turn, multiplying that weight by `growth` before each.
+
+    It also sets each item's bit in `marks`, the set of items in use. Returns the last weight.
+    """
     for item in items:
         weight *= growth
         weights[item] += weight
@@ -60,7 +63,10 @@ def _add(weights: Floats, marks: Ints, items: Ints, weight: float, growth: float
 
 @compiled
 def _listed(weights: Floats, marks: Ints, unit: float, least: float) -> tuple[Ints, Floats]:
-    """List the marked items that weigh more than `least` units, and unmark the lighter ones."""
+    """List the items in the bit set `marks` whose weight over `unit` exceeds `least`.
+
+    Returns those items and their scaled weights. The bits of the lighter ones are cleared.
+    """
     room = 0
     for word in marks:
         room += _WORD if word else 0

@@ -28,10 +28,11 @@ _TINY = 1e-30
 
 
 def bits(log_shares: Any, examples: Any, items: Any, arrays: Any = np) -> Any:
-    """Estimate the log loss of a request, in bits, from a model's output on some examples.
+    """Estimate a model's log loss per request, in bits, from its output on some examples.
 
-    `log_shares` has natural logs in shape (time, item), for the horizon CURVE_HORIZON. `examples`
-    is `Examples` or a `Batch`, with these `items`. `arrays` is numpy or torch.
+    `log_shares` has the natural log of each item's predicted share of the next CURVE_HORIZON
+    requests, in shape (time, item). `examples` is `Examples` or a `Batch`, with these `items`.
+    `arrays` is the module numpy or torch.
     """
     requested = examples.stands_for * examples.shares[..., COLUMN]
     requested = requested * examples.complete[:, COLUMN, None]
@@ -47,7 +48,10 @@ def bits(log_shares: Any, examples: Any, items: Any, arrays: Any = np) -> Any:
 
 
 def bits_of_counts(histories: Sequence[Trace], samples: int) -> float:
-    """The log loss of plain counts, at the times of the examples that are held out."""
+    """Measure the log loss, in bits, of forecasting by plain request counts, as a reference.
+
+    It is taken at the times of the validation examples, given `samples` examples in all.
+    """
     losses = []
     counts = []
     for history, times in zip(histories, times_in(histories, samples), strict=True):

@@ -40,7 +40,7 @@ def make_examples(
     context: int = 0,
     seed: int = 0,
 ) -> tuple[Examples, Examples]:
-    """The features and targets that the predictors train on, as arrays.
+    """Make training examples: features of keys or pairs, and their shares of the next requests.
 
     Args:
         traces: One history or several. Leave out whatever will be scored.
@@ -75,7 +75,7 @@ def examples_of(
 ) -> tuple[Examples, Examples]:
     """Take about `count` examples from the histories, and split them for training and validation.
 
-    The end of each history is for validation, and no window of training reaches into it.
+    The end of each history is for validation, and no training target counts requests from it.
     """
     times = times_in(histories, count)
 

@@ -28,5 +28,5 @@ def recent(history: Trace, most: int) -> Trace:
 
 
 def validation_start(m: int) -> int:
-    """Where the held-out part of m requests begins."""
+    """Return the time at which the validation part of a history of m requests begins."""
     return m - int(_VALIDATION_SHARE * m)

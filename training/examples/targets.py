@@ -98,8 +98,9 @@ class Examples:
 class Recorder:
     """Writes training examples, with features from the past and targets from what came next.
 
-    Its `features` observe the trace up to an example's time. The vocabulary `known` must also have
-    numbered the later requests. In each method, `future` is the items from that time on.
+    The caller shows its tracker, `features`, the requests up to an example's time. The vocabulary
+    `known`, which numbers the keys and pairs, must also cover the later requests. In each method,
+    `future` is the requested items from that time on.
     """
 
     def __init__(
@@ -118,7 +119,10 @@ class Recorder:
     def describe(
         self, examples: Examples, i: int, future: Ints, random: np.random.Generator
     ) -> None:
-        """Sample the items of example i, and write their features. `label` adds targets."""
+        """Sample the keys or pairs of training example i, and write their features to `examples`.
+
+        The method `label` adds their targets.
+        """
         examples.sizes[i] = size = self.features.vocabulary.size
         self._scratch = grown(self._scratch, size)
         items, stands_for = sample_items(
@@ -142,7 +146,10 @@ class Recorder:
         examples.tokens[i] = view.tokens
 
     def label(self, examples: Examples, i: int, future: Ints) -> None:
-        """Write the targets of example i, from as much of its `future` as there is."""
+        """Write the targets of training example i: each item's share of the `future` requests.
+
+        A horizon that is longer than `future` is counted as far as that goes.
+        """
         lengths = _lengths(examples, future)
         counts = self._scratch[: examples.sizes[i]]
         _shares(counts, future, self._known.ends(), examples.items[i], lengths, examples.shares[i])
@@ -150,12 +157,12 @@ class Recorder:
 
 
 def trained_horizons(m: int) -> int:
-    """How many of HORIZONS a history of m requests can teach."""
+    """Count the horizons 2, 4, 8 and so on that a history of m requests is long enough for."""
     return int(np.count_nonzero(m / _FEWEST_WINDOWS >= HORIZONS))
 
 
 def _lengths(examples: Examples, future: Ints) -> Ints:
-    """The length of each horizon's window, cut short where `future` ends."""
+    """Return the examples' horizons, each capped at the number of requests left in `future`."""
     return np.minimum(examples.horizons, len(future))
 
 

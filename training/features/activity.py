@@ -51,7 +51,10 @@ class Touches(NamedTuple):
 
 
 class Arrivals(NamedTuple):
-    """A batch of requests as items. The last of them came at the time `Activity.now`."""
+    """A batch of new requests, as the numbers of their keys or pairs, for features to update on.
+
+    The last of them came at the time `Activity.now`.
+    """
 
     items: Ints
     touches: Touches
@@ -82,7 +85,7 @@ class Activity:
         """For each item that is being described, its row; otherwise -1."""
 
     def observe(self, requests: Requests) -> Arrivals:
-        """Log at most LONGEST_BATCH requests, and return them as items for the groups."""
+        """Log at most LONGEST_BATCH requests, and return them as input for the feature groups."""
         items = self.vocabulary.encode(requests).astype(np.int32, copy=False)
         self.item_times = grown(self.item_times, self.vocabulary.size)
         self.rows = grown(self.rows, self.vocabulary.size, -1)
@@ -97,7 +100,7 @@ class Activity:
         return Arrivals(items, Touches(*touches))
 
     def latest(self, count: int) -> Ints:
-        """The items of the last `count` requests."""
+        """Return the number of the key or pair of each of the last `count` requests."""
         times = np.arange(max(0, self.now - count) + 1, self.now + 1)
         return self.log[times & (len(self.log) - 1)]
 
@@ -118,7 +121,11 @@ def age_of(then: int, now: int) -> int:
 def _log(
     log: Ints, earlier: Ints, item_times: Ints, n: int, ends: Ints, items: Ints, now: int
 ) -> tuple[Ints, Ints, Ints]:
-    """Append the items to the log, and return the arrays that make up their `Touches`."""
+    """Append requests to the log, and list the items whose statistics they update.
+
+    Returns those items, the time of each update, and the time of the item's previous one. The first
+    request for a pair also updates its two keys.
+    """
     room = 3 * len(items)
     touched = np.empty(room, np.int32)
     times = np.empty(room, np.int64)

@@ -18,7 +18,7 @@ _LEAST_COUNT = 0.25
 
 
 class Ages(FeatureGroup):
-    """The time since the item's last and first request, and the last two gaps between them."""
+    """Features of timing: how long ago an item was last and first requested, and at what gaps."""
 
     columns = ("age", "gap", "earlier gap", "age in gaps", "due in", "first seen", "times seen")
 
@@ -39,7 +39,7 @@ class Ages(FeatureGroup):
 
 @compiled
 def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
-    """Update the gaps, the first time and the count of each requested item."""
+    """Update each requested item's record: its last two gaps in time, first time and count."""
     for i in range(len(items)):
         record = records[items[i]]
         if record[_COUNT]:
@@ -52,7 +52,10 @@ def _observe(records: Ints, items: Ints, times: Ints, previous: Ints) -> None:
 
 @compiled
 def _describe(records: Ints, times: Ints, now: int, items: Ints, out: Floats) -> None:
-    """Write the features of `Ages` for each item. A gap that has not occurred counts as NEVER."""
+    """Write the features of `Ages`: how long ago each item was requested, and at what gaps.
+
+    A gap between requests that has not occurred yet counts as the large number NEVER.
+    """
     for row in range(len(items)):
         item = items[row]
         age = age_of(times[item], now)

@@ -52,7 +52,7 @@ _BEFORE, _BEST, _MEAN, _WIDTH = range(len(_BANDS), len(_FACTS) + 1)
 
 
 class Analogues(FeatureGroup):
-    """Finds past moments with the same items as the present, and counts what followed them."""
+    """Features that count what followed past moments with the same recent requests as now."""
 
     columns = tuple(f"{fact}, by the last {window}" for window in _WINDOWS for fact in _FACTS)
 
@@ -112,7 +112,7 @@ def _votes(earlier: Ints, now: int, window: int) -> tuple[Ints, Floats]:
 
 @inlined
 def _smoothed(bins: Floats, place: int) -> float:
-    """The votes in one bin, plus half of those in the two bins beside it."""
+    """Return a histogram's value at `place`, plus half of the values in the two bins beside it."""
     return bins[place] + (bins[place - 1] + bins[place + 1]) / 2
 
 
@@ -192,9 +192,10 @@ def _describe(lags: Ints, scores: Floats, log: Ints, now: int, rows: Ints, out: 
 
 @compiled
 def _what_followed(lags: Ints, scores: Floats, log: Ints, now: int, count: int) -> Ints:
-    """List the requests that followed the similar past moments, up to `count` for each window.
+    """List the requests that followed past moments like the present, which lie `lags` back.
 
-    The more alike a moment is, the more of the list it fills.
+    Each row of `lags` gives up to `count` of them. The higher a moment's similarity in `scores`,
+    the more of the list it fills.
     """
     items = np.empty(len(_WINDOWS) * count, np.int32)
     size = 0

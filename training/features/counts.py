@@ -26,7 +26,7 @@ _HOT_COUNT = 2.5
 
 
 class Counts(FeatureGroup):
-    """Decayed counts of the item's requests."""
+    """Features that count the requests for a key or pair, decayed at several half-lives."""
 
     columns = tuple(f"count over {half_life:g}" for half_life in _HALF_LIVES)
 
@@ -69,7 +69,7 @@ def _describe(
     items: Ints,
     out: Floats,
 ) -> None:
-    """Write each item's counts, decayed to the present."""
+    """Write each item's request counts to its row of `out`, decayed to the time `now`."""
     for row in range(len(items)):
         item = items[row]
         age = now - times[item]

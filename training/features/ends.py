@@ -21,7 +21,7 @@ _DECAY = decay_table(_HALF_LIVES)
 
 
 class Ends(FeatureGroup):
-    """Decayed counts and ages of the busier and of the quieter of the item's keys."""
+    """Features of a pair's two keys: how often and how lately each was part of any request."""
 
     columns = (
         *(f"{end} end over {span:g}" for end in ("busier", "quieter") for span in _HALF_LIVES),
@@ -46,7 +46,7 @@ class Ends(FeatureGroup):
         _describe(self._counts, self._times, _DECAY, correction, ends, now, items, out)
 
     def nominate(self, reach: int) -> Ints:
-        """Propose the keys of the recent pairs as candidates, since they may join new pairs."""
+        """Propose the keys of the last requests for scoring anew, since they may join new pairs."""
         return self.activity.vocabulary.decode(self.activity.latest(reach)).ravel()
 
 

@@ -21,7 +21,7 @@ _LEAST_NOMINATED = 16
 
 
 class Followers(FeatureGroup):
-    """How often an item followed the last few requests, the previous time that they were made."""
+    """Features that count how often an item followed earlier occurrences of the last requests."""
 
     columns = tuple(f"followed within {band}" for band in _BANDS)
 

@@ -77,7 +77,10 @@ def _agreement(log: Ints, now: int, then: int, length: int) -> int:
 
 @compiled
 def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
-    """Hash the run of requests that ends at each new time, and note any repeat in `found`."""
+    """Look up whether the last few requests at each new time came in the same order before.
+
+    `table` has when each hashed run of requests last ended. A repeat's two times go into `found`.
+    """
     for now in range(start + 1, end + 1):
         code = 0
         hashed = 0  # The longer run goes on from the hash of the shorter.
@@ -101,9 +104,10 @@ def _observe(table: Ints, found: Ints, log: Ints, start: int, end: int) -> None:
 
 @inlined
 def _match(found: Ints, kind: int, now: int) -> tuple[int, int]:
-    """How many requests ago a run last repeated an earlier one, and how far apart the two were.
+    """Return how long ago a run of requests last repeated an earlier one, and their distance.
 
-    The distance is 0 if there is no recent match.
+    Both are in requests, and `kind` picks the length of the run. The distance is 0 if there is no
+    recent repeat.
     """
     lag = now - found[kind, _ENDED]
     return (lag, found[kind, _ENDED] - found[kind, _ENDED_BEFORE]) if lag < _LAGS else (_LAGS, 0)
@@ -111,9 +115,10 @@ def _match(found: Ints, kind: int, now: int) -> tuple[int, int]:
 
 @compiled
 def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None:
-    """Write the features of `Matches`: how often each item followed a match, and how good that is.
+    """Write the features of `Matches`: how often each item followed the latest requests before.
 
-    `rows` has each item's row in `out`, or -1 if the item is not being described.
+    Further columns say how well that earlier occurrence agrees with the present. `rows` has each
+    item's row in `out`, or -1 if the item is not being described.
     """
     for kind in range(len(_LENGTHS)):
         lag, distance = _match(found, kind, now)
@@ -138,7 +143,10 @@ def _describe(found: Ints, log: Ints, now: int, rows: Ints, out: Floats) -> None
 
 @compiled
 def _continuations(found: Ints, log: Ints, now: int, reach: int) -> Ints:
-    """List the items that followed each match. The better it agrees with the present, the more."""
+    """List the items that came next when the latest run of requests occurred before.
+
+    The better that occurrence agrees with the present, the more are listed.
+    """
     items = np.empty(len(_LENGTHS) * reach, np.int32)
     size = 0
     for kind in range(len(_LENGTHS)):

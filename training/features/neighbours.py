@@ -48,10 +48,11 @@ _LOWER_HALF = (1 << _HALF_WORD) - 1
 
 
 class Neighbours(FeatureGroup):
-    """Decayed counts of the keys below the item's lower key, and above its upper one.
+    """Features that count recent requests for the keys just below and just above an item.
 
-    Keys are cut into blocks, each with running sums of its own. Rather than decay them all, new
-    requests weigh ever more during an epoch, and a block is rescaled when a new epoch touches it.
+    The counts are decayed. Keys are cut into blocks, each with running sums of its own. Rather than
+    decay them all, new requests weigh ever more during an epoch of 4,096 requests, and a block is
+    rescaled when a new epoch touches it.
     """
 
     columns = tuple(
@@ -85,9 +86,10 @@ class Neighbours(FeatureGroup):
         return _ahead(*state, activity.log, activity.now, activity.n, reach)
 
     def _scales(self) -> Floats:
-        """The factors that turn a block's stored sums into decayed counts as of now.
+        """Return the factors that turn the stored sums of requests into decayed counts as of now.
 
-        There is a row for each number of epochs since the block was last rescaled.
+        Sums are rescaled lazily, so there is a row for each number of epochs (spans of 4,096
+        requests) by which they may be out of date.
         """
         return _SHRINKING / _GROWTH[self.activity.now % _EPOCH]
 
@@ -96,7 +98,10 @@ class Neighbours(FeatureGroup):
 def _observe(
     sums: Floats, epochs: Ints, growth: Floats, shrinking: Floats, ends: Ints, items: Ints, now: int
 ) -> None:
-    """Count each request for its key, or half for each key of a pair."""
+    """Add requests to the running sums from which the decayed count of a range of keys is read.
+
+    A request counts for its key, or half for each key of a pair.
+    """
     for item in items:
         now += 1
         epoch, phase = divmod(now, _EPOCH)
@@ -128,9 +133,10 @@ def _observe(
 def _between(
     sums: Floats, epochs: Ints, scales: Floats, epoch: int, first: int, end: int, k: int
 ) -> float:
-    """The decayed count of the keys [first, end), at the `k`th half-life.
+    """Return the decayed count of requests for the keys [first, end), at the `k`th half-life.
 
-    Those keys must lie in one block, or in two adjacent ones.
+    The `sums` are kept in blocks of 128 keys, and the range must lie in one block or two adjacent
+    ones.
     """
     left = unsigned(first >> _BLOCK_BITS)
     right = unsigned(end >> _BLOCK_BITS)

@@ -39,7 +39,7 @@ class Partners(FeatureGroup):
             self._listed = vocabulary.size
 
     def describe(self, items: Ints, out: Floats) -> None:
-        """Write nothing, since this group only proposes candidates."""
+        """Write nothing: this group has no features, and only proposes pairs to score."""
 
     def nominate(self, reach: int) -> Ints:
         activity = self.activity
@@ -56,7 +56,7 @@ def _column_of(ends: Ints, pair: int, key: int) -> int:
 
 @compiled
 def _link(links: Ints, ends: Ints, first_new: int) -> None:
-    """Put each new pair at the head of the lists of its keys."""
+    """Put each pair from `first_new` on at the head of its two keys' linked lists of pairs."""
     for pair in range(first_new, len(ends)):
         low = ends[pair, LOW]
         high = ends[pair, HIGH]

@@ -14,9 +14,10 @@ _REACH_PER_CANDIDATE = 8
 
 
 class Position(FeatureGroup):
-    """The item's distance in key order from the last and the newest key, and its neighbours' ages.
+    """Features of where an item lies in key order, and of when its neighbours were requested.
 
-    A distance above a key is 2n for an item that lies below it, and vice versa.
+    They give its distance from the last key requested, and from the latest key to appear for the
+    first time. A distance above a key is 2n for an item that lies below it, and vice versa.
     """
 
     columns = (
@@ -43,7 +44,10 @@ class Position(FeatureGroup):
 def _describe(
     times: Ints, log: Ints, now: int, newest: int, ends: Ints, items: Ints, out: Floats
 ) -> None:
-    """Write the features of `Position` for each item: its distances, and its neighbours' ages."""
+    """Write the features of `Position`: where each item lies in key order, relative to recent keys.
+
+    They also give the time since each of its two neighbouring keys was requested.
+    """
     n = len(times)
     last = ends[at(log, now), LOW]
     for row in range(len(items)):

@@ -56,7 +56,10 @@ _OFFSETS = (
 
 
 class Ranges(FeatureGroup):
-    """Decayed counts of up to 8,192 keys below the item's lower key, and above its upper one."""
+    """Features that count recent requests in wide ranges beside an item, of up to 8,192 keys.
+
+    The counts are decayed. The ranges lie below the item's lower key, and above its upper one.
+    """
 
     columns = tuple(
         f"{_SEEN_BLOCKS << bits} keys {side} over {half_life:g}"

@@ -59,7 +59,10 @@ class Rates(FeatureGroup):
 
 @compiled
 def _observe(rates: Floats, log: Ints, earlier: Ints, ends: Ints, start: int, end: int) -> None:
-    """Update the running means with the requests after the time `start`, up to `end`."""
+    """Update the trace's running means, such as its rate of new items, with the latest requests.
+
+    Those are the requests after the time `start`, up to `end`.
+    """
     for now in range(start + 1, end + 1):
         item = at(log, now)
         last = at(earlier, now)
@@ -80,7 +83,7 @@ def _observe(rates: Floats, log: Ints, earlier: Ints, ends: Ints, start: int, en
 
 @compiled
 def _describe(rates: Floats, unseen: int, n: int, ends: Ints, items: Ints, out: Floats) -> None:
-    """Write the features of `Rates` for each item: its kind, and the trace's running means."""
+    """Write the features of `Rates`: whether each item is a pair, and the trace's running means."""
     new_rate = rates[_NEW_ITEMS, _SLOWEST] + _LEAST_NEW_RATE
     unseen_share = new_rate / (unseen + 1 + n * _SHARE_NEVER_SEEN)
     means = (rates.ravel() + SMALL).astype(np.float32)

@@ -47,7 +47,10 @@ _SMALL_SHARE = 0.002
 
 
 class Links(NamedTuple):
-    """Logs that chain the requests of each stream together. They are rings, read with `at`."""
+    """Arrays that link each request to the previous and next one of its stream, such as a client.
+
+    They are ring buffers indexed by time, and are read with `at`.
+    """
 
     slots: Ints
     """The stream of each request."""
@@ -58,10 +61,11 @@ class Links(NamedTuple):
 
 
 class Streams(FeatureGroup):
-    """How strongly each active client, or other value of a side column, points to an item.
+    """Features that say which items the recently active clients are likely to request next.
 
-    A stream of requests with one such value votes for its own recent items, for what followed them
-    before, and for the key that its last stride leads to.
+    The requests with one value in a side column, such as one client's, form a stream. Each stream
+    votes for its own recent items, for what followed them before, and for the key that its last
+    stride leads to.
     """
 
     columns = tuple(f"{vote}, by the last {window}" for vote in _VOTES for window in _WINDOWS)
@@ -92,14 +96,20 @@ class Streams(FeatureGroup):
         return items[kinds != _EARLIER][: 2 * reach]
 
     def _votes(self) -> tuple[Ints, Ints, Floats]:
-        """The item, the kind and the weights of each vote that the active streams cast now."""
+        """Let each active stream, such as a client, vote for the items that it may request next.
+
+        Returns each vote's item, its kind (see _VOTES), and its weights.
+        """
         activity = self.activity
         return _votes(self._links, activity.log, activity.earlier, activity.now, activity.n)
 
 
 @compiled
 def _link(links: Links, last_times: Ints, slots: Ints, now: int) -> None:
-    """Append the latest requests to the chains of their streams, which `slots` gives."""
+    """Link each new request to the previous one of its stream, such as the same client's.
+
+    `slots` has the stream of each new request.
+    """
     mask = len(links.slots) - 1
     time = now - len(slots)
     for slot in slots:
@@ -115,9 +125,9 @@ def _link(links: Links, last_times: Ints, slots: Ints, now: int) -> None:
 
 @compiled
 def _voters(links: Links, now: int) -> tuple[Ints, Floats]:
-    """Find the recently active streams, the latest first.
+    """Find the streams, such as clients, that have made requests lately, the latest first.
 
-    Returns the time of each one's last request, and its share of the requests in each window.
+    Returns the time of each one's last request, and its share of the last 4, 32 and 256 requests.
     """
     times = np.empty(_MOST_VOTERS, np.int64)
     shares = np.zeros((_MOST_VOTERS, len(_WINDOWS)), np.float32)
@@ -136,9 +146,10 @@ def _voters(links: Links, now: int) -> tuple[Ints, Floats]:
 
 @compiled
 def _votes(links: Links, log: Ints, earlier: Ints, now: int, n: int) -> tuple[Ints, Ints, Floats]:
-    """Let each active stream vote for the items that it may request next.
+    """Let each active stream, such as a client, vote for the items that it may request next.
 
-    Returns each vote's item, its kind (see _VOTES), and its weight for each window.
+    Returns each vote's item, its kind (see _VOTES), and its weights, which go by the stream's share
+    of the last 4, 32 and 256 requests.
     """
     times, shares = _voters(links, now)
     room = len(times) * (2 + _RECENT_REQUESTS + _EARLIER_REQUESTS + _OCCURRENCES * _FOLLOWERS)
@@ -188,7 +199,10 @@ def _votes(links: Links, log: Ints, earlier: Ints, now: int, n: int) -> tuple[In
 
 @compiled
 def _add_up(items: Ints, kinds: Ints, weights: Floats, rows: Ints, out: Floats) -> None:
-    """Sum the votes for each item into its row of `out`. `rows` is -1 for items that have none."""
+    """Write the features of `Streams`, by summing the weights of the votes that each item got.
+
+    `rows` has each item's row in `out`, or -1 if the item is not being described.
+    """
     for row in range(len(out)):
         for column in range(out.shape[1]):
             out[row, column] = _SMALL_SHARE

@@ -48,7 +48,7 @@ class View:
 
 
 class FeatureTracker:
-    """Observes a trace, and computes the features of any items as of the latest request."""
+    """Observes a trace, and computes the features of any keys or pairs as of the latest request."""
 
     def __init__(self, space: Space, groups: Sequence[str], context: int) -> None:
         self._activity = Activity(space)
@@ -74,7 +74,7 @@ class FeatureTracker:
                 feed(group, arrivals, values)
 
     def view(self, items: Ints) -> View:
-        """Compute a model's input for these distinct items: their features, and the context."""
+        """Compute a model's input: the features of these distinct items, and the last requests."""
         features = self._numbers(items)
         if not _take_logs(features.ravel()):
             numbers = self._numbers(items)  # Once more, to find the group that is at fault.
@@ -87,7 +87,7 @@ class FeatureTracker:
         return View(items, features, *self._context.tokens(), self.now)
 
     def _numbers(self, items: Ints) -> Floats:
-        """Let each group describe the items, and return those numbers, not yet as logs."""
+        """Compute a row of raw features for each of these keys or pairs, not yet as logs."""
         features = np.zeros((len(items), self._starts[-1]), np.float32)
         rows = self._activity.rows
         rows[items] = np.arange(len(items), dtype=np.int32)
@@ -99,15 +99,18 @@ class FeatureTracker:
         return features
 
     def candidates(self, reach: int, *more: Ints) -> Ints:
-        """List the items that the groups expect soon, along with `more`, sorted and each once.
+        """List the keys or pairs that may be requested soon, with `more`, sorted and each once.
 
-        `reach` says about how many items each group may propose.
+        Each group of features proposes some, and `reach` says about how many.
         """
         lists = [self._context.items(), *(group.nominate(reach) for group in self._groups), *more]
         return self.union(*lists)
 
     def outposts(self, reach: int) -> Ints:
-        """List the keys at which the groups would test for busy ranges, sorted and each once."""
+        """List keys to score as a test of whether the wide ranges around them have become busy.
+
+        They are sorted, and each comes once. `reach` sets about how many there are.
+        """
         return self.union(*(group.outposts(reach) for group in self._groups))
 
     def union(self, *lists: Ints) -> Ints:
@@ -170,9 +173,10 @@ class Context:
         return self._activity.latest(self.length)
 
     def tokens(self) -> tuple[Ints, Floats]:
-        """Return the last items, oldest first, and the numbers in TOKEN_COLUMNS for each.
+        """Return the items of the last requests, oldest first, and a few numbers about each.
 
-        If there have been too few requests, the items are padded with -1 at the start.
+        TOKEN_COLUMNS names the numbers, such as the item's age and popularity. If there have been
+        too few requests, the items are padded with -1 at the start.
         """
         activity = self._activity
         ends = self._activity.vocabulary.ends()
@@ -185,7 +189,10 @@ class Context:
 def _tokens(
     log: Ints, earlier: Ints, counts: Ints, ends: Ints, now: int, length: int
 ) -> tuple[Ints, Floats]:
-    """Read the last `length` items off the log, and compute TOKEN_COLUMNS for each."""
+    """Read the last `length` requests off the log, and describe each for a sequence model.
+
+    Returns their items, and for each the numbers in TOKEN_COLUMNS, such as its age and popularity.
+    """
     recent = np.full(length, -1, np.int64)
     tokens = np.zeros((length, len(TOKEN_COLUMNS)), np.float32)
     for position in range(max(0, length - now), length):
