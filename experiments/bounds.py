@@ -33,9 +33,10 @@ _VERDICTS = {True: "yes", False: "NO", None: "open"}
 
 @dataclass
 class Check:
-    """One of the paper's claims, beside what was measured in one case.
+    """A claimed bound on a cost or a ratio, beside the value that one experiment measured.
 
-    With the root at 1 every request costs one more: a path counts its nodes, not its edges.
+    The measurement is an interval, and is given for a root at depth 0 and at depth 1. With the root
+    at 1 every request costs one more: a path counts its nodes, not its edges.
     """
 
     claim: str
@@ -46,7 +47,7 @@ class Check:
     root_at_1: Span
 
     def holds(self, measured: Span) -> bool | None:
-        """Whether the claim holds at both ends of the span, or None if only at one."""
+        """Whether the claimed bound holds for a measured interval, or None if only at one end."""
         slack = 1e-9 if self.at_most else -1e-9
         verdicts = {(end <= self.claimed + slack) == self.at_most for end in measured}
         return verdicts.pop() if len(verdicts) == 1 else None
@@ -85,20 +86,29 @@ def check_bounds() -> list[Check]:
 
 
 def _cost(claim: str, case: str, at_most: bool, claimed: float, *per_request: float) -> Check:
-    """Check a claim about the cost of a request. That cost may be a number or a span."""
+    """Pair a claimed bound on the cost per request with the measured cost, as a `Check`.
+
+    `per_request` is one number, or the low and the high end of an interval.
+    """
     low = per_request[0]
     high = per_request[-1]
     return Check(claim, case, at_most, claimed, (low, high), (low + 1, high + 1))
 
 
 def _ratio(claim: str, case: str, at_most: bool, claimed: float, cost: float, other: Span) -> Check:
-    """Check a claim about the ratio of `cost` to a span of costs."""
+    """Pair a claimed bound on a ratio of costs with the measured ratio, as a `Check`.
+
+    That ratio is `cost` over `other`, a cost per request that is known as an interval (low, high).
+    """
     spans = [((cost + k) / (other[1] + k), (cost + k) / (other[0] + k)) for k in (0, 1)]
     return Check(claim, case, at_most, claimed, *spans)
 
 
 def upper_bounds() -> Iterator[Check]:
-    """What Algorithm 1 pays at most, offline and with a look-ahead."""
+    """Check the paper's upper bounds on the cost of its Algorithm 1, offline and with look-ahead.
+
+    That algorithm cuts the requests into blocks, and builds an optimal tree for each.
+    """
     for pairs, online, (n, cost) in product((False, True), (False, True), _SIZES):
         formula = "4 (log2 C + 3.9) a pair" if pairs else "2 log2(C + 2.2) a look-up"
         claimed = 4 * (math.log2(cost) + 3.9) if pairs else 2 * math.log2(cost + 2.2)
@@ -117,7 +127,7 @@ def upper_bounds() -> Iterator[Check]:
 
 
 def cyclic_bounds() -> Iterator[Check]:
-    """What any schedule pays at least on the cyclic sequence."""
+    """Check the paper's lower bounds on the offline optimum's cost, for cyclic requests."""
     for pairs, (n, cost) in product((False, True), _SIZES[1:5]):
         trace = generate(f"cyclic:n={n},m={500 if n <= 64 else 4000},pairs={pairs}")
         best = optimum(trace, cost, _OPTIMUM_STEPS)
@@ -133,7 +143,7 @@ def cyclic_bounds() -> Iterator[Check]:
 
 
 def entropy_bounds() -> Iterator[Check]:
-    """Mehlhorn's bounds on a static tree."""
+    """Check Mehlhorn's bounds on a static tree's cost, in terms of the requests' entropy."""
     cases: dict[str, Any] = {f"uniform, n = {n}": np.ones(n) for n in (2, 3, 64, 1024)}
     cases |= {f"Zipf, n = {n}": 1 / np.arange(1, n + 1) for n in (64, 1024)}
     cases["halving weights, n = 32"] = 0.5 ** np.arange(32)
@@ -152,7 +162,10 @@ def entropy_bounds() -> Iterator[Check]:
 
 
 def deepest_key_bound() -> Iterator[Check]:
-    """The lower bound on the competitive ratio for look-ups."""
+    """Check the paper's lower bound on the competitive ratio for look-ups.
+
+    Its adversary always requests the deepest key of the policy's tree.
+    """
     for parts, (n, cost) in product(_OPPONENTS, ((16, 4), (64, 2), (64, 64), (256, 16))):
         policy = Policy(*parts, cost=cost)
         trace = deepest_key(policy, n, 1000)
@@ -168,7 +181,10 @@ def deepest_key_bound() -> Iterator[Check]:
 
 
 def matching_bounds() -> Iterator[Check]:
-    """The lower bound on the competitive ratio for pairs."""
+    """Check the paper's lower bound on the competitive ratio for requests between pairs of keys.
+
+    Its adversary repeats a pair that is far apart in the policy's tree, until the tree changes.
+    """
     m = 2000
     for parts, (n, cost) in product(_OPPONENTS, ((16, 16), (64, 16), (64, 64), (256, 256))):
         policy = Policy(*parts, cost=cost)
@@ -187,7 +203,10 @@ def matching_bounds() -> Iterator[Check]:
 
 
 def budget_factor() -> Iterator[Check]:
-    """The budget rule against the best timing. For `sticky`, the paper's proof does not hold."""
+    """Check that the rule `budget` pays at most 3 times what the best times to rebuild would cost.
+
+    For the tree builder `sticky` this is only measured, since the paper's proof does not hold.
+    """
     workloads = ("zipf:n=64", "drift:n=64", "regimes", "cyclic:n=64", "drift:n=32,pairs=true")
     predictors = ("counts", "window:size=16")
     for g, workload, q, cost in product(("optimal", "sticky"), workloads, predictors, (4, 32)):
@@ -205,7 +224,10 @@ def budget_factor() -> Iterator[Check]:
 
 
 def guarantee_of_auto() -> Iterator[Check]:
-    """The rule `auto` against its first tree, on the sequence that is made to mislead it."""
+    """Check that the rule `auto` costs little more than keeping its first tree would have.
+
+    The requests come from an adversary that is made to mislead that rule.
+    """
     n = 256
     m = 12_000
     history = generate(f"zipf:n={n},m={m}")

@@ -47,7 +47,7 @@ _LENGTH = 20_000
 
 
 def augmented(traces: Sequence[Trace], seed: int) -> list[Trace]:
-    """The traces, a copy of each with its keys shuffled, and some generated workloads."""
+    """Widen a training set: the traces, copies with shuffled key order, and synthetic workloads."""
     random = np.random.default_rng(seed).spawn(1)[0]  # Not the order of --key-order shuffle.
     generated = [generate(f"{spec},m={_LENGTH}", seed) for spec in WORKLOADS]
     ordered = [*traces, *generated[-len(_IN_ORDER) :]]

@@ -16,7 +16,10 @@ from adaptbst.utils.files import check_output, write_file
 
 
 def record(module: str, arguments: list[str]) -> list[tuple[str, str]]:
-    """Run `python -m module arguments`. Calls within the import system are left out."""
+    """Run `python -m module arguments`, and return its function calls as (caller, callee) names.
+
+    Calls within the import system are left out.
+    """
     calls = []
 
     def on_event(frame: FrameType, event: str, _: object) -> None:

@@ -70,7 +70,7 @@ class Workload(ABC):
         """Draw m look-ups, as numbers from 0..n-1."""
 
     def paired(self, random: Generator) -> Ints:
-        """Draw m pairs. By default each of the `ranks` stands for one fixed, random pair."""
+        """Draw m requests between two keys. By default each look-up maps to a fixed random pair."""
         ranks = self.ranks(random)
         sources = random.permutation(self.n)
         partners = np.roll(sources, 1)
@@ -88,7 +88,7 @@ class Workload(ABC):
 
 @dataclass(kw_only=True)
 class Uniform(Workload):
-    """Every key, or every pair, is equally likely."""
+    """Independent requests, in which every key, or every pair, is equally likely."""
 
     def ranks(self, random: Generator) -> Ints:
         return random.integers(self.n, size=self.m)
@@ -99,7 +99,7 @@ class Uniform(Workload):
 
 @dataclass(kw_only=True)
 class Zipf(Workload):
-    """Independent requests; the k-th most popular has weight k^-exponent."""
+    """Independent requests, in which the k-th most popular key has the weight k^-exponent."""
 
     exponent: Annotated[float, Range(0, 50)] = 1.0
 
@@ -110,7 +110,7 @@ class Zipf(Workload):
 
 @dataclass(kw_only=True)
 class Locality(Workload):
-    """With chance `repeat`, one of the last `window` requests again; else a uniform one."""
+    """Each request repeats one of the last `window` with chance `repeat`, or else is uniform."""
 
     repeat: Share = 0.95
     window: Count = 32
@@ -122,7 +122,7 @@ class Locality(Workload):
 
 @dataclass(kw_only=True)
 class Drift(Workload):
-    """A hot set of `hot` keys draws `share` of the requests, and swaps a key every `period`."""
+    """`hot` keys get a `share` of the requests, and one is replaced every `period` requests."""
 
     hot: Count = 16
     share: Share = 0.9
@@ -138,7 +138,7 @@ class Drift(Workload):
 
 @dataclass(kw_only=True)
 class HiddenRegimes(Workload):
-    """One of `regimes` groups of keys is active, for `dwell` requests on average."""
+    """Requests come from one of `regimes` groups of keys, redrawn after about `dwell` requests."""
 
     n: Keys = 72
     regimes: Count = 8
@@ -153,7 +153,7 @@ class HiddenRegimes(Workload):
 
 @dataclass(kw_only=True)
 class CuedRegimes(Workload):
-    """Regimes last `length` requests, the last of which is a key that announces the next one."""
+    """Requests stay in one group of keys for `length` steps. The last announces the next group."""
 
     n: Keys = 72
     regimes: Count = 8
@@ -182,7 +182,10 @@ class Cyclic(Workload):
 
 @dataclass(kw_only=True)
 class Scans(Workload):
-    """Interleaved runs of about `length` adjacent keys. A share `again` repeats a recent run."""
+    """Requests scan runs of about `length` adjacent keys, in `streams` interleaved streams.
+
+    A share `again` of the runs repeat a recent one.
+    """
 
     length: Count = 100
     streams: Count = 1
@@ -225,7 +228,7 @@ class Sweeps(Workload):
 
 
 def _dealt_out(random: Generator, keys: Ints, streams: int) -> Ints:
-    """Cut the requests into a part for each stream, and interleave those at random."""
+    """Cut the requests into `streams` consecutive parts, and interleave those at random."""
     by_stream = np.argsort(random.integers(streams, size=len(keys)), kind="stable")
     return keys[np.argsort(by_stream)]
 

@@ -43,7 +43,9 @@ _LARGEST_WEIGHT = 1e3
 
 @dataclass(eq=False, repr=False)
 class ARIMA(Predictor):
-    """ARIMA(ar, differences, ma) on counts in windows of `window` requests, ending now.
+    """Forecasts each key's count per `window` requests with an ARIMA(ar, differences, ma) model.
+
+    The last of those windows ends at the present request.
 
     Args:
         ar: The number of autoregressive terms.
@@ -68,7 +70,10 @@ class ARIMA(Predictor):
         return ("scipy.optimize", "scipy.signal")
 
     def learn(self, history: Trace) -> Learned:
-        """Fit by least squares. The one-step error is a quadratic form in the autocovariances."""
+        """Fit the ARIMA coefficients by least squares, and return the weight of each lag.
+
+        The squared one-step error is a quadratic form in the autocovariances of the counts.
+        """
         from scipy.linalg import toeplitz
         from scipy.optimize import minimize
 
@@ -88,7 +93,10 @@ class ARIMA(Predictor):
         return {"lag_weights": -self._residual_filter(coefficients)[1:]}
 
     def _autocovariances(self, history: Trace) -> Floats:
-        """The autocovariances of the counts, summed over the items, and 1 at lag 0."""
+        """Compute the autocovariances of each item's request counts per window, at each lag.
+
+        They are summed over the items, and scaled to 1 at lag 0.
+        """
         from scipy.sparse import csr_array
 
         items = history.space.vocabulary().encode(history.requests)
@@ -147,7 +155,10 @@ class ARIMA(Predictor):
         return counts.demand(mean, mean * prior, (items, shares))
 
     def _roll(self, steps: int) -> Floats:
-        """The weight of each past window in the mean of the next `steps` windows."""
+        """Return the weight of each past window's counts in a forecast of the next `steps` windows.
+
+        The forecast is of their mean, and comes from rolling the one-step model forward.
+        """
         one_step = ahead = self.learned_["lag_weights"]
         total = np.zeros(_LAGS)
         for _ in range(steps):

@@ -27,7 +27,7 @@ _INSPECTED = 1 << 18
 
 @dataclass(eq=False, repr=False)
 class Auto(PretrainedPredictor, side_effects=False):
-    """`pretrained`, learning online. Where adapting can pay, it first trains on the history.
+    """The pretrained network, learning online. If adapting can pay, it first trains on the history.
 
     Args:
         steps: The most steps of training on the history.
@@ -61,7 +61,10 @@ class Auto(PretrainedPredictor, side_effects=False):
         return self.steps if self.learned_["trains"].item() else 0
 
     def finished(self, history: Trace) -> Learned:
-        """Train on the history, whatever it chose for its own run, and give those weights."""
+        """Return the weights for a model file, after training on the history.
+
+        It trains even if it chose not to for its own run, unless `steps` is 0.
+        """
         if not self.steps:
             return self.learned_
         require_history(self, history)
@@ -70,6 +73,6 @@ class Auto(PretrainedPredictor, side_effects=False):
         return {"trains": np.array([False]), **nested({"q": training._model_after(history)})}
 
     def chosen(self) -> str:
-        """The spec of the q that forecasts as it does."""
+        """Return the spec of the `pretrained` predictor that forecasts exactly as this one does."""
         online = f"online_rate={self.online_rate},online_period={self.online_period}"
         return f"pretrained:{online},steps={self._steps_on_history()}"

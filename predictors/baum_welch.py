@@ -70,7 +70,7 @@ class Parameters(NamedTuple):
 
 @dataclass(frozen=True)
 class BaumWelch:
-    """Fits models with so many `states` to one sequence of `symbols` from 0..size-1."""
+    """Fits hidden Markov models with so many `states` to one sequence of `symbols` in 0..size-1."""
 
     symbols: Ints
     size: int
@@ -78,7 +78,10 @@ class BaumWelch:
     most_rounds: int
 
     def fit(self, held_out: Ints, starts: int, seed: int) -> Parameters:
-        """Try so many starts, and improve the best until it stops gaining on `held_out`."""
+        """Fit a hidden Markov model by EM, from the best of `starts` initial guesses.
+
+        That one is improved until the likelihood of the `held_out` symbols stops rising.
+        """
         tried = []
         for number in range(starts):
             report(f"Training hmm: start {number + 1} of {starts}")
@@ -94,10 +97,11 @@ class BaumWelch:
         return best
 
     def refit(self, earlier: Parameters, added: int, starts: int, seed: int) -> Parameters:
-        """Adapt a fit that was made without the last `added` symbols, by one stage on all of them.
+        """Update an HMM that was fitted without the last `added` symbols, by a few rounds of EM.
 
-        Those may show a new pattern, which EM would be slow to find from the `earlier` fit. So it
-        starts afresh if a start that has seen their first half explains the second far better.
+        Those symbols may show a new pattern, which EM would be slow to find from the `earlier` fit.
+        So it starts afresh if an initial guess that has seen their first half explains the second
+        far better.
         """
         middle = len(self.symbols) - added // 2
         seen = replace(self, symbols=self.symbols[:middle])
@@ -108,24 +112,24 @@ class BaumWelch:
         return self._improved(earlier)
 
     def _improved(self, start: Parameters, rounds_done: int = 0) -> Parameters:
-        """Run one stage of EM from `start`, or as much of it as `most_rounds` still allows."""
+        """Run up to five more rounds of EM from `start`, as far as `most_rounds` still allows."""
         model = self._model(start, rounds=min(_STAGE, self.most_rounds - rounds_done))
         with hushed(logging.getLogger("hmmlearn")):
             model.fit(self.symbols[:, None])
         return Parameters(model.transmat_, model.emissionprob_)
 
     def smoothed(self, fit: Parameters) -> Parameters:
-        """Mix the overall frequencies into each state's emissions, for use on new symbols."""
+        """Mix the symbols' overall frequencies into each state's emissions, for use on new data."""
         overall = self._overall_counts() / (len(self.symbols) + self.size)
         emissions = (1 - _SHARED_EMISSION) * fit.emissions + _SHARED_EMISSION * overall
         return Parameters(fit.transitions, emissions)
 
     def _log_likelihood(self, fit: Parameters, symbols: Ints) -> float:
-        """How well a fit explains some symbols, in nats for each. Higher is better."""
+        """Return the log likelihood of `symbols` under a fitted HMM, in nats per symbol."""
         return self._model(self.smoothed(fit)).score(symbols[:, None]) / len(symbols)
 
     def _model(self, parameters: Parameters, rounds: int = 0) -> "CategoricalHMM":
-        """hmmlearn's model with these parameters. Its first state is any, with equal chances."""
+        """Build hmmlearn's HMM with these parameters, and a uniformly random first state."""
         from hmmlearn.hmm import CategoricalHMM
 
         model = CategoricalHMM(
@@ -144,14 +148,20 @@ class BaumWelch:
         return model
 
     def _start(self, number: int, seed: int) -> Parameters:
-        """Make the start with this number. After the last one, they repeat with other seeds."""
+        """Make initial parameters for EM, in the way that `number` picks from a short list.
+
+        Past the end of that list, the ways repeat with other seeds.
+        """
         way = _STARTS[number % len(_STARTS)]
         if isinstance(way, int):
             return self._start_by_window(way, seed + number)
         return self._start_by_context(seed + number)
 
     def _start_by_context(self, seed: int) -> Parameters:
-        """Make a state of each cluster of contexts, and count the transitions between them."""
+        """Make initial HMM parameters by clustering short runs of symbols by what follows them.
+
+        Each cluster becomes a state, and the transitions between them are counted.
+        """
         from scipy.sparse import hstack
 
         contexts = _contexts(self.symbols, self.size)
@@ -167,7 +177,10 @@ class BaumWelch:
         return Parameters(counts / counts.sum(1, keepdims=True), self._emissions_along(path))
 
     def _start_by_window(self, window: int, seed: int) -> Parameters:
-        """Make a state of each cluster of windows, and let it last for about one window."""
+        """Make initial HMM parameters by clustering windows of the sequence by their symbols.
+
+        Each cluster becomes a state, which lasts for about `window` symbols.
+        """
         transitions = np.eye(self.states) * (1 - 1 / window) + 1 / window / self.states
 
         # A short sequence gets shorter windows, so that there are two for each state.
@@ -177,7 +190,11 @@ class BaumWelch:
         return Parameters(transitions, self._emissions_along(path))
 
     def _clustered(self, profiles: "csr_array", groups: Ints, seed: int) -> Ints:
-        """Cluster groups of positions by their profiles, and return each position's cluster."""
+        """Cluster groups of positions with k-means, and return the cluster of each position.
+
+        `groups` has the group of each position in the sequence, and `profiles` a vector for each
+        group.
+        """
         from sklearn.cluster import KMeans
 
         sizes = np.bincount(groups)
@@ -186,7 +203,7 @@ class BaumWelch:
             return clusters.fit_predict(profiles, sample_weight=sizes)[groups]
 
     def _emissions_along(self, path: Ints) -> Floats:
-        """Count what each state emits, if `path` gives the state at each position."""
+        """Estimate each state's emission probabilities, if `path` is the state at each position."""
         smoothing = _STARTING_SMOOTHING * self._overall_counts() / self.states
         counts = np.tile(smoothing, (self.states, 1))
         np.add.at(counts, (path, self.symbols), 1)
@@ -209,9 +226,10 @@ def _contexts(symbols: Ints, size: int) -> Ints:
 
 
 def _profiles(groups: Ints, symbols: Ints) -> "csr_array":
-    """For each group of positions, the square roots of its symbols' shares.
+    """Describe each group of positions by the square roots of its symbols' relative frequencies.
 
-    Between such rows, the Euclidean distance that k-means uses is the Hellinger distance.
+    `groups` has the group of each position in `symbols`. Between such rows, the Euclidean distance
+    that k-means uses is the Hellinger distance.
     """
     from scipy.sparse import csr_array
     from sklearn.preprocessing import normalize

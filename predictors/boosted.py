@@ -44,7 +44,9 @@ _EXAMPLES_FOR_CURVE = 320
 
 @dataclass(eq=False, repr=False)
 class Boosted(TabularPredictor):
-    """Histogram gradient boosting with a Poisson loss. No parameter is tied to a key.
+    """Gradient-boosted trees that score each key from its features, such as its counts.
+
+    It is histogram gradient boosting with a Poisson loss. No parameter is tied to a key.
 
     Args:
         trees: The most rounds of boosting.
@@ -110,7 +112,10 @@ class Boosted(TabularPredictor):
         return facts | _copied(model, self.depth, held_out.features)
 
     def _scorer(self, space: Space, features: FeatureTracker) -> Scorer:
-        """Compiled code trusts its indexes, so what a file gave is checked first."""
+        """Make the object that runs the boosted trees, and refuse trees that are damaged.
+
+        They may come from a file, and compiled code does not check its indexes.
+        """
         columns, cuts, leaves = (self.learned_[name] for name in ("columns", "cuts", "leaves"))
         is_whole = columns.shape == cuts.shape == leaves.shape == (len(leaves), 1 << self.depth)
         if not is_whole or columns.min() < 0 or columns.max() > width_of(groups_in(self.learned_)):
@@ -140,7 +145,10 @@ class Forest(Scorer):
 
 
 def _copied(model: Any, depth: int, rows: Floats) -> Learned:
-    """scikit-learn keeps its trees private, so the copy must prove that it predicts as they do."""
+    """Export scikit-learn's boosted trees as arrays, and check on `rows` that both predict alike.
+
+    The check is needed because the export reads private attributes.
+    """
     horizons = rows[:, -1]
     rows = rows[horizons == horizons[0]]
     with suppress(AttributeError, KeyError, ValueError):
@@ -155,7 +163,10 @@ def _copied(model: Any, depth: int, rows: Floats) -> Learned:
 
 
 def _export(model: Any, depth: int) -> Learned:
-    """The trees as complete heaps, which store without pickle and predict without branches."""
+    """Convert scikit-learn's boosted trees to arrays, each tree a complete heap of this depth.
+
+    In that form they are stored without pickle, and predict without branches.
+    """
     shape = (len(model._predictors), 1 << depth)
     columns = np.zeros(shape, np.int32)
     cuts = np.full(shape, np.inf)
@@ -182,7 +193,10 @@ def _export(model: Any, depth: int) -> Learned:
 def _predict(
     features: Floats, horizon: int, columns: Ints, cuts: Floats, leaves: Floats, depth: int
 ) -> Floats:
-    """Walk a block of rows through each tree in step, so that their loads overlap."""
+    """Sum the boosted trees' outputs for each row of `features`, at the horizon of this index.
+
+    A block of rows walks through each tree in step, so that their memory loads overlap.
+    """
     sums = np.zeros(len(features))
     width = features.shape[1]
     block = np.full((_BLOCK, width + 1), np.float32(horizon))
@@ -207,7 +221,7 @@ def _predict(
 
 
 def _bits_by_round(model: Any, examples: Examples) -> list[float]:
-    """The log loss after each round of boosting."""
+    """Estimate the log loss per request, in bits, on the examples after each round of boosting."""
     some = examples[:: 1 + len(examples) // _EXAMPLES_FOR_CURVE]
     features = some.features.reshape(some.items.size, -1)
     rows = np.column_stack([features, np.full(len(features), np.float32(COLUMN))])

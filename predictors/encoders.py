@@ -57,7 +57,10 @@ class Block(nn.Module):
 
 
 class TransformerEncoder(nn.Module):
-    """A Transformer encoder (Vaswani et al., 2017). All positions are past, so it needs no mask."""
+    """A Transformer encoder (Vaswani et al., 2017) that sums up the last requests in one vector.
+
+    All positions are in the past, so it needs no mask.
+    """
 
     def __init__(self, width: int, layers: int, heads: int, context: int) -> None:
         super().__init__()
@@ -77,7 +80,7 @@ class TransformerEncoder(nn.Module):
 
 
 class PairsOfRequests(nn.Module):
-    """A state for each position, from its request and the one before."""
+    """An encoder that computes a state for each request from its embedding and the one before."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -91,7 +94,8 @@ class PairsOfRequests(nn.Module):
 class PointerNetwork(SequenceNetwork):
     """Attention that points at past requests, as in the pointer sentinel (Merity et al., 2017).
 
-    For each horizon, a gate divides demand between the requests pointed at and the head.
+    For each horizon, a learned gate divides the forecast between the requests pointed at and the
+    network that scores each item from its features.
     """
 
     def __init__(self, sizes: Sizes, width: int, encoder: nn.Module, context: int) -> None:

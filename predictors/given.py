@@ -37,9 +37,10 @@ _ROW_NUMBERS = {"", "index", "unnamed0", "indexlevel0"}
 
 @dataclass(eq=False, repr=False)
 class Given(Predictor):
-    """Reads a table with rows of time, key (or two keys) and weight, in any format of a trace.
+    """Reads forecasts made elsewhere, from a file with rows of time, key (or two keys) and weight.
 
-    Columns are found by these names, and those with other names or none by that order.
+    The file may be in any format that a trace may. Columns are found by the names time, key and
+    weight, and those with other names or none by that order.
 
     Times count requests from 0 in the whole trace, and a row counts from the request of its time
     on. The rows of one time are a whole forecast, which replaces the one before. With `update`,

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class GRU(LanguageModel, side_effects=False):
-    """A GRU language model with caches, which learns from the given trace alone.
+    """A GRU language model over requests, which learns from the given trace alone.
+
+    It mixes its output with caches: forecasts that reuse past requests, such as their counts.
 
     Args:
         cell: "gru", or "rnn" for a plain recurrent network without gates. It also takes the

@@ -90,7 +90,11 @@ class HDP(SymbolModel):
         self._recent = np.concatenate([self._recent, symbols])[-self.window :]
 
     def forecast_symbols(self, horizon: int) -> Floats:
-        """Forecast from the last window's topics, which fade into the usual ones over a window."""
+        """Predict each symbol's probability from the mixture of topics in the last requests.
+
+        The longer the horizon is beside `window`, the more that fades into the history's overall
+        mixture.
+        """
         emissions = self.learned_["emissions"]
         prior = self.alpha * self.learned_["weights"]
         mixture = _infer(emissions[self._recent], prior)
@@ -109,7 +113,10 @@ def _sweep(
     prior: Floats,
     draws: Floats,
 ) -> None:
-    """Resample each request's topic, with the mixtures and the topics integrated out."""
+    """Run one sweep of collapsed Gibbs sampling, which draws a new topic for each request.
+
+    The counts of topics `by_window` and `by_symbol` are kept up to date.
+    """
     totals = by_symbol.sum(0) + _SYMBOL_PRIOR * len(by_symbol)
     odds = np.empty(len(prior))
     for i in range(len(symbols)):
@@ -137,9 +144,10 @@ def _sweep(
 
 @compiled
 def _tables(by_window: Floats, prior: Floats, draws: Floats) -> Floats:
-    """Sample how often each topic was drawn from the usual mixture, and not repeated in a window.
+    """Sample each topic's number of tables, in the Chinese restaurant franchise of Teh et al.
 
-    In the Chinese restaurant franchise of Teh et al., these are the tables that serve the topic.
+    That is how often a window of requests drew the topic from the global mixture, and did not just
+    repeat one of its own.
     """
     tables = np.zeros(len(prior))
     drawn = 0

@@ -43,7 +43,7 @@ _MOST_NEW = 0.02
 
 
 class _Trial(NamedTuple):
-    """A model that was fitted without the held-out end of the history."""
+    """A candidate hidden Markov model, fitted without the held-out end of the history."""
 
     history: Encoded
     """The whole history, in the model's alphabet."""
@@ -101,7 +101,10 @@ class HMM(SymbolModel):
         return _as_learned(best.history, fit) | {"interpolation": weights}
 
     def _encodings(self, history: Trace) -> list[Encoded]:
-        """The history as symbols, in each alphabet that is worth a trial."""
+        """Encode the history as symbols for the HMM to emit, in each way that is worth trying.
+
+        The symbols stand either for the commonest keys, or for kinds of request, such as a repeat.
+        """
         if self.emits == "keys":
             return [as_commonest(history)]
         if self.emits == "kinds" or _keys_go_stale(history):
@@ -161,7 +164,7 @@ def _keys_go_stale(history: Trace) -> bool:
 
 
 def _best_of(trials: list[_Trial], early: Trace, held_out: Trace) -> _Trial:
-    """Choose the trial with the least log loss on the held-out requests, which follow `early`."""
+    """Choose the candidate HMM with the least log loss on `held_out`, which follows `early`."""
 
     def loss(trial: _Trial) -> float:
         q = trial.q.warm_up(early)
@@ -175,7 +178,10 @@ def _best_of(trials: list[_Trial], early: Trace, held_out: Trace) -> _Trial:
 
 
 def _as_learned(history: Encoded, fit: Parameters) -> Learned:
-    """The arrays that serving reads. The filter wants a row of emissions for each symbol."""
+    """Pack a fitted HMM and its alphabet as the named arrays that the predictor forecasts from.
+
+    The emissions are transposed, since the forward algorithm wants a row for each symbol.
+    """
     emissions = np.ascontiguousarray(fit.emissions.T)
     return history.alphabet | {"transitions": fit.transitions, "emissions": emissions}
 

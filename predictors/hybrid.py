@@ -17,7 +17,7 @@ _DEFAULTS_BY_KIND = {"gru": {"context": 24}, "rnn": {"context": 24}, "transforme
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Hybrid(SequencePredictor, side_effects=False):
-    """The shipped head on features, which an encoder of the last requests corrects.
+    """A pretrained network on features (the head), corrected by an encoder of the last requests.
 
     The head does nearly all the work on real traces, and it was trained on others. For a sequence
     model that learns from the given trace alone, take `LSTM`, `GRU` or `Transformer`.

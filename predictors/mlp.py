@@ -7,10 +7,10 @@ from training.head.predictor import TrainablePredictor
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class MLP(TrainablePredictor, side_effects=False):
-    """The networks' shared head alone: each key's features, and no sequence model.
+    """A small network that scores each key from its features, with no sequence model.
 
-    Like every network here, it starts from the head that ships, trains on the history, and goes on
-    learning while it serves. It takes the arguments of `TrainablePredictor`.
+    Like every network on features, it starts from the pretrained weights, trains on the history,
+    and goes on learning while it serves. It takes the arguments of `TrainablePredictor`.
 
     Examples:
         >>> q = MLP(epochs=1, samples=64).fit(adaptbst.generate("zipf:n=8,m=200"))

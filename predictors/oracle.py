@@ -23,7 +23,7 @@ _DECOYS = 40
 
 @dataclass(eq=False, repr=False)
 class Oracle(Predictor):
-    """Reads the future. A share `noise` of what it reads is replaced by random requests.
+    """Cheats by reading the future. A share `noise` of what it reads is replaced at random.
 
     A share `malice` of it is withheld instead, and that weight goes to decoys: requests that will
     not be made, weighed so that they form a chain above those that will.
@@ -80,9 +80,10 @@ class Oracle(Predictor):
         )
 
     def _told(self, coming: Requests, rest: float) -> Demand:
-        """Count the coming requests, and turn the order of their shares round by `reverse`.
+        """Forecast by counting the `coming` requests, with the weight `rest` spread over all.
 
-        With D = reverse, the r-th of k shares becomes the ((1 - D) r + D (k + 1 - r))-th.
+        The setting `reverse` then turns the order of the counts round. With D = reverse, the r-th
+        largest of k counts is replaced by the ((1 - D) r + D (k + 1 - r))-th.
         """
         counts: Any = self._space.tally(coming, rest)
         if not self.reverse:
@@ -96,7 +97,10 @@ class Oracle(Predictor):
         return replace(counts, weights=weights)
 
     def _decoys(self, coming: Requests) -> Demand:
-        """Forecast the least keys that are not coming, each half as likely as the one before."""
+        """Make a misleading forecast, of the smallest keys that are not in `coming`.
+
+        Each is half as likely as the one before.
+        """
         n = self._space.n
         keys = np.setdiff1d(np.arange(min(n, _DECOYS + coming.size)), coming)[:_DECOYS]
         weights = np.zeros(n)

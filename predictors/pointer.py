@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Pointer(SequencePredictor, side_effects=False):
-    """Attention that points at past requests, mixed with the shared head.
+    """Attention that points at past requests, mixed with a network on each key's features.
 
     Args:
         context: How many of the last requests it may point at. It also takes the arguments of
@@ -30,7 +30,10 @@ class Pointer(SequencePredictor, side_effects=False):
     _encoder_boost: ClassVar[float] = 3.0
 
     def encoder(self, width: int) -> "nn.Module":
-        """Unlike other encoders it gives a state for each position, since each is pointed at."""
+        """Build an encoder that gives a state for each of the last requests, to be pointed at.
+
+        Other predictors' encoders give one summary of them all.
+        """
         from predictors.encoders import PairsOfRequests
 
         return PairsOfRequests(width)

@@ -48,7 +48,7 @@ class PretrainedPredictor(ServingPredictor):
         return UpdateSchedule.within_history(history, self._steps_on_history(), self.online_period)
 
     def _model_after(self, history: Trace) -> Learned:
-        """Make its updates on the history, and give the model with the resulting weights."""
+        """Learn online from `history`, and return the model's arrays with the new weights."""
         from training.loop.weights import weights_of
 
         fresh = copy.copy(self)
@@ -75,7 +75,7 @@ class PretrainedPredictor(ServingPredictor):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Pretrained(PretrainedPredictor, side_effects=False):
-    """The shared head, trained once on many traces. It needs no fitting and no history.
+    """A small network on features, trained once on many traces. It needs no fitting or history.
 
     Args:
         online_rate: The learning rate for going on while serving. At 0 the weights stay fixed.

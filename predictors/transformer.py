@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Transformer(LanguageModel, side_effects=False):
-    """A Transformer language model with caches, which learns from the given trace alone.
+    """A Transformer language model over requests, which learns from the given trace alone.
+
+    It mixes its output with caches: forecasts that reuse past requests, such as their counts.
 
     Args:
         heads: The heads of attention, which must divide `width`. It also takes the arguments of
@@ -36,7 +38,10 @@ class Transformer(LanguageModel, side_effects=False):
 
 
 def _causal_transformer(width: int, layers: int, heads: int, context: int) -> "nn.Module":
-    """The torch module. Its classes stand within this function, so that listing needs no torch."""
+    """Build a Transformer encoder in which each position sees only itself and earlier ones.
+
+    Its classes stand within this function, so that listing the predictors does not import torch.
+    """
     import torch
     from torch import Tensor, nn
     from torch.nn.functional import scaled_dot_product_attention
