@@ -11,7 +11,10 @@ _FEWEST_ROWS = 9
 
 
 def check_announced(table: Table, limit: int | None) -> None:
-    """Refuse a whole file that has fewer rows than it announces, unless `limit` needs no more."""
+    """Refuse a file that has fewer rows than its header announces, since it must be truncated.
+
+    It is accepted if it has the `limit` requests that are wanted. Surplus rows only get a note.
+    """
     announced = table.announced
     if announced is None or announced == len(table) or (limit and limit <= len(table)):
         return
@@ -25,9 +28,10 @@ def check_announced(table: Table, limit: int | None) -> None:
 
 
 def drop_sizes(table: Table, options: ReadOptions) -> None:
-    """Remove a first line that gives sizes, and is no request.
+    """Remove a table's first row if it gives the size of the trace, and is not a request.
 
-    Simulators begin a list of pairs with `nodes requests`, and a list of keys with their number.
+    Simulators begin a list of pairs with the numbers of nodes and of requests, and a list of keys
+    with its length.
     """
     is_bare_text = table.unit == "Line" and not table.header and options.skip is None
     if not is_bare_text or len(table.columns) > 2 or len(table) < _FEWEST_ROWS:

@@ -35,10 +35,10 @@ class Clock(NamedTuple):
 
 
 def clocks_of(table: Table, key_columns: list[int]) -> list[Clock]:
-    """The columns that may hold the rows' times.
+    """Find the columns of a table that may hold the time of each request.
 
-    They are those with a usual title. Failing that, they are those of dates or Unix times, and in
-    a table with no header, those of numbers that rise or fall steadily.
+    Those with a usual title, such as "timestamp", come first. Failing that, it takes columns of
+    dates or Unix times, and then, in a table with no header, of numbers that rise or fall steadily.
     """
     titles = table.plain_titles()
     others = [
@@ -57,7 +57,10 @@ def clocks_of(table: Table, key_columns: list[int]) -> list[Clock]:
 
 
 def time_cells(table: Table, spec: str) -> tuple[list[int], pl.Series]:
-    """The columns that --sort-by names, and their cells. In date+time, the two are joined."""
+    """Return the indices and the cells of the columns that `spec`, the value of --sort-by, names.
+
+    For a `spec` such as date+time, the cells of the two columns are joined into one text.
+    """
     listed = [spec] if spec in (table.header or []) else spec.split("+")
     columns = [find_column(table, name, "--sort-by") for name in listed]
     if len(columns) == 1:
@@ -67,7 +70,10 @@ def time_cells(table: Table, spec: str) -> tuple[list[int], pl.Series]:
 
 
 def _named_clocks(table: Table, columns: list[int]) -> list[Clock]:
-    """The clocks in columns with a usual title. A date and a time of day make one together."""
+    """Describe as a `Clock` each of these `columns`, whose titles say that they hold times.
+
+    A column of dates and one of times of day are joined into a single one.
+    """
     dates = [
         i for i in columns if table.plain_titles()[i] == "date" and _holds_dates(table.columns[i])
     ]
@@ -86,9 +92,10 @@ def _named_clocks(table: Table, columns: list[int]) -> list[Clock]:
 
 
 def _may_tell_the_time(table: Table, column: int, key_columns: list[int]) -> bool:
-    """Whether a column with no usual title holds dates or Unix times that belong to the rows.
+    """Whether a column seems to hold the dates or Unix times of the requests, judging by its cells.
 
-    Ten-digit numbers may be ids or sizes, so their title must hint at time, or they must be steady.
+    Ten-digit numbers may be ids or sizes, so any title must hint at time, or they must rise or fall
+    steadily. A date that belongs to the key, such as a film's release, does not count.
     """
     cells = table.columns[column]
     title = table.plain_titles()[column]
@@ -101,7 +108,7 @@ def _may_tell_the_time(table: Table, column: int, key_columns: list[int]) -> boo
 
 
 def _describes_the_key(cells: pl.Series, keys: list[pl.Series]) -> bool:
-    """Whether each key always comes with the same value, as a film does with its release date."""
+    """Whether each key always has the same value in `cells`, as a film has its release date."""
     if any(key.dtype.is_nested() for key in keys):
         return False
     rows = pl.DataFrame({str(i): each.head(SAMPLE_ROWS) for i, each in enumerate([cells, *keys])})

@@ -52,7 +52,7 @@ def choose_columns(table: Table, spec: str | None, side: str | None, from_file: 
 
 
 def side_columns(table: Table, spec: str | None) -> dict[str, int]:
-    """Find the columns that --side names. Each is listed under the name that the user wrote."""
+    """Map each name in `spec`, the value of --side, to the index of that column of the table."""
     if not spec:
         return {}
     listed = [spec] if spec in (table.header or []) else map(str.strip, spec.split(","))
@@ -69,9 +69,9 @@ def spec_of(table: Table, ends: Ends) -> str:
 
 
 def repeats_column(table: Table, ends: Ends, options: ReadOptions) -> str | None:
-    """Find the column that says how many requests each row stands for, and give its title.
+    """Return the title of the column that says how many requests each row stands for, or None.
 
-    A column that only may say so is refused until --repeat-by settles it.
+    An ambiguous title, such as "count", raises an InputError that asks for --repeat-by.
     """
     taken = {*side_columns(table, options.side).values(), *(i for end in ends for i in end)}
     titles = table.plain_titles()
@@ -102,9 +102,9 @@ def _holds_counts(column: pl.Series) -> bool:
 
 
 def set_names(table: Table, ends: Ends) -> list[str]:
-    """The titles of a pair's two ends if they number different sets, and else an empty list.
+    """Return the titles of a pair's two columns if they hold different kinds of id, or else [].
 
-    Either the format says that they do, or titles such as user and item do.
+    Either the file's format says that they do, or titles such as user and item do.
     """
     if list(map(len, ends)) != [1, 1]:
         return []
@@ -116,7 +116,7 @@ def set_names(table: Table, ends: Ends) -> list[str]:
 
 
 def _holders(table: Table, ends: Ends) -> list[int]:
-    """Find the columns, such as a disk's id, that keep equal block numbers from being one key."""
+    """Find the columns, such as a disk's id, without which equal block numbers would be one key."""
     titles = [names.plain(title) for title in table.header or []]
     if len(ends) > 1 or ends[0][-1] >= len(titles):
         return []
@@ -131,7 +131,10 @@ def _holders(table: Table, ends: Ends) -> list[int]:
 
 
 def _named(table: Table, spec: str) -> Ends:
-    """Find the columns that --columns names. A title may itself hold commas or plus signs."""
+    """Parse `spec`, the value of --columns, into the column indices of each key of a request.
+
+    In it, a,b is a pair and a+b a key made of two columns. A title may itself hold those marks.
+    """
     if table.header and spec in table.header:
         return [[find_column(table, spec, "--columns")]]
     ends = [
@@ -163,7 +166,10 @@ def find_column(table: Table, name: str, option: str) -> int:
 
 
 def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
-    """Guess the key columns, and refuse unless exactly one choice is likely."""
+    """Guess which columns of a table hold the keys, and raise an InputError if that is ambiguous.
+
+    The columns in `no_keys` are not considered.
+    """
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
     filled = sorted({*filled, *table.unknown_types} - no_keys)
     filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
@@ -186,7 +192,7 @@ def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
 
 
 def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
-    """List the choices of key columns that the titles suggest.
+    """List the possible choices of key columns that a table's column titles suggest.
 
     Sure titles, such as key or src and dst, come first. Without one, the likely titles count, such
     as url. Without those, every column counts that is no time, size or the like.
@@ -220,9 +226,10 @@ def _is_empty(column: pl.Series) -> bool:
 
 
 def _may_be_pairs(columns: list[pl.Series], from_file: bool) -> bool:
-    """Whether two untitled columns look like the ends of pairs, and not like a time and a key.
+    """Whether two untitled columns look like sources and destinations, and not a time and a key.
 
-    In Python, two columns are the documented way to give pairs, so there it takes more to doubt it.
+    For data that is not `from_file`, two columns are the documented way to give pairs, so it takes
+    more evidence to say no.
     """
     if any(column.dtype.is_nested() for column in columns):
         return not from_file
@@ -244,7 +251,7 @@ def _may_be_pairs(columns: list[pl.Series], from_file: bool) -> bool:
 
 
 def _ticks(numbers: pl.Series) -> bool:
-    """Whether the numbers seldom repeat and never turn round, as the times of a log do."""
+    """Whether the numbers seldom repeat and only rise or only fall, as a log's timestamps do."""
     is_one_way = numbers.is_sorted() or numbers.is_sorted(descending=True)
     is_distinct = numbers.n_unique() > _DISTINCT_TICKS * len(numbers)
     return len(numbers) > _FEWEST_TICKS and is_one_way and is_distinct

@@ -25,7 +25,7 @@ _BYTES_CHECKED = 1 << 26
 
 
 class _Input(NamedTuple):
-    """A file that can be read more than once."""
+    """A trace file, as a path or as bytes so that it can be read again, with names for messages."""
 
     path_or_bytes: str | bytes
     name: str
@@ -35,7 +35,7 @@ class _Input(NamedTuple):
 
 
 def read_files(paths: list[str | IO[Any]], names: list[str], options: ReadOptions) -> Trace:
-    """Read these files as one trace, whose name and notes call them by their `names`."""
+    """Read several files as one trace. `names` are what the trace's name and notes call them."""
     inputs = []
     for path, name in zip(paths, names, strict=True):
         place = path if isinstance(path, str) and path != "-" else name
@@ -65,7 +65,7 @@ def read_files(paths: list[str | IO[Any]], names: list[str], options: ReadOption
 
 @contextmanager
 def _blaming(place: str) -> Iterator[None]:
-    """Within this block, an error about the input begins by naming the file."""
+    """Prefix "Cannot read <place>." to any InputError that is raised within a `with` block."""
     try:
         yield
     except InputError as error:
@@ -73,7 +73,7 @@ def _blaming(place: str) -> Iterator[None]:
 
 
 def _read_in_order(inputs: list[_Input], options: ReadOptions) -> list[Part]:
-    """Read one file after another, until they have as many requests as the limit asks for."""
+    """Read the files one after another, until together they have `options.limit` requests."""
     parts: list[Part] = []
     left = None if options.sort_column else options.limit
     for each in inputs:
@@ -87,7 +87,10 @@ def _read_in_order(inputs: list[_Input], options: ReadOptions) -> list[Part]:
 
 
 def _read_file(given: _Input, options: ReadOptions, limit: int | None) -> Part:
-    """Read one file. With a limit, read ever longer beginnings until one has enough requests."""
+    """Read the requests of one file, or only the first `limit` of them.
+
+    With a limit, it reads ever longer beginnings of the file, until one has enough requests.
+    """
     size = BYTES_PER_ROW * max(limit, SAMPLE_ROWS) if limit else None
     with _blaming(given.place), open_source(given.path_or_bytes) as source:
         while True:

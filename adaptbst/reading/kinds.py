@@ -57,7 +57,7 @@ _PLACEHOLDERS = r"^(?:[-?.*]*|\\N|#?N/?A|NULL|null|None|NaN|nan)$"
 
 
 def kind_of(column: pl.Series, fewest: int = _FEWEST_CELLS) -> Kind | None:
-    """Whether a column holds numbers or addresses. None means any other text.
+    """Classify a column as numbers or network addresses, or return None for anything else.
 
     Only its first cells count, so that --limit does not change the answer.
     """

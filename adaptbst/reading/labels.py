@@ -37,7 +37,7 @@ _FEWEST_HEX_KEYS = 8
 
 
 def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tuple[Labels, Ints]:
-    """Give the distinct keys among the cells in their order, and each cell's rank among them."""
+    """Return the sorted distinct keys among the cells, and each cell's index among those keys."""
     if base == 16:
         texts, ranks = distinct_values(cells.cast(pl.String))
         spellings = texts.to_list()
@@ -54,7 +54,10 @@ def distinct(cells: pl.Series, notes: list[str], base: int | None = None) -> tup
 
 
 def side_values(cells: pl.Series, name: str) -> Labels:
-    """Turn the cells of the side column with this name into labels."""
+    """Convert the cells of an extra (side) column to an array of labels: numbers or texts.
+
+    `name` is what an error calls the column.
+    """
     if cells.dtype.is_signed_integer() and cells.dtype != pl.Int128 and not cells.has_nulls():
         return cells.cast(pl.Int64).to_numpy()
     values = cells.unique(maintain_order=True)
@@ -103,7 +106,10 @@ def _exact_up_to(cells: pl.Series) -> int:
 
 
 def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
-    """Rank the cells quickly if all are plain integers. If one is like 007 or +7, give None."""
+    """Return the sorted distinct integers in cells of text, and each cell's index among them.
+
+    This is a fast path. It returns None unless every cell is a plain integer, unlike 007 or +7.
+    """
     if cells.head(100).cast(pl.Int64, strict=False).has_nulls():
         return None
     column = pl.col("cell")
@@ -122,7 +128,10 @@ def _plain_integers(cells: pl.Series) -> tuple[Labels, Ints] | None:
 
 
 def _distinct_text(cells: pl.Series, notes: list[str], may_be_hex: bool) -> tuple[Labels, Ints]:
-    """Rank cells of text: by value if all are numbers or IP addresses, else by code point."""
+    """Return the sorted distinct keys in cells of text, and each cell's index among them.
+
+    Keys are sorted by value if all are numbers or IP addresses, and else by code point.
+    """
     texts, ranks = distinct_values(cells)
     spellings = texts.to_list()
 
@@ -165,15 +174,19 @@ def _distinct_text(cells: pl.Series, notes: list[str], may_be_hex: bool) -> tupl
 
 
 def _show_hex(texts: pl.Series) -> bool:
-    """Whether keys made of hex digits are hex numbers.
+    """Whether keys that consist only of 0-9 and a-f are really hexadecimal numbers.
 
-    In codes such as A1 and B12, and in words such as "face", no letter follows a digit.
+    They are if a letter follows a digit somewhere, which it does not in codes such as A1 and B12,
+    or in words such as "face".
     """
     return len(texts) >= _FEWEST_HEX_KEYS and bool(texts.str.contains("[0-9][a-fA-F]").any())
 
 
 def _merged(spellings: list[Any], values: list[Any], ranks: Ints) -> tuple[Labels, Ints]:
-    """Sort the keys by their `values`, merge those of equal value, and renumber the `ranks`."""
+    """Sort the keys `spellings` by their `values`, and merge those of equal value.
+
+    Returns the remaining keys, and `ranks` renumbered as indices into them.
+    """
     _, first, merged = np.unique(objects(values), return_index=True, return_inverse=True)
     return objects(spellings)[first], merged.astype(np.int32).take(ranks)
 

@@ -17,7 +17,10 @@ from adaptbst.utils.arrays import Ints
 
 
 def with_keys(trace: Trace, later: Iterable[Any], options: ReadOptions) -> Trace:
-    """Add the `later` keys to a trace whose keys are sorted, and then apply the key order."""
+    """Return `trace` with more keys, the `later` ones, which have not been requested yet.
+
+    The trace's keys must be sorted. The key order that `options` asks for is applied afterwards.
+    """
     assert trace.reading
     notes = list(trace.notes)
     given = [*trace.keys.tolist(), *later]
@@ -49,7 +52,10 @@ def without_requests(source: Any, options: ReadOptions) -> Trace | None:
 
 
 def _width_of_keys(trace: Trace) -> int:
-    """How many parts each key is made of. The title of its set, as in user+7, is one of them."""
+    """Count the parts, joined by +, that each key of a trace is made of.
+
+    A column's title that was put before a key, as in user+7, counts as a part.
+    """
     assert trace.reading
     ends = (trace.reading.columns or "").split(",")
     has_titles = (
@@ -63,7 +69,10 @@ def _width_of_keys(trace: Trace) -> int:
 def _ordered(
     given: list[Any], width: int, reading: ReadOptions, notes: list[str]
 ) -> tuple[Labels, Ints]:
-    """The distinct labels in order, and the rank of each given one."""
+    """Return the distinct keys among `given` in sorted order, and each given one's index in them.
+
+    Each key is made of `width` parts, as a+b is of two.
+    """
     cells = column_of(given)
     if cells.dtype.is_object() or cells.dtype.is_nested() or cells.has_nulls():
         raise InputError("keys must list single labels, such as texts or numbers, and no pairs.")

@@ -4,7 +4,7 @@ import re
 
 
 def plain(name: str) -> str:
-    """A title without case, spaces or punctuation, so that Obj_ID equals objid."""
+    """Lower-case a column's title and drop its spaces and punctuation, so Obj_ID becomes objid."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 

@@ -24,7 +24,7 @@ _SMALL_RANGE = 1024
 
 
 def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
-    """Give a column's distinct integers in order, and the rank of each cell among them.
+    """Return a column's distinct integers in order, and each cell's index among them.
 
     Integers that lie close together are marked in an array. Others are hashed.
     """
@@ -44,9 +44,9 @@ def distinct_numbers(cells: pl.Series) -> tuple[NDArray[Any], Ints]:
 
 
 def distinct_values(cells: pl.Series) -> tuple[pl.Series, Ints]:
-    """Give a column's distinct values in order, and the rank of each cell among them.
+    """Return a column's distinct values in order, and each cell's index among them.
 
-    Cells are told apart by their hashes. If two values share one, all are hashed with another seed.
+    Cells are told apart by their hashes. After a collision, all are hashed again with another seed.
     """
     for seed in count():
         rows, numbers = _numbered(_hashes(cells, seed))
@@ -65,7 +65,10 @@ def _hashes(cells: pl.Series, seed: int) -> pl.Series:
 
 
 def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
-    """Number the distinct hashes. Give one row that has each, and the number of each row's hash."""
+    """Number the distinct hashes from 0, in order of first appearance.
+
+    Returns a row at which each distinct hash occurs, and the number of each row's hash.
+    """
     table = None
     size = 0
     rows = np.empty(0, np.int32)
@@ -85,7 +88,7 @@ def _numbered(hashes: pl.Series) -> tuple[Ints, Ints]:
 
 
 def _looked_up(table: Ints, parts: Iterable[Ints], into: Ints) -> Ints:
-    """Look up each number of the `parts` in `table`, and write the entries `into` one array."""
+    """Write table[i] to `into` for each index i in the arrays `parts`, and return `into`."""
     done = 0
     for part in parts:
         into[done : done + len(part)] = table.take(part)

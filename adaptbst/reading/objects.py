@@ -116,7 +116,7 @@ def _from_array(array: np.ndarray) -> Table:
 
 
 def _are_ends(rows: int, width: int) -> bool:
-    """Whether an array of this shape lies on its side, with a request in each column."""
+    """Whether an array of this shape seems transposed, with a request in each column."""
     return 1 <= rows <= 2 and width > _LONGEST_RECORD
 
 
@@ -142,9 +142,9 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
 
 
 def _from_rows(rows: list[Any]) -> Table:
-    """Make a table of rows that are mappings, lists or keys.
+    """Make a table of rows that are mappings, lists or single keys.
 
-    A row unlike the first is left empty.
+    If the first is a mapping or a list, a row of another form or list length becomes empty cells.
     """
     first = next((row for row in rows if row is not None), None)
     if not _is_known(first):
@@ -187,10 +187,10 @@ def is_list(value: Any) -> bool:
 
 
 def column_of(cells: Any) -> pl.Series:
-    """Make a column of Python's or NumPy's values, without merging any two of them.
+    """Convert Python's or NumPy's values to a polars column, keeping distinct values distinct.
 
-    Numbers of one machine type stay as they are. All else becomes text, which is exact. Cells that
-    have no exact text give a column of the type Object.
+    Numbers of one machine type stay as they are, and all else becomes text. If some cell's text
+    would not identify it, as for an arbitrary object, the column has the type Object.
     """
     is_array = isinstance(getattr(cells, "dtype", None), np.dtype) and cells.ndim == 1
     if is_array and cells.dtype.kind in "iuf" and not np.ma.is_masked(cells):
@@ -219,7 +219,7 @@ def _one_of_each_type(cells: list[Any]) -> Iterable[Any]:
 
 
 def _is_known(cell: Any) -> bool:
-    """Whether a cell is missing, is a container, or is of a type that has an exact text."""
+    """Whether a cell is None, a list, tuple or mapping, or a value that its text identifies."""
     known = (*WITH_EXACT_TEXT, list, tuple, Mapping)
     return cell is None or isinstance(cell, known)
 

@@ -28,7 +28,7 @@ EVERY_CELL = "all"
 
 
 def cells_before_keys(columns: str | None) -> int | None:
-    """How many cells of a line to skip, if --columns makes each further cell a request.
+    """Return how many cells to skip on each line, if --columns makes each later cell a request.
 
     That is 0 for `all`, 1 for `2-`, and so on. For any other value it is None.
     """
@@ -45,9 +45,9 @@ def name_of_separator(mark: str) -> str:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. docs/traces.md explains each option.
+    """The options for reading a trace file. docs/traces.md explains each.
 
-    The reader decides what is None, and gives its decisions as `Trace.reading`.
+    An option that is None is guessed from the file, and `Trace.reading` has the values used.
     """
 
     format: str = "auto"
@@ -93,7 +93,7 @@ class ReadOptions:
 
     @property
     def repeat_column(self) -> str | None:
-        """The column that counts each row's requests, if one is named."""
+        """The column that says how many requests each row stands for, if one is named."""
         return None if self.repeat_by == NO_COLUMN else self.repeat_by
 
     def flags(self) -> str:

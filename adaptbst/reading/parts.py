@@ -22,7 +22,7 @@ from adaptbst.trace import Trace
 
 
 class Part(NamedTuple):
-    """What one file, or one Python object, contributes to a trace."""
+    """The requests read from one file or Python object, before several are joined into a trace."""
 
     cells: Cells
     options: ReadOptions
@@ -51,7 +51,7 @@ def read_object(source: Any, options: ReadOptions) -> Trace:
 
 
 def part_of(table: Table, options: ReadOptions, limit: int | None, *, from_file: bool) -> Part:
-    """Choose the key columns of one table, and the rows of its first `limit` requests."""
+    """Find the key columns of a table, and extract the cells of its first `limit` requests."""
     if not len(table):
         raise InputError("It holds no requests. Give a trace with at least one.")
     limits.check_requests(len(table))
@@ -72,9 +72,10 @@ def part_of(table: Table, options: ReadOptions, limit: int | None, *, from_file:
 
 
 def trace_of(parts: list[Part], notes: list[str], name: str, *, is_titled: bool) -> Trace:
-    """Join the parts, sort them if they were read with --sort-by, and rank their keys.
+    """Join the requests that were read from several files into one trace, and number its keys.
 
-    If it `is_titled`, the trace says which columns its keys came from.
+    They are sorted by time if they were read with --sort-by. With `is_titled`, the trace records
+    which columns its keys came from.
     """
     options = replace(parts[0].options, base=max(part.options.base or 0 for part in parts) or None)
     if len({tuple(map(len, part.cells.ends)) for part in parts}) > 1:

@@ -17,9 +17,10 @@ from adaptbst.utils.arrays import Ints, Requests
 def rank(
     ends: list[list[pl.Series]], options: ReadOptions, notes: list[str]
 ) -> tuple[Labels, Requests]:
-    """Give the labels of all keys in order, and the requests as positions among them.
+    """Return the labels of all keys in order, and the requests as indices into those labels.
 
-    `ends` lists the columns of a look-up's key, or those of each end of a pair.
+    `ends` has one entry for look-ups and two for pairs. Each lists the columns that a key is made
+    of.
     """
     *leading, last = (stacked(columns) for columns in zip(*ends, strict=True))
     parts = [*(distinct(cells, notes) for cells in leading), distinct(last, notes, options.base)]
@@ -34,9 +35,10 @@ def rank(
 def kept_apart(
     ends: list[list[pl.Series]], set_names: list[str], notes: list[str]
 ) -> list[list[pl.Series]]:
-    """Put each end's title before its keys, if the ends are different sets that share a label.
+    """Prefix the keys in a pair's two columns with the columns' titles, if their ids would clash.
 
-    User 7 and item 7 then become the keys user+7 and item+7.
+    User 7 and item 7 then become the keys user+7 and item+7. `set_names` has the two titles, and is
+    empty if both columns hold the same kind of id.
     """
     if not set_names:
         return ends
@@ -53,7 +55,10 @@ def kept_apart(
 
 
 def arranged(labels: Labels, requests: Requests, options: ReadOptions) -> tuple[Labels, Requests]:
-    """Add the unrequested keys that --n asks for, and apply --key-order to sorted keys."""
+    """Apply the options --n, which adds unrequested keys, and --key-order to sorted key labels.
+
+    Returns the new labels, and the requests renumbered to match.
+    """
     if options.n:
         labels, requests = _filled_up(labels, requests, options.n)
     if options.key_order in ("shuffle", "first-seen"):
@@ -69,7 +74,10 @@ def stacked(columns: Sequence[pl.Series]) -> pl.Series:
 
 
 def joined_labels(labels: pl.Series, width: int, notes: list[str]) -> tuple[Labels, Ints]:
-    """Order labels such as a+b, of `width` parts each, and give the rank of each among them."""
+    """Sort compound key labels such as a+b, of `width` parts each, part by part.
+
+    Returns the distinct labels in order, and each given label's index among them.
+    """
     rows = [re.findall(r"(?:\\.|[^+\\])+", str(label)) for label in labels]
     if any(len(row) != width for row in rows):
         raise InputError(f"Each key is made of {width} columns, so write its label as a+b.")
@@ -78,16 +86,19 @@ def joined_labels(labels: pl.Series, width: int, notes: list[str]) -> tuple[Labe
 
 
 def _paged(labels: Labels, ranks: Ints, size: int, base: int) -> tuple[Labels, Ints]:
-    """Replace each address by the number of its page, and renumber the `ranks`."""
+    """Replace each address in `labels` by its page number, for pages of this `size`.
+
+    Returns the distinct pages, and `ranks` renumbered as indices into them.
+    """
     pages = objects([address // size for address in as_addresses(labels, base)])
     pages, merged = np.unique(pages, return_inverse=True)
     return pages, merged.astype(np.int32).take(ranks)
 
 
 def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
-    """Combine the labels and ranks of several columns into keys such as a+b.
+    """Combine several columns into compound keys such as a+b, sorted column by column.
 
-    They are ordered by the first column, then by the second, and so on.
+    Each of the `parts`, like the result, is the distinct labels and each row's index among them.
     """
 
     def escaped(labels: Labels) -> Labels:
@@ -102,7 +113,7 @@ def _joined(parts: list[tuple[Labels, Ints]]) -> tuple[Labels, Ints]:
 
 
 def _filled_up(labels: Labels, requests: Requests, n: int) -> tuple[Labels, Requests]:
-    """Widen the keys to 1..n, or to 0..n-1 if 0 is among them, and renumber the requests."""
+    """Extend integer keys to all of 1..n, or 0..n-1 if one is 0, and renumber the requests."""
     whole = labels.dtype != object or all(isinstance(label, int) for label in labels)
     first = 0 if whole and labels[0] == 0 else 1
     if not whole or labels[0] < 0 or labels[-1] >= first + n:

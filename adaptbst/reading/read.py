@@ -57,9 +57,9 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
 
 
 def _with_own_order(source: Any, settings: ReadOptions) -> ReadOptions:
-    """Give a data set the key order of its catalogue entry, unless the user chose one.
+    """Set the key order in `settings` to a public data set's default, unless the user chose one.
 
-    It is the benchmark's order whatever the seed, so that every run sees the same trace.
+    That default is the benchmark's order whatever the seed, so that every run sees the same trace.
     """
     given = files_in(source)
     named = [each for each in given if isinstance(each, str) and datasets.is_named(each)]
@@ -78,7 +78,7 @@ def _read(source: Any, settings: ReadOptions) -> Trace:
 
 
 def _located(path: str, settings: ReadOptions) -> str:
-    """The path to read. For dataset:NAME it is that of the cached file, which may be fetched."""
+    """Return `path` as it is, or for dataset:NAME its cached file's path, fetching if need be."""
     if datasets.is_named(path):
         return str(datasets.fetch(path, with_side=bool(settings.side)))
     return path

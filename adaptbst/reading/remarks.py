@@ -11,7 +11,10 @@ from adaptbst.reading.table import SAMPLE_ROWS, Table
 
 
 def on_guesses(table: Table, used: list[int], options: ReadOptions) -> Iterator[str]:
-    """Give a note for each guess that another reading could replace. `used` are the key columns."""
+    """Yield a note for the user on each doubtful guess in reading a text, such as of its header.
+
+    `used` has the indices of the key columns.
+    """
     if "header" not in table.decided:
         return
     keys = table.columns[used[0]].head(SAMPLE_ROWS).drop_nulls()

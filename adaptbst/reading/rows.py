@@ -34,7 +34,7 @@ _MOST_SUMMARIES = 4
 
 @dataclass
 class Cells:
-    """The cells that requests are made of, with their times if they are to be sorted."""
+    """The columns that a trace is made from: its keys, times to sort by, and extra columns."""
 
     ends: list[list[pl.Series]]
     """For each end of a request, the columns that its key is made of."""
@@ -45,7 +45,7 @@ class Cells:
         return len(self.ends[0][0])
 
     def taken(self, rows: Ints | slice) -> "Cells":
-        """The same columns, with only these rows."""
+        """Return a copy that has only the given `rows` of every column."""
         ends = [[column[rows] for column in end] for end in self.ends]
         side = {name: column[rows] for name, column in self.side.items()}
         return Cells(ends, None if self.times is None else self.times[rows], side)
@@ -114,7 +114,10 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
 
 
 def _strangers(table: Table, used: list[int]) -> dict[str, Ints]:
-    """Find the rows whose key is unlike the rest of its column, under the words that say how."""
+    """Find the rows whose key is unlike the rest of its column, such as a word among numbers.
+
+    Returns their indices, under the text that describes the fault in an error message.
+    """
     faults = {}
     for column in used:
         if found := kinds.strangers(table.columns[column]):
@@ -153,7 +156,10 @@ def _lacking(columns: list[pl.Series]) -> Ints:
 
 
 def _repeats(table: Table, count: int | None) -> Ints | None:
-    """Read the column `count` as the requests that each row stands for. -1 marks a bad cell."""
+    """Read from the column number `count` how many requests each row stands for.
+
+    A bad cell gives -1. If `count` is None, so is the result.
+    """
     if count is None:
         return None
     numbers = table.columns[count].cast(pl.Float64, strict=False).fill_nan(-1).fill_null(-1)

@@ -20,9 +20,9 @@ _MOST_FILES_WITH_REPEATS = 3
 
 
 def settled(source: Any) -> Any:
-    """Turn an iterator or a set of paths, as `Path.glob` gives, into a sorted list.
+    """If `source` is an iterator or a set of paths, as `Path.glob` gives, return a sorted list.
 
-    part-2 comes before part-10. Any other source is given back with all its items.
+    part-2 comes before part-10. Any other source is returned with all its items, in their order.
     """
     if is_open_file(source) or not isinstance(source, Iterator | Set):
         return source

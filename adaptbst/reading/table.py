@@ -50,7 +50,7 @@ class Table:
         return len(self.columns[0]) if self.columns else 0
 
     def place(self, row: int) -> str:
-        """Where a row stands in its file, such as "Line 12"."""
+        """Describe where a row stands in the file, for a message, as in "Line 12"."""
         return f"{self.unit} {self.first_line + row if self.lines is None else self.lines[row]}"
 
     def line_numbers(self) -> Ints:
@@ -73,7 +73,7 @@ class Table:
         return name if is_usable and (self.header or []).count(name) == 1 else str(column + 1)
 
     def plain_titles(self) -> list[str]:
-        """Each column's title in the form of `names.plain`, or "" if it has none."""
+        """Return each column's title in lower case without punctuation, or "" if it has none."""
         titles = [names.plain(title) for title in self.header or []]
         return (titles + [""] * len(self.columns))[: len(self.columns)]
 
@@ -92,7 +92,7 @@ class Table:
 
 
 def skipped(count: int, kind: str) -> list[str]:
-    """Write the note that so many lines of some `kind` were skipped, unless there were none."""
+    """Return a list with a note such as "Skipped 3 blank lines.", or no note if `count` is 0."""
     kind = kind.replace("(s)", "s" if count > 1 else "")
     return [f"Skipped {count:,} {kind}."] if count else []
 

@@ -35,7 +35,7 @@ _FEWEST_ROWS_TO_DOUBT = 20
 
 
 class Sorting(NamedTuple):
-    """How to sort the rows."""
+    """A decision to sort the rows by time: the columns to use, their format, and a note to show."""
 
     columns: list[str]
     """The value of --sort-by for each file."""
@@ -44,7 +44,7 @@ class Sorting(NamedTuple):
 
 
 class _Times(NamedTuple):
-    """One clock of each file, joined and read as numbers in one of the possible ways."""
+    """The time columns of several files, joined and parsed as numbers in one possible format."""
 
     clocks: tuple[Clock, ...]
     form: str
@@ -58,7 +58,7 @@ class _Times(NamedTuple):
         return self.clocks[0].title
 
     def places(self) -> Ints:
-        """The place that sorting would give each row."""
+        """Return the position that each row would have if the rows were sorted by time."""
         return self.values.rank("ordinal").to_numpy().astype(np.int64) - 1
 
 
@@ -112,7 +112,7 @@ def sorting_for(files: list[list[Clock]], form: str | None, notes: list[str]) ->
 
 
 def _read(clocks: tuple[Clock, ...], form: str | None, notes: list[str]) -> list[_Times]:
-    """Join one clock of each file, and read it in every way that fits."""
+    """Concatenate one time column of each file, and parse the result in every format that fits."""
     cells = stacked([clock.cells for clock in clocks])
     readings = readings_of(cells, form)
     if not readings:
@@ -136,7 +136,10 @@ def _steps(values: pl.Series) -> tuple[int, int]:
 
 
 def _why_harmless(times: _Times) -> str | None:
-    """Why the steps back need no sorting, if they do not."""
+    """Explain why times that sometimes go backwards need no sorting, or return None if they do.
+
+    The reason is slight jitter, or a clock that restarts each day or year.
+    """
     if times.back > 2 * times.forward:
         return None
     if _is_jitter(times.places()):
@@ -150,7 +153,7 @@ def _why_harmless(times: _Times) -> str | None:
 
 
 def _is_jitter(places: Ints) -> bool:
-    """Whether moving the rows to these places would move none of them far."""
+    """Whether rows are only slightly out of order, given their `places` after sorting."""
     farthest = np.abs(places - np.arange(len(places))).max()
     return bool(farthest <= min(_JITTER_PLACES, _JITTER_SHARE * len(places)))
 
@@ -164,7 +167,7 @@ def _has_trend(times: _Times) -> bool:
 
 
 def _doubt_about(times: _Times) -> str | None:
-    """Why sorting by these times might be wrong, if it might."""
+    """Explain why sorting the rows by these times may be a mistake, or return None if it is not."""
     clock = times.clocks[0]
     if times.forward and period_of(clock.cells):
         return "and lacks the day or the year, which may have changed there"
@@ -181,6 +184,6 @@ def _doubt_about(times: _Times) -> str | None:
 
 
 def _start_alike(clocks: tuple[Clock, ...]) -> bool:
-    """Whether the first times of all files have the same whole part, as clocks from 0 do."""
+    """Whether the time columns of all files begin at the same whole number, as timers from 0 do."""
     firsts = stacked([clock.cells.head(1) for clock in clocks]).cast(pl.Float64, strict=False)
     return not firsts.has_nulls() and firsts.floor().n_unique() == 1

@@ -38,9 +38,9 @@ _MOST_DECIMALS = 18
 
 
 def sort_keys(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
-    """Turn the cells of --sort-by into numbers that sort as they should, or null where unreadable.
+    """Convert the column that --sort-by names to numbers in time order, with null for a bad cell.
 
-    `form` is the value of --time-format. Cells that are no times at all are sorted as keys are.
+    `form` is the value of --time-format. A column that holds no times at all is sorted as keys are.
     """
     readings = readings_of(cells, form)
     if not readings:
@@ -52,10 +52,11 @@ def sort_keys(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series
 
 
 def readings_of(cells: pl.Series, form: str | None) -> dict[str, pl.Series]:
-    """Read a column of times as numbers, in each of the ways that understand the most cells.
+    """Parse a column of times as numbers, in each of the formats that fit the most cells.
 
-    01/02/2024 has two readings, which are named as --time-format names them. Cells that are no
-    times have none. Dates and clock times become nanoseconds, and other numbers keep every digit.
+    The result is keyed by the format's name for --time-format: 01/02/2024 is both day-first and
+    month-first. It is empty if the cells are not times. Dates and clock times become nanoseconds,
+    and other numbers keep every digit.
     """
     if cells.dtype.is_temporal():
         return {"": _nanoseconds(cells)}
@@ -90,7 +91,7 @@ def readings_of(cells: pl.Series, form: str | None) -> dict[str, pl.Series]:
 
 
 def ambiguity(cells: pl.Series, forms: list[str]) -> InputError:
-    """The error for times that can be read in each of these `forms`."""
+    """Make the error that asks for --time-format, when times fit several formats, the `forms`."""
     what = "a comma marks decimals" if forms[0] in _COMMAS else "the day or the month comes first"
     cures = " or ".join(f"--time-format {form}" for form in forms)
     return InputError(
@@ -99,9 +100,10 @@ def ambiguity(cells: pl.Series, forms: list[str]) -> InputError:
 
 
 def period_of(cells: pl.Series) -> int | None:
-    """The nanoseconds after which these times start again: a day if they lack dates, or a year.
+    """Return the nanoseconds after which incomplete times wrap around: a day, or a year.
 
-    It is None for numbers and for whole dates, which never do.
+    It is a day for times without a date, and a year for dates without a year. Numbers and full
+    dates never wrap around, and give None.
     """
     if cells.dtype != pl.String:
         return _NANOSECONDS_IN_A_DAY if cells.dtype == pl.Time else None
@@ -115,7 +117,7 @@ def period_of(cells: pl.Series) -> int | None:
 
 
 def _nanoseconds(times: pl.Series) -> pl.Series:
-    """Typed times in one unit, so that files of several formats can be joined."""
+    """Convert dates, times or durations to integer nanoseconds, so that any files can be joined."""
     units = {"ms": 10**6, "us": 10**3, "ns": 1}
     unit = units[getattr(times.dtype, "time_unit", "ns")]
     if times.dtype == pl.Date:
@@ -128,7 +130,10 @@ def _example(cells: pl.Series) -> str:
 
 
 def _as_text(cells: pl.Series, form: str | None, notes: list[str]) -> pl.Series:
-    """Rank cells that are no times as keys are ranked. Refuse those that only look like times."""
+    """Number the cells of a sort column that holds no times, in the order that keys would have.
+
+    Cells that look like times in an unknown format are refused, unless `form` is "text".
+    """
     example = _example(cells)
     if form != "text" and (form or pl.Series([example]).str.contains(r"\d[/:]\d|\d-\d+-\d")[0]):
         raise InputError(
@@ -202,7 +207,7 @@ def _as_moments(cells: pl.Series) -> dict[str, pl.Series]:
 
 
 def _dates_in(cells: pl.Series) -> pl.Series:
-    """The date in each cell, without its clock time and weekday, and with spaces for its marks."""
+    """Extract each timestamp's date, without time or weekday, and with spaces for punctuation."""
     dates = cells.str.replace(_CLOCK, " ")
     distinct_dates = dates.unique()
     words = distinct_dates.str.replace(_WEEKDAY, " ").str.replace_all(r"[\W_]+", " ")

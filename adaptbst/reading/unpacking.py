@@ -28,7 +28,7 @@ _FORMATS = {b"\x50\x2a\x4d\x18": "zst"}
 
 
 class Source:
-    """The unpacked bytes of one file. They are read on demand, so its beginning is cheap."""
+    """The decompressed bytes of one file. They are read on demand, so its beginning is cheap."""
 
     def __init__(self, chunks: Iterator[bytes], length: int | None = None) -> None:
         self._chunks = chunks
@@ -37,15 +37,18 @@ class Source:
         self.complete = False
 
     def length(self, may_unpack: bool) -> int | None:
-        """The number of its bytes, or None if to count them needs unpacking that is not allowed."""
+        """Return the file's decompressed size in bytes.
+
+        It is None if finding that out would take decompressing, and `may_unpack` is false.
+        """
         if self.complete or (self._length is None and may_unpack):
             return len(self.read())
         return self._length
 
     def read(self, at_least: int | None = None, *, in_lines: bool = False) -> bytes:
-        """Give the bytes from the start: `at_least` so many, or by default all.
+        """Return the file's bytes from its start: `at_least` so many, or by default all.
 
-        With `in_lines` they are text, and the limits on lines are checked as they come.
+        With `in_lines` they are text, and the limits on the length and number of lines are checked.
         """
         size = self._data.tell()
         lines = 0
@@ -66,7 +69,7 @@ class Source:
 
 
 def rereadable(file: str | IO[Any]) -> str | bytes:
-    """Give a path as it is, and the remaining bytes of a stream, which can be read only once.
+    """Return an input in a form that can be read twice: a file's path, or the bytes of a stream.
 
     "-" is standard input. A file that its user has opened stays open, and keeps its decoding.
     """
@@ -110,9 +113,9 @@ def open_source(path_or_bytes: str | bytes) -> Iterator[Source]:
 
 
 def _opened(path_or_bytes: str | bytes, stack: ExitStack) -> IO[bytes]:
-    """Open the file without its name, so that xopen goes by the content.
+    """Open a path or bytes as a nameless binary file, so that compression is detected by content.
 
-    Browsers unpack a download, and leave it with the name trace.gz.
+    The name can mislead: browsers unpack a download, and leave it with the name trace.gz.
     """
     if isinstance(path_or_bytes, bytes):
         return io.BytesIO(path_or_bytes)
@@ -130,7 +133,7 @@ def _chunks_of(file: IO[bytes]) -> Iterator[bytes]:
 
 @contextmanager
 def _unpacking() -> Iterator[None]:
-    """Turn whatever a decompressor raises into a message. Each has errors of its own."""
+    """Turn a decompressor's exception within a `with` block into an InputError."""
     try:
         yield
     except (InputError, MemoryError):
@@ -140,7 +143,10 @@ def _unpacking() -> Iterator[None]:
 
 
 def _member_of(file: IO[bytes]) -> IO[bytes]:
-    """Open the one file in a zip archive. A workbook or an NPZ is one too, but stays whole."""
+    """Open the single data file in a zip archive, and refuse an archive with several.
+
+    Excel workbooks and NPZ files are zip archives too, and are returned whole.
+    """
     archive = zipfile.ZipFile(file)
     if "xl/workbook.xml" in archive.namelist() or holds_arrays(archive):
         unpacked = sum(member.file_size for member in archive.infolist())

@@ -25,7 +25,7 @@ def usual_width(table: Table) -> int:
 
 
 def is_ragged(table: Table) -> bool:
-    """Whether so many rows have an unusual number of cells that it cannot be damage."""
+    """Whether a table's rows vary in their number of cells too often for that to be damage."""
     if table.widths is None:
         return False
     widths = table.widths[:SAMPLE_ROWS]
@@ -34,9 +34,9 @@ def is_ragged(table: Table) -> bool:
 
 
 def odd_rows(table: Table, last: int) -> tuple[Ints, Ints]:
-    """Divide the rows with an unusual number of cells into the sound and the damaged.
+    """Find the rows with an unusual number of cells, and return the usable and the damaged ones.
 
-    A row is sound if its cells stand in their usual places up to the column `last`.
+    A row is usable if its cells stand in their usual columns, up to the column number `last`.
     """
     if table.widths is None:
         return np.empty(0, int), np.empty(0, int)
@@ -54,9 +54,10 @@ def odd_rows(table: Table, last: int) -> tuple[Ints, Ints]:
 
 
 class _OddRows:
-    """Judges the rows that have one unusual number of cells.
+    """Decides which of a table's `rows`, all with the same unusual number of cells, are usable.
 
-    `kinds` says what each column holds in the usual rows, and `last` is the last column in use.
+    `kinds` says what each column holds in the usual rows, such as numbers, and `last` is the last
+    column that is needed.
     """
 
     def __init__(
@@ -85,9 +86,10 @@ class _OddRows:
         return stands & (~is_shift_plausible | (is_rest_in_place & self._are_a_habit()))
 
     def _may_end_within_the_key(self) -> bool:
-        """Whether these rows may have been cut before their key was complete.
+        """Whether rows with an unusual number of cells may have been truncated within their key.
 
-        A cut falls anywhere, so if several rows end just after the key, they are whole.
+        Truncation falls anywhere, so if several rows end just after the key, they are taken as
+        whole.
         """
         table = self._table
         if self._width != self._last + 1:
@@ -110,7 +112,10 @@ class _OddRows:
         return None in self._kinds[: self._last + 1]
 
     def _are_a_habit(self) -> bool:
-        """Whether rows of another width are common, and mostly have the keys of usual rows."""
+        """Whether rows with extra cells are normal in this file, and not a sign of damage.
+
+        They are if they are common, and most of their keys also occur in rows of the usual length.
+        """
         table = self._table
         assert table.widths is not None
         keys = table.columns[self._last].head(SAMPLE_ROWS)
@@ -121,7 +126,10 @@ class _OddRows:
         return is_ragged(table) and not is_named_last and 2 * is_known.sum() > len(is_known)
 
     def _fit(self, columns: range, shift: int) -> Bools:
-        """For each row, whether its cells fit these columns if moved `shift` places left."""
+        """For each row, whether its cells are of the kinds that `columns` usually hold.
+
+        The cell for a column is taken from `shift` places further right.
+        """
         fit = np.ones(len(self._rows), bool)
         for column in columns:
             kind = self._kinds[column] if column < len(self._kinds) else None

@@ -13,7 +13,7 @@ PREFIX = "dataset:"
 
 @dataclass(frozen=True)
 class RawFile:
-    """A file as its authors published it. Its size is in bytes."""
+    """The name, size in bytes and checksum of one of a data set's original files."""
 
     name: str
     size: int
@@ -22,7 +22,7 @@ class RawFile:
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
-    """One entry of catalogue.toml."""
+    """The description of a public trace: its origin, licence, size, files and conversion."""
 
     name: str
     about: str
@@ -57,7 +57,7 @@ class Dataset:
 
 @functools.cache
 def catalogue() -> dict[str, Dataset]:
-    """Every data set, by name."""
+    """Return the description of every public trace that can be downloaded, by name."""
     text = files(__package__).joinpath("catalogue.toml").read_text(encoding="utf-8")
     datasets = {}
     for name, entry in tomllib.loads(text).items():
@@ -72,7 +72,7 @@ def is_named(source: str) -> bool:
 
 
 def dataset_of(source: str) -> Dataset:
-    """The data set that dataset:NAME names."""
+    """Look up the description of the public trace that `source`, such as "dataset:NAME", names."""
     name = source.removeprefix(PREFIX)
     if name not in catalogue():
         raise unknown("data set", name, catalogue())

@@ -42,7 +42,7 @@ _CURE = (
 
 
 def download(dataset: Dataset, folder: Path) -> list[Path]:
-    """Download the raw files into `folder`, except those that lie there with the right checksum."""
+    """Download a data set's missing or damaged files into `folder`, and return all their paths."""
     with requests.Session() as session, hushed(pooch.get_logger()):  # pooch would log a password.
         for scheme in ("http://", "https://"):
             session.mount(scheme, HTTPAdapter(max_retries=_RETRY))
@@ -50,7 +50,10 @@ def download(dataset: Dataset, folder: Path) -> list[Path]:
 
 
 def _retrieve(session: requests.Session, dataset: Dataset, file: RawFile, folder: Path) -> Path:
-    """Download one file. pooch gives it its name only once its checksum is right."""
+    """Download one file of a data set into `folder`, and return its path.
+
+    The file gets its final name only once its checksum is right.
+    """
     address = os.environ.get("ADAPTBST_MIRROR") or PUBLIC_ADDRESS
     url = f"{address.rstrip('/')}/{dataset.folder}/{file.name}"
     task = f"Downloading {dataset.name}"
@@ -70,7 +73,7 @@ def _retrieve(session: requests.Session, dataset: Dataset, file: RawFile, folder
 def _save(
     session: requests.Session, file: RawFile, task: str, url: str, target: str, _: object
 ) -> None:
-    """Write what the server sends to `target`, and stop once it exceeds the file's known size."""
+    """Download `url` to the path `target`, and stop if it exceeds the known size of `file`."""
     report(task)
     as_it_is = {"Accept-Encoding": "identity"}
     with (

@@ -35,7 +35,7 @@ _EXPERTS_IN_A_LAYER = 128
 
 
 def convert(dataset: Dataset, paths: list[Path], with_side: bool = False) -> Trace:
-    """Read the trace in a data set's raw files, by its recipe."""
+    """Read a data set's downloaded files into a trace, in the way that its catalogue entry says."""
     if isinstance(dataset.recipe, str):
         return read_object(RECIPES[dataset.recipe](*paths), ReadOptions())
     names = [path.name for path in paths]
@@ -62,9 +62,10 @@ def netrace_packets(path: Path) -> list[tuple[int, int]]:
 
 
 def criteo_embeddings(path: Path) -> list[int]:
-    """Criteo's rows as look-ups in embedding tables.
+    """Read Criteo's click log as a trace of look-ups in embedding tables.
 
-    Each filled cell is a look-up in its column's table. Keys are ranks, table after table.
+    Each filled categorical cell is a look-up in its column's table. Keys are numbered in sorted
+    order, table after table.
     """
     table = pl.read_csv(path.read_bytes(), infer_schema=False).select(_CRITEO_COLUMNS)
     look_ups = [
@@ -78,7 +79,7 @@ def criteo_embeddings(path: Path) -> list[int]:
 
 
 def routed_experts(path: Path) -> pl.Series:
-    """The experts that a language model's tokens were routed to.
+    """Read the experts to which a mixture-of-experts language model routed its tokens, as keys.
 
     Each layer has experts of its own, so they are numbered layer after layer.
     """
@@ -102,7 +103,7 @@ def citibike_stations(path: Path) -> np.ndarray:
 
 
 def _integers_in_members(path: Path, pattern: str) -> np.ndarray:
-    """The integers in those members of a zip archive whose names match, in order of name."""
+    """Read the integers in a zip archive's files whose names match `pattern`, in name order."""
     with zipfile.ZipFile(path) as archive:
         names = sorted(name for name in archive.namelist() if re.fullmatch(pattern, name))
         return np.array([int(word) for name in names for word in archive.read(name).split()])

@@ -21,7 +21,7 @@ _DELIMITED = ("w3c", "text")
 
 
 def read_table(file: File) -> Table:
-    """Read the file in the format that was named, or else in the first that recognizes it."""
+    """Read a file into a table, in the format that --format names, or else in the one detected."""
     name = file.options.format
     if name != "auto" and name not in FORMATS:
         raise unknown("--format", name, FORMATS)

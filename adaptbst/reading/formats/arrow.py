@@ -38,9 +38,9 @@ def read_ipc(file: File) -> Table:
 
 
 def is_ipc(file: File) -> bool:
-    """Whether this is an Arrow file or stream.
+    """Whether `file` is an Arrow file or an Arrow stream.
 
-    Integers may open like a stream, but have no schema.
+    A file of bare integers may begin with the same bytes as a stream, so a schema must follow.
     """
     if not file.head.startswith(_STREAM_MARK):
         return file.head.startswith(_FILE_MARK)
@@ -53,7 +53,7 @@ def is_ipc(file: File) -> bool:
 
 
 def _enough_rows(file: File) -> float:
-    """How many rows to read, where only the beginning of the file is needed."""
+    """Return how many rows of `file` are needed: infinity, unless only its beginning is wanted."""
     return float("inf") if file.size is None else file.size // BYTES_PER_ROW
 
 
@@ -63,7 +63,7 @@ def _check_size(rows: float, columns: int) -> None:
 
 
 def _table(batches: Iterable["pyarrow.RecordBatch"], schema: "pyarrow.Schema", file: File) -> Table:
-    """Make a table of Arrow's batches, and stop once it has enough rows."""
+    """Make a table of Arrow's record batches, and stop early if only the file's start is wanted."""
     import pyarrow
 
     taken = []

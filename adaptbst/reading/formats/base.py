@@ -20,9 +20,9 @@ _HEAD = 1 << 16
 
 @dataclass
 class File:
-    """A file that is being read.
+    """A trace file that is being read: its bytes, its name and the options for reading it.
 
-    Its format's reader records decisions in `decided`, and `notes`.
+    The format's reader records the options that it guessed in `decided`, and remarks in `notes`.
     """
 
     source: Source
@@ -37,17 +37,17 @@ class File:
 
     @property
     def is_whole(self) -> bool:
-        """Whether its table has all its rows."""
+        """Whether the file has been read to its end, with no rows left out."""
         return self.source.complete and not self.stopped_early
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes, unpacked."""
+        """The file's first 64 KiB, after decompression."""
         return self.source.read(_HEAD)[:_HEAD]
 
     @cached_property
     def opening(self) -> str:
-        """The first bytes as text, by which formats of text are recognized."""
+        """The file's first 64 KiB decoded as text, from which text formats are recognized."""
         encoding = self.options.encoding or encoding_of(self.head)
         return to_utf8(self.head, encoding, False, []).decode()
 

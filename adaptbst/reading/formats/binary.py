@@ -45,14 +45,14 @@ _LARGEST_POINTER = 1 << 40
 
 
 def _first(file: File, layout: np.dtype[Any]) -> NDArray[Any]:
-    """Read the first records in this layout, to see whether they make sense."""
+    """Parse the start of a binary file as records of the type `layout`, to see if that fits."""
     return np.frombuffer(file.head, layout, len(file.head) // layout.itemsize)
 
 
 def _records(file: File, layout: np.dtype[Any], name: str, header: int = 0) -> NDArray[Any]:
-    """Read the records that follow a `header` of so many bytes.
+    """Parse a binary file as records of the type `layout`, after a `header` of so many bytes.
 
-    Refuse a file that ends within one.
+    A file that ends within a record is refused. `name` is what the error calls the format.
     """
     data = memoryview(file.source.read(file.size and file.size + header))[header:]
     count, extra = divmod(len(data), layout.itemsize)
@@ -68,7 +68,7 @@ def _records(file: File, layout: np.dtype[Any], name: str, header: int = 0) -> N
 
 
 def _vscsi_layout(file: File) -> np.dtype[Any] | None:
-    """The layout of vscsi records that fits the file, judging by their version stamps, or None."""
+    """Return the record type of a VMware vscsi disk trace, by its version stamps, or else None."""
     for version, layout in _VSCSI.items():
         records = _first(file, layout)
         is_stamped = (records["version"] >> 8 == version) & (records["op"] < 256)
@@ -102,7 +102,7 @@ def _is_oracle(file: File) -> bool:
 
 
 def _makes_sense(records: NDArray[Any]) -> bool:
-    """Whether records are plausible as oracleGeneral's.
+    """Whether binary records are plausible in libCacheSim's oracleGeneral trace format.
 
     Each `next` must be a position or a mark for "never", and the times must mostly go forward.
     """
@@ -153,9 +153,9 @@ def _read_integers(layout: np.dtype[Any], name: str, file: File) -> Table:
 
 
 def _counting_numbers(numbers: NDArray[Any], file: File) -> int:
-    """How many of the first numbers are a count of the rest: 0, 1, or 2 for its two halves.
+    """Tell how many integers at the start of a binary file are a count of the keys: 0, 1 or 2.
 
-    In SOSD's files the count has 8 bytes, even before keys of 4, and the keys are sorted.
+    It is 2 for an 8-byte count before 4-byte keys, as in the SOSD benchmark's files of sorted keys.
     """
     if len(numbers) <= _FEWEST_AFTER_A_COUNT or numbers[0] < len(numbers) - 2:
         return 0

@@ -23,9 +23,9 @@ _URL = "cs-uri-stem"
 
 
 def _read_w3c(file: File) -> Table:
-    """Read a W3C log.
+    """Read a web server's log in the W3C extended format into a table.
 
-    Its standard asks for spaces, but CloudFront writes tabs, and Exchange commas.
+    The standard separates cells by spaces, but CloudFront writes tabs, and Exchange commas.
     """
     declaration = _DECLARATION.search(file.opening.encode())
     row = _ROW.search(file.opening.encode())
@@ -65,7 +65,10 @@ def _read(file: File, mark: str) -> Table:
 
 
 def _sections(data: bytes, mark: str) -> list[tuple[list[str], int, int]]:
-    """Divide a log where its columns change. Give each section's titles, first byte and end."""
+    """Split a log wherever a #Fields line declares other columns.
+
+    Returns each section's column titles, and the byte offsets of its start and end.
+    """
     starts: list[tuple[list[str], int]] = []
     for found in _DECLARATION.finditer(data):
         text = found[1].decode()
@@ -79,9 +82,10 @@ def _sections(data: bytes, mark: str) -> list[tuple[list[str], int, int]]:
 
 
 def _joined(sections: list[Table]) -> Table:
-    """The sections as one table.
+    """Concatenate the sections of a log into one table, matching their columns by title.
 
-    A column that a section lacks is empty there. A row of another width is a bad row.
+    A column that a section lacks is empty there. A row with more or fewer cells than its section
+    has titles is marked as bad.
     """
     frames: list[pl.DataFrame] = []
     faults: dict[int, str] = {}

@@ -30,7 +30,7 @@ _MEMORY_PER_BYTE = 12
 
 
 def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
-    """Read with a library, and turn whatever that raises into a message."""
+    """Call `read(file)`, and turn a library's exception into an InputError on the format `name`."""
     try:
         return read(file)
     except InputError:
@@ -68,7 +68,7 @@ def _read_npz(file: File) -> Table:
 
 
 def _read_xlsx(file: File) -> Table:
-    """Read one sheet of a workbook. It goes through the text reader, which finds its header."""
+    """Read one sheet of an Excel workbook, by way of the text reader, which finds its header."""
     import fastexcel
 
     book = fastexcel.read_excel(file.source.read())
@@ -83,7 +83,11 @@ def _read_xlsx(file: File) -> Table:
 
 
 def _sheet_to_read(book: Any, file: File) -> str:
-    """The sheet that --within names, or else the first, unless another begins as that one does."""
+    """Choose the sheet of an Excel workbook to read: the one that --within names, or the first.
+
+    If none is named and another sheet has the same first row, the trace may go on there, so it
+    raises an InputError.
+    """
     sheets: list[str] = book.sheet_names
     choice = f"Give --within one of: {', '.join(map(shlex.quote, sheets))}."
     if (chosen := file.options.within) is not None:
@@ -133,7 +137,7 @@ def _read_jsonl(file: File) -> Table:
 
 
 def _read_json(file: File) -> Table:
-    """Read the list of requests that --within names, or else the one outermost list."""
+    """Read a JSON file's list of requests: the one that --within names, or the outermost one."""
     data = file.text(whole=True)
     limits.check_memory(_MEMORY_PER_BYTE * len(data))
     found = dict(_tables_in(_JSON.decode(data.decode()), ""))

@@ -16,7 +16,7 @@ _SNAP_COUNT = re.compile(r"(?:#.*\n)*?# *Nodes: *\d+\s+Edges: *(\d+)")
 
 
 def _read(file: File, **fixed: Any) -> Table:
-    """Read delimited text with the options that its format fixes, unless the user set others."""
+    """Read delimited text into a table. `fixed` gives defaults for the reading options."""
     open_ones = {
         name: value for name, value in fixed.items() if getattr(file.options, name) is None
     }

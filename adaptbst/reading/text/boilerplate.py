@@ -17,13 +17,16 @@ def is_frame(line: str) -> bool:
 
 
 def is_framed(first_lines: list[str], data: bytes) -> bool:
-    """Whether the text opens with a rule, or ends with a row count."""
+    """Whether a text is a table as psql, mysql or Markdown prints it, with ruled lines around it.
+
+    It is if such a line is among the first, or if the text ends with a count of its rows.
+    """
     last = data[-_LAST_BYTES:].decode(errors="ignore").rstrip().rpartition("\n")[2]
     return any(map(is_frame, first_lines[:_FIRST_LINES])) or ("row" in last and is_frame(last))
 
 
 def declared_separator(line: str) -> str | None:
-    """The separator that a first line such as sep=; declares for Excel, if it is such a line."""
+    """Return the separator that an Excel hint such as sep=; declares, or None for other lines."""
     found = re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', line)
     return found[1] if found else None
 

@@ -45,10 +45,11 @@ def parse(data: bytes, mark: str, width: int, kind: Any = pl.String, **layout: A
 
 
 def split(lines: pl.Series, separator: str, columns: int) -> pl.LazyFrame:
-    """Split the plain lines into so many columns, named "0", "1", ... A missing cell is null.
+    """Split lines of text into cells in bulk, giving `columns` columns named "0", "1", ...
 
-    The frame also has each `line`, whether it `is_plain`, its `width` in cells, and whether it
-    `ends_empty`. For a line that is not plain, the cells and the last two mean nothing.
+    A missing cell is null. The frame also has each `line`, its `width` in cells, whether it
+    `ends_empty`, and whether it `is_plain`: not empty, and free of control characters and stray
+    quotes. For a line that is not plain, the cells, `width` and `ends_empty` mean nothing.
     """
     mark = separator if len(separator.encode()) == 1 else UNUSED_BYTE
     line = pl.col("line")

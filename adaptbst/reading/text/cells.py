@@ -59,7 +59,10 @@ def is_id(cell: str) -> bool:
 
 @functools.cache
 def _cell_pattern(separator: str) -> re.Pattern[str]:
-    """The pattern of one cell. Its groups are the inside of a quoted cell, and a plain cell."""
+    """Compile the regular expression that matches one cell of a line with this separator.
+
+    Its first group is the inside of a quoted cell, and its second an unquoted cell.
+    """
     if separator == SPACES:
         return re.compile(rf"{QUOTED}(?!\S)|(\S+)")
     if separator == WHOLE_LINE:
@@ -78,9 +81,9 @@ class Shape:
 
     @classmethod
     def of(cls, rows: Rows) -> "Shape":
-        """Find the usual shape of these rows.
+        """Find the commonest number of cells in these rows, and which columns hold numbers.
 
-        A tie goes to the wider, since titles and cut rows are short.
+        A tie goes to the greater number, since headings and truncated rows are short.
         """
         counts = Counter(map(len, rows))
         width = max(counts, key=lambda width: (counts[width], width), default=1)
@@ -88,12 +91,12 @@ class Shape:
 
 
 def has_name(row: list[str], known: frozenset[str]) -> bool:
-    """Whether one of the cells is a `known` title of a column."""
+    """Whether any cell of `row` is a `known` column title, ignoring case and punctuation."""
     return any(names.plain(cell) in known for cell in row)
 
 
 def is_above_dates(row: list[str], later: Rows) -> bool:
-    """Whether this row has words alone, and one of them stands above a column of dates."""
+    """Whether `row` looks like a header: it has no date, but a word above `later` rows' dates."""
     if any(re.match(DATE, cell) for cell in row):
         return False
     for column, cell in enumerate(row):

@@ -60,7 +60,10 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
 
 
 def _notes_on_top(lines: list[str], skip: int, start: int, comments: int) -> list[str]:
-    """Write the notes on the titles, comments and blank lines above the table's first line."""
+    """Write notes for the user on the lines that were skipped above a table in a text file.
+
+    Those are `skip` lines of headings, and then comments and blank lines up to the line `start`.
+    """
     notes = []
     if skip:
         more = f" and {skip - 1:,} more lines" if skip > 1 else ""

@@ -40,7 +40,10 @@ Row = tuple[int, list[str], str | None]
 
 
 class LineReader:
-    """Reads the lines below a header. A `sample` of the first ones shows how wide they may be."""
+    """Parses the rows of delimited text that may hold comments, blank lines or odd quotes.
+
+    It reads the lines below the header. A `sample` of the first ones shows how wide they may be.
+    """
 
     def __init__(
         self,
@@ -112,9 +115,10 @@ class LineReader:
         return table
 
     def _split(self, lines: pl.Series) -> pl.DataFrame:
-        """Split the lines in bulk.
+        """Split all lines into cells at once, and flag those that need a closer look.
 
-        Give each one's place, width and cells, and whether it is doubtful.
+        The frame has each line's index, number of cells and cells. `is_doubtful` marks the lines
+        that may be blank, comments, badly quoted or the like.
         """
         cells = pl.col(map(str, range(self._columns)))
         text = pl.col("line").str.strip_chars_start()
@@ -133,9 +137,10 @@ class LineReader:
     def _doubtful_rows(
         self, lines: pl.Series, is_plain_row: NDArray[np.bool_], others: Counter[str]
     ) -> Iterator[Row]:
-        """Split the doubtful lines one by one, and count in `others` those that are no rows.
+        """Parse each line that `is_plain_row` does not mark, and yield those that are rows.
 
-        A quoted cell may run on into later lines, which are then struck from `is_plain_row`.
+        The rest, such as comments, are counted by kind in `others`. A quoted cell may run on into
+        later lines, which are then struck from `is_plain_row`.
         """
         places = np.flatnonzero(~is_plain_row)
         end = 0
@@ -164,7 +169,7 @@ class LineReader:
             yield start, [] if fault else cells, fault
 
     def _other_kind(self, line: str, cells: list[str]) -> str | None:
-        """Say what a line is if it is no request, such as a comment. For a request, give None."""
+        """Name the kind of a line that is not a request, such as a comment, or else return None."""
         text = line.strip()
         numeric = self._shape.numeric[0]
         if not text or (not any(cells) and self.width > 1):
@@ -181,9 +186,9 @@ class LineReader:
         return None
 
     def _joined(self, lines: list[str]) -> int:
-        """Count the lines that make one row because a quoted cell holds line breaks, or give 0.
+        """Count how many of `lines` form one row, where the first leaves a quoted cell open.
 
-        A quote never swallows a line that could be a row by itself.
+        Returns 0 if they form none. A quote never swallows a line that could be a row by itself.
         """
         for count in range(2, len(lines) + 1 if self._joins_lines else 0):
             alone = cells_of(lines[count - 1], self.mark)
@@ -195,7 +200,10 @@ class LineReader:
 
 
 def _frame_of(rows: list[Row], schema: pl.Schema) -> pl.DataFrame:
-    """These rows as a frame like that of `LineReader._split`. Missing cells are null."""
+    """Make a polars frame of parsed rows: each one's line index, number of cells, and cells.
+
+    Missing cells are null.
+    """
     places, cells, _ = zip(*rows, strict=True)
     filled = chain(zip_longest(*cells), repeat([None] * len(rows)))
     columns = chain([places, list(map(len, cells))], filled)

@@ -13,7 +13,10 @@ _BLOCK = 1 << 18  # Small enough to stay in the processor's cache between passes
 
 
 class RegularText:
-    """Parses uniform rows at once. They begin at the byte `offset`, after `start` lines."""
+    """A fast parser for delimited text in which every line is a row with the same number of cells.
+
+    The rows begin at the byte `offset` of `data`, after `start` lines.
+    """
 
     def __init__(self, data: bytes, offset: int, start: int, reader: LineReader) -> None:
         self._data = data
@@ -24,13 +27,13 @@ class RegularText:
         self.rows = self._count("\n") + (offset < len(data) and not data.endswith(b"\n"))
 
     def columns(self) -> list[pl.Series]:
-        """Parse all columns at once. The list is empty if some line needs the `LineReader`."""
+        """Parse all columns at once. Returns [] if some line needs the slower `LineReader`."""
         if not self.rows or self._reader.is_framed or len(self._mark.encode()) > 1:
             return []
         return self._as_integers() or self._as_text()
 
     def _as_integers(self) -> list[pl.Series]:
-        """Parse the columns as integers, if each cell is one in its shortest spelling.
+        """Parse all columns as integers, or return [] unless each cell is one, spelled plainly.
 
         That is twice as quick as text, but would merge 7 and 007. So the digits of the parsed
         numbers must account for every byte of the text.
@@ -47,7 +50,7 @@ class RegularText:
         return columns if is_exact else []
 
     def _as_text(self) -> list[pl.Series]:
-        """Parse the columns as text, unless a line is blank, a comment or otherwise irregular."""
+        """Parse all columns as text, or return [] if a line is blank, a comment or irregular."""
         mark = self._mark
         header = self._reader.header
         found = self._present(f'\0\t "#%*{mark}')
@@ -73,7 +76,7 @@ class RegularText:
         return [] if columns[0].to_frame().lazy().select(has_others).collect().item() else columns
 
     def _parsed(self, kind: Any) -> list[pl.Series]:
-        """The columns as polars reads them, or nothing if it fails or finds other rows."""
+        """Parse all columns as the type `kind`. Returns [] on an error or a wrong row count."""
         width = self._reader.width
         try:
             frame = bulk.parse(self._data, self._mark, width, kind, skip_lines=self._start)

@@ -34,10 +34,10 @@ _QUOTED_WORD = re.compile(r'(?<![^ ])"(?:[^"\\]|\\.)*"(?![^ ])')
 
 
 def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> str:
-    """Choose the separator that splits most lines alike.
+    """Guess the separator of a text: the one that splits most `lines` into equally many cells.
 
-    Spaces come last, since keys may hold them. `known` has the titles that a header may hold, and
-    `least_width` is the last column asked for.
+    Spaces are tried last, since keys may hold them. `known` has the titles that a header may hold,
+    and `least_width` is the highest column number that the user asked for.
     """
     words = [cells_of(line, SPACES) for line in lines]
     split = {mark: [cells_of(line, mark) for line in lines] for mark in _MARKS}
@@ -63,9 +63,9 @@ def separator_of(lines: list[str], known: frozenset[str], least_width: int) -> s
 
 
 def _stands_in_a_field(rows: Rows) -> bool:
-    """Whether the mark that split these rows is just part of a log's message.
+    """Whether the separator that gave these `rows` is really just punctuation in a log's messages.
 
-    It is if a time and several words come before it, as before the first comma of tcpdump.
+    It is if most first cells hold a time and several words, as before the first comma of tcpdump.
     """
     return 2 * sum(bool(_TIMED_RECORD.match(row[0])) for row in rows) > len(rows)
 
@@ -77,9 +77,10 @@ def _is_quoted(mark: str, lines: list[str]) -> bool:
 
 
 def _has_double_colons(lines: list[str], known: frozenset[str]) -> bool:
-    """Whether :: separates the cells, as in MovieLens.
+    """Whether :: separates the cells of these lines, as in the MovieLens data set.
 
-    Names in C++ have no column of numbers, and IPv6 has one such mark.
+    C++ names and IPv6 addresses hold :: too. But the former have no column of numbers, and the
+    latter only one such mark.
     """
     rows = [cells_of(line, "::") for line in lines]
     shape = Shape.of(rows)
@@ -89,7 +90,7 @@ def _has_double_colons(lines: list[str], known: frozenset[str]) -> bool:
 
 
 def _merit(rows: Rows, known: frozenset[str], least_width: int) -> float:
-    """Score a separator by the share of rows to which it gives the usual number of cells.
+    """Score a candidate separator by the share of `rows` to which it gave the usual cell count.
 
     It gets a passing score anyway if it reveals a header, or a column that the user asked for.
     """
@@ -105,7 +106,7 @@ def _merit(rows: Rows, known: frozenset[str], least_width: int) -> float:
 
 
 def _are_records(words: Rows) -> bool:
-    """Whether lines are records with spaces between their cells, and not keys that hold spaces.
+    """Whether lines that were split into `words` are rows of cells, and not keys that hold spaces.
 
     They are if most open with a number, or with a command in capitals.
     """
@@ -116,7 +117,10 @@ def _are_records(words: Rows) -> bool:
 
 
 def _ragged_separator(split: dict[str, Rows], words: Rows) -> str | None:
-    """Find a separator that most lines hold, though in varying numbers, or give None."""
+    """Find a separator that most lines hold, though in varying numbers, or return None.
+
+    `split` has the lines as each candidate splits them, and `words` as spaces do.
+    """
     held = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
     long_lines = sum(len(row) > _MOST_WORDS_IN_A_KEY for row in words)
     counts = held | {SPACES: long_lines}
@@ -125,9 +129,10 @@ def _ragged_separator(split: dict[str, Rows], words: Rows) -> str | None:
 
 
 def _has_lone_header(lines: list[str], separator: str, known: frozenset[str]) -> bool:
-    """Whether the header is a single title such as "key", so that each whole line is a key.
+    """Whether a text's header is a single title such as "key", so that each whole line is a key.
 
-    A vaguer word such as "requests" may be the document's title, so it overrules only spaces.
+    A vaguer word such as "requests" may be the document's heading, so it counts only if the
+    `separator` would otherwise be spaces.
     """
 
     def is_header(line: str) -> bool:

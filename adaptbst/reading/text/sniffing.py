@@ -37,7 +37,11 @@ _USUAL_KEY_SHARE = 0.02
 
 
 def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
-    """Decide `comments`, `separator`, `skip` and `header` from a text's first lines."""
+    """Return `options` with `comments`, `separator`, `skip` and `header` guessed from `lines`.
+
+    Options that the user has set are kept. For a text that is one line of keys, it sets `columns`
+    too.
+    """
     known = names.ALL | _asked_names(options)
     comments = options.comments or "yes"
     if mark := declared_separator(lines[0]):
@@ -100,7 +104,7 @@ def header_among(
 
 
 def _asked(options: ReadOptions) -> list[str]:
-    """The columns that the options name, by title or by number."""
+    """List the columns, as titles or numbers, in --columns, --side, --sort-by and --repeat-by."""
     specs = options.columns, options.side, options.sort_column, options.repeat_column
     return [name.strip() for name in re.split(r"[,+]", ",".join(filter(None, specs)))]
 
@@ -115,9 +119,9 @@ def _asked_width(options: ReadOptions) -> int:
 
 
 def _are_tags(lines: list[str]) -> bool:
-    """Whether the words that begin with # or % are keys, such as #chess, and not comments.
+    """Whether the lines that begin with # or % are keys, such as #chess, and not comments.
 
-    They are if one opens the text, and they stand among other words later or repeat.
+    They are if the first line is one, and such lines also come among the others or repeat.
     """
     tags = [bool(re.match(r"[#%]\w\S*([,;\t|]|$)", line)) for line in lines]
     others = [line for line, tag in zip(lines, tags, strict=True) if not tag]
@@ -165,7 +169,7 @@ def _is_a_request(first: list[str], later: Rows) -> bool:
 
 
 def _opens_with_titles(keys: Rows, known: frozenset[str]) -> bool:
-    """Whether the first of these rows of keys is a header: a known name, or words above numbers."""
+    """Whether the first of these rows is a header: it has a known title, or words above numbers."""
     if not keys or any(map(is_id, keys[0])):
         return False
     later = [cell for row in keys[1:] for cell in row if cell]
@@ -175,7 +179,7 @@ def _opens_with_titles(keys: Rows, known: frozenset[str]) -> bool:
 def _titles_and_header(
     rows: Rows, known: frozenset[str], places: list[int], separator: str
 ) -> tuple[int, bool]:
-    """Count the rows of titles above a table, and say whether a header follows them."""
+    """Count the rows of headings above a table, and say whether a row of column titles follows."""
     shape = Shape.of(rows)
     titles = 0
     has_header = False
