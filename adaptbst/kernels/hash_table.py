@@ -22,9 +22,9 @@ _LEAST_SLOTS = 16
 
 
 def with_room(table: Ints | None, entries: int) -> Ints:
-    """Return `table`, or a larger copy, so that `entries` codes fill at most half of it.
+    """Return the hash table `table`, or a larger copy, so that `entries` fill at most half of it.
 
-    With None it makes a new table.
+    If `table` is None, it makes a new one.
     """
     if table is not None and 2 * entries <= len(table):
         return table
@@ -37,7 +37,7 @@ def with_room(table: Ints | None, entries: int) -> Ints:
 
 @inlined
 def slot_of(table: Ints, code: int) -> int:
-    """The row that holds `code`, or the empty row where it belongs."""
+    """Return the hash table's row that holds `code`, or else the empty row where it belongs."""
     mask = len(table) - 1
     slot = ((code * MULTIPLIER) >> 32) & mask
     while table[slot, CODE] != code and table[slot, CODE] != EMPTY:
@@ -47,7 +47,7 @@ def slot_of(table: Ints, code: int) -> int:
 
 @compiled
 def intern(table: Ints, codes: Ints, size: int) -> tuple[Ints, int]:
-    """Look up the number of each code, and give new codes the numbers from `size` on.
+    """Look up each code's number in a hash table, and enter new codes with numbers from `size` on.
 
     Returns those numbers, and the next number that is free.
     """
@@ -64,7 +64,7 @@ def intern(table: Ints, codes: Ints, size: int) -> tuple[Ints, int]:
 
 @compiled
 def _rehash(table: Ints, larger: Ints) -> None:
-    """Enter all that `table` holds into `larger`."""
+    """Insert every entry of the hash table `table` into the hash table `larger`."""
     for row in range(len(table)):
         if table[row, CODE] != EMPTY:
             slot = slot_of(larger, table[row, CODE])

@@ -28,21 +28,27 @@ _WHOLE = 2.0**48
 
 @inlined
 def below(sums: Any, index: int) -> Any:
-    """The weight of all keys below the node `index`. One past the last node, it is the total."""
+    """Read from a tree's prefix `sums` the weight of all keys less than its node number `index`.
+
+    One past the last node, that is the total weight.
+    """
     return sums[2 * index + 1]
 
 
 @inlined
 def up_to(sums: Any, index: int) -> Any:
-    """The weight of all keys up to and including the node `index`. For -1 it is 0."""
+    """Read from a tree's prefix `sums` the weight of all keys up to and including node `index`.
+
+    For an `index` of -1, that is 0.
+    """
     return sums[2 * index + 2]
 
 
 @inlined
 def weight_of(sums: Any, first: int, end: int) -> Any:
-    """The weight of the nodes [first, end), with the keys between and beside them.
+    """Read from a tree's prefix `sums` the weight of the subtree that has the nodes [first, end).
 
-    Those are the keys of a subtree whose listed nodes are [first, end).
+    That includes the keys between and beside those nodes, which the tree does not store.
     """
     return below(sums, end) - up_to(sums, first - 1)
 
@@ -61,7 +67,10 @@ def count_below(codes: Ints, code: int) -> int:
 
 @compiled
 def weights_at(codes: Ints, weights: Floats, wanted: Ints) -> Floats:
-    """The weight of each of the `wanted` codes, which is 0 if it is not listed."""
+    """Look up the `wanted` indices in a sparse vector, given as sorted `codes` and their `weights`.
+
+    An index that is not among `codes` has the weight 0.
+    """
     found = np.zeros(len(wanted))
     for i in range(len(wanted)):
         place = count_below(codes, wanted[i])
@@ -89,7 +98,10 @@ def dot(weights: Floats, hops: Ints) -> float:
 
 @compiled
 def scaled(keys: Ints, weights: Floats, scale: float) -> tuple[Ints, Ints]:
-    """Multiply the weights by `scale` and round down. Returns the keys left above 0, and theirs."""
+    """Multiply the keys' weights by `scale`, and round them down to integers.
+
+    Returns the keys whose weight is still above 0, and those weights.
+    """
     kept = np.empty(len(keys), np.int32)
     whole = np.empty(len(keys), np.int64)
     size = 0
@@ -139,9 +151,10 @@ def summed(n: int, keys: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def _sum_runs(tagged: Ints, weights: Floats) -> tuple[Ints, Floats]:
-    """Sum the weights of equal keys.
+    """Sum the weights of equal keys, and return the distinct keys and their sums.
 
-    `tagged` is sorted, and packs each key with its weight's index.
+    `tagged` is sorted. Each entry has a key in its upper 32 bits, and an index into `weights`
+    below.
     """
     keys = np.empty(len(tagged), np.int32)
     sums = np.zeros(len(tagged))
@@ -176,9 +189,10 @@ def prefix_sums(n: int, keys: Ints, weights: Floats, floor: float, nodes: Ints) 
 
 @compiled
 def add_prefix_sums(sums: Floats, cumulative: Floats, factor: float, nodes: Ints) -> None:
-    """Add `factor` times a dense distribution to the prefix `sums` at the sorted `nodes`.
+    """Add `factor` times a distribution over all keys to `sums`, in place.
 
-    `cumulative[k]` is its weight below the key k.
+    `sums` has the cumulative weight below and up to each of the sorted keys `nodes`, and
+    `cumulative[k]` is the distribution's weight below the key k.
     """
     for i in range(len(nodes)):
         sums[2 * i + 1] += factor * cumulative[nodes[i]]
@@ -188,7 +202,7 @@ def add_prefix_sums(sums: Floats, cumulative: Floats, factor: float, nodes: Ints
 
 @compiled
 def whole_prefix_sums(shares: Floats) -> Ints:
-    """Scale cumulative shares to integers that rise strictly, even where rounding made ties."""
+    """Scale cumulative probabilities to large integers that rise strictly, even at ties."""
     sums = np.zeros(len(shares), np.int64)
     for i in range(1, len(shares)):
         sums[i] = max(wide(shares[i] * _WHOLE), sums[i - 1] + 1)

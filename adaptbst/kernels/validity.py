@@ -40,7 +40,11 @@ def all_below(numbers: Ints, limit: int) -> bool:
 
 @compiled
 def is_sparse_vector(codes: Ints, weights: Floats, limit: int, least: float) -> bool:
-    """Whether `codes` increase below `limit`, and each has a finite weight of at least `least`."""
+    """Whether `codes` and `weights` form a valid sparse vector.
+
+    The codes must increase strictly within [0, limit), and each must have a finite weight of at
+    least `least`.
+    """
     valid = len(codes) == len(weights)
     last = -1
     for i in range(len(codes) if valid else 0):
@@ -51,9 +55,10 @@ def is_sparse_vector(codes: Ints, weights: Floats, limit: int, least: float) -> 
 
 @compiled
 def is_skeleton(n: int, keys: Ints, levels: Ints) -> bool:
-    """Whether `keys` increase below n, and some search tree on them has the depths `levels`.
+    """Whether `keys` increase within [0, n), and `levels` are their depths in some search tree.
 
-    It does if each key lies just below the deeper of the nearest higher keys on its two sides.
+    They are if each key lies one level below the deeper of the nearest shallower keys on its two
+    sides.
     """
     if len(keys) != len(levels):
         return False

@@ -35,7 +35,11 @@ _INFINITE = 1 << 62
 
 
 class _Listed(NamedTuple):
-    """The keys that have a weight of their own. `weights` and the prefix `sums` omit the floor."""
+    """Sparse key weights: every key weighs `floor`, and the listed `keys` weigh `weights` more.
+
+    `sums` are the prefix sums of `weights`, without the floor. A key's entry in `centres` is twice
+    the weight of all keys before it, plus its own.
+    """
 
     keys: Ints
     weights: Ints
@@ -45,7 +49,10 @@ class _Listed(NamedTuple):
 
 
 class _Range(NamedTuple):
-    """The keys [lo, hi), of which keys[first:end] are listed."""
+    """A range of keys [lo, hi) that is to become a subtree.
+
+    The keys in it that have extra weight are at the indices [first, end) in the list of such keys.
+    """
 
     lo: int
     hi: int
@@ -64,9 +71,9 @@ _WAITING_ROOT = record_type(np.int64, "key", "index", "depth", "hi", "first", "e
 
 @inlined
 def _most_balanced(listed: _Listed, part: _Range) -> tuple[int, int]:
-    """Find the key that splits a range's weight most evenly.
+    """Find the key that splits the weight of a range of keys most evenly.
 
-    Returns that key, and the index of the first listed key that is not below it.
+    Returns that key, and the index at which it stands, or would be inserted, in `listed.keys`.
     """
     keys = listed.keys
     centres = listed.centres
@@ -114,9 +121,10 @@ def _most_balanced(listed: _Listed, part: _Range) -> tuple[int, int]:
 
 @inlined
 def _holding_the_middle(listed: _Listed, part: _Range, root: int, index: int) -> tuple[int, int]:
-    """Choose Mehlhorn's root, the key whose own weight spans the middle of the range's weight.
+    """Choose a range's root by Mehlhorn's rule: the key whose weight spans the middle of the total.
 
-    It starts from the most balanced `root`, which can be the light neighbour of that key.
+    The search starts from `root`, the key that splits most evenly, which can be a light neighbour
+    of the one sought. Returns the key, and its index in `listed.keys` (`index` is that of `root`).
     """
     for i in range(max(part.first, index - 1), min(part.end, index + 2)):
         if abs(listed.centres[i] - part.start - part.stop) < listed.weights[i] + listed.floor:
@@ -129,7 +137,12 @@ def _holding_the_middle(listed: _Listed, part: _Range, root: int, index: int) ->
 def _least_loss(
     listed: _Listed, part: _Range, root: int, index: int, bonus: float
 ) -> tuple[int, int]:
-    """Choose the root for `greedy`: the most balanced `root`, or a heavier key that beats it."""
+    """Choose a range's root, trading an even split of the weight against a heavy key on top.
+
+    It minimizes imbalance^2 - bonus * (the range's weight) * (the key's weight), over the listed
+    keys and `root`, the key that splits most evenly. Returns the key, and its index in
+    `listed.keys`.
+    """
     floor = listed.floor
     middle = part.start + part.stop
     reward = bonus * (part.stop - part.start)
@@ -151,9 +164,11 @@ def _least_loss(
 
 @inlined
 def _root_of(listed: _Listed, part: _Range, bonuses: Floats) -> tuple[int, int]:
-    """Choose the root of a range: by Mehlhorn's rule if `bonuses` is empty, else by `greedy`'s.
+    """Choose the root of the subtree on a range of weighted keys.
 
-    Returns that key, and the index of the first listed key that is not below it.
+    If `bonuses` is empty, it is the key at the middle of the weight (Mehlhorn's rule). Otherwise
+    heavy keys get a bonus, as in the builder `greedy`. Returns that key, and the index at which it
+    stands, or would be inserted, in `listed.keys`.
     """
     if part.hi - part.lo == 1:
         return part.lo, part.first
@@ -170,7 +185,8 @@ def from_weights(
 ) -> tuple[Ints, Ints, Ints]:
     """Build a tree on n keys that each weigh `floor`, where the sorted `keys` weigh `weights` more.
 
-    It returns what `from_prefix_sums` does.
+    Returns the keys at the top of the tree, their depths, and the cumulative weights at them. The
+    other keys hang below in balanced subtrees. `from_prefix_sums` explains `bonuses`.
     """
     sums = np.zeros(2 * len(keys) + 2, np.int64)
     for i in range(len(keys)):
@@ -185,9 +201,11 @@ def from_prefix_sums(
 ) -> tuple[Ints, Ints, Ints]:
     """Build a tree from the cumulative weights of its keys, by splitting ranges from the top down.
 
+    Each of the n keys weighs `floor`, and `sums` are the prefix sums of the extra weight at `keys`.
+    `bonuses[k]` says how much a heavy root is favoured in a range that has k of `keys`. If it is
+    empty, the root is the key at the middle of the weight (Mehlhorn's rule).
+
     Returns the keys that the tree stores, their depths, and the prefix sums at them with the floor.
-    `sums` are the prefix sums at `keys`, without the floor. `bonuses` has the bonus for each number
-    of listed keys in a range. If it is empty, the rule is Mehlhorn's.
     """
     weights = np.empty(len(keys), np.int64)
     centres = np.empty(len(keys), np.int64)

@@ -26,7 +26,7 @@ def steps(size: int) -> float:
 
 
 def optimal_depths(weights: Ints) -> Ints:
-    """The depths of the keys in a tree of the least cost."""
+    """Return each key's depth in the optimal search tree for these look-up weights, in O(n^2)."""
     # Unlike numba, NumPy asks for huge pages. That halves the time for a large table.
     table = np.empty(_cells(len(weights)), np.int64)
     return read_depths(table, _fill(table, weights), len(weights))
@@ -34,7 +34,7 @@ def optimal_depths(weights: Ints) -> Ints:
 
 @compiled
 def least_cost(weights: Ints) -> int:
-    """The least sum of weight times depth, with the root at 0."""
+    """Return the optimal search tree's cost: the sum of weight times depth, with the root at 0."""
     table = np.empty(_cells(len(weights)), np.int64)
     _fill(table, weights)
     return table[len(weights)] - weights.sum()
@@ -42,7 +42,7 @@ def least_cost(weights: Ints) -> int:
 
 @compiled
 def _cells(size: int) -> int:
-    """How many ranges [i, j) there are, the empty ones included."""
+    """Count the ranges [i, j) of `size` keys, empty ones included: the size of Knuth's table."""
     return (size + 1) * (size + 2) // 2
 
 

@@ -19,9 +19,10 @@ _SUBTREE = record_type(np.int32, "root", "lo", "hi", "depth")
 
 @inlined
 def _best_root(left: Ints, right: Ints, sums: Ints, root: int, lo: int, hi: int) -> int:
-    """Choose the best root for the nodes [lo, hi): the old one, a child, or an inner grandchild.
+    """Find the node that lowers a subtree's cost most if rotated to its top, or keep `root`.
 
-    A child takes its outer subtree up with it. A grandchild rises two levels and its subtrees one,
+    The subtree has the nodes [lo, hi), and `sums` are the prefix sums of their weights. A child
+    takes its outer subtree up with it. An inner grandchild rises two levels and its subtrees one,
     so its own weight counts twice. In both cases the root sinks with its other subtree.
     """
     start = up_to(sums, lo - 1)
@@ -62,7 +63,11 @@ def _best_root(left: Ints, right: Ints, sums: Ints, root: int, lo: int, hi: int)
 
 @inlined
 def _raise(outward: Ints, inward: Ints, root: int, node: int) -> None:
-    """Rotate a child or an inner grandchild above `root`. `outward` has that side's children."""
+    """Rotate `node`, a child or an inner grandchild of `root`, into the root's place.
+
+    If `node` is left of the root, `outward` has each node's left child and `inward` its right
+    child. Otherwise they are swapped.
+    """
     child = outward[root]
     if node != child:
         inward[child] = outward[node]
@@ -73,9 +78,9 @@ def _raise(outward: Ints, inward: Ints, root: int, node: int) -> None:
 
 @compiled
 def improve(levels: Ints, sums: Ints) -> None:
-    """Improve a tree in place by one pass of rotations, which rewrites the depths in `levels`.
+    """Lower a tree's look-up cost by one top-down pass of rotations, rewriting its depths `levels`.
 
-    `sums` are the prefix sums of the demand at the tree's stored keys.
+    `sums` are the prefix sums of the request weights, at the keys that `levels` describes.
     """
     if not len(levels):
         return

@@ -29,10 +29,12 @@ def steps(size: int) -> float:
 
 @compiled
 def solve(table: Ints, size: int) -> None:
-    """Turn table[i, j], i < j, from the cut weight of [i, j) into that interval's least cost.
+    """Run the dynamic program for the optimal tree for pairs, in place on `table`.
 
-    Tiles are finished from the last band of rows up, and from left to right. A finished tile
-    offers its roots to all the cells on its right at once, which vectorizes.
+    Before, table[i, j] with i < j is the weight of the pairs with just one end among the keys [i,
+    j). After, it is the least cost of a subtree on those keys. The table is filled in 4 by 4 tiles,
+    from the last rows up and from left to right. A finished tile updates all the cells on its right
+    at once, which vectorizes.
     """
     # For the rows [first, end) of the present band: the best split of each cell so far.
     best = np.empty((_TILE, size + 1), table.dtype)
@@ -51,9 +53,10 @@ def solve(table: Ints, size: int) -> None:
 
 @inlined
 def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop: int) -> None:
-    """Complete the costs in one tile of the table, by trying the roots in its own rows and columns.
+    """Finish the subtree costs in the rows [first, end) and columns [start, stop) of `table`.
 
-    `best` has the best split by all other roots already.
+    It tries the roots that lie within those rows and columns. For each cell, `best` already has the
+    least cost with any other root.
     """
     for below in range(_TILE):  # Fixed bounds let these loops unroll.
         i = end - 1 - below
@@ -71,15 +74,16 @@ def _finish_tile(table: Ints, best: Ints, first: int, end: int, start: int, stop
 
 @inlined
 def _split_at(table: Ints, i: int, root: int, j: int) -> int:
-    """The cost of the two subtrees, if `root` is on top of [i, j)."""
+    """Return the summed cost of the two subtrees, if `root` is the root of the keys [i, j)."""
     return table[unsigned(i), unsigned(root)] + table[unsigned(root + 1), unsigned(j)]
 
 
 @inlined
 def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
-    """Try the roots r to r + 3 for the ranges that start at i to i + 3, and update `best`.
+    """Try the roots r to r + 3 for each range of keys that starts at i to i + 3.
 
-    Working on four rows at once lets each cost that is loaded serve four times.
+    `best` keeps each range's least cost of two subtrees so far, and `table` has the subtrees'
+    costs. Working on four rows at once lets each cost that is loaded serve four times.
     """
     first = _four(table[i], r)
     second = _four(table[i + 1], r)
@@ -95,20 +99,24 @@ def _offer_roots(table: Ints, best: Ints, i: int, r: int, size: int) -> None:
 
 @inlined
 def _four(row: Ints, r: int) -> tuple[int, ...]:
-    """The costs of the left subtrees, for four roots from r on."""
+    """Return row[r] to row[r + 3]: the costs of the left subtrees for four candidate roots."""
     return row[r], row[r + 1], row[r + 2], row[r + 3]
 
 
 @inlined
 def _least_sum(table: Ints, a: tuple[int, ...], b: tuple[int, ...]) -> Any:
-    """The best of four splits, given the costs of their left and their right subtrees."""
+    """Return the least of the four sums a[k] + b[k], computed in the integer type of `table`."""
     cell = table.dtype.type  # numba would widen every sum to 64 bits, and halve the lanes.
     return min(cell(a[0] + b[0]), cell(a[1] + b[1]), cell(a[2] + b[2]), cell(a[3] + b[3]))
 
 
 @compiled
 def best_depths(table: Ints, size: int) -> Ints:
-    """Return the depths of the optimal tree for a table of cut weights, which is overwritten."""
+    """Return each key's depth in the optimal tree for pairs on `size` keys.
+
+    table[i, j] must be the weight of the pairs with just one end among the keys [i, j). The table
+    is overwritten.
+    """
     solve(table, size)
     return read_depths(table.ravel(), np.arange(size + 1) * table.shape[1], size)
 
@@ -141,9 +149,10 @@ def fill_cut_weights(table: Ints, pairs: Ints, weights: Ints) -> None:
 
 @compiled
 def add_independent_pairs(table: Ints, ends: Floats, rest: float) -> None:
-    """Add to the table of cut weights a demand of `rest`, for pairs with independent ends.
+    """Add pairs of total weight `rest`, whose two keys are drawn independently, to `table`.
 
-    Each key is an end with the chance that `ends` gives.
+    table[i, j] is the weight of the pairs with just one end among the keys [i, j). `ends` has the
+    probability with which each key is drawn.
     """
     before = np.zeros(len(ends) + 1)
     before[1:] = np.cumsum(ends)
@@ -155,10 +164,11 @@ def add_independent_pairs(table: Ints, ends: Floats, rest: float) -> None:
 
 @compiled
 def keys_that_matter(used: Ints) -> Ints:
-    """List the keys that an optimal tree may need: the sorted `used` ones, and one from each gap.
+    """List the keys that an optimal tree for pairs may need, given the sorted keys that are `used`.
 
-    An unused key can help as a junction. But of two adjacent ones, the lower has at most one
-    child, so splicing it out lengthens no path. The same holds for the outermost keys.
+    Those are the used keys, and one unused key between each two, which can help as a junction. Of
+    two adjacent unused keys, the lower has at most one child, so splicing it out lengthens no path.
+    The same holds for the outermost keys.
     """
     keys = np.empty(2 * len(used), np.int32)
     size = 0

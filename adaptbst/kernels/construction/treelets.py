@@ -24,10 +24,10 @@ from adaptbst.utils.jit import compiled, inlined, wide
 
 
 class Graph(NamedTuple):
-    """The pairs of a demand as adjacency lists, between places in a tree's order of stored keys.
+    """Weighted pairs of keys as adjacency lists, for a tree that stores only some of the keys.
 
-    The partners of the place u stand at [starts[u], starts[u + 1]). The node i has the place 2 i +
-    1, and the keys between two nodes share the place between theirs.
+    The tree's stored key number i is the vertex 2 i + 1, and all keys between two stored ones share
+    the even vertex between theirs. The neighbours of u are at [starts[u], starts[u + 1]).
     """
 
     starts: Ints
@@ -46,7 +46,10 @@ class _Subtree(NamedTuple):
 
 @compiled
 def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints, Ints]:
-    """Build the arrays of a `Graph`, which list each pair under both its ends."""
+    """Turn weighted pairs into the adjacency lists of a `Graph`, for a tree that stores `keys`.
+
+    Each pair is listed under both its ends. Returns the arrays starts, partners and weights.
+    """
     places = np.empty((len(pairs), 2), np.int32)
     for i in range(len(pairs)):
         for end in range(2):
@@ -74,9 +77,10 @@ def graph_of(keys: Ints, n: int, pairs: Ints, weights: Ints) -> tuple[Ints, Ints
 
 @inlined
 def _grow(left: Ints, right: Ints, sums: Floats, part: _Subtree, nodes: Ints, hanging: Ints) -> int:
-    """Choose a few connected nodes at the top of a subtree, heaviest first, and return how many.
+    """Choose a few connected nodes at the top of the subtree `part`, and return how many.
 
-    `nodes` gets its nodes in key order, and `hanging` the roots of the subtrees between them.
+    Each step adds the root of the heaviest subtree that is left. The chosen nodes are written to
+    `nodes` in key order, and the roots of the subtrees that hang between them to `hanging`.
     """
     hanging[0] = part.root
     for size in range(len(nodes)):
@@ -106,11 +110,11 @@ def _grow(left: Ints, right: Ints, sums: Floats, part: _Subtree, nodes: Ints, ha
 
 @compiled
 def _fill_cut_weights(table: Ints, graph: Graph, bounds: Ints, cell_of: Ints) -> None:
-    """Write to table[i, j] the weight of the listed pairs that leave one range of a treelet.
+    """Tabulate the traffic that leaves each range of a treelet, a few connected nodes of a tree.
 
-    That range is its gaps i to j, and the nodes between them. The cell c is the places [bounds[c],
-    bounds[c + 1]). Gaps are the even cells, and the nodes of the treelet the odd ones. `cell_of` is
-    scratch.
+    table[i, j] becomes the weight of the pairs in `graph` with just one end in the treelet's
+    hanging subtrees i to j or the nodes between them. Subtrees and nodes alternate as cells, and
+    the cell c has the graph's vertices [bounds[c], bounds[c + 1]). `cell_of` is scratch space.
     """
     cells = len(bounds) - 1
     outside = cells

@@ -54,9 +54,10 @@ def note_subtrees(nodes: Ints, keys: Records, deepest_first: Ints) -> None:
 
 @inlined
 def _list_path(nodes: Ints, key: int, path: Records) -> int:
-    """Write the search path to `key` into `path`, in key order, and return its length.
+    """Write the nodes on the search path to `key` into `path`, in key order, and return how many.
 
-    One more entry holds the subtree that hangs after the last node.
+    Each entry also names the subtree that hangs just before its node. One more entry names the
+    subtree after the last node.
     """
     length = 1
     node = root_of(nodes)
@@ -85,7 +86,8 @@ def _list_path(nodes: Ints, key: int, path: Records) -> int:
 def _rearrange(nodes: Ints, keys: Records, path: Records, length: int, spine: Ints) -> None:
     """Rebuild a search path so that the nodes that are needed soonest are highest.
 
-    Nodes are added from left to right. `spine` has the way from the root to the last one added.
+    Nodes are added in key order. `spine` is scratch space for the way from the root to the last
+    one.
     """
     height = 0
     for place in range(length):
@@ -114,7 +116,11 @@ def _rearrange(nodes: Ints, keys: Records, path: Records, length: int, spine: In
 def serve(
     nodes: Ints, keys: Records, requests: Ints, following: Ints, path: Records, spine: Ints
 ) -> Counted:
-    """Serve look-ups on a `mutable` tree. `path` and `spine` are room for n + 1 entries."""
+    """Serve look-ups with GreedyFuture, which rearranges each path for the requests to come.
+
+    `following` has the time at which each request's key comes again. `path` and `spine` are scratch
+    space for n + 1 entries. Returns the hops, 0 rotations, the changes of tree and the new edges.
+    """
     hops = changes = links = 0
     for i in range(len(requests)):
         key = wide(requests[i])

@@ -36,9 +36,10 @@ _STEPS_PER_KEY = 30
 
 @compiled
 def static_cost(requests: Ints, scratch: Ints) -> tuple[int, float]:
-    """The cost of `requests` in their optimal tree, or TOO_LARGE; and the steps that this took.
+    """Return the cost of `requests` in their optimal fixed tree, and the steps of work this took.
 
-    `scratch` has a zero for each key, and is left so.
+    The cost is TOO_LARGE if they have too many distinct keys. `scratch` must have a zero for each
+    key, and is left so.
     """
     ends = requests.ravel()
     used = np.empty(len(ends), np.int32)
@@ -72,9 +73,10 @@ def static_cost(requests: Ints, scratch: Ints) -> tuple[int, float]:
 
 @inlined
 def _cheapest(starts: Ints, opening: Floats, known: Floats) -> int:
-    """Choose the start of the last segment that seems cheapest, by the costs known so far.
+    """Among `starts`, choose where the last segment of requests seems cheapest to begin.
 
-    Among equals it takes the last.
+    A start costs `opening[start]` for all that comes before it, plus `known[start]`, the part of
+    its own segment's cost that is computed so far. Of equals it takes the last.
     """
     best = starts[0]
     for start in starts:
@@ -87,11 +89,12 @@ def _cheapest(starts: Ints, opening: Floats, known: Floats) -> int:
 def segment(
     requests: Ints, n: int, cost: float, grid: int, free_cells: int, allowed: float
 ) -> tuple[float, Ints, float]:
-    """Find the cheapest way to cut the requests into segments, with cuts on multiples of `grid`.
+    """Find the cheapest way to cut the requests into segments, each served on its optimal tree.
 
-    Returns the total cost, where each segment starts, and the steps of work that it took. With
-    `free_cells` = 1, a cut makes the requests of its cell free, which bounds every schedule from
-    below. The total is infinite if the steps exceed `allowed`.
+    A cut costs `cost`, and must fall on a multiple of `grid`. Returns the total cost, where each
+    segment starts, and the steps of work that it took. With `free_cells` = 1, the `grid` requests
+    at a cut are free, which makes the total a lower bound for cuts at any times. The total is
+    infinite if the steps exceed `allowed`.
     """
     cells = -(-len(requests) // grid)
 

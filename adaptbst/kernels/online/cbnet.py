@@ -23,7 +23,7 @@ def _toward(nodes: Ints, node: int, target: int) -> int:
 
 @inlined
 def _climb(nodes: Ints, weights: Ints, node: int, turn: int) -> tuple[int, int]:
-    """Move a message up from `node` to `turn`, the top of its route, and rotate where that pays.
+    """Move a message up from `node` to `turn`, the top of its route, rotating as CBNet does.
 
     Returns the node that is then at the top, and the number of rotations.
     """
@@ -42,7 +42,10 @@ def _climb(nodes: Ints, weights: Ints, node: int, turn: int) -> tuple[int, int]:
 
 @inlined
 def _descend(nodes: Ints, weights: Ints, top: int, target: int) -> int:
-    """Move a message down from `top` to `target`, rotating if that pays. Returns the rotations."""
+    """Move a message down from `top` to `target`, rotating where CBNet's request counts justify it.
+
+    Returns the number of rotations.
+    """
     rotations = 0
     while top != target and _toward(nodes, top, target) != target:
         parent = _toward(nodes, top, target)

@@ -16,7 +16,10 @@ from adaptbst.utils.jit import inlined, wide
 
 @inlined
 def _semi_splay(nodes: Ints, weights: Ints, node: int) -> int:
-    """Walk from `node` to the root, and make the steps that pay. Returns the rotations."""
+    """Semi-splay `node` toward the root, making only the steps that the request counts justify.
+
+    `weights` has the count of each subtree. Returns the number of rotations.
+    """
     rotations = 0
     source = source_of(nodes)
     while nodes[node, PARENT] != source:
@@ -32,9 +35,9 @@ def _semi_splay(nodes: Ints, weights: Ints, node: int) -> int:
 
 @inlined
 def adjust(nodes: Ints, weights: Ints, u: int, v: int) -> int:
-    """Count the request (u, v), and rotate where that pays. Returns the number of rotations.
+    """Add the request (u, v) to the subtrees' counts, and rotate where those counts justify it.
 
-    v is NONE for a look-up.
+    v is NONE for a look-up. Returns the number of rotations.
     """
     has_two_ends = v != NONE and v != u
     count(nodes, weights, u)

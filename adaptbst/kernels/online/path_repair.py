@@ -49,7 +49,10 @@ _STEP = np.dtype(
 
 
 class _Move(NamedTuple):
-    """A run of rotations that lifts one node of a path to a higher level, and its net gain."""
+    """A series of rotations that lifts one node of a search path, and the gain expected of it.
+
+    The gain is the hops that it saves, less the price of its new edges.
+    """
 
     gain: float
     from_level: int
@@ -100,7 +103,10 @@ def _descend(nodes: Ints, keys: Ints, n: int, target: int, traffic: Traffic, pat
 
 @inlined
 def _saving(traffic: Traffic, path: Records, level: int, rising_level: int) -> float:
-    """The hops saved by the rotation in which the node at `level` sinks below the rising one."""
+    """Return the expected hops saved when the path's node at `rising_level` rotates above another.
+
+    That other node is the one at `level`, and `traffic` has the expected requests.
+    """
     sinking = path[level]
     rising = path[rising_level]
     if sinking.key < rising.key:
@@ -112,7 +118,7 @@ def _saving(traffic: Traffic, path: Records, level: int, rising_level: int) -> f
 
 @inlined
 def _has_subtree_toward(path: Records, level: int, other_level: int) -> bool:
-    """Whether the node at `level` has a subtree on the side of the node at the other level."""
+    """Whether the path's node at `level` has a child on the side facing that at `other_level`."""
     step = path[level]
     bound = step.low if path[other_level].key < step.key else step.high
     return abs(bound - step.key) > 1
@@ -120,10 +126,11 @@ def _has_subtree_toward(path: Records, level: int, other_level: int) -> bool:
 
 @inlined
 def _best_rise(traffic: Traffic, path: Records, last: int, link_cost: float) -> _Move:
-    """Find the most gainful move on a path: lifting its last node any way up, or another by one.
+    """Find the best rotations on a search path: its `last` node up any distance, or another by one.
 
-    The nodes that the last one passes end up in two chains, one on each of its sides. Within a
-    chain, a link is new only where the path had turned to the other side.
+    The best save the most hops on `traffic`, less `link_cost` for each new edge. The nodes that the
+    last one passes end up in two chains, one on each of its sides. Within a chain, an edge is new
+    only where the path had turned to the other side.
     """
     best = _Move(0.0, 0, 0)
     saved = 0.0
@@ -168,9 +175,10 @@ def _best_rise(traffic: Traffic, path: Records, last: int, link_cost: float) -> 
 def _join_gain(
     traffic: Traffic, path: Records, last: int, sibling_key: int, link_cost: float
 ) -> float:
-    """The gain of lifting a path's last node and then its sibling, which makes the two adjacent.
+    """Return the gain of rotating up a path's last node and then its sibling, to join the two.
 
-    The first of those rotations saves that pair nothing, so no single move would find this.
+    The gain is the hops saved on `traffic`, less the price of the new edges. The first rotation
+    alone saves that pair nothing, so a search of single rotations would miss this.
     """
     own = path[last]
     parent = path[last - 1]
@@ -201,10 +209,11 @@ def repair_path(
     fee: float,
     link_cost: float,
 ) -> float:
-    """Make up to three moves on the path to `target`, each saving more hops than its links cost.
+    """Rotate nodes on the path to `target`, where the hops saved outweigh the price of new edges.
 
-    The first must also gain more than `fee`. `nodes` is a `mutable` tree, and `keys` has the key of
-    each node. Returns the sum of the gains.
+    It makes up to three moves, each of one or more rotations, for the expected requests `traffic`.
+    The first must gain more than `fee`. `nodes` is a `mutable` tree, and `keys` has the key of each
+    node. Returns the hops saved, less the price of the edges.
     """
     gained = 0.0
     for _ in range(_ROUNDS):
@@ -236,7 +245,10 @@ def repair_path(
 def repair_paths(
     nodes: Ints, keys: Ints, n: int, targets: Ints, traffic: Traffic, link_cost: float
 ) -> float:
-    """Repair the path to each of the `targets`, a few times over. Returns the sum of the gains."""
+    """Rotate nodes on the path to each of `targets`, where that pays for the expected `traffic`.
+
+    It makes up to three passes. Returns the hops saved, less `link_cost` for each new edge.
+    """
     path = new_path()
     gained = 0.0
     for _ in range(_ROUNDS):

@@ -16,14 +16,14 @@ _LEAST_FALL = 2.0**1.5
 
 @inlined
 def _weight_toward(nodes: Ints, weights: Ints, node: int, other: int) -> int:
-    """The weight of the subtree of `node` that lies on the side of `other`."""
+    """Return the weight of the left or right subtree of `node`, whichever faces the key `other`."""
     child = nodes[node, wide(other > node)]
     return weights[child] if child != NONE else 0
 
 
 @inlined
 def _rotate_up(nodes: Ints, weights: Ints, node: int) -> None:
-    """Rotate, and keep the weights right."""
+    """Rotate `node` above its parent, and update `weights`, the request count of each subtree."""
     parent = wide(nodes[node, PARENT])
     whole = weights[parent]
     weights[parent] = whole - weights[node] + _weight_toward(nodes, weights, node, parent)
@@ -43,8 +43,9 @@ def count(nodes: Ints, weights: Ints, key: int) -> None:
 def step_if_it_pays(nodes: Ints, weights: Ints, node: int, parent: int, top: int) -> int:
     """Make a semi-splay step on `node`, if it lowers the sum of log2(weight) by more than 1.5.
 
-    `top` is the node's grandparent if it has one, and else its parent. Returns the rotations: 2 if
-    `node` rose to the top, 1 if the top's child did, and else 0.
+    A node's weight is the request count of its subtree. `top` is the grandparent of `node` if it
+    has one, and else its parent. Returns the number of rotations: 2 if `node` rose to the place of
+    `top`, 1 if a child of `top` did, and else 0.
     """
     is_zig_zag = top != parent and (node < parent) != (parent < top)
     if is_zig_zag:

@@ -30,7 +30,11 @@ _STATUS = np.dtype([("leader", np.int64), ("lag", np.float64), ("marks", np.int6
 
 
 class Pool(NamedTuple):
-    """The simulated tree and total cost of each expert, and the tree that really serves."""
+    """The tree that really serves, and the simulated trees and costs of competing strategies.
+
+    Each strategy (an expert) rotates its own tree for the requests that it expects. The real tree
+    follows the leader, the expert that has cost least of late.
+    """
 
     trees: Ints
     totals: Floats
@@ -60,7 +64,11 @@ class Pool(NamedTuple):
         is_pairs: bool,
         deepest: int,
     ) -> "Pool":
-        """A pool whose experts all start on the tree with these depths. The first leads."""
+        """Make a pool in which the real tree and all the simulated trees have these `depths`.
+
+        There is one simulated tree for each of the `experts`, and the first is followed at the
+        start.
+        """
         nodes = mutable.from_depths(depths)
         return cls(
             trees=np.tile(nodes, (experts, 1, 1)),
@@ -78,7 +86,7 @@ class Pool(NamedTuple):
 
     @property
     def lag(self) -> float:
-        """The hops that the real tree has lost against the leading expert's of late."""
+        """How many more hops the real tree has cost of late than the leading strategy's tree."""
         return self.status["lag"].item()
 
     @property
@@ -90,14 +98,14 @@ class Pool(NamedTuple):
         return self.trees[self.leader]
 
     def adopt_leaders_tree(self) -> None:
-        """Copy the leading expert's tree to the real tree, and mark every key as moved."""
+        """Copy the leading strategy's tree to the real tree, and mark every key as moved."""
         self.real_tree[:] = self.leaders_tree
         self.marked[:] = True
         self.status["marks"] = len(self.marked)
         self.status["lag"] = 0
 
     def marked_skeleton(self) -> tuple[Ints, Ints]:
-        """The keys of the real tree that may have moved, with their ancestors, and their depths."""
+        """Return the real tree's keys that may have moved and their ancestors, with depths."""
         return mutable.skeleton_of(self.real_tree, self.marked, self.status["marks"].item())
 
     def clear_marks(self) -> None:
@@ -106,10 +114,10 @@ class Pool(NamedTuple):
 
 
 class Expectations(NamedTuple):
-    """The requests that each expert expects. Each array has a row or a number for each expert.
+    """The requests that each of several simulated strategies (experts) expects to come next.
 
-    A row of requests has the expert's recent ones, newest first, and then those that are listed by
-    its demand: the long-run counts, or q's forecast.
+    Each array has a row or a number for each expert. A row of requests has the most recent ones,
+    newest first, and then the likely ones by the counts so far or by the predictor's forecast.
     """
 
     us: Ints
@@ -138,9 +146,10 @@ class Expectations(NamedTuple):
         most_listed: int,
         marginal: Marginal,
     ) -> "Expectations":
-        """Allocate the arrays for some experts, which expect no requests yet.
+        """Allocate the arrays for some simulated strategies (experts), with no requests yet.
 
-        `recency_weights` has the weight of each age, for each expert.
+        For each expert, `recency_weights` has the weight that it gives a recent request of each
+        age.
         """
         recent = np.array([len(by_age) for by_age in recency_weights])
         shape = len(recent), recent.max() + most_listed
@@ -162,13 +171,14 @@ class Expectations(NamedTuple):
         )
 
     def requests_of(self, expert: int) -> float:
-        """How many requests the expert expects in all."""
+        """Return the total weight, in requests, that the strategy number `expert` plans for."""
         return self.horizons[expert] + self.weights[expert, : self.recent[expert]].sum() * _UNIT
 
     def renewed(self, one_request: Traffic, from_q: bool) -> "Expectations":
-        """Give the experts a new forecast from q, or else new counts, scaled to one request.
+        """Update the expected requests from a new distribution, `one_request`, of total weight 1.
 
-        The arrays are changed in place.
+        With `from_q` it is the predictor's forecast, and else the counts so far. Only the
+        strategies that use that source are updated. The arrays are changed in place.
         """
         _list_requests(self, one_request, from_q)
         if from_q:
@@ -178,7 +188,11 @@ class Expectations(NamedTuple):
 
 @compiled
 def _list_requests(expected: Expectations, one_request: Traffic, from_q: bool) -> None:
-    """Scale the traffic of one request to the horizon of each expert that relies on it."""
+    """Write a distribution of requests into `expected`, for each strategy (expert) that uses it.
+
+    It is scaled to the number of requests that the expert plans for. With `from_q` it goes to the
+    experts that use the predictor, and else to those that use counts.
+    """
     for expert in np.flatnonzero(expected.uses_q == from_q):
         horizon = expected.horizons[expert]
         expected.listed[expert] = len(one_request.us)
@@ -193,7 +207,7 @@ def _list_requests(expected: Expectations, one_request: Traffic, from_q: bool) -
 
 @inlined
 def _as_seen_by(pool: Pool, expected: Expectations, expert: int, key: int) -> int:
-    """The key that an expert expects next, when `key` was requested."""
+    """Return the key that a strategy (expert) expects after `key`: the same, or its successor."""
     if key == NONE:
         return NONE
     return min(key + expected.strides[expert], len(pool.keys) - 1)
@@ -201,7 +215,7 @@ def _as_seen_by(pool: Pool, expected: Expectations, expert: int, key: int) -> in
 
 @inlined
 def _shorten_path(nodes: Ints, key: int, deepest: int) -> int:
-    """Halve the path to `key` while it is too long. Returns the levels that the key has risen."""
+    """Semi-splay `key` until its depth is at most `deepest`, and return how many levels it rose."""
     before = depth = depth_of(nodes, key, PARENT)
     while depth > deepest:
         halve_path(nodes, key)
@@ -213,10 +227,10 @@ def _shorten_path(nodes: Ints, key: int, deepest: int) -> int:
 def _repair_tree(
     nodes: Ints, pool: Pool, expected: Expectations, expert: int, targets: Ints, path: Records
 ) -> float:
-    """Rotate the paths to the `targets` for the requests that one expert expects.
+    """Rotate the paths to `targets` in a tree, for the requests that one strategy (expert) expects.
 
-    Only the first move must also earn C. Returns the hops that the moves should save, less the
-    price of their links.
+    Only the first move must also earn the flat cost of a change. Returns the hops that the moves
+    should save, less the price of their new edges.
     """
     size = expected.recent[expert] + expected.listed[expert]
     traffic = Traffic(
@@ -240,10 +254,11 @@ def _repair_tree(
 
 @compiled
 def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path: Records) -> float:
-    """Let the experts rotate the paths to the `targets`, and do the same on the real tree.
+    """Rotate the paths to `targets` in each simulated strategy's tree, and in the real tree.
 
-    With `only_q`, only the experts that use q act. Returns the hops that the real tree should save,
-    which are 0 unless it changed.
+    Each strategy (expert) rotates for the requests that it expects, and the real tree for those of
+    the leading one. With `only_q`, only the experts that use the predictor act. Returns the hops
+    that the real tree should save, which are 0 unless it changed.
     """
     for expert in range(len(pool.totals)):
         if expected.uses_q[expert] or not only_q:
@@ -262,7 +277,7 @@ def repair(pool: Pool, expected: Expectations, targets: Ints, only_q: bool, path
 
 @inlined
 def _push_front(row: Ints, count: int, key: int) -> None:
-    """Make `key` the newest of the `count` recent ones."""
+    """Insert `key` at the front of row[:count], shifting the others back and dropping the last."""
     for age in range(count - 1, 0, -1):
         row[age] = row[age - 1]
     if count:
@@ -271,10 +286,10 @@ def _push_front(row: Ints, count: int, key: int) -> None:
 
 @compiled
 def serve(pool: Pool, expected: Expectations, requests: Ints) -> tuple[int, int, float]:
-    """Serve requests in shape (m, 1) or (m, 2), and stop after one that changes the real tree.
+    """Serve requests on the real tree and the simulated ones, and stop once the real tree changes.
 
-    Returns how many were served, on how many of those the leading expert used q, and the hops that
-    the change should save.
+    `requests` has the shape (m, 1) or (m, 2). Returns how many were served, on how many of those
+    the leading strategy (expert) used the predictor, and the hops that the change should save.
     """
     path = new_path()
     status = pool.status[0]

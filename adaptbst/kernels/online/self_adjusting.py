@@ -27,11 +27,12 @@ def serve(
     patience: float,
     waited: int,
 ) -> tuple[Counted, int]:
-    """Serve requests in shape (m, 1) or (m, 2) on a `mutable` tree.
+    """Serve requests in shape (m, 1) or (m, 2) with the self-adjusting algorithm `scheme`.
 
-    The scheme rotates after the requests that `adjusts` marks. Requests are routed on the
-    committed shape, which catches up before a request once `patience` hops were routed on it.
-    `waited` is how many were so far, and is given back for the next call.
+    It rotates the tree `nodes` after the requests that `adjusts` marks. Requests are routed on the
+    last committed shape, which catches up with the rotations once `patience` hops were routed on
+    it. `waited` is how many were so far. Returns the counts of hops, rotations, changes of tree and
+    new edges, and `waited` for the next call.
     """
     is_pairs = requests.shape[1] == 2
     hops = rotations = changes = links = 0
@@ -70,9 +71,10 @@ def serve(
 
 @compiled
 def replay(nodes: Ints, requests: Ints, rotated: Ints, ends: Ints) -> Counted:
-    """Serve requests with rotations that were chosen elsewhere, and count what they cost.
+    """Serve requests on a tree, making a recorded list of rotations, and count the costs.
 
-    `rotated` lists the nodes to rotate up. Those that follow the request i end at `ends[i]`.
+    `rotated` lists the nodes to rotate up, and those that follow the request i end at `ends[i]`.
+    Returns the hops, rotations, changes of tree and new edges.
     """
     is_pairs = requests.shape[1] == 2
     hops = rotations = changes = links = 0

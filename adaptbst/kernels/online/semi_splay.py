@@ -13,7 +13,7 @@ from adaptbst.utils.jit import inlined, wide
 
 @inlined
 def halve_path(nodes: Ints, key: int) -> int:
-    """Semi-splay `key`. Returns the rotations."""
+    """Semi-splay `key`, which about halves its path's length. Returns the number of rotations."""
     source = source_of(nodes)
     node = key
     rotations = 0

@@ -20,7 +20,8 @@ LAYERS = 3
 class Marginal(NamedTuple):
     """A distribution over keys, in a form from which compiled code can sum any range quickly.
 
-    Each key has the share `floor`, the listed `keys` have more, and each layer adds to that.
+    Each key has the probability `floor`, and those in `keys` have more. Each of the `layers`, a
+    dense cumulative distribution, adds to that, multiplied by its entry in `scales`.
     """
 
     keys: Ints
@@ -33,9 +34,9 @@ class Marginal(NamedTuple):
 
 
 class Traffic(NamedTuple):
-    """A sparse traffic matrix: `weights` between `us` and `vs`, and `rest` more requests.
+    """The expected requests, as a sparse matrix: `weights[i]` of them between `us[i]` and `vs[i]`.
 
-    The ends of the rest are drawn independently from the `marginal`.
+    `rest` more requests are expected, whose keys are drawn independently from `marginal`.
     """
 
     us: Ints
@@ -54,7 +55,7 @@ class Traffic(NamedTuple):
 
 @inlined
 def shares_around(marginal: Marginal, key: int) -> tuple[float, float]:
-    """The share of the keys below `key`, and that of the keys up to it."""
+    """Return P(k < key) and P(k <= key), for a key k drawn from the distribution `marginal`."""
     place = count_below(marginal.keys, key)
     is_listed = place < len(marginal.keys) and marginal.keys[place] == key
     below = marginal.listed_below[place] + marginal.floor * key
@@ -68,9 +69,9 @@ def shares_around(marginal: Marginal, key: int) -> tuple[float, float]:
 
 @inlined
 def cut_weight(traffic: Traffic, low: int, high: int, share: float) -> float:
-    """The expected requests with just one end among the keys strictly between `low` and `high`.
+    """Count the expected requests with just one end among the keys strictly between low and high.
 
-    `share` is the share of those keys in `traffic.marginal`.
+    `share` is the probability of those keys under `traffic.marginal`.
     """
     us = traffic.us
     vs = traffic.vs

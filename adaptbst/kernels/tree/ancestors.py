@@ -25,13 +25,13 @@ _ANCESTOR = record_type(np.int64, "node", "hi", "depth")
 
 @inlined
 def root_of(children: Ints) -> int:
-    """The root of a base, which the last row of its `children` names."""
+    """Return the root of a tree, which the last row of its array of `children` names."""
     return wide(children[-1, LEFT])
 
 
 @compiled
 def too_deep(depths: Ints, keys: Ints, shares: Floats) -> Ints:
-    """Select the `keys` whose extra `shares` make them too heavy for their depth in the tree.
+    """Select the `keys` that lie too deep in a tree for their extra probabilities, `shares`.
 
     In a good tree, the subtree at depth d holds about 2**-d of the weight.
     """
@@ -47,7 +47,7 @@ def too_deep(depths: Ints, keys: Ints, shares: Floats) -> Ints:
 
 @compiled
 def with_ancestors(children: Ints, height: int, wanted: Ints, levels: int) -> Ints:
-    """List in order the sorted `wanted` keys of a tree, their ancestors, and its top `levels`.
+    """List in key order the sorted `wanted` keys of a tree, their ancestors, and its top `levels`.
 
     This is an in-order walk that enters only the subtrees that hold one of those.
     """

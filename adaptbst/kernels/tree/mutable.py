@@ -43,19 +43,19 @@ def from_depths(depths: Ints) -> Ints:
 
 @inlined
 def source_of(nodes: Ints) -> int:
-    """The node above the root. It is greater than every key."""
+    """Return the index of the sentinel node above the root, which is greater than every key."""
     return len(nodes) - 1
 
 
 @inlined
 def root_of(nodes: Ints) -> int:
-    """The present root, including any rotations since the last commit."""
+    """Return the root of the tree `nodes`, after all rotations so far, committed or not."""
     return wide(nodes[source_of(nodes), LEFT])
 
 
 @inlined
 def attach(nodes: Ints, parent: int, side: int, child: int) -> None:
-    """Hang `child` below `parent`, and put it in the list of moved nodes."""
+    """Make `child` the left or right child of `parent`, and record that it has moved."""
     nodes[parent, side] = child
     if child != NONE:
         nodes[child, PARENT] = parent
@@ -77,7 +77,11 @@ def rotate_up(nodes: Ints, node: int) -> None:
 
 @inlined
 def commit(nodes: Ints, with_source: bool) -> tuple[bool, int]:
-    """Accept the rotations so far. Returns whether the tree changed, and the new links."""
+    """Make the rotations since the last commit take effect, so that requests use the new shape.
+
+    Returns whether the shape changed, and the number of new edges. With `with_source`, the edge
+    from the sentinel node above the root counts too.
+    """
     source = source_of(nodes)
     first_moved = wide(nodes[source, _NEXT_MOVED])
 
@@ -104,7 +108,10 @@ def commit(nodes: Ints, with_source: bool) -> tuple[bool, int]:
 
 @inlined
 def depth_of(nodes: Ints, node: int, parents: int) -> int:
-    """The edges from the root to `node`, by the column PARENT or COMMITTED_PARENT."""
+    """Return the depth of `node`, following the parent pointers in the column `parents` of `nodes`.
+
+    PARENT gives the present shape, and COMMITTED_PARENT the shape at the last `commit`.
+    """
     depth = -1
     while node != source_of(nodes):
         depth += 1
@@ -114,7 +121,10 @@ def depth_of(nodes: Ints, node: int, parents: int) -> int:
 
 @inlined
 def committed_hops(nodes: Ints, u: int, v: int) -> int:
-    """The edges between two nodes in the committed shape. With v = NONE, the depth of u."""
+    """Return the distance between the nodes u and v, in the tree as it was at the last `commit`.
+
+    If v is NONE, it returns the depth of u.
+    """
     depth_u = depth_of(nodes, u, COMMITTED_PARENT)
     if v == NONE:
         return depth_u
@@ -142,7 +152,10 @@ def meeting_point(nodes: Ints, u: int, v: int) -> int:
 
 @inlined
 def mark_moved(nodes: Ints, marked: Bools) -> int:
-    """Mark the nodes that moved since the last commit, and their ancestors. Counts new marks."""
+    """Set `marked` for the nodes that moved since the last `commit`, and for their ancestors.
+
+    Returns how many were not marked before.
+    """
     count = 0
     moved = wide(nodes[source_of(nodes), _NEXT_MOVED])
     while moved != NONE:
@@ -183,7 +196,7 @@ def skeleton_of(nodes: Ints, marked: Bools, count: int) -> tuple[Ints, Ints]:
 
 
 def depths_of(nodes: Ints) -> Ints:
-    """The present depth of every node, including any rotations since the last commit."""
+    """Return the depth of every node of a tree, after all rotations so far, committed or not."""
     count = len(nodes) - 1
     _, depths = skeleton_of(nodes, np.ones(count, bool), count)
     return depths

@@ -26,7 +26,11 @@ _RANGE = record_type(np.int64, "lo", "hi", "depth")
 
 @inlined
 def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
-    """The run of unstored keys just before keys[index]: its ranks [lo, hi), and its top depth."""
+    """Describe the subtree of the unstored keys between keys[index - 1] and keys[index].
+
+    The tree stores only `keys`, at the depths `levels`. Returns the subtree's range of keys as lo
+    and hi (exclusive), and the depth of its root.
+    """
     lo = 0
     hi = n
     parent_depth = -1
@@ -41,7 +45,10 @@ def _gap(n: int, keys: Ints, levels: Ints, index: int) -> tuple[int, int, int]:
 
 @inlined
 def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
-    """The depth of the common ancestor of u <= v in the balanced subtree on [lo, hi)."""
+    """Return the depth of the lowest common ancestor of the keys u <= v in a balanced subtree.
+
+    That subtree has the keys [lo, hi), and its root is at `depth`.
+    """
     while lo < hi:
         middle = (lo + hi) >> 1
         if u <= middle <= v:
@@ -54,7 +61,11 @@ def _meeting_depth(lo: int, hi: int, depth: int, u: int, v: int) -> int:
 
 @inlined
 def _depth_shift(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
-    """How much deeper the unstored keys just before keys[index] hang than in the base tree."""
+    """Return how much deeper the keys between keys[index - 1] and keys[index] lie than in `base`.
+
+    The tree stores only `keys`, at the depths `levels`. It copies the subtrees between them from
+    another tree, whose depths are `base`.
+    """
     left = max(index - 1, 0)
     right = min(index, len(keys) - 1)
     return max(levels[left], levels[right]) - max(base[keys[left]], base[keys[right]])
@@ -62,7 +73,7 @@ def _depth_shift(keys: Ints, levels: Ints, base: Ints, index: int) -> int:
 
 @inlined
 def _common_ancestor(children: Ints, u: int, v: int) -> int:
-    """The lowest common ancestor of u <= v in the base."""
+    """Return the lowest common ancestor of the keys u <= v, in the tree with these `children`."""
     node = root_of(children)
     while not u <= node <= v:
         node = wide(children[node, wide(u > node)])
@@ -71,7 +82,11 @@ def _common_ancestor(children: Ints, u: int, v: int) -> int:
 
 @inlined
 def _depth_at(n: int, keys: Ints, levels: Ints, base: Ints, index: int, key: int) -> int:
-    """The depth of `key`, given that `index` listed keys are smaller."""
+    """Return the depth of `key` in a tree that stores only `keys`, of which `index` are smaller.
+
+    `levels` are their depths. Other keys hang below as in the tree with the depths `base`, or
+    balanced if that is empty.
+    """
     if index < len(keys) and keys[index] == key:
         return levels[index]
     if len(base):
@@ -82,14 +97,17 @@ def _depth_at(n: int, keys: Ints, levels: Ints, base: Ints, index: int, key: int
 
 @inlined
 def _locate(n: int, keys: Ints, levels: Ints, base: Ints, key: int) -> tuple[int, int]:
-    """How many listed keys are smaller than `key`, and its depth."""
+    """Return how many of the `keys` that a tree stores are less than `key`, and its depth."""
     index = key if len(keys) == n else count_below(keys, key)
     return index, _depth_at(n, keys, levels, base, index, key)
 
 
 @compiled
 def depths_of(n: int, keys: Ints, levels: Ints, base: Ints, wanted: Ints) -> Ints:
-    """The depth of each of the `wanted` keys."""
+    """Return the depth of each `wanted` key, in a tree that stores only `keys` at depths `levels`.
+
+    Other keys hang below as in the tree with the depths `base`, or balanced if that is empty.
+    """
     depths = np.empty(len(wanted), np.int32)
     index = 0
     for i in range(len(wanted)):
@@ -116,7 +134,10 @@ def looked_up(depths: Ints, wanted: Ints) -> Ints:
 
 @compiled
 def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
-    """The depth of every key, in O(n)."""
+    """Return the depths of all n keys in O(n), for a tree that stores only `keys` at `levels`.
+
+    Other keys hang below as in the tree with the depths `base`, or balanced if that is empty.
+    """
     depths = np.empty(n, np.int32)
     stack = np.empty(_MOST_LEVELS, _RANGE)
     for index in range(len(keys) + 1):
@@ -151,7 +172,10 @@ def all_depths(n: int, keys: Ints, levels: Ints, base: Ints) -> Ints:
 
 @compiled
 def agrees(n: int, keys: Ints, levels: Ints, base: Ints, others: Ints, other_levels: Ints) -> bool:
-    """Whether each of the keys `others` has, in this tree, the depth that `other_levels` gives."""
+    """Whether each of the keys `others` has the depth that `other_levels` gives, in a given tree.
+
+    The first four arguments describe that tree, as for `depths_of`.
+    """
     for i in range(len(others)):
         _, depth = _locate(n, keys, levels, base, wide(others[i]))
         if depth != other_levels[i]:
@@ -161,7 +185,7 @@ def agrees(n: int, keys: Ints, levels: Ints, base: Ints, others: Ints, other_lev
 
 @inlined
 def _floor_log2(number: int) -> int:
-    """The place of the highest bit that is set."""
+    """Return floor(log2(number)), the position of the highest bit that is set."""
     return 63 - leading_zeros(wide(number))
 
 
@@ -188,9 +212,11 @@ def minimum_table(levels: Ints) -> Ints:
 def distances(
     n: int, keys: Ints, levels: Ints, base: Ints, children: Ints, table: Ints, pairs: Ints
 ) -> Ints:
-    """The hops between the keys of each pair: depth[u] + depth[v] - 2 * min(depth[u..v]).
+    """Return the number of edges between the two keys of each pair, in a tree on n keys.
 
-    `table` is the `minimum_table` of `levels`.
+    That is depth[u] + depth[v] - 2 * min(depth[u..v]). The tree stores `keys` at the depths
+    `levels`, and takes the others from a tree with the depths `base` and these `children`. `table`
+    is the `minimum_table` of `levels`.
     """
     hops = np.empty(len(pairs), np.int32)
     for i in range(len(pairs)):

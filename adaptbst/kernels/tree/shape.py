@@ -19,9 +19,9 @@ RIGHT = 1
 
 @compiled
 def cartesian_tree(priorities: Ints | Floats) -> tuple[int, Ints, Ints]:
-    """The root and the left and right children of the tree that has low priorities on top.
+    """Build the search tree with low priorities on top. Returns its root, left and right children.
 
-    Keys are added from left to right. `spine` is the path from the root to the last one.
+    The keys are the indices of `priorities`, and a missing child is NONE.
     """
     size = len(priorities)
     left = np.full(size, NONE, np.int32)
@@ -42,7 +42,7 @@ def cartesian_tree(priorities: Ints | Floats) -> tuple[int, Ints, Ints]:
 
 @compiled
 def depths_from_links(root: int, left: Ints, right: Ints) -> Ints:
-    """The depth of every key, by a breadth-first walk."""
+    """Return the depth of every key, given the root and each key's left and right child."""
     depths = np.zeros(len(left), np.int32)
     queue = np.full(len(left) + 1, root, np.int32)
     end = 1
@@ -58,7 +58,7 @@ def depths_from_links(root: int, left: Ints, right: Ints) -> Ints:
 
 @compiled
 def spans(depths: Ints) -> tuple[Ints, Ints]:
-    """The ranks [lo, hi) that the subtree of each key covers."""
+    """Return the range of keys [lo, hi) in each key's subtree, given the depths of all keys."""
     size = len(depths)
     lo = np.empty(size, np.int32)
     hi = np.full(size, size, np.int32)

@@ -27,7 +27,7 @@ _SMALL = 128
 
 
 class _Skeleton(NamedTuple):
-    """The keys that a tree stores, and their children, which are given as indices into `keys`."""
+    """The stored top part of a tree: its `keys`, and their children as indices into those."""
 
     keys: Ints
     left: Ints
@@ -35,7 +35,7 @@ class _Skeleton(NamedTuple):
 
 
 class _Subtree(NamedTuple):
-    """The keys [lo, hi) of one of the two trees."""
+    """A subtree that holds the keys [lo, hi), with what is needed to find its root."""
 
     lo: int
     hi: int
@@ -46,9 +46,9 @@ class _Subtree(NamedTuple):
 
 
 class _Unfinished(NamedTuple):
-    """A count of shared edges that is under way, and is to be cached when it is complete.
+    """A count, still under way, of the edges that two small balanced subtrees share.
 
-    It is complete once the stack is back to `stack_height`.
+    It is complete once the walk's stack is back to `stack_height`, and is then cached at `cell`.
     """
 
     cell: tuple[int, int, int]
@@ -66,7 +66,7 @@ def new_cache() -> Ints:
 
 @inlined
 def _root(tree: _Skeleton, base: Ints, part: _Subtree) -> int:
-    """The key on top of a subtree."""
+    """Return the key at the root of the subtree `part` of `tree`."""
     if part.place != NONE:
         return wide(tree.keys[part.place])
     return part.base_root if len(base) else (part.lo + part.hi) >> 1
@@ -74,7 +74,7 @@ def _root(tree: _Skeleton, base: Ints, part: _Subtree) -> int:
 
 @inlined
 def _child(tree: _Skeleton, base: Ints, part: _Subtree, side: int) -> _Subtree:
-    """The subtree on one side of the root. It may be empty."""
+    """Return the left or right subtree of the root of `part`. It may be empty."""
     root = _root(tree, base, part)
     lo = root + 1 if side == RIGHT else part.lo
     hi = part.hi if side == RIGHT else root
@@ -89,7 +89,7 @@ def _child(tree: _Skeleton, base: Ints, part: _Subtree, side: int) -> _Subtree:
 
 @inlined
 def _narrowed(tree: _Skeleton, base: Ints, part: _Subtree, lo: int, hi: int) -> _Subtree:
-    """Descend to the smallest subtree of `part` that holds all of its keys within [lo, hi)."""
+    """Return the smallest subtree of `part` that holds all the keys that `part` has in [lo, hi)."""
     while part.lo < part.hi and not lo <= _root(tree, base, part) < hi:
         part = _child(tree, base, part, wide(_root(tree, base, part) < lo))
     return part
@@ -97,7 +97,7 @@ def _narrowed(tree: _Skeleton, base: Ints, part: _Subtree, lo: int, hi: int) -> 
 
 @inlined
 def _has_edge(tree: _Skeleton, base: Ints, part: _Subtree, u: int, v: int) -> bool:
-    """Whether one of the two keys is a child of the other, within `part`."""
+    """Whether the subtree `part` has an edge between the keys u and v, in either direction."""
     if min(u, v) < part.lo or max(u, v) >= part.hi:
         return False
     part = _narrowed(tree, base, part, min(u, v), max(u, v) + 1)
@@ -110,7 +110,10 @@ def _has_edge(tree: _Skeleton, base: Ints, part: _Subtree, u: int, v: int) -> bo
 
 @compiled
 def _whole(n: int, keys: Ints, levels: Ints, base: Ints) -> tuple[_Skeleton, _Subtree]:
-    """Prepare a tree for a walk: its stored keys with their children, and its whole range."""
+    """Prepare a tree that stores `keys` at the depths `levels` for a walk from its root.
+
+    Returns those keys with their children, and the subtree that covers all n keys.
+    """
     root, left, right = cartesian_tree(levels)
     base_root = root_of(base) if len(base) else 0
     return _Skeleton(keys, left, right), _Subtree(0, n, root, base_root)
@@ -122,7 +125,7 @@ def between_skeletons(
 ) -> int:
     """Count the edges that two trees have in common, given the keys and depths that each stores.
 
-    Both must be over the same base tree, whose children are `base`.
+    Both must take their other keys from the same base tree, whose array of children is `base`.
     """
     our_tree, all_ours = _whole(n, keys, levels, base)
     their_tree, all_theirs = _whole(n, others, other_levels, base)
@@ -169,9 +172,10 @@ def between_skeletons(
 def missing_between_skeletons(
     n: int, keys: Ints, levels: Ints, others: Ints, other_levels: Ints, base: Ints
 ) -> Ints:
-    """The edges of the first tree that the other lacks, as rows of parent and child.
+    """List the edges of one tree that another lacks, as rows of parent and child.
 
-    It walks down the first tree, and skips each gap that the other has too.
+    The first stores `keys` at the depths `levels`, and the second `others` at `other_levels`. Both
+    take their other keys from the tree `base`, so whole subtrees that they share are skipped.
     """
     our_tree, all_ours = _whole(n, keys, levels, base)
     their_tree, all_theirs = _whole(n, others, other_levels, base)
@@ -196,7 +200,7 @@ def missing_between_skeletons(
 
 @compiled
 def parents_of(depths: Ints) -> Ints:
-    """The parent of each key. That of the root is n, which stands for the source."""
+    """Return the parent of each key, given the depths of all n keys. The root's parent is n."""
     _, left, right = cartesian_tree(depths)
     parents = np.full(len(depths) + 1, len(depths), np.int32)
     for key in range(len(depths)):
