@@ -12,7 +12,7 @@ Link = tuple[Any, Any]
 
 
 class Reason(NamedTuple):
-    """A rule's explanation of why it changed the tree. See `Rule.reason`.
+    """The explanation that a rebuild rule gives for changing the tree. See `Rule.reason`.
 
     Examples:
         >>> Reason("the clock struck", expected_saving=120.0, horizon=64).text
@@ -28,7 +28,10 @@ class Reason(NamedTuple):
 
     @classmethod
     def expecting(cls, text: str, demand: Demand, horizon: int, old: Tree, new: Tree) -> "Reason":
-        """Make a reason with the hops that `new` saves on `horizon` requests like `demand`."""
+        """Make a reason that includes how many hops the tree `new` should save over `old`.
+
+        The saving is for `horizon` requests that are drawn from the distribution `demand`.
+        """
         saving = horizon * (demand.estimated_cost(old) - demand.estimated_cost(new))
         return cls(text, float(saving), horizon)
 
@@ -46,10 +49,11 @@ class _Triple(NamedTuple):
 
 
 class Change(_Triple):
-    """A change of tree, as `on_change` receives it. It unpacks into `start`, `aborted` and `tree`.
+    """One replacement of the serving tree, as a policy's `on_change` callback receives it.
 
-    `tree` serves from the request `start` on, counted from the beginning of the history.
-    `aborted` is the hops of a walk that was abandoned for it.
+    It unpacks into `start`, `aborted` and `tree`. The new `tree` serves from the request number
+    `start` on, counted from the beginning of the history. `aborted` is the hops that were wasted on
+    a request whose walk was abandoned for this change.
 
     Examples:
         >>> changes = []
@@ -74,19 +78,23 @@ class Change(_Triple):
 
     @property
     def links_made(self) -> list[Link]:
-        """The links that `tree` has and the tree before it lacked. The first tree makes all."""
+        """The edges that the new tree has and the previous tree lacked, as pairs of labels.
+
+        For the first tree, these are all its edges.
+        """
         return self._links_of(self.tree, beyond=self._old)
 
     @property
     def links_removed(self) -> list[Link]:
-        """The links of the tree before it that `tree` lacks.
+        """The edges that the previous tree had and the new tree lacks, as pairs of labels.
 
-        Links have no direction. A rotation may have turned one round since `links_made` gave it.
+        Edges have no direction, so one may be listed the other way round than when `links_made`
+        gave it.
         """
         return self._links_of(self._old, beyond=self.tree) if self._old else []
 
     def _links_of(self, tree: Tree, beyond: Tree | None) -> list[Link]:
-        """List, by label, the links that `tree` has and `beyond` lacks."""
+        """List the edges that `tree` has and the tree `beyond` lacks, as pairs of key labels."""
         if self._trace is None:
             raise InputError("Only a change that a policy has made knows its links.")
         labels = self._trace.keys
@@ -97,7 +105,10 @@ class Change(_Triple):
         return links
 
     def _after(self, old: Tree | None, trace: Trace) -> Self:
-        """Record the previous tree and the trace with the labels, which listing the links needs."""
+        """Remember the previous tree and the trace's key labels, and return this change.
+
+        Both are needed to list the edges that the change made and removed.
+        """
         self._old = old
         self._trace = trace
         return self

@@ -20,9 +20,10 @@ _LEAST_CHANCE = np.finfo(float).tiny
 
 
 class LogLoss:
-    """Adds up the log loss and other errors of forecasts, each on the window that follows it.
+    """Adds up the log loss and other errors of forecasts, each on the window of requests after it.
 
-    `starts` lists the windows to forecast. Past 200,000 requests, evenly spaced ones stand for all.
+    `starts` lists the times at which a forecast is wanted. Past 200,000 requests, only an evenly
+    spaced sample of the windows is scored.
     """
 
     def __init__(self, scored: Trace, window: int, *, with_distance: bool = False) -> None:
@@ -44,7 +45,10 @@ class LogLoss:
         """The requests that were given no chance. Each counts 1,022 bits, in place of infinity."""
 
     def add(self, start: int, forecast: Demand) -> Floats:
-        """Score the forecast that was made just before `start`. Gives the bits of each request."""
+        """Score a forecast on the window of requests that begins at `start`.
+
+        Returns the log loss of each of those requests, in bits.
+        """
         requests = self._scored.requests[start : start + self._window]
         chances = forecast.probability(requests)
         truth = self._scored.space.tally(requests)
@@ -63,23 +67,27 @@ class LogLoss:
 
     @property
     def mean(self) -> float:
-        """The log loss, in bits for each request."""
+        """The mean log loss of the forecasts that were scored so far, in bits per request."""
         return self._bits / self._counted
 
     def mean_at(self, starts: list[int]) -> float:
-        """The log loss on the windows with these starts alone."""
+        """Return the mean log loss in bits per request, over the windows that begin at `starts`."""
         requests = sum(min(self._window, self._scored.m - start) for start in starts)
         return sum(self._bits_at[start] for start in starts) / requests
 
     @property
     def error(self) -> float:
-        """The total variation distance of forecasts from their windows: 0 is perfect, 1 worst."""
+        """The mean total variation distance between a forecast and the requests that followed it.
+
+        0 is perfect, and 1 is the worst.
+        """
         return max(0.0, 1 - self._matched / self._counted)
 
     @property
     def distance(self) -> float:
-        """The earth mover's distance of forecasts from their windows, in ranks.
+        """The mean earth mover's distance between a forecast and the requests that followed it.
 
-        On a line it is the area between the two cumulative shares. For pairs it is of their ends.
+        It is measured in positions of the key order, so it is the area between the two cumulative
+        distributions. A pair of keys counts as a request for each.
         """
         return self._moved / self._moved_requests

@@ -45,7 +45,7 @@ _STRETCHES = 100
 
 @dataclass
 class Totals:
-    """What a run has paid so far, and how many requests, rebuilds and new links it has had.
+    """The costs that a run has paid so far, and its numbers of requests, rebuilds and new edges.
 
     `routing` is the hops of the requests, and `aborted` those of walks that were abandoned for a
     rebuild. `adjustment` is the price of all changes of tree.
@@ -69,9 +69,9 @@ class Totals:
 
 @dataclass(frozen=True)
 class Price:
-    """A change of tree costs `cost`, plus `link_cost` for each edge that the old tree lacks.
+    """The price of replacing the tree: a flat `cost`, plus `link_cost` for each new edge.
 
-    A rule finds it as `self.planner.price`.
+    The flat cost is called C. A rebuild rule finds the price as `self.planner.price`.
 
     Examples:
         >>> price = Price.on(adaptbst.read_trace([1, 2, 3]), cost=10, link_cost=1)
@@ -87,7 +87,10 @@ class Price:
 
     @classmethod
     def on(cls, trace: Trace, cost: float | str, link_cost: float = 0) -> "Price":
-        """Make the price for a trace, and refuse invalid costs. C may be a formula in n."""
+        """Make the price of rebuilds for a trace, and refuse invalid costs.
+
+        The flat `cost` may be a formula in the number of keys n, such as "n/16".
+        """
         is_number = isinstance(link_cost, numbers.Real) and not isinstance(link_cost, bool)
         if not is_number or not 0 <= link_cost <= _LARGEST:
             raise InputError(f"--link-cost is a number from 0 to {_LARGEST:g}, not {link_cost!r}.")
@@ -99,13 +102,16 @@ class Price:
         return cls(flat, whole_if_possible(link_cost), trace.n, not trace.space.is_pairs)
 
     def links(self, old: Tree, new: Tree) -> int:
-        """Count the links that `new` has and `old` lacks, including the root's link to a source."""
+        """Count the edges (links) that the tree `new` has and the tree `old` lacks.
+
+        For look-ups, a new root counts as one more, since requests enter by a link to the root.
+        """
         return new.edges_not_in(old) + (self.with_source and new.root != old.root)
 
     def of(self, old: Tree, new: Tree) -> float:
-        """The cost of changing from `old` to `new`.
+        """Return the cost of replacing the tree `old` by `new`.
 
-        It assumes that they differ, so it is at least C.
+        It assumes that they differ, so the flat cost is always included.
         """
         if not self.link_cost:  # Counting links takes time.
             return self.cost
@@ -118,17 +124,20 @@ class Price:
 
     @property
     def usual(self) -> float:
-        """The cost of a typical change. Rules use it to decide how often to review the tree."""
+        """The cost of a typical rebuild, from which rules decide how often to consider one."""
         return self.cost + self.link_cost * min(self.n, _USUAL_LINKS)
 
     @property
     def is_mostly_links(self) -> bool:
-        """Whether C is so small beside a link's price that every request may bring a change."""
+        """Whether a rebuild's flat cost is at most that of a few new edges.
+
+        A small change of the tree may then pay after every request.
+        """
         return self.cost <= _MOST_FLAT_IN_LINKS * self.link_cost
 
     @property
     def horizon(self) -> int:
-        """The default horizon: about how many requests it takes to spend the price of a change.
+        """How many requests a forecast covers by default: as many as cost about one rebuild.
 
         A typical request is taken to cost log2(n) / 2 hops.
         """
@@ -136,7 +145,10 @@ class Price:
         return min(_LONGEST_HORIZON, math.ceil(self.usual / typical_cost))
 
     def obstacle_to_flat(self, what: str) -> str | None:
-        """The message that `what` needs a positive C, if C is 0. Otherwise None."""
+        """Return an error message if the flat cost C of a rebuild is 0, and otherwise None.
+
+        The message says that the algorithm `what` needs a positive C.
+        """
         if self.cost:
             return None
         return (
@@ -145,13 +157,16 @@ class Price:
         )
 
     def require_flat(self, what: str) -> None:
-        """Raise an InputError if C is 0, saying that `what` needs a positive C."""
+        """Raise an InputError if the flat rebuild cost is 0, which the algorithm `what` forbids."""
         if obstacle := self.obstacle_to_flat(what):
             raise InputError(obstacle)
 
 
 def resolve_cost(cost: float | str, n: int) -> float:
-    """Turn C into a number. A formula in n is rounded to whole hops, and gives at least 1."""
+    """Turn the cost of a rebuild, a number or a formula such as "n/16", into a number.
+
+    A formula's value is rounded to a whole number of at least 1.
+    """
     try:
         formula = ast.parse(str(cost).strip().lower().replace("^", "**"), mode="eval").body
         value = _evaluate(formula, n)

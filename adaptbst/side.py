@@ -38,14 +38,14 @@ class _Observer(Protocol):
 
 
 class MissingSideError(InputError):
-    """An observer asked for a column that the trace lacks."""
+    """A predictor or a feature asked for a side column, such as "client", that the trace lacks."""
 
     column = "client"
     """Its name, or a usual one where any column would do."""
 
 
 class _CheckedSide(Side):
-    """Side columns that say which one is missing, when an observer asks for it."""
+    """A dict of a trace's extra (side) columns that raises a helpful error for a missing name."""
 
     def __missing__(self, name: str) -> NoReturn:
         error = MissingSideError(
@@ -57,26 +57,29 @@ class _CheckedSide(Side):
 
 
 def checked(side: Side) -> Side:
-    """Wrap side columns, so that asking for one that they lack raises an error that names it."""
+    """Wrap a trace's extra (side) columns, so that asking for a missing one gives a clear error."""
     return _CheckedSide(side)
 
 
 def feed(observer: _Observer, requests: Any, side: Side) -> None:
-    """Show requests to a q or a group of features: first their side values, and then their keys."""
+    """Pass requests to a predictor or a group of features: their extra columns, then their keys."""
     feed_side(observer, side)
     observer.observe(requests)
 
 
 def feed_side(observer: _Observer, side: Side) -> None:
-    """Show side values to an observer. It gets copies, which it may keep or change."""
+    """Pass the extra (side) columns of some requests to a predictor or a group of features.
+
+    It gets copies, which it may keep or change.
+    """
     observer.observe_side(checked({name: values.copy() for name, values in side.items()}))
 
 
 def tells_the_future(name: str, values: NDArray[Any], requests: NDArray[Any]) -> bool:
-    """Whether a side column tells of later requests, judging by its title or by its values.
+    """Whether an extra column of a trace reveals later requests, judging by its name or values.
 
-    By its values, it does if it gives the position of each key's next request, or the distance to
-    it. Other knowledge of the future is not found under a title that hides it.
+    The values do so if they give the position of each key's next request, or the distance to it.
+    Any other knowledge of the future goes unnoticed unless the name shows it.
     """
     if _FUTURE_TITLE.fullmatch(re.sub(r"[\W_]+", "", name.casefold())):
         return True
@@ -96,14 +99,14 @@ def tells_the_future(name: str, values: NDArray[Any], requests: NDArray[Any]) ->
 
 
 def side_at(side: Side, times: Any) -> Side:
-    """Take each side column's values in a slice, or at an array of times."""
+    """Select the rows `times`, a slice or an array, from each of a trace's extra (side) columns."""
     return {name: values[times] for name, values in side.items()}
 
 
 def joined_side(parts: Sequence[Side]) -> Side:
-    """Join the side columns of several parts end to end.
+    """Concatenate the extra (side) columns of consecutive pieces of a trace.
 
-    The last part names the columns, and a part that has none is left out.
+    The result has the columns of the last piece. A piece that has no columns is left out.
     """
     return {name: _joined([part[name] for part in parts if part]) for name in parts[-1]}
 
@@ -118,7 +121,10 @@ def _joined(columns: list[NDArray[Any]]) -> NDArray[Any]:
 
 
 def side_labels(cells: Iterable[Any], name: str) -> NDArray[Any]:
-    """Turn the cells of the side column with this name into an array of labels."""
+    """Turn the cells of an extra (side) column into an array of labels: numbers or texts.
+
+    `name` is what an error calls the column.
+    """
     labels = [label_of(_with_exact_text(cell, name)) for cell in cells]
     kinds = set(map(type, labels))
     if kinds == {float}:
@@ -129,9 +135,10 @@ def side_labels(cells: Iterable[Any], name: str) -> NDArray[Any]:
 
 
 def _with_exact_text(cell: Any, name: str) -> Any:
-    """Refuse a cell whose text would not tell it from others.
+    """Check that a cell of the column `name` can be identified by its text, and return the cell.
 
-    Give each kind of time one spelling.
+    Arrays and arbitrary objects are refused. NumPy's times and all durations become those of
+    pandas, so that equal ones are spelled alike.
     """
     if isinstance(cell, np.ndarray) or not (isinstance(cell, WITH_EXACT_TEXT) or is_missing(cell)):
         raise InputError(
@@ -145,7 +152,7 @@ def _with_exact_text(cell: Any, name: str) -> Any:
 
 
 def as_side(given: Mapping[str, Any], m: int) -> Side:
-    """Turn the user's columns into arrays of labels, and refuse one that has not m values."""
+    """Turn the user's extra (side) columns into arrays of labels. Each must have m values."""
     side = {}
     for name, values in given.items():
         if isinstance(values, str | bytes) or not isinstance(values, Sized) or len(values) != m:
@@ -158,9 +165,10 @@ def as_side(given: Mapping[str, Any], m: int) -> Side:
 
 
 def _are_labels(values: Any) -> bool:
-    """Whether an array already holds labels.
+    """Whether `values` is an array that can serve as a side column without conversion.
 
-    Skipping the conversion makes a trace's slices cheap.
+    That is so for integers, objects, and finite floats that are not whole. Skipping the conversion
+    makes slicing a trace cheap.
     """
     if not isinstance(values, np.ndarray) or values.ndim != 1:
         return False
@@ -170,7 +178,10 @@ def _are_labels(values: Any) -> bool:
 
 
 def side_like(usual: Side, given: Mapping[str, Any] | None, m: int) -> Side:
-    """Turn the side values of m live requests into labels. They must have the `usual` columns."""
+    """Convert the extra (side) columns that are `given` with m new requests to arrays of labels.
+
+    They are refused unless they have the same names as `usual`, the columns of the history.
+    """
     if not usual and not given:
         return {}
     if not isinstance(given, Mapping) or given.keys() != usual.keys():

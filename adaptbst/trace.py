@@ -76,12 +76,12 @@ class Trace:
 
     @property
     def space(self) -> Space:
-        """The kind of requests and forecasts on this trace: single keys or pairs, over n keys."""
+        """The object that handles this trace's kind of request, single keys or pairs."""
         return space_of(self.n, self.requests)
 
     @property
     def model(self) -> str:
-        """The request model: "single-source" or "all-to-all"."""
+        """The kind of requests: "single-source" for look-ups, or "all-to-all" for pairs."""
         return self.space.model
 
     @property
@@ -91,9 +91,9 @@ class Trace:
 
     @property
     def future_columns(self) -> tuple[str, ...]:
-        """The names of the side columns that tell of later requests, such as `next_access`.
+        """The names of the extra (side) columns that reveal later requests, like `next_access`.
 
-        A q that reads one of them reads the future.
+        A predictor that uses one of them reads the future.
         """
         side = self.side.items()
         return tuple(name for name, values in side if tells_the_future(name, values, self.requests))
@@ -102,11 +102,11 @@ class Trace:
         return self.m
 
     def __bool__(self) -> bool:
-        """Even with no requests, a trace has its keys."""
+        """A trace is always true, even with no requests, since it still has its keys."""
         return True
 
     def __getitem__(self, times: Any) -> "Trace":
-        """The requests in a slice, or at an array of times."""
+        """Return a trace of the requests in a slice or at an array of times, with all the keys."""
         if isinstance(times, int | np.integer):
             raise TypeError("A trace gives slices. For single requests, use labels() or requests.")
         if isinstance(times, tuple):  # scikit-learn takes a part of a split as trace[times, ...].
@@ -114,14 +114,17 @@ class Trace:
         return replace(self, requests=self.requests[times], side=side_at(self.side, times))
 
     def split(self, train: float = 0.5) -> tuple["Trace", "Trace"]:
-        """The first floor(train * m) requests, which are the history, and the rest."""
+        """Split into two traces: the first floor(train * m) requests, and the rest.
+
+        The first is the history, on which a policy is fitted.
+        """
         if not 0 <= train <= 1:
             raise InputError(f"--train is a share of the trace, from 0 to 1, not {train}.")
         cut = math.floor(Fraction(str(train)) * self.m)  # In floats, 0.29 * 100 is below 29.
         return self[:cut], self[cut:]
 
     def labels(self) -> list[Any]:
-        """The requests as the user wrote them."""
+        """Return the requests as a list of the user's key labels, or of pairs of them."""
         return self.keys[self.requests].tolist()
 
     def ranks(self, requests: Iterable[Any]) -> Requests:
@@ -162,9 +165,9 @@ class Trace:
 
 
 def _as_slice(times: NDArray[Any]) -> slice:
-    """Turn the times in a part of a split into a slice, and refuse any that are shuffled.
+    """Turn the indices of one fold of a scikit-learn split into a slice. Refuse shuffled ones.
 
-    That cannot be left to `fit` or `score`, whose errors a search would turn into mere warnings.
+    The check cannot be left to `fit` or `score`, whose errors a grid search turns into warnings.
     """
     if (np.diff(times) != 1).any():
         raise InputError(

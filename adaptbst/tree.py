@@ -33,9 +33,10 @@ FEW_KEYS = 1024
 
 
 def most_in_skeleton(n: int) -> int:
-    """How many keys a tree may store explicitly before it should be rebased (see `Tree.rebased`).
+    """Return how many of its n keys a tree may store explicitly, before `Tree.rebased` is due.
 
-    Each change takes time for the whole skeleton, and a new base O(n). They balance near sqrt(n).
+    A tree takes its other keys from a shared base tree. Each change takes time for all stored keys,
+    and a new base takes O(n). The two balance near sqrt(n).
     """
     return max(FEW_KEYS, 6 * math.isqrt(n))
 
@@ -50,7 +51,7 @@ class Base(NamedTuple):
 
     @classmethod
     def of(cls, tree: "Tree") -> "Base":
-        """Write out all keys of `tree`, so that it can serve as a base."""
+        """Write out the depth and children of every key of `tree`, for other trees to share."""
         root, left, right = tree.links()
         children = np.stack([np.append(left, root), np.append(right, root)], axis=1, dtype=np.int32)
         return cls(tree.kernel_depths, children, int(tree.depths.max()))
@@ -60,12 +61,12 @@ _NO_BASE = Base(np.empty(0, np.int32), np.empty((0, 2), np.int32), 0)
 
 
 class Tree:
-    """An immutable binary search tree on the ranks 0 to n - 1.
+    """An immutable binary search tree on the ranks 0 to n - 1, the keys' positions in order.
 
-    Make one with `from_depths` or `balanced`. Only a skeleton is stored, and the keys outside it
-    hang below in balanced subtrees, or in those of a `base`. A tree that raises a few hot keys
-    among millions is therefore cheap to build, to compare and to serve on. In a notebook, a tree
-    draws itself.
+    Make one with `from_depths` or `balanced`. Only its top part, the skeleton, is stored. The other
+    keys hang below in balanced subtrees, or in those of a shared `base` tree. A tree that raises a
+    few hot keys among millions is therefore cheap to build, to compare and to serve on. In a
+    notebook, a tree draws itself.
 
     Examples:
         >>> tree = Tree.from_depths([1, 0, 1, 2])
@@ -82,7 +83,7 @@ class Tree:
 
     @classmethod
     def balanced(cls, n: int) -> "Tree":
-        """The tree in which the root of the ranks [lo, hi) is (lo + hi) // 2."""
+        """Make the balanced tree on n keys: the root of the ranks [lo, hi) is (lo + hi) // 2."""
         return cls(n, np.empty(0, np.int32), np.empty(0, np.int32))
 
     @classmethod
@@ -110,9 +111,9 @@ class Tree:
 
     @property
     def kernel_depths(self) -> Ints:
-        """The tree's own array of `depths`, for compiled loops, which must not write to it.
+        """The depth of every key, as a writable array for compiled loops, which must not change it.
 
-        numba would compile each loop a second time for a read-only array.
+        numba would compile each loop a second time for the read-only array that `depths` gives.
         """
         if self._depths is None:
             self._depths = paths.all_depths(*self._arrays)
@@ -131,7 +132,10 @@ class Tree:
         return Tree(self.n, self._keys, self._levels, self._base)
 
     def skeleton(self) -> tuple[Ints, Ints]:
-        """The stored keys, in order, and their depths. Do not write to them."""
+        """Return the keys that the tree stores explicitly, in order, and their depths.
+
+        They form the top of the tree. Do not write to the arrays.
+        """
         return self._keys, self._levels
 
     def opened(self, wanted: Ints) -> "Tree":
@@ -149,19 +153,24 @@ class Tree:
 
     @cached_property
     def rebased(self) -> "Tree":
-        """The same tree with only its root stored, and all other keys in a new base of its own.
+        """An equal tree that stores only its root, and takes all other keys from a new base tree.
 
-        Trees that are derived from it then need to store only the keys that move.
+        A base is shared, so trees that are derived from this one need to store only the keys that
+        move.
         """
         return Tree(self.n, np.array([self.root], np.int32), np.zeros(1, np.int32), Base.of(self))
 
     def with_skeleton(self, keys: Ints, levels: Ints) -> "Tree":
-        """Make a tree with these stored keys and depths, and the others from this one's base."""
+        """Make a tree whose top part is the sorted `keys`, at the depths `levels`.
+
+        The other keys hang below as they do in this tree's shared base tree, or balanced if it has
+        none.
+        """
         return Tree(self.n, keys, levels, self._base)
 
     @property
     def root(self) -> int:
-        """The rank of the key on top."""
+        """The rank of the root, which is its position in key order."""
         return int(self._keys[self._levels.argmin()]) if len(self._keys) else self.n // 2
 
     def edges_not_in(self, other: "Tree") -> int:
@@ -179,7 +188,10 @@ class Tree:
         return self.n - 1 - shared
 
     def _edges_beyond(self, other: "Tree | None") -> Ints:
-        """List the edges that `other` lacks, as rows of parent and child. With None, list all."""
+        """List this tree's edges that `other` lacks, as rows of parent and child.
+
+        If `other` is None, all edges are listed.
+        """
         if other is not None and not self._differs_widely_from(other):
             skeletons = *self.skeleton(), *other.skeleton()
             return shared_edges.missing_between_skeletons(self.n, *skeletons, self._base.children)
@@ -191,7 +203,10 @@ class Tree:
         return edges[(other._parents[children] != parents) & (other._parents[parents] != children)]
 
     def _differs_widely_from(self, other: "Tree") -> bool:
-        """Whether to compare two trees key by key, because their stored keys are no shortcut."""
+        """Whether two trees must be compared on all n keys, and not just on those that they store.
+
+        That is so if they take their other keys from different base trees, or store many keys.
+        """
         stored = len(self._keys) + len(other._keys)
         return self._base is not other._base or stored * _KEYS_FILLED_PER_SEARCH > self.n
 
@@ -228,12 +243,16 @@ class Tree:
 
     @property
     def _arrays(self) -> tuple[int, Ints, Ints, Ints]:
-        """The tree as the kernels in `paths` take it: n, stored keys, their depths, base depths."""
+        """The arguments by which the compiled functions in `paths` take this tree.
+
+        They are n, the explicitly stored keys, their depths, and the depths in the shared base
+        tree.
+        """
         return self.n, self._keys, self._levels, self._base.depths
 
     @cached_property
     def _filled(self) -> "Tree":
-        """The same tree with every key in its skeleton, so that no look-up needs a search."""
+        """An equal tree that stores every key, so that finding a depth needs no search."""
         return Tree.complete(self.kernel_depths)
 
     @cached_property

@@ -80,9 +80,10 @@ def far_matching(policy: Policy, n: int, m: int) -> tuple[Trace, Outcome]:
 
 
 def bait_and_switch(policy: Policy, history: Trace, m: int) -> tuple[Trace, Outcome]:
-    """Lure the policy off its first tree, and then request whatever that move has pushed down.
+    """Play against a policy by luring it off its first tree, then requesting the keys that sank.
 
-    The bait is a key at depth 1, which a new tree would raise to the root.
+    The bait is a key at depth 1, which a new tree would raise to the root. Once the tree has
+    changed, each request is for the key that has moved down the most.
 
     Args:
         policy: The opponent. Afterwards its `totals` have what it paid.
@@ -111,7 +112,10 @@ def bait_and_switch(policy: Policy, history: Trace, m: int) -> tuple[Trace, Outc
 
 
 def matching_tree(n: int, matching: Matching) -> Tree:
-    """A tree in which the pairs (u < v) of a non-crossing matching are all adjacent."""
+    """Build a search tree on n keys in which each pair (u < v) of `matching` is joined by an edge.
+
+    The pairs must not cross each other.
+    """
     partner = dict(matching)
     depths = np.zeros(n, np.int32)
     stack = [(0, n, 0)]
@@ -135,7 +139,10 @@ def matching_tree(n: int, matching: Matching) -> Tree:
 
 
 def _far_pair(tree: Tree, source: int) -> tuple[int, int] | None:
-    """`source` and the smallest greater key that is more than log2(n) / 2 hops from it."""
+    """Pair the key `source` with the smallest greater key that is over log2(n) / 2 hops away.
+
+    Returns None if the tree has no such key.
+    """
     others = np.arange(source + 1, tree.n, dtype=np.int32)
     hops = tree.costs(np.stack([np.full_like(others, source), others], axis=1))
     far = others[hops > math.log2(tree.n) / 2]

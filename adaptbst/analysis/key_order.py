@@ -29,9 +29,10 @@ _LEAST_NEW_SHARE = 0.01
 
 
 def check_key_order(trace: Trace, first_scored: int) -> list[str]:
-    """Refuse to score a trace whose key order gives away the future, unless that order was chosen.
+    """Refuse to score a trace whose keys are numbered by first appearance, which leaks the future.
 
-    A user chooses it with --key-order. A data set or a workload brings its own.
+    If the key order was chosen on purpose, the trace is accepted. A user chooses it with
+    --key-order, and a data set or a generated workload brings its own.
 
     Args:
         trace: The whole trace, with its history.
@@ -57,7 +58,10 @@ def check_key_order(trace: Trace, first_scored: int) -> list[str]:
 
 
 def notes_on_key_order(trace: Trace) -> list[str]:
-    """What a reader of results must know, if the order of the keys gives the future away."""
+    """Return a warning if the order of a trace's keys reveals which new key comes next.
+
+    The list is empty if the order reveals nothing.
+    """
     if trace.order_reads_future:
         cause = (
             "--key-order first-seen orders them by the whole trace, so every row reads the future"
@@ -78,9 +82,10 @@ def is_numbered_by_arrival(trace: Trace) -> bool:
 
 
 def _numbered_arrivals(trace: Trace) -> Ints:
-    """The times at which keys first appear, if they are numbered in that order. Else it is empty.
+    """Return the times at which keys first appear, if the keys are numbered in that order.
 
-    The two ends of pairs may have been numbered together, or each by itself.
+    Otherwise the array is empty. In a trace of pairs, sources and destinations may have been
+    numbered together or separately, so both ways are tried.
     """
     by_end = [
         _first_times(ranks, trace.n)
@@ -106,10 +111,11 @@ def _first_times(ranks: Ints, n: int) -> Ints:
 
 
 def _numberings(trace: Trace) -> Iterator[list[Ints]]:
-    """The ways in which the keys may be numbered, each as series of ranks by rising number.
+    """Yield each way in which a trace's keys may have been numbered, as series of their ranks.
 
-    The first is the order of the keys itself. The second is by the last number within labels such
-    as user9 and user10. As text they have another order, but most neighbours stay neighbours.
+    Each series is sorted by rising number. The first way is the key order itself. The second goes
+    by the last number within labels such as user9 and user10, with a series for each prefix. As
+    text those have another order, but most neighbours stay neighbours.
     """
     yield [np.arange(trace.n)]
     is_shuffled = trace.reading is not None and trace.reading.key_order == "shuffle"
@@ -124,7 +130,10 @@ def _numberings(trace: Trace) -> Iterator[list[Ints]]:
 
 
 def _count_in_order(times: Ints, never: int) -> int:
-    """Count the keys that appear no later than all greater ones. `times` are by rising key."""
+    """Count the keys whose first request comes no later than that of every greater key.
+
+    `times` has the time of each key's first request, in key order, or `never` if it has none.
+    """
     times = times[times < never]
     first_of_greater = np.minimum.accumulate(times[::-1])[::-1]
     return int(np.count_nonzero(times == first_of_greater))

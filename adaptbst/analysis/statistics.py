@@ -23,9 +23,9 @@ _LEAST_BITS = 0.25
 
 
 def measure(trace: Trace) -> dict[str, Any]:
-    """Measure a trace for `adaptbst inspect`. docs/traces.md explains each field.
+    """Compute the statistics of a trace that `adaptbst inspect` shows, such as entropy and drift.
 
-    For pairs, the counts are of unordered pairs.
+    docs/traces.md explains each field. In a trace of pairs, (u, v) and (v, u) count as one request.
     """
     items = trace.space.vocabulary().encode(trace.requests)
     counts = np.sort(np.bincount(items))[::-1]
@@ -55,13 +55,13 @@ def measure(trace: Trace) -> dict[str, Any]:
 
 
 def new_share(items: Ints) -> float:
-    """The share of the second half's requests whose item never occurs in the first half."""
+    """Return the share of a trace's second half that asks for items unseen in the first half."""
     seen = np.bincount(items[: len(items) // 2], minlength=items.max() + 1) > 0
     return float(1 - seen[items[len(items) // 2 :]].mean())
 
 
 def middle_of(requests: Ints, most: int = _MOST_MEASURED) -> Ints:
-    """The middle of a trace: at most so many consecutive requests."""
+    """Return at most `most` consecutive requests, taken from the middle of `requests`."""
     return requests[max(0, (len(requests) - most) // 2) :][:most]
 
 
@@ -86,7 +86,7 @@ def complexity(trace: Trace) -> dict[str, float]:
 
 
 class Locality(NamedTuple):
-    """How much a trace's order in time is worth."""
+    """A trace's temporal locality: how much more predictable it is than a shuffled copy."""
 
     saved: dict[int, float]
     """For some lengths of window, the bits a request that their order saves over a shuffle."""
@@ -97,8 +97,9 @@ class Locality(NamedTuple):
 def locality(items: Ints) -> Locality:
     """Measure how much more predictable short windows of a trace are than those of a shuffled copy.
 
-    A window's gain is the entropy that it lacks. In a loop no window lacks any, yet each can be
-    foreseen, so requests that replay earlier ones count as a gain too.
+    The gain is how far a window's entropy lies below that of a shuffled window. A loop over many
+    keys has no such gain, yet is predictable, so requests that replay earlier ones count as a gain
+    too.
     """
     windows = [window for window in _WINDOWS if 2 * window <= len(items)]
     if not windows:
@@ -136,7 +137,7 @@ def entropy(weights: Any) -> float:
 
 
 def _distance_of_halves(items: Ints) -> float:
-    """The total variation distance between the counts of the two halves."""
+    """Return the total variation distance between the item frequencies of a trace's two halves."""
     half = len(items) // 2
     size = items.max() + 1
     first, second = (np.bincount(part, minlength=size) for part in (items[:half], items[half:]))
@@ -145,7 +146,7 @@ def _distance_of_halves(items: Ints) -> float:
 
 @compiled
 def _window_entropy(items: Ints, window: int) -> float:
-    """The mean entropy of consecutive windows of this length."""
+    """Cut `items` into windows of this length, and return their mean entropy in bits."""
     counts = np.zeros(items.max() + 1, np.int64)
     total = 0.0
     whole = len(items) // window * window
@@ -161,7 +162,7 @@ def _window_entropy(items: Ints, window: int) -> float:
 
 @compiled
 def reuse_distances(items: Ints) -> Ints:
-    """For each repeat, how many distinct other items came since that item's last request."""
+    """For each repeated request, count the distinct other items since its item last came."""
     last = np.zeros(items.max() + 1, np.int64)
     stale = np.zeros(len(items) + 1, np.int32)  # A Fenwick tree of requests that were repeated.
     distances = np.empty(len(items), np.int64)
@@ -185,7 +186,7 @@ def reuse_distances(items: Ints) -> Ints:
 
 
 def ages_of(trace: Trace) -> Ints:
-    """For each request, count the requests since its key or pair last came. A new one has 0."""
+    """For each request, tell how many requests ago its key or pair last came, or 0 if never."""
     vocabulary = trace.space.vocabulary()
     items = vocabulary.encode(trace.requests)
     return _ages(items, vocabulary.size)

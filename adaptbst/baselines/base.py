@@ -20,7 +20,10 @@ _BATCH = 1 << 18
 
 @dataclass
 class Outcome:
-    """The result of a baseline: its totals, and whether any optimal tree had to be approximated."""
+    """The costs that a baseline algorithm paid on a trace, with details such as the trees it used.
+
+    `exact` is False if a tree that should be optimal had to be approximated.
+    """
 
     totals: Totals
     exact: bool = True
@@ -37,7 +40,10 @@ class Outcome:
 
 
 class Baseline(Component, ABC):
-    """An algorithm that policies are compared with. It serves the scored requests without a q."""
+    """The base class of the algorithms that policies are compared with, such as the splay tree.
+
+    A baseline serves the scored requests without a predictor.
+    """
 
     _part = "baseline"
 
@@ -50,11 +56,11 @@ class Baseline(Component, ABC):
 
     @abstractmethod
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
-        """Serve the scored requests after this history, and return what they cost."""
+        """Learn or warm up on `history`, serve the `scored` requests, and return their costs."""
 
 
 def routing(tree: Tree, requests: Requests) -> int:
-    """The hops of all these requests."""
+    """Return the total number of edges (hops) that serving `requests` on `tree` takes."""
     batches = (requests[i : i + _BATCH] for i in range(0, len(requests), _BATCH))
     return sum(int(tree.costs(batch).sum(dtype=np.int64)) for batch in batches)
 
@@ -62,9 +68,10 @@ def routing(tree: Tree, requests: Requests) -> int:
 def follow(
     schedule: Iterable[tuple[int, Tree]], trace: Trace, price: Price, exact: bool
 ) -> Outcome:
-    """Serve a trace on a schedule of (start, tree), and return what that costs.
+    """Serve a trace on a given sequence of trees, and return the cost of routing and rebuilding.
 
-    A tree that equals the one before it is no change.
+    `schedule` lists each tree after the time from which it serves. A tree that equals the one
+    before it is not charged as a rebuild.
     """
     changes: list[tuple[int, Tree]] = []
     for start, tree in schedule:

@@ -16,7 +16,7 @@ _LEAST_STEPS_PER_BLOCK = 2e6
 def block_starts(m: int, cost: float) -> list[int]:
     """Cut m requests into ceil(m / (C ln 2)) nearly equal blocks, and return where each starts.
 
-    The longer blocks come first.
+    C is `cost`, the price of a rebuild. The longer blocks come first.
     """
     count = min(m, math.ceil(m / (cost * math.log(2))))
     size, longer = divmod(m, count)
@@ -24,7 +24,7 @@ def block_starts(m: int, cost: float) -> list[int]:
 
 
 class Blocks(Baseline):
-    """The paper's Algorithm 1: an optimal tree for each block of the scored requests."""
+    """The paper's Algorithm 1: cuts the requests into blocks, each served on its optimal tree."""
 
     reads_future = True
     needs_flat_cost = True
@@ -35,7 +35,10 @@ class Blocks(Baseline):
 
 
 def serve_blocks(trace: Trace, starts: list[int], price: Price) -> Outcome:
-    """Serve each block on the optimal tree for its keys. A pair counts as two look-ups."""
+    """Cut a trace into blocks at `starts`, serve each on its optimal tree, and return the costs.
+
+    When a tree is built, a request between two keys counts as a look-up of each.
+    """
     steps = max(_LEAST_STEPS_PER_BLOCK, _STEPS_FOR_ALL_BLOCKS / len(starts))
     builder = AutoBuilder(min(ONE_OFF_STEPS, steps))
     schedule = [

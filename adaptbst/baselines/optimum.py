@@ -46,9 +46,10 @@ _LONGEST_WINDOW_OF_PAIRS = 256
 def optimum(
     trace: Trace, cost: float | str = "n", steps: float = 1.5e11, *, link_cost: float = 0
 ) -> Outcome:
-    """The best schedule of trees found for a trace that is known in advance.
+    """Search for the cheapest sequence of trees for a trace that is known in advance.
 
-    The grid of allowed cuts is halved until the bracket closes or the `steps` run out.
+    It also proves a lower bound on the cost. The tree may change only at evenly spaced times, whose
+    spacing is halved until the cost meets the bound or the `steps` run out.
 
     Args:
         trace: The requests. All of them are served.
@@ -73,7 +74,7 @@ def optimum(
 
 
 class Optimum(Baseline):
-    """The best schedule that is found in hindsight, with a lower bound on any schedule."""
+    """The cheapest sequence of trees found in hindsight, with a lower bound on the optimal cost."""
 
     reads_future = True
     needs_flat_cost = True
@@ -83,7 +84,10 @@ class Optimum(Baseline):
 
 
 def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
-    """Search for the best schedule within `steps` of work, and return it with a lower bound."""
+    """Search for the cheapest sequence of trees for a trace, within `steps` of work.
+
+    Returns the outcome of the best one found, and a lower bound on the cost of any.
+    """
     cost = float(price.cost)
 
     # Begin with the bounds that come cheaply.
@@ -127,24 +131,26 @@ def _bracket(trace: Trace, price: Price, steps: float) -> tuple[Outcome, float]:
 
 
 def _first_grid(trace: Trace, cost: float) -> int:
-    """The spacing of the times at which the first search may change the tree: a power of two.
+    """Choose how many requests apart the tree may change, in the first search for the optimum.
 
-    On a coarser grid, a cut in the lower bound would free more hops than it costs.
+    It is a power of two. The lower bound makes the requests at a change free, and at a wider
+    spacing those would outweigh the `cost` of that change.
     """
     return 1 << int(math.log2(max(1, min(cost / 4, trace.m / 8))))
 
 
 def _schedule(trace: Trace, starts: Ints, price: Price) -> Outcome:
-    """The schedule that has the optimal tree for each segment."""
+    """Cut a trace at `starts`, serve each segment on its optimal tree, and return the costs."""
     spans = pairwise([*starts.tolist(), trace.m])
     trees = ((a, Optimal().build(trace.space.tally(trace.requests[a:b]))) for a, b in spans)
     return follow(trees, trace, price, exact=True)
 
 
 def _window_bound(trace: Trace, cost: float) -> float:
-    """A weak but quick lower bound on any schedule, summed over short windows of the trace.
+    """Return a weak but quick lower bound on a trace's cost under any sequence of trees.
 
-    A window either holds a change of tree, and costs C, or is served by one tree at best optimally.
+    It sums over short windows. A window either holds a rebuild, which costs `cost`, or is served by
+    one tree, which is no better than the optimal tree for that window.
     """
     longest = _LONGEST_WINDOW_OF_PAIRS if trace.space.is_pairs else _LONGEST_WINDOW
     length = int(min(max(cost / 2, _SHORTEST_WINDOW), longest))

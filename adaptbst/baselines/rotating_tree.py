@@ -8,9 +8,9 @@ from adaptbst.tree import Tree
 
 
 class RotatingTree:
-    """The tree that a `SelfAdjusting` scheme rotates. Nodes are the ranks 0 to n - 1.
+    """The mutable search tree that a `SelfAdjusting` algorithm inspects and rotates.
 
-    Wherever there is no node, it gives None.
+    Nodes are the keys' ranks, 0 to n - 1. A missing parent or child is given as None.
 
     Examples:
         >>> tree = RotatingTree(adaptbst.Tree.balanced(3))
@@ -39,21 +39,21 @@ class RotatingTree:
         return self._root
 
     def parent(self, node: int) -> int | None:
-        """The node above `node`."""
+        """Return the parent of `node`, or None for the root."""
         try:
             return self._parent[node]
         except (KeyError, TypeError):
             raise self._no_node("parent", node) from None
 
     def left(self, node: int) -> int | None:
-        """The child with the smaller ranks."""
+        """Return the left child of `node`, or None if it has none."""
         try:
             return self._left[node]
         except (KeyError, TypeError):
             raise self._no_node("left", node) from None
 
     def right(self, node: int) -> int | None:
-        """The child with the greater ranks."""
+        """Return the right child of `node`, or None if it has none."""
         try:
             return self._right[node]
         except (KeyError, TypeError):

@@ -24,7 +24,10 @@ from adaptbst.utils.progress import report_share
 
 
 class Accounts(NamedTuple):
-    """The hops, rotations, changes of tree and new links of a self-adjusting tree."""
+    """What a self-adjusting tree did while it served some requests, as four counts.
+
+    They are the edges walked, the rotations, the times that its shape changed, and the new edges.
+    """
 
     hops: int
     rotations: int
@@ -41,7 +44,7 @@ _CHANCES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256)
 
 @dataclass
 class Splay(Baseline):
-    """The splay tree, or SplayNet for pairs.
+    """The splay tree, or SplayNet for requests between pairs of keys.
 
     It splays after a request only with the probability `chance` (Albers and Karpinski, 2002), and
     only if `every` divides that request's time (Williams, Zobel and Heinz, 2001).
@@ -69,7 +72,10 @@ class Splay(Baseline):
 
 @dataclass
 class TunedSplay(Baseline):
-    """`splay`, at the chance that costs least on the history's second half at this price."""
+    """A splay tree that splays at random, with the probability that does best on the history.
+
+    It tries several probabilities, and takes the one that costs least on the history's second half.
+    """
 
     seed: Seed = 0
 
@@ -99,36 +105,42 @@ class _Rotating(Baseline):
 
 
 class MoveToRoot(_Rotating):
-    """Lifts each requested key by single rotations (Allen and Munro, 1978)."""
+    """Rotates each requested key to the root by single rotations (Allen and Munro, 1978)."""
 
     _scheme = loops.MOVE_TO_ROOT
 
 
 class SemiSplay(_Rotating):
-    """Semi-splaying (Sleator and Tarjan, 1985), from each end of a request."""
+    """Semi-splays each requested key, about halving its path (Sleator and Tarjan, 1985)."""
 
     _scheme = loops.SEMI_SPLAY
 
 
 class Counting(_Rotating):
-    """A counting-based tree, in the manner of CBTree (Afek et al., 2012)."""
+    """Rotates only where the keys' request counts justify it, like CBTree (Afek et al., 2012)."""
 
     _scheme = loops.COUNTING
 
 
 class CBNet(_Rotating):
-    """CBNet (Souza, Goussevskaia and Schmid, 2021), a counting-based tree for pairs."""
+    """CBNet (Souza, Goussevskaia and Schmid, 2021), a tree for pairs that rotates by counts."""
 
     only_for = "all-to-all"
     _scheme = loops.CBNET
 
     def _first_depths(self, n: int) -> Ints:
-        """The balanced tree of its authors, who round the middle of a range down."""
+        """Return the keys' depths in CBNet's starting tree, a balanced one.
+
+        As in its authors' version, the root of a range of keys is its middle rounded down.
+        """
         return Tree.balanced(n).depths[::-1].copy()
 
 
 class LazySplay(Baseline):
-    """Serves on a frozen copy of the splay tree, which it renews once routing has reached C."""
+    """Serves on a frozen copy of a splay tree, and copies anew after each C hops of routing.
+
+    C is the price of replacing the tree.
+    """
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         always = np.ones(history.m + scored.m, bool)
@@ -139,7 +151,10 @@ class LazySplay(Baseline):
 
 
 class GreedyFuture(Baseline):
-    """Rearranges each search path for the requests to come. It pays for links, not rotations."""
+    """Knows the future, and rearranges each search path so that keys needed soon are highest.
+
+    It pays for the new edges (links) that it makes, and not for rotations.
+    """
 
     reads_future = True
     pays_for_each = "link"
@@ -152,11 +167,11 @@ class GreedyFuture(Baseline):
 
 
 class SelfAdjusting(Baseline):
-    """A tree that rotates after each request, to compare with `splay`. Define `adjust`.
+    """The base class for your own self-adjusting tree, which rotates after each request.
 
-    It is a baseline, by its class name or as an object. It starts balanced, warms up on the
-    history, and pays exactly as `splay` does. To give it parameters, make the subclass a dataclass.
-    `check_self_adjusting` tests it.
+    Define `adjust`, and give the subclass as a baseline, by its class name or as an object. It
+    starts balanced, warms up on the history, and pays exactly as `splay` does. To give it
+    parameters, make the subclass a dataclass. `check_self_adjusting` tests it.
 
     Examples:
         >>> class MoveToRoot(SelfAdjusting):
@@ -171,7 +186,7 @@ class SelfAdjusting(Baseline):
     pays_for_each = "rotation"
 
     def start(self, n: int) -> None:
-        """Reset the algorithm before the first request. Only one with a state needs this."""
+        """Reset the algorithm before the first request on n keys. Override it to keep state."""
 
     @abstractmethod
     def adjust(self, tree: RotatingTree, u: int, v: int | None) -> None:
@@ -226,7 +241,7 @@ class _GreedyFutureServer:
 class _Own:
     """Serves requests with a user's self-adjusting algorithm, which rotates a tree in Python.
 
-    Its rotations are then replayed on a compiled twin, which keeps the accounts.
+    The rotations are then replayed on a copy of the tree in compiled code, which counts the costs.
     """
 
     # Rotations wait for their replay in a list, so this many requests are served at a time.
@@ -270,9 +285,9 @@ def _as_rows(trace: Trace) -> Ints:
 
 
 def _accounts(server: Server, history: Trace, scored: Trace) -> list[Accounts]:
-    """Warm up on the history, serve the scored requests, and return their running counts.
+    """Warm a self-adjusting tree up on `history`, serve `scored`, and return its running costs.
 
-    There is one entry for each of the `checkpoints`.
+    The list has the cumulative counts at each of the evenly spaced times that `checkpoints` gives.
     """
     server(_as_rows(history))
     requests = _as_rows(scored)
@@ -281,7 +296,10 @@ def _accounts(server: Server, history: Trace, scored: Trace) -> list[Accounts]:
 
 
 def _by_change(accounts: list[Accounts], scored: Trace, price: Price) -> Outcome:
-    """Pay for each change of tree, as a policy does."""
+    """Price a self-adjusting tree's running counts, charging each change of shape as a rebuild.
+
+    That is how a policy pays: a flat cost for the change, plus a price for each new edge.
+    """
     timeline = [
         price.charged(Totals(time, each.hops, rebuilds=each.changes, links=each.links))
         for time, each in zip(checkpoints(scored.m), accounts, strict=True)
@@ -290,7 +308,11 @@ def _by_change(accounts: list[Accounts], scored: Trace, price: Price) -> Outcome
 
 
 def _by_rotation(accounts: list[Accounts], scored: Trace, price: Price) -> Outcome:
-    """Pay 1 for each rotation, as these trees do in their own model, unless links have a price."""
+    """Price a self-adjusting tree's running counts at 1 for each hop and each rotation.
+
+    That is the usual cost model for such trees. But if `price` charges for new edges (links), each
+    change of shape is priced as a rebuild instead.
+    """
     if price.link_cost:
         return _by_change(accounts, scored, price)
     timeline = [

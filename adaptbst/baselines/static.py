@@ -11,24 +11,24 @@ _EVEN_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.95)
 
 
 class Balanced(Baseline):
-    """The balanced tree, which knows nothing."""
+    """The balanced tree, which ignores the requests and never changes."""
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         return follow([(0, Tree.balanced(scored.n))], scored, price, exact=True)
 
 
 class StaticTrained(Baseline):
-    """The best tree for the smoothed counts of the history. This is the one to beat."""
+    """The optimal fixed tree for the history's smoothed request counts: the baseline to beat."""
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         return _trained(history, scored, price, even_share=0.0)
 
 
 class StaticHedged(Baseline):
-    """A static tree that trusts the counts only as far as the history bears them out.
+    """The optimal fixed tree for a mix of the history's request counts and uniform demand.
 
-    Even demand is mixed in, at the share that would have served the history's second half best
-    with a tree of its first half. Of equally good shares it takes the least.
+    The uniform share is the one with which a tree built on the history's first half serves its
+    second half best. Of equally good shares it takes the least.
     """
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
@@ -40,7 +40,7 @@ class StaticHedged(Baseline):
 
 
 class StaticHindsight(Baseline):
-    """The best tree for the scored requests themselves."""
+    """The optimal fixed tree for the very requests that it is scored on, built in hindsight."""
 
     reads_future = True
 
@@ -51,7 +51,7 @@ class StaticHindsight(Baseline):
 
 
 def _trained(history: Trace, scored: Trace, price: Price, even_share: float) -> Outcome:
-    """Serve the scored requests on the best tree for the history's smoothed counts.
+    """Return the cost of serving `scored` on the optimal tree for the history's smoothed counts.
 
     A share `even_share` of uniform demand is mixed into those counts.
     """

@@ -60,7 +60,10 @@ _FEWEST_FOUND = 3
 
 
 class Excerpts(NamedTuple):
-    """Excerpts in the order of their places. Each array has a row for each."""
+    """Hashed samples of 128 requests from training traces, for detecting a filtered copy of those.
+
+    Each array has a row for each excerpt, in the order of their positions in the training traces.
+    """
 
     codes: Ints
     """The few bits that are kept for each place."""
@@ -73,7 +76,10 @@ class Excerpts(NamedTuple):
 
 
 class _Found(NamedTuple):
-    """An excerpt, by its row, that was found in the requests [start, end) of a trace."""
+    """A sighting of a sample of the training trace (an excerpt) in another trace.
+
+    `row` is the excerpt's index, and it matched within the requests [start, end).
+    """
 
     row: int
     start: int
@@ -81,9 +87,10 @@ class _Found(NamedTuple):
 
 
 def excerpts_of(history: Trace, most: int) -> Excerpts:
-    """Take up to `most` evenly spaced excerpts, which cover at most half of a long history.
+    """Hash up to `most` evenly spaced short pieces of a training trace, to detect copies of it.
 
-    Those that are no evidence are left out: scans, and what the history repeats elsewhere.
+    They cover at most half of a long trace. Pieces that would be no evidence of copying are left
+    out: sequential scans, and those that the trace itself repeats elsewhere.
     """
     letters, times = _letters_of(history)
     count = min(most, max(2, len(letters) // (2 * _LENGTH))) if len(letters) >= 2 * _LENGTH else 0
@@ -106,7 +113,11 @@ def excerpts_of(history: Trace, most: int) -> Excerpts:
 
 
 def chains_of_excerpts(excerpts: Excerpts, ends: Ints, trace: Trace) -> list[Stretch]:
-    """Find the stretches of `trace` that pass excerpts in order. Training traces stop at `ends`."""
+    """Find the stretches of `trace` that are filtered copies of a training trace.
+
+    In such a stretch, several `excerpts` (hashed samples of the training traces) occur in their
+    order and at a plausible spacing. `ends` has the position at which each training trace ends.
+    """
     sources = np.searchsorted(ends, excerpts.places, "right")
 
     def follows(earlier: _Found, later: _Found) -> bool:
@@ -132,7 +143,7 @@ def chains_of_excerpts(excerpts: Excerpts, ends: Ints, trace: Trace) -> list[Str
 
 
 def _found_in(trace: Trace, excerpts: Excerpts) -> Iterator[_Found]:
-    """Look for each excerpt, and give those that are found."""
+    """Search `trace` for each hashed sample of a training trace, and yield where those match."""
     letters, times = _letters_of(trace)
     for row, (codes, mask, _, least) in enumerate(zip(*excerpts, strict=True)):
         matches, start = _best_match(_next_fitting(codes, mask), letters)
@@ -141,14 +152,21 @@ def _found_in(trace: Trace, excerpts: Excerpts) -> Iterator[_Found]:
 
 
 def _letters_of(trace: Trace) -> tuple[Ints, Ints]:
-    """Give the letters of a trace and their times, without a letter that repeats the last one."""
+    """Hash each request to one byte, its "letter", and return the letters and their times.
+
+    A letter that equals the one just before it is left out.
+    """
     letters = (request_hashes(trace) * np.uint64(MULTIPLIER) >> np.uint64(56)).astype(np.uint8)
     times = np.flatnonzero(np.diff(letters.astype(np.int16), prepend=-1))
     return letters[times], times
 
 
 def _next_fitting(codes: Ints, mask: int) -> Ints:
-    """Tabulate, by place and letter, the first place from there on that the letter fits."""
+    """Build a table for matching requests against an excerpt, a hashed sample of a training trace.
+
+    table[p, b] is the first position from p on at which a request that hashes to the byte b agrees
+    with the excerpt's `codes`. It is the excerpt's length if there is none.
+    """
     fits = (_HASHES & mask) == codes[:, None]
     places = np.full((_LENGTH + 1, _LETTERS), _LENGTH, np.uint8)
     places[:-1] = np.where(fits, np.arange(_LENGTH)[:, None], _LENGTH)
@@ -157,7 +175,11 @@ def _next_fitting(codes: Ints, mask: int) -> Ints:
 
 @compiled
 def _best_match(next_fitting: Ints, letters: Ints) -> tuple[int, int]:
-    """Find the most letters that match an excerpt, either way round, and where they start."""
+    """Find where a trace best matches an excerpt, a hashed sample of a training trace.
+
+    `letters` are the trace's hashed requests, and `next_fitting` is the excerpt's matching table.
+    Each is tried as a subsequence of the other. Returns the longest match's length and its start.
+    """
     best = best_start = 0
 
     # The letters as a subsequence of the excerpt.

@@ -39,7 +39,10 @@ _TOLERATED_SHARE = 0.005
 
 
 class Fingerprints(NamedTuple):
-    """The fingerprints of some traces. Places count through them, one after another."""
+    """Hashes of pieces of some training traces, by which a copy of those traces is recognized.
+
+    Positions count through all the traces, as if they came one after another.
+    """
 
     hashes: Ints
     """The hashes of the kept runs, in increasing order."""
@@ -51,20 +54,24 @@ class Fingerprints(NamedTuple):
     """Files before format 6 have none."""
 
     def as_arrays(self) -> Learned:
-        """Give the arrays that a file stores."""
+        """Return the fingerprints as a dict of named arrays, for saving in a model file."""
         excerpts = nested({"excerpts": self.excerpts._asdict()}) if self.excerpts else {}
         return {"hashes": self.hashes, "places": self.places, "ends": self.ends, **excerpts}
 
     @classmethod
     def from_arrays(cls, arrays: Learned) -> "Fingerprints":
-        """Undo `as_arrays`."""
+        """Rebuild fingerprints from the dict of arrays that `as_arrays` made."""
         stored = part_of(arrays, "excerpts")
         excerpts = Excerpts(**stored) if stored else None
         return cls(arrays["hashes"], arrays["places"], arrays["ends"], excerpts)
 
 
 def fingerprints_of(histories: Sequence[Trace], most_runs: int) -> Fingerprints:
-    """Take the fingerprints of these traces. A copy with another key order adds none."""
+    """Hash pieces of these training traces, so that a copy of them can be recognized later.
+
+    About `most_runs` runs of consecutive requests are kept of each. A trace that repeats another
+    with only its keys in another order adds nothing.
+    """
     most_excerpts = max(_FEWEST_EXCERPTS, _MOST_EXCERPTS // len(histories))
     parts = {}
     for history in histories:
@@ -77,7 +84,10 @@ def fingerprints_of(histories: Sequence[Trace], most_runs: int) -> Fingerprints:
 
 
 def joined(parts: Sequence[Fingerprints]) -> Fingerprints:
-    """Join the fingerprints of several training traces, as if those came one after another."""
+    """Merge the fingerprints (identifying hashes) of several training traces into one set.
+
+    Positions are shifted as if the traces came one after another.
+    """
     places = []
     ends = []
     excerpts = []
@@ -107,7 +117,11 @@ def shared_stretches(fingerprints: Fingerprints, trace: Trace) -> list[Stretch]:
 
 
 def _are_more_than_repeats(chains: list[Stretch], training_length: int, m: int) -> bool:
-    """Whether these stretches of a trace of m requests are too much for a program's own repeats."""
+    """Whether a trace of m requests matches a training trace too widely to be a coincidence.
+
+    `chains` are the matching stretches. Programs often repeat themselves, so those must cover a
+    fifth of the shorter trace, or a twentieth if they lie at the trace's start or end.
+    """
     margin = max(_NEAREST_TO_EDGE, 2 * training_length / _MOST_EXCERPTS)
     at_edges = [each for each in chains if each.start <= margin or each.end >= m - margin]
     shorter = min(training_length, m)
@@ -120,7 +134,11 @@ def _are_more_than_repeats(chains: list[Stretch], training_length: int, m: int) 
 def scored_overlap(
     stretches: Sequence[Stretch], trace: Trace, first_scored: int, *, is_exact: bool = False
 ) -> str | None:
-    """Say how many scored requests lie in the stretches, and the cure; or None if hardly any do."""
+    """Write the end of a message on how many scored requests were trained on, and what to do.
+
+    `stretches` are the parts of `trace` that copy training requests. Returns None if hardly any of
+    them lies at or after `first_scored`.
+    """
     tolerated = 0 if is_exact else max(RUN, _TOLERATED_SHARE * (trace.m - first_scored))
     if (count := covered(stretches, first_scored)) <= tolerated:
         return None

@@ -18,7 +18,10 @@ from adaptbst.utils.arrays import Requests
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """The traces that a fitted q has been given. They differ only after `warm_up` on another."""
+    """The traces that a fitted predictor has seen, kept so that it is never scored on them.
+
+    The trace that it learned from and the one that it last observed differ only after `warm_up`.
+    """
 
     observed: Trace
     """The history that it last observed. Its keys are those that q forecasts."""
@@ -27,17 +30,20 @@ class Histories:
 
     @property
     def fitted_on(self) -> Trace:
-        """The history that was given to `fit`."""
+        """The trace that was given to the predictor's `fit`."""
         return self.learned_from or self.observed
 
     def in_own_keys(self, trace: Trace) -> Trace:
-        """Express `trace` in the ranks of q's keys, matching them by label."""
+        """Renumber the keys of `trace` as the predictor numbers them, matching keys by label."""
         if have_same_keys(trace, self.observed):
             return trace
         return replace(trace, keys=self.observed.keys, requests=self.observed.ranks(trace.labels()))
 
     def refuse_scoring(self, future: Trace, name: str) -> None:
-        """Refuse to score the q of this name on what it has seen, or on what came before that."""
+        """Raise an InputError if `future` has requests that the predictor saw, or earlier ones.
+
+        `name` is what the message calls the predictor.
+        """
         for history in {self.observed, self.fitted_on}:
             if _are_slices_of_one_trace(history, future):
                 is_seen = _address(future.requests[:1]) <= _address(history.requests[-1:])
@@ -52,12 +58,12 @@ class Histories:
                 )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Copies of a q share the traces, which nothing changes."""
+        """Return this object itself, so that copies of a predictor share its unchanging traces."""
         return self
 
 
 def have_same_keys(one: Trace, other: Trace) -> bool:
-    """Whether a rank means the same key in both traces, and a request is of the same kind."""
+    """Whether two traces have the same keys in the same order, and both look-ups or both pairs."""
     same_labels = one.keys is other.keys or one.keys.tolist() == other.keys.tolist()
     return same_labels and one.model == other.model
 
@@ -68,7 +74,10 @@ def are_same(one: Trace, other: Trace) -> bool:
 
 
 def _are_slices_of_one_trace(one: Trace, other: Trace) -> bool:
-    """Whether both are views of one array. Their order in memory is then their order in time."""
+    """Whether the requests of two traces are forward views of one NumPy array.
+
+    If so, their addresses in memory tell which comes first in time.
+    """
     run_forward = one.requests.strides[0] > 0 and other.requests.strides[0] > 0
     return run_forward and one.keys is other.keys and _owner(one.requests) is _owner(other.requests)
 

@@ -36,15 +36,17 @@ _FILTER_BITS = 22
 
 
 def run_hashes(trace: Trace) -> Ints:
-    """Hash the run that starts at each request."""
+    """For each time in a trace, hash the run of 16 consecutive requests that starts there."""
     return _rolling(request_hashes(trace))
 
 
 def runs_to_keep(runs: Ints, most: int) -> Ints:
-    """Choose about `most` of the runs that occur once, and give their times.
+    """Choose about `most` runs of requests to identify a trace by, and return their start times.
 
-    They are evenly spaced, with a few more near the start, where a short prefix must find them.
-    No two overlap. Otherwise one known run would let anyone guess the next, a request at a time.
+    `runs` has the hash of the run that starts at each time, and only runs that occur once are
+    chosen. They are evenly spaced, with a few more near the start, so that a short prefix is
+    recognized too. No two overlap, or one known run would let anyone guess the next, a request at a
+    time.
     """
     _, first, counts = np.unique(runs, return_index=True, return_counts=True)
     single = np.sort(first[counts == 1])
@@ -56,9 +58,11 @@ def runs_to_keep(runs: Ints, most: int) -> Ints:
 def copied_prefixes(
     hashes: Ints, places: Ints, ends: Ints, trace: Trace, runs: Ints
 ) -> Iterator[Stretch]:
-    """Find each training trace that begins as `trace` does, whose hashed runs are `runs`.
+    """Yield the beginning of `trace` for each training trace that begins with the same requests.
 
-    A short prefix holds too few kept runs for a chain. But each is there, at its very place.
+    `hashes` and `places` are the hashes and positions of some runs of requests in the training
+    traces, which stop at `ends`. `runs` hashes every run of `trace`. A short prefix holds only a
+    few of the known runs, so each must match at its exact position.
     """
     for begin, end in pairwise([0, *ends.tolist()]):
         times = places - begin
@@ -72,7 +76,12 @@ def copied_prefixes(
 def chains_of_runs(
     hashes: Ints, places: Ints, ends: Ints, trace: Trace, runs: Ints
 ) -> list[Stretch]:
-    """Find the stretches of `trace` that pass kept runs in order. Only a first passing counts."""
+    """Find the stretches of `trace` that copy a training trace, allowing for a few edits.
+
+    `hashes` and `places` are the hashes and positions of some runs of requests in the training
+    traces, which stop at `ends`. `runs` hashes every run of `trace`. A copy has several known runs
+    in their order and at their spacing. Only a run's first occurrence counts.
+    """
     # Find when the trace passes each kept run, in the order of those times.
     mask = np.uint64((1 << _FILTER_BITS) - 1)
     possible = np.zeros(1 << _FILTER_BITS, bool)
@@ -95,12 +104,19 @@ def chains_of_runs(
 
 
 def _only_count(trace: Trace, times: Ints) -> Bools:
-    """Tell which of the runs at these times count in equal steps throughout."""
+    """For each of `times`, tell whether the run of 16 requests from there is a scan, as 7, 8, 9 is.
+
+    In a scan, the keys are numbers that change by the same step throughout.
+    """
     return np.asarray(goes_on_counting(trace, times[:, None] + np.arange(RUN)).all(axis=1))
 
 
 def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:
-    """Give the stretch of a chain. One that nears the end of its training trace reaches it."""
+    """Return the part of a trace of m requests that a chain of matches shows to be a copy.
+
+    The matching runs of requests start at `times` in that trace, and at `places` in the training
+    traces, which stop at `ends`. A chain that stops just short of such an end is extended to it.
+    """
     left = ends[np.searchsorted(ends, places[-1], "right")] - places[-1]
     spacing = (times[-1] - times[0]) / (len(times) - 1)
     tail = left if left <= RUN + _TAIL_IN_SPACINGS * spacing else RUN
@@ -109,7 +125,7 @@ def _stretch(times: Ints, places: Ints, ends: Ints, m: int) -> Stretch:
 
 @compiled
 def _separate(times: Ints) -> int:
-    """Count the runs at these increasing times, without those that overlap an earlier one."""
+    """Count the runs of 16 requests that start at the sorted `times`, skipping any that overlap."""
     count = 0
     free = 0
     for time in times:
@@ -121,7 +137,7 @@ def _separate(times: Ints) -> int:
 
 @compiled
 def _rolling(codes: Ints) -> Ints:
-    """Mix each run of codes into one word, by multiplying and shifting."""
+    """Hash each window of 16 consecutive `codes` into 64 bits, by multiplying and shifting."""
     hashes = np.empty(max(0, len(codes) - RUN + 1), np.uint64)
     for start in range(len(hashes)):
         mixed = unsigned(0)

@@ -21,7 +21,7 @@ class Stretch(NamedTuple):
 
 
 def covered(stretches: Sequence[Stretch], first: int) -> int:
-    """Count the requests from `first` on that lie in any of the stretches, which are in order."""
+    """Count the requests from the time `first` on that lie in any of the sorted `stretches`."""
     count = 0
     for start, end, _ in stretches:
         count = count + max(0, end - max(start, first))
@@ -30,7 +30,10 @@ def covered(stretches: Sequence[Stretch], first: int) -> int:
 
 
 def request_hashes(trace: Trace) -> Ints:
-    """Hash each request by its label, not its rank. A pair has one hash for both directions."""
+    """Hash each request by its key's label, so that the order of the keys does not matter.
+
+    The pairs (u, v) and (v, u) get the same hash.
+    """
     hashes = _label_hashes(trace)
     if hashes.ndim == 2:
         return hashes.min(1) << np.uint64(32) | hashes.max(1)
@@ -38,7 +41,7 @@ def request_hashes(trace: Trace) -> Ints:
 
 
 def digest_of(trace: Trace) -> str:
-    """Hash the whole sequence of labels, whatever the key set and its order."""
+    """Return a SHA-256 of the requested labels, which ignores key order and unrequested keys."""
     return hashlib.sha256(_label_hashes(trace).astype("<u4").tobytes()).hexdigest()
 
 
@@ -48,8 +51,9 @@ def _label_hashes(trace: Trace) -> Ints:
 
 
 def goes_on_counting(trace: Trace, times: Ints) -> Bools:
-    """For rows of times, tell which requests repeat the step before them, as 9 does after 7, 8.
+    """Tell which requests continue a scan of numeric keys in equal steps, as 9 does after 7, 8.
 
+    Each row of `times` is a sequence of requests, and gets an answer for all but its first two.
     Unrelated traces scan the same numbers alike, so such requests are no evidence of a copy.
     """
     if trace.keys.dtype.kind not in "iu":

@@ -21,7 +21,7 @@ V = 1
 
 
 def record_type(kind: type, *fields: str) -> np.dtype[Any]:
-    """The dtype of `Records` whose `fields` are all of one kind."""
+    """Make a structured NumPy dtype with these named `fields`, all of the type `kind`."""
     return np.dtype([(field, kind) for field in fields])
 
 

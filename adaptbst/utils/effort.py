@@ -13,9 +13,10 @@ LEAST_EFFORT = 0.5
 
 
 def effort_after(requests: int) -> float:
-    """How much work a request may take after so many requests, as a multiple of the usual work.
+    """Return how much computing to spend on a request, as a multiple of the usual amount.
 
-    It is a whole number from 8 down to 1, and later LEAST_EFFORT.
+    It falls as the number of `requests` served grows: in whole numbers from 8 down to 1, and then
+    to LEAST_EFFORT.
     """
     if requests * LEAST_EFFORT >= _USUAL_FROM:
         return LEAST_EFFORT

@@ -51,7 +51,7 @@ def is_of_kind(path: Path, kind: Kind) -> bool:
 
 
 def _has_in_header(file: BinaryIO, field: str) -> bool:
-    """Whether this is a safetensors file whose header has our metadata, with this field."""
+    """Whether `file` is a safetensors file whose header has adaptbst's metadata, with `field`."""
     length = int.from_bytes(file.read(8), "little")
     if length > _LONGEST_HEADER:
         return False
@@ -60,7 +60,10 @@ def _has_in_header(file: BinaryIO, field: str) -> bool:
 
 
 def _is_checkpoint(file: BinaryIO) -> bool:
-    """Whether this is a Lightning checkpoint with our digest of a training. It is not unpickled."""
+    """Whether `file` is a Lightning checkpoint that adaptbst wrote, judged without unpickling it.
+
+    Ours hold a digest that identifies the training.
+    """
     with zipfile.ZipFile(file) as archive:
         pickles = [archive.read(name) for name in archive.namelist() if name.endswith("data.pkl")]
     return any(b"pytorch-lightning_version" in each and b"digest" in each for each in pickles)
@@ -84,9 +87,10 @@ def _is_tree(file: BinaryIO) -> bool:
 
 
 def _is_generated_trace(file: BinaryIO) -> bool:
-    """Whether this has the header and the numbered keys of a workload, or is the sample.
+    """Whether `file` looks like a synthetic trace or the sample trace, as adaptbst writes them.
 
-    A real trace that is written in just this form cannot be told from a generated one.
+    A synthetic trace has the header `key` or `src,dst`, and then only positive integers. A real
+    trace in just that form cannot be told from one.
     """
     header, *rows = _first_lines(file)
     if header not in (b"key", b"src,dst"):

@@ -17,7 +17,10 @@ _ATTACHED: ContextVar[dict[str, bytes]] = ContextVar("attached")
 
 @contextmanager
 def attached(contents: dict[str, bytes]) -> Iterator[None]:
-    """Within this block, these paths have these contents. A worker then needs no such files."""
+    """Make `read_input` return these `contents` for their paths, within a `with` block.
+
+    A remote worker can then run without having the files on its disk.
+    """
     token = _ATTACHED.set(contents)
     try:
         yield
@@ -26,7 +29,7 @@ def attached(contents: dict[str, bytes]) -> Iterator[None]:
 
 
 def read_input(path: str | Path) -> bytes:
-    """The content of a file that a component's parameter names."""
+    """Return the bytes of an input file: those given to `attached`, or else those on disk."""
     contents = _ATTACHED.get({})
     return contents[str(path)] if str(path) in contents else Path(path).read_bytes()
 
@@ -81,7 +84,7 @@ def check_output(path: str | Path, kind: Kind | None, inputs: Iterable[str | Pat
 
 
 def check_not_input(path: Path, inputs: Iterable[str | Path]) -> None:
-    """Refuse an output that is one of these files, under any name."""
+    """Refuse to write to `path` if it is one of the `inputs`, even by a link or another name."""
     for other in map(Path, inputs):
         both_exist = os.path.exists(other) and os.path.exists(path)  # noqa: PTH110
         if path.samefile(other) if both_exist else path.resolve() == other.resolve():
@@ -119,12 +122,15 @@ def drafted(target: Path) -> Iterator[Path]:
 
 
 def _is_stream(path: Path) -> bool:
-    """Whether this is a pipe or a device, which must be written to and never replaced."""
+    """Whether `path` is a pipe or a device, which must be written to and never replaced."""
     return path.is_fifo() or path.is_char_device()
 
 
 def _draft_of(target: Path) -> Path:
-    """A hidden name beside `target`. It is cut short, since a file's name has a limit."""
+    """Return a unique hidden path beside `target`, for a temporary file that will replace it.
+
+    The target's name is shortened in it, since file names have a maximum length.
+    """
     return target.with_name(f".{target.name[:64]}.{uuid.uuid4().hex[:8]}.part")
 
 

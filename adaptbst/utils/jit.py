@@ -88,7 +88,7 @@ class _StopsTheClock(event.Listener):
 
 
 class _SaysSoOnce(event.Listener):
-    """Announces the first compilation. Loading from the cache does not set it off."""
+    """Logs a notice the first time that numba compiles a function, but not when it loads one."""
 
     _has_said = False
 

@@ -40,10 +40,10 @@ _USER = os.getuid() if hasattr(os, "getuid") else 0
 
 @functools.cache
 def cache_folder(module: str) -> Path | None:
-    """The folder for the machine code of a module that is being imported, or None for no cache.
+    """Return the folder in which numba should cache a module's machine code, or None for no cache.
 
-    If a source was edited since this process began, the process may hold a mix of old and new code
-    that belongs in no folder. The answer is remembered by `module`, so each one checks that once.
+    If a source file was edited since this process began, the process may hold a mix of old and new
+    code, which must not be cached. The answer is remembered by `module`, so each checks that once.
     """
     try:
         is_unedited = all(file.stat().st_mtime_ns == at for file, at in _sources().items())
@@ -54,7 +54,10 @@ def cache_folder(module: str) -> Path | None:
 
 @functools.cache
 def _prepared_folder() -> Path | None:
-    """Make the folder for today's sources in the first place that can hold it, and tidy up."""
+    """Create numba's cache folder for the present source code, and delete old or damaged caches.
+
+    It uses the first of the usual places that can be written, and returns None if none can.
+    """
     places = (
         cast(Any, numba.config).CACHE_DIR,  # That is NUMBA_CACHE_DIR, if the user has set it.
         HOME / "adaptbst" / "__pycache__",
@@ -74,7 +77,7 @@ def _prepared_folder() -> Path | None:
 
 
 def _own_folder(folder: Path) -> Path:
-    """Make a private folder. One that someone else has put there could hold any code."""
+    """Create a private cache folder. Refuse one that another user owns: it could hold any code."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if folder.lstat().st_uid != _USER:
         raise PermissionError(f"{folder} belongs to another user.")
@@ -82,7 +85,7 @@ def _own_folder(folder: Path) -> Path:
 
 
 def _remove_old_folders(parent: Path) -> None:
-    """Keep only the cache folders that were used last."""
+    """Delete all but the few most recently used cache folders in `parent`."""
     with suppress(FileNotFoundError):  # Another process is at it already.
         folders = [each for each in parent.iterdir() if re.fullmatch("[0-9a-f]{16}", each.name)]
         folders.sort(key=lambda each: each.stat().st_mtime_ns, reverse=True)
@@ -91,7 +94,7 @@ def _remove_old_folders(parent: Path) -> None:
 
 
 def _remove_cut_files(folder: Path) -> None:
-    """Delete the part of the cache in which a crash has cut a file, or every run would fail."""
+    """Delete each subfolder of numba's cache with a truncated file, which would fail every run."""
     for file in folder.glob("*/*.nb[ic]"):
         with suppress(FileNotFoundError):
             with file.open("rb") as stream:
@@ -102,7 +105,7 @@ def _remove_cut_files(folder: Path) -> None:
 
 
 def _digest() -> str:
-    """A digest of all that our machine code is made from."""
+    """Hash numba's version and the sources of our compiled loops, to name their cache folder."""
     digest = hashlib.sha256(numba.__version__.encode())
     for file in sorted(_sources()):
         digest.update(file.read_bytes())
@@ -111,7 +114,7 @@ def _digest() -> str:
 
 @functools.cache
 def _sources() -> dict[Path, int]:
-    """The files with compiled loops and all of ours that they import, and when each was edited."""
+    """Map each source file that our compiled loops depend on to the time of its last edit."""
     files = (file for package in _PACKAGES_WITH_LOOPS for file in (HOME / package).rglob("*.py"))
     unread = [file for file in files if file.is_file() and b"utils.jit" in file.read_bytes()]
     found: dict[Path, int] = {}
@@ -124,7 +127,10 @@ def _sources() -> dict[Path, int]:
 
 
 def _imported_by(file: Path) -> list[Path]:
-    """The files of ours that this one imports at its top. We always write `from a.b import c`."""
+    """List the project's source files that `file` imports at its top level.
+
+    Only the form `from a.b import c` is recognized, which is the one that we always write.
+    """
     candidates = []
     for module, names in _FROM_IMPORT.findall(file.read_text("utf-8")):
         if module.partition(".")[0] in _PACKAGES_WITH_LOOPS:

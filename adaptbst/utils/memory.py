@@ -13,7 +13,10 @@ _GROUPS = Path("/sys/fs/cgroup")
 
 
 def available_bytes() -> int:
-    """How many more bytes this process may use, by the machine, its container and `ulimit -v`."""
+    """Return how many more bytes this process may use.
+
+    That is the least that the machine's free memory, its container and `ulimit -v` allow.
+    """
     process = psutil.Process()
     used = process.memory_info()
     room = [psutil.virtual_memory().available]
@@ -28,7 +31,7 @@ def available_bytes() -> int:
 
 
 def _limit_files() -> Iterator[Path]:
-    """The files with the limits of this process's control groups, and of all above them."""
+    """Yield the Linux files with the memory limits of this process's cgroups and their parents."""
     try:
         lines = _OWN_GROUPS.read_text().splitlines()
     except OSError:

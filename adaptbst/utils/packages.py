@@ -23,7 +23,7 @@ HOME = Path(__file__).parent.resolve().parents[1]
 
 
 def is_ours(module: str) -> bool:
-    """Whether the module of this name is a part of adaptbst, and not a user's beside it."""
+    """Whether `module` belongs to adaptbst, and not to a user's package of the same name."""
     package = module.partition(".")[0]
     if package not in PACKAGES:
         return False
@@ -37,15 +37,16 @@ def _lies_in(package: str, file: str) -> bool:
 
 
 def users_folders(package: str) -> list[str]:
-    """The user's folders on Python's path that have the same name as this package of ours."""
+    """List the user's folders on Python's path that are named like one of adaptbst's packages."""
     found: list[str] = pkgutil.extend_path([], package)
     return [folder for folder in found if Path(folder).resolve() != HOME / package]
 
 
 def join_plain_folders() -> None:
-    """Load our package wherever Python would take a user's plain folder for it.
+    """Load each adaptbst package that Python would mistake for a user's folder of the same name.
 
-    That happens in an editable install, even if the folder holds nothing but results.
+    In an editable install that happens for a folder with no `__init__.py`, such as a `training/`
+    that holds nothing but results.
     """
     for package in PACKAGES:
         spec = _spec_of(package)
@@ -54,14 +55,20 @@ def join_plain_folders() -> None:
 
 
 def claim_packages() -> None:
-    """Load our packages even if a user's files hide them. Call this only in a process of ours."""
+    """Load adaptbst's packages, such as `training`, even if a user's files shadow their names.
+
+    Call this only in a process that runs no program of the user's, such as a worker.
+    """
     for package in PACKAGES:
         if _hiding(package):
             _load_ours(package, into=None)
 
 
 def _load_ours(package: str, into: ModuleType | None) -> None:
-    """Load our package from its own folder, `into` a module that was imported already, if any."""
+    """Import one of adaptbst's top-level packages straight from its folder, bypassing `sys.path`.
+
+    If `into` is a module that was already imported under that name, the package is loaded into it.
+    """
     spec = importlib.util.spec_from_file_location(package, HOME / package / "__init__.py")
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
@@ -72,7 +79,7 @@ def _load_ours(package: str, into: ModuleType | None) -> None:
 
 
 def import_module(module: str) -> ModuleType:
-    """Import a module. Where a user's file hides one of ours, the error names it."""
+    """Import a module. If a user's file shadows a module of adaptbst, the error names that file."""
     package = module.partition(".")[0]
     if package not in PACKAGES or (module in sys.modules and is_ours(module)):
         return importlib.import_module(module)
@@ -97,7 +104,7 @@ def _refuse_if_hidden(module: str) -> None:
 
 
 def _hiding(module: str) -> Path | None:
-    """The user's file or folder that Python takes for this module of ours, if there is one."""
+    """Return the user's file or folder that shadows this module of adaptbst, or None."""
     package = module.partition(".")[0]
     ours = HOME.joinpath(*module.split("."))
     if package not in PACKAGES or not (ours.is_dir() or ours.with_suffix(".py").is_file()):

@@ -39,7 +39,10 @@ def start_worker(parent: int) -> None:
 
 
 def require_polars_threads() -> None:
-    """Refuse to go on if a fork has lost the threads of polars, which would wait for ever."""
+    """Raise an InputError if this is a forked process in which polars would hang.
+
+    polars' threads do not survive a fork.
+    """
     is_child = os.getpid() != _IMPORTING_PROCESS or multiprocessing.parent_process()
     if is_child and not _polars_answers(os.getpid()):
         raise InputError(
@@ -62,6 +65,6 @@ def _polars_answers(process: int) -> bool:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep BLAS and OpenMP to one thread, since sums depend on how many threads share them."""
+    """Limit BLAS and OpenMP to one thread in this block, since rounding depends on their number."""
     with threadpool_limits(1):
         yield

@@ -11,28 +11,28 @@ report = _logger.info
 
 
 def report_share(task: str, done: float) -> None:
-    """Say that the share `done` of a task is done. Tasks call this often, so it logs as debug."""
+    """Log that the fraction `done` of a task is complete, at debug level since it is frequent."""
     _logger.debug("%s", task, extra={"done": done})
 
 
 def report_step(message: str, done: float) -> None:
-    """Say that a step of some long work has ended, with which the share `done` of it is done."""
+    """Log `message` after one step of a long task, whose fraction `done` is now complete."""
     _logger.info("%s", message, extra={"done": done})
 
 
 class WorkingClock(threading.local):
-    """A clock for each thread, which stands still while hot loops are compiled or loaded."""
+    """A timer for each thread that leaves out the time in which numba compiles or loads code."""
 
     _pauses = 0
     _paused_at = 0.0
     _lost = 0.0
 
     def now(self) -> float:
-        """The time in seconds."""
+        """Return the clock's reading in seconds, which does not advance during a pause."""
         return (self._paused_at if self._pauses else time.perf_counter()) - self._lost
 
     def pause(self) -> None:
-        """Stop the clock until `resume`. Pauses nest, since one loop compiles those it calls."""
+        """Stop the clock until `resume`. Pauses may nest, as numba's compilations do."""
         if not self._pauses:
             self._paused_at = time.perf_counter()
         self._pauses += 1
@@ -48,7 +48,7 @@ working_clock = WorkingClock()
 
 @contextmanager
 def hushed(logger: logging.Logger) -> Iterator[None]:
-    """Within this block, a library logs only its errors."""
+    """Make `logger` drop everything but errors, within a `with` block."""
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:

@@ -38,7 +38,7 @@ class Sketch(NamedTuple):
     depths: list[int]
 
     def edges(self) -> list[tuple[int, int]]:
-        """The edges as (parent, child), by places in `keys`."""
+        """List the tree's edges as (parent, child), where each node is an index into `keys`."""
         edges = []
         path: list[int] = []  # From the root to the last key, through right children.
         for key, depth in enumerate(self.depths):

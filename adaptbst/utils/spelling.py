@@ -48,7 +48,7 @@ def is_missing(cell: Any) -> bool:
 
 
 def text_of(cell: Any) -> str | None:
-    """A cell as text, or None if it is missing, NaN or nested."""
+    """Convert a table's cell to text. Returns None if it is missing, NaN, a list or a mapping."""
     if isinstance(cell, list | tuple | Mapping) or is_missing(cell):
         return None
     cell = os.fspath(cell) if isinstance(cell, os.PathLike) else cell
@@ -74,7 +74,7 @@ def labels_for(key: Any) -> list[Any]:
 
 
 def label_of(cell: Any) -> Any:
-    """Turn one cell into a label: a number if it spells one, else its text, or "" if empty."""
+    """Convert a table's cell to the number that it spells, or else to its text, or "" if empty."""
     labels = labels_for(cell)
     if not labels:
         return ""
