@@ -52,7 +52,9 @@ Phase = Literal["unfitted", "admitting", "review due", "reviewed", "working"]
 
 
 class Policy:
-    """An online policy. Call `fit` with the history, and then `serve` requests as they come.
+    """An online policy: a predictor, a tree builder, and a rule for when to change the tree.
+
+    Call `fit` with the history, and then `serve` requests as they come.
 
     `tree` is the current tree and `totals` the costs so far. They do not depend on how requests
     are batched. Several threads may serve and save at once, and then take turns.
@@ -112,7 +114,7 @@ class Policy:
 
     @interruptible
     def fit(self, history: Trace) -> Self:
-        """Fit q on the history, and build the first tree."""
+        """Fit the predictor on the history (the past requests), and build the first tree."""
         with self._lock:
             price = Price.on(require_trace(history), *self._costs)
             if self._was_given_fitted_q:
@@ -124,7 +126,7 @@ class Policy:
 
     @interruptible
     def start(self, history: Trace) -> Self:
-        """Build the first tree, with a q that has been fitted on this history already."""
+        """Build the first tree, with a predictor that is already fitted on this history."""
         with self._lock:
             _check_has_observed(self.q, require_trace(history))
             self._phase = "unfitted"
@@ -149,9 +151,10 @@ class Policy:
         return self
 
     def serve(self, request: Any, side: Mapping[str, Any] | None = None) -> float:
-        """Serve one key, or one pair of keys, given by label. Returns all that it cost.
+        """Serve one key or pair of keys, given by label. Return its cost, with any rebuild.
 
-        If the history has side columns, `side` has this request's value in each.
+        If the history has side columns (extra data, such as a client's id), `side` has this
+        request's value in each.
         """
         listed = {name: [side[name]] for name in side} if isinstance(side, Mapping) else side
         return self.serve_many([request], listed)
@@ -160,10 +163,11 @@ class Policy:
     def serve_many(
         self, requests: Trace | Iterable[Any], side: Mapping[str, Any] | None = None
     ) -> float:
-        """Serve requests given by label, or a trace. Returns all that they cost.
+        """Serve requests given by label, or a trace. Return their cost, with any rebuilds.
 
-        `side` has a list of values for each side column of the history. A trace brings its own.
-        After an exception, `totals.requests` says how many have been served.
+        If the history has side columns (extra data, such as a client's id), `side` has a list of
+        values for each. A trace brings its own. After an exception, `totals.requests` says how many
+        requests have been served.
         """
         ranks = self._ranks_of(requests)
         if side is None and isinstance(requests, Trace):
@@ -200,17 +204,17 @@ class Policy:
 
     @contextmanager
     def _paused(self) -> Iterator[None]:
-        """Hold other threads off within this block, so that the state can be saved."""
+        """Keep other threads from serving within this block, so that the policy can be saved."""
         with self._lock:
             if self._phase != "unfitted":
                 self._require_sound()
             yield
 
     def _steps(self, requests: Requests, side: Side) -> Iterator[int]:
-        """Serve the requests, and pause before each review and each batch.
+        """Serve the requests, pausing before each batch and each chance to change the tree.
 
-        At a pause it gives how many requests after the history q has seen during the coming step.
-        That number never falls, so several policies can take turns with one q.
+        Each pause yields how many requests after the history the predictor must have seen for the
+        coming step. That number never falls, so several policies can take turns with one predictor.
         """
         self._offer_unheard_change()
         while len(requests):
@@ -223,7 +227,10 @@ class Policy:
             side = side_at(side, slice(served, None))
 
     def _admit(self, batch: Requests, side: Side) -> int:
-        """Price a batch at once, and serve as many of its requests as the rule lets through."""
+        """Serve as much of a batch as the rule allows on this tree, and return how many.
+
+        The costs of the whole batch are computed at once.
+        """
         least = int(self._phase == "reviewed")
         self._phase = "working"
         costs = self.tree.costs(batch)
@@ -247,9 +254,10 @@ class Policy:
         return int(count)
 
     def _show_q(self, requests: Requests, side: Side) -> None:
-        """Pass the served requests to q, except one that it saw during the review.
+        """Pass the served requests to the predictor, except one that it was shown in advance.
 
-        After a fault the caller may go on with another request, so the two are compared.
+        A rule may look at the next request when it reviews the tree. After a fault the caller may
+        go on with another request, so the one shown is compared with the one served.
         """
         ahead = self._shown_ahead
         was_shown = ahead is not None and ahead.tolist() == requests[:1].tolist()
@@ -257,7 +265,7 @@ class Policy:
         self.planner.observe(requests[new], side_at(side, new))
 
     def _review(self, held_back: Requests, side: Side) -> None:
-        """Ask the rule for the tree to go on with, and pay if it is another one."""
+        """Ask the rule which tree to use next, and pay for the change if the tree differs."""
         self._phase = "working"
         if self.rule.sees_request:
             self._show_q(held_back, side)
@@ -278,10 +286,10 @@ class Policy:
         self._change_to(tree, aborted, old=self.tree)
 
     def _reviewed_tree(self) -> Tree:
-        """Ask the rule for its tree. If q fails to forecast, undo the review, so it can be redone.
+        """Ask the rule for the next tree. If a forecast fails, undo the call for a retry.
 
-        A forecast leaves q as it was. But only of parts without side effects is it known what the
-        review has changed until then.
+        A forecast leaves the predictor as it was, so only the rule and the builder are restored.
+        That is possible only if they have no side effects.
         """
         changed = [*self.g._changed_by_review(), *self.rule._changed_by_review()]
         before = [(part, vars(part).copy()) for part in changed]
@@ -299,10 +307,10 @@ class Policy:
             raise
 
     def _change_to(self, tree: Tree, aborted: float, old: Tree | None) -> None:
-        """Serve on `tree` from now on, and tell `on_change` of it.
+        """Serve on `tree` from now on, and report the change to the callback `on_change`.
 
-        A reason takes time to work out, so it is asked for only if someone listens. The listener
-        hears of the change even if that fails.
+        The rule's reason for the change takes time to work out, so it is asked for only if there is
+        a callback. The callback is called even if asking for the reason fails.
         """
         self.tree = self.planner.tree = tree
         failure = None
@@ -325,7 +333,7 @@ class Policy:
             raise failure
 
     def _offer_unheard_change(self) -> None:
-        """Call `on_change` once more with a change at which it raised. It gets no third try."""
+        """If the callback `on_change` raised at the last change of tree, retry it, only once."""
         change = self._unheard
         self._unheard = None
         if change and self.on_change:
@@ -341,7 +349,7 @@ class Policy:
         return self.planner.explained(reason, old, new) if isinstance(reason, str) else reason
 
     def __getstate__(self) -> dict[str, Any]:
-        """A lock cannot be copied, so a copy gets its own."""
+        """Return the state to copy or pickle, without the lock, which cannot be copied."""
         return vars(self) | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -349,13 +357,16 @@ class Policy:
 
 
 def check_horizon(horizon: int | None) -> None:
-    """Refuse a horizon that is no number of requests."""
+    """Refuse a horizon (the number of requests to forecast) that is less than 1."""
     if horizon is not None and horizon < 1:
         raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
 
 
 def _check_has_observed(q: Predictor, history: Trace) -> None:
-    """Refuse a q whose ranks mean other keys, or which may have seen what is yet to be served."""
+    """Refuse a predictor that was fitted on anything but this history or a prefix of it.
+
+    Such a predictor may number the keys differently, or have seen requests yet to be served.
+    """
     if q._histories and not are_same(observed := q._histories.observed, history[: observed.m]):
         raise InputError(
             f"{q.result_name()} was fitted on another trace ({observed!r}) than this history. "

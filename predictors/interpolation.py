@@ -74,7 +74,10 @@ class Interpolation:
         self._until_unseen = history if was_trained else 0  # The trained-on requests still to come.
 
     def observe(self, requests: Requests, feed: Callable[[Requests], None], own: Forecast) -> None:
-        """Take in requests. `feed` shows them to the model, and `own` gives its forecast."""
+        """Show requests to the model and the count predictors, and update the mixture weights.
+
+        `feed` passes requests to the model, and `own` returns the model's unmixed forecast.
+        """
         for piece in self._mixture.pieces(requests, lambda length: self._for_round(length, own)):
             feed(requests[piece])
             for order in self._lower_orders:
@@ -82,14 +85,14 @@ class Interpolation:
             self._until_unseen -= piece.stop - piece.start
 
     def forecast(self, horizon: int, own: Forecast) -> Demand:
-        """Mix the model's forecast, which `own` gives, with those of the lower orders."""
+        """Mix the model's forecast, which `own` gives, with decayed and plain counts."""
         forecasts = self._all(own, horizon)
         mixed = self._mixture.mixed(forecasts, horizon)
         share = (horizon - 1) / (_FULLY_MIXED - 1)
         return mixed if share >= 1 else mixed.mix([(1 - share, forecasts[0]), (share, mixed)])
 
     def _for_round(self, length: int, own: Forecast) -> list[Demand]:
-        """The forecasts for a round that begins now, or none if it is left out."""
+        """Return the forecasts to be scored on the next `length` requests, or [] to skip them."""
         time = self._mixture.time
         is_thinned_out = time > _LONG_STREAM and time % (_THINNING * _PERIODS[length])
         if self._until_unseen > 0 or is_thinned_out:
@@ -97,19 +100,19 @@ class Interpolation:
         return self._all(own, length)
 
     def _all(self, own: Forecast, horizon: int) -> list[Demand]:
-        """The forecasts of the model and of its lower orders, in the order of the weights."""
+        """Return the forecasts of the model, of decayed counts and of plain counts, in order."""
         return [own(horizon), *(order.forecast(horizon) for order in self._lower_orders)]
 
 
 def held_out_weights(model: Predictor, history: Trace, first_held_out: int) -> Floats:
-    """Fit the weights of an interpolation to a model's forecasts of requests that are new to it.
+    """Fit the weights that mix a model with decayed and plain counts, on held-out requests.
 
-    `model` does not interpolate, and has learned only from the requests before `first_held_out`.
-    It is started afresh, observes the history, and is scored from there on. So what it has merely
-    memorized earns it no weight.
+    `model` does no such mixing itself, and has learned only from the requests before
+    `first_held_out`. It is started afresh, observes the history, and is scored from that request
+    on. So what it has merely memorized earns it no weight.
 
-    Returns:
-        A row for each length of round, with the weights of the model and of its lower orders.
+    Returns a row for each horizon that has weights of its own: the weight of the model, of decayed
+    counts and of plain counts.
     """
     space = history.space
     model.start(space)
@@ -129,7 +132,7 @@ def held_out_weights(model: Predictor, history: Trace, first_held_out: int) -> F
 
 
 def _lower_orders(space: Space) -> list[Decay | Counts]:
-    """Decayed and plain counts, before any request."""
+    """Make the two predictors that a model is mixed with: decayed counts and plain counts."""
     orders: list[Decay | Counts] = [Decay(), Counts()]
     for order in orders:
         order.start(space)
@@ -137,6 +140,6 @@ def _lower_orders(space: Space) -> list[Decay | Counts]:
 
 
 def _guessed_weights(horizon: int) -> Floats:
-    """The weights of the model and of its two lower orders, before any round."""
+    """Return the initial mixture weights of the model, decayed counts and plain counts."""
     trust = 1 / (1 + horizon / _HALF_TRUSTED)
     return np.array([trust, (1 - trust) / 2, (1 - trust) / 2])

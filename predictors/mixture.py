@@ -34,9 +34,10 @@ _TINY = 1e-300
 
 @dataclass(eq=False)
 class Rounds:
-    """The members' weights for one horizon, and the round that is testing them.
+    """The weights of a mixture of predictors at one horizon, learned in rounds.
 
-    A round scores each member's forecast on the next `length` requests. One begins every `period`.
+    A round scores each predictor's forecast on the next `length` requests, and then updates the
+    weights. One begins every `period` requests.
     """
 
     length: int
@@ -48,14 +49,14 @@ class Rounds:
     """The requests that have come in that round so far."""
 
     def until_next_event(self, time: int) -> int:
-        """Count the requests from `time` until a round ends or begins."""
+        """Count the requests from `time` until a round of scoring forecasts ends or begins."""
         place = time % self.period
         return (self.length if place < self.length else self.period) - place
 
     def take(self, requests: Requests, time: int) -> None:
-        """Add requests to the current round, and update the weights if they complete it.
+        """Collect requests to score the forecasts on, and reweigh once the round has them all.
 
-        `time` is that after the last of them. No round may begin or end in their midst.
+        `time` is the time after the last of the requests. No round may begin or end in their midst.
         """
         if not self.forecasts:
             return
@@ -66,7 +67,7 @@ class Rounds:
             self.requests = []
 
     def _reweigh(self, requests: Requests) -> None:
-        """A step of online EM: weight moves to members whose loss is below the mixture's."""
+        """Take a step of online EM: move weight to the predictors that best foresaw `requests`."""
         chances = np.array([forecast.probability(requests) for forecast in self.forecasts])
         credit = self.weights[:, None] * chances + _TINY
         earned = (credit / credit.sum(0)).mean(1)
@@ -77,9 +78,9 @@ class Rounds:
 
 
 class Mixture:
-    """Learns how to weigh some members' forecasts, from how well each foresaw the requests.
+    """Learns the weights of a mixture of predictors, from how well each foresaw the requests.
 
-    The first round begins after `skipped` requests.
+    The forecasts are scored in rounds, of which the first begins after `skipped` requests.
     """
 
     def __init__(self, rounds: list[Rounds], skipped: int = 0) -> None:
@@ -88,14 +89,15 @@ class Mixture:
 
     @property
     def time(self) -> int:
-        """The number of requests since the first round began. Before that it is negative."""
+        """The number of requests since scoring of forecasts began. Before that it is negative."""
         return self._time
 
     def pieces(self, requests: Requests, ask: Callable[[int], list[Demand]]) -> Iterator[slice]:
-        """Play rounds on the next requests, and yield slices of them for the members to observe.
+        """Yield slices of `requests` for the predictors to observe, and learn weights between.
 
-        A slice ends where a round begins or ends. When one begins, `ask` is called with its length,
-        and returns the members' forecasts. An empty list leaves that round out.
+        The weights are learned in rounds, each of which scores the predictors' forecasts on some
+        requests. A slice ends where a round begins or ends. When one begins, `ask` is called with
+        its length, and returns the forecasts. An empty list leaves that round out.
         """
         start = 0
         while start < len(requests):
@@ -108,13 +110,16 @@ class Mixture:
             start = piece.stop
 
     def _begin_rounds(self, ask: Callable[[int], list[Demand]]) -> int:
-        """Begin the rounds that are due, and count the requests until any round ends or begins."""
+        """Get forecasts from `ask` for each round of scoring that begins now.
+
+        Returns the number of requests until any round ends or begins.
+        """
         for rounds in self._rounds:
             if self._time % rounds.period == 0:
                 rounds.forecasts = ask(rounds.length)
         return min(rounds.until_next_event(self._time) for rounds in self._rounds)
 
     def mixed(self, forecasts: Sequence[Demand], horizon: int) -> Demand:
-        """Mix the members' forecasts, by the weights of the rounds whose length is nearest."""
+        """Mix the predictors' forecasts, by the weights learned for the nearest horizon."""
         nearest = min(self._rounds, key=lambda each: abs(math.log2(horizon / each.length)))
         return forecasts[0].mix(list(zip(nearest.weights, forecasts, strict=True)))

@@ -126,13 +126,16 @@ class NGram(Predictor):
         self._masses = np.zeros((1, 2))
 
     def finished(self, history: Trace) -> Learned:
-        """Count the longest sequences for a model file, in as many requests as fill half a trie."""
+        """Return what a model file stores, with the counts of sequences of `order` requests.
+
+        Only the history's latest requests are counted: as many as would fill half of `capacity`.
+        """
         latest = history.requests[-(self.capacity // (2 * self.order)) :]
         half_life = self.half_life if self.forgets else math.inf
         return self.learned_ | table_of_counts(latest, self.order, half_life)
 
     def _take_up(self, sequences: Ints, weights: Floats) -> None:
-        """Enter the counts of a model file into the empty trie, the heaviest first."""
+        """Load a model file's sequence counts into the empty trie, the most frequent first."""
         requests = sequences.reshape(-1, *sequences.shape[2:])
         items = self._counts.vocabulary.encode(requests).reshape(sequences.shape[:2])
         self._counts.observe(as_requests(sequences, weights))
@@ -163,7 +166,7 @@ class NGram(Predictor):
         return self._forecast_alone(horizon)
 
     def _observe_alone(self, requests: Requests) -> None:
-        """Count the requests in the n-gram itself, apart from the interpolation."""
+        """Update the n-gram's own counts, leaving the mixture with simpler predictors alone."""
         items = self._counts.observe(requests)
         most = self.capacity // (2 * self.order)
         if self._cache:
@@ -188,7 +191,7 @@ class NGram(Predictor):
                     again = again[self._count(again) :]
 
     def _count(self, items: Ints) -> int:
-        """Add the first items to the trie, as many as surely fit, and return their number."""
+        """Count as many leading `items` as surely fit in the trie, and return how many."""
         items = items[: min(_BATCH, (self.capacity - self._size) // self.order)]
         self._make_room(self.order * len(items))
         self._size, self._context = _count(
@@ -207,7 +210,7 @@ class NGram(Predictor):
         return len(items)
 
     def _forecast_alone(self, horizon: int) -> Demand:
-        """The n-gram's own forecast, before the interpolation mixes it with counts."""
+        """Return the n-gram's own forecast, before it is mixed with decayed and plain counts."""
         counts = self._counts
         self._masses = grown(self._masses, self._size)
         emitted = _roll(
@@ -229,7 +232,7 @@ class NGram(Predictor):
 
 @inlined
 def _count_of(tallies: Floats, node: int, now: int, decay_rate: float) -> float:
-    """A node's count, decayed to the present."""
+    """Return a trie node's count, decayed exponentially from its last update to `now`."""
     return tallies[node, _COUNT] * 2.0 ** ((tallies[node, _TIME] - now) * decay_rate)
 
 
@@ -246,7 +249,10 @@ def _count(
     discounts: Floats,
     pace: float,
 ) -> tuple[int, int]:
-    """Count each item after every suffix of its context. Returns the new size and context."""
+    """Count in the trie every n-gram that ends at each of `items`, adding nodes as needed.
+
+    Returns the new number of nodes, and the node of the context that the last items form.
+    """
     for item in items:
         prefix = context
         longer = _ROOT  # The node that was counted just before, and is one request longer.
@@ -302,7 +308,10 @@ def _enter(
     weights: Floats,
     discounts: Floats,
 ) -> int:
-    """Add each sequence's weight to its count and its suffixes' counts. Returns the new size."""
+    """Add each sequence's weight to its count in the trie, and to its suffixes' counts.
+
+    Returns the new number of nodes.
+    """
     unused_tallies = np.zeros_like(tallies)
     for row in range(len(sequences)):
         # Counting a sequence makes the nodes that it needs.
@@ -330,15 +339,15 @@ def _roll(
     horizon: int,
     discounts: Floats,
 ) -> tuple[Ints, Floats]:
-    """Forecast `horizon` requests from a context, and return the items with their shares.
+    """Forecast the next `horizon` requests, and return items with their expected shares.
 
-    It pushes probability mass through the trie, one request at a time.
+    Probability mass starts at the trie node `context`, and is pushed through the trie one request
+    at a time. Mass that backs off to the empty context, or is too thin to follow, is left out, for
+    the caller to spread by the lowest-order model. `masses` is zeroed scratch space, with one
+    column for even steps and one for odd steps.
 
-    Mass that backs off to the empty context is left out: from there on it follows the lowest order.
-    So does mass that is too thin to follow. `masses` is zeroed scratch, a column for each parity.
-
-    On a loop it comes to the same contexts in every step. So the first visit to a context lists its
-    followers as edges, and later visits only read those.
+    A loop in the requests leads to the same contexts in every step. So the first visit to a context
+    lists its followers as edges, and later visits only read those.
     """
     order = len(discounts)
 
@@ -440,7 +449,11 @@ def _list_edges(
     row: int,
     edges: Records,
 ) -> None:
-    """Write an edge for each follower of a fan's node, from its `start` on, and fill in the fan."""
+    """List the items that have followed one context, with their discounted probabilities.
+
+    `fans[row]` names the context's trie node, and where its entries start in `edges`. This fills in
+    where they end, and the sum of their probabilities.
+    """
     fan = fans[row]
     length = nodes[fan.node, _LENGTH]
     is_longest = length == len(discounts) - 1

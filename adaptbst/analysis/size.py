@@ -16,7 +16,7 @@ _BOOKKEEPING = re.compile(
 
 
 def parameters_of_q(q: Predictor) -> int:
-    """Count the numbers that a fitted q, or the q of a model file, has learned.
+    """Count the parameters that a fitted predictor, or one from a model file, has learned.
 
     For a network they are the parameters of its torch module, and for an ensemble those of its
     members. Counts of requests are no parameters, so a q that only counts, such as `ngram`, has 0.
