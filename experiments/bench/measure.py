@@ -20,7 +20,7 @@ from adaptbst.utils.arrays import Ints
 
 @dataclass
 class Row:
-    """One piece of work, beside its yardstick."""
+    """One line of the speed benchmark: a task's time, a reference time, and a target."""
 
     work: str
     beside: str
@@ -35,7 +35,7 @@ class Row:
         return self.work, self.beside, *times, self.result, self.target, "yes" if self.met else "NO"
 
     def also(self, result: str, target: str, met: bool) -> "Row":
-        """Add a second target, which must be met too."""
+        """Add a second measurement and its target to this row, which must then meet both."""
         self.result = f"{self.result}, {result}"
         self.target = f"{self.target}, {target}"
         self.met = self.met and bool(met)
@@ -43,13 +43,13 @@ class Row:
 
 
 def faster(work: str, beside: str, seconds: float, other: float, target: float) -> Row:
-    """The work must be `target` times as fast as its yardstick."""
+    """Make a benchmark row whose goal is that `work` is `target` times as fast as `beside`."""
     times = other / seconds
     return Row(work, beside, seconds, other, f"{times:.1f}x as fast", f"{target}x", times >= target)
 
 
 def within(work: str, beside: str, seconds: float, other: float, target: float) -> Row:
-    """The work may take `target` times as long as its yardstick."""
+    """Make a benchmark row whose goal is at most `target` times the time of `beside`."""
     times = seconds / other
     return Row(
         work, beside, seconds, other, f"{times:.2f}x the time", f"{target}x", times <= target
@@ -57,12 +57,12 @@ def within(work: str, beside: str, seconds: float, other: float, target: float) 
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least of some runs, which leaves out compiling and other people's work."""
+    """Return the least seconds of several runs, which leaves out compiling and other load."""
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
 def time_process(command: list[str], repeats: int = 2) -> tuple[float, int]:
-    """The best seconds, and the most resident bytes seen."""
+    """Run a command several times. Return its least seconds, and its peak resident bytes."""
     best = np.inf
     peak = 0
     for _ in range(repeats):
@@ -79,7 +79,10 @@ def time_process(command: list[str], repeats: int = 2) -> tuple[float, int]:
 
 
 def textbook(name: str, folder: Path) -> Callable[[int, Ints], int] | None:
-    """A function of textbook.c, or None where there is no C compiler."""
+    """Compile textbook.c, our reference for optimal trees, and return its function `name`.
+
+    Returns None if there is no C compiler.
+    """
     if not (compiler := shutil.which(os.environ.get("CC", "cc"))):
         return None
     source = files("experiments.bench") / "textbook.c"

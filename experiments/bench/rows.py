@@ -38,9 +38,10 @@ _LOOK_ALIKES = {
 
 
 def run_benchmarks(traces: Path | None) -> list[Row]:
-    """Every row of docs/speed.md.
+    """Run all speed benchmarks, and return the rows of the table in docs/speed.md.
 
-    `traces` is a folder with the three real traces, if there is one.
+    `traces` is a folder with the real traces web12, collegemsg and vm-w106. Without one, generated
+    look-alikes are used.
     """
     keys, pairs, wide = (
         read_trace(_file_of(name, traces)) if traces else generate(look_alike)
@@ -67,13 +68,16 @@ def run_benchmarks(traces: Path | None) -> list[Row]:
 
 
 def _file_of(name: str, folder: Path) -> Path:
-    """Packed, or else plain as in the cache of data sets."""
+    """Return the path NAME.csv.gz if it exists, or else NAME.csv, as in the data set cache."""
     packed = folder / f"{name}.csv.gz"
     return packed if packed.exists() else folder / f"{name}.csv"
 
 
 def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
-    """`optimal` against textbook C, and `greedy` against `optimal`."""
+    """Time the tree builder `optimal` against textbook C code, and `greedy` against `optimal`.
+
+    The rows also check the memory of `optimal`, and how much more `greedy`'s tree costs.
+    """
     demand = scored.space.tally(scored.requests)
     counts = np.unique(scored.requests, return_counts=True)[1]
     optimal, greedy = (partial(create("g", g).build, demand) for g in ("optimal", "greedy"))
@@ -94,7 +98,7 @@ def _key_trees(scored: Trace, folder: Path) -> Iterator[Row]:
 
 
 def _pair_trees(trace: Trace, folder: Path) -> Iterator[Row]:
-    """`optimal` for pairs, against textbook C."""
+    """Time the tree builder `optimal` on requests between pairs, against textbook C code."""
     if not (in_c := textbook("for_pairs", folder)):
         report("There is no C compiler, so the two rows beside textbook C are left out")
         return
@@ -108,7 +112,7 @@ def _pair_trees(trace: Trace, folder: Path) -> Iterator[Row]:
 
 
 def _policy_time(trace: Trace, q: Any, *parts: str, cost: float | str = "n") -> float:
-    """The seconds to start and serve, without fitting q."""
+    """Measure the seconds that a policy takes to start and serve, without fitting `q`."""
     history, scored = trace.split()
     fitted = create("q", q).fit(history) if isinstance(q, str) else q
     policies = [Policy(fitted, *parts, cost=cost) for _ in range(3)]
@@ -116,7 +120,7 @@ def _policy_time(trace: Trace, q: Any, *parts: str, cost: float | str = "n") -> 
 
 
 def _serving() -> Iterator[Row]:
-    """Serving on a tree that never changes."""
+    """Time serving on a fixed tree: keys against numpy, and pairs on a path against balanced."""
     trace = generate("zipf:n=10000,m=10000000")
     history, scored = trace.split(0.001)
     policy = Policy("counts", "greedy", "never").fit(history)
@@ -132,7 +136,7 @@ def _serving() -> Iterator[Row]:
 
 
 def _rebuilding() -> Iterator[Row]:
-    """Policies that rebuild often, and how their time grows with n."""
+    """Time policies that rebuild often: against a splay tree, and with ten times the keys."""
     trace = generate("zipf:n=10000,m=1000000")
     seconds = _policy_time(trace, "decay", "mehlhorn", "budget")
     other = best_time(lambda: Splay()(trace[:0], trace.split()[1], Price.on(trace, "n")))
@@ -148,7 +152,7 @@ def _rebuilding() -> Iterator[Row]:
 
 
 def _default_policy() -> Iterator[Row]:
-    """The default's rate, and how its time grows with n and m."""
+    """Measure the default policy's requests a second, and its time on more keys or requests."""
 
     def timed(n: int, m: int, pairs: bool) -> tuple[float, Trace]:
         trace = generate(f"locality:n={n},m={m},repeat=0.7,window=2000,pairs={pairs}")
@@ -170,9 +174,9 @@ def _default_policy() -> Iterator[Row]:
 
 
 def _sharing(trace: Trace) -> Iterator[Row]:
-    """Three builders by three rules in one pass of the default q, against a pass for each.
+    """Time nine policies that share one pass of the default predictor, against a pass each.
 
-    Both sides fit q once.
+    The policies are three tree builders by three rules. Both sides fit the predictor once.
     """
     builders = ["greedy", "mehlhorn", "sticky"]
     rules = ["budget", "regret", "auto"]
@@ -194,7 +198,7 @@ def _sharing(trace: Trace) -> Iterator[Row]:
 
 
 def _language_model(trace: Trace) -> Iterator[Row]:
-    """How many requests a second `lstm` serves on many keys, beside `hybrid`. Both learn online."""
+    """Measure the requests a second of `lstm` and `hybrid` on many keys. Both learn online."""
 
     def serving_time(q: str, served: Trace) -> float:
         history, scored = served.split()
@@ -212,7 +216,7 @@ def _language_model(trace: Trace) -> Iterator[Row]:
 
 
 def _networks() -> Iterator[Row]:
-    """Policies with hybrid networks, against their forward passes alone. Neither side trains."""
+    """Time serving with `hybrid` networks, against their forward passes alone. Neither trains."""
     trace = generate("sample")
     for name in ("hybrid:kind=lstm", "hybrid:kind=transformer"):
         q = create("q", f"{name},epochs=2,online_rate=0").fit(trace.split()[0])
@@ -227,7 +231,7 @@ def _networks() -> Iterator[Row]:
 
 
 def _forward_time(trace: Trace, q: Any) -> float:
-    """Record what the network is asked while it serves, and time that in batches."""
+    """Record the network's inputs while a policy serves, and time batched passes over them."""
     import torch
 
     from training.head.modules import Inputs
@@ -249,7 +253,7 @@ def _forward_time(trace: Trace, q: Any) -> float:
 
 
 def _commands(folder: Path) -> Iterator[Row]:
-    """Whole commands, and reading."""
+    """Time the command `evaluate` on large and tiny traces, and CSV reading against polars."""
     times = []
     for n in (10**4, 10**5):
         write_trace(generate(f"zipf:n={n},m={100 * n}"), path := folder / f"{n}.csv")

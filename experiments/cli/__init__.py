@@ -81,7 +81,7 @@ def main() -> None:
 
 
 def _terminate(number: int, _: object) -> None:
-    """Leave by an exception, so that workers are stopped and unfinished files removed."""
+    """Handle SIGTERM by raising SystemExit, so that workers stop and unfinished files go."""
     os.write(2, b"Stopped by SIGTERM. Finished files are kept.\n")
     sys.exit(128 + number)
 

@@ -78,7 +78,7 @@ class _ProgressHandler(logging.Handler):
             self._show(message)
 
     def _start(self, message: str, done: float | None) -> None:
-        """Replace the bar. The pace is measured from here on, which leaves out any start-up."""
+        """Start a new progress bar. Its pace is measured from now, which leaves out start-up."""
         if self._task is not None:
             self._bar.remove_task(self._task)
         self._task = self._bar.add_task(message, total=None if done is None else 1)
@@ -88,7 +88,7 @@ class _ProgressHandler(logging.Handler):
             self._bar.advance(self._task, done)
 
     def _advance(self, message: str, done: float) -> str:
-        """Move the bar to this share, and return the words for the time that is left."""
+        """Move the progress bar to the fraction `done`, and return text on the time left."""
         if self._task is None or self._done is None or done < self._done:
             self._start(message, done)
         else:
@@ -111,13 +111,13 @@ class _ProgressHandler(logging.Handler):
         self._show(message + self._advance(message, done))
 
     def _show(self, line: str) -> None:
-        """Print a line, unless the bar shows it."""
+        """Print a line of progress, but only where there is no progress bar, as in a log."""
         if self._bar.disable:
             note(line)
 
 
 def announce_compiling() -> None:
-    """Report compiling in a line that stays, since it can begin at any point of a command."""
+    """Have notices of JIT compiling printed as lasting lines, since it can begin at any time."""
     logger = logging.getLogger("adaptbst.compiling")
     logger.setLevel(logging.INFO)
     logger.handlers = [_NoteHandler()]
@@ -130,7 +130,7 @@ class _NoteHandler(logging.Handler):
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Within this block, standard error shows what long work is doing."""
+    """Show the progress of long tasks on standard error, within this block."""
     name = Column(no_wrap=True, overflow="ellipsis", ratio=1)
     bar = Progress(
         SpinnerColumn(),

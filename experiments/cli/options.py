@@ -98,7 +98,7 @@ class TraceFiles:
         self.options = options
 
     def read(self, seed: int, *outputs: Path | None) -> "Trace":
-        """Read all files as one trace, unless one of the command's `outputs` would replace one."""
+        """Read all the files as one trace. Refuse if one of `outputs` would overwrite one."""
         from adaptbst.reading.read import read_trace
 
         self._check(outputs)
@@ -110,7 +110,7 @@ class TraceFiles:
         return trace
 
     def read_each(self, seed: int, *outputs: Path | None) -> list["Trace"]:
-        """Like `read`, with a trace for each file."""
+        """Read each file as its own trace. Refuse if one of `outputs` would overwrite one."""
         self._check(outputs)
         return [TraceFiles([path], self.options).read(seed) for path in self.paths]
 
@@ -120,7 +120,10 @@ class TraceFiles:
 
 
 def reads_trace(command: Command) -> Command:
-    """Turn a command's first parameter, its TraceFiles, into TRACE... and the reading options."""
+    """Decorate a command to take trace paths and reading options on the command line.
+
+    The command receives them together, as the `TraceFiles` in its first parameter.
+    """
 
     def with_options(trace: list[str], **given: Any) -> None:
         reading = {name: given.pop(name) for name in _READING}
@@ -135,7 +138,7 @@ def reads_trace(command: Command) -> Command:
 
 
 def takes_plugins(command: Command) -> Command:
-    """Add --plugin to a command."""
+    """Decorate a command with the option --plugin, which loads a user's classes from a file."""
 
     def with_plugins(plugin: list[Path] | None, **given: Any) -> None:
         if plugin:

@@ -93,7 +93,7 @@ def panel(
     scheduler: Scheduler = None,
     redo_stale: RedoStale = True,
 ) -> None:
-    """Run the benchmark, and print its tables in Markdown. Run it again to resume.
+    """Compare policies on the benchmark's traces, in Markdown. Run it again to resume.
 
     Repeat --q, --g and --rule to put every combination beside the default policy.
     """
@@ -145,7 +145,7 @@ def _conclude(notes: list[str], failures: list[str]) -> None:
 
 
 def bounds(as_json: Json = False) -> None:
-    """Check each of the paper's results by running it."""
+    """Check each of the paper's cost bounds by simulation."""
     from experiments.bounds import check_bounds
 
     with showing_progress():
@@ -169,7 +169,7 @@ def benchmark(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Measure speed, each piece of work beside its yardstick."""
+    """Measure the speed of adaptbst's main tasks, each against a reference."""
     from experiments.bench.rows import run_benchmarks
 
     with showing_progress():

@@ -11,7 +11,7 @@ def print_evaluation(outcome: Evaluation) -> None:
 
 
 def score_table(scores: list[Score]) -> tuple[list[list[str]], list[str]]:
-    """The rows of the table of scores, and the remarks beneath it."""
+    """Return the table of forecast scores as rows of text, and remarks on its columns."""
     rows = [["q", "horizon", "loss", "top 1", "top 10", "top 100", "miscal.", "lost hops"]]
     for each in sorted(scores, key=lambda each: (each.horizon, each.log_loss)):
         shares = each.top_1, each.top_10, each.top_100, each.calibration_error

@@ -119,7 +119,7 @@ def _print_trials(trials: "list[Trial]") -> None:
 
 
 def _prepared(checkpoint: Path, resume: bool) -> Path:
-    """Make the checkpoint ready for use. Without --resume, an earlier one is moved aside."""
+    """Return the checkpoint's path. Without --resume, first move an existing checkpoint aside."""
     if resume and not checkpoint.exists():
         note(f"Note: there is no {checkpoint}, so training starts from the beginning.")
     elif not resume and checkpoint.exists():
@@ -146,7 +146,7 @@ def score(
         Path | None, Option(help="Write an HTML report on where the loss comes from.")
     ] = None,
 ) -> None:
-    """Judge forecasts alone, with no rule. Repeat --q and --horizon for every combination."""
+    """Measure how well predictors forecast. Repeat --q and --horizon for every combination."""
     from experiments.cli.tables import score_table
     from experiments.evaluating import scores
 

@@ -16,7 +16,7 @@ _GROUPS = {"none": (), "default": BY_DEFAULT, "all": BUILT_IN}
 
 
 def why_not_run(spec: str, price: Price) -> str | None:
-    """Why this baseline has no meaning here, if it has none."""
+    """Say why a baseline cannot run with this kind of request or price, or return None."""
     facts = facts_of(spec)
     model = "single-source" if price.with_source else "all-to-all"
     if facts.only_for not in (None, model):
@@ -27,7 +27,8 @@ def why_not_run(spec: str, price: Price) -> str | None:
 def baselines_in(baselines: Any, price: Price) -> list[Any]:
     """Expand names and groups, such as "default", into the list of baselines to run.
 
-    A group leaves out what has no meaning here. To ask for that by name is an error.
+    A group skips the baselines that do not apply to this price or kind of request. To ask for such
+    a baseline by name is an error.
     """
     found: list[Any] = []
     for given in baselines if isinstance(baselines, list | tuple) else [baselines]:
@@ -40,9 +41,9 @@ def baselines_in(baselines: Any, price: Price) -> list[Any]:
 
 
 def seeds_of(spec: str, seeds: list[int]) -> list[int | None]:
-    """The seeds of a study that a baseline runs with, or None if it takes none.
+    """Return which of a study's `seeds` a baseline runs with, or [None] if it takes no seed.
 
-    A built-in one that draws lots runs with each, and a tree of one's own with the first.
+    A randomized built-in baseline runs with every seed, and a user's own with the first.
     """
     if name_in(spec) not in BUILT_IN:
         return [seeds[0] if "seed" in parameters_of(lookup("baseline", name_in(spec))) else None]

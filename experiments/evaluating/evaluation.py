@@ -36,14 +36,16 @@ FORMAT = 1
 
 
 class _UnknownRowError(InputError, KeyError):
-    """No row has this name. It is a KeyError whose message is printed without quotes."""
+    """Raised for an unknown name of a result. A KeyError that prints without quotes."""
 
     __str__ = InputError.__str__
 
 
 @dataclass
 class Evaluation(ResultsView):
-    """What `evaluate` gives. `evaluation["splay"]` is the row of that name.
+    """The costs of policies and baselines on one trace, as `evaluate` returns them.
+
+    `evaluation["splay"]` is the result of that name.
 
     It has `to_frame()`, `to_pandas()`, `timeline()` and `plot()`, and shows as a table in a
     notebook.
@@ -75,7 +77,7 @@ class Evaluation(ResultsView):
         return [vars(each) | case | {"test": self.test, "seed": self.seed} for each in self.results]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `evaluate --json` prints."""
+        """Return the settings and the results as the dict that `evaluate --json` prints."""
         trace = self.trace
         best = [result for result in self.results if result.name == "optimum"]
         return {
@@ -109,7 +111,9 @@ def evaluate(
     on_change: Callable[[Change], object] | None = None,
     explain: bool = False,
 ) -> Evaluation:
-    """Fit on the first part of a trace, and score every combination of parts on the rest.
+    """Fit on a trace's first part, and measure the costs of policies and baselines on the rest.
+
+    A policy runs for every combination of the given predictors, tree builders and rules.
 
     Args:
         trace: A `Trace`, or anything that `read_trace` takes.

@@ -17,13 +17,12 @@ from training.head.shipped_head import shipped_file
 def vet(
     trace: Trace, first_scored: int, predictors: list[Predictor], history: Trace | None = None
 ) -> list[str]:
-    """Refuse a key order that leaks, and a q that cannot run or was trained on scored requests.
+    """Refuse an unfair or impossible evaluation, and return warnings on what is allowed.
 
-    `history` is what they will be fitted on, if that is not all before `first_scored`. What a q was
-    trained on is still sought in the whole trace.
-
-    Returns:
-        The notes on what is allowed, but must be known.
+    It refuses a key order that leaks the future, and a predictor that cannot run or was trained on
+    the scored requests, which start at `first_scored`. `history` is what the predictors will be
+    fitted on, if that is not all the requests before. Their training data is still sought in the
+    whole trace.
     """
     notes = check_key_order(trace, first_scored)
     for q in predictors:
@@ -36,7 +35,7 @@ def vet(
 def seen_in_training(
     trace: Trace, first_scored: int, predictors: Mapping[str, Predictor]
 ) -> set[str]:
-    """The names of the predictors whose starting weights were trained on the scored requests.
+    """Name the predictors whose pretrained weights were trained on the requests to be scored.
 
     That is allowed only for the weights that ship, since the default q must run on any trace.
     """
@@ -47,10 +46,11 @@ def seen_in_training(
 
 
 def require_alike_starts(predictors: Mapping[str, Predictor]) -> None:
-    """Refuse to set a network that starts from the shipped head beside a variant that cannot.
+    """Refuse to compare a pretrained network with a variant that cannot use those weights.
 
     With other features or another width, a network starts from random weights. The difference
-    between the two rows would then be that of pretraining, and be taken for that of the features.
+    between the two results would then be that of pretraining, and be taken for that of the
+    features.
     """
     networks = {name: q for name, q in predictors.items() if isinstance(q, TrainablePredictor)}
     pretrained = [name for name, q in networks.items() if q.model_files()]

@@ -29,7 +29,10 @@ _MOST_REQUESTS = 100_000
 
 
 def check_explainable(setting: Setting, train: float) -> None:
-    """Refuse a trace so long that best-timing could not try a rebuild in each horizon."""
+    """Refuse --explain unless rebuilds have a flat price and the trace is short enough.
+
+    The search for the best rebuild times must be able to try one in each forecast horizon.
+    """
     setting.price.require_flat("--explain")
     most = min(MOST_CANDIDATES * setting.window, _MOST_REQUESTS)
     if setting.scored.m > most:
@@ -47,7 +50,11 @@ def explain(
     builders: list[Named],
     setting: Setting,
 ) -> None:
-    """Give each policy its `gap`. `timings` has the best timing of each q with each builder."""
+    """Split each policy's cost above the optimum among rebuild timing, forecast and builder.
+
+    The split is stored as the policy's `gap`. `timings` has the cost of each predictor with each
+    builder at the best rebuild times in hindsight.
+    """
     oracle = runs.fit("oracle", setting.part("q", "oracle"), setting)
     # `auto` is `optimal` wherever that is quick enough to build a tree for each request.
     by_name = {g.name: g for g in builders}

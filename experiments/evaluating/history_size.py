@@ -14,7 +14,7 @@ from predictors.given import Given
 
 
 def size_within(history: Trace, asked: Any) -> int | None:
-    """The number of requests that a policy is given, or None if that is the whole history."""
+    """Check the size of history `asked` for, and return it, or None if it covers `history`."""
     if asked is None or asked == WHOLE_HISTORY:
         return None
     size = int(asked) if isinstance(asked, str) and asked.isdecimal() else asked
@@ -26,15 +26,18 @@ def size_within(history: Trace, asked: Any) -> int | None:
 
 
 def keeps_the_traces_time(q: Predictor) -> bool:
-    """Whether q looks up its forecasts by the time since the start of the whole trace.
+    """Whether the predictor looks up ready-made forecasts by position in the whole trace.
 
-    It learns nothing from the history, and must observe all of it to tell the time.
+    Such a predictor learns nothing from the history, but must observe all of it to keep its place.
     """
     return isinstance(q, Given)
 
 
 def vet_shortening(predictors: Mapping[str, Predictor]) -> list[str]:
-    """Refuse a q that cannot run on a shorter history, and give notes on those that know more."""
+    """Refuse predictors that cannot run on a shortened history, and return notes on others.
+
+    A note names each predictor that has learned elsewhere, and so knows more than that history.
+    """
     notes = []
     for name, q in predictors.items():
         if _has_timed_member(q):
@@ -53,7 +56,10 @@ def _has_timed_member(q: Predictor) -> bool:
 
 
 def in_time_of_trace(on_change: Callable[[Change], object], left_out: int) -> Callable[..., object]:
-    """Make a listener count from the trace's start, though its policy lacks the first requests."""
+    """Wrap `on_change` so that the times of changes count from the start of the whole trace.
+
+    The policy's own count lacks the first `left_out` requests, which were cut from its history.
+    """
 
     def listen(change: Change) -> object:
         shifted = Change(change.start + left_out, change.aborted, change.tree)

@@ -12,7 +12,7 @@ _MANY_RUNS = 10_000
 
 
 def check_run_count(count: int) -> None:
-    """Refuse too many runs of policies, and announce a great number of them."""
+    """Refuse more than `MOST_RUNS` runs, and report progress if checking them will take long."""
     if count > MOST_RUNS:
         raise InputError(
             f"These settings cross to {count:,} runs, and the limit is {MOST_RUNS:,}. Sweep fewer "

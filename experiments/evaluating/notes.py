@@ -17,7 +17,10 @@ ORACLE_IS_NO_BOUND = (
 
 
 def notes_on_side(fitted: Fitted, setting: Setting) -> list[str]:
-    """Say so if a q reads none of the trace's side columns, or one that holds the future."""
+    """Return notes if a predictor ignores the trace's extra columns, or reads a leaky one.
+
+    A leaky column is one that tells of later requests.
+    """
     read = columns_read(fitted.q, setting.scored)
     if setting.scored.side and not read:
         return [f"The q {fitted.name} reads no side column, so --side makes no difference to it."]
@@ -30,7 +33,7 @@ def notes_on_side(fitted: Fitted, setting: Setting) -> list[str]:
 
 
 def notes_on_training(result: Result) -> list[str]:
-    """Notes on a q that forecasts worse than counts, or whose training was in vain or cut short."""
+    """Return notes if a predictor loses to plain counts, or trained in vain or too briefly."""
     name = f"the q {result.q}"
     notes = []
     if not result.reads_future:  # An oracle is as wrong as its user has made it.
@@ -43,7 +46,7 @@ def notes_on_training(result: Result) -> list[str]:
 
 
 def notes_on_price(price: Price) -> list[str]:
-    """What a reader must know of a price that the paper does not cover."""
+    """Return a note if the price of a rebuild is one that the paper's bounds do not cover."""
     if not price.cost:
         return ["C = 0 leaves out budget, blocks, optimum and best-timing, since C defines them."]
     if price.link_cost:
@@ -54,7 +57,7 @@ def notes_on_price(price: Price) -> list[str]:
 
 
 def notes_on_budget(results: Sequence[Result]) -> list[str]:
-    """A note that suggests `sticky`, if the budget rule lost to the static tree without it."""
+    """Suggest the builder `sticky`, if the rule `budget` lost to a static tree without it."""
     under_budget = [each for each in results if name_in(each.rule or "") == "budget"]
     losers = [each for each in under_budget if each.ratio and each.ratio > 1]
     if not losers or any(name_in(each.g or "") == "sticky" for each in under_budget):
@@ -66,7 +69,7 @@ def notes_on_budget(results: Sequence[Result]) -> list[str]:
 
 
 def notes_on_bracket(optimum: Result) -> list[str]:
-    """What a reader of a `gap` must know, if the optimum was not found exactly."""
+    """Return a note if the optimal cost is only bounded, which makes gaps to it uncertain."""
     if optimum.exact or optimum.lower is None:
         return []
     return [

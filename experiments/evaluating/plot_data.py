@@ -27,10 +27,10 @@ _CHANGES_PER_CHECKPOINT = 4
 
 
 class SavingsSample:
-    """Records, for some of a policy's changes of tree, the expected saving and the real one.
+    """Records, for some of a policy's changes of tree, the expected and the real hops saved.
 
-    The real saving is that of the new tree on the old one, over the requests that the rule's
-    expectation was about.
+    The real saving is the old tree's routing cost minus the new tree's, over the requests that the
+    rule's expectation was about.
     """
 
     def __init__(self, scored: Trace, first_scored: int, policy: Policy) -> None:
@@ -50,7 +50,7 @@ class SavingsSample:
         self._policy.on_change = self._take
 
     def settle(self) -> None:
-        """Work out what the recorded changes really saved. Call it outside any timed block."""
+        """Compute the hops that each recorded change of tree saved. Call it outside any timing."""
         for old, change in self._taken:
             start = change.start - self._first_scored
             requests = self._scored.requests[start : start + (change.horizon or 0)]
@@ -70,7 +70,7 @@ class SavingsSample:
 
 
 def plot_data_of_parts(policy: Policy, q: Predictor, scored: Trace) -> PlotData:
-    """The data for plots of a policy's last tree and of its q's training."""
+    """Return plot data: the top of the policy's last tree, and the predictor's loss curves."""
     return {
         "top": policy.tree.top(_TOP_LEVELS, scored.keys)._asdict(),
         "curves": {name: curve.tolist() for name, curve in q.curves().items()},

@@ -11,7 +11,7 @@ from experiments.report.ratios import add_running_saving, ratio_of
 
 
 class Gap(TypedDict):
-    """What keeps a policy above the optimum, in hops. `gaps` defines the parts."""
+    """A policy's cost above the optimum in hops, split among timing, forecast and builder."""
 
     timing: float
     forecast: float
@@ -20,7 +20,10 @@ class Gap(TypedDict):
 
 @dataclass
 class Result:
-    """One policy or baseline. The manual's page of commands explains each field."""
+    """The costs and other measurements of one policy or baseline on one trace.
+
+    The manual's page of commands explains each field.
+    """
 
     name: str
     q: str | None
@@ -70,12 +73,12 @@ class Result:
 
     @property
     def full_name(self) -> str:
-        """The row's name. For best-timing it adds the q and g whose timing it is."""
+        """The result's name. The baseline `best-timing` adds its predictor and tree builder."""
         return full_name(vars(self))
 
     @property
     def pays_for_each(self) -> str | None:
-        """ "rotation" or "link" for a tree that pays 1 for each in place of C, or else None."""
+        """What a baseline pays 1 for in place of the rebuild cost: "rotation", "link" or None."""
         return facts_of(self.name).pays_for_each if self.rule is None else None
 
     @classmethod
@@ -98,7 +101,10 @@ class Result:
 
 
 def compare(results: list[Result], trace: Trace, price: Price) -> None:
-    """Fill in the ratios among results at one price, and mark all that know the future."""
+    """Fill in each result's ratios to `static-trained` and to the optimum, where those ran.
+
+    It also marks the results that used knowledge of future requests.
+    """
     by_name = {result.name: result for result in results}
     for result in results:
         result.reads_future |= trace.order_reads_future

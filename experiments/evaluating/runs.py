@@ -20,7 +20,7 @@ from experiments.report.baselines import TIMING
 
 @dataclass
 class Fitted:
-    """A q that has seen the history, and how long that took."""
+    """A predictor fitted on the history, with its name and the seconds that fitting took."""
 
     name: str
     q: Predictor
@@ -30,7 +30,7 @@ class Fitted:
 
 
 def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
-    """Fit `q` in place. Its libraries are imported first, so that they are not timed."""
+    """Fit the predictor in place, and time that. Importing its libraries is not timed."""
     report(f"Fitting {name}")
     for library in q.libraries():
         importlib.import_module(library)
@@ -44,7 +44,7 @@ def fit(name: str, q: Predictor, setting: Setting) -> Fitted:
 
 
 def run_baseline(baseline: Named, setting: Setting) -> Result:
-    """Run a baseline that needs no q."""
+    """Run a baseline that needs no predictor, such as a splay tree, and return its costs."""
     report(f"Running the baseline {baseline.name}")
     serve = setting.part("baseline", baseline.component)
     with (watch := Stopwatch()).running():
@@ -62,7 +62,7 @@ def run_baseline(baseline: Named, setting: Setting) -> Result:
 
 
 def run_best_timing(fitted: Fitted, g: Named, setting: Setting) -> Result:
-    """Find what this q and g would cost at the best rebuild times in hindsight."""
+    """Find what a predictor and a builder would cost at the best rebuild times in hindsight."""
     report(f"Finding the best timing for {fitted.name}/{g.name}")
     builder = setting.part("g", g.component)
     q = copy.deepcopy(fitted.q)

@@ -51,7 +51,10 @@ _MOST_WINDOWS = 1024
 
 @dataclass
 class Score:
-    """One q at one horizon. The manual's page of commands explains each field."""
+    """How well one predictor forecasts at one horizon: log loss, calibration, hops and more.
+
+    The manual's page of commands explains each field.
+    """
 
     q: str
     horizon: int
@@ -109,7 +112,7 @@ def score(
 def score_in_detail(
     trace: Any, q: Any, horizon: Any, *, g: Any, cost: float | str, train: float, seed: int
 ) -> Iterator[tuple[Score, Losses]]:
-    """Like `score`, but each `Score` comes with the data that its report draws."""
+    """Yield a `Score` for each predictor and horizon, with each request's log loss for plots."""
     trace, setting = _split(trace, cost, train, seed, listed(horizon))
     builder = setting.part("g", g)
     ages = ages_of(trace)
@@ -141,7 +144,9 @@ def score_requests(
     train: float = 0.5,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """The log loss of each scored request, on the windows that `score` takes.
+    """Fit on a trace's first part, and return the log loss in bits of each later request.
+
+    The forecasts are for the same windows of `horizon` requests as in `score`.
 
     Past 200,000 scored requests, those are evenly spaced windows that stand for all.
 
@@ -181,7 +186,7 @@ def score_requests(
 def _split(
     trace: Any, cost: float | str, train: float, seed: int, horizons: list[Any]
 ) -> tuple[Trace, Setting]:
-    """Read the trace if need be, and check the settings."""
+    """Read the trace if need be, check the horizons, and split off the requests to score."""
     require_polars_threads()
     trace = trace if isinstance(trace, Trace) else read_trace(trace)
     setting = Setting.of(trace, Price.on(trace, cost), train, None, seed)
@@ -194,9 +199,10 @@ def _split(
 def _fitted(
     trace: Trace, q: Any, setting: Setting
 ) -> Iterator[tuple[runs.Fitted, list[str], bool]]:
-    """Fit each q in turn. Give it with its notes, and whether its weights have seen the trace.
+    """Fit each predictor in turn, and yield it with its notes for the user and a flag.
 
-    All are checked before the first is trained.
+    The flag says whether its pretrained weights were trained on the scored requests. All predictors
+    are checked before the first is trained.
     """
     first_scored = setting.history.m
     predictors = {name: setting.part("q", each) for name, each in named("q", q)}
@@ -214,7 +220,10 @@ def _fitted(
 def _by_request(
     trace: Trace, first_scored: int, ages: Ints, bits: dict[int, Floats]
 ) -> pl.DataFrame:
-    """The frame of `score_requests` for one q, from the bits of each window by its start."""
+    """Make a frame of each scored request's time, keys, log loss and age since last seen.
+
+    `bits` maps the start of each forecast window to the log losses of its requests.
+    """
     windows = (np.arange(start, start + len(each)) for start, each in bits.items())
     times = first_scored + np.concatenate(list(windows))
     labels = pl.Series(trace.keys.tolist(), strict=False)
@@ -233,9 +242,11 @@ def _by_request(
 def _measured(
     fitted: runs.Fitted, g: Builder, scored: Trace, loss: LogLoss, horizon: int
 ) -> tuple[dict[str, Any], dict[int, Floats], Reliability]:
-    """The fields of a `Score`, the bits of each window, and how reliable the chances were.
+    """Score a predictor's forecasts for windows of `horizon` requests.
 
-    The log loss is taken on its usual windows, and all else on evenly spaced ones of those.
+    Returns the fields of a `Score`, the requests' log losses by the start of their window, and
+    calibration data. The log loss is taken on all windows of `loss`, and the rest on evenly spaced
+    ones among them.
     """
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
     space = scored.space
@@ -276,7 +287,10 @@ def _measured(
 
 
 def _binned(promised: Floats, came: Floats) -> Floats:
-    """Sum one forecast's chances, and the shares that came, in bins of halving chance."""
+    """Bin requests by predicted probability, for calibration. Each bin is half the one before.
+
+    Returns three rows: each bin's count, its predicted probability and its observed share.
+    """
     bins = np.clip(-np.log2(np.maximum(promised, 1e-300)), 0, _BINS - 1).astype(int)
     return np.array([np.bincount(bins, each, _BINS) for each in (None, promised, came)])
 

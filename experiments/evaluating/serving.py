@@ -38,7 +38,10 @@ _MOST_IN_A_PASS = 32
 
 
 class Entrant(NamedTuple):
-    """A policy without its q. Those of one q have the same requests, but may differ in price."""
+    """A tree builder, a rule and run settings, which with a predictor make up a policy.
+
+    Entrants that share a predictor have the same requests, but may differ in the price of rebuilds.
+    """
 
     g: Named
     rule: Named
@@ -47,7 +50,10 @@ class Entrant(NamedTuple):
 
 
 def run_policies(fitted: Fitted, entrants: Sequence[Entrant]) -> list[Result]:
-    """Give each entrant's result, and stop at the first error. It uses up the fitted q."""
+    """Run each entrant (a builder and a rule) with the predictor, and return the results.
+
+    The first error is raised. The predictor observes the scored requests, so it cannot be reused.
+    """
     results: dict[int, Result] = {}
     passes = passes_of(entrants)
     for numbers in passes:
@@ -60,7 +66,10 @@ def run_policies(fitted: Fitted, entrants: Sequence[Entrant]) -> list[Result]:
 
 
 def outcomes_of_pass(fitted: Fitted, entrants: Sequence[Entrant]) -> list[Result | Exception]:
-    """Give each entrant's result, or the error that stopped it. It uses up the fitted q."""
+    """Run the entrants (builders with rules) on one shared predictor, catching their errors.
+
+    Returns each one's result, or the error that stopped it. The predictor cannot be reused.
+    """
     shared = _Pass(fitted, entrants)
     errors = dict(shared.run())
 
@@ -75,7 +84,7 @@ def outcomes_of_pass(fitted: Fitted, entrants: Sequence[Entrant]) -> list[Result
 
 
 def passes_of(entrants: Sequence[Entrant]) -> list[list[int]]:
-    """Group the entrants, by their numbers, into passes that may each share one q."""
+    """Group the policies' indices, so that each group can share one run of the predictor."""
     alone = [number for number, entrant in enumerate(entrants) if not _can_share(entrant)]
     sharing = sorted(set(range(len(entrants))) - set(alone))
     starts = range(0, len(sharing), _MOST_IN_A_PASS)
@@ -84,17 +93,18 @@ def passes_of(entrants: Sequence[Entrant]) -> list[list[int]]:
 
 
 def _can_share(entrant: Entrant) -> bool:
-    """Whether a policy does the same when others run between its steps.
+    """Whether a policy gives the same result when its steps alternate with other policies'.
 
-    A user's rule or expert may draw from a global generator, so it might not. A builder must always
-    give the same tree for the same forecast, so a user's builder does.
+    A user's own rule, or one that `auto` simulates as an expert, may draw from a global random
+    generator, and so might not. A user's builder is safe, since it must always give the same tree
+    for the same forecast.
     """
     rule = entrant.setting.part("rule", entrant.rule.component)
     return not rule._has_side_effects and getattr(rule, "experts", "none") == "none"
 
 
 class _Player:
-    """One policy on its way through the scored requests."""
+    """Runs one policy over the scored requests step by step, so that it can share a predictor."""
 
     def __init__(self, entrant: Entrant, shared: SharedQ) -> None:
         self.entrant = entrant
@@ -107,7 +117,7 @@ class _Player:
         """The part of that which went into making the policy and the data for plots."""
 
     def steps(self) -> Iterator[int]:
-        """Serve all requests. Before each step, give how many of them q must have seen for it."""
+        """Serve all requests. Before each step, yield how many the predictor must have seen."""
         g, rule, setting, on_change = self.entrant
         history = setting.policy_history
         on_change = on_change and in_time_of_trace(on_change, setting.history.m - history.m)
@@ -124,7 +134,7 @@ class _Player:
 
 
 class _Scorer:
-    """Takes the log loss of q at one horizon, on its way through the scored requests."""
+    """Measures a shared predictor's log loss at one horizon, one window of requests at a time."""
 
     def __init__(self, setting: Setting, shared: SharedQ) -> None:
         self._setting = setting
@@ -133,7 +143,7 @@ class _Scorer:
         self.seconds = 0.0
 
     def steps(self) -> Iterator[int]:
-        """Score each window. Before each, give how many requests q must have seen for it."""
+        """Score each window's forecast, first yielding how many requests must precede it."""
         setting = self._setting
         for start in self.loss.starts:
             yield start
@@ -143,7 +153,7 @@ class _Scorer:
 
 
 class _Pass:
-    """One pass of a fitted q over the scored requests, with all who use it."""
+    """One run of a predictor over the scored requests, shared by policies and loss scorers."""
 
     def __init__(self, fitted: Fitted, entrants: Sequence[Entrant]) -> None:
         self._fitted = fitted
@@ -156,7 +166,7 @@ class _Pass:
         self.scorers = {window: _Scorer(each, self._shared) for window, each in by_window.items()}
 
     def run(self) -> Iterator[tuple[_Player | _Scorer, Exception]]:
-        """Let all take their steps in turn, and give each one that fails, with its error."""
+        """Advance the policies and scorers in turn, and yield each that fails, with its error."""
         others = f" and {len(self.players) - 1} more" if self.players[1:] else ""
         task = f"Serving with {self._name_of(self.players[0])}{others}"
         report(task)
@@ -184,7 +194,7 @@ class _Pass:
         return f"{self._fitted.name}/{player.entrant.g.name}/{player.entrant.rule.name}"
 
     def result_of(self, player: _Player) -> Result:
-        """The row of a policy that has served all requests."""
+        """Gather the costs, losses and timings of a policy that has served all requests."""
         fitted = self._fitted
         policy = player.policy
         scorer = self.scorers[player.setting.window]

@@ -19,7 +19,7 @@ from experiments.evaluating.history_size import size_within
 
 @dataclass
 class Setting:
-    """The split trace, the price, and the settings of the run."""
+    """What the runs of one evaluation share: history, scored requests, price, horizon, seed."""
 
     history: Trace
     scored: Trace
@@ -50,20 +50,20 @@ class Setting:
 
     @property
     def policy_history(self) -> Trace:
-        """The part of the history that a policy is given."""
+        """The history that a policy is fitted on: all, or its last `history_size` requests."""
         if self.history_size is None:
             return self.history
         return self.history[self.history.m - self.history_size :]
 
     @property
     def window(self) -> int:
-        """The horizon in use: the one that was asked for, or else that of the price."""
+        """How many requests a forecast is for: `horizon`, or else the default for the price."""
         return self.horizon or self.price.horizon
 
     def policy(
         self, q: Predictor, g: Any, rule: Any, on_change: Callable[[Change], object] | None = None
     ) -> Policy:
-        """A policy that serves with this very q, which is fitted already, and is not copied."""
+        """Make a policy that uses the already fitted predictor `q` itself, and not a copy."""
         handed_over: Any = HandedOver(q)
         return Policy(
             handed_over,
@@ -77,35 +77,35 @@ class Setting:
         )
 
     def part(self, part: Part, given: Any) -> Any:
-        """Make a q, a g, a rule or a baseline, with this run's seed and cost."""
+        """Make a predictor, builder, rule or baseline, with this run's seed and rebuild cost."""
         return make_part(part, given, seed=self.seed, cost=self.price.cost)
 
     def check(self, g: Any, rule: Any) -> None:
-        """Refuse a builder or a rule that cannot run here, before any q is trained."""
+        """Refuse a builder or rule that is invalid or unfit for the price, before any training."""
         self.part("g", g)
         self.part("rule", rule).check(self.price)
 
 
 class Named(NamedTuple):
-    """A spec or an object, and what results call it."""
+    """A component, as an object or as text such as "ngram:order=3", and its name in results."""
 
     name: str
     component: Any
 
 
 def default_rules(price: Price) -> list[str]:
-    """The paper's rule and ours, as far as they have a meaning at this price."""
+    """Return the rules to run by default: `auto`, and `budget` unless the flat cost C is 0."""
     return ["budget", "auto"] if price.cost else ["auto"]
 
 
 def listed(parts: Any) -> list[Any]:
-    """One part or a list of them, with each sweep spelled out."""
+    """Return one value or several as a list, expanding sweeps such as "ngram:order=2|3"."""
     given = parts if isinstance(parts, list | tuple) else [parts]
     return [each for part in given for each in (swept(part) if isinstance(part, str) else [part])]
 
 
 def named(part: Part, components: Any) -> list[Named]:
-    """Give each component a name of its own: its spec, with parameters or a number if need be."""
+    """Pair each component with a unique name, adding parameters or a number to equal names."""
     components = listed(components)
     names = [c.result_name() if isinstance(c, Predictor) else describe(part, c) for c in components]
     names = [

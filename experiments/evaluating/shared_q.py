@@ -21,14 +21,14 @@ from experiments.evaluating.stopwatch import Stopwatch
 
 
 class _Timed(NamedTuple):
-    """A forecast, and the time that q took to make it."""
+    """A forecast, and the seconds that the predictor took to make it."""
 
     forecast: Demand
     seconds: float
 
 
 class SharedQ:
-    """A fitted q on its one pass over the scored requests. It observes them only when it must."""
+    """A fitted predictor that several policies share. It observes requests only when it must."""
 
     def __init__(self, q: Predictor, scored: Trace) -> None:
         self.q = q
@@ -45,7 +45,7 @@ class SharedQ:
         self._quickest_batch = math.inf
 
     def catch_up(self) -> None:
-        """Let q observe the requests up to `now`. If it fails there, it fails for all who ask."""
+        """Feed the predictor the requests up to `now`. A failure is raised to later callers too."""
         if self._failure:
             raise self._failure
         if self._observed == self.now:
@@ -65,7 +65,7 @@ class SharedQ:
         self._quickest_batch = min(self._quickest_batch, self.spent.seconds - before)
 
     def forecast(self, horizon: int) -> _Timed:
-        """Give the present forecast, as a copy that its caller may change."""
+        """Return a copy of the current forecast, which the caller may change, and its seconds."""
         self.catch_up()
         if horizon not in self._forecasts:
             before = self.spent.seconds
@@ -77,20 +77,20 @@ class SharedQ:
 
     @property
     def seconds_of_first_forecast(self) -> float:
-        """The time of the first forecast since q observed. Later ones may reuse its work."""
+        """The seconds of the first forecast since new requests came. Later ones may reuse work."""
         return next(iter(self._forecasts.values())).seconds
 
     def seconds_to_observe(self, batches: int) -> float:
-        """Estimate the time in which q would have observed the same requests in fewer batches.
+        """Estimate the predictor's seconds to observe its requests in only `batches` calls.
 
-        The quickest batch stands for the overhead of a call.
+        Its quickest call so far stands for the overhead of a call.
         """
         spared = self._batches - batches
         return self._observing_seconds - (spared * self._quickest_batch if spared > 0 else 0)
 
 
 class ViewOfQ:
-    """Stands for q in one policy, and notes how long q would have worked for that policy alone."""
+    """One policy's proxy for a shared predictor. It tracks the time that this policy causes."""
 
     _histories = None
 
@@ -102,10 +102,10 @@ class ViewOfQ:
         self._forecasting_seconds = 0.0
 
     def observe_side(self, side: Side) -> None:
-        """Do nothing, since the shared q reads the side columns from the trace."""
+        """Do nothing, since the shared predictor reads the extra columns from the trace itself."""
 
     def observe(self, requests: Requests) -> None:
-        """Only count the requests, since the shared q reads them from the trace."""
+        """Only count the requests, since the shared predictor reads them from the trace itself."""
         self._shown += len(requests)
 
     def forecast(self, horizon: int) -> Demand:
@@ -119,13 +119,17 @@ class ViewOfQ:
         return forecast
 
     def seconds_alone(self, windows: list[int]) -> float:
-        """The time of q in a run alone, in which it also catches up at the starts of `windows`."""
+        """Estimate the seconds that the predictor would have worked for this policy alone.
+
+        `windows` has the times at which it would also have had to catch up, to measure its log
+        loss.
+        """
         batches = len(self._asked_at.union(windows) - {0})
         return self._forecasting_seconds + self._shared.seconds_to_observe(batches)
 
 
 def _with_own_arrays(forecast: Any) -> Any:
-    """Copy a forecast and the arrays that it lists. Its backgrounds are large, and stay shared."""
+    """Copy a forecast and its own arrays. Its large per-key background weights stay shared."""
     twin = copy.copy(forecast)
     for name, value in vars(forecast).items():
         if isinstance(value, np.ndarray):

@@ -25,7 +25,7 @@ _WATCHED_REQUESTS = 64
 
 
 class _WatchedSide(UserDict[str, Any]):
-    """Side columns that remember which of them were looked up."""
+    """A dict of a trace's extra columns, which records the names that are looked up."""
 
     def __init__(self, side: dict[str, Any]) -> None:
         super().__init__(copy.deepcopy(side))
@@ -37,7 +37,7 @@ class _WatchedSide(UserDict[str, Any]):
 
 
 def columns_read(q: Predictor, scored: Trace) -> set[str]:
-    """The side columns that a fitted q may read, as it trains or serves the `scored` requests."""
+    """Name the trace's extra columns that a fitted predictor may read to train or to serve."""
     every = set(scored.side)
     if not every:
         return every
@@ -55,12 +55,15 @@ def columns_read(q: Predictor, scored: Trace) -> set[str]:
 
 
 def _is_users(q: Predictor, method: str) -> bool:
-    """Whether a class of the user's defines this method of q."""
+    """Whether a user's class, as opposed to one of adaptbst's, defines `method` for `q`."""
     return any(method in vars(kind) and not is_ours(kind.__module__) for kind in type(q).__mro__)
 
 
 def _read_by_features(q: FeaturePredictor, scored: Trace) -> set[str]:
-    """The group `streams` reads one column. A user's group that observes any may read them all."""
+    """Name the trace's extra columns that the predictor's groups of features may read.
+
+    The group `streams` reads one column. A user's group that observes any may read them all.
+    """
     model = q._model()
     readers = [
         name
@@ -73,7 +76,7 @@ def _read_by_features(q: FeaturePredictor, scored: Trace) -> set[str]:
 
 
 def _looked_up(q: Predictor, piece: Trace) -> set[str]:
-    """The columns that a copy of q looks up while it observes these requests and forecasts."""
+    """Run a copy of the predictor on `piece`, and name the extra columns that it looks up."""
     side: Any = _WatchedSide(piece.side)
     with error_context("q", q):
         twin = copy.deepcopy(q)

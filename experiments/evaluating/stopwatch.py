@@ -7,7 +7,7 @@ from adaptbst.utils.progress import working_clock
 
 
 class Stopwatch:
-    """Adds up the `seconds` of all blocks in which it is `running`."""
+    """A timer that adds up, in `seconds`, the time spent inside `with running():` blocks."""
 
     seconds = 0.0
 

@@ -17,7 +17,7 @@ _LISTS = ("cases.csv", "reference.csv", "wide.csv", "links.csv")
 
 @dataclass(frozen=True)
 class PanelCase:
-    """A trace at one price C and in one key order, which is a line of the panel's tables."""
+    """One line of the benchmark's tables: a trace, a rebuild cost C and a key order."""
 
     trace: str
     source: str
@@ -28,7 +28,10 @@ class PanelCase:
 
 
 def benchmark_cases() -> list[PanelCase]:
-    """The data sets that the shipped model never saw."""
+    """List the benchmark's data sets, each with its rebuild cost and key order.
+
+    The shipped model was trained on none of them.
+    """
     return [
         PanelCase(name, datasets.PREFIX + name, dataset.cost or "n", dataset.key_order)
         for name, dataset in datasets.catalogue().items()
@@ -37,7 +40,9 @@ def benchmark_cases() -> list[PanelCase]:
 
 
 def cases_in(folder: Path) -> list[PanelCase]:
-    """The cases that the folder lists, or else each of its traces at C = n.
+    """List the traces to run from a folder, each with its rebuild cost C and key order.
+
+    They come from a list in the folder, such as cases.csv. Without one, each file runs at C = n.
 
     A trace is called by its file's name, without the suffixes unless they tell it from another.
     """
@@ -61,7 +66,7 @@ def cases_in(folder: Path) -> list[PanelCase]:
 
 
 def only(cases: list[PanelCase], traces: Sequence[str]) -> list[PanelCase]:
-    """The cases of these traces."""
+    """Keep only the cases whose trace is named in `traces`, and refuse an unknown name."""
     known = dict.fromkeys(case.trace for case in cases)
     for trace in traces:
         if trace not in known:
@@ -70,7 +75,10 @@ def only(cases: list[PanelCase], traces: Sequence[str]) -> list[PanelCase]:
 
 
 def _listed(path: Path, sources: dict[str, str]) -> list[PanelCase]:
-    """Read the cases in a CSV file. Each names a trace in the same folder, or a data set."""
+    """Read a CSV list of traces, rebuild costs and key orders to run.
+
+    Each row names a trace in the same folder, or a data set.
+    """
     try:
         table = pl.read_csv(path.read_bytes(), infer_schema=False)
         rows = table.drop_nulls(["trace", "cost"]).rows(named=True)
@@ -88,7 +96,7 @@ def _listed(path: Path, sources: dict[str, str]) -> list[PanelCase]:
 
 
 def _begun(name: str, listing: Path) -> str:
-    """Find the one file in the list's folder that has this name, with any suffixes."""
+    """Find the one file beside `listing` that is called `name`, with any suffixes."""
     beside = sorted(path for path in listing.parent.iterdir() if path.is_file())
     found = [path for path in beside if f"{path.name}.".startswith(f"{name}.")]
     if not found:

@@ -35,7 +35,10 @@ PRICES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class OwnPolicies:
-    """The parts to cross, beside the default policy. Where none is given, the default stands in."""
+    """The predictors, builders, rules and baselines that a user adds to the benchmark.
+
+    Every combination of predictor, builder and rule runs. Where none is given, `auto` stands in.
+    """
 
     q: Sequence[str] = ()
     g: Sequence[str] = ()
@@ -48,7 +51,10 @@ class OwnPolicies:
 def plan_panel(
     cases: list[PanelCase], own: OwnPolicies, prices: Sequence[str]
 ) -> dict[str, dict[str, Study]]:
-    """The studies of each price, by their folders' names. All are checked before any runs."""
+    """Plan and check the benchmark's studies, before any of them runs.
+
+    Returns them by pricing ("flat" or "links"), and then by the name of their output folder.
+    """
     plan = {}
     for price in prices:
         traces = _entries(cases, PRICES[price])
@@ -84,14 +90,14 @@ def _study_of(settings: dict[str, Any]) -> Study:
 
 
 def own_baselines(studies: dict[str, Study]) -> list[str]:
-    """The names of the further baselines in the studies of one price."""
+    """Return the names of the extra baselines that the user asked for in these studies."""
     study = studies.get("baselines")
     names = [name for case in study.cases for name in study.baselines(case)] if study else []
     return [name for name in dict.fromkeys(names) if name not in (REFERENCE, TIMING)]
 
 
 def check_panel_folder(plan: dict[str, dict[str, Study]], output: Path) -> None:
-    """Refuse a folder in which the panel's reports would replace an input, or other files."""
+    """Refuse an output folder where reports would overwrite an input or someone else's files."""
     for price, studies in plan.items():
         inputs = [path for study in studies.values() for path in study.input_files()]
         has_run = Folder(output / price / "default").has_run
@@ -107,7 +113,7 @@ def run_studies(
     scheduler: str | None,
     redo_stale: bool,
 ) -> StudyOutcome:
-    """Complete the studies of one price, and write one report on them all."""
+    """Run what is left of each study, and write one report on all their results."""
     outcomes = [
         complete(study, output / name, jobs, scheduler, redo_stale)
         for name, study in studies.items()
@@ -120,13 +126,13 @@ def run_studies(
 
 
 def distinct(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Drop repeated rows, such as the `static-trained` that each study of a panel runs."""
+    """Drop repeated rows of results, such as those of a baseline that several studies ran."""
     fields = ("name", "trace", "cost", "seed", "train_on")
     return list({tuple(map(row.get, fields)): row for row in rows}.values())
 
 
 def _entries(cases: list[PanelCase], price: dict[str, Any]) -> list[dict[str, Any]]:
-    """A study's `traces`: one entry for each trace in each of its key orders, with all its C's."""
+    """Turn cases into a study's `traces`: an entry for each trace and key order, with costs."""
     costs = defaultdict(list)
     for case in cases:
         costs[case.trace, case.source, case.key_order].append(price.get("cost", case.cost))
@@ -143,7 +149,7 @@ def _entries(cases: list[PanelCase], price: dict[str, Any]) -> list[dict[str, An
 
 
 def _has_meaning(rule: str, study: Study) -> bool:
-    """Whether the rule can run at this study's price. If not, the study's notes say why."""
+    """Whether the rule can run at the study's rebuild price. If not, add a note saying why."""
     try:
         study.setting(next(iter(study.cases))).check("auto", rule)
     except InputError as error:

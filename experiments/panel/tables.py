@@ -24,7 +24,10 @@ _KEY_ORDERS = {"sorted": "sorted", "shuffle": "shuffled", "first-seen": "first s
 
 
 def panel_table(rows: list[Row], price: str, own_baselines: Sequence[str]) -> str:
-    """The table of one price. Its columns are the policies, the user's baselines, and ours."""
+    """Return the benchmark's Markdown table of cost ratios, for the pricing "flat" or "links".
+
+    Its columns are the policies, the user's baselines, and the usual baselines.
+    """
     rows = [row | {"name": _with_training(row)} for row in rows]
     policies = dict.fromkeys([DEFAULT, *(row["name"] for row in rows if row["rule"])])
     names = list(dict.fromkeys([*policies, *own_baselines, *SHOWN_BASELINES[price]]))
@@ -40,7 +43,10 @@ def _with_training(row: Row) -> str:
 
 
 def by_case(rows: list[Row], names: Sequence[str]) -> str:
-    """A line for each case and a column for each of these policies or baselines."""
+    """Return a Markdown table of cost ratios: a line for each trace and rebuild cost.
+
+    Each policy or baseline in `names` has a column, and the last line has the geometric means.
+    """
     columns = [where(rows, name=name) for name in names]
     table = [["trace", "C", "keys", *map(_title, names, columns)]]
     cases = _cases_in(rows)
@@ -59,24 +65,24 @@ def _cases_in(rows: list[Row]) -> list[tuple[str, float, str]]:
 
 
 def where(rows: Sequence[Row], **wanted: Any) -> list[Row]:
-    """The rows whose fields have these values."""
+    """Return the rows whose fields equal the values in `wanted`."""
     return [row for row in rows if all(row[field] == value for field, value in wanted.items())]
 
 
 def mean_ratio(rows: Sequence[Row]) -> float:
-    """The geometric mean of the rows' ratios, in which each trace weighs the same."""
+    """Return the geometric mean of the rows' cost ratios, with each trace weighing the same."""
     return mean_over_traces((row.get("trace"), row["ratio"]) for row in rows)
 
 
 def markdown(lines: Iterable[Sequence[str]]) -> str:
-    """A table whose first line is its header."""
+    """Format lines of cells as a Markdown table. The first line is the header."""
     header, *body = lines
     rule = ["---"] * len(header)
     return "\n".join("| " + " | ".join(line) + " |" for line in [header, rule, *body])
 
 
 def _cell(rows: list[Row]) -> str:
-    """The mean, and with several seeds the range of their means. One failed run leaves no mean."""
+    """Format the runs' mean cost ratio, with its range over seeds, or "failed" if any failed."""
     if any(row["error"] for row in rows):
         return "failed"
     if not rows or any(row["ratio"] is None for row in rows):
@@ -94,5 +100,5 @@ def _title(name: str, rows: list[Row]) -> str:
 
 
 def _as_text(name: str) -> str:
-    """A user's name for a trace, with what Markdown would act on escaped."""
+    """Escape the characters in a trace's name that Markdown would treat as markup."""
     return re.sub(r"[\\`*_\[\]<>|&]", r"\\\g<0>", " ".join(name.split()))
