@@ -16,7 +16,7 @@ _LEAST_EFFECT = 0.0005
 
 
 def answer(found: Findings) -> str:
-    """A few sentences: the cheapest policy, its lead, and which part matters."""
+    """Write a report's headline: the cheapest policy, its lead, and which component matters."""
     if "train" in found.apart:
         return (
             "Each value of train scores other requests, so their costs cannot be compared, and "
@@ -73,7 +73,7 @@ def _without_an_online_policy(found: Findings) -> str:
 
 
 def _cost(found: Findings, best: Standing) -> str:
-    """What the best policy costs, as the rest of a sentence."""
+    """Describe the best policy's cost in a phrase such as "costs 3.210 a request"."""
     if not found.relative:
         return f"costs {best.score:.3f} a request"
     if f"{best.score:.3f}" == "1.000":
@@ -90,7 +90,7 @@ def _cost(found: Findings, best: Standing) -> str:
 
 
 def _lead(found: Findings, best: Standing, rival: Standing) -> str:
-    """The sentence on whether the best policy's lead over the next is more than luck."""
+    """Write a sentence on whether the best policy's lead over the runner-up is more than luck."""
     record = found.record(best, rival)
     gap = rival.behind_interval
     if not record.wins + record.losses:

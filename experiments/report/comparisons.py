@@ -17,7 +17,10 @@ _CASE = ("trace", "cost", "link_cost", "key_order", "train")
 
 @dataclass(frozen=True)
 class Comparison:
-    """One row's cost over another's. Each trace on which both ran is one observation."""
+    """The cost ratio of two policies or baselines, with its interval and significance test.
+
+    Each trace on which both ran is one observation.
+    """
 
     ratio: float
     """The geometric mean. Below 1, the first row is the cheaper."""
@@ -32,7 +35,7 @@ class Comparison:
 
 
 def compare(first: list[Row], second: list[Row]) -> Comparison:
-    """Compare the runs of two rows, on the traces and prices that both have finished."""
+    """Compare the costs of two policies or baselines, on the traces and prices both finished."""
     ours, theirs = _totals(first), _totals(second)
     shared = [case for case in ours if case in theirs]
     if not shared:
@@ -46,7 +49,7 @@ def compare(first: list[Row], second: list[Row]) -> Comparison:
 
 
 def _totals(runs: list[Row]) -> dict[Any, float]:
-    """The total in each case, as a mean over seeds."""
+    """Return one policy's or baseline's total cost by trace and price, averaged over seeds."""
     if len(names := list(dict.fromkeys(map(full_name, runs)))) > 1:
         raise InputError(f"{runs[0]['name']} is several rows. Choose one, such as {names[0]!r}.")
     for setting in swept_in(runs, (*OF_PREDICTOR, HISTORY_SIZE)):

@@ -13,7 +13,7 @@ _PLOT_FORMS = ("svg", "png")
 
 
 def prepare_log(folder: Path) -> None:
-    """Make the folder, and refuse it if the log would replace files that are no earlier log."""
+    """Make the folder for a training log, and refuse it if unrelated files would be replaced."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -27,7 +27,7 @@ def prepare_log(folder: Path) -> None:
 
 
 def write_log(q: Predictor, folder: Path) -> str:
-    """Write the loss curves of q's training as a table and a plot. Return what to tell the user."""
+    """Write a predictor's training losses as a CSV file and plots. Return a line for the user."""
     from experiments.report.figures.curves import Training, curves_plot
 
     name = q.result_name()

@@ -47,7 +47,7 @@ _PAYING = 0.99
 
 @dataclass
 class Standing:
-    """One line of the ranking: a policy or a baseline, over all its runs."""
+    """One line of the ranking: a policy's or baseline's mean cost and spread over its runs."""
 
     name: str
     label: str
@@ -79,7 +79,7 @@ class Standing:
 
 
 class Effect(NamedTuple):
-    """How much more the worst choice of a part costs than the best, as a share."""
+    """The best and worst choice of predictor, builder or rule, and the worst's relative excess."""
 
     excess: float
     best: str
@@ -87,13 +87,14 @@ class Effect(NamedTuple):
 
 
 class Findings:
-    """Ranks the rows of some results, and gives the means that reports show.
+    """Ranks the policies and baselines in some results, and gives the means that reports show.
 
-    A row's score is its ratio to `static-trained`, or its cost per request where that did not run.
-    Only what ran in every case is compared, since means over different cases are not alike.
+    Each is scored by its cost ratio to the baseline `static-trained`, or by its cost per request
+    where that did not run. Only those that ran on every trace and price are compared, since means
+    over different traces are not alike.
 
-    A study may sweep a setting that changes the task, such as `train`. Then only the `ranking` of
-    each of its `groups` is one that a reader may be shown.
+    A study may sweep a setting that changes the task, such as `train`. Then `groups` has separate
+    findings for each value, and only their rankings may be shown to a reader.
     """
 
     def __init__(
@@ -104,7 +105,10 @@ class Findings:
         are_chosen: bool = False,
         looks: Looks | None = None,
     ) -> None:
-        """Take rows with ratios to `reference`. If a user chose them, figures show them all."""
+        """Take rows of results whose cost ratios are to the baseline `reference`.
+
+        `are_chosen` says that a user picked the rows, so that figures must show them all.
+        """
         self.reference = reference
         self.looks = looks or looks_of(rows)
         self._are_chosen = are_chosen
@@ -148,9 +152,9 @@ class Findings:
 
     @cached_property
     def groups(self) -> dict[str, "Findings"]:
-        """The findings on each set of rows that are alike, by a title such as "train=0.5".
+        """Separate findings for each set of comparable results, by titles such as "train=0.5".
 
-        Usually all rows are alike, and the one title is empty.
+        Usually all results are comparable, and the one title is empty.
         """
         if not self.apart:
             return {"": self}
@@ -159,11 +163,14 @@ class Findings:
 
     @property
     def main(self) -> "Findings":
-        """The group that the figures show: the first, which has the longest history."""
+        """The group of comparable results that figures show: the first, with the most history."""
         return next(iter(self.groups.values()))
 
     def along(self, setting: str) -> tuple[str, "Findings"]:
-        """The rows that differ from the main group in one setting alone, and their title."""
+        """Return a title and findings for the results in which only `setting` varies.
+
+        Any other swept setting that changes the task is held at its first value.
+        """
         others = [each for each in self.apart if each != setting]
         title, rows = next(iter(split_by(self._given_rows, others).items()))
         return title, self._of(rows)
@@ -172,29 +179,32 @@ class Findings:
         return Findings(rows, self.reference, are_chosen=self._are_chosen, looks=self.looks)
 
     def look(self, label: str) -> dict[str, Any]:
-        """The colour and the marker that the row with this label has in every figure."""
+        """Return the colour and marker that this policy or baseline has in every figure."""
         return self.looks.of(self.first_runs[label])
 
     def colour_of(self, part: str, level: str) -> str:
-        """The colour that this choice of q, g or rule has in every figure."""
+        """Return the colour that one predictor, builder or rule, `level`, has in every figure."""
         label = self.policies.filter(pl.col(part) == level)["label"][0]
         return self.looks.colour_of(self.first_runs[label], part)
 
     def mean(self) -> pl.Expr:
-        """The mean score, in which each trace weighs the same. It is geometric unless one is 0."""
+        """Return a polars expression for the mean score, with each trace weighing the same.
+
+        The mean is geometric, unless a score is 0.
+        """
         return mean_of("score", self.geometric)
 
     def means(self, *by: str) -> pl.DataFrame:
-        """The mean score of the policies, for each combination of these columns."""
+        """Return the policies' mean score (relative cost) for each combination of columns `by`."""
         return self.policies.group_by(*by, maintain_order=True).agg(self.mean())
 
     def levels(self, part: str) -> list[str]:
-        """The choices of q, g or rule, the cheapest first."""
+        """List the predictors, builders or rules that ran, as `part` says, the cheapest first."""
         return self.means(part).sort("score", maintain_order=True)[part].to_list()
 
     @cached_property
     def ranking(self) -> list[Standing]:
-        """A standing for each row, the cheapest first. Those that read the future come last."""
+        """The policies and baselines, cheapest first. Those that see the future come last."""
         groups = self.frame.partition_by("label", maintain_order=True)
         ranking = sorted(map(self._standing, groups), key=lambda s: (s.reads_future, s.score))
         if best := _best_of(ranking):
@@ -209,26 +219,26 @@ class Findings:
 
     @property
     def online(self) -> int:
-        """How many standings at the top of the ranking do not read the future."""
+        """How many policies and baselines do not see future requests. They head the ranking."""
         return sum(not standing.reads_future for standing in self.ranking)
 
     def with_room(self, most: int, least_policies: int) -> list[Standing]:
-        """The best policies and every baseline, for a legend that can hold about `most`."""
+        """Pick every baseline and the best policies, for a figure with room for about `most`."""
         baselines = [each for each in self.ranking if not each.is_policy]
         policies = [each for each in self.ranking if each.is_policy]
         return self.at_most(max(least_policies, most - len(baselines)), policies) + baselines
 
     def at_most(self, most: int, things: list[Any]) -> list[Any]:
-        """The first `most` things that a figure could show, or all if a user chose the rows."""
+        """Cut a figure's list to its first `most` entries, unless a user chose what to draw."""
         return things if self._are_chosen else things[:most]
 
     def labels_but(self, shown: Iterable[str]) -> tuple[str, ...]:
-        """The labels of the ranking that a figure of the `shown` ones leaves out."""
+        """Return the labels of the ranked policies and baselines that are not in `shown`."""
         drawn = set(shown)
         return tuple(each.label for each in self.ranking if each.label not in drawn)
 
     def over_seeds(self, rows: pl.DataFrame, *by: str | pl.Expr, x: str) -> pl.DataFrame:
-        """For each group: the mean of `x` and of the score, and the scores' range over seeds."""
+        """Group runs by `by`, and return each group's mean `x`, mean score and range over seeds."""
         keys = rows.select(*by).columns
         means = [pl.col(x).mean().alias("x"), self.mean()]
         by_seed = rows.group_by(*by, "seed").agg(means).sort("seed")
@@ -274,7 +284,10 @@ class Findings:
         return by_seed.select(pl.col("score").std().fill_null(0)).item()
 
     def _competitive(self, rows: pl.DataFrame) -> Interval | None:
-        """The two ends of the mean competitive ratio. A lower bound of 0 gives no upper end."""
+        """Return a lower and an upper bound on the runs' mean competitive ratio, if known.
+
+        The upper bound is infinite if the optimum's cost is only known to be at least 0.
+        """
         if rows["competitive_low"].has_nulls():
             return None
         lows = rows.select("trace", "competitive_low")
@@ -291,19 +304,19 @@ class Findings:
             standing.behind_interval = ratios and (ratios[0] - 1, ratios[1] - 1)
 
     def choices(self, part: str) -> list[str]:
-        """The components that `auto` chose as this part, which is "q" or "g"."""
+        """Name the predictors (`part` is "q") or the tree builders ("g") that `auto` chose."""
         taken = (
             row.get(f"{part}_used") or "" for row in self.rows if row[f"{part}_spec"] == "auto"
         )
         return sorted({name_in(each) for used in taken for each in used.split("+") if each})
 
     def shares_following_q(self) -> dict[str, float]:
-        """For each policy whose rule may ignore q, the mean share of the time that it did not."""
+        """For each policy whose rule may ignore forecasts, return how often it followed them."""
         shares = self.policies.drop_nulls("followed_q").group_by("label", maintain_order=True)
         return dict(shares.agg(pl.col("followed_q").mean()).iter_rows())
 
     def effects(self) -> dict[str, Effect]:
-        """The effect of each part that varies."""
+        """Find how much more the worst predictor, builder and rule each cost than the best."""
         honest = self.policies.filter(~pl.col("reads_future"))
         effects = {}
         for part in PARTS:
@@ -315,7 +328,11 @@ class Findings:
         return effects
 
     def crossover(self, trace: str) -> float | None:
-        """The least C tried from which on no policy beats `static-trained` by 1%, if one did."""
+        """Find the least rebuild cost tried from which on no policy beats a static tree by 1%.
+
+        Returns None if no policy ever beats `static-trained` so, or if one does at the highest
+        cost.
+        """
         honest = self.policies.filter(~pl.col("reads_future"), pl.col("trace") == trace)
         scores = honest.group_by("cost", "label").agg(self.mean())
         best = scores.group_by("cost").agg(pl.col("score").min()).sort("cost")
@@ -337,7 +354,7 @@ def mean_of(column: str, geometric: bool = False) -> pl.Expr:
 
 
 def against(rows: list[dict[str, Any]], baseline: str) -> list[dict[str, Any]]:
-    """The rows with their ratios and running savings to another baseline than `static-trained`."""
+    """Recompute the results' cost ratios and savings over time, relative to `baseline`."""
 
     def case_of(row: dict[str, Any]) -> tuple[Any, ...]:
         return tuple(row.get(key) for key in (*CASE, "key_order", "train"))
@@ -364,7 +381,7 @@ def against(rows: list[dict[str, Any]], baseline: str) -> list[dict[str, Any]]:
 
 
 def _units(reference: str | None) -> tuple[str, str]:
-    """The unit of a score, as a long and as a short text."""
+    """Return a long and a short label for costs relative to `reference`, or per request."""
     if reference is None:
         return "cost per request", "cost per request"
     if reference == OPTIMUM:
@@ -379,12 +396,12 @@ def price_of(row: dict[str, Any]) -> str:
 
 
 def looks_of(rows: list[Row]) -> Looks:
-    """The colours and markers of these rows, for figures of any of them."""
+    """Assign each policy and baseline in `rows` the colour and marker for all its figures."""
     return Looks([_labelled(row, []) for row in rows])
 
 
 def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
-    """The row with labels in the place of its trace and its parts, whose specs are kept apart."""
+    """Copy a result, with display names for its trace and components. Specs go to `*_spec`."""
     row = dict.fromkeys(PARTS) | row  # A run that failed has no more fields than it needs.
     settings = suffix_of(row, swept)
     names = {
@@ -400,7 +417,10 @@ def _labelled(row: dict[str, Any], swept: list[str]) -> dict[str, Any]:
 
 
 def _marked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The rows with warnings after their labels. What holds on one trace marks all of a label."""
+    """Append warnings such as "(reads the future)" to the labels of results.
+
+    A warning that holds for one run is put on all runs with that label.
+    """
     by_label = defaultdict(list)
     for row in rows:
         by_label[row["label"]].append(row)

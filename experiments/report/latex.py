@@ -53,7 +53,10 @@ _AXES = {
 
 
 def averaged_over(runs: list[dict[str, Any]], apart: set[str], mean: str = "geometric") -> str:
-    """Say what a table's figures are averaged over. It shows the fields `apart` one by one."""
+    """Write a sentence on what a table's numbers are means over, such as traces and seeds.
+
+    The fields in `apart` have rows or columns of their own, and so are not averaged over.
+    """
     by_trace = defaultdict(list)
     for run in runs:
         by_trace[run["trace"]].append(run)
@@ -69,7 +72,7 @@ def averaged_over(runs: list[dict[str, Any]], apart: set[str], mean: str = "geom
 
 
 def _about(found: Findings, title: str, apart: set[str]) -> str:
-    """The sentence beneath a table, which gives the unit of its scores and what they average."""
+    """Write the caption of a table, which gives the unit of its scores and what they average."""
     apart = apart | {"q", "g", "rule"}
     mean = "geometric" if found.geometric else "arithmetic"
     unit = found.unit[0].upper() + found.unit[1:] + (title and f", with {title}")
@@ -77,7 +80,10 @@ def _about(found: Findings, title: str, apart: set[str]) -> str:
 
 
 def ranking_table(found: Findings, title: str = "") -> str:
-    """The ranking as LaTeX. With several traces it omits the range over seeds, for room."""
+    """Return the ranking of policies and baselines as a LaTeX table.
+
+    With several traces it omits the range over seeds, for room.
+    """
     header, *body = ranking_rows(found, without=SEED_RANGE if len(found.traces) > 1 else "")
     body = [[name, *(re.sub(r" to (?=\d)", "--", cell) for cell in cells)] for name, *cells in body]
     about = _about(found, title, set())
@@ -89,10 +95,11 @@ def ranking_table(found: Findings, title: str = "") -> str:
 
 
 def by_trace_table(found: Findings, title: str = "") -> str:
-    """A row for each trace and for the mean. The cheapest fair figure of each is bold.
+    """Return a LaTeX table of costs, with a row for each trace and one for the mean.
 
-    A figure is unfair if it reads the future, or if its q was trained on that trace. Where seeds
-    made a difference, a cell also has the standard deviation over them.
+    The cheapest fair cost in each row is bold. A cost is unfair if the method sees future requests,
+    or if its predictor was trained on that trace. Where seeds made a difference, a cell also has
+    the standard deviation over them.
     """
     rows = [["trace", *map(marked_label, found.ranking)]]
     bold = set()
@@ -111,7 +118,7 @@ def by_trace_table(found: Findings, title: str = "") -> str:
 
 
 class _Figure(NamedTuple):
-    """A cell of the table by trace."""
+    """One cell of the LaTeX table of costs by trace: a score, and its deviation over seeds."""
 
     score: float
     deviation: float | None
@@ -125,7 +132,10 @@ class _Figure(NamedTuple):
 
 
 def _figure(standing: Standing, traces: list[str], place: int) -> _Figure:
-    """The standing's figure on the trace at this place. After the last trace comes the mean."""
+    """Make the table cell for a policy or baseline on `traces[place]`.
+
+    A `place` just past the last trace gives the mean over all traces.
+    """
     scores = [*standing.by_trace, standing.score]
     deviations = [*standing.deviation_by_trace, standing.deviation]
     seen = [*(trace in standing.seen_traces for trace in traces), bool(standing.seen_traces)]
@@ -170,7 +180,10 @@ def latex_table(
 
 
 def _lines(cell: str, is_heading: bool, is_name: bool) -> list[str]:
-    """Break a heading or a name into lines, with signs for its marks. A number stays whole."""
+    """Break a table's heading or name into lines, with footnote signs for its warnings.
+
+    A cell that holds a number stays on one line.
+    """
     if not is_heading and not is_name:
         return [cell]
     for mark, sign in _SIGNS.items():
@@ -181,7 +194,7 @@ def _lines(cell: str, is_heading: bool, is_name: bool) -> list[str]:
 
 
 def _blocks(widths: list[int], name_columns: int) -> list[list[int]]:
-    """Split the columns into blocks that fit the page. Each block repeats the columns of names."""
+    """Split a wide table's columns into groups that fit the page. Each repeats the names."""
     names = range(name_columns)
     blocks = [[*names]]
     for column in range(name_columns, len(widths)):

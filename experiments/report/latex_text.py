@@ -49,5 +49,5 @@ _ENCODER = UnicodeToLatexEncoder(
 
 
 def as_latex(text: str) -> str:
-    """The text as LaTeX. A character that it cannot set shows its code point: [U+4E2D]."""
+    """Escape text for LaTeX. A character that plain LaTeX lacks is shown as in [U+4E2D]."""
     return _ENCODER.unicode_to_latex("".join(each if each.isprintable() else " " for each in text))

@@ -41,10 +41,11 @@ _HUE_STEP = 0.618
 
 
 class Looks:
-    """The colours and markers of some rows, which have the fields `q_spec`, `g_spec`, and so on.
+    """Assigns each policy and baseline one colour and marker for all figures.
 
-    They follow from the order of the rows and not from their costs, so that a figure of only some
-    of the rows, or against another baseline, agrees with the rest.
+    The rows need the fields `q_spec`, `g_spec` and `rule_spec`. The styles follow from the order of
+    the rows and not from their costs, so that a figure of only some of the rows, or against another
+    baseline, agrees with the rest.
     """
 
     def __init__(self, rows: list[Row]) -> None:
@@ -76,11 +77,11 @@ class Looks:
         return {"color": colour, "marker": MARKERS[place % len(MARKERS)]}
 
     def colour_of(self, row: Row, part: str) -> str:
-        """The colour of a policy's q, g or rule."""
+        """Return the colour of a policy's predictor, builder or rule, as `part` says."""
         return self.colour_for((part, _choice(row, part)))
 
     def colour_for(self, thing: Hashable) -> str:
-        """The colour of anything, which nothing else has."""
+        """Return the colour assigned to `thing`, giving it an unused one the first time."""
         return self._colours.setdefault(thing, bright_colour(len(self._colours)))
 
     def _shape(self, row: Row) -> tuple[Hashable, ...]:
@@ -96,5 +97,5 @@ def bright_colour(index: int) -> str:
 
 
 def _choice(row: Row, part: str) -> Hashable:
-    """What tells a policy's q, g or rule from the others."""
+    """Return a key that identifies a policy's predictor, builder or rule, as `part` says."""
     return row[f"{part}_spec"], *(map(row.get, OF_PREDICTOR) if part == "q" else ())

@@ -8,7 +8,10 @@ from adaptbst.utils.arrays import Floats
 
 
 class Reliability(NamedTuple):
-    """The likeliest requests of all forecasts, in bins of halving chances."""
+    """Calibration data: how often requests were predicted to come, and how often they came.
+
+    It covers the likeliest requests of each forecast, in bins of predicted probability that halve.
+    """
 
     chances: Floats
     """How many times one of them could have come."""
@@ -18,7 +21,7 @@ class Reliability(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """What lies behind the score of one q at one horizon."""
+    """One predictor's log loss on each request, and its calibration data, at one horizon."""
 
     q: str
     horizon: int

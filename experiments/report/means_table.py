@@ -46,7 +46,7 @@ class MeansTable(pl.DataFrame):
     _is_of_ratios = True
 
     def to_latex(self) -> str:
-        """The table for a paper. It needs no package, and says what it averages over."""
+        """Return the table as LaTeX that needs no package, with a line on what it averages."""
         count = self._heading_columns
         figures = [figure for row in self.iter_rows() for figure in row[count:] if figure]
         are_whole = not self._is_of_ratios and all(figure.is_integer() for figure in figures)
@@ -63,10 +63,11 @@ def _text(value: Any, form: str) -> str:
 
 
 def table(runs: list[Row], rows: Fields, columns: Fields, values: str) -> MeansTable:
-    """The mean of the field `values`, for each combination of the fields `rows` and `columns`.
+    """Make a pivot table: the mean of the field `values`, by the fields `rows` and `columns`.
 
-    A swept setting that is in neither joins the rows, so that no cell pools unlike runs. A cell is
-    empty if one of its runs failed, or if it lacks a run that its neighbours have.
+    A setting that the study swept is added to `rows` if it is in neither, so that no cell pools
+    unlike runs. A cell is empty if one of its runs failed, or if it lacks a run that other cells
+    have.
     """
     down, across = _listed(rows), _listed(columns)
     _check(runs, [*down, *across], values)
@@ -127,7 +128,11 @@ def _check(runs: list[Row], fields: list[str], values: str) -> None:
 
 
 def _included(runs: list[Row], fields: list[str]) -> list[Row]:
-    """The runs in a table by these fields. Baselines and oracles count only under their names."""
+    """Select the runs that belong in a pivot table whose rows and columns are `fields`.
+
+    Baselines count only in a table by name, and policies that see the future in one by name or
+    predictor, unless there are no other policies.
+    """
     shown = {_STANDS_FOR.get(field, field) for field in fields}
     if "name" not in shown:
         runs = [run for run in runs if run["rule"]]
@@ -141,7 +146,7 @@ def _included(runs: list[Row], fields: list[str]) -> list[Row]:
 
 
 def _in_each_column(runs: list[Row], across: list[str]) -> list[Row]:
-    """Repeat each baseline under every value of a setting that only the policies have."""
+    """Copy each baseline's runs into every column of a setting that only policies have."""
     for setting in (field for field in across if field in SETTINGS):
         if not (every := values_in(runs, setting)):
             raise InputError(f"No policy here has {setting}.")
@@ -152,7 +157,7 @@ def _in_each_column(runs: list[Row], across: list[str]) -> list[Row]:
 
 
 def _complete(cells: dict[Any, list[Row]], runs: list[Row], shown: set[str]) -> list[Any]:
-    """The places of the cells that have every run that another cell of the table has.
+    """Return the keys of the table cells that lack no trace, price or seed that others have.
 
     Traces may have prices of their own, so a table by trace compares the cells of each trace.
     """
@@ -191,10 +196,10 @@ def _mean(cell: list[Row], values: str, is_geometric: bool) -> float | None:
 
 
 def _headings(runs: list[Row], down: list[str], across: list[str]) -> list[Heading]:
-    """For each run, what the table shows for each field, with any warnings.
+    """Return each run's row and column headings in a pivot table, with any warnings appended.
 
-    A warning stands at the field that causes it, or else at the first. An oracle or a baseline
-    needs none for what it knows, since its name tells that.
+    A warning, such as "(approximate)", follows the field that causes it, or else the first field.
+    An oracle or a baseline needs none for seeing the future, since its name tells that.
     """
     fields = down + across
     if not fields:
@@ -228,6 +233,6 @@ def _is_learner(run: Row) -> bool:
 
 
 def _shown(run: Row, field: str) -> Any:
-    """What a heading shows for a run's value of this field."""
+    """Return the table heading for a run's value of `field`: its label, if it has one."""
     shown = run.get(_SHOWN_AS.get(field, "")) or value_of(run, field)
     return full_name(run | {"name": shown}) if field in ("name", "label") else shown

@@ -18,13 +18,13 @@ _SUFFIXES = re.compile(r"(?<=.)(\.[A-Za-z]\w{0,7})?(\.(gz|xz|bz2|zst|zip|lz4))?$
 
 
 def full_name(row: Mapping[str, Any]) -> str:
-    """The name of a row of results, which for best-timing goes on to say whose timing it is."""
+    """Return a result's name. The baseline `best-timing` adds its predictor and tree builder."""
     is_timing = row.get("rule") is None and row.get("q_used")
     return f"{row['name']} of {row['q_used']}/{row['g_used']}" if is_timing else row["name"]
 
 
 def marks_of(rows: Iterable[Mapping[str, Any]]) -> str:
-    """The warnings that follow the name of these runs in a table. One run is enough for each."""
+    """Return the warnings, such as " (reads the future)", that apply to any of these runs."""
     rows = list(rows)
     marks = {"seen_in_training": SEEN_IN_TRAINING, "reads_future": READS_FUTURE}
     return "".join(mark for field, mark in marks.items() if any(row.get(field) for row in rows))
@@ -36,7 +36,10 @@ def is_approximate(row: Mapping[str, Any]) -> bool:
 
 
 def stem_of(path: str, folders: int = 0) -> str:
-    """A file's name without suffixes, after its last `folders` folders. a+b is two files."""
+    """Shorten a path to its last `folders` folders and its file name without suffixes.
+
+    Several paths that are joined by "+" are each shortened.
+    """
     stems = []
     for each in path.split("+"):
         *parents, name = re.split(r"[/\\]", each.removeprefix("dataset:"))
@@ -51,7 +54,7 @@ def pieces_of(name: str) -> list[str]:
 
 
 def lines_of(name: str, width: int) -> list[str]:
-    """`name` in lines of at most `width` letters, unless one of its pieces is longer."""
+    """Wrap a name into lines of at most `width` letters, unless an unbreakable piece is longer."""
     lines = [""]
     for piece in pieces_of(name):
         if lines[-1] and len(lines[-1] + piece.rstrip()) > width:

@@ -32,7 +32,7 @@ _LATEX_TABLES = {"ranking": ranking_table, "by-trace": by_trace_table}
 
 
 class _Ranked(NamedTuple):
-    """The tables on one group of rows that are alike."""
+    """The ranking and the table by trace, as text and LaTeX, for one set of comparable results."""
 
     title: str
     found: Findings
@@ -43,10 +43,10 @@ class _Ranked(NamedTuple):
 
 
 def plots_of(found: Findings) -> list[Plot]:
-    """The plots of some results. Each exists only if the results vary along its axes.
+    """List the plots for a report on some results, leaving out those in which nothing varies.
 
-    Where rows are not all alike, a plot follows each setting that sets them apart, and the other
-    plots are of the main group.
+    If `history_size` or `train` was swept, one plot shows that sweep, and the other plots show only
+    the first group of comparable results.
     """
     plots = []
     for setting, plots_along in ((HISTORY_SIZE, learning.plots), ("train", sweeps.plots_of_train)):
@@ -59,7 +59,7 @@ def plots_of(found: Findings) -> list[Plot]:
 
 
 def write_report(rows: list[dict[str, Any]], notes: list[str], path: Path) -> None:
-    """Write the page on the results of one evaluation."""
+    """Write the HTML report on the results of one evaluation."""
     check_output(path, "report")
     found = Findings(rows)
     write_file(path, _results_page(found, _ranked(found), [], notes, _drawn(plots_of(found))))
@@ -68,7 +68,7 @@ def write_report(rows: list[dict[str, Any]], notes: list[str], path: Path) -> No
 def write_study_report(
     rows: list[dict[str, Any]], failures: list[str], notes: list[str], folder: Path
 ) -> str:
-    """Write the page, and its figures and tables as files for a paper. Returns its answer."""
+    """Write a study's report.html, figures and LaTeX tables. Return the report's headline."""
     found = Findings(rows)
     figures = folder / "figures"
     drawn = _drawn(plots_of(found))
@@ -84,13 +84,13 @@ def write_study_report(
 
 
 def write_page(template: str, plots: Iterable[Plot], path: Path, **values: Any) -> None:
-    """Write the page on a trace, or on scores."""
+    """Fill an HTML template with `plots` and `values`, and write the page to `path`."""
     check_output(path, "report")
     write_file(path, _filled(template, _drawn(plots), **values))
 
 
 def summary(found: Findings) -> str:
-    """The answer, the ranking and the reader's notes, as a piece of HTML for a notebook."""
+    """Return HTML for a notebook: the headline, the ranking, and notes on reading the traces."""
     notes = dict.fromkeys(
         f"{row['trace']}: {row['trace_notes']}" for row in found.rows if row.get("trace_notes")
     )

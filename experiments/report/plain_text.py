@@ -19,7 +19,7 @@ _BETWEEN_COLUMNS = 2
 def table_text(
     rows: Sequence[Sequence[str]], text_columns: int = 1, headings: Mapping[int, str] | None = None
 ) -> str:
-    """The rows in aligned columns, with `headings` above the rows of those numbers.
+    """Lay out rows in aligned columns. `headings` maps a row's index to a line to put above it.
 
     The first `text_columns` are aligned left. A name that would make the table too wide gets a line
     of its own, so that no name and no figure is ever cut.
@@ -41,7 +41,7 @@ def table_text(
 
 
 def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
-    """One line for each row, as rich lays it out. Users' text is never read as markup."""
+    """Align the cells in columns, and return a line for each row. No text is read as markup."""
     columns = (
         Column(justify="left" if place < text_columns else "right") for place in range(len(rows[0]))
     )
@@ -54,6 +54,6 @@ def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
 
 
 def paragraph(text: str, indent: str = "", hanging: str = "") -> str:
-    """The text in lines. The first starts with `indent`, and the others with `hanging` if given."""
+    """Wrap text to 80 columns. Lines start with `indent`, or after the first with any `hanging`."""
     indents = {"initial_indent": indent, "subsequent_indent": hanging or indent}
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)  # type: ignore[arg-type]

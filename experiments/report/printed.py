@@ -13,7 +13,7 @@ from experiments.report.settings import HISTORY_SIZE, Row
 
 
 def evaluation_text(rows: list[Row], horizon: int) -> str:
-    """The table of an evaluation's rows, what its marks mean, and a sentence on the best policy."""
+    """Format an evaluation as text: a table of costs, remarks, and a line on the best policy."""
     if not rows:
         return "No policy and no baseline ran."
     first = rows[0]
@@ -36,7 +36,7 @@ def evaluation_text(rows: list[Row], horizon: int) -> str:
 
 
 def _costs(rows: list[Row]) -> str:
-    """The table of costs. A column that would be empty is left out."""
+    """Format the costs of the policies and baselines as a text table, without empty columns."""
     counted = "links" if rows[0]["link_cost"] else "rebuilds"
     columns = {
         "q/g/rule, or baseline": [_marked_name(row) for row in rows],
@@ -63,7 +63,7 @@ _ABOUT_GAPS = (
 
 
 def _gaps(rows: list[Row]) -> str:
-    """The table of how much its timing, its forecast and its builder keep a policy from optimal."""
+    """Format a table of each policy's cost above the optimum, by timing, forecast and builder."""
     lines = [["above the optimum", "in all", "timing", "forecast", "builder", "(horizon)", "most"]]
     for row in rows:
         gap = row["gap"]
@@ -89,14 +89,14 @@ def _number(value: float | None, digits: int) -> str:
 
 
 def _competitive_ratio(row: Row) -> str:
-    """The two bounds of a row's competitive ratio, as text."""
+    """Format the lower and upper bound on a result's competitive ratio, as in "1.20-1.35"."""
     low = _number(row["competitive_low"], 2)
     high = _number(row["competitive_high"], 2)
     return low if low == high else f"{low}-{high or 'inf'}"
 
 
 def _remarks(rows: list[Row], horizon: int) -> list[str]:
-    """The remarks beneath a table, as far as this one needs them."""
+    """Write the remarks that explain the columns and marks of the table of these results."""
     remarks = []
     if any(row["ratio"] is not None for row in rows):
         remarks.append(f"ratio: to {REFERENCE}, a tree that is built once from the history.")
@@ -147,7 +147,7 @@ def _on_one_row(row: Row) -> list[str]:
 
 
 def _on_choices(policies: list[Row]) -> list[str]:
-    """Sentences that say what each part named `auto` chose, and how often it followed q."""
+    """Say which predictor and builder `auto` chose, and how often a rule used the predictor."""
     remarks = [
         f"The {part} {row[part]} chose {row[f'{part}_used']}."
         for part in ("q", "g")
@@ -169,7 +169,7 @@ def _in_words(names: list[str]) -> str:
 
 
 def _finding(rows: list[Row]) -> str:
-    """The finding in one sentence, from rows that are sorted by their totals."""
+    """Write a sentence on the best policy and its cost, from results sorted by total cost."""
     best = next((row for row in rows if row["q"] and not row["reads_future"]), None)
     if best is None:
         return "Every policy here reads the future, so none is named the best."

@@ -11,7 +11,10 @@ SEED_RANGE = "range over seeds"
 
 
 def ranking_rows(found: Findings, without: str = "") -> Rows:
-    """A row for each standing. Empty columns are left out, and so is the one `without`."""
+    """Return the ranking of policies and baselines as rows of text, with a header first.
+
+    Empty columns are left out, and so is the column whose heading is `without`.
+    """
     ranking = found.ranking
     several = len(found.traces) > 1
     shows_traces = several and not found.has_intervals
@@ -33,13 +36,13 @@ def ranking_rows(found: Findings, without: str = "") -> Rows:
 
 
 def trace_rows(found: Findings) -> Rows:
-    """The same standings, with a column for each trace."""
+    """Return rows of text with each ranked policy's or baseline's score on every trace."""
     rows = [[marked_label(each), *_by_trace(each)] for each in found.ranking]
     return [["policy or baseline", *found.traces], *rows]
 
 
 def marked_label(standing: Standing) -> str:
-    """A standing's name in a table, which says if one of its runs was approximate."""
+    """Return a policy's or baseline's label, plus "(approximate)" if any of its runs was."""
     return standing.label + (APPROXIMATE if standing.approximate_traces else "")
 
 

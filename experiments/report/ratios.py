@@ -10,12 +10,12 @@ from adaptbst.errors import InputError
 
 
 def ratio_of(total: float, other: float) -> float | None:
-    """One total over another, or None where only the other costs nothing."""
+    """Return `total / other`. If `other` is 0, return 1 if `total` is 0 too, and else None."""
     return 1.0 if total == other else total / other if other else None
 
 
 def above_zero(cost: float) -> float:
-    """Give back a cost or a ratio, and refuse 0, which a geometric mean cannot take."""
+    """Return a cost or a ratio unchanged, but refuse 0, which a geometric mean cannot take."""
     if not cost:
         raise InputError("A run cost nothing, so it has no ratio. Leave out its trace.")
     return cost
@@ -24,7 +24,7 @@ def above_zero(cost: float) -> float:
 def means_by_trace(
     figures: Iterable[tuple[Hashable, float]], geometric: bool = True
 ) -> dict[Hashable, float]:
-    """The mean of each trace's figures, which are given as pairs of a trace and a figure."""
+    """Average (trace, value) pairs by trace, and return a dict of each trace's mean."""
     by_trace = defaultdict(list)
     for trace, figure in figures:
         by_trace[trace].append(figure)
@@ -32,7 +32,7 @@ def means_by_trace(
 
 
 def mean_over_traces(figures: Iterable[tuple[Hashable, float]], geometric: bool = True) -> float:
-    """The mean in which each trace weighs the same, however many prices and seeds it ran with.
+    """Average (trace, value) pairs so that each trace weighs the same, however many it has.
 
     Every table, ranking and comparison averages through this function. Ratios take the geometric
     mean, so that half the cost on one trace and twice the cost on another cancel.
@@ -49,9 +49,10 @@ def _mean(figures: list[float], geometric: bool) -> float:
 
 
 def add_running_saving(story: dict[str, Any], reference: dict[str, Any]) -> None:
-    """Add to a row's plot data how many hops it has saved so far on the reference row.
+    """Add to a run's plot data, `story`, its cumulative saving over the run `reference`.
 
-    A run of an earlier release may have noted its totals at other times, or not at all.
+    The reference's totals are interpolated, since a run of an earlier release may have noted them
+    at other times. If either run has none, nothing is added.
     """
     if "times" in story and "times" in reference:
         theirs = np.interp(story["times"], reference["times"], reference["totals"])

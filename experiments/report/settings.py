@@ -21,7 +21,7 @@ SETTINGS = (*OF_TASK, *OF_PREDICTOR)
 
 
 def value_of(row: Row, setting: str) -> Any:
-    """The row's value of a setting, or None if it has none, as a baseline has no history size."""
+    """Return a result's value of a setting, or None if it has none, as may hold for baselines."""
     if setting == HISTORY_SIZE and row.get(setting) is None:
         has_q = row.get("q") or row.get("q_used")
         return WHOLE_HISTORY if has_q else None
@@ -29,7 +29,7 @@ def value_of(row: Row, setting: str) -> Any:
 
 
 def swept_in(rows: Sequence[Row], settings: Iterable[str] = SETTINGS) -> list[str]:
-    """Those of the settings of which some trace ran with more than one value."""
+    """Return those of `settings` that take more than one value on some trace in `rows`."""
 
     def is_swept(setting: str) -> bool:
         values = {(row["trace"], value_of(row, setting)) for row in rows}
@@ -40,7 +40,7 @@ def swept_in(rows: Sequence[Row], settings: Iterable[str] = SETTINGS) -> list[st
 
 
 def values_in(rows: Sequence[Row], setting: str) -> list[Any]:
-    """The values of a setting in the study's order, but sizes of history from the largest down."""
+    """List a setting's distinct values in `rows`, in order. History sizes go largest first."""
     values = list(dict.fromkeys(value_of(row, setting) for row in rows))
     values = [value for value in values if value is not None]
     if setting == HISTORY_SIZE:
@@ -49,9 +49,9 @@ def values_in(rows: Sequence[Row], setting: str) -> list[Any]:
 
 
 def with_every_size(rows: list[Row]) -> list[Row]:
-    """Repeat the runs on a whole history under each swept size that this history does not exceed.
+    """Copy the results on a short history to each swept `history_size` that covers all of it.
 
-    Such a size gave the policy the whole history, so its rows name no size. Without these copies
+    Such a size gave the policy the whole history, so its results name no size. Without these copies
     a short trace would seem not to have run at that size.
     """
     if not swept_in(rows, [HISTORY_SIZE]):
@@ -72,14 +72,14 @@ def with_every_size(rows: list[Row]) -> list[Row]:
 
 
 def _least_history(row: Row) -> float:
-    """The length of a run's history, as far as rounding lets the scored requests tell it."""
+    """Return a lower bound on a run's history length, from its split and its scored requests."""
     return (row["train"] * row["test"] - 1) / (1 - row["train"])
 
 
 def split_by(rows: list[Row], settings: Sequence[str]) -> dict[str, list[Row]]:
-    """The rows for each combination of the settings' values, by a title such as "train=0.5".
+    """Group results by their values of `settings`, under titles such as "train=0.5".
 
-    A row that has no value of a setting is among the rows of each.
+    A result that has no value of a setting, such as a baseline's, joins the group of every value.
     """
     if not settings:
         return {"": rows}
@@ -93,6 +93,6 @@ def split_by(rows: list[Row], settings: Sequence[str]) -> dict[str, list[Row]]:
 
 
 def suffix_of(row: Row, settings: Iterable[str]) -> str:
-    """What follows a row's name to tell it from those with other values of these settings."""
+    """Format a result's values of `settings` as a suffix for its name, as in ", horizon=16"."""
     values = {setting: value_of(row, setting) for setting in settings}
     return "".join(f", {name}={value}" for name, value in values.items() if value is not None)

@@ -29,7 +29,7 @@ def are_tied(ours: Floats | float, theirs: Floats | float) -> Any:
 
 
 class WinsAndLosses(NamedTuple):
-    """On how many traces something was cheaper than another thing, dearer, and the same."""
+    """The numbers of traces on which one method cost less than another, more, and the same."""
 
     wins: int
     losses: int
@@ -53,7 +53,7 @@ class WinsAndLosses(NamedTuple):
 
 
 def t_interval(by_trace: Floats, geometric: bool) -> Interval | None:
-    """The 95% interval of the mean of the traces' figures, by Student's t. One trace gives none."""
+    """Return Student's 95% interval for the mean of one value a trace, or None for one trace."""
     if len(by_trace) < 2:
         return None
     if are_tied(by_trace, by_trace[0]).all():  # A t-test would divide by zero.
@@ -65,7 +65,7 @@ def t_interval(by_trace: Floats, geometric: bool) -> Interval | None:
 
 
 def t_test(ratios: Floats) -> float | None:
-    """The two-sided p-value that the geometric mean of the traces' ratios is 1."""
+    """Return the two-sided p-value of a t-test that the ratios' geometric mean is 1."""
     if len(ratios) < 2:
         return None
     if are_tied(ratios, 1).all():

@@ -18,7 +18,7 @@ from adaptbst.utils.files import atomic_write, write_file
 
 @dataclass
 class Deployment:
-    """A tree to deploy, with its keys' labels and what is known of it."""
+    """A tree to export as JSON, DOT or SVG, with its keys' labels, metadata and a caption."""
 
     tree: Tree
     keys: NDArray[Any]
@@ -63,7 +63,10 @@ def _dot_text(label: object) -> str:
 
 @contextmanager
 def schedule_writer(path: Path, trace: Trace) -> Iterator[Callable[[Change], None]]:
-    """Give a function that writes each change of tree as a line. The keys come first."""
+    """Yield a callback that writes each change of tree to `path`, as a line of JSON.
+
+    The file's first line lists the trace's keys.
+    """
     with atomic_write(path) as file:
 
         def write_line(**fields: object) -> None:

@@ -29,17 +29,17 @@ _RUN_COLUMNS = ("trace", "cost", "link_cost", *SETTINGS, "seed")
 
 
 class ResultsView:
-    """What the results of an evaluation and of a study both offer."""
+    """The base class that gives results their frames, plots, comparisons and tables."""
 
     horizon: int
     """The length of the windows of an evaluation's log loss."""
 
     @abstractmethod
     def report_rows(self) -> list[Row]:
-        """The result fields of each row, with its trace, price and seed."""
+        """Return a dict for each result, with its fields and its trace, price and seed."""
 
     def unfiltered_rows(self) -> list[Row]:
-        """The rows before a user chose among them. They fix the colours of all figures."""
+        """Return the results as they were before any filtering, so that figures keep colours."""
         return self.report_rows()
 
     def __str__(self) -> str:
@@ -53,21 +53,21 @@ class ResultsView:
         return pl.DataFrame(frame, infer_schema_length=None, strict=False)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """The same rows, as a pandas frame."""
+        """Return a pandas frame with a row for each result."""
         return self.to_frame().to_pandas()
 
     def timeline(self) -> pl.DataFrame:
-        """The cost over time of every row, as a polars frame of `name`, `time` and `total`.
+        """Return each result's cumulative cost, as a polars frame of `name`, `time` and `total`.
 
-        `total` is all that the row has paid after `time` scored requests. There are 101 evenly
-        spaced times, and the last total is that of the result.
+        `total` is all that the policy or baseline has paid after `time` scored requests. There are
+        101 evenly spaced times, and the last total is that of the result.
         """
         return _timeline(self.report_rows(), ())
 
     def plot(
         self, name: str = "split", rows: Sequence[str] | None = None, against: str = REFERENCE
     ) -> "Figure":
-        """A matplotlib figure of the report, such as "split", "links", "loss" or "time".
+        """Draw the report's figure `name` with matplotlib: "split", "links", "loss", "time", etc.
 
         `rows` has the names or labels of the rows to draw. The default is all, and a warning names
         any that was asked for and has no place in this figure. Costs are divided by that of the
@@ -90,10 +90,10 @@ class ResultsView:
         return plots[name].figure()
 
     def compare(self, a: str, b: str) -> "Comparison":
-        """The cost of the row `a` over that of `b`, by their names or labels.
+        """Compare the costs of two policies or baselines, given by their names or labels.
 
-        It has `ratio`, the ends `low` and `high` of its 95% interval, `wins`, `ties`, `losses` and
-        `p`. Each trace is one observation.
+        The result has `ratio` (the cost of `a` over that of `b`), the ends `low` and `high` of its
+        95% interval, `wins`, `ties`, `losses` and the p-value `p`. Each trace is one observation.
         """
         from experiments.report.comparisons import compare
 
@@ -106,7 +106,7 @@ class ResultsView:
         columns: str | Sequence[str] = "cost",
         values: str = "ratio",
     ) -> "MeansTable":
-        """A table of means, as a polars frame that also has `to_latex()`.
+        """Make a pivot table of mean results, as a polars frame that also has `to_latex()`.
 
         Each trace weighs the same. A setting such as `history_size` that was swept joins the rows,
         unless it is among the columns. A cell is empty if it lacks runs that the others have.
@@ -141,9 +141,10 @@ def _keeping_stories(method: Callable[..., pl.DataFrame]) -> Any:
 
 
 class StudyResults(pl.DataFrame):
-    """A study's results.csv: a polars frame that also has the methods of `ResultsView`.
+    """A study's results.csv, as a polars frame that also has `plot`, `compare` and `table`.
 
-    So has what `filter`, `remove`, `sort`, `head`, `tail` and `with_columns` make of it.
+    The frames that `filter`, `remove`, `sort`, `head`, `tail` and `with_columns` return keep those
+    methods, and `timeline` too.
     """
 
     _stories: dict[str, Any] = {}  # noqa: RUF012  It is only ever replaced.
@@ -151,7 +152,7 @@ class StudyResults(pl.DataFrame):
 
     @classmethod
     def of(cls, frame: pl.DataFrame, stories: dict[str, Any]) -> "StudyResults":
-        """Make results of a frame, and of the plot data in `stories` for each value of `run`."""
+        """Wrap a frame of results. `stories` maps each value of its column `run` to plot data."""
         results = cls(frame.get_columns())
         results._stories = stories
         return results
@@ -175,15 +176,15 @@ class StudyResults(pl.DataFrame):
         return (self if self._unfiltered is None else self._unfiltered).report_rows()
 
     def to_frame(self) -> pl.DataFrame:
-        """The same rows, as a plain polars frame."""
+        """Return the results as a plain polars frame, without the methods for reports."""
         return pl.DataFrame(self.get_columns())
 
     def timeline(self) -> pl.DataFrame:
-        """The totals over time, with the trace, the price and the seed of each run."""
+        """Return a frame of each run's cumulative cost over time, with trace, price and seed."""
         return _timeline(self.report_rows(), [c for c in _RUN_COLUMNS if c in self.columns])
 
     def _repr_html_(self, **_: Any) -> str:
-        """The ranking and the frame for a notebook, or the frame alone if columns are missing."""
+        """Show the ranking and the frame in a notebook, or only the frame if it lacks columns."""
         table = self.to_frame()._repr_html_()
         is_whole = set(self.columns) >= _NEEDED_COLUMNS
         return ResultsView._repr_html_(self) + table if is_whole else table  # type: ignore[arg-type]
@@ -201,7 +202,10 @@ def _chosen(rows: list[Row], names: Sequence[str]) -> list[Row]:
 
 
 def _timeline(rows: list[Row], columns: Sequence[str]) -> pl.DataFrame:
-    """The totals over time. Several rows of best-timing go by their full names."""
+    """Make a frame of each result's cumulative cost over time, with the given `columns` too.
+
+    Where `best-timing` ran several times, its names also give the predictor and the builder.
+    """
     require_polars_threads()
     is_ambiguous = len({full_name(row) for row in rows}) > len({row["name"] for row in rows})
     points = [

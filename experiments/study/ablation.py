@@ -24,7 +24,7 @@ from training.diagnostics import note_on_cap, note_on_kept_start, notes_on_exces
 
 @dataclass
 class StudyOutcome:
-    """What a study has found, and what went wrong."""
+    """A study's rows of results, the messages of its failed runs, and notes for the reader."""
 
     rows: list[dict[str, Any]]
     """Those of results.csv."""
@@ -42,7 +42,7 @@ def ablate(
     *,
     redo_stale: bool = True,
 ) -> StudyResults:
-    """Run a study into a folder, or what is left of it.
+    """Run an ablation study, or resume it, and write its results and report to a folder.
 
     Args:
         study: A TOML file, or the name of a ready study.
@@ -74,7 +74,7 @@ def ablate(
 def complete(
     study: Study, output: Path, jobs: int | None, scheduler: str | None, redo_stale: bool
 ) -> StudyOutcome:
-    """Do the runs that are left, and write results.csv."""
+    """Do the study's unfinished runs, and write results.csv in the folder `output`."""
     with locked(output):
         return _complete(study, Folder(output), jobs, scheduler, redo_stale)
 
@@ -113,7 +113,7 @@ def _complete(
 def _rows(
     study: Study, folder: Folder, code: CurrentCode, every: list[Run], errors: dict[str, str]
 ) -> list[dict[str, Any]]:
-    """The rows of results.csv, from what the folder keeps."""
+    """Build the rows of results.csv from the stored runs, with a row for each failure too."""
     found = [None if run.key in errors else folder.find(run) for run in every]
     comparable: dict[Case, list[Result]] = defaultdict(list)
     for run, kept in zip(every, found, strict=True):
@@ -143,7 +143,7 @@ def _rows(
 
 
 def _notes_on_forecasts(rows: list[dict[str, Any]]) -> list[str]:
-    """For each q that is worse than plain counts somewhere, a note on where it is worst."""
+    """Return a note on each predictor that loses to plain counts, naming its worst trace."""
     measured = [row for row in rows if row.get("loss_above_counts") is not None]
     measured = [row for row in measured if name_in(row["q"]) != "oracle"]  # Its errors are meant.
     worst = {row["q"]: row for row in sorted(measured, key=lambda row: row["loss_above_counts"])}
@@ -157,7 +157,7 @@ def _notes_on_forecasts(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _notes_on_trainings(rows: list[dict[str, Any]]) -> list[str]:
-    """For each q, on which traces its training was in vain, and on which it was cut short."""
+    """Return notes on the traces where a predictor's training was in vain or was cut short."""
     notes = []
     for field, note in (("kept_start", note_on_kept_start), ("still_improving", note_on_cap)):
         traces = defaultdict(list)
@@ -170,6 +170,6 @@ def _notes_on_trainings(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _failed(run: Run) -> dict[str, Any]:
-    """The fields that name a run, as they would stand in its result."""
+    """Return the fields that identify a failed run, to stand in for its missing result."""
     parts = {"q": run.q, "g": run.g, "rule": run.rule}
     return {"name": run.name} | (parts if run.rule else {"q_used": run.q, "g_used": run.g})

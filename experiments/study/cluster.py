@@ -16,7 +16,7 @@ _warn = logging.getLogger("adaptbst.progress").warning  # A warning shows in pro
 
 @dataclass
 class Cluster:
-    """A connection to a scheduler, and the workers that are known to have our release."""
+    """A connection to a Dask scheduler, and the workers known to have our adaptbst version."""
 
     client: Any
     address: str
@@ -28,7 +28,7 @@ class Cluster:
             return sum(self.client.nthreads().values())
 
     def check(self) -> None:
-        """Refuse any new worker that has another release, and warn while there is no worker."""
+        """Refuse a new worker with another version of adaptbst, and warn if there is no worker."""
 
         def installed() -> str:  # Defined here so that it is sent whole, and needs no adaptbst.
             try:

@@ -22,7 +22,7 @@ _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def is_sent(definition: Any) -> bool:
-    """Whether a class or a function cannot be imported, and so travels to a worker whole."""
+    """Whether a class or function cannot be imported, so a worker must be sent its code."""
     name = definition.__module__
     is_importable = name in sys.builtin_module_names or hasattr(sys.modules.get(name), "__file__")
     is_local = "<locals>" in definition.__qualname__ and not _is_standard_or_ours(name or "")
@@ -49,7 +49,7 @@ def digest_of_value(value: Any) -> str:
 
 
 def folders_and_texts_of(classes: list[type]) -> tuple[list[Path], set[str]]:
-    """The folders that hold the user's code behind these classes, and all strings in that code."""
+    """Return the folders of the user's code behind these classes, and its string literals."""
     walk = _Walk()
     for kind in filter(is_sent, classes):
         list(walk.facts_of(kind))
@@ -68,9 +68,9 @@ def folders_and_texts_of(classes: list[type]) -> tuple[list[Path], set[str]]:
 
 
 def with_imports(modules: Iterable[str]) -> dict[str, str]:
-    """A digest for the package of each module, and for each one that those import in turn.
+    """Hash the package of each module, and all that those import in turn, by package name.
 
-    An installed library that is only imported counts by its version.
+    An installed library that is only imported gets its version in place of a hash.
     """
     packages = {module.partition(".")[0] for module in modules}
     digests: dict[str, str] = {}
@@ -94,9 +94,9 @@ def with_imports(modules: Iterable[str]) -> dict[str, str]:
 
 
 def digest_of_class(kind: type) -> str:
-    """A digest of a class's bytecode and defaults, and of all that those refer to.
+    """Hash a class's bytecode and defaults, and everything that those refer to.
 
-    It has no file to read, and its source may have been edited since it was run.
+    This is for a class from a script or notebook, whose source may be missing or edited since.
     """
     walk = _Walk()
     facts = list(walk.facts_of(kind))
@@ -106,7 +106,10 @@ def digest_of_class(kind: type) -> str:
 
 
 class _Walk:
-    """Goes through all that a definition refers to. What can be imported counts by its module."""
+    """Traverses all that a class, function or value refers to, to describe it for a hash.
+
+    What can be imported is not entered. Only its name and its module are noted.
+    """
 
     def __init__(self) -> None:
         self.modules: set[str] = set()
@@ -172,14 +175,14 @@ class _Walk:
         return []
 
     def _note(self, module: str) -> None:
-        """Remember a module of the user's own. An installed library would take too long to read."""
+        """Record a module if it is the user's own. An installed library is too slow to hash."""
         places = _places_of(module.partition(".")[0])
         if module != "__main__" and places and not _INSTALL_FOLDERS & set(places[0].parts):
             self.modules.add(module)
 
 
 def _codes_in(code: CodeType) -> Iterator[CodeType]:
-    """This code, and that of the functions and comprehensions inside it."""
+    """Yield a code object, and those of the functions and comprehensions nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -60,7 +60,7 @@ _FORMULA_START = r"^([=+\-@\t\r'])"
 
 
 class Kept(NamedTuple):
-    """A finished run, and what produced it."""
+    """The stored result of a run, with the versions and hashes of the code that produced it."""
 
     result: Result
     provenance: Provenance
@@ -80,7 +80,7 @@ class Folder:
 
     @property
     def has_run(self) -> bool:
-        """Whether a study has run here. Its runs show that, even if study.json is lost."""
+        """Whether a study has run in this folder, judging by study.json or by stored runs."""
         return bool(self._manifest) or _holds_runs(self.path)
 
     def check(self, study: Study) -> None:
@@ -88,7 +88,7 @@ class Folder:
         check_outputs(self.path, study.input_files(), are_ours=self.has_run)
 
     def open(self, study: Study, runs: list[Run], will_change: bool, reuses_stale: bool) -> None:
-        """Make this the folder of `study`. Outputs that it will change first move to earlier/."""
+        """Write study.json for `study`, first moving outputs that will change to earlier/."""
         (self.path / "runs").mkdir(exist_ok=True)
         check_output(self.path / "runs" / "probe", None)
         names = [name for name, _ in study.traces]
@@ -115,7 +115,7 @@ class Folder:
         return self._read(self._file_of(run))
 
     def keep(self, run: Run, kept: Kept) -> None:
-        """Store a finished run. One that it replaces goes to earlier/runs."""
+        """Store a finished run's result. An older result of the run is kept in earlier/runs."""
         path = self._file_of(run)
         text = _as_json(kept)
         if path.exists():
@@ -124,7 +124,7 @@ class Folder:
         write_file(path, text)
 
     def model_file(self, run: Run, provenance: Provenance) -> Path:
-        """Where the q of a run is kept, once that code has trained it on other traces."""
+        """Return the path for a run's predictor, as trained on other traces by the given code."""
         return (
             self.path / "models" / f"{run.model_key}-{provenance_id(provenance)}.model"
         ).absolute()
@@ -143,7 +143,7 @@ class Folder:
         return self.path / "runs" / f"{run.key}.json"
 
     def _read(self, path: Path) -> Kept | None:
-        """The run in this file, or None if the file is missing or cut, so that it runs again."""
+        """Read a stored run, or return None if its file is missing or truncated, to run again."""
         try:
             stored = json.loads(path.read_bytes())
         except (FileNotFoundError, ValueError):
@@ -162,13 +162,13 @@ class Folder:
             ) from error
 
     def _record_provenance(self) -> None:
-        """Write into each run of format 1 what produced it, before study.json changes."""
+        """Copy the library versions from an old (format 1) study.json into each run's file."""
         for path in (self.path / "runs").glob("*.json"):
             if kept := self._read(path):
                 write_file(path, _as_json(kept))
 
     def _set_outputs_aside(self) -> None:
-        """Move the outputs to a folder under earlier/, which `load_results` opens too."""
+        """Move the results and reports to a new folder in earlier/, which `load_results` opens."""
         outputs = [path for name in OUTPUTS if (path := self.path / name).exists()]
         if not outputs:
             return
@@ -208,7 +208,10 @@ def load_results(folder: str | Path) -> StudyResults:
 
 
 def _with_renamed_networks(frame: pl.DataFrame) -> pl.DataFrame:
-    """Call the old networks `hybrid`, so that no table takes them for the language models."""
+    """Rename the predictors that old results call `lstm` and the like to today's `hybrid`.
+
+    Otherwise a table would take them for the language models that now have those names.
+    """
     specs = {*frame["q"].drop_nulls(), *frame["q_used"].drop_nulls()}
     renamed = sorted((spec for spec in specs if hybrid_spec(spec) != spec), key=len, reverse=True)
     if not renamed:
@@ -244,7 +247,7 @@ def _whole_table(path: Path, manifest: dict[str, Any]) -> pl.DataFrame:
 
 
 def _stories_in(folder: Path) -> dict[str, Any]:
-    """The data for plots, by run. A folder that an earlier release finished has none."""
+    """Read the plot data of each run from stories.json, or return {} if it is missing or bad."""
     with suppress(OSError, ValueError):
         stories = json.loads((folder / "stories.json").read_bytes())
         return stories if isinstance(stories, dict) else {}
@@ -268,12 +271,12 @@ def _digest(content: bytes) -> str:
 
 
 def _holds_runs(folder: Path) -> bool:
-    """Whether runs/ has a file that is named as a stored run is."""
+    """Whether the folder's runs/ has a file named like a stored run: 24 hex digits and .json."""
     return any(re.fullmatch(r"[0-9a-f]{24}", path.stem) for path in folder.glob("runs/*.json"))
 
 
 class _DamagedError(InputError):
-    """study.json is missing, or cannot be read."""
+    """Raised when a study folder's study.json is missing, or cannot be read."""
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:

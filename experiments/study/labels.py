@@ -12,7 +12,7 @@ _MOST_FOLDERS = 3
 
 
 class Labels:
-    """The table [labels] of a study file, and the stems of its traces."""
+    """The display names of a study's traces and components: from [labels], or file stems."""
 
     def __init__(self) -> None:
         self._given: dict[str, dict[str, str]] = {}
@@ -25,7 +25,7 @@ class Labels:
     def take(
         self, given: Any, q: list[str], g: list[str], rules: list[str], baselines: list[str]
     ) -> None:
-        """Check the labels that were `given` against what the study runs."""
+        """Store the study file's table of labels, refusing unknown names and duplicate labels."""
         policies = list(dict.fromkeys(product(q, g, rules)))
         known = {"q": q, "g": g, "rule": rules, "baselines": baselines}
         known["policies"] = ["/".join(parts) for parts in policies]
@@ -50,7 +50,7 @@ class Labels:
     def of(
         self, trace: str, name: str, q: str | None, g: str | None, rule: str | None
     ) -> dict[str, str | None]:
-        """The columns of results.csv that label this row."""
+        """Return the display names of one run and its parts, by their columns in results.csv."""
         parts = {"q": q, "g": g, "rule": rule}
         return {
             "label": self._of_row(name, q, g, rule),

@@ -26,7 +26,10 @@ _KEY_SCHEME = "0.1.0"  # Not the version of the code: a new release must find th
 
 @dataclass(frozen=True)
 class Run:
-    """One row of a study. Runs with equal `key` share a result, and by `fit_key` a fitted q."""
+    """One policy or baseline to run on one trace, with its price, seed and other settings.
+
+    Runs with equal `key` share a result, and runs with equal `fit_key` share a fitted predictor.
+    """
 
     key: str
     case: Case
@@ -55,7 +58,7 @@ class Run:
 
 
 def runs_of(study: Study) -> list[Run]:
-    """Every row of the results. Rows that must be equal share a key, and run only once."""
+    """List a study's runs. Those whose results must be equal share a key, and run only once."""
     settings = study.settings
     found = []
     identity = functools.cache(lambda q: _identity(study.locate(q)))
@@ -104,7 +107,7 @@ def runs_of(study: Study) -> list[Run]:
 
 
 def _identity(q: str) -> str:
-    """The spec of q, with each file replaced by a digest, so that a retrained model is a new q."""
+    """Replace each file in a predictor's spec by its hash, so a retrained model counts as new."""
 
     def content(path: str | Path) -> str:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
@@ -118,7 +121,7 @@ def _identity(q: str) -> str:
 
 
 def _inside(q: str) -> str:
-    """The spec of `q`, or for a model file a text that names all the components inside."""
+    """Return a predictor's spec as it is, or for a model file, the predictor in it as text."""
     if not (found := path_in(q)):
         return q
     inner = load_model(found[0]).q
@@ -126,7 +129,7 @@ def _inside(q: str) -> str:
 
 
 def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
-    """Those of a run's seed and cost that this component takes, and so can depend on."""
+    """Return the entries of `context` (the seed and the rebuild cost) that a component uses."""
     if part == "q" and (file := path_in(spec)):  # The seed 0 leaves a model file as it is.
         is_seeded = context["seed"] and follows_seed(load_model(file[0]).q, file[1])
         return {"seed": context["seed"]} if is_seeded else {}
@@ -138,9 +141,10 @@ def _taken(part: Part, spec: str, context: dict[str, Any]) -> dict[str, float]:
 
 
 def _is_random(part: Part, spec: str) -> bool:
-    """Whether a component says that its seed matters, or holds a user's class that takes one.
+    """Whether a component says that its seed matters, or contains a user's class with a seed.
 
-    Of such a class nothing else can be known: it need not even keep its seed.
+    A user's class is assumed to be random if it takes a seed, since nothing else can be known of
+    it.
     """
     inner = spec.partition(":")[2]
     q, g, rule = (inner if part == each else None for each in ("q", "g", "rule"))

@@ -26,7 +26,7 @@ _LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn", "hmmlearn", "torch", "l
 
 
 def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | None) -> list[type]:
-    """The user's classes that any word of these specs names, such as a member of an ensemble."""
+    """Find the user-defined classes named anywhere in these specs, even within an ensemble."""
     specs: dict[Part, str | None] = {"q": q, "g": g, "rule": rule}
     specs |= {"features": q, "expert": rule}
     specs["baseline"] = baseline and name_in(baseline)
@@ -40,19 +40,19 @@ def own_classes(q: str | None, g: str | None, rule: str | None, baseline: str | 
 
 
 def loaded_here(classes: list[type]) -> Provenance:
-    """What this process would run: its libraries, our code, and the files behind these classes."""
+    """Describe this process's code: library versions, and hashes of our and the user's files."""
     modules = {each.__module__ for each in classes if not is_sent(each)}
     return {"versions": versions(), "code": our_code(), "plugins": with_imports(modules)}
 
 
 def sent_from_here(classes: list[type]) -> Provenance:
-    """Digests of those of these classes that have no file, such as a notebook's."""
+    """Hash those of the classes that a worker cannot import, such as a notebook's."""
     digests = {each.__name__: digest_of_class(each) for each in classes if is_sent(each)}
     return {"classes": digests} if digests else {}
 
 
 def provenance_id(provenance: Provenance) -> str:
-    """A short digest of a provenance, for the column made_by."""
+    """Return a short hash of the record of what code made a run, for the column made_by."""
     return hashlib.sha256(json.dumps(provenance, sort_keys=True).encode()).hexdigest()[:12]
 
 
@@ -65,5 +65,5 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def our_code() -> str:
-    """A digest of all four packages, with the weights that ship."""
+    """Hash the source of adaptbst's four packages, together with the shipped model weights."""
     return digest_of_folders([HOME / package for package in PACKAGES])

@@ -60,7 +60,7 @@ _AXES: dict[str, tuple[Any, list[Any]]] = {
 
 
 class Source(NamedTuple):
-    """A file or a data set, and the options that say where its requests begin."""
+    """Where a trace was read from: a file or data set, the part of it, and the lines skipped."""
 
     name: str
     within: str | None
@@ -68,7 +68,10 @@ class Source(NamedTuple):
 
 
 class Case(NamedTuple):
-    """A trace with its key order, split and price. Only rows of one case can be compared."""
+    """A trace with its key order, train/test split and rebuild price.
+
+    Only results that have all of these in common can be compared.
+    """
 
     trace: str
     key_order: str
@@ -77,7 +80,7 @@ class Case(NamedTuple):
     link_cost: float
 
     def without_price(self) -> "Case":
-        """One case that stands for this trace and split at every price."""
+        """Return a copy with a dummy price, so that cases differing only in price are equal."""
         return self._replace(cost=1, link_cost=0)
 
 
@@ -120,13 +123,17 @@ class Study:
         return Setting.of(trace, self.price(case), case.train, horizon, seed or 0, history_size)
 
     def history_sizes(self, case: Case) -> list[int | None]:
-        """The distinct sizes of history in a case. None stands for each that takes all of it."""
+        """List the distinct history sizes to run on a case's trace. None is the whole history."""
         history = self.setting(case).history
         sizes = (size_within(history, size) for size in self.settings["history_size"])
         return list(dict.fromkeys(sizes))
 
     def histories(self, case: Case, train_on: str) -> list[Trace]:
-        """What a q is trained on, where that is not the case's own history."""
+        """Return the other traces that a predictor trains on before it is scored on `case`.
+
+        `train_on` names a list of traces, or is "others" for the histories of the study's other
+        traces.
+        """
         if train_on != OTHERS:
             return self.corpora[train_on]
         others = {name: trace for (name, _), trace in self.traces.items() if name != case.trace}
@@ -134,12 +141,12 @@ class Study:
         return [replace(trace, name=name).split(case.train)[0] for name, trace in in_order.items()]
 
     def shares_a_source(self, case: Case, train_on: str, history: Trace) -> bool:
-        """Whether one of the `histories` was read from the same file as the trace of this case."""
+        """Whether the training trace `history` was read from the same file as the case's trace."""
         its_own = self.sources[None if train_on == OTHERS else train_on, history.name]
         return not its_own.isdisjoint(self.sources[None, case.trace])
 
     def input_files(self) -> list[Path]:
-        """The traces, plug-ins, model files and forecasts that it reads."""
+        """List the files that the study reads: traces, plug-ins, model files and forecasts."""
         traces = [source.name for sources in self.sources.values() for source in sources]
         named = [file_in(each) for q in self.settings["q"] for each in FILE_PARAMETER.finditer(q)]
         models = [found[0] for q in self.settings["q"] if (found := path_in(self.locate(q)))]
@@ -153,14 +160,17 @@ class Study:
         return list(filter(None, self.settings["rule"])) or default_rules(self.price(case))
 
     def baselines(self, case: Case) -> list[str]:
-        """The baselines of a case, without those that only another of the traces can run."""
+        """List the baselines to run on a case's trace.
+
+        One that is for another trace's kind of request (single keys or pairs) is skipped.
+        """
         models = {trace.model for trace in self.traces.values()} - {self.trace(case).model}
         specs = [spec for listed in self.settings["baselines"] for spec in specs_in(listed)]
         fitting = [spec for spec in specs if facts_of(spec).only_for not in models]
         return baselines_in(fitting, self.price(case))
 
     def locate(self, q: str) -> str:
-        """The spec of q with absolute paths. A study gives them relative to its own file."""
+        """Make the paths in a predictor's spec absolute. They are relative to the study file."""
         base = self.base.absolute()
         if path_in(q, base):
             return str(base / q)
@@ -170,12 +180,12 @@ class Study:
 
 
 def file_in(parameter: re.Match[str]) -> str:
-    """The path that a FILE_PARAMETER gives."""
+    """Return the unquoted path from a regex match of "weights=FILE" or "path=FILE"."""
     return unquoted(parameter["file"].strip())
 
 
 def load_study(study: str | Path) -> Study:
-    """Read a study file, or a ready study by its name."""
+    """Read and check a study, given its TOML file or the name of a built-in study."""
     path = Path(study)
     ready = Path(str(files("experiments") / "studies" / f"{path.name}.toml"))
     path = ready if not path.is_file() and path.name == str(study) and ready.is_file() else path
@@ -197,7 +207,10 @@ def load_study(study: str | Path) -> Study:
 
 
 def study_of(settings: dict[str, Any], base: Path) -> Study:
-    """Check the settings, read the traces, and try every part on them. Paths start at `base`."""
+    """Make a study from its settings: read the traces, and check every component on them.
+
+    Relative paths start at `base`.
+    """
     for key in settings.keys() - (known := {*_AXES, *_READING, "labels"} - {"seed"}):
         raise unknown("setting", key, sorted(known))
     settings = settings | {axis: _axis(axis, settings.get(axis, _AXES[axis][1])) for axis in _AXES}
@@ -224,7 +237,7 @@ def study_of(settings: dict[str, Any], base: Path) -> Study:
 
 
 def _run_count(settings: dict[str, Any], base: Path) -> int:
-    """Count the runs of policies that the settings cross to, without listing them."""
+    """Count the policy runs in all combinations of a study's settings, without listing them."""
     of_each_trace = ("key_order", "cost")
     own = [settings | _entry(entry, base) for entry in settings["traces"]]
     cases = sum(prod(len(_axis(axis, each[axis])) for axis in of_each_trace) for each in own)
@@ -234,7 +247,10 @@ def _run_count(settings: dict[str, Any], base: Path) -> int:
 
 
 def _vet(study: Study, predictors: dict[str, Predictor]) -> None:
-    """Try every q on every trace. Each note that this gives names the traces on which it holds."""
+    """Check that each predictor may run on each trace, and add any warnings to the notes.
+
+    Each note names the traces on which it holds.
+    """
     traces_of_note = defaultdict(list)
     for case in {each.without_price(): None for each in study.cases}:
         trace = replace(study.trace(case), name=case.trace)
@@ -250,10 +266,10 @@ def _vet(study: Study, predictors: dict[str, Predictor]) -> None:
 
 
 def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
-    """Decide which entries of `train_on` each q runs with on each trace.
+    """Record which training sets, of those in `train_on`, each predictor uses for each trace.
 
-    Two kinds of run are skipped, with a note: a q that learns about particular keys cannot train on
-    other traces, and no trace is scored on requests that the training holds.
+    Two kinds of run are skipped, with a note: a predictor that learns about particular keys cannot
+    train on other traces, and no trace is scored on requests that are in the training set.
     """
     given = study.settings["train_on"]
     entries = _names_of_corpora(given, study.base)
@@ -282,7 +298,7 @@ def _add_trainings(study: Study, predictors: dict[str, Predictor]) -> None:
 
 
 def _names_of_corpora(train_on: list[Any], base: Path) -> list[str]:
-    """What results call each entry of `train_on`. Lists of one name are told apart by options."""
+    """Name each training set in `train_on`. Equal names get their reading options appended."""
 
     def name_of(entry: Any, with_options: bool) -> str:
         if entry in (HISTORY, OTHERS):
@@ -307,13 +323,13 @@ def _names_of_corpora(train_on: list[Any], base: Path) -> list[str]:
 
 
 def _options_in(entry: dict[str, Any]) -> str:
-    """The reading options of a trace, as they follow its name."""
+    """Format a trace's reading options as a suffix for its name, such as ":limit=1000"."""
     options = ",".join(f"{key}={value}" for key, value in entry.items() if key in _READING)
     return options and f":{options}"
 
 
 def _add_corpus(study: Study, entry: str | list[Any], name: str) -> None:
-    """Read the traces that an entry of `train_on` lists."""
+    """Read the traces of one training set in `train_on`, and store them under `name`."""
     if entry == OTHERS and len({trace for trace, _ in study.traces}) < 2:
         raise InputError("train_on=others needs two traces or more.")
     if isinstance(entry, str):
@@ -329,7 +345,7 @@ def _add_corpus(study: Study, entry: str | list[Any], name: str) -> None:
 
 
 def _identities(settings: dict[str, Any], base: Path) -> set[Source]:
-    """The files that the trace of an entry is read from. A workload has none."""
+    """Return the files or data sets that a trace is read from. A generated trace has none."""
     paths = _sources_of(settings) if "path" in settings else []
     found = (each if datasets.is_named(each) else str((base / each).resolve()) for each in paths)
     return {Source(each, settings.get("within"), settings.get("skip")) for each in found}
@@ -343,7 +359,7 @@ def _notes_on_models(study: Study, baselines: list[str]) -> list[str]:
 
 
 def _add_labels(study: Study) -> None:
-    """Take the labels that the file gives, once all that they may stand for is known."""
+    """Check and store the study file's display names, once all its components are known."""
     settings = study.settings
     rules = [rule for case in study.cases for rule in study.rules(case)]
     baselines = [name for case in study.cases for name in study.baselines(case)]
@@ -353,7 +369,7 @@ def _add_labels(study: Study) -> None:
 
 
 def _axis(name: str, value: Any) -> list[Any]:
-    """The distinct values of a setting, which may be one value, a list or a sweep."""
+    """Check a study's setting (a value, a list or a sweep), and list its distinct values."""
     values = value if isinstance(value, list) else [value]
     kind = _AXES[name][0]
     if not values and name not in ("q", "baselines", "plugins"):
@@ -371,7 +387,7 @@ def _axis(name: str, value: Any) -> list[Any]:
 
 
 def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any]:
-    """An entry of `traces` as a table with a `path` or a `workload`, however it was written."""
+    """Normalize an entry of a study's `traces` to a dict with a `path` or a `workload`."""
     if (
         isinstance(entry, str)
         and name_in(entry) in names("workload")
@@ -387,12 +403,12 @@ def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any
 
 
 def _located(source: str, base: Path) -> Path:
-    """The path of a trace: a file's starts at the study's folder, and a data set's is its name."""
+    """Resolve a trace's file name against `base`. The name of a data set is left as it is."""
     return Path(source) if datasets.is_named(source) else base / source
 
 
 def _generated(workload: str, options: ReadOptions) -> Trace:
-    """Generate a workload. It keeps all its keys, also those that a limit leaves unrequested."""
+    """Generate a synthetic trace. It keeps all its keys, even if a limit cuts their requests."""
     trace = generate(workload, options.seed)[: options.limit]
     keys, requests = arranged(trace.keys, trace.requests, options)
     return replace(
@@ -410,7 +426,7 @@ def _name_of(entry: dict[str, Any]) -> str:
 
 
 def _read(settings: dict[str, Any], base: Path) -> Trace:
-    """The trace of an entry, which is given together with the settings of its study."""
+    """Read or generate a trace, given its entry merged into the settings of its study."""
     options = {key: settings[key] for key in _READING & settings.keys()}
     sources = _sources_of(settings)
     if "path" in settings:
@@ -419,7 +435,7 @@ def _read(settings: dict[str, Any], base: Path) -> Trace:
 
 
 def _add_trace(study: Study, entry: dict[str, Any]) -> None:
-    """Add the trace in each of its key orders, and a case for each of its prices and splits."""
+    """Read a trace into the study in each key order, and register each price and split for it."""
     settings = study.settings | entry
     name = _name_of(entry)
     if any(name == taken for taken, _ in study.traces):

@@ -28,7 +28,7 @@ _WORD_OF_SPEC = re.compile(rf"{QUOTED}|[^,=+():]+")
 
 
 class _NamedFile(NamedTuple):
-    """The files that one name may stand for, as they were when the study started."""
+    """The files that a name in a spec or in code may mean, with their hash and size at start."""
 
     paths: list[Path]
     digest: str
@@ -40,7 +40,7 @@ class _NamedFile(NamedTuple):
 
 @dataclass
 class RunCode:
-    """All that would produce a run now."""
+    """The code, weights and data files that a run would use now, to detect outdated results."""
 
     classes: list[type]
     """The user's classes in it."""
@@ -54,22 +54,22 @@ class RunCode:
         return self.provenance_of_run(self.loaded)
 
     def provenance_of_run(self, loaded: Provenance) -> Provenance:
-        """What to store with a run whose worker had `loaded` this code.
+        """Return the versions and hashes to store with a run, given those its worker `loaded`.
 
-        A file that has grown since the study started is the code's own log, and is left out.
+        A file that has grown since the study started is taken for the code's own log, and left out.
         """
         files = {name: file.digest for name, file in self.files.items() if not file.has_grown()}
         return loaded | self.sent | ({"files": files} if files else {})
 
     def produced(self, stored: Provenance) -> bool:
-        """Whether a run with this provenance came from the same code and files."""
+        """Whether a run's `stored` versions and hashes match the present code and files."""
         code = {key: value for key, value in stored.items() if key != "files"}
         files = {name: file.digest for name, file in self.files.items()}
         return code == self.loaded | self.sent and stored.get("files", {}).items() <= files.items()
 
 
 class CurrentCode:
-    """The code and the weights behind each run, as they are when a study starts."""
+    """Finds the code and weights that each run would use, as they are when a study starts."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
@@ -96,7 +96,7 @@ class CurrentCode:
         return self._by_specs[key]
 
     def states_of(self, every: list[Run], folder: Folder) -> list[str]:
-        """Say of each run whether it is "to do", "done" or "stale"."""
+        """Label each run "to do", "done", or "stale" if other code or weights produced it."""
         states = []
         for run in every:
             code = self.of(run)  # For a run to do as well, before any work can change a file.
@@ -107,10 +107,10 @@ class CurrentCode:
         return states
 
     def _state_of(self, part: Part, spec: str) -> dict[str, str]:
-        """A digest of each attribute that its constructor sets.
+        """Make a component, and return a hash of each attribute that its constructor sets.
 
-        It is made twice. What differs between the two, such as random weights or the time, was not
-        loaded from anywhere, and would make every run look stale.
+        The component is made twice, and attributes that differ are dropped. Those, such as random
+        weights or the time, were not loaded from anywhere, and would make every run look stale.
         """
         if (part, spec) not in self._states:
             located = self._study.locate(spec) if part == "q" else spec
@@ -119,7 +119,7 @@ class CurrentCode:
         return self._states[part, spec]
 
     def _named_files(self, classes: list[type], specs: list[str]) -> dict[str, _NamedFile]:
-        """The files that the specs or the user's code name, by those names."""
+        """Find and hash the data files whose names appear in the specs or in the user's code."""
         folders, texts = folders_and_texts_of(classes)
         texts |= {unquoted(word.strip()) for spec in specs for word in _WORD_OF_SPEC.findall(spec)}
         found = {}

@@ -40,7 +40,7 @@ _Signed = tuple[Result, Provenance]
 
 
 class TaskList:
-    """The tasks for the runs that are left. Each q is fitted once, and then serves all its runs."""
+    """Turns a study's unfinished runs into tasks for workers, fitting each predictor once."""
 
     def __init__(self, study: Study, folder: Folder, code: CurrentCode, left: list[Run]) -> None:
         self._code = code
@@ -54,7 +54,7 @@ class TaskList:
         self.errors: dict[str, str] = {}
 
     def first_tasks(self) -> list[Task]:
-        """The tasks that wait for no other. The longest come first, so that all end together."""
+        """Return the tasks that can start at once, longest first, so that workers end together."""
         if self._left:
             report_step("Starting the runs", 0)
         sharing = defaultdict(list)
@@ -84,7 +84,10 @@ class TaskList:
         return self._model_file(run) if is_missing else None
 
     def _training_task(self, path: Path, groups: list[list[Run]]) -> Task:
-        """One training on other traces, for all these groups of runs."""
+        """Make the task that trains a predictor on other traces, and saves it at `path`.
+
+        Once it is done, a task for each group of runs fits that model on the group's own history.
+        """
         first = groups[0][0]
 
         def prepare() -> Callable[[], bytes]:
@@ -131,7 +134,7 @@ class TaskList:
         return Task(prepare, serve, partial(self._fail, group))
 
     def _entrants(self, group: list[Run]) -> list[Entrant]:
-        """The policies of runs with one fitted q. They hold one copy of the trace between them."""
+        """Return the builder, rule and settings of each run, all sharing one copy of the trace."""
         first = self._setting(group[0])
         return [
             Entrant(
@@ -143,7 +146,10 @@ class TaskList:
         ]
 
     def _serving_task(self, fitted: runs.Fitted, group: list[Run]) -> Task:
-        """One pass of a fitted q for the policies of these runs. Each is kept, or fails, alone."""
+        """Make the task that runs a group of policies on one shared, fitted predictor.
+
+        Each run's result is stored, or its failure recorded, independently of the others.
+        """
 
         def prepare() -> Callable[[], list[_Signed | str]]:
             classes = [self._code.of(run).classes for run in group]
@@ -194,7 +200,7 @@ class TaskList:
 
 
 def _work_of(run: Run, study: Study) -> float:
-    """Estimate a run's time, in arbitrary units. It grows about as the root of the length."""
+    """Estimate a run's time in arbitrary units. It grows as the square root of the requests."""
     length = math.sqrt(study.setting(run.case).scored.m)
     if not run.q:
         return length * (_WORK_OF_THE_OPTIMUM if run.name == OPTIMUM else _WORK_OF_A_BASELINE)
@@ -204,13 +210,16 @@ def _work_of(run: Run, study: Study) -> float:
 
 
 def _files_in(spec: str) -> dict[str, bytes]:
-    """Read the files that a q's parameters name, to send them along to a worker."""
+    """Read the files that a predictor's parameters name, to send them along to a worker."""
     named = [] if path_in(spec) else map(file_in, FILE_PARAMETER.finditer(spec))
     return {path: Path(path).read_bytes() for path in named}
 
 
 def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[], Any]) -> Any:
-    """Do the work with the classes and the files that came with it."""
+    """Call `work` on a worker, after registering the user's `classes` and the sent `files`.
+
+    `files` maps paths to contents, so that the worker needs no access to the sender's disk.
+    """
     for each in classes:
         define(each)
     with attached(files):
@@ -218,14 +227,20 @@ def _on_a_worker(classes: list[type], files: dict[str, bytes], work: Callable[[]
 
 
 def _signed(classes: list[type], work: Callable[[], Result]) -> _Signed:
-    """Do the work, and record the worker's code, which may not be that which started the study."""
+    """Call `work` on a worker, and return its result with hashes of the worker's code.
+
+    That code may differ from the code that started the study.
+    """
     return _on_a_worker(classes, {}, work), loaded_here(classes)
 
 
 def _served(
     classes: list[list[type]], fitted: runs.Fitted, entrants: list[Entrant]
 ) -> list[_Signed | str]:
-    """Run one pass on a worker. Give each entrant's signed result, or the message of its error."""
+    """Run several policies on a worker, with one shared predictor.
+
+    Returns for each its result with hashes of the worker's code, or else its error message.
+    """
     work = partial(outcomes_of_pass, fitted, entrants)
     outcomes = _on_a_worker(list(dict.fromkeys(chain(*classes))), {}, work)
     return [

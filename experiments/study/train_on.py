@@ -29,7 +29,7 @@ _FINGERPRINTS = 4096
 
 
 def why_not_trainable(q: Predictor) -> str | None:
-    """Why other traces can teach it nothing, if so."""
+    """Say why the predictor cannot be trained on other traces, or return None if it can."""
     if isinstance(q, LoadedModel):
         return "it is trained already"
     lacks_features = isinstance(q, TrainablePredictor) and not q.groups()
@@ -42,14 +42,14 @@ def why_not_trainable(q: Predictor) -> str | None:
 
 
 def holds_scored_requests(history: Trace, trace: Trace, first_scored: int) -> bool:
-    """Whether a trace to train on has a copy of some of the requests to be scored."""
+    """Whether the training trace `history` copies part of `trace` from `first_scored` on."""
     stretches = shared_stretches(fingerprints_of([history], _FINGERPRINTS), trace)
     is_whole_copy = history.m > first_scored and history.checksum() == trace.checksum()
     return is_whole_copy or covered(stretches, first_scored) > RUN
 
 
 def to_train_for(spec: str, **context: Any) -> Predictor:
-    """The q to train. For `auto` and `pretrained`, it is the network that they start from."""
+    """Make the predictor to train for a spec. `auto` and `pretrained` give their network."""
     q = make_part("q", spec, **context)
     if isinstance(q, PretrainedPredictor):
         return to_train(q.weights or "pretrained", seed=q.seed)
@@ -57,7 +57,10 @@ def to_train_for(spec: str, **context: Any) -> Predictor:
 
 
 def model_of(q: Predictor, histories: list[Trace]) -> bytes:
-    """A model file. A single trace counts as its two halves, so no weight is tied to its keys."""
+    """Train the predictor on `histories`, and return the bytes of its model file.
+
+    A single trace is split into two halves, so that no weight is tied to its keys.
+    """
     parts = histories if len(histories) > 1 else histories[0].split()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", WeakForecastWarning)  # Each run has its own such note.
@@ -66,7 +69,10 @@ def model_of(q: Predictor, histories: list[Trace]) -> bytes:
 
 
 def spec_with(spec: str, model: Path) -> str:
-    """The q that `spec` becomes, once `model` has been trained for it."""
+    """Return the spec that runs the predictor `spec` from the newly trained file `model`.
+
+    A pretrained predictor gets the file as its `weights`. Any other is replaced by the file's path.
+    """
     if not isinstance(make_part("q", spec), PretrainedPredictor):
         return str(model)
     settings = settings_in(spec) | {"weights": quoted(str(model))}

@@ -36,7 +36,7 @@ _MOST_TRIES = 4
 
 @dataclass(eq=False)
 class Task:
-    """Work for a worker, and what to do here with its result."""
+    """Work to send to a worker, with callbacks that handle its result or error in the sender."""
 
     prepare: Callable[[], Callable[[], Any]]
     """Gives the work that is sent to a worker."""
@@ -52,7 +52,7 @@ class Task:
 
 @dataclass
 class Workers:
-    """Runs tasks on an executor, `width` of them at a time. On a cluster that can change."""
+    """Runs tasks on an executor, `width()` at a time. On a cluster that number can change."""
 
     executor: Callable[[], Executor]
     width: Callable[[], int]
@@ -64,7 +64,10 @@ class Workers:
     """How many tasks really run at once, if that is fewer than `width`."""
 
     def complete(self, tasks: list[Task]) -> None:
-        """Run these tasks and all that follow. Those go first, so that few models are held."""
+        """Run the tasks, and the follow-up tasks that their results give rise to.
+
+        Follow-ups go first, so that few fitted models are held in memory at once.
+        """
         waiting = deque(tasks)
         running: dict[Future[Any], Task] = {}
         while waiting or running:
@@ -92,7 +95,7 @@ class Workers:
 
 
 def _divide(waiting: deque[Task], idle: int) -> None:
-    """Halve the waiting tasks in turn, until each idle worker has one or none can be divided."""
+    """Split waiting tasks in two, until each idle worker has one or none can be split."""
     while len(waiting) < idle:
         task = next((each for each in waiting if each.halves and not each.suspect), None)
         if task is None or task.halves is None:
@@ -114,7 +117,10 @@ def _unpacked(packed: bytes) -> Any:
 
 
 def _settle(task: Task, future: Future[Any], death: type[BaseException]) -> list[Task]:
-    """Hand a finished task its result or its error, and return the tasks that follow."""
+    """Pass a finished task's result or error to its callback, and return the tasks to run next.
+
+    A task that was cancelled, or whose process died, may be returned for another try.
+    """
     try:
         if (error := future.exception()) is None:
             return task.on_success(_unpacked(future.result()))
@@ -139,7 +145,7 @@ def _settle(task: Task, future: Future[Any], death: type[BaseException]) -> list
 
 @contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """The workers of the Dask `scheduler`, or else `jobs` local processes."""
+    """Yield workers to run tasks on: the Dask `scheduler`'s, or else `jobs` local processes."""
     if scheduler:
         with connect(scheduler) as cluster:
             from distributed import KilledWorker

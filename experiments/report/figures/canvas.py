@@ -63,7 +63,7 @@ class Plot(NamedTuple):
     """If not, it has little to tell about these results, and only `plot` draws it."""
 
     def with_title(self, title: str) -> "Plot":
-        """This plot with a line above it, which says what rows it is of."""
+        """Return this plot with `title` above it, or unchanged if `title` is empty."""
 
         def draw() -> Figure:
             figure = self.draw()
@@ -114,7 +114,8 @@ def new_axes(height: float = 2.1) -> tuple[Figure, Axes]:
 def add_legend(figure: Figure, entries: dict[str, Any], without_room: int = 0) -> None:
     """Add a legend below the axes, in as many columns as fit. The figure grows to make room.
 
-    It says so if some rows are `without_room`, or if its entries would not all fit a page.
+    A last entry counts what is left out: the `without_room` series that the caller did not draw,
+    and any entries that would not fit a page.
     """
     if not entries:
         return
@@ -135,7 +136,7 @@ def add_legend(figure: Figure, entries: dict[str, Any], without_room: int = 0) -
 
 
 def line_with_spread(axes: Axes, points: Any, **style: Any) -> Any:
-    """Draw the points of `Findings.over_seeds` as a line, with a band for the range over seeds."""
+    """Draw `score` against `x` from the frame `points`, with a band from `low` to `high`."""
     (line,) = axes.plot(points["x"], points["score"], **style)
     if (points["low"] < points["high"]).any():
         band = points["x"], points["low"], points["high"]
@@ -144,12 +145,12 @@ def line_with_spread(axes: Axes, points: Any, **style: Any) -> Any:
 
 
 def look(index: int) -> dict[str, Any]:
-    """The colour and marker of one q among those of a score or a training log."""
+    """Return the colour and marker for the predictor with this index in a figure of losses."""
     return {"color": bright_colour(index), "marker": MARKERS[index % len(MARKERS)]}
 
 
 def plain_log_scale(axis: Axis, values: Sequence[float] = (), linear_below: float = 0) -> None:
-    """A logarithmic axis whose labels need no math text. It has its ticks at `values`, if given."""
+    """Make an axis logarithmic, with plain numbers as labels, and ticks at `values` if given."""
     scale: dict[str, Any] = {"value": "symlog", "linthresh": linear_below, "linscale": 0.5}
     getattr(axis.axes, f"set_{axis.axis_name}scale")(**scale if linear_below else {"value": "log"})  # type: ignore[attr-defined]
     if len(values):
@@ -160,7 +161,7 @@ def plain_log_scale(axis: Axis, values: Sequence[float] = (), linear_below: floa
 
 
 def doubling_scale(axis: Axis, values: Sequence[float]) -> None:
-    """Use a doubling axis where some costs are so high that they would flatten the rest."""
+    """Make an axis logarithmic, with ticks at powers of 2, if `values` span over a factor of 3."""
     if 0 < 3 * min(values) < max(values):
         low, high = np.log2([min(values), max(values)])
         plain_log_scale(axis, list(2 ** np.arange(np.floor(low), np.ceil(high) + 1)))
@@ -174,7 +175,7 @@ def _styled() -> Iterator[None]:
 
 
 def _saved(figure: Figure, form: str) -> bytes:
-    """The figure's bytes, without the date and the software, so that a run repeats."""
+    """Render a figure to bytes without a date or software stamp, so that they are reproducible."""
     file = io.BytesIO()
     stamps = {"svg": "Date", "pdf": "CreationDate", "png": "Software"}
     figure.savefig(file, format=form, dpi=300, metadata={stamps[form]: None})

@@ -41,7 +41,7 @@ class Training(NamedTuple):
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    """The curves on the first trace, since losses on different ones cannot be compared."""
+    """Yield a plot of training losses, on the first trace only, since traces are not comparable."""
     trainings: dict[str, Training] = {}
     for row in found.rows:
         story = (row["trace"] == found.traces[0] and row.get("story")) or {}
@@ -65,7 +65,7 @@ def curves_plot(trainings: Mapping[str, Training], where: str = "") -> Plot:
 
 
 def _curves(trainings: Mapping[str, Training]) -> Figure:
-    """Draw each training on axes of its own, since they differ by more than each one changes."""
+    """Draw each training's loss curves on separate axes, since their levels differ widely."""
     figure = new_figure(0.3 + _ROW_HEIGHT * len(trainings))
     panels = figure.subplots(len(trainings), squeeze=False)[:, 0]
     entries = {part: Line2D([], [], color=GREY, **style) for part, style in _LOSSES.items()}
@@ -94,7 +94,7 @@ def _curves(trainings: Mapping[str, Training]) -> Figure:
 
 
 def _draw_references(axes: Axes, losses: Floats, references: dict[str, float]) -> dict[str, Line2D]:
-    """Draw the reference losses that lie near the curves, and return their lines by name."""
+    """Draw a level line for each reference loss near the curves, and return the lines by name."""
     known = losses[np.isfinite(losses)]
     return {
         name: axes.axhline(loss, ls=_REFERENCES[name], color="black", lw=0.8)

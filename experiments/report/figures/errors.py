@@ -75,7 +75,7 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def _kind_of_error(spec: str) -> str | None:
-    """The parameters that make an oracle wrong, or None for another q."""
+    """Name the noise parameters set in an oracle's spec: "" if it is perfect, None if no oracle."""
     if name_in(spec) != "oracle":
         return None
     settings = settings_in(spec)
@@ -112,7 +112,7 @@ def _against_error(
 
 
 def _real_predictors(axes: Axes, points: pl.DataFrame, colour: str) -> dict[str, Any]:
-    """Mark the real predictors, each with a shape in the colour of its line."""
+    """Draw a marker for each predictor that is no oracle, and return the legend's entries."""
     entries = {}
     for i, point in enumerate(points.sort("q").iter_rows(named=True), 1):
         marker = MARKERS[i % len(MARKERS)]
@@ -133,7 +133,7 @@ def _baselines(found: Findings, axes: Axes) -> dict[str, Any]:
 
 
 def _consistency(found: Findings, oracles: pl.DataFrame) -> Figure:
-    """Plot each policy's cost with the worst oracle against its cost with the perfect one."""
+    """Plot each builder and rule's cost with its worst noisy oracle against a perfect oracle's."""
     means = oracles.group_by("q", "kind", "g", "rule").agg(found.mean())
     perfect = pl.col("score").filter(pl.col("kind") == _PERFECT).min()
     points = means.group_by("g", "rule").agg(perfect=perfect, worst=pl.col("score").max())

@@ -48,10 +48,11 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def _policies_by_loss(found: Findings) -> tuple[str, pl.DataFrame]:
-    """The part that the figure of bits tells apart, and its rows, with bits above the best q's.
+    """Choose what the plot of cost against log loss compares, "g" or "rule", and its rows.
 
-    That part is g, under the best rule, since a forecast is worth what g makes of it. With only one
-    g it is the rule.
+    It compares tree builders ("g") under the best rule, since a forecast is worth what the builder
+    makes of it. With only one builder it compares rules. The rows' log loss is in bits above the
+    best predictor's.
     """
     excess = pl.col("log_loss") - pl.col("log_loss").min().over(*CASE, "horizon")
     rows = found.policies.with_columns(excess)
@@ -83,7 +84,7 @@ def _training(found: Findings, rows: pl.DataFrame) -> Figure:
 
 
 def _scatter(found: Findings, points: pl.DataFrame, x: str) -> tuple[Figure, Axes]:
-    """Draw a point for each policy. The legend has each q's colour, and the markers that differ."""
+    """Plot each policy's cost against the column `x`, with a legend of colours and markers."""
     figure, axes = new_axes()
     points = points.sort("score", "label")
     varied = [part for part in ("g", "rule") if points[part].n_unique() > 1]

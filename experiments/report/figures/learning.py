@@ -23,7 +23,7 @@ _STEP_TO_WHOLE = 3
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    """The plot of rows that are alike but for their sizes of history."""
+    """Yield the learning curves: each predictor's cost and log loss against its history size."""
     longest = found.main
     if longest.policies.is_empty():
         return
@@ -42,7 +42,7 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def _learning_curves(found: Findings, rows: pl.DataFrame) -> Figure:
-    """Draw the cost above, and the log loss below."""
+    """Draw each predictor's cost (above) and log loss (below) against its history size."""
     sizes = rows[HISTORY_SIZE].drop_nulls().unique().sort().to_list()
     ticks = {size: f"{size:,.0f}" for size in sizes}
     whole = _STEP_TO_WHOLE * max(1, sizes[-1])

@@ -44,7 +44,7 @@ _FEWEST_IN_A_BIN = 10
 
 
 def plots(losses: list[Losses]) -> Iterator[Plot]:
-    """The four plots of each horizon. Each shows all q's."""
+    """Yield four plots for each horizon: loss by age, over time and by key, and calibration."""
     what = "pair" if "source" in losses[0].requests.columns else "key"
     for horizon in dict.fromkeys(each.horizon for each in losses):
         shown = [each for each in losses if each.horizon == horizon]
@@ -149,7 +149,7 @@ def _worst_keys(losses: list[Losses]) -> Figure:
 
 
 def _label(requests: pl.DataFrame) -> pl.Expr:
-    """A request's key as text. A pair has the same text in both directions."""
+    """Return a polars expression for each request's key as text. Pairs ignore direction."""
     if "key" in requests.columns:
         return pl.col("key").cast(pl.String).alias("label")
     ends = "source", "destination"

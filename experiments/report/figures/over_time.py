@@ -57,7 +57,7 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def _timelines(found: Findings) -> Iterator[Plot]:
-    """A plot for each trace and price.
+    """Yield a plot of cumulative savings, or else costs, over time for each trace and price.
 
     The very first is named "time". Each other trace has "time-TRACE" at its first price, and every
     further price is in the name, as in "time-TRACE-C64".
@@ -96,7 +96,7 @@ def _timelines(found: Findings) -> Iterator[Plot]:
 
 
 def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool, heading: str) -> Figure:
-    """Draw each row's running saving. A row has the same look on every trace."""
+    """Draw each policy's and baseline's cumulative saving, or its cost if not `is_relative`."""
     figure, axes = new_axes(2.35)
     entries: dict[str, Any] = {}
     lines = []
@@ -127,7 +127,7 @@ def _timeline(found: Findings, rows: dict[str, Row], is_relative: bool, heading:
 
 
 def _savings_by_policy(found: Findings) -> dict[str, list[Any]]:
-    """The (expected, real) savings of the policies that have any, the best first."""
+    """Collect (expected, real) hops saved by sampled changes of tree, by policy, best first."""
     savings: dict[str, list[Any]] = {each.label: [] for each in found.ranking}
     for row in found.rows:
         savings[row["label"]] += (row.get("story") or {}).get("savings", [])

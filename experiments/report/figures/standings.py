@@ -109,32 +109,32 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def mark_reference(found: Findings, draw_line: Callable[..., Any]) -> Any:
-    """Draw a line at the cost of the reference, if scores are relative to it."""
+    """Draw a dashed line at 1, the reference baseline's cost, if the plotted costs are ratios."""
     return draw_line(1, color=GREY, lw=0.8, ls="--", zorder=_ABOVE_GRID) if found.relative else None
 
 
 def under_best(found: Findings, *parts: str) -> str:
-    """Words such as ", with the best rule, lazy", for those of the parts that vary."""
+    """Name the best choice of each of `parts` that varies, as in ", with the best rule, lazy"."""
     levels = {part: found.levels(part) for part in parts}
     best = [f"the best {part}, {each[0]}" for part, each in levels.items() if len(each) > 1]
     return f", with {', and '.join(best)}" if best else ""
 
 
 def look_of(found: Findings, standing: Standing) -> dict[str, Any]:
-    """The style of a row's line. Baselines are thin, and what reads the future is dashed."""
+    """Return a line's style: thin for a baseline, and dashed for a method that sees the future."""
     style = found.look(standing.label) | {"ls": "--" if standing.reads_future else "-"}
     style |= {"lw": 1.4, "ms": 3.5} if standing.is_policy else {"lw": 0.7, "ms": 2.2}
     return style | {"marker": ""} if standing.name == found.reference else style
 
 
 def _for_bars(found: Findings, standings: list[Standing]) -> list[Standing]:
-    """Those of the standings whose bars fit a page: all baselines, and the best policies."""
+    """Keep as many entries as fit a page of bars: all baselines, and the best policies."""
     labels = {each.label for each in found.with_room(_MOST_BARS, _LEAST_POLICIES)}
     return [each for each in standings if each.label in labels]
 
 
 def _split(found: Findings, ranking: list[Standing]) -> Figure:
-    """A bar for each standing, split into routing and rebuilding, with its label above it."""
+    """Draw each policy's and baseline's cost as a labelled bar, split into routing and rebuilds."""
     shares = found.frame.group_by("label").agg(
         (pl.col("adjustment") / pl.col("total")).fill_nan(0).mean(),
         (pl.col("lower") / pl.col("total")).fill_nan(1).mean(),
@@ -178,12 +178,12 @@ def _bar_colour(found: Findings, standing: Standing) -> str:
 
 
 def _spread(found: Findings, standing: Standing) -> list[float]:
-    """The ends of a standing's interval, or with too few traces for one, the score on each."""
+    """Return the ends of a mean cost's 95% interval, or with too few traces, each trace's cost."""
     return list(standing.interval or (standing.by_trace if len(found.traces) > 1 else ()))
 
 
 def _draw_spread(axes: Axes, y: int, spread: list[float], end: float, is_interval: bool) -> None:
-    """Draw a whisker or the traces' points on a bar. An arrow stands for what lies past the end."""
+    """Draw a whisker or a point per trace on the bar at `y`, and an arrow for any past `end`."""
     if is_interval:
         axes.plot(spread, [y, y], color="black", lw=0.8)
     elif within := [score for score in spread if score <= end]:
@@ -193,7 +193,7 @@ def _draw_spread(axes: Axes, y: int, spread: list[float], end: float, is_interva
 
 
 def _mark_one(axes: Axes, bars: int) -> None:
-    """Mark the ratio 1 across each bar, and not across the labels between them."""
+    """Draw a tick at the cost ratio 1 across each bar, sparing the labels between the bars."""
     middles = np.arange(bars)
     axes.vlines(np.ones(bars), middles - _ABOVE_BAR, middles + _BELOW_BAR, color="black", lw=0.6)
 
@@ -207,7 +207,7 @@ def _label_bar(axes: Axes, y: int, label: str, value: str) -> None:
 
 
 def _competitive(found: Findings, standings: list[Standing]) -> Figure:
-    """Draw each row's competitive ratio as a bar. One with no upper end runs off the axis."""
+    """Draw the bounds on each competitive ratio as a bar. An unbounded one runs off the axis."""
     intervals = np.array([each.competitive for each in standings])
     end = 1.05 * intervals[np.isfinite(intervals)].max()
     figure, axes = new_axes(0.6 + 0.27 * len(standings))

@@ -39,7 +39,7 @@ class _Point(NamedTuple):
 
 
 def plots(found: Findings) -> Iterator[Plot]:
-    """A plot of cost against each number that was swept, with a line for every row."""
+    """Yield a plot of cost against each price or numeric parameter that a study varied."""
     spread = " A band is the range over seeds." if found.seeds > 1 else ""
     for column, name in _PRICES.items():
         counts = found.frame.group_by("trace", maintain_order=True).agg(pl.col(column).n_unique())
@@ -56,7 +56,7 @@ def plots(found: Findings) -> Iterator[Plot]:
 
 
 def plots_of_train(found: Findings) -> Iterator[Plot]:
-    """The plot of a sweep of `train`, with a warning against reading it as a learning curve."""
+    """Yield the plot of cost against the training share, warning that it is no learning curve."""
     if lines := swept_numbers(found).get("train"):
         warning = " Each value scores other requests, so a lower point is not a better choice."
         yield _plot_of_number(found, "train", lines, warning)
@@ -70,7 +70,11 @@ def _plot_of_number(found: Findings, name: str, lines: Lines, remark: str) -> Pl
 
 
 def _looks_of_lines(found: Findings, lines: Lines) -> dict[str, dict[str, Any]]:
-    """Give a line the look of its rows if they share a colour, and else a colour of its own."""
+    """Choose a distinct colour and marker for each line of a plot of a swept parameter.
+
+    A line takes the usual style of its policies if they share a colour, and else a colour of its
+    own.
+    """
     looks: dict[str, dict[str, Any]] = {}
     for name, points in lines.items():
         look = found.look(points[0].label)
@@ -82,7 +86,10 @@ def _looks_of_lines(found: Findings, lines: Lines) -> dict[str, dict[str, Any]]:
 
 
 def swept_numbers(found: Findings) -> dict[str, Lines]:
-    """For each parameter or setting, the rows or traces that differ in its value alone."""
+    """For each numeric parameter that was varied, collect the lines of cost against its value.
+
+    A line joins the policies, baselines or generated traces that differ in that value alone.
+    """
     named = []
     for each in found.ranking:
         if each.is_policy or ":" in each.name:
