@@ -93,5 +93,5 @@ def note_on_cap(name: str, where: str = "") -> str:
     """The note that a training reached its last epoch while it was still improving."""
     return (
         f"The training of {name}{where} stopped at its cap while it was still improving. Raise its "
-        "epochs, or for boosted its trees."
+        "parameter epochs. For the q boosted, raise trees."
     )

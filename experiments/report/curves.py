@@ -37,7 +37,7 @@ def write_log(q: Predictor, folder: Path) -> str:
         for key, curve in q.curves().items()
     }
     if not trainings:
-        return f"Note: {name} does not train in epochs, so there is no curve to log."
+        return f"Note: {name} records no loss for each epoch, so there is no curve to log."
     rows = [
         (model, epoch, *losses, *(training.references or (None, None)))
         for model, training in trainings.items()
