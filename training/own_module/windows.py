@@ -33,8 +33,8 @@ class Windows(Dataset[tuple[Tensor, Tensor]]):
                 raise InputError(f"{name} is a number of requests, at least 1, not {length!r}.")
         if require_trace(history).m < context + horizon:
             raise InputError(
-                f"A window needs {context + horizon:,} requests, and this part of {history.name} has "
-                f"{history.m:,}. Lower context or horizon, or give a longer history."
+                f"A window needs {context + horizon:,} requests, and this part of {history.name} "
+                f"has {history.m:,}. Lower context or horizon, or give a longer history."
             )
         self.context = int(context)
         self.horizon = int(horizon)
