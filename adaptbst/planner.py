@@ -25,7 +25,7 @@ _MOST_PLANS = 16
 
 
 class Planner:
-    """Gives a rule q's forecasts and g's trees. A rule finds it as `self.planner`.
+    """Gives a rule the predictor q's forecasts and the builder g's trees, as `self.planner`.
 
     Requests reach q only when a forecast needs them, so a rule that asks for few is quick.
 
@@ -66,7 +66,7 @@ class Planner:
         """Whether q has raised in a forecast of the present review."""
 
     def observe(self, requests: Requests, side: Side | None = None) -> None:
-        """Queue served requests for q. The policy calls this, so a rule need not."""
+        """Queue served requests for the predictor. The policy calls this, so a rule need not."""
         if len(requests):
             self._waiting.append(requests.copy())  # The caller may refill its array.
             self._waiting_side.append(side or {})
@@ -74,7 +74,7 @@ class Planner:
             self.catch_up()
 
     def forecast(self, horizon: int) -> Demand:
-        """q's forecast for the next `horizon` requests."""
+        """Return the predictor's forecast for the next `horizon` requests."""
         if not horizon >= 1:
             raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
         self.catch_up()
@@ -88,7 +88,7 @@ class Planner:
     def build(
         self, demand: Demand | Forecast, horizon: int | None = None, tree: Tree | None = None
     ) -> Tree:
-        """Ask g for a tree that suits `horizon` requests like `demand`.
+        """Ask the builder g for a tree that suits `horizon` requests like `demand`.
 
         `demand` may be a function of the horizon, such as `planner.forecast`. A builder that
         chooses its own horizons calls that, whereas a single `Demand` stands for every horizon.
@@ -104,21 +104,27 @@ class Planner:
         return new
 
     def build_to_last(self, demand: Demand | Forecast) -> Tree:
-        """Ask g for a tree that may never be replaced, and so is worth more time than usual."""
+        """Ask the builder for a tree that may never be replaced, and so is worth more time."""
         forecast = self._as_forecast(demand)
         with error_context("g", self.g):
             tree = self.g._offer(forecast, self.horizon, None, self.price, to_last=True)
             return self.space.as_tree(tree)
 
     def _as_forecast(self, demand: Demand | Forecast) -> Forecast:
-        """Turn what a rule gives into a function from a horizon to a checked `Demand`."""
+        """Turn a demand, or a function that gives one, into a function from horizon to `Demand`.
+
+        Each demand is checked for validity.
+        """
         if callable(demand):
             return functools.cache(lambda horizon: self.space.as_demand(demand(horizon)))
         checked = self.space.as_demand(demand)
         return lambda _: checked
 
     def plan(self, horizon: int) -> Tree:
-        """Ask g for a tree for the next `horizon` requests, from forecasts that it chooses."""
+        """Build a tree for the next `horizon` requests, from the predictor's forecasts.
+
+        The builder chooses which horizons to forecast.
+        """
         forecast = functools.cache(self.forecast)
         with error_context("g", self.g):
             tree = self.g.from_forecasts(forecast, horizon, self.tree, self.price)
@@ -133,18 +139,21 @@ class Planner:
         self._plans = (*self._plans[-_MOST_PLANS:], (tree, demand, horizon))
 
     def explained(self, text: str, old: Tree, new: Tree) -> Reason:
-        """Make a `Reason` of `text`, with the saving expected of `new` if this review built it."""
+        """Make the `Reason` for changing from the tree `old` to `new`, with `text` as its words.
+
+        If `new` was built in the present review, the reason includes the expected saving.
+        """
         for tree, demand, horizon in self._plans:
             if tree is new:
                 return Reason.expecting(text, demand, horizon, old, new)
         return Reason(text)
 
     def forget_plans(self) -> None:
-        """Forget what this review's trees were built for. The policy calls this after a review."""
+        """Forget which forecasts the latest trees were built for, once a rule has decided."""
         self._plans = ()
 
     def catch_up(self) -> None:
-        """Hand q the requests that it has not observed yet."""
+        """Pass the predictor the served requests that it has not observed yet."""
         self.require_sound_q()
         if self._waiting:
             self._is_catching_up = True
@@ -155,7 +164,10 @@ class Planner:
             self._is_catching_up = False
 
     def require_sound_q(self) -> None:
-        """Refuse to go on if q was stopped in `observe`, since it may have seen only some."""
+        """Refuse to go on if the predictor failed or was interrupted while observing requests.
+
+        It may then have seen only some of them.
+        """
         if self._is_catching_up:
             raise InputError(
                 "This policy cannot go on: q failed or was interrupted while it observed requests, "

@@ -25,7 +25,7 @@ _FEWEST_CANDIDATES = 16
 
 
 class BestTiming(Baseline):
-    """The best times to rebuild in hindsight, for each q and g of an evaluation."""
+    """The best times to rebuild in hindsight, for each predictor and builder evaluated."""
 
     reads_future = True
     needs_flat_cost = True
@@ -36,7 +36,7 @@ class BestTiming(Baseline):
 
 @dataclass
 class _Step:
-    """The last tree of a schedule, and the schedule before it."""
+    """A node in a linked schedule of trees: a tree, when it starts to serve, and the one before."""
 
     start: int
     tree: Tree
@@ -44,17 +44,21 @@ class _Step:
 
 
 def timing_grid(m: int) -> int:
-    """The spacing of the times at which a rebuild is tried. It is 1 for up to 4,096 requests."""
+    """Return how many requests lie between two candidate rebuild times, in a trace of m.
+
+    Up to 4,096 requests, that is 1, so that every time is tried.
+    """
     candidates = max(_FEWEST_CANDIDATES, min(MOST_CANDIDATES, int(_MOST_LOOK_UPS / m)))
     return -(-m // candidates)
 
 
 def best_timing(planner: Planner, scored: Trace) -> Outcome:
-    """Find the rebuild times that cost least in hindsight, for the planner's q and g.
+    """Find the rebuild times that cost least in hindsight, and return that schedule's costs.
 
-    A rebuild at the time t takes g's tree for q's forecast from the requests before t. The times
-    are the best for C alone. Links are paid on top. Hindsight decides when to change, so g is not
-    shown the current tree: `sticky` offers each tree that it would have weighed.
+    A rebuild at the time t takes the tree that the planner's builder makes for the predictor's
+    forecast from the requests before t. The times are the best for the flat price C alone. Links
+    are paid on top. Hindsight decides when to change, so the builder is not shown the current tree:
+    `sticky` offers each tree that it would have weighed.
     """
     planner.price.require_flat("The baseline best-timing")
     grid = timing_grid(scored.m)

@@ -65,12 +65,12 @@ class AutoBuilder(EvenedBuilder, side_effects=False):
         return sorted(self.used)
 
     def _choose(self, steps: float) -> Builder:
-        """Take `optimal` if the `steps` that it would need are affordable, and else `greedy`."""
+        """Return the builder `optimal` if its `steps` of work are affordable, and else `greedy`."""
         affordable = steps <= self.steps
         self._note("optimal" if affordable else "greedy")
         return Optimal() if affordable else Greedy()
 
     def _note(self, *names: str) -> None:
-        """Remember which builders were taken, for the results."""
+        """Record the names of builders that were used, so that the results can show them."""
         self.used.update(names)
         self.exact = self.used <= {"optimal"}

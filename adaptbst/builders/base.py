@@ -49,11 +49,11 @@ class Builder(Component, ABC):
         return self.build(demand)
 
     def revises(self, price: Price) -> bool:
-        """Whether `revise` depends on the tree that it is given."""
+        """Whether, at this price, the result of `revise` depends on the tree that it replaces."""
         return type(self).revise is not Builder.revise
 
     def repairs(self, price: Price) -> bool:
-        """Whether `revise` only rotates as the builder `repair` does.
+        """Whether `revise` only makes local rotations, exactly as the builder `repair` does.
 
         The rule `auto` may then make those rotations itself, after each request.
         """
@@ -75,7 +75,10 @@ class Builder(Component, ABC):
         return self.build(demand) if tree is None else self.revise(tree, demand, horizon, price)
 
     def planning_horizon(self, horizon: int) -> int:
-        """How many requests ahead to forecast, when a rule asks for a tree for `horizon`."""
+        """Return how many requests to forecast when asked for a tree for `horizon` requests.
+
+        By default that is `horizon` itself. A builder may look further ahead.
+        """
         return horizon
 
     # Optional: trading time for quality.
@@ -98,7 +101,7 @@ class Builder(Component, ABC):
     """Whether no tree so far had to be approximated where an optimal one was meant."""
 
     def chosen(self) -> list[str]:
-        """The names of the builders that it has used so far, if it chooses among others."""
+        """List the builders that this one has delegated to so far, by name. Most have none."""
         return []
 
     # Inherited: using a builder.
@@ -120,31 +123,34 @@ class Builder(Component, ABC):
         *,
         to_last: bool = False,
     ) -> Tree:
-        """Build a tree for a caller that decides by itself when to change, such as the rule `auto`.
+        """Build a tree for a caller that decides by itself when to change, such as `auto`.
 
-        That is the tree of `from_forecasts`, unless the builder has only the default of that
-        method, and is asked for a first tree that may never be replaced.
+        This calls `from_forecasts`. With `to_last`, which asks for a first tree that may never be
+        replaced, it calls `build_to_last` instead, unless the builder overrides `from_forecasts`.
         """
         if to_last and type(self).from_forecasts is Builder.from_forecasts:
             return self.build_to_last(forecast(self.planning_horizon(horizon)).flat())
         return self.from_forecasts(forecast, horizon, tree, price)
 
     def _horizon_of_offers(self, horizon: int) -> int:
-        """For how many requests it weighs a new tree, when a rule leaves the timing to it."""
+        """Return how many requests a candidate tree is built for, given the run's `horizon`.
+
+        This is for a caller that decides by itself when to change the tree.
+        """
         return horizon
 
     @property
     def _chooses_forecasts(self) -> bool:
-        """Whether it may ask for other forecasts than the one of the rule's horizon."""
+        """Whether this builder may ask for forecasts at other horizons than the rule's."""
         hooks = ("from_forecasts", "planning_horizon")
         return any(getattr(type(self), hook) is not getattr(Builder, hook) for hook in hooks)
 
     def _evened(self, demand: Demand) -> Demand:
-        """The demand with any share of uniform demand mixed in that this builder asks for."""
+        """Mix uniform demand into `demand`, if this builder hedges. By default it does not."""
         return demand
 
     def _changed_by_review(self) -> list[object]:
-        """The objects that building may modify, so that a policy can undo a review that failed."""
+        """List the objects that building may modify, so that a failed rebuild can be undone."""
         return [self]
 
 

@@ -57,9 +57,10 @@ def _median(below: Ints, lo: int, hi: int) -> int:
 
 @compiled
 def _depths_for(weights: Ints) -> Ints:
-    """Build the tree for these whole-number weights, and return the depth of each key.
+    """Build the tree of Dinitz et al. for these integer weights, and return each key's depth.
 
-    Each range [lo, hi) waits with its depth, the levels of its round, and those still to go.
+    It splits at weighted medians, in rounds that double in levels. A stack holds each open range
+    [lo, hi) with its depth, the number of levels in its round, and how many of those remain.
     """
     n = len(weights)
     below = np.zeros(n + 1, np.int64)

@@ -83,7 +83,7 @@ class Greedy(EvenedBuilder, side_effects=False):
 
 
 def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
-    """Build a tree for look-ups.
+    """Build a nearly optimal tree for look-ups, by weighted bisection and then rotations.
 
     The `wanted` keys that have any weight are stored explicitly, so that they can be moved later.
     """
@@ -97,7 +97,9 @@ def _tree_for(demand: KeyDemand, wanted: Ints) -> Tree:
 def _over_a_base(demand: KeyDemand, wanted: Ints) -> Tree:
     """Build a tree for a sparse forecast, by rearranging only the top of a cached tree.
 
-    That tree is the one for the forecast's heaviest background.
+    The cached tree is built for the forecast's heaviest background, which is a distribution over
+    all keys that many forecasts share. The `wanted` keys are always among those that are
+    rearranged.
     """
     _, background = max(demand.backgrounds, key=lambda layer: layer[0])
     base = _base_of(background)
@@ -116,7 +118,7 @@ def _over_a_base(demand: KeyDemand, wanted: Ints) -> Tree:
 
 
 def _base_of(background: Background) -> Base:
-    """Build the tree for a background alone, and cache it while that background is in use."""
+    """Build the tree for a `background` distribution, and cache it while that is in use."""
     if background not in _BASES:
         _BASES[background] = Base.of(Greedy().for_keys(KeyDemand.dense(background.shares)))
     return _BASES[background]

@@ -52,14 +52,17 @@ class Optimal(EvenedBuilder, side_effects=False):
 
 
 def keys_to_solve(demand: PairDemand) -> Ints:
-    """The keys that an optimal tree may need as inner nodes."""
+    """Return the keys that the dynamic program must consider for an optimal tree for pairs.
+
+    All other keys can hang below them at no cost.
+    """
     if demand.rest:
         return np.arange(demand.n, dtype=np.int32)
     return pair_dp.keys_that_matter(np.unique(demand.pairs))
 
 
 def _check_room(keys: int, needed: int) -> None:
-    """Refuse to build if the table, of `needed` bytes, would not fit in the free memory."""
+    """Refuse to build an optimal tree if its table of `needed` bytes would not fit in memory."""
     if needed > _SURELY_FITS and needed > _USABLE_MEMORY * available_bytes():
         raise InputError(
             f"An optimal tree on {keys:,} keys needs a table of {needed / 1e9:,.1f} GB, and "

@@ -90,9 +90,9 @@ def traffic_of(demand: Demand, horizon: float, most_pairs: int) -> Traffic:
 
 
 def _marginal_of(demand: KeyDemand) -> Marginal:
-    """Convert a demand for keys into the arrays from which compiled code sums ranges of keys.
+    """Convert a distribution over keys into arrays from which compiled code sums key ranges.
 
-    That code needs a fixed number of layers, so unused ones are left empty.
+    That code needs a fixed number of background distributions, so unused slots are left empty.
     """
     demand = demand.intervals_as_keys(_KEYS_FOR_INTERVALS)
     if len(demand.layers) > LAYERS:

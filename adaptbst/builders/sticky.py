@@ -75,9 +75,10 @@ class Sticky(EvenedBuilder, side_effects=False):
         *,
         to_last: bool = False,
     ) -> Tree:
-        """Ask the inner builder, and take its tree if that earns its price within `horizon`.
+        """Return the inner builder's new tree if it earns back its price, and otherwise `tree`.
 
-        This is the first of the two tests. A rule that times its changes itself gets only this one.
+        The saving is estimated over `horizon` requests. Unlike `from_forecasts`, this does not also
+        wait until the change is due, since the caller times its changes itself.
         """
 
         def evened(length: int) -> Demand:
@@ -112,7 +113,7 @@ class Sticky(EvenedBuilder, side_effects=False):
 
     @property
     def is_random(self) -> bool:
-        """Whether the seed can make a difference."""
+        """Whether the trees can depend on the seed, which is so if the inner builder takes one."""
         return hasattr(self._inner, "seed")
 
     def chosen(self) -> list[str]:
@@ -123,5 +124,8 @@ class Sticky(EvenedBuilder, side_effects=False):
 
 
 def _with_price(old: Tree, new: Tree, demand: Demand, horizon: int, price: Price) -> float:
-    """What a request costs on `new`, with the price of the change spread over the horizon."""
+    """Estimate a request's mean cost on `new`, including the price of changing from `old`.
+
+    That price is spread over `horizon` requests.
+    """
     return demand.estimated_cost(new) + price.of(old, new) / horizon

@@ -67,8 +67,9 @@ def _rounded(shares: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=1)
 def _waits(n: int, seed: int) -> Floats:
-    """Draw an exponential waiting time for each key.
+    """Draw a random, exponentially distributed waiting time for each of n keys.
 
-    Once each is divided by its key's weight, a key has the least in proportion to that weight.
+    If each time is divided by its key's weight, a key's chance of having the least is proportional
+    to its weight. That makes it the root of a weighted treap.
     """
     return np.random.default_rng(seed).exponential(size=n)

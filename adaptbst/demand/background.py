@@ -43,14 +43,17 @@ class Background:
         return self.shares[keys]
 
     def add_prefix_sums(self, sums: Floats, weight: float, keys: Ints) -> None:
-        """Add `weight` times this distribution to the prefix `sums` at the sorted `keys`.
+        """Add `weight` times this distribution's cumulative shares at `keys` to `sums`, in place.
 
-        `KeyDemand.prefix_sums` gives their form.
+        The keys are sorted, and `sums` is laid out as the result of `KeyDemand.prefix_sums`.
         """
         sparse.add_prefix_sums(sums, self.cumulative, weight, keys)
 
     def heavy_keys(self, count: int) -> Ints:
-        """The heaviest keys: enough to include the `count` heaviest of a forecast made with it."""
+        """Return this distribution's likeliest keys, a few times as many as `count`.
+
+        The extra ones are for a forecast that is built on it, and lowers the weights of some.
+        """
         return self._by_weight[: _OFFERED_PER_WANTED * count]
 
     @cached_property
@@ -86,9 +89,9 @@ class Intervals:
         return self._densities[np.searchsorted(self._edges, keys, "right")]
 
     def add_prefix_sums(self, sums: Floats, weight: float, keys: Ints) -> None:
-        """Add `weight` times this distribution to the prefix `sums` at the sorted `keys`.
+        """Add `weight` times this distribution's cumulative shares at `keys` to `sums`, in place.
 
-        `KeyDemand.prefix_sums` gives their form.
+        The keys are sorted, and `sums` is laid out as the result of `KeyDemand.prefix_sums`.
         """
         below = np.interp(keys, self._edges, self._below)
         sums[1:-1:2] += weight * below
@@ -96,7 +99,7 @@ class Intervals:
         sums[-1] += weight
 
     def heavy_keys(self, count: int) -> Ints:
-        """Up to `count` sampled keys, from the intervals whose keys have the greatest shares."""
+        """Return up to `count` likely keys: the most probable ones in a fixed sample."""
         keys = np.unique(self.sample)
         return keys[np.argsort(-self.shares_of(keys), kind="stable")[:count]]
 

@@ -36,7 +36,7 @@ class Demand(ABC):
 
     @abstractmethod
     def is_valid(self) -> bool:
-        """Whether the listed requests are in order and in range, and the weights make sense."""
+        """Whether the stored requests are sorted and in range, and their weights are valid."""
 
     @abstractmethod
     def shares(self) -> Floats:
@@ -44,15 +44,15 @@ class Demand(ABC):
 
     @abstractmethod
     def probability(self, requests: Requests) -> Floats:
-        """The share of each of these requests."""
+        """Return the probability of each of these requests."""
 
     @abstractmethod
     def expected_cost(self, tree: Tree) -> float:
-        """The mean hops of a request in `tree`."""
+        """Return the expected number of edges on a request's path in `tree`."""
 
     @abstractmethod
     def by_key(self) -> "KeyDemand":
-        """Each key's own frequency, with a pair counted as two single requests."""
+        """Return the demand for single keys, in which a pair counts as a request for each end."""
 
     @classmethod
     def mix(cls, parts: Sequence[tuple[float, Self]]) -> Self:
@@ -64,7 +64,7 @@ class Demand(ABC):
 
     @abstractmethod
     def likeliest(self, count: int) -> Requests:
-        """About `count` distinct requests of the greatest shares, the greatest first."""
+        """Return about `count` of the most probable requests, the likeliest first."""
 
     def to_frame(self, trace: "Trace", top: int | None = None) -> "pl.DataFrame":
         """Give the forecast as a polars frame in the labels of `trace`, the likeliest first.
@@ -98,18 +98,21 @@ class Demand(ABC):
 
     @property
     def sample(self) -> tuple[Requests, Floats] | None:
-        """A weighted sample of requests on which to estimate a tree's cost, and their shares.
+        """A weighted sample for estimating a tree's cost, as (requests, shares), or None.
 
-        It has every listed request, and some that stand for all the others.
+        It has every request that has a weight of its own, and some that stand for all the others.
         """
         return None
 
     def flat(self) -> Self:
-        """The same demand with its backgrounds written out, as a weight for each key or pair."""
+        """Return an equal demand, with its shared background distributions written out in full."""
         return self
 
     def settled(self) -> Self:
-        """Nearly the same demand, stored as one shared `Background`, so that mixing it is quick."""
+        """Return nearly this demand, in a form that is quick to mix into many forecasts.
+
+        If it is large, its weights are stored once, as a `Background` that the mixtures share.
+        """
         return self
 
     def _check_fits(self, tree: Tree) -> None:
@@ -125,7 +128,10 @@ Forecast = Callable[[int], Demand]
 
 
 def is_vector(codes: Any, weights: Any, limit: int, least: float) -> bool:
-    """Whether these are a sparse vector: increasing codes below `limit`, and their weights."""
+    """Whether `codes` and `weights` form a valid sparse vector.
+
+    The codes must increase and stay below `limit`, and no weight may be below `least`.
+    """
     if not isinstance(codes, np.ndarray) or not isinstance(weights, np.ndarray):
         return False
     typed = codes.dtype.kind == "i" and weights.dtype.kind == "f"

@@ -43,7 +43,7 @@ def frame_of(demand: "Demand", trace: "Trace", top: int | None) -> pl.DataFrame:
 
 
 def _pairs_to_list(demand: "Demand", most: int) -> Requests:
-    """Every pair if there are at most so many, and otherwise the likeliest."""
+    """Return all pairs of keys if there are at most `most`, and otherwise the likeliest `most`."""
     if demand.n * (demand.n + 1) // 2 > most:
         return demand.likeliest(most)
     return np.stack(np.triu_indices(demand.n), axis=1).astype(np.int32)

@@ -53,7 +53,7 @@ class KeyDemand(Demand):
 
     @cached_property
     def total(self) -> float:
-        """The sum of all weights, by which each is divided."""
+        """The sum of all weights. A key's probability is its weight divided by this."""
         layered = sum(weight for weight, _ in self.layers)
         return float(self.weights.sum()) + self.floor * self.n + layered
 
@@ -104,9 +104,10 @@ class KeyDemand(Demand):
         return np.concatenate(keys), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """Up to `count` keys with the greatest shares, the greatest first.
+        """Return up to `count` of the most probable keys, the likeliest first.
 
-        It searches only the listed keys, the heaviest of each layer, and the first `count` ranks.
+        For speed it searches only the keys in `self.keys`, the heaviest of each distribution in
+        `layers`, and the first `count` keys.
         """
         heavy = [layer.heavy_keys(count) for _, layer in self.layers]
         keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *heavy]))
@@ -114,13 +115,14 @@ class KeyDemand(Demand):
 
     @property
     def backgrounds(self) -> list[tuple[float, Background]]:
-        """The layers that have a share for every key."""
+        """The (weight, distribution) entries of `layers` that are a `Background` over all keys."""
         return [(weight, each) for weight, each in self.layers if isinstance(each, Background)]
 
     def intervals_as_keys(self, count: int) -> "KeyDemand":
-        """Approximate each layer of `Intervals` by `count` single keys, for code that needs keys.
+        """Return this demand with weight that is spread over key ranges moved onto single keys.
 
-        They differ from the keys of `sample`, or a tree that is built for them would seem too
+        Each `Intervals` among its layers becomes up to `count` keys. They differ from the keys of
+        `sample`, on which costs are estimated, or a tree that is built for them would seem too
         cheap.
         """
         parts = [(1.0, replace(self, layers=tuple(self.backgrounds)))]

@@ -45,7 +45,7 @@ class PairBackground:
 
     @cached_property
     def ends(self) -> Background:
-        """Each key's share of the ends of these pairs."""
+        """The distribution of a key that is a random end of a pair drawn from this distribution."""
         weights: Any = np.bincount(self.pairs.ravel(), np.repeat(self.shares, 2), self.n)
         return Background(weights)
 
@@ -53,7 +53,11 @@ class PairBackground:
         return sparse.weights_at(self.codes, self.shares, codes)
 
     def heavy_codes(self, count: int) -> Ints:
-        """The codes of heavy pairs: enough to include the `count` heaviest of a forecast."""
+        """Return the codes u * n + v of the likeliest pairs, up to twice as many as `count`.
+
+        The extra ones are for a forecast that is built on this distribution, and lowers some
+        weights.
+        """
         return self._by_weight[: 2 * count]
 
     @cached_property

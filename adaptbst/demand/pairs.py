@@ -56,17 +56,20 @@ class PairDemand(Demand):
 
     @cached_property
     def pairs(self) -> Requests:
-        """The listed pairs, in shape (pair, 2)."""
+        """The pairs that have a weight of their own in `weights`, in shape (pair, 2)."""
         return decoded(self.n, self.codes)
 
     @property
     def ends(self) -> Floats:
-        """Each key's chance of being an end of the pairs that share the weight `rest`."""
+        """Each key's chance of being drawn as an end, in the part of the demand with random ends.
+
+        That part has the weight `rest`, and covers the pairs that are not stored one by one.
+        """
         return self.by_end.shares()
 
     @cached_property
     def total(self) -> float:
-        """The sum of all weights, by which each is divided."""
+        """The sum of all weights. A pair's probability is its weight divided by this."""
         return float(self.weights.sum()) + self.rest + sum(weight for weight, _ in self.layers)
 
     def is_valid(self) -> bool:
@@ -91,7 +94,10 @@ class PairDemand(Demand):
         return (known + self.rest * independent) / self.total
 
     def _known_weights(self, codes: Ints) -> Floats:
-        """The weights of these pairs from the list and the layers, without their part of `rest`."""
+        """Look up the stored weights of the pairs with these codes, in `weights` and `layers`.
+
+        This leaves out the weight `rest`, which is spread over all pairs.
+        """
         weights = sparse.weights_at(self.codes, self.weights, codes)
         for weight, layer in self.layers:
             weights += weight * layer.shares_of(codes)
@@ -109,9 +115,10 @@ class PairDemand(Demand):
         return self._cost(tree, ((weight, *layer.sample) for weight, layer in self.layers))
 
     def _cost(self, tree: Tree, layers: Iterable[tuple[float, Requests, Floats]]) -> float:
-        """The mean hops of a request in `tree`, with `layers` in place of this demand's own.
+        """Return a request's expected hops in `tree`, using `layers` in place of `self.layers`.
 
-        Each is given as its weight, some pairs and their shares, so it may be just a sample.
+        A layer is a distribution over pairs. Each is given as (weight, pairs, shares), so that a
+        sample can stand for it.
         """
         known = sparse.dot(self.weights, tree.costs(self.pairs))
         for weight, pairs, shares in layers:
@@ -133,10 +140,10 @@ class PairDemand(Demand):
         return np.concatenate(pairs), np.concatenate(weights) / self.total
 
     def likeliest(self, count: int) -> Requests:
-        """Up to `count` pairs with the greatest shares, the greatest first.
+        """Return up to `count` of the most probable pairs, the likeliest first.
 
-        It searches only the listed pairs, the heaviest of each layer, and pairs of the likeliest
-        keys.
+        For speed it searches only `self.pairs`, the heaviest of each distribution in `layers`, and
+        pairs of the likeliest keys.
         """
         # These make about twice as many unordered pairs as are asked for.
         ends = self.by_end.likeliest(2 * math.isqrt(count))
@@ -145,7 +152,7 @@ class PairDemand(Demand):
         return pairs[np.argsort(-self.probability(pairs), kind="stable")[:count]]
 
     def _heavy_codes(self, count: int) -> Ints:
-        """The sorted codes of the listed pairs, and of the heaviest pairs of each layer."""
+        """Return the sorted codes of the stored pairs that may be among the `count` likeliest."""
         heavy = [layer.heavy_codes(count) for _, layer in self.layers]
         return np.unique(np.concatenate([self.codes, *heavy])) if heavy else self.codes
 
@@ -158,18 +165,18 @@ class PairDemand(Demand):
         return KeyDemand.sum([(1.0, known), (2 * self.rest / self.by_end.total, self.by_end)])
 
     def over(self, weight: float, background: PairBackground) -> "PairDemand":
-        """Add a `background` of this `weight`, for the pairs that this demand does not list.
+        """Return this demand with `weight` times the distribution `background` added to it.
 
-        The listed pairs keep the weights that they have.
+        The pairs that already have a weight of their own keep exactly that weight.
         """
         taken_back = weight * background.shares_of(self.codes)
         layers = (*self.layers, (weight, background))
         return replace(self, weights=self.weights - taken_back, layers=layers)
 
     def listing(self, most: int | None = None) -> "PairDemand":
-        """The same demand with no layers: their pairs are listed one by one instead.
+        """Return this demand with the distributions in `layers` merged into its list of pairs.
 
-        With `most`, a sample of about that many pairs stands for each layer.
+        With `most`, a sample of about that many pairs stands for each distribution.
         """
         if not self.layers:
             return self
@@ -193,7 +200,10 @@ class PairDemand(Demand):
         return PairDemand(self.n, self.codes[:0], self.weights[:0], self.rest, by_end, (layer,))
 
     def trimmed(self, most: int) -> "PairDemand":
-        """Approximate this demand by its `most` heaviest pairs, and independent ends for others."""
+        """Approximate this demand by keeping only its `most` likeliest pairs as pairs.
+
+        The weight of all others goes to pairs whose two ends are drawn independently.
+        """
         codes = self._heavy_codes(most)
         weights = self._known_weights(codes)
         heavy = np.sort(np.argsort(-weights, kind="stable")[:most])
@@ -205,9 +215,10 @@ class PairDemand(Demand):
 
     @classmethod
     def mix(cls, parts: Sequence[tuple[float, "PairDemand"]]) -> "PairDemand":
-        """Mix several demands, given as a list of (share, demand).
+        """Mix several demands for pairs, given as a list of (share, demand).
 
-        Their weights `rest` become one, whose ends are drawn from the mixture of their `by_end`.
+        Their parts with independently drawn ends become one such part, whose ends are drawn from
+        the mixture of their `by_end` distributions.
         """
         first = parts[0][1]
         codes = first.codes[:0]
@@ -224,7 +235,7 @@ class PairDemand(Demand):
         return cls(first.n, codes, weights, rest, by_end, tuple(layers))
 
     def whole_numbers(self) -> tuple[Ints, float]:
-        """Scale the listed weights to integers that sum to < 2**50. Returns those, and `rest`.
+        """Return the pairs' weights as integers with a sum below 2**50, and `rest` on that scale.
 
         Weights that are plain counts stay as they are.
         """
@@ -235,7 +246,9 @@ class PairDemand(Demand):
 
 @compiled
 def _mean_distance(ends: Floats, lo: Ints, hi: Ints) -> float:
-    """The hops between two keys that are drawn from `ends`, given each subtree's span [lo, hi).
+    """Return the expected hops between two keys drawn independently with probabilities `ends`.
+
+    The subtree of the key k holds the keys [lo[k], hi[k]).
 
     A pair uses the edge above a subtree when just one of its ends lies inside.
     """

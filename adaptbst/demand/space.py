@@ -49,7 +49,7 @@ class Space(ABC):
         return self.tally(np.empty((0, 2), np.int32), 1.0)
 
     def smoothed(self, requests: Requests) -> Demand:
-        """Make a `Demand` from the counts of `requests`, plus `key_prior` for each key."""
+        """Make a `Demand` from the counts of `requests`, plus a pseudo-count for each key."""
         return self.tally(requests, self.key_prior * self.n)
 
     def as_demand(self, forecast: Any) -> Demand:
@@ -153,10 +153,10 @@ class AllToAll(Space):
 
 
 def space_of(n: int, requests: Requests) -> Space:
-    """The request model that the shape of `requests` implies."""
+    """Return the space of requests on n keys: pairs if `requests` is 2-D, and else look-ups."""
     return AllToAll(n) if requests.ndim == 2 else SingleSource(n)
 
 
 def space_of_demand(demand: Demand) -> Space:
-    """The request model that a demand is of."""
+    """Return the space of requests, look-ups or pairs, that `demand` is a distribution over."""
     return AllToAll(demand.n) if isinstance(demand, PairDemand) else SingleSource(demand.n)

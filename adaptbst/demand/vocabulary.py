@@ -35,15 +35,15 @@ class Vocabulary(ABC):
 
     @abstractmethod
     def encode(self, requests: Requests) -> Ints:
-        """Turn requests into items. A new pair gets the next number, which raises `size`."""
+        """Return each request's item number. A new pair gets the next one, which raises `size`."""
 
     @abstractmethod
     def decode(self, items: Ints) -> Requests:
-        """Turn items back into requests."""
+        """Turn item numbers back into the requests, keys or pairs, that they stand for."""
 
     @abstractmethod
     def ends(self) -> Ints:
-        """The smaller and the larger key of each item, in shape (size, 2)."""
+        """Return the smaller and the larger key of each numbered request, in shape (size, 2)."""
 
     @abstractmethod
     def demand(
@@ -53,19 +53,23 @@ class Vocabulary(ABC):
         items: Ints | None = None,
         others: KeyDemand | None = None,
     ) -> Demand:
-        """Make a forecast from `weights` on the sorted `items`, which by default are all items.
+        """Make a forecast from `weights` on the requests with the sorted numbers `items`.
 
-        The weight `rest` is spread over all possible requests. `others` is a further weight for the
-        items that are not listed, given by their keys.
+        By default `items` are all the numbers. The weight `rest` is spread over all possible
+        requests. `others` is a further weight for the requests that are not in `items`, given by
+        their keys.
         """
 
     @abstractmethod
     def by_key(self, items: Ints, weights: Floats) -> KeyDemand:
-        """Turn weights on the sorted `items` into weights on keys. Each end of a pair gets half."""
+        """Turn weights on the requests with the sorted numbers `items` into weights on keys.
+
+        Each end of a pair gets half of its weight.
+        """
 
 
 class KeyVocabulary(Vocabulary):
-    """The vocabulary of look-ups, in which each key is its own item."""
+    """Numbers the requests of a trace of look-ups. A key's number is simply its rank."""
 
     def __init__(self, n: int) -> None:
         super().__init__(n)
@@ -98,7 +102,7 @@ class KeyVocabulary(Vocabulary):
 
 
 class PairVocabulary(Vocabulary):
-    """The vocabulary of pairs: the keys come first, and then pairs in order of first appearance."""
+    """Numbers the requests of a trace of pairs: the n keys first, then pairs as they appear."""
 
     def __init__(self, n: int) -> None:
         super().__init__(n)
@@ -154,5 +158,5 @@ class PairVocabulary(Vocabulary):
 
 
 def _keys_twice(n: int) -> Ints:
-    """The rows (k, k) for each key k, which are the two ends of the items that are keys."""
+    """Return an array of shape (n, 2) whose row k is (k, k)."""
     return np.repeat(np.arange(n, dtype=np.int32), 2).reshape(n, 2)

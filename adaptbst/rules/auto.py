@@ -78,7 +78,7 @@ class AutoRule(Rule, side_effects=False):
 
     @property
     def is_random(self) -> bool:
-        """Whether the seed can make a difference."""
+        """Whether the rule's decisions can depend on the seed."""
         return self.combiner == "blum-burch" or self.experts != "none"
 
     def check(self, price: Price) -> None:
@@ -88,10 +88,12 @@ class AutoRule(Rule, side_effects=False):
         self._per_request_repair()
 
     def start(self, planner: Planner) -> None:
-        """Choose whether the experts act after each step or after each request, and add the guard.
+        """Set up the rule that simulates the experts, wrapped in a `Guard` that bounds its cost.
 
-        A user's experts, and the combiners other than "leader", always act in steps. So do all
-        experts if g chooses its own forecasts, since it is not asked after each request.
+        The experts, which are simple rules, act either after each request or after each step of
+        several. A user's experts, and the combiners other than "leader", always act in steps. So do
+        all experts if the builder chooses its own forecasts, since it is not asked after each
+        request.
         """
         super().start(planner)
         price = planner.price
@@ -123,7 +125,7 @@ class AutoRule(Rule, side_effects=False):
         return [self, *self._rule._changed_by_review()]
 
     def _selector(self, price: Price) -> ExpertSelector:
-        """Make the rule whose experts act after each step."""
+        """Make the inner rule that simulates simple rules in steps, and follows one of them."""
         context = {"seed": self.seed, "cost": price.cost}
         return ExpertSelector(
             margin=self.margin,
@@ -141,7 +143,7 @@ class AutoRule(Rule, side_effects=False):
         )
 
     def _per_request_repair(self) -> PerRequestRepair:
-        """Make the rule whose experts act after each request."""
+        """Make the inner rule that may rotate the tree after every request."""
         names = _words_in(self.repair_experts)
         if names == ["all"]:
             names = list(REPAIR_EXPERTS)

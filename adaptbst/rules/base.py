@@ -47,7 +47,7 @@ class Rule(Component, ABC):
     # Optional: before the first request.
 
     def check(self, price: Price) -> None:
-        """Raise an InputError if this rule has no meaning at this price."""
+        """Raise an InputError if the rule is not defined for this price of changing the tree."""
 
     def start(self, planner: Planner) -> None:
         """Reset the rule before the first request. A subclass that extends this calls it too."""
@@ -71,7 +71,10 @@ class Rule(Component, ABC):
         return f"{type(self).__name__} chose another tree"
 
     def requests_following_q(self) -> int | None:
-        """How many requests were served on trees from q's forecasts, if the rule can ignore q."""
+        """Count the requests served on trees that were built from the predictor's forecasts.
+
+        A rule that never ignores the predictor returns None.
+        """
         return None
 
     # Optional: rebuilding in the middle of a request.
@@ -83,15 +86,15 @@ class Rule(Component, ABC):
     """
 
     def abandoned(self) -> float:
-        """The hops spent on a request that are wasted if the coming review changes the tree."""
+        """Return the hops spent on the current request that are wasted if the tree changes."""
         return 0
 
     # For our own rules.
 
     def _changed_by_review(self) -> list[object]:
-        """The objects that a review may modify before its last forecast.
+        """List the objects that `review` may modify before it asks for its last forecast.
 
-        If q fails in that review, the policy puts those attributes back and can try again.
+        If the predictor fails in a review, the policy restores their attributes and can try again.
         """
         return [self]
 

@@ -29,9 +29,12 @@ class Cusum:
     statistic: float = 0
 
     def add(self, hops: int, challengers_hops: int) -> None:
-        """Take in what the latest requests cost on the tree in use, and on the challenger."""
+        """Add what the challenger tree saved on the latest requests to the running saving.
+
+        `hops` is their cost on the tree in use. The running saving never falls below 0.
+        """
         self.statistic = max(0, self.statistic + hops - challengers_hops)
 
     def reset(self) -> None:
-        """Set the saving back to 0, after a switch to the challenger."""
+        """Set the running saving back to 0, after a switch to the tree under test."""
         self.statistic = 0

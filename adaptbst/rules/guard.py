@@ -121,27 +121,33 @@ class Guard(Rule, side_effects=False):
 
     @property
     def _is_home(self) -> bool:
-        """Whether the first tree is the one that serves."""
+        """Whether requests are now served on the first tree, which the guard falls back to."""
         return self._place in ("at the start", "recovering")
 
     @property
     def _allowance(self) -> float:
-        """The fixed amount that may be lost against the first tree, on top of the slack."""
+        """The constant in the guarantee cost <= (1 + slack) * first tree's cost + allowance."""
         price = self.planner.price
         return _ALLOWANCE_IN_COSTS * price.cost + (price.link_cost + 1) * price.n
 
     def _credit(self, after: Totals) -> float:
-        """How much more could be spent within the guarantee, once the totals are `after`."""
+        """Return how much more may be spent, after the costs `after`, within the guarantee.
+
+        The guarantee is (1 + slack) times the hops of the first tree, plus a fixed allowance.
+        """
         return (1 + self.slack) * self._home_hops + self._allowance - after.total
 
     def _links(self, old: Tree, new: Tree) -> int | None:
-        """The new links of a change: None if the trees are equal, and 0 if links are free."""
+        """Count the edges of `new` that `old` lacks: None for equal trees, 0 if edges are free."""
         if new == old:
             return None
         return self.planner.price.links(old, new) if self.planner.price.link_cost else 0
 
     def _with_change(self, links: int | None) -> Totals:
-        """The totals after one more change with so many new `links`. None stands for no change."""
+        """Return the costs so far, plus those of a change of tree that makes `links` new edges.
+
+        None stands for no change.
+        """
         paid = self._paid
         if links is None:
             return paid

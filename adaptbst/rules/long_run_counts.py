@@ -30,7 +30,7 @@ class LongRunCounts:
         self._uncounted = 0
 
     def observe(self, requests: Requests) -> None:
-        """Take in the next requests. They may not show in the counts yet."""
+        """Take in the next requests. They are added to the counts once enough have gathered."""
         self._latest = appended(self._latest, self._uncounted, requests)
         self._uncounted += len(requests)
         size = self._space.n + len(self._counts.weights)
@@ -42,11 +42,11 @@ class LongRunCounts:
             self._uncounted = 0
 
     def counts(self) -> Demand:
-        """The smoothed counts. They are the same object until new requests are counted."""
+        """Return the smoothed counts of requests, as one object until more are counted."""
         return self._counts
 
     def hedged(self, forecast: Demand, share: float) -> Demand:
-        """Mix a `share` of the counts and a little uniform demand into `forecast`, as a hedge."""
+        """Mix a `share` of the counts so far and a little uniform demand into `forecast`."""
         if self._settled is None:
             self._settled = self._counts.settled()
         even = self._space.uniform()

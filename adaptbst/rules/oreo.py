@@ -47,7 +47,7 @@ class Oreo(TreePool, side_effects=False):
         self._scores = np.zeros(len(self._trees))
 
     def _offer(self, tree: Tree) -> None:
-        """Queue a new tree to join the pool in the next phase.
+        """Queue a new tree to join the pool of candidates when their costs are next reset.
 
         If too many wait, the oldest is dropped.
         """

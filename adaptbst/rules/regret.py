@@ -63,7 +63,7 @@ class Regret(Stepped, side_effects=False):
         return f"a challenger had saved {self.threshold:g} times its price"
 
     def _challenger(self, horizon: int) -> Tree:
-        """Build a tree to test, from q's forecast for this horizon and the long-run counts."""
+        """Build a candidate tree for `horizon` requests, from the forecast mixed with counts."""
 
         def hedged(length: int) -> Demand:
             return self.long_run.hedged(self.planner.forecast(length), self.counts_share)

@@ -18,9 +18,9 @@ _REVIEWS_PER_COST = 8
 
 
 def review_step(cost: float) -> int:
-    """How many requests pass between two reviews, at this price of a change.
+    """Return how many requests pass between two chances to rebuild, if a rebuild costs `cost`.
 
-    It is a power of two, as the horizons of networks are.
+    That is about cost / 8, rounded to a power of two, as the horizons of networks are.
     """
     return 1 << max(1, round(math.log2(cost / _REVIEWS_PER_COST)))
 
@@ -40,11 +40,11 @@ class Stepped(Rule):
         self._unreviewed = planner.history.requests[:0].copy()
 
     def _step_at(self, price: Price) -> int:
-        """How many requests a step has at this price."""
+        """Return how many requests pass between two chances to change the tree, at this price."""
         return review_step(price.usual)
 
     def first_tree(self) -> Tree:
-        """Build the first tree from the history's counts, since q has earned no trust yet."""
+        """Build the first tree from the history's counts, since the predictor is still unproven."""
         return self.planner.build_to_last(self.long_run.counts())
 
     @abstractmethod
@@ -70,7 +70,7 @@ class Stepped(Rule):
         return [self, self.long_run]
 
     def is_due(self, horizon: int, times: int) -> bool:
-        """Whether to do now a task that should be done about `times` in each `horizon` requests."""
+        """Whether a task that recurs about `times` per `horizon` requests falls on this step."""
         return is_due(self.served // self.step, self.step, horizon, times)
 
 

@@ -78,7 +78,10 @@ class TreePool(Stepped):
         """Receive a newly built tree, which may join the pool now or later."""
 
     def _join(self, tree: Tree, score: float) -> None:
-        """Add a tree. In a full pool it replaces the unused one with the highest score."""
+        """Add a tree to the pool, with `score` as its cost so far.
+
+        In a full pool it replaces the unused tree with the highest score.
+        """
         if len(self._trees) < self.pool:
             self._trees = [*self._trees, tree]
             self._scores = np.append(self._scores, score)

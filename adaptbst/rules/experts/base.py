@@ -45,7 +45,7 @@ class Step(NamedTuple):
         return self.planner.history.m + self.number * len(self.requests)
 
     def is_due(self, horizon: int, times: int = 1) -> bool:
-        """Whether to do now a task that should be done about `times` in each `horizon` requests."""
+        """Whether a task that recurs about `times` per `horizon` requests falls on this step."""
         return is_due(self.number, len(self.requests), horizon, times)
 
 
@@ -83,7 +83,10 @@ class Expert(Component, ABC):
 
 @dataclass(eq=False)
 class PlanningExpert(Expert):
-    """The base of our own experts, which can say what demand they built a tree for."""
+    """The base of the built-in experts, the simple rules that the rule `auto` simulates.
+
+    Unlike a user's expert, each can say what demand it built its tree for.
+    """
 
     horizon: int
     """How many requests it plans for."""
@@ -96,4 +99,4 @@ class PlanningExpert(Expert):
 
     @abstractmethod
     def expected(self, step: Step) -> Demand:
-        """The demand that it builds its trees for."""
+        """Return the distribution of requests that this expert builds its trees for."""

@@ -75,7 +75,7 @@ class CusumExpert(PlanningExpert, side_effects=False):
         return _hedged(step, self.horizon)
 
     def propose(self, tree: Tree, step: Step) -> Tree:
-        """Keep `tree` until the challenger has saved enough, and then take a freshly built one."""
+        """Keep `tree` until a simulated rival tree has saved enough, and then return a new one."""
         self.test.add(step.hops, hops(self.test.challenger, step.requests))
         price = step.planner.price
         if self._fires(tree, price) or step.is_due(self.horizon, RENEWALS_PER_HORIZON):
@@ -84,7 +84,7 @@ class CusumExpert(PlanningExpert, side_effects=False):
         return tree
 
     def _fires(self, tree: Tree, price: Price) -> bool:
-        """Whether the challenger has saved enough to be worth the change from `tree`."""
+        """Whether the simulated rival tree has saved enough hops to justify replacing `tree`."""
         saved = self.test.statistic / self.threshold - _CUSUM_NOISE
 
         # C alone is tried first, since counting links takes time.
@@ -121,5 +121,5 @@ class CountsOnlyExpert(CusumExpert, side_effects=False):
 
 
 def _hedged(step: Step, horizon: int) -> Demand:
-    """q's forecast for this horizon, mixed with the long-run counts."""
+    """Return the predictor's forecast for `horizon`, mixed with the counts of all requests."""
     return step.long_run.hedged(step.forecast(horizon), COUNTS_SHARE)

@@ -24,7 +24,7 @@ _BETA = 0.75
 
 
 class Combiner(ABC):
-    """Chooses which expert to follow, from what each has paid."""
+    """Chooses which of several simulated rules, the experts, to follow, from their costs."""
 
     @abstractmethod
     def choose(self, followed: int, changes: Floats, hops: Floats) -> int:

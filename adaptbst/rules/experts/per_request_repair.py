@@ -42,7 +42,10 @@ _HALF_LIVES_KEPT = 2
 
 
 class Outlook(NamedTuple):
-    """The requests that one expert expects, from a forecast or counts and from the recent ones."""
+    """The settings that say which future requests one simulated rule, or expert, expects.
+
+    It expects some from a forecast or from counts, and some more like the most recent ones.
+    """
 
     uses_q: bool
     horizon: float
@@ -55,7 +58,7 @@ class Outlook(NamedTuple):
     """1 if it expects the key just above each recent request, and 0 if that request again."""
 
     def weights_by_age(self) -> Floats:
-        """How many more times it expects each recent request, the newest first."""
+        """Return how many more times each recent request is expected, the newest first."""
         ages = np.arange(int(_HALF_LIVES_KEPT * self.half_life))
         return self.recency_weight * np.exp2(-ages / self.half_life)
 
@@ -95,9 +98,10 @@ _NOISE_IN_LINKS = 8
 
 @dataclass
 class PerRequestRepair(Rule, side_effects=False):
-    """Rotates the tree after every request, for the demand that the cheapest expert expects.
+    """A rule that rotates the tree after every request, to suit the requests it expects.
 
-    Another expert takes over once it leads by `margin` times the price.
+    It simulates several experts, which each expect other requests, and follows the cheapest.
+    Another takes over once it leads by `margin` times the price.
     """
 
     margin: float
@@ -116,13 +120,13 @@ class PerRequestRepair(Rule, side_effects=False):
         self._start_experts(Tree.balanced(planner.space.n))
 
     def first_tree(self) -> Tree:
-        """Build the first tree from the history's counts, since q has earned no trust yet."""
+        """Build the first tree from the history's counts, since the predictor is still unproven."""
         tree = self.planner.build_to_last(self._long_run.counts())
         self._start_experts(tree)
         return tree
 
     def _start_experts(self, tree: Tree) -> None:
-        """Give every expert a simulated copy of `tree`, and a total of 0."""
+        """Start each simulated expert on its own copy of `tree`, with a total cost of 0."""
         price = self.planner.price
         experts = [_STATIC, *(REPAIR_EXPERTS[name] for name in self.experts)]
         too_deep = _DEEPEST_IN_BALANCED_HEIGHTS * tree.n.bit_length()
@@ -146,7 +150,7 @@ class PerRequestRepair(Rule, side_effects=False):
         )
 
     def admit(self, requests: Requests, costs: Ints) -> int:
-        """Serve until the real tree changes, or a forecast is due."""
+        """Return how many requests to serve before the tree changes or a new forecast is due."""
         if self._has_changed or not self._until_forecast:
             return 0
         offered = requests[: self._until_forecast].reshape(-1, requests.ndim)
@@ -182,11 +186,11 @@ class PerRequestRepair(Rule, side_effects=False):
         return Reason(f"the {name} expert repaired a path", self._expected_saving, horizon)
 
     def requests_following_q(self) -> int:
-        """How many requests were served while the rule followed an expert that uses q."""
+        """Count the requests served while the rule followed an expert that uses the predictor."""
         return self._following_q
 
     def _real_tree(self) -> Tree:
-        """Convert the rotated tree to a `Tree`, storing only the keys that have moved."""
+        """Return the tree that really serves as a `Tree`, storing only the keys that have moved."""
         keys, levels = self._pool.marked_skeleton()
         tree = self._base.with_skeleton(keys, levels)
         if len(keys) > most_in_skeleton(tree.n):
@@ -195,7 +199,10 @@ class PerRequestRepair(Rule, side_effects=False):
         return tree
 
     def _renew_counts(self) -> bool:
-        """Give the experts the long-run counts, if there are new ones. Says whether there were."""
+        """Update the counts of all requests so far, and pass them to the experts that use them.
+
+        Returns whether the counts changed.
+        """
         if self._unreviewed:
             self._long_run.observe(np.concatenate(self._unreviewed))
             self._unreviewed = []
@@ -207,7 +214,7 @@ class PerRequestRepair(Rule, side_effects=False):
         return True
 
     def _act_on(self, forecast: Demand) -> float:
-        """Let the experts that use q repair their trees for a new forecast.
+        """Let the experts that use the predictor rotate their trees to suit a new forecast.
 
         Returns the hops that this should save on the tree that really serves.
         """
@@ -216,12 +223,17 @@ class PerRequestRepair(Rule, side_effects=False):
         return repair_experts.repair(self._pool, self._expected, keys, True, new_path())
 
     def _expect(self, demand: Demand, *, from_q: bool) -> None:
-        """Hand a new demand to the experts that use q, or else to those that use the counts."""
+        """Set the demand that some experts expect: with `from_q`, those that use the predictor.
+
+        Otherwise it is set for those that use the counts.
+        """
         traffic = traffic_of(self.planner.g._evened(demand), 1, _MOST_PAIRS)
         self._expected = self._expected.renewed(traffic, from_q)
 
     def _catch_up(self, tree: Tree) -> bool:
-        """Copy the leading expert's tree, if the hops lost against it exceed the price of the copy.
+        """Adopt the best expert's simulated tree, if the real one has fallen too far behind it.
+
+        The hops lost against it must exceed the price of the change by a margin.
 
         Returns whether it was copied.
         """

@@ -33,7 +33,7 @@ _COUNTS_HORIZON_IN_STEPS = 64
 
 @dataclass(eq=False)
 class Account:
-    """An expert, its simulated tree, and what it owes for its last change."""
+    """A simulated rule, or expert, with its current tree and the price of its last change."""
 
     expert: Expert
     tree: Tree
@@ -135,12 +135,12 @@ class ExpertSelector(Stepped, side_effects=False):
         self._leader = leader
 
     def _told(self, requests: Requests, its_hops: int, forecast: Any) -> Step:
-        """Make the `Step` that tells one expert about the last requests."""
+        """Make the `Step` that tells an expert the latest requests, and their hops on its tree."""
         number = self.served // self.step
         return Step(requests, its_hops, number, self.planner, forecast, self.long_run)
 
     def _advance(self, account: Account, step: Step) -> None:
-        """Ask an expert for its next tree, and charge it if that is another one."""
+        """Ask an expert for its next tree, and record the price if that differs from its last."""
         account.unsettled = 0.0
         with error_context("expert", account.expert):
             tree = account.expert.propose(account.tree, step)
