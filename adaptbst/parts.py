@@ -29,13 +29,17 @@ _SEEDS = 2**32
 
 
 class HandedOver(NamedTuple):
-    """A part that was made for this run already. It is used as it is, and not copied again."""
+    """Wraps a component that was already made for this run, so that it is not copied again."""
 
     part: Any
 
 
 def make_part(part: Part, given: Any, **context: Any) -> Any:
-    """Make a part for one run alone, filling its open parameters from the run's `context`."""
+    """Make a run's own component from a spec, a model file or an object, which is copied.
+
+    `part` is its kind, such as "rule". Parameters that the user did not set are taken from the
+    run's `context`, such as the seed.
+    """
     if isinstance(given, HandedOver):
         return given.part
     if not isinstance(given, str | os.PathLike):
@@ -111,7 +115,10 @@ def _from_spec(part: Part, spec: str, context: dict[str, Any]) -> Any:
 
 
 def _from_model_file(path: Path, settings: str, seed: int | None) -> LoadedModel:
-    """Open a model file, and add the run's seed to its own. With 0 it goes on as it was trained."""
+    """Open a model file, and add the run's seed to the model's, unless that seed is fixed.
+
+    With a run's seed of 0, the model thus goes on exactly as it was trained.
+    """
     model = load_with_settings(path, settings, fixed=lambda q: q.training_settings())
     if seed and follows_seed(model.q, settings):
         model.q.set_params(seed=(model.q.get_params()["seed"] + seed) % _SEEDS)

@@ -35,7 +35,7 @@ from adaptbst.utils.interrupts import interruptible
 
 
 class Predictor(Component, BaseEstimator, ABC):
-    """q: forecasts demand from the requests so far.
+    """The base class of predictors, called q, which forecast requests from those so far.
 
     A subclass defines `start`, `observe` and `forecast`. All else is optional. A forecast must
     depend on the observed requests alone: not on how they were batched, nor on which forecasts
@@ -56,7 +56,10 @@ class Predictor(Component, BaseEstimator, ABC):
 
     @abstractmethod
     def start(self, space: Space) -> None:
-        """Enter the state before any request, given `learned_`. `space.n` is the key count."""
+        """Reset to the state before any request, keeping what training left in `learned_`.
+
+        `space.n` is the number of keys.
+        """
 
     @abstractmethod
     def observe(self, requests: Requests) -> None:
@@ -94,7 +97,10 @@ class Predictor(Component, BaseEstimator, ABC):
         )
 
     def observe_side(self, side: Side) -> None:
-        """Take in the side values of the requests that `observe` gets next, as `side[name]`."""
+        """Take in extra columns, such as client ids, for the requests that `observe` gets next.
+
+        `side[name]` has one value for each request.
+        """
 
     # For callers: fitting and scoring any q.
 
@@ -116,7 +122,10 @@ class Predictor(Component, BaseEstimator, ABC):
         return self
 
     def _start_before(self, history: Trace) -> None:
-        """Start anew before this history, which by default is the one that it learned from."""
+        """Reset the predictor, so that it is ready to observe `history` from its start.
+
+        Unless it knows otherwise, it takes the whole history for what it was trained on.
+        """
         if self.learned_from_ is None or self.learned_from_ > history.m:
             self.learned_from_ = history.m
         learned_from = self._histories.learned_from if self._histories else None
@@ -138,14 +147,16 @@ class Predictor(Component, BaseEstimator, ABC):
         return -loss.mean
 
     def _refuse_if_trained_on(self, future: Trace) -> None:
-        """Refuse to be scored on these requests, if it has seen them."""
+        """Raise an InputError if the predictor has already seen the requests to be scored."""
         if self._histories:
             self._histories.refuse_scoring(future, self.result_name())
 
     def forecasts(
         self, future: Trace, starts: Sequence[int], horizon: int
     ) -> Iterator[tuple[int, Demand]]:
-        """Let a copy observe `future`, and give its forecast at each of the increasing `starts`.
+        """Yield (start, forecast) at each of the increasing positions `starts` in `future`.
+
+        A copy of the predictor observes the requests before each position.
 
         The forecasts are on the keys of the history, to which those of `future` are matched.
         """
@@ -191,31 +202,34 @@ class Predictor(Component, BaseEstimator, ABC):
 
     @property
     def portable(self) -> bool:
-        """Whether all it learned means the same on other keys, but for the arrays named `ranks`."""
+        """Whether the learned arrays can be used on a trace with other keys.
+
+        They can if only those whose names end in `ranks` refer to keys, since those are translated.
+        """
         learned = vars(self).get("learned_", {})
         return not learned or any(name.endswith("ranks") for name in learned)
 
     def finished(self, history: Trace) -> Learned:
-        """Give what a model file stores: `learned_`, and what observing `history` adds to it."""
+        """Return the arrays for a model file: `learned_`, plus what observing `history` adds."""
         return self.learned_
 
     def model_files(self) -> list[str]:
-        """List the model files whose weights its training starts from."""
+        """List the model files whose weights this predictor's training starts from."""
         return []
 
     def training_settings(self) -> dict[str, Any]:
-        """Give the values of its `training_parameters`."""
+        """Return the parameters that only affect training, by name, with their values."""
         return {name: getattr(self, name) for name in self.training_parameters}
 
     # Optional: reading the future, as an oracle does.
 
     @property
     def reads_future(self) -> bool:
-        """Whether it is shown the future through `reveal`. Its results are then marked."""
+        """Whether `reveal` shows the predictor future requests. Its results are then marked."""
         return False
 
     def reveal(self, future: Requests) -> None:
-        """Take in the requests that follow those observed so far."""
+        """Show an oracle predictor the future: the requests that follow those observed so far."""
 
     # Optional: what evaluations and their reports ask.
 
@@ -227,37 +241,40 @@ class Predictor(Component, BaseEstimator, ABC):
         return []
 
     def result_name(self) -> str:
-        """Give its name in results."""
+        """Return the name under which this predictor appears in results."""
         return describe("q", self)
 
     def chosen(self) -> str | None:
-        """Give the spec that it settled on, if fitting made a choice."""
+        """Return the spec of the predictor that fitting chose, or None if it made no choice."""
         return None
 
     def curves(self) -> dict[str, Floats]:
-        """For each thing that it trained, the training and validation loss in shape (epoch, 2)."""
+        """Return each model's training and validation loss, by name, in shape (epoch, 2)."""
         learned = vars(self).get("learned_", {})
         return {name: learned[name] for name in learned if name.endswith("curve")}
 
     def curve_references(self) -> dict[str, list[float]]:
-        """For each curve that is in bits: the loss of plain counts, and that before training."""
+        """Return two log losses, in bits, to compare with each training curve that has them.
+
+        The first is that of plain counts, and the second that of the model before training.
+        """
         learned = vars(self).get("learned_", {})
         known = {name: learned.get(f"{name}_references") for name in self.curves()}
         return {name: losses.tolist() for name, losses in known.items() if losses is not None}
 
     def kept_start(self) -> bool:
-        """Whether it trained, and no epoch beat the weights that it started from."""
+        """Whether a network was trained, but no epoch beat its initial weights."""
         learned = vars(self).get("learned_", {})
         return any(
             name.endswith("curve_best_epoch") and not learned[name].any() for name in learned
         )
 
     def libraries(self) -> tuple[str, ...]:
-        """The modules that fitting imports, so that they can be loaded before it is timed."""
+        """Name the modules that fitting imports, so that they can be loaded before it is timed."""
         return ()
 
     def __sklearn_clone__(self) -> Self:
-        """Make an unfitted copy, which still knows which parameters its user left open."""
+        """Make an unfitted copy, which still knows which parameters its user did not set."""
         clone = super().__sklearn_clone__()
         vars(clone).update({key: vars(self).get(key, {}) for key in ("_given", "_filled")})
         return clone
@@ -265,7 +282,7 @@ class Predictor(Component, BaseEstimator, ABC):
     if not TYPE_CHECKING:  # A type checker would take any name for an attribute.
 
         def __getattr__(self, name: str) -> Any:
-            """Say what to do when a state is missing that only fitting would have made."""
+            """Raise NotFittedError for a missing attribute that fitting would have set."""
             is_state = name.startswith("_") != name.endswith("_")
             if is_state and not hasattr(type(self), name) and "learned_" not in vars(self):
                 kind = type(self).__name__

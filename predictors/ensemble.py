@@ -72,7 +72,7 @@ class Ensemble(Predictor):
         return nested({place: member.learn(history) for place, member in members.items()})
 
     def _learned_members(self) -> list[Predictor]:
-        """Make the members anew, and give each its part of what was learned."""
+        """Construct the ensemble's predictors anew, and give each its own learned arrays."""
         members = self._fresh_members()
         if "_members" in vars(self) and not _fit_in_two_steps(members):
             return copy.deepcopy(self._members)
@@ -121,7 +121,7 @@ class Ensemble(Predictor):
         self._start_rounds(space)
 
     def warm_up(self, history: Trace) -> Self:
-        """Observe the history. Only its end matters to the weights."""
+        """Let all members observe `history`, and fit the mixture's weights on its end alone."""
         self._start_before(history)
         early = history.m if self.reads_future else max(0, history.m - WARM_UP)
         for member in self._members:
@@ -145,7 +145,7 @@ class Ensemble(Predictor):
                 feed(member, requests[piece].copy(), side_at(side, piece))
 
     def _ask(self, horizon: int) -> list[Demand]:
-        """Each member's forecast."""
+        """Return each member predictor's forecast for the next `horizon` requests."""
         forecasts = []
         for member in self._members:
             with error_context("q", member):
@@ -178,11 +178,11 @@ class Ensemble(Predictor):
 
 
 def _fit_in_two_steps(members: list[Predictor]) -> bool:
-    """Whether all members first `learn` and then observe, and none has a `fit` of its own."""
+    """Whether all of an ensemble's members use the default `fit`: `learn`, and then observe."""
     return all(type(member).fit is Predictor.fit for member in _learners(members).values())
 
 
 def _learners(members: list[Predictor]) -> dict[str, Predictor]:
-    """The members whose training the ensemble keeps, by their places. A model file has its own."""
+    """Return the members that an ensemble trains, keyed by position: all but model files."""
     places = enumerate(members)
     return {str(place): each for place, each in places if not isinstance(each, LoadedModel)}

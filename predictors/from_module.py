@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False)
 class FromModule(ServingPredictor):
-    """Forecasts with a module that you have trained. It runs a copy, and trains nothing.
+    """A predictor that runs a copy of a torch module that you have trained. It trains nothing.
 
     Without `features`, the module goes from the `past` of `Windows` to logits in shape (batch, n).
     For pairs those weigh each end, or it may give (batch, n, n). They serve for every horizon.
@@ -78,7 +78,7 @@ class FromModule(ServingPredictor):
 
     @property
     def module_(self) -> "nn.Module":
-        """The copy that forecasts."""
+        """The copy of the user's torch module that makes the forecasts."""
         forecaster: Any = self._forecaster
         return super().module_ if self.features else forecaster.module
 
@@ -90,7 +90,11 @@ class FromModule(ServingPredictor):
         return self.name.strip()
 
     def learn(self, history: Trace) -> Learned:
-        """Train nothing. With features, record the module's weights and what it reads and gives."""
+        """Return the arrays that describe the user's trained module, without training it.
+
+        For a module that reads features, those are its weights, feature groups and horizons.
+        Otherwise there are none.
+        """
         from training.head.construct import build_network
         from training.head.modules import Sizes
         from training.loop.weights import weights_of
@@ -139,7 +143,7 @@ class FromModule(ServingPredictor):
         self._coming_side = {}
 
     def _observe_alone(self, requests: Requests) -> None:
-        """Show the module some of the requests that `observe` got, with their side values."""
+        """Pass requests and their side columns to the module, but not to the mixed-in counts."""
         if side := self._coming_side:
             self._forecaster.coming_side = side_at(side, slice(len(requests)))
             self._coming_side = side_at(side, slice(len(requests), None))
@@ -163,7 +167,7 @@ class FromModule(ServingPredictor):
         return type(self).learn is not FromModule.learn or type(self).fit is not FromModule.fit
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Copies share the user's module, unless they may change it."""
+        """Copy the predictor. The user's torch module is shared, unless a subclass may train it."""
         from training.own_module.foreign import copy_of
 
         twin = copy.copy(self)

@@ -75,7 +75,7 @@ class TorchPredictor(Predictor):
         """Train the module in place, with any loop. Its `state_dict` is what is kept."""
 
     def __post_init__(self) -> None:
-        """Take up the defaults of a subclass that sets `context = 8` without being a dataclass."""
+        """Apply defaults, such as `context = 8`, that a subclass sets without being a dataclass."""
         for field in fields(TorchPredictor):
             if field.name not in vars(self)["_given"] and hasattr(type(self), field.name):
                 setattr(self, field.name, getattr(type(self), field.name))
@@ -93,7 +93,7 @@ class TorchPredictor(Predictor):
         return []
 
     def _try_module(self, space: Space) -> None:
-        """Refuse a class or a module that cannot run, before any training."""
+        """Refuse a subclass that takes no seed, or whose untrained module fails to run."""
         from training.own_module.own_loop import try_module
 
         kind: type = type(self)
@@ -172,12 +172,12 @@ class TorchPredictor(Predictor):
         )
 
     def training_settings(self) -> dict[str, Any]:
-        """Any parameter may have shaped the module, but for `interpolate`."""
+        """Return the parameters that may have affected training: all except `interpolate`."""
         settings = self.get_params(deep=False)
         return {name: value for name, value in settings.items() if name != "interpolate"}
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out the module, which `build` and the weights restore."""
+        """Return the state to copy or save, without the torch module, which is rebuilt later."""
         state = dict(vars(self))
         if "_forecaster" in state:
             state["_forecaster"] = copy.copy(self._forecaster)

@@ -114,7 +114,10 @@ def check_builder(g: str | Builder) -> None:
 
 
 def _check_plans(g: str | Builder, trace: Trace, expect: Expect) -> None:
-    """Ask a builder for first and later trees through a planner, where it chooses its horizons."""
+    """Check that the builder `g` gives repeatable trees when it chooses its own forecasts.
+
+    It is asked through a `Planner`, as in a run, and must leave the forecasts unchanged.
+    """
     history = trace[:_HISTORY]
     price = Price.on(trace, _COST)
     q = _ByHorizon().fit(history)
@@ -225,7 +228,7 @@ def check_self_adjusting(scheme: str | SelfAdjusting) -> None:
 
 
 def _needed_side(spec: str | Predictor) -> list[str]:
-    """Find the names of the side columns that a q needs, by fitting it until it asks for no more.
+    """Find the side columns that a predictor needs, by fitting it until it asks for no more.
 
     Any other failure is left to the check itself.
     """
@@ -263,7 +266,10 @@ def _check_predictor(spec: str | Predictor, trace: Trace, expect: Expect) -> Non
         return q
 
     def shares(q: Any) -> list[Floats]:
-        """The shares of each key and of each request in the trace. All pairs are too many."""
+        """List, for each test horizon, the predicted probabilities of all keys and requests.
+
+        Only the requests in the trace count, since all possible pairs would be too many.
+        """
         forecasts = [trace.space.as_demand(q.forecast(horizon)) for horizon in _HORIZONS]
         return [np.append(f.by_key().shares(), f.probability(trace.requests)) for f in forecasts]
 
@@ -366,12 +372,12 @@ def _traces(n: int = _KEYS) -> Iterator[Trace]:
 
 
 def _altered(trace: Trace, first: int) -> Requests:
-    """The trace's requests, with every one from `first` on replaced by another."""
+    """Return the trace's requests, with other keys in all those from the index `first` on."""
     return np.concatenate([trace.requests[:first], (trace.requests[first:] + 7) % trace.n])
 
 
 def _sent(q: Any) -> Any:
-    """Copy q by pickling, as a study does for its workers, or by deepcopy if that is impossible."""
+    """Copy a predictor by pickling, as for a worker process, or else by deepcopy."""
     try:
         return pickle.loads(pickle.dumps(q))
     except (AttributeError, pickle.PicklingError):
@@ -380,7 +386,10 @@ def _sent(q: Any) -> Any:
 
 @contextmanager
 def _checking(part: Part, component: Any, trace: Trace) -> Iterator[Expect]:
-    """Yield a function `expect(holds, fault)`, whose AssertionError names the component."""
+    """Yield `expect(holds, fault)`, which raises an AssertionError unless `holds` is true.
+
+    The message names the component and the kind of trace, and then states the `fault`.
+    """
     name = describe(part, component)
     heading = f"The {part} {name} fails on {trace.model} requests among {trace.n:,} keys."
 

@@ -24,15 +24,18 @@ _BASE_CLASSES = {
 
 
 class Component:
-    """The base of every part. A subclass that a user defines is known by its class name.
+    """The base class of predictors, builders, rules and all else that is chosen by name.
 
-    An instance has two records among its attributes. `_given` has what its constructor was given,
-    so that even a seed of 0 is known to be chosen. `_filled` has what a run has put in.
+    A subclass that a user defines is known by its class name.
+
+    An instance records where its parameters came from. `_given` has the arguments of its
+    constructor, so that even a seed of 0 is known to be the user's choice. `_filled` has the values
+    that a run has supplied.
 
     A class may declare `side_effects=False` beside its bases. It then promises to draw from no
-    global generator, and to change no object in a review but those that `_changed_by_review` lists.
-    So a review can be undone, and torch need not be seeded for it. A subclass could do anything, so
-    the promise is not inherited.
+    global random generator, and, while a rule reviews the tree, to change only the objects that
+    `_changed_by_review` lists. So a review can be undone, and torch need not be seeded for it. A
+    subclass could do anything, so the promise is not inherited.
     """
 
     _part: Part
@@ -54,10 +57,10 @@ class Component:
 
 
 def with_context(component: Any, **context: Any) -> Any:
-    """Fill the component's open parameters from the run's `context`, such as the seed.
+    """Return the component with the run's `context`, such as the seed, in its unset parameters.
 
-    If that changes one, a new component is constructed, since a constructor may work something out
-    from its seed or cost.
+    A parameter that the user has set keeps its value. If any value changes, a new component is
+    constructed, since a constructor may work something out from its seed or cost.
     """
     kind: type = type(component)
     given = vars(component).get("_given", {})
@@ -89,7 +92,10 @@ def with_context(component: Any, **context: Any) -> Any:
 
 
 def require_component(part: Part, thing: Any) -> Any:
-    """Give `thing` back if it can be this part. Otherwise refuse it, naming the class to extend."""
+    """Return `thing` if it is the kind of component that `part` names, such as a rule.
+
+    Otherwise raise an InputError that names the class to extend.
+    """
     if part not in _BASE_CLASSES or (isinstance(thing, Component) and thing._part == part):
         return thing
     base = base_class_of(part).__name__
@@ -102,7 +108,7 @@ def require_component(part: Part, thing: Any) -> Any:
 
 
 def base_class_of(part: Part) -> type:
-    """Give the class that a user's own part must extend."""
+    """Return the base class of a kind of component, such as `Predictor` for "q"."""
     module, _, name = _BASE_CLASSES[part].partition(":")
     return getattr(import_module(module), name)
 

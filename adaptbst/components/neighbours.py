@@ -18,7 +18,7 @@ from adaptbst.utils.packages import PACKAGES
 
 @contextmanager
 def finding_neighbours(path: str, source: str) -> Iterator[None]:
-    """Within this block, the plug-in with this path and source imports from its own folder."""
+    """Let the plug-in file at `path` import modules from its own folder, within this block."""
     folder = Path(path).resolve().parent
     neighbours = [name for name in _imported_by(source) if _lies_in(folder, name)]
     if not neighbours:
@@ -37,7 +37,7 @@ def finding_neighbours(path: str, source: str) -> Iterator[None]:
 
 
 def _imported_by(source: str) -> list[str]:
-    """The top-level modules that a source imports anywhere, apart from Python's and ours."""
+    """List the top-level modules that `source` imports, except Python's and this project's."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):  # Running the plug-in will report it.
@@ -53,7 +53,10 @@ def _lies_in(folder: Path, name: str) -> bool:
 
 
 def _refuse_if_taken(name: str, folder: Path, plugin: str) -> None:
-    """Refuse a neighbour whose name another module has, since the plug-in would get that one."""
+    """Refuse a module in a plug-in's folder if another of the same name is already imported.
+
+    The plug-in would silently get the other module.
+    """
     loaded = getattr(sys.modules.get(name), "__file__", None)
     files = (folder / f"{name}.py", folder / name / "__init__.py")
     own = [file.resolve() for file in files if file.is_file()]

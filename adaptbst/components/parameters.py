@@ -46,7 +46,10 @@ class Parameter:
     limits: Range | None
 
     def parse(self, text: str) -> Any:
-        """Convert a spec's text to this parameter's type. A bad text is left for `check`."""
+        """Convert text that a user wrote to this parameter's type.
+
+        Text that cannot be converted is returned unchanged, for `check` to refuse.
+        """
         if self.kind is bool:
             return _TRUTH.get(text.lower(), text)
         if self.kind is str or typing.get_origin(self.kind) is Literal:
@@ -58,7 +61,11 @@ class Parameter:
         return int(number) if number.is_integer() and self.kind is not float else number
 
     def check(self, value: Any, owner: str) -> None:
-        """Refuse a value that is not of this kind, or is out of range. Other kinds all pass."""
+        """Raise an InputError if `value` has the wrong type or range for this parameter.
+
+        Only numbers, booleans and fixed choices are checked. The message names the component
+        `owner`.
+        """
         if value is None and self.default is None:
             return
         if typing.get_origin(self.kind) is Literal:
@@ -103,7 +110,11 @@ def parameters_of(component: type) -> dict[str, Parameter]:
 
 
 def refuse_lacking(component: type, given: Iterable[str], name: str) -> None:
-    """Refuse a parameter that the class says it lacks, with its advice. Messages use `name`."""
+    """Refuse a `given` parameter that users may expect of this class, but that it lacks.
+
+    The class lists such parameters in `_lacking`, each with advice for the message, which calls the
+    class by `name`.
+    """
     advice = getattr(component, "_lacking", {})
     for key in given:
         if key in advice and key not in parameters_of(component):

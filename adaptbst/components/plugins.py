@@ -24,7 +24,7 @@ _LOADING = threading.RLock()
 
 @dataclass(frozen=True)
 class Plugin:
-    """A file's path, for messages, and its text."""
+    """A user's Python file that defines components: its path, for messages, and its source."""
 
     path: str
     source: str
@@ -38,7 +38,10 @@ class Plugin:
             raise InputError(f"Cannot read the plug-in {path}: {cause}. Give a .py file.") from None
 
     def load(self) -> ModuleType:
-        """Run the file, once in each process. Its module is named after its source."""
+        """Run the plug-in once in each process, register its components, and return its module.
+
+        The module's name contains a hash of the source.
+        """
         name = PLUGIN_PREFIX + hashlib.sha256(self.source.encode()).hexdigest()[:16]
         with _LOADING, finding_neighbours(self.path, self.source):
             if name not in sys.modules:

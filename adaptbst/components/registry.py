@@ -24,16 +24,17 @@ _lock = threading.RLock()
 
 
 def define(component: Any) -> None:
-    """Make a user's class known by its name. Ours are found through their entry points."""
+    """Register a user's class under its class name. Built-in ones have entry points instead."""
     if not is_ours(component.__module__):
         _defined[component._part][component.__name__] = component
 
 
 @contextmanager
 def keeping_names() -> Iterator[None]:
-    """Keep every known name on its class, even if this block defines another of that name.
+    """Keep classes that are defined within this block from displacing registered components.
 
-    Unpickling a class of a script makes an empty twin of it first, even if it exists here.
+    Unpickling a class from a script first defines an empty class of the same name, which would
+    otherwise replace the real one.
     """
     with _lock:
         before = {part: dict(known) for part, known in _defined.items()}
@@ -57,7 +58,7 @@ def defined_in(module: ModuleType) -> list[type]:
 
 @functools.cache
 def _installed() -> dict[str, dict[str, EntryPoint]]:
-    """The entry points of all installed packages, by part and name."""
+    """Return the entry points of all installed components, by kind of component and name."""
     found = entry_points()
     return {
         part: {point.name: point for point in found.select(group=f"adaptbst.{part}")}
@@ -66,7 +67,7 @@ def _installed() -> dict[str, dict[str, EntryPoint]]:
 
 
 def installed_paths() -> dict[tuple[str, str], str]:
-    """The "module:Class" of each installed component, by its part and name."""
+    """Map the kind and name of each installed component to its "module:Class"."""
     return {
         (part, name): point.value
         for part, points in _installed().items()
@@ -75,7 +76,7 @@ def installed_paths() -> dict[tuple[str, str], str]:
 
 
 def names(part: Part) -> list[str]:
-    """The names of the installed components, and of those in plug-in files."""
+    """List the names of all installed and plug-in components of one kind, such as "rule"."""
     plugged = (n for n, kind in _defined[part].items() if kind.__module__.startswith(PLUGIN_PREFIX))
     return [*_installed()[part], *plugged]
 
@@ -85,7 +86,7 @@ def is_known(part: Part, name: str) -> bool:
 
 
 def lookup(part: Part, name: str) -> Any:
-    """Find the class of this name. An installed one comes before a user's."""
+    """Find the component class of this kind and name. An installed one comes before a user's."""
     if not is_known(part, name):
         message = str(unknown(part, name, names(part)))
         if part != "workload":
@@ -103,14 +104,17 @@ def lookup(part: Part, name: str) -> Any:
 
 
 def parsed(component: type, spec: str) -> dict[str, Any]:
-    """The values that `spec` gives to the parameters of `component`."""
+    """Parse the parameter values in a spec such as "ngram:order=3", for the class `component`."""
     if len(swept(spec)) > 1:
         raise InputError(f"{spec!r} is a sweep, and just one component fits here. Give one value.")
     return values_of(component, settings_in(spec), name_in(spec))
 
 
 def values_of(component: type, settings: dict[str, str], name: str) -> dict[str, Any]:
-    """Parse the texts of a component's parameters. Messages call the component by `name`."""
+    """Convert `settings` from text to the types of the class's parameters, refusing unknown ones.
+
+    Error messages call the component by `name`.
+    """
     parameters = parameters_of(component)
     refuse_lacking(component, settings, name)
     if settings and not parameters:
@@ -127,7 +131,10 @@ def name_of(part: Part, component: object) -> str | None:
 
 
 def describe(part: Part, component: Any) -> str:
-    """Name a component: by its spec if it is installed, and else by the name of its class."""
+    """Return a component's name for messages and results, such as "ngram:order=3".
+
+    An instance of a class that is not installed goes by its class name.
+    """
     if isinstance(component, str | os.PathLike):
         return os.fspath(component)
     name = name_of(part, component)
@@ -135,7 +142,7 @@ def describe(part: Part, component: Any) -> str:
 
 
 def changed_settings(component: object) -> str:
-    """The part of a spec that follows the name: the parameters that differ from their defaults."""
+    """Write the parameters that differ from their defaults, as in ":order=3", or return ""."""
     kind: type = type(component)
     changed = [
         f"{key}={_as_setting(getattr(component, key))}"
@@ -152,7 +159,7 @@ def _is_default(value: object, default: object) -> bool:
 
 
 def _as_setting(value: object) -> str:
-    """Write a parameter's value for a name, which has one line and is the same in every run.
+    """Write a parameter's value as one line of text that is the same in every run.
 
     An object that prints otherwise, such as a torch module, goes by the name of its class.
     """

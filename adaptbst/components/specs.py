@@ -22,12 +22,12 @@ _LARGEST_SWEEP = 10_000
 
 
 def name_in(spec: str) -> str:
-    """The part of a spec before its parameters."""
+    """Return the name in a spec, such as "ngram" in "ngram:order=3"."""
     return spec.partition(":")[0].strip()
 
 
 def settings_in(spec: str) -> dict[str, str]:
-    """The parameters that `spec` sets, as it spells them, but without quotes."""
+    """Return a spec's parameters as unquoted text, such as {"order": "3"} for "ngram:order=3"."""
     settings = {}
     _, _, listed = spec.partition(":")
     for setting in filter(None, _split(listed.strip(), ",")):
@@ -46,14 +46,14 @@ def quoted(text: str) -> str:
 
 
 def unquoted(text: str) -> str:
-    """The inverse of `quoted`. Any other text stays as it is."""
+    """Remove the double quotes and escapes that `quoted` adds. Other text stays as it is."""
     if not re.fullmatch(QUOTED, text):
         return text
     return re.sub(r'\\(["\\])', r"\1", text[1:-1])
 
 
 def swept(spec: str) -> list[str]:
-    """Expand a sweep into a spec for each combination of the values that it separates by bars."""
+    """Expand a spec such as "mlp:width=16|32" into one spec for each combination of values."""
     choices = []
     done = 0
     for found in _ALTERNATIVES.finditer(spec):
@@ -73,7 +73,7 @@ def swept(spec: str) -> list[str]:
 
 
 def specs_in(listed: str) -> list[str]:
-    """The specs in a list with commas. In `a,b:x=1,y=2,c` the setting of y belongs to b."""
+    """Split a comma-separated list of specs: `a,b:x=1,y=2,c` gives `a`, `b:x=1,y=2` and `c`."""
     specs: list[str] = []
     for piece in _split(listed, ","):
         if specs and "=" in name_in(piece):
@@ -84,12 +84,12 @@ def specs_in(listed: str) -> list[str]:
 
 
 def member_specs(members: str) -> list[str]:
-    """The specs in a list such as decay(half_life=64)+lstm."""
+    """Split a list such as decay(half_life=64)+lstm into the specs decay:half_life=64 and lstm."""
     return [member_spec(member) for member in _split(members, "+")]
 
 
 def member_spec(member: str) -> str:
-    """Turn a part within another spec, as decay(half_life=64), into decay:half_life=64.
+    """Turn a nested spec such as decay(half_life=64) into the usual form, decay:half_life=64.
 
     After the path of a model file, brackets are a part of that path unless they set something.
     """

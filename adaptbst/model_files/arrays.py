@@ -27,7 +27,7 @@ _WIDEST = 8
 
 
 def refuse_unstorable(learned: Any, q_name: str) -> None:
-    """Refuse, by its name, anything in `learned` that would not come back as it is."""
+    """Raise an InputError that names any entry of `learned` which a model file cannot hold."""
     if not isinstance(learned, dict):
         raise InputError(
             f"No model file can hold {q_name}: its learn gave a {type(learned).__name__}. Let it "
@@ -50,7 +50,10 @@ def _fault_of(name: object, value: Any) -> str | None:
 
 
 def packed(values: dict[str, Any]) -> tuple[Learned, Forms]:
-    """Give arrays that safetensors can hold, and the form of each value that became bytes."""
+    """Convert `values` to arrays that safetensors can hold, encoding any others as bytes.
+
+    Also returns what each encoded value was: an array, a NumPy scalar or a Python value.
+    """
     arrays = dict(values)
     forms: Forms = {}
     for name, value in values.items():
@@ -73,7 +76,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def unpacked(arrays: Learned, forms: Forms) -> dict[str, Any]:
-    """The inverse of `packed`."""
+    """Restore the values that `packed` encoded as bytes. `forms` says what each of them was."""
     values: dict[str, Any] = dict(arrays)
     for name, form in forms.items():
         array = np.load(io.BytesIO(arrays[name].tobytes()), allow_pickle=False)

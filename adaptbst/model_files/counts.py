@@ -39,7 +39,7 @@ def table_of_counts(requests: Requests, length: int = 1, half_life: float = math
 
 
 def stored_counts(q: Predictor) -> tuple[Ints, Floats] | None:
-    """Give the sequences and weights that a model file has handed to q, if any.
+    """Return the request sequences and their counts that q got from a model file, or None.
 
     The sequences have the shape (row, length) or (row, length, 2). Those with a key that the
     present trace lacks are left out.
@@ -52,11 +52,14 @@ def stored_counts(q: Predictor) -> tuple[Ints, Floats] | None:
 
 
 def as_requests(sequences: Ints, weights: Floats) -> Requests:
-    """Make up requests in which the end of each sequence comes as often as it weighs."""
+    """Turn counted sequences into a shuffled list of requests with about the same counts.
+
+    The last request of each sequence is repeated as often as its rounded weight says.
+    """
     requests = np.repeat(sequences[:, -1], np.rint(weights).astype(int), axis=0)
     return np.random.default_rng(0).permutation(requests)  # So that no key is more recent.
 
 
 def without_counts(learned: Learned) -> Learned:
-    """Leave out the tables of counts, also those of an ensemble's members."""
+    """Return a predictor's learned arrays without its, or its members', tables of counts."""
     return {name: array for name, array in learned.items() if _PART not in name.split(".")[:-1]}

@@ -68,7 +68,10 @@ def save_model(q: Predictor, history: Trace, path: str | Path, *, requests: bool
 
 
 def _check_fitted_on(q: Predictor, history: Trace) -> None:
-    """Refuse a wrong history, with which the file could be scored on what it was trained on."""
+    """Refuse to save a predictor that is unfitted, or was fitted on another trace than `history`.
+
+    A file that recorded the wrong history could later be scored on its own training requests.
+    """
     if "learned_" not in vars(q) and type(q).learn is not Predictor.learn:
         raise InputError(f"{q.result_name()} is not fitted yet. Call fit(history) first.")
     if q._histories and not are_same(fitted_on := q._histories.fitted_on, history):
@@ -139,9 +142,11 @@ def _arrays_of(trace: Trace) -> Learned:
 
 
 def _without_requests(weights: Learned, history: Trace, is_portable: bool) -> Learned:
-    """Give the weights with just the keys that they refer to, and renumber their ranks to suit.
+    """Return the arrays for a model file without requests: the weights, and the keys they need.
 
-    Any weight of a q that is not portable may belong to any key, so all its keys are kept.
+    If the predictor `is_portable`, only its arrays named `*ranks` refer to keys. Then just those
+    keys are kept, and the ranks are renumbered to suit. Otherwise any weight may belong to any key,
+    so all keys are kept.
     """
     if not is_portable:
         return weights | _arrays_of(history[:0])
@@ -247,7 +252,7 @@ def _refusing_damage(path: str | Path) -> Iterator[None]:
 
 
 def classes_needed(about: dict[str, Any], arrays: Learned) -> list[tuple[Part, str]]:
-    """List the parts that a model file names: its q, and the groups of features that it reads."""
+    """List the (kind, name) of each class that a model file needs: predictor and feature groups."""
     # A q of a user's may have an array called groups too, but then no horizons beside it.
     parts = (name.removesuffix(".groups") for name in arrays if name.endswith(".groups"))
     lists = (as_text(arrays[f"{part}.groups"]) for part in parts if f"{part}.horizons" in arrays)
@@ -256,7 +261,7 @@ def classes_needed(about: dict[str, Any], arrays: Learned) -> list[tuple[Part, s
 
 
 def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
-    """Make the file's q, untrained. Only classes that are known already are used."""
+    """Construct the untrained predictor that a model file names, from registered classes only."""
     for part, name in classes_needed(about, arrays):
         if not is_known(part, name):
             raise InputError(
@@ -267,7 +272,7 @@ def _predictor(about: dict[str, Any], arrays: Learned, path: str) -> Predictor:
 
 
 def _parameters(q: Predictor) -> dict[str, Any]:
-    """Give the parameters to store. Where and how it was trained is left out."""
+    """Return the predictor's parameters for a model file, without those such as the device."""
     unstored = set(RUN_PARAMETERS) - {"seed", "cost"}
     stored = {}
     for name, value in q.get_params(deep=False).items():

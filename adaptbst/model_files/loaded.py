@@ -49,7 +49,10 @@ _DRIVERS = ("warm_up", "_start_before", "score", "forecasts")
 
 
 def _passed_on_to_q() -> dict[str, property]:
-    """For each other method and property of `Predictor`, make one that gives that of `self.q`."""
+    """Make properties that forward the methods and properties of `Predictor` to `self.q`.
+
+    Special methods, and those in `_DRIVERS`, are left out.
+    """
     return {
         name: property(operator.attrgetter(f"q.{name}"))
         for name, member in vars(Predictor).items()
@@ -60,7 +63,7 @@ def _passed_on_to_q() -> dict[str, property]:
 
 
 def _wrapping_q(wrapper: type[_Wrapper]) -> type[_Wrapper]:
-    """Pass on all that the class does not define itself, so that it can forget no hook."""
+    """Decorate a class so that it forwards to `self.q` the `Predictor` methods that it lacks."""
     for name, member in _passed_on_to_q().items():
         if name not in vars(wrapper):
             setattr(wrapper, name, member)
@@ -70,7 +73,10 @@ def _wrapping_q(wrapper: type[_Wrapper]) -> type[_Wrapper]:
 @_wrapping_q
 @dataclass(eq=False, repr=False)
 class LoadedModel(Predictor):
-    """The q of a model file. Its `fit` trains nothing anew, and matches its keys by label."""
+    """A trained predictor that was read from a model file.
+
+    Its `fit` trains nothing anew. It matches the file's keys to the history's by their labels.
+    """
 
     q: Predictor
     learned: Learned
@@ -116,7 +122,7 @@ class LoadedModel(Predictor):
         return self.q.module_
 
     def ancestry(self) -> list[dict[str, Any]]:
-        """List the `ancestors` of a model that starts from this one."""
+        """List this model's file and training traces, and then those of the models it came from."""
         return [{"file": Path(self.path).name, "traces": list(self.traces)}, *self.ancestors]
 
     # Putting it to work on a history.
@@ -131,7 +137,7 @@ class LoadedModel(Predictor):
         return self
 
     def start_on(self, history: Trace) -> None:
-        """Do what `fit` does, but stop just before the history, for the caller to show it that."""
+        """Prepare the model for `history` as `fit` does, but leave the caller to feed it that."""
         observed, has_weights = self._hand_q_its_weights(history)
         if not has_weights:
             self.q.fit(observed)
@@ -141,7 +147,7 @@ class LoadedModel(Predictor):
         self._note_start(history)
 
     def _hand_q_its_weights(self, history: Trace) -> tuple[Trace, bool]:
-        """Give q the weights that suit this history.
+        """Give the wrapped predictor the file's weights, translated to the keys of `history`.
 
         Returns:
             All that q is to observe, which ends with the history, and whether it got any weights.
@@ -183,7 +189,11 @@ class LoadedModel(Predictor):
             )
 
     def _refuse_if_blank_on(self, history: Trace) -> None:
-        """Refuse to pass an untrained q for the model, where the file brings nothing."""
+        """Refuse a model file that would act as an untrained predictor on this history.
+
+        That is one with no weights, counts or requests, unless the history repeats its training
+        trace.
+        """
         if not (self.learned or self._kept or self._begins_with_training(history)):
             raise InputError(
                 f"{self.path} holds no weights, counts or requests, so it knows nothing outside "
@@ -195,7 +205,7 @@ class LoadedModel(Predictor):
         feed_side(self.q, self._known(side))
 
     def learned_for(self, history: Trace) -> Learned:
-        """Give what was learned, for the keys of `history`."""
+        """Return the model's learned arrays, translated to the keys of `history`."""
         return self._carried_over(self.learned, history)
 
     def _carried_over(self, learned: Learned, history: Trace) -> Learned:
@@ -207,7 +217,7 @@ class LoadedModel(Predictor):
         return q.carry_over(rank, history.n)
 
     def _ranks_in(self, trace: Trace) -> Ints:
-        """Find the rank in `trace` of each of its own keys, by label, or -1."""
+        """Return the rank in `trace` of each key of the model, by label, or -1 if it is absent."""
         if self.trained_on is None:
             return np.empty(0, np.int32)
         if trace.model != self.trained_on.model:
@@ -226,7 +236,11 @@ class LoadedModel(Predictor):
         return self.trained_on if self.trained_on is not None and self.trained_on.m else None
 
     def _replayed(self, history: Trace) -> Trace:
-        """Choose the kept requests to observe first: those that came before the history."""
+        """Choose which training requests from the file the predictor observes before `history`.
+
+        Those that the history repeats are left out. If the file has weights, so are requests that
+        seem to belong to an unrelated trace.
+        """
         rank = self._ranks_in(history)
         if not (kept := self._kept) or self.weights_only:
             return history[:0]
@@ -238,7 +252,10 @@ class LoadedModel(Predictor):
         return history[:0] if has_weights_instead and misleads(replayed, history) else replayed
 
     def _known(self, side: Side) -> Side:
-        """Select the side columns that it may see: those of the requests that it goes on from."""
+        """Select the side columns that the model may see.
+
+        If it goes on from training requests in its file, those are the columns that they have too.
+        """
         if not self._kept or self.weights_only:
             return side
         return {name: side[name] for name in self._kept.side if name in side}
@@ -246,19 +263,26 @@ class LoadedModel(Predictor):
     # Where a trace repeats what it was trained on.
 
     def all_fingerprints(self, most_runs: int) -> list[Fingerprints]:
-        """List the fingerprints of all its training, taking those of the kept requests anew."""
+        """List the fingerprints of the training requests of this model and those it came from.
+
+        A fingerprint is a hash of a run of requests, by which a copy is recognized. For requests
+        that the file keeps, they are computed now, for at most `most_runs` runs.
+        """
         own = [fingerprints_of([self._kept], most_runs)] if self._kept else []
         return [*own, self.fingerprints] if self.fingerprints else own
 
     @property
     def _training_length(self) -> int:
-        """The number of requests in its training trace, or 0 if there were several traces."""
+        """The number of requests in the model's training trace, or 0 if it had several traces."""
         if self._kept:
             return self._kept.m
         return int(self.fingerprints.ends[0]) if self.fingerprints and len(self.traces) == 1 else 0
 
     def _common_start(self, trace: Trace) -> int:
-        """Count the requests that are known to be the same at the start of both traces."""
+        """Count the first requests that `trace` is known to share with the training trace.
+
+        That is the whole of the shorter trace, or 0.
+        """
         length = min(self._training_length, trace.m)
         digest = digest_of(self._kept[:length]) if self._kept else self.digest
         return length if digest == digest_of(trace[:length]) else 0
@@ -267,7 +291,7 @@ class LoadedModel(Predictor):
         return 0 < self._training_length == self._common_start(trace)
 
     def _copies_in(self, trace: Trace) -> list[Stretch]:
-        """Find the copies of its training requests and of its ancestors', by fingerprints."""
+        """Find the stretches of `trace` that this model, or one it came from, was trained on."""
         parts = self.all_fingerprints(RUNS_AT_HAND)
         return shared_stretches(joined(parts), trace) if parts else []
 
@@ -279,13 +303,16 @@ class LoadedModel(Predictor):
         return [stretch for stretch in self._copies_in(trace) if stretch.place < length]
 
     def _trained_part_of(self, history: Trace) -> int:
-        """Count the requests of a history that lie before the end of the training trace."""
+        """Count the requests of `history` up to where its copy of the training trace ends."""
         if not (copies := self._copies_of_own_training(history)):
             return 0
         return min(history.m, copies[0].start + self._training_length - copies[0].place)
 
     def overlap(self, trace: Trace, first_scored: int) -> str | None:
-        """Say how many scored requests were trained on, and the cure; or None if hardly any."""
+        """Describe how many scored requests of `trace` the model was trained on, and what to do.
+
+        The requests from `first_scored` on are scored. Returns None if hardly any were trained on.
+        """
         if not (common := self._common_start(trace)):
             return scored_overlap(self._copies_in(trace), trace, first_scored)
         of_ancestors = [each for each in self._copies_in(trace) if each.place >= common]
@@ -316,7 +343,11 @@ class LoadedModel(Predictor):
         return len(without_counts(self.learned)) < len(self.learned)
 
     def _refuse_if_trained_on(self, future: Trace) -> None:
-        """Go by fingerprints alone here. In a loop, the future may well equal the training."""
+        """Refuse to score the model on `future`, if it was trained on those requests.
+
+        Only fingerprints of runs decide, and not plain equality with the training trace, since in a
+        trace that loops the future may well equal it.
+        """
         if scored_overlap(self._copies_in(future), future, 0):
             raise InputError(
                 f"{self.path} was trained on the requests that would be scored. Score it on later "

@@ -58,7 +58,11 @@ def migrated(about: About, arrays: Learned) -> tuple[About, Learned]:
 
 
 def _from_format_1(about: About, arrays: Learned) -> tuple[About, Learned]:
-    """All models read the same features, encoders had no name, and no ngram ever forgot."""
+    """Upgrade a model file's header and arrays from format 1 to format 2.
+
+    In format 1, all models read the same features, the weights of encoders had no prefix, and no
+    ngram ever forgot.
+    """
     arrays = {_ENCODER.sub("encoder.", name): array for name, array in arrays.items()}
     for name in list(arrays):
         if name.endswith(".horizons"):
@@ -80,7 +84,11 @@ def _never_forgetting(members: str) -> str:
 
 
 def _from_format_2(about: About, arrays: Learned) -> tuple[About, Learned]:
-    """Networks kept the clock of their training trace, and `auto` its choice as a spec."""
+    """Upgrade a model file's header and arrays from format 2 to format 3.
+
+    In format 2, networks kept their position in the training trace, and `auto` stored the predictor
+    that it chose as a spec.
+    """
     arrays = {re.sub(r"^landmarks\.", "fingerprints.", name): arrays[name] for name in arrays}
     arrays = learned_from_format_2(arrays)
     about = about | {"ancestors": []}
@@ -101,7 +109,11 @@ def _from_format_2(about: About, arrays: Learned) -> tuple[About, Learned]:
 
 
 def learned_from_format_2(learned: Learned) -> Learned:
-    """Drop each network's clock. Where `auto` chose `pretrained`, keep only whether it trains."""
+    """Upgrade a predictor's learned arrays from format 2 of model files.
+
+    Each network's position in its training trace, `seen` and `pace`, is dropped. Where `auto` chose
+    the predictor `pretrained`, only whether that trains is kept.
+    """
     kept = {}
     for name, array in learned.items():
         owner = name.removesuffix(name.rpartition(".")[-1])
@@ -116,7 +128,10 @@ def learned_from_format_2(learned: Learned) -> Learned:
 
 
 def _take_choice(arrays: Learned, owner: str) -> str:
-    """Remove and give the spec that an `auto` chose, and put that q's arrays in its place."""
+    """Replace an old `auto` predictor's arrays, in place, by those of the predictor it chose.
+
+    Their names start with `owner`. Returns the spec of the chosen predictor.
+    """
     choice = as_text(arrays.pop(f"{owner}choice"))
     for name in [name for name in arrays if name.startswith(f"{owner}q.")]:
         arrays[owner + name.removeprefix(f"{owner}q.")] = arrays.pop(name)
@@ -124,7 +139,11 @@ def _take_choice(arrays: Learned, owner: str) -> str:
 
 
 def _from_format_3(about: About, arrays: Learned) -> About:
-    """Networks started from scratch and did not learn online, and `all` had no `ranges`."""
+    """Upgrade a model file's header from format 3 to format 4.
+
+    In format 3, networks started from scratch and did not learn online, and the features `all`
+    lacked the group `ranges`.
+    """
     parameters = dict(about["parameters"])
     if "learned.groups" in arrays and "features" in parameters:
         read = as_text(arrays["learned.groups"])
@@ -141,19 +160,22 @@ def _is_network(name: str) -> bool:
 
 
 def _takes(name: str, parameter: str) -> bool:
-    """Whether the q of this name took such a parameter, as a user's subclass of ours does too."""
+    """Whether the predictor called `name` took `parameter` in old model files.
+
+    A table answers for built-in predictors. For a user's, its present class does.
+    """
     if name in _OURS:
         return name in _OURS_TAKING[parameter]
     return is_known("q", name) and parameter in parameters_of(lookup("q", name))
 
 
 def _frozen(member: str) -> str:
-    """Write out the earlier defaults of an ensemble's member, if it is a network."""
+    """Add the defaults of format 3 to the spec of an ensemble's member, if it is a network."""
     return _with_defaults(member, _EARLIER_DEFAULTS if _is_network(name_in(member)) else {})
 
 
 def _with_defaults(member: str, defaults: dict[str, Any]) -> str:
-    """Give an ensemble's member these values for the parameters that it leaves open."""
+    """Add `defaults` to the spec of an ensemble's member, for parameters that it does not set."""
     given = settings_in(member)
     missing = [f"{name}={value}" for name, value in defaults.items() if name not in given]
     if not missing:
@@ -162,7 +184,7 @@ def _with_defaults(member: str, defaults: dict[str, Any]) -> str:
 
 
 def _from_format_4(about: About) -> About:
-    """No ngram or hmm was interpolated with counts."""
+    """Upgrade a model file's header from format 4, in which ngram and hmm mixed in no counts."""
     parameters = dict(about["parameters"])
     if _interpolates(about["q"]):
         parameters.setdefault("interpolate", False)
@@ -172,7 +194,10 @@ def _from_format_4(about: About) -> About:
 
 
 def _with_side_columns(arrays: Learned) -> Learned:
-    """A model did not name its side column. It was the first of those that its file keeps."""
+    """Add the name of the side column that a model reads, which format 4 did not store.
+
+    It was always the first of the side columns in the file.
+    """
     if "side" not in arrays:
         return arrays
     first = as_array(next(iter(json.loads(as_text(arrays["side"])))))
@@ -182,7 +207,11 @@ def _with_side_columns(arrays: Learned) -> Learned:
 
 
 def _from_format_5(about: About) -> About:
-    """`hybrid` had the names lstm, gru and transformer. A user's subclass now extends `Hybrid`."""
+    """Upgrade a model file's header from format 5 to format 6.
+
+    In format 5, the predictor `hybrid` had the names lstm, gru and transformer. A user's subclass
+    of one of those now extends `Hybrid`.
+    """
     name = about["q"]
     parameters = about["parameters"]
     if name in RENAMED:

@@ -12,14 +12,20 @@ RENAMED = ("lstm", "gru", "transformer")
 
 
 def hybrid_parameters(parameters: dict[str, Any]) -> dict[str, Any]:
-    """The parameters of a `hybrid`, given all those of the old network, which tell its kind."""
+    """Convert the parameters of an old lstm, gru or transformer to those of a `hybrid`.
+
+    All of them must be given, since they tell which of the three it was.
+    """
     others = {name: value for name, value in parameters.items() if name != "cell"}
     kind = parameters.get("cell", "transformer" if "heads" in parameters else "lstm")
     return {"kind": kind} | others
 
 
 def hybrid_spec(spec: str) -> str:
-    """Today's spec for the q that an old spec meant. The members of ensembles are renamed too."""
+    """Rewrite a spec from release 0.5.0 or before, so that lstm, gru and transformer say `hybrid`.
+
+    The members of an ensemble are renamed too.
+    """
     name = name_in(spec)
     if name in RENAMED:
         settings = settings_in(spec)
@@ -32,12 +38,12 @@ def hybrid_spec(spec: str) -> str:
 
 
 def hybrid_members(members: str) -> str:
-    """Rename the old networks in a list of members, such as decay(half_life=64)+lstm."""
+    """Rename lstm, gru and transformer to `hybrid` in an old list such as decay+lstm."""
     old = member_specs(members)
     new = [hybrid_spec(member) for member in old]
     return members if new == old else "+".join(map(as_member, new))
 
 
 def _spelled(value: str) -> str:
-    """A value as a spec can hold it."""
+    """Quote a parameter's value if it has characters that mean something in a spec."""
     return quoted(value) if set(value) & set(',|()"') else value

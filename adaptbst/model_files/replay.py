@@ -16,14 +16,18 @@ _PRIOR = 0.5
 
 
 def on_keys_of(history: Trace, kept: Trace, rank: Ints) -> Trace:
-    """Translate the kept requests by `rank`, leaving out those whose keys the history lacks."""
+    """Translate `kept`, the requests in a model file, to the keys of `history`.
+
+    The old key k becomes rank[k]. Requests with a key that the history lacks, marked -1, are
+    dropped.
+    """
     requests = rank[kept.requests]
     has_keys = (requests >= 0).all(axis=tuple(range(1, requests.ndim)))
     return replace(history, requests=requests[has_keys], side=side_at(kept.side, has_keys))
 
 
 def followed_by(replayed: Trace, history: Trace) -> Trace:
-    """Join the replayed requests and the history into one trace."""
+    """Return one trace with the requests of `replayed`, and then those of `history`."""
     if not replayed.m:
         return history
     requests = np.concatenate([replayed.requests, history.requests])
@@ -31,9 +35,10 @@ def followed_by(replayed: Trace, history: Trace) -> Trace:
 
 
 def misleads(replayed: Trace, history: Trace) -> bool:
-    """Whether the replayed requests belong to another trace, which merely has the same labels.
+    """Whether `replayed` seems unrelated to `history`, and merely has the same key labels.
 
-    That shows if they make the counts of the history's first half a worse forecast of its second.
+    That shows if adding its counts to those of the history's first half makes them a worse forecast
+    of the second half.
     """
     earlier, later = history.split()
 

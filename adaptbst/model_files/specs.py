@@ -16,7 +16,10 @@ _WEIGHTS_ONLY = Parameter("weights_only", False, bool, None)
 
 
 def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
-    """Split a spec into a model file's path and its parameters, or give None if it names a q."""
+    """Split text such as a.model:seed=1 into a model file's path and its parameters.
+
+    Returns None if the text is rather the name of a predictor.
+    """
     if is_known("q", name_in(spec)):
         return None
     path, _, settings = spec.rpartition(":")
@@ -28,7 +31,11 @@ def path_in(spec: str, folder: Path = Path()) -> tuple[Path, str] | None:
 
 
 def follows_seed(q: Predictor, settings: str) -> bool:
-    """Whether a run's seed acts on the q of a model file, which is given these `settings`."""
+    """Whether a run's seed should change the seed of a predictor from a model file.
+
+    It should not if the user's `settings` give a seed, or if the predictor uses none after
+    training.
+    """
     is_open = "seed" not in (*settings_in(f"model:{settings}"), *q.training_parameters)
     return is_open and "seed" in q.get_params()
 
@@ -40,10 +47,10 @@ def load_with_settings(
     fixed: Callable[[Predictor], dict[str, Any]],
     **defaults: Any,
 ) -> LoadedModel:
-    """Open a model file, with other parameters than it was trained with.
+    """Open a model file, and override its predictor's parameters by `defaults` and `settings`.
 
-    `fixed` gives the settings that its weights have settled. A change to those would do nothing,
-    and yet name the results, so it is refused.
+    `fixed(q)` gives the parameters that only affect training. A change to those would do nothing,
+    and yet appear in the names of results, so it is refused.
     """
     given = settings_in(f"model:{settings}")
     weights_only = _WEIGHTS_ONLY.parse(given.pop("weights_only", "false"))

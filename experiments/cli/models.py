@@ -16,7 +16,7 @@ _SHOWN_SYMBOLS = 5
 
 
 def model_among(paths: list[str]) -> Path | None:
-    """Give the model file that inspect was asked about, or None if it was given traces."""
+    """Return the model file among the `paths` given to `inspect`, or None if all are traces."""
     for path in filter(Path.is_file, map(Path, paths)):
         try:
             is_model, is_policy = is_of_kind(path, "model"), is_of_kind(path, "policy")
@@ -32,7 +32,7 @@ def model_among(paths: list[str]) -> Path | None:
 
 
 def inspect_model(path: Path, as_json: bool) -> None:
-    """Print what a model file is, as text or as JSON."""
+    """Print a model file's predictor, settings and training data, as text or as JSON."""
     facts = _facts_of(path)
     if as_json:
         print(json.dumps(facts))
@@ -46,7 +46,10 @@ def inspect_model(path: Path, as_json: bool) -> None:
 
 
 def _facts_of(path: Path) -> dict[str, Any]:
-    """Gather the facts. Only the count of parameters needs the classes that the file names."""
+    """Gather what `inspect` shows about a model file, such as its predictor and training traces.
+
+    The count of learned parameters is None if the file names a class that is not known here.
+    """
     from adaptbst.analysis.size import parameters_of_q
     from adaptbst.components.registry import is_known
     from adaptbst.model_files.counts import without_counts
