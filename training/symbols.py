@@ -38,7 +38,7 @@ class Encoded(NamedTuple):
 
 
 def as_commonest(history: Trace) -> Encoded:
-    """Encode a history with a symbol for each of its commonest items, and one for all others."""
+    """Encode a history with a symbol for each of its commonest requests, and one for all others."""
     vocabulary = history.space.vocabulary()
     items = vocabulary.encode(recent(history, _MOST_REQUESTS).requests)
     ranks = commonest(vocabulary, items, _MOST_SYMBOLS)
@@ -52,13 +52,15 @@ def as_kinds(history: Trace) -> Encoded:
 
 
 def names_of_kinds() -> list[str]:
-    """Say what each symbol of `as_kinds` stands for."""
+    """Describe in words each kind of request, such as a repeat, that `as_kinds` encodes."""
     repeats = [f"a repeat within {gap:,}" for gap in _GAPS]
     return [*repeats, "an older repeat", "a new one", "the next key up"]
 
 
 class SymbolModel(Predictor):
-    """Turns requests into symbols, and its forecast of symbols back into one of requests.
+    """The base of predictors that model requests as symbols from a small alphabet.
+
+    It encodes requests as symbols, and turns a forecast of symbols back into one of requests.
 
     A subclass's `learn` encodes the history with `as_commonest` or `as_kinds`, and returns that
     `alphabet` among its arrays.
@@ -72,7 +74,7 @@ class SymbolModel(Predictor):
 
     @abstractmethod
     def forecast_symbols(self, horizon: int) -> Floats:
-        """The expected share of each symbol among the next `horizon`."""
+        """Return each symbol's expected share of the next `horizon` requests."""
 
     def start(self, space: Space) -> None:
         ranks = self.learned_.get("ranks")
@@ -89,7 +91,9 @@ class SymbolModel(Predictor):
 
 
 class Commonest:
-    """Translates between requests and symbols, where the items in `ranks` have one each.
+    """Translates between requests and symbols, where each common request has its own symbol.
+
+    `ranks` lists those keys or pairs, which are called items.
 
     All other items share the last symbol. Its forecast is divided among them by their counts.
 

@@ -50,7 +50,7 @@ def serving_copy_of(module: Any) -> nn.Module:
 
 
 class WindowForecaster:
-    """Forecasts what a module gives for the last requests, at every horizon.
+    """Forecasts by running a torch module on the last `context` requests, for any horizon.
 
     A module gives logits, whose softmax is the forecast. If it ends in a softmax of its own, its
     outputs are the forecast as they are.
@@ -70,7 +70,7 @@ class WindowForecaster:
         self._gives_shares = are_shares(tried.flatten(1), 1) or are_shares(tried, -1)
 
     def trial_outputs(self) -> Tensor:
-        """Run the module on a few made-up windows, which are the same every time."""
+        """Return the module's outputs for a few random request sequences, the same every time."""
         shape = (_TRIALS, self._context, *self._past.shape[1:])
         windows = np.random.default_rng(0).integers(self._space.n, size=shape)
         return torch.stack([self._output_for(past, self._seed) for past in windows])
@@ -86,7 +86,10 @@ class WindowForecaster:
         return self._forecast
 
     def _new_forecast(self) -> Demand:
-        """Run the module on the last requests. While they are few, the first fills the rest."""
+        """Run the module on the last requests, and return its forecast.
+
+        If there are too few for its input, they are padded with copies of the first.
+        """
         places = np.arange(len(self._past) - self._context, len(self._past))
         output = self._output_for(self._past[np.maximum(places, 0)], self._seed + self._now)
         shares = output if self._gives_shares else output.flatten().softmax(0).view(output.shape)
@@ -95,7 +98,7 @@ class WindowForecaster:
         return self._space.as_demand(shares.numpy())
 
     def _output_for(self, past: Requests, seed: int) -> Tensor:
-        """Give the module's output for one window, in double precision."""
+        """Return the module's output for one sequence of `past` requests, in double precision."""
         with running(seed, given=f"ranks in shape {(1, *past.shape)}"):
             output = self.module(torch.tensor(past[None], dtype=torch.int64))
         self._check_shape(output)
@@ -120,7 +123,10 @@ def are_shares(outputs: Tensor, dimension: int) -> bool:
 
 @contextmanager
 def running(seed: int, given: str) -> Iterator[None]:
-    """Run a module repeatably. If it fails, say what it was `given`."""
+    """Run this block seeded and without gradients, for a call to a user's torch module.
+
+    A failure becomes an InputError, in which `given` describes the module's input.
+    """
     try:
         with seeded(seed), usual_settings(), torch.no_grad():
             yield

@@ -14,7 +14,10 @@ from training.own_module.foreign import are_shares, running
 
 
 def horizons_of(module: nn.Module, sizes: Sizes) -> int:
-    """Try a module on blank inputs, and count the horizons that it gives. Refuse a wrong output."""
+    """Count the horizons that a module forecasts, by running it on blank inputs.
+
+    Refuse it unless it gives log probabilities in shape (batch, item, horizon).
+    """
     with running(seed=0, given=f"Inputs with {sizes.features} features"):
         inputs = blank_inputs(sizes)
         output = in_its_own_precision(module)(inputs)
@@ -34,7 +37,10 @@ def horizons_of(module: nn.Module, sizes: Sizes) -> int:
 
 
 def refuse_own_symbols(module: nn.Module) -> None:
-    """Refuse the module of a `SequencePredictor`, which does not say what its embeddings mean."""
+    """Refuse a module that was taken from a `SequencePredictor`.
+
+    It has embeddings for particular keys, and only that predictor knows which keys those are.
+    """
     if any(isinstance(part, SequenceNetwork) for part in module.modules()):
         raise InputError(
             "Its module has embeddings for the keys of one training, and only the q that trained "
@@ -44,7 +50,7 @@ def refuse_own_symbols(module: nn.Module) -> None:
 
 
 def in_its_own_precision(network: nn.Module) -> nn.Module:
-    """Let a network get its inputs in the precision of its weights, and give what NumPy can read.
+    """Make a network cast its inputs to the dtype of its weights, and output float32 or wider.
 
     This changes the network itself, by hooks, so that its weights keep their names.
     """
@@ -61,13 +67,16 @@ def in_its_own_precision(network: nn.Module) -> nn.Module:
 
 
 def _precision_of(network: nn.Module) -> torch.dtype:
-    """The type of its weights, if all have the same. Otherwise it casts its inputs by itself."""
+    """Return the dtype of a network's weights, or float32 if they have several or none.
+
+    A network with mixed dtypes is expected to cast its inputs by itself.
+    """
     kinds = {weights.dtype for weights in network.parameters() if weights.is_floating_point()}
     return kinds.pop() if len(kinds) == 1 else torch.float32
 
 
 def _widened(network: nn.Module, arguments: object, output: Any) -> Any:
-    """Turn half precision, in which small shares would vanish, into float32."""
+    """A forward hook that casts half-precision outputs to float32, so small shares survive."""
     if not isinstance(output, Tensor):
         return output
     return output.detach().to(torch.promote_types(output.dtype, torch.float32))

@@ -22,7 +22,10 @@ _SAME_LOGITS = 1e-4
 
 
 class OwnLoop(Protocol):
-    """What a user's q defines. `TorchPredictor` explains each part."""
+    """The interface of a predictor that builds and trains its own torch module.
+
+    `TorchPredictor` explains each member.
+    """
 
     context: int
     seed: int
@@ -55,7 +58,7 @@ def trained_weights(q: OwnLoop, history: Trace) -> Learned:
 
 
 def rebuilt(q: OwnLoop, n: int, weights: Learned) -> nn.Module:
-    """Build the module anew for serving, on the CPU, and give it the `weights` if there are any."""
+    """Build the predictor's module anew, on the CPU in evaluation mode, and load any `weights`."""
     with _repeatably(q.seed):
         module = _built(q, n).cpu().eval()
         return with_weights(module, weights) if weights else module
@@ -68,7 +71,10 @@ def _built(q: OwnLoop, n: int) -> nn.Module:
 
 
 def _refuse_lost_state(q: OwnLoop, space: Space, trained: nn.Module, weights: Learned) -> None:
-    """Refuse a module that its weights do not restore, since another would serve in its place."""
+    """Refuse a trained module if a new one with its `weights` would give other outputs.
+
+    Only the weights are kept, so any other state from training would be lost.
+    """
     cure = "Let build make every layer, and keep all that train sets in a parameter or a buffer."
     try:
         restored = rebuilt(q, space.n, weights)

@@ -11,7 +11,7 @@ from adaptbst.trace import Trace, require_trace
 
 
 class Windows(Dataset[tuple[Tensor, Tensor]]):
-    """The (past, future) ranks at each position of a trace at which both fit, in order.
+    """A torch Dataset of sliding windows over a trace, each a (past, future) pair of key ranks.
 
     Their shapes are (context,) and (horizon,), or for pairs (context, 2) and (horizon, 2).
     `TorchPredictor` and `FromModule` turn a module that is trained on them into a q.

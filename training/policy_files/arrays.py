@@ -32,7 +32,7 @@ _ALIGNMENT = 16
 
 
 def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
-    """The bytes, and the layout that `decompressed` needs."""
+    """Compress an array, and return its bytes and the dtype and shape needed to restore it."""
     layout = {"dtype": dtype_to_descr(array.dtype), "shape": array.shape}
     rows, columns = _as_table(array.shape)
     by_column = array.reshape(rows, columns).T.tobytes()
@@ -48,7 +48,10 @@ def compressed(array: NDArray[Any]) -> tuple[NDArray[np.uint8], dict[str, Any]]:
 
 
 def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[Any]:
-    """The inverse of `compressed`. It is laid out by rows, since layout decides rounding."""
+    """Restore an array from its compressed bytes and its `layout`, the dtype and shape.
+
+    The result is in row-major order, since the order in memory affects how sums are rounded.
+    """
     dtype = dtype_of(layout)
     rows, columns = _as_table(layout["shape"])
     if zstandard.frame_content_size(packed.tobytes()) != rows * columns * dtype.itemsize:
@@ -58,7 +61,10 @@ def decompressed(packed: NDArray[np.uint8], layout: dict[str, Any]) -> NDArray[A
 
 
 def dtype_of(layout: dict[str, Any]) -> np.dtype[Any]:
-    """A file's bytes are never taken for pointers to objects."""
+    """Return the dtype that a saved `layout` describes, and refuse one that holds objects.
+
+    A file's bytes must never be taken for pointers.
+    """
     description = layout["dtype"]
     if not isinstance(description, str):  # JSON made a list of each named field.
         description = list(map(tuple, description))
@@ -69,14 +75,21 @@ def dtype_of(layout: dict[str, Any]) -> np.dtype[Any]:
 
 
 def _as_table(shape: tuple[int, ...]) -> tuple[int, int]:
-    """The rows and the columns. The last axis gives the columns, unless it is the only one."""
+    """Return the (rows, columns) of an array of this shape, when it is seen as a 2-D table.
+
+    The last axis gives the columns, unless it is the only one.
+    """
     if len(shape) < 2:
         return int(np.prod(shape)), 1
     return int(np.prod(shape[:-1])), shape[-1]
 
 
 def snapshot(arrays: Learned) -> tuple[Learned, Views]:
-    """Copies of the arrays, with a block in place of those that become views."""
+    """Copy arrays for saving, so that shared memory and transposed layouts can be restored.
+
+    Arrays that overlap or are transposed are replaced by a block of bytes. Returns the copies, and
+    a description of each such array as a view of its block.
+    """
     copies = dict(arrays)
     views: Views = {}
     for names in _overlapping(arrays):
@@ -103,17 +116,20 @@ def snapshot(arrays: Learned) -> tuple[Learned, Views]:
 
 
 def with_views(copies: Learned, views: Views) -> Learned:
-    """The inverse of `snapshot`."""
+    """Restore the arrays that `snapshot` copied, making each of `views` from its block of bytes."""
     return copies | {name: _view(copies[view["block"]], view) for name, view in views.items()}
 
 
 def _view(block: NDArray[np.uint8], view: dict[str, Any]) -> NDArray[Any]:
-    """NumPy refuses one that reaches out of its block."""
+    """Make the array that `view` describes, on the memory of `block`.
+
+    NumPy refuses a view that reaches outside the block.
+    """
     return np.ndarray(view["shape"], dtype_of(view), block, view["offset"], view["strides"])
 
 
 def _overlapping(arrays: Learned) -> list[list[str]]:
-    """The names in groups whose bytes overlap, each in the order of their addresses."""
+    """Group the names of arrays that overlap in memory, each group in order of address."""
     bounds = {name: byte_bounds(array) for name, array in arrays.items() if array.size}
     groups: list[list[str]] = []
     reached = 0

@@ -49,7 +49,10 @@ class Added(NamedTuple):
     """What older objects get: a value, or a function from their state to one."""
 
     def apply(self, record: Record) -> None:
-        """Add the attribute, unless `start` sets it and the object has not started yet."""
+        """Give an object from an older file the attribute that it lacks.
+
+        An attribute that the object's `start` sets is not added if the object has not started yet.
+        """
         attributes = listed().classes.get(classes_of(record)[0], Attributes())
         is_too_early = self.name in attributes.once_started - attributes.required_with(record.state)
         if self.name not in record.state and not is_too_early:
@@ -67,7 +70,7 @@ class Dropped(NamedTuple):
 
 
 class Rearranged(NamedTuple):
-    """A change to what attributes hold, or to the class itself."""
+    """A migration that runs any function `apply` on each older saved object of one class."""
 
     format: int
     kind: str
@@ -75,7 +78,10 @@ class Rearranged(NamedTuple):
 
 
 def classes_of(record: Record) -> list[str]:
-    """Name the record's class, if it is ours, and the bases of ours that migrations know it by."""
+    """List the saved names of the built-in classes that a saved object is an instance of.
+
+    Migrations use them to tell whether they apply to it.
+    """
     if record.kind.module is not None:
         return our_names_in(class_named(record.kind))
     name = record.kind.name

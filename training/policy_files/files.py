@@ -81,7 +81,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
 
 
 def _written(policy: Policy, writer: Writer) -> Any:
-    """Write the policy's graph, or refuse it and say where it holds what cannot be written."""
+    """Convert a policy to JSON data, or raise an InputError that names what cannot be saved."""
     try:
         return writer.written(policy)
     except InputError:

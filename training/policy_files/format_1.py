@@ -62,7 +62,7 @@ _RENAMED = {
 
 
 def from_format_1(records: list[Record]) -> None:
-    """Change the records in place."""
+    """Upgrade the objects of a saved policy from format 1 to format 2, in place."""
     for record in records:
         _name_class_and_fields(record)
     for record in records:
@@ -111,7 +111,11 @@ def _regret(record: Record) -> None:
 
 
 def _pool(record: Record) -> None:
-    """The real tree was the last of the trees, and the count of marks the last of the marks."""
+    """Upgrade a saved `Pool` of simulated trees from format 1, in place.
+
+    That format kept the serving tree as the last of `trees`, and the number of moved keys as the
+    last entry of `moved`.
+    """
     state = record.state
     trees = state["trees"]
     moved = state.pop("moved")
@@ -124,7 +128,11 @@ def _pool(record: Record) -> None:
 
 
 def _expectations(record: Record) -> None:
-    """Experts shared one row of requests for each source, with the listed ones first."""
+    """Upgrade saved `Expectations` from format 1, giving each expert its own row of requests.
+
+    In that format, the experts that used the same source, counts or forecast, shared one row, with
+    that source's listed requests first.
+    """
     old = record.state
     sources = old["sources"]
     latest = old["latest"]
@@ -151,7 +159,10 @@ def _expectations(record: Record) -> None:
 
 
 def _online_trainer(record: Record) -> None:
-    """One object was the schedule, the buffer and the trainer, and had an Adam of its own."""
+    """Upgrade a saved `OnlineTrainer` from format 1, splitting off its schedule and buffer.
+
+    In that format one object was all three, and had its own implementation of Adam.
+    """
     old = record.state
     adam = old["_adam"].state
     moments = zip(adam["_steps"], adam["_means"], adam["_squares"], strict=True)
@@ -188,7 +199,10 @@ def _online_trainer(record: Record) -> None:
 
 
 def _gather_forecaster(state: State) -> None:
-    """A q that reads features inherited the state that its forecaster and scorer now hold."""
+    """Upgrade a saved predictor that reads features from format 1, in place.
+
+    Its own attributes move into the separate forecaster and scorer objects that now hold them.
+    """
     learned = state["learned_"]
     if "_network" in state:
         scorer = new_record(
@@ -213,7 +227,10 @@ def _gather_forecaster(state: State) -> None:
 
 
 def _auto(record: Record) -> None:
-    """If it came from a model file of format 1, it chose another q, and now becomes that q."""
+    """Upgrade a saved `auto` predictor from format 1, by turning it into the predictor it chose.
+
+    If it chose `pretrained`, it stays `auto`, and only its learned arrays are upgraded.
+    """
     if "_q" not in record.state:
         return
     chosen = record.state["_q"]

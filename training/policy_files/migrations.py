@@ -27,7 +27,10 @@ from training.policy_files.saved_classes import ClassName
 
 
 def migrate(root: Record, version: int) -> None:
-    """Change the records in place. They are found anew each time, since a change may add some."""
+    """Upgrade a saved policy's objects from the format `version` to the present one, in place.
+
+    They are searched anew for each change, since a change may add objects.
+    """
     if version < 2:
         from_format_1(records_in(root))
     if version < 6:  # This comes first, since the other changes look up classes by name.
@@ -53,7 +56,10 @@ def _rename_networks(records: list[Record]) -> None:
 
 
 def _give_hybrid_its_kind(record: Record) -> None:
-    """Its class was its kind. The constructor's arguments are also kept apart, in `_given`."""
+    """Add the parameter `kind` to a saved `hybrid`, which was once an lstm, gru or transformer.
+
+    The record of its constructor's arguments, `_given`, is upgraded too.
+    """
     record.state = {"heads": 2} | hybrid_parameters(record.state)
     if "_given" in record.state:
         record.state["_given"] = hybrid_parameters(record.state["_given"])
@@ -67,7 +73,10 @@ def _rename_members(record: Record) -> None:
 
 
 def _give_experts_their_horizons(record: Record) -> None:
-    """The rule knew each expert's kind and horizon. It keeps all the experts that it had."""
+    """Upgrade an old saved `auto` rule, so that each of its experts holds its own horizon.
+
+    The rule used to keep each expert's kind and horizon itself. No expert is added or removed.
+    """
     state = record.state
     forecast_experts = state.pop("_forecast_experts")
     for horizon, experts in forecast_experts.items():
@@ -82,7 +91,10 @@ def _give_experts_their_horizons(record: Record) -> None:
 
 
 def _unnamed_experts(state: State) -> list[str]:
-    """Names for the ten experts that it had beside the static one."""
+    """Make placeholder names for the experts of an old saved `PerRequestRepair` rule.
+
+    It had ten without names, beside the static one.
+    """
     return ["leading"] * (len(state["_pool"].state["totals"]) - 1)
 
 
@@ -106,13 +118,16 @@ def _join_unreviewed(record: Record) -> None:
 
 
 def _take_inner_forecaster(record: Record) -> None:
-    """The q `auto` served through a `pretrained` of its own."""
+    """Replace the `pretrained` predictor inside an old saved `auto` by its forecaster."""
     if "_forecaster" in record.state:
         record.state["_forecaster"] = record.state["_forecaster"].state["_forecaster"]
 
 
 def _keep_networks_as_weights(record: Record) -> None:
-    """Turn networks into their weights. The scorer's twin of its q makes them anew."""
+    """Replace the torch modules in an old saved predictor by their weights.
+
+    Its scorer gets a copy of the predictor, with which to construct the modules again.
+    """
     if "_forecaster" not in record.state:
         return
     twin = Record(record.kind, record.state | {"is_online": True})
@@ -123,7 +138,7 @@ def _keep_networks_as_weights(record: Record) -> None:
 
 
 def _weights_in(module: Record, prefix: str = "") -> Learned:
-    """What `state_dict` would give, from the record of a torch module."""
+    """Collect the weights of a saved torch module, under the names that `state_dict` uses."""
     state = module.state
     kept = state["_buffers"].keys() - state["_non_persistent_buffers_set"]
     tensors = state["_parameters"] | {name: state["_buffers"][name] for name in kept}
@@ -138,7 +153,7 @@ def _weights_in(module: Record, prefix: str = "") -> Learned:
 
 
 def _accounts(rule: State) -> list[Record]:
-    """The accounts, which each expert used to keep itself."""
+    """Make an `Account` for each expert of an old saved rule, from the expert's own state."""
     return [
         new_record(
             "Account",
@@ -172,7 +187,10 @@ def _add_an_unused_layer(record: Record) -> None:
 
 
 def _mixture(state: State) -> Record:
-    """An ensemble kept its weights itself, for rounds of 32 and of 512 requests."""
+    """Make the `Mixture` for an old saved ensemble, which held its members' weights itself.
+
+    It had one set of weights for rounds of 32 requests, and one for rounds of 512.
+    """
     time = state["_time"]
     latest = _joined(state["_requests"])
     rounds = []
@@ -199,7 +217,7 @@ def _keep_members_uninterpolated(record: Record) -> None:
 
 
 def _tell_q_its_history(policy: Record) -> None:
-    """A q did not remember what it was fitted on. That was the history of its policy."""
+    """Record in an old saved policy's predictor that it was fitted on the policy's history."""
     q = policy.state["q"].state
     if "_history" in policy.state and isinstance(q, dict):
         history = policy.state["_history"]

@@ -31,7 +31,7 @@ _CONTAINERS = ("_given", "_modules", "_parameters", "_buffers")
 
 @dataclass(eq=False)
 class Record:
-    """An object that has not been made yet. Its state is usually its attributes, by name."""
+    """A saved object as plain data: its class name, and its state, usually its attributes."""
 
     kind: ClassName
     state: Any = field(default_factory=dict)
@@ -41,7 +41,7 @@ _HOLDERS = (Record, np.ndarray, deque, dict, *_SEQUENCES.values())
 
 
 class Writer:
-    """Gives the JSON of each value that is `written`, and collects the arrays that it needs."""
+    """Converts objects to JSON data with `written`, and collects their arrays separately."""
 
     def __init__(self) -> None:
         self.arrays: Learned = {}
@@ -100,7 +100,7 @@ class Writer:
         return ["object", *name_of_class(kind), self.written(_state_of(value))]
 
     def _entry(self, entry: tuple[Any, Any]) -> Any:
-        """Write a key and its value. After a failure the key stays among the names of the place."""
+        """Convert a dict's key and value to JSON data, tracking the key for error messages."""
         self._names.append(str(entry[0]))
         written = self.written(entry)
         self._names.pop()
@@ -108,7 +108,11 @@ class Writer:
 
 
 def _state_of(value: Any) -> Any:
-    """A class may name attributes as `_unsaved`. They lead out of the policy, and become None."""
+    """Return the state to save for an object.
+
+    Attributes that its class lists in `_unsaved` refer to things outside the policy, and become
+    None.
+    """
     if _is_named_tuple(type(value)):
         return value._asdict() | getattr(value, "__dict__", {})
     state = value.__getstate__()
@@ -121,12 +125,15 @@ def _state_of(value: Any) -> Any:
 
 
 def parse(written: Any, arrays: Learned) -> Any:
-    """The plain data that was written. It holds the `arrays` themselves."""
+    """Turn the JSON of a `Writer` back into plain data, with a `Record` for each object.
+
+    The result refers to the `arrays` themselves, and not to copies.
+    """
     return _Parser(arrays).parsed(written)
 
 
 def records_in(data: Any) -> list[Record]:
-    """All records in a graph. Each comes after those that it holds, cycles apart."""
+    """List every `Record` within `data`, each after those that it contains, except in cycles."""
     found = []
     met = set()
 
@@ -208,7 +215,7 @@ class _Parser:
 
 
 def build(data: Any) -> Any:
-    """`data`, with an object in place of each record."""
+    """Return parsed `data` with each `Record` turned into the object that it describes."""
     return _Builder().built(data)
 
 
@@ -235,7 +242,7 @@ class _Builder:
         return self._made.setdefault(id(data), made)
 
     def _object(self, record: Record) -> Any:
-        """Make the object of a record. As pickle does, it leaves the constructor out."""
+        """Make the object that a record describes. Like pickle, skip its constructor."""
         kind: Any = class_named(record.kind)
         if record.kind.module is None:
             check_attributes(record.kind.name, record.state or ())
@@ -264,7 +271,7 @@ def _is_named_tuple(kind: type) -> bool:
 
 
 def _of_torch(kind: str, fact: Any) -> Any:
-    """Make one of the plain values of torch's that a module may keep as an attribute."""
+    """Restore a torch device, size, dtype or tensor operation from its saved value `fact`."""
     import torch
 
     if kind == "device":
@@ -278,7 +285,7 @@ def _of_torch(kind: str, fact: Any) -> Any:
 
 
 def _tensor_function(name: str) -> Any:
-    """A function such as torch.tanh, which is also a method of tensors; or None."""
+    """Return the function `torch.<name>` if it is also a public tensor method, or else None."""
     torch = importlib.import_module("torch")
     function = vars(torch).get(name)
     is_operation = inspect.isbuiltin(function) and hasattr(torch.Tensor, name)
@@ -286,7 +293,7 @@ def _tensor_function(name: str) -> Any:
 
 
 def _torch_function(name: str) -> Any:
-    """A function such as relu, which a network may keep as an attribute; or None."""
+    """Return the public function `name` of torch.nn.functional, such as relu, or else None."""
     function = vars(importlib.import_module("torch.nn.functional")).get(name)
     is_torchs = inspect.isroutine(function) and (function.__module__ or "").startswith("torch")
     return function if is_torchs and not name.startswith("_") else None

@@ -116,7 +116,7 @@ _BASES = {
 
 
 class ClassName(NamedTuple):
-    """How a file names a class."""
+    """The name under which a saved policy refers to a class."""
 
     module: str | None
     """None for a class of ours."""
@@ -127,7 +127,7 @@ class ClassName(NamedTuple):
 
 @functools.cache
 def our_paths() -> dict[str, str]:
-    """The "module:Class" of each name. Components have names such as "q:lstm"."""
+    """Map the saved name of each built-in class, such as "q:lstm", to its "module:Class"."""
     components = {
         f"{part}:{name}": path
         for (part, name), path in installed_paths().items()
@@ -137,7 +137,7 @@ def our_paths() -> dict[str, str]:
 
 
 def our_name(module: str, name: str) -> str | None:
-    """The name that the class with this path is saved under, if it is one of ours."""
+    """Return the name that a built-in class is saved under, or None for any other class."""
     return _our_names().get(f"{module}:{name}")
 
 
@@ -147,7 +147,7 @@ def _our_names() -> dict[str, str]:
 
 
 def our_names_in(kind: type) -> list[str]:
-    """The names of the classes of ours that `kind` is or extends, the nearest first."""
+    """List the saved names of the built-in classes that `kind` is or extends, nearest first."""
     return list(
         filter(None, (our_name(each.__module__, each.__qualname__) for each in kind.__mro__))
     )
@@ -180,7 +180,7 @@ def class_named(saved: ClassName) -> type:
 
 
 def _others_class(module: str, name: str, part: Part | None) -> type | None:
-    """Find a class of torch's or of a user's, or give None if no policy may hold it."""
+    """Find a torch or user-defined class by name, or return None if no policy may hold it."""
     if module.startswith("torch.nn.modules."):
         importlib.import_module("torch.nn")
     if is_ours(module) or module not in sys.modules:

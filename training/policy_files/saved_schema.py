@@ -14,7 +14,7 @@ FILE = Path(__file__).with_suffix(".toml")
 
 
 class Attributes(NamedTuple):
-    """The attributes of one class, with those that it inherits."""
+    """The names of the attributes that saved objects of one class have, inherited ones too."""
 
     always: frozenset[str] = frozenset()
     once_started: frozenset[str] = frozenset()
@@ -38,12 +38,12 @@ class Schema(NamedTuple):
 
 
 class MisfitError(ValueError):
-    """An object of ours has other attributes than its class has in this release."""
+    """A saved object's attributes do not match those of its built-in class in this release."""
 
 
 @functools.cache
 def listed() -> Schema:
-    """What the list says."""
+    """Read from saved_schema.toml the format version, and the attributes of each saved class."""
     tables = tomllib.loads(FILE.read_text("utf-8"))
     version = tables.pop("format")
     classes = {
@@ -54,9 +54,10 @@ def listed() -> Schema:
 
 
 def check_attributes(name: str, present: Collection[str]) -> None:
-    """Refuse an object of the class with this saved name, unless its attributes fit.
+    """Raise MisfitError if a saved object lacks an attribute, or has an unknown private one.
 
-    A public attribute that we do not know is a user's note on our object, and may stay.
+    `name` is the saved name of its class, and `present` lists its attributes. An unknown public
+    attribute is taken for a user's own note, and may stay.
     """
     attributes = listed().classes[name]
     missing = attributes.required_with(present).difference(present)

@@ -18,12 +18,18 @@ _METHODS = {
 
 
 def could_stand_in(kind: type, part: Part) -> bool:
-    """Whether this class has a method of the part, so that a policy may have used it as one."""
+    """Whether an old saved policy could have used this class as a `part`, such as a rule.
+
+    It could if the class has a main method of that kind of component, such as `review`.
+    """
     return any(hasattr(kind, each) for each in _METHODS[part])
 
 
 def stand_in_for(kind: type, part: Part) -> type:
-    """Make the class that `class Mine(Mine, Builder)` would define, with this part's base class."""
+    """Make a subclass of both `kind` and the base class for `part`, such as `Builder`.
+
+    It restores a user's component from an old saved policy, when no base class was required.
+    """
     names = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
     subclass: Any = type(kind.__name__, (kind, base_class_of(part)), names | {"_completes": kind})
     subclass.__abstractmethods__ = frozenset()  # It may have no use for some of them.
