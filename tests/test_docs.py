@@ -8,7 +8,7 @@ from subprocess import run
 
 import pytest
 
-from adaptbst.components.registry import PARTS, names
+from adaptbst.components.registry import installed_paths
 from experiments.evaluating.result import Result
 
 ROOT = Path(__file__).parents[1]
@@ -68,6 +68,6 @@ def test_the_notebook_runs_and_shows_tables_figures_and_trees():
 
 def test_every_component_and_field_is_explained():
     text = "".join(page.read_text() for page in PAGES)
-    wanted = [name for part in PARTS for name in names(part)]
+    wanted = [name for _, name in installed_paths()]
     wanted += [field.name for field in fields(Result) if field.name != "story"]
     assert [name for name in wanted if f"`{name}`" not in text] == []

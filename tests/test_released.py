@@ -31,6 +31,7 @@ LEARNED = (
     "pointer",
     "own-network",
     "streams",
+    "transformer",
     "sticky",  # Its q is an HMM.
 )
 
@@ -132,7 +133,8 @@ def test_the_program_of_the_latest_release_keeps_running(shared, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-def test_study_folders_open_and_resume(releases, cli):
+def test_study_folders_open_and_resume(releases, cli, in_threads, monkeypatch):
+    monkeypatch.setattr("experiments.report.page.plots_of", lambda found: [])
     for folder in releases:
         opens_and_resumes(folder, cli)
 

@@ -18,6 +18,10 @@ FACTS = json.loads((FOLDER / "facts.json").read_text())
 TRACE = adaptbst.read_trace(FOLDER / "keys.csv")
 TINY = "epochs=1,samples=64,head_width=4,width=4,features=ages"
 
+# The nested ensemble has no stored weights, and is fitted anew. It now learns its outer weights
+# on the history, as 0.5.0 did not. That must stay within what is promised of stored files.
+BITS_WHEN_FITTED = dict.fromkeys(FACTS["policies"], 2e-3) | {"ensemble": 0.02}
+
 
 @pytest.fixture
 def subclass_of(monkeypatch):
@@ -56,7 +60,9 @@ def test_a_model_file_gives_its_log_loss(name, subclass_of):
     subclass_of(adaptbst.Hybrid)
     path = str(FOLDER / f"{name}.model")
     (row,) = evaluate(TRACE, path, rule="never", horizon=16, baselines="none").results
-    assert row.log_loss == pytest.approx(FACTS["models"][name]["log_loss"], abs=2e-3)
+    assert row.log_loss == pytest.approx(
+        FACTS["models"][name]["log_loss"], abs=BITS_WHEN_FITTED[name]
+    )
 
 
 @pytest.mark.parametrize("name", FACTS["policies"])
@@ -65,9 +71,9 @@ def test_a_policy_goes_on_and_can_be_fitted_anew(name, subclass_of, tmp_path):
     facts = FACTS["policies"][name]
     adaptbst.save_policy(policy_named(name, tmp_path), tmp_path / "again")
     policy = load_policy(tmp_path / "again")
-    for _ in ("as it was saved", "fitted anew"):
+    for bits in (2e-3, BITS_WHEN_FITTED[name]):  # As it was saved, and then fitted anew.
         policy.planner.catch_up()
-        assert -policy.q.score(TRACE[450:]) == pytest.approx(facts["log_loss"], abs=2e-3)
+        assert -policy.q.score(TRACE[450:]) == pytest.approx(facts["log_loss"], abs=bits)
         policy.fit(TRACE[:300]).serve_many(TRACE[300:450])
         assert policy.totals.total == pytest.approx(facts["total"], rel=0.03)
 

@@ -59,5 +59,7 @@ def test_best_timing_equals_trying_every_timing(trace, cost):
     g = create("g", "optimal")
     first = trace.m // 2
     trees = [g.build(q.fit(trace[:t]).forecast(1)).depths.tolist() for t in range(first, trace.m)]
-    found = evaluate(trace, q, g, "never", cost=cost, baselines="best-timing")["best-timing"]
-    assert found.total == plain.best_timing(trees, trace.requests[first:].tolist(), cost)
+    found = evaluate(trace, "window:size=3", g, "never", cost=cost, baselines="best-timing")
+    assert found["best-timing"].total == plain.best_timing(
+        trees, trace.requests[first:].tolist(), cost
+    )

@@ -139,7 +139,7 @@ def test_the_check_passes_splay_and_finds_faults():
         ("Splya", "--plugin"),
         ("counting:k=1", "no parameters"),
         ("splay:k=1", "chance, every"),
-        (3, "not 3"),
+        (3, "not of int"),
         (PlainSplay, "instance"),
     ],
 )

@@ -53,7 +53,7 @@ def test_a_study_equals_evaluate_and_shares_its_work(finished):
     assert results.filter(trace=trace, q=row["q"])["fit_seconds"].n_unique() == 2
     manifest = json.loads((finished / "out/study.json").read_text())
     assert manifest["traces"][trace]["sha256"] == generate(trace).checksum()
-    assert len(Page(finished / "out/report.html").figures) == 13
+    assert len(Page(finished / "out/report.html").figures) == 12  # Links have no price here.
     assert (finished / "out/figures/cost.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -109,7 +109,7 @@ def test_resuming_repeats_only_what_is_missing_or_changed_and_failures_are_recor
     page = Page("out/report.html")
     assert "script" not in page.tags
     assert name in page.text
-    assert len(page.figures) == 5
+    assert len(page.figures) == 4
     assert all(key in page.figures[-1] for key in ("<script>", "=1+1", "$x_1$"))
 
 

@@ -70,6 +70,9 @@ _NEGLIGIBLE = 1e-12
 _NONE = 0
 _OLDEST = 2**31 - 1
 
+# Old counts are meant to fade to 0, even if the user has told NumPy to raise on an underflow.
+_fading_to_zero = np.errstate(under="ignore")
+
 
 class Inputs(NamedTuple):
     """A language model's input: windows of requests, as arrays in shape (window, position).
@@ -142,6 +145,7 @@ class RequestLog:
         self._next_settling = _PERIODS[0]
         self._backgrounds: dict[int, Background] = {}
 
+    @_fading_to_zero
     def observe(self, requests: Requests) -> None:
         """Add requests to the log, and now and then take a snapshot of all items' counts.
 
@@ -208,6 +212,7 @@ class RequestLog:
             matches=_bucket(is_real * self._match_lengths[rows]),
         )
 
+    @_fading_to_zero
     def batch(
         self, ends: Ints, context: int, targets: int, usable: range, random: np.random.Generator
     ) -> Batch:
@@ -250,6 +255,7 @@ class RequestLog:
 
     # For serving.
 
+    @_fading_to_zero
     def mixed_caches(self, horizon: int, gates: Floats, by_symbol: Floats) -> Demand:
         """Make a forecast by mixing the network's softmax with caches, such as decayed counts.
 

@@ -27,7 +27,7 @@ _EXAMPLES = 3
 def trying_network() -> Iterator[None]:
     """Turn an exception from a network's trial run in this block into an error for the user."""
     try:
-        with explaining_lack_of_memory():
+        with explaining_lack_of_memory(), usual_settings():
             yield
     except (RuntimeError, TypeError, IndexError, AttributeError, AssertionError) as error:
         raise InputError(f"Its network fails: {error}. Mend its encoder.") from error
