@@ -68,8 +68,8 @@ class HeadObjective:
 
         Both are taken on one batch, before any training.
         """
-        batch = next(iter(data.val_dataloader()))
         with seeded(self.q.seed), with_gradients(), torch.no_grad():
+            batch = next(iter(data.val_dataloader()))
             log_shares = self.network()(batch.inputs)
             unit = abs(float(checked_loss(self.q.loss, log_shares, batch) / batch.loss(log_shares)))
         if not math.isfinite(unit):
