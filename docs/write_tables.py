@@ -223,7 +223,7 @@ def sequence_models(panel: Path) -> str:
     for q in SEQUENCE_MODELS:
         own = where(rows, q=q)
         by_seed = [mean_ratio(where(own, seed=seed)) for seed in {row["seed"] for row in own}]
-        spread = f"{min(by_seed):.3f} to {max(by_seed):.3f}" if len(by_seed) > 1 else ""
+        spread = f"{min(by_seed):.3f} to {max(by_seed):.3f}" if len({*by_seed}) > 1 else ""
         worst = max(row["ratio"] for row in own)
         bits, fitting, serving = (
             fmean(row[field] for row in own) for field in ("log_loss", "fit_seconds", "seconds")
