@@ -99,6 +99,7 @@ def write_study():
     ablate("study.toml", "study", jobs=1)
     shutil.rmtree("study/figures", ignore_errors=True)
     Path("study/report.html").unlink()
+    Path("study/.lock").unlink()
 
 
 def write_policy(name, trace_name, q, g, rule, cost, link_cost):
