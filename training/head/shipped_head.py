@@ -73,10 +73,4 @@ def notes_on_shipped_weights(trace: Trace, first_scored: int) -> list[str]:
     Such a run is not refused, since the defaults must run on any trace.
     """
     overlap = load_model(shipped_file()).overlap(trace, first_scored)
-    if not overlap:
-        return []
-    extent, _, _ = overlap.partition(". ")  # The cure that follows is for a model of one's own.
-    return [
-        f"The weights that ship were trained on {extent}. For a fair figure, take a q that learns "
-        "from this trace alone, such as lstm or mlp:from_scratch=true."
-    ]
+    return [f"The weights that ship were trained on {overlap}"] if overlap else []
