@@ -41,9 +41,11 @@ if TYPE_CHECKING:
 
 # The settings of training.
 
-# At most 512 steps, which takes seconds. Most real traces stop after a third of them, since the
-# gates learn quickly. The slow decay of the rate is for a pattern that is found only late.
+# At most 512 steps, which takes seconds. Many real traces stop after a few epochs, since the gates
+# learn quickly. The slow decay of the rate is for a pattern that is found only late.
 _TRAINING = TrainingDefaults(epochs=16, learning_rate=0.01, rate_decay=0.92, least_gain=0.005)
+
+# An epoch has 32 steps. Longer epochs would validate less often, and so stop later for no gain.
 _SAMPLES = 1024
 _BATCH_SIZE = 32
 
@@ -186,7 +188,8 @@ class LanguageModel(TrainedNetwork):
 
         log = RequestLog(history.space, NO_RANKS)
         random = np.random.default_rng(0)
-        blank = log.batch(np.array([-1]), self.context, self._targets, range(0), random)
+        before_any_request = np.array([-1])
+        blank = log.batch(before_any_request, self.context, self._targets, range(0), random)
         with trying_network():
             network = self._new_network(min(self.symbols, history.m))
             footprint = footprint_of(network, lambda: network.loss(as_tensors(blank)))
@@ -200,6 +203,8 @@ class LanguageModel(TrainedNetwork):
         for history in histories:
             require_history(self, history)
         self._try_network(histories[0])
+
+        # A copy holds the starting weights, so that a failed training leaves this q as it was.
         untrained = self._blueprint()
         untrained.is_online = False
         untrained.learned_ = earlier or self._random_start(histories)
@@ -297,7 +302,8 @@ class LanguageModel(TrainedNetwork):
             z = network(as_tensors(window), torch.tensor([[nearest]]))[0, 0]
             gates = network.log_gates(z).double().exp().numpy()
             softmax = network.log_softmax(z).double().exp().numpy()
-        return self._log.mixed_caches(int(HORIZONS[nearest]), gates[1:], gates[0] * softmax)
+        softmax_gate, cache_gates = np.split(gates, [1])
+        return self._log.mixed_caches(int(HORIZONS[nearest]), cache_gates, softmax_gate * softmax)
 
     def libraries(self) -> tuple[str, ...]:
         return (*super().libraries(), "training.language_model.objective", "training.loop.online")
