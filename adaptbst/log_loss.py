@@ -1,17 +1,19 @@
 """How far forecasts are off, on consecutive windows of the scored requests."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from adaptbst.demand import Demand
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats
 
-# A forecast for each window of a long trace would take longer than serving it. Evenly spaced
-# windows stand for all, and there are enough of them to keep the mean steady.
+# A forecast for each window of a long trace would take longer than serving it. A sample of the
+# windows stands for all, and there are enough of them to keep the mean steady.
 _MOST_REQUESTS = 200_000
 _FEWEST_WINDOWS = 1024
 
-# The distance of a forecast takes a pass over all keys. Evenly spaced windows stand for all once
+# The distance of a forecast takes a pass over all keys. A sample of the windows stands for all once
 # their passes would come to more keys than this, which takes about half a second.
 _MOST_KEYS_PASSED = 50_000_000
 _FEWEST_DISTANCES = 64
@@ -19,26 +21,40 @@ _FEWEST_DISTANCES = 64
 _LEAST_CHANCE = np.finfo(float).tiny
 
 
+def sample_of(starts: Sequence[int], most: int) -> list[int]:
+    """Choose up to `most` of the windows that begin at `starts`, spread over the whole trace.
+
+    This is stratified sampling: the windows are cut into stretches of nearly equal length, and one
+    is drawn from each. A fixed stride would see only one phase of a trace that has a period. The
+    draws ignore the run's seed, so that all runs on a trace are scored on the same windows.
+    """
+    if len(starts) <= most:
+        return list(starts)
+    random = np.random.default_rng(0)
+    lengths = np.diff(np.arange(most + 1) * len(starts) // most)
+    random.shuffle(lengths)  # Or the longer and shorter stretches would have a period of their own.
+    firsts = lengths.cumsum() - lengths
+    return [starts[place] for place in (firsts + random.integers(lengths)).tolist()]
+
+
 class LogLoss:
     """Adds up the log loss and other errors of forecasts, each on the window of requests after it.
 
-    `starts` lists the times at which a forecast is wanted. Past 200,000 requests, only an evenly
-    spaced sample of the windows is scored.
+    `starts` lists the times at which a forecast is wanted. Past 200,000 requests, only a sample of
+    the windows is scored.
     """
 
     def __init__(self, scored: Trace, window: int, *, with_distance: bool = False) -> None:
         self._scored = scored
         self._window = window
-        windows = -(-scored.m // window)
-        count = min(windows, max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS))
-        self.starts = (np.arange(count) * windows // count * window).tolist()
+        most_windows = max(-(-_MOST_REQUESTS // window), _FEWEST_WINDOWS)
+        self.starts = sample_of(range(0, scored.m, window), most_windows)
         self._bits = 0.0
         self._bits_at: dict[int, float] = {}
         self._matched = 0.0  # The requests that the forecasts had weight for.
         self._counted = 0
         distances = max(_MOST_KEYS_PASSED // scored.n, _FEWEST_DISTANCES)
-        stride = max(1, -(-count // distances))
-        self._distance_starts = set(self.starts[::stride] if with_distance else ())
+        self._distance_starts = set(sample_of(self.starts, distances) if with_distance else ())
         self._moved = 0.0  # The ranks that those windows' requests lie from their forecasts.
         self._moved_requests = 0
         self.impossible = 0

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adaptbst.log_loss import LogLoss
+from adaptbst.log_loss import LogLoss, sample_of
 from adaptbst.parts import create
 from adaptbst.predictor import Predictor
 from adaptbst.trace import Trace
@@ -27,9 +27,9 @@ _MOST_WINDOWS = 2048
 
 
 def compared_starts(starts: Sequence[int], window: int) -> list[int]:
-    """Choose evenly spaced windows on which to compare forecasts, and return their starts."""
+    """Choose a sample of the windows on which to compare forecasts, and return their starts."""
     wanted = np.clip(_COMPARED_REQUESTS // window, _FEWEST_WINDOWS, _MOST_WINDOWS)
-    return list(starts[:: -(-len(starts) // int(wanted))])
+    return sample_of(starts, int(wanted))
 
 
 def loss_of(q: Predictor, future: Trace, starts: Sequence[int], window: int) -> float:

@@ -11,6 +11,13 @@ from adaptbst.kernels.construction import knuth, pair_dp
 from adaptbst.tree import Tree
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.memory import available_bytes
+from adaptbst.utils.progress import report
+
+MOST_SECONDS = 600
+"""The longest that one tree may take, by estimate. Only pairs reach it, at about 28,700 keys."""
+
+# A wait of this length is announced.
+_LONG_SECONDS = 10
 
 # Below these bytes, asking the system for its free memory would take longer than the build.
 _SURELY_FITS = 1 << 26
@@ -22,6 +29,8 @@ _FITS_INT32 = 1 << 24
 # The share of the free memory that a table may take. The rest of the run needs some too.
 _USABLE_MEMORY = 0.8
 
+_CURE = "Use the builder greedy (--g greedy), whose trees cost nearly as little."
+
 
 @dataclass
 class Optimal(EvenedBuilder, side_effects=False):
@@ -31,6 +40,7 @@ class Optimal(EvenedBuilder, side_effects=False):
         keys, weights, floor = demand.whole_numbers()
         size = demand.n if floor else len(keys)
         _check_room(size, knuth.BYTES_PER_CELL * size**2 // 2)
+        _check_time(size, knuth.steps(size))
         if floor:
             dense = np.full(size, floor)
             dense[keys] += weights
@@ -44,10 +54,12 @@ class Optimal(EvenedBuilder, side_effects=False):
         weights, rest = demand.whole_numbers()
         cell = np.dtype(np.int32 if not rest and weights.sum() < _FITS_INT32 else np.int64)
         _check_room(len(keys), cell.itemsize * len(keys) ** 2)
+        _check_time(len(keys), pair_dp.steps(len(keys)))
         table = np.zeros((len(keys) + 1, len(keys) + 1), cell)
         pair_dp.fill_cut_weights(table, np.searchsorted(keys, demand.pairs), weights)
         if rest:
             pair_dp.add_independent_pairs(table, np.array(demand.ends), rest)
+        pair_dp.solve_interruptibly(table, len(keys))
         return Tree(demand.n, keys, pair_dp.best_depths(table, len(keys)))
 
 
@@ -66,5 +78,20 @@ def _check_room(keys: int, needed: int) -> None:
     if needed > _SURELY_FITS and needed > _USABLE_MEMORY * available_bytes():
         raise InputError(
             f"An optimal tree on {keys:,} keys needs a table of {needed / 1e9:,.1f} GB, and "
-            f"{available_bytes() / 1e9:,.1f} GB are free. Use --g greedy, which is close to it."
+            f"{available_bytes() / 1e9:,.1f} GB are free. {_CURE}"
         )
+
+
+def _check_time(keys: int, steps: float) -> None:
+    """Refuse to build an optimal tree that would take too long, and announce one that is slow.
+
+    The time is estimated from `steps` of a nanosecond, so every machine refuses the same trees.
+    """
+    seconds = steps / 1e9
+    if seconds > MOST_SECONDS:
+        raise InputError(
+            f"An optimal tree on {keys:,} keys takes about {seconds:,.0f} seconds, and the limit "
+            f"is {MOST_SECONDS}. {_CURE}"
+        )
+    if seconds > _LONG_SECONDS:
+        report(f"Building an optimal tree on {keys:,} keys, in about {seconds:.0f} seconds")

@@ -15,7 +15,7 @@ from adaptbst.components.base import error_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.demand import Demand
 from adaptbst.errors import InputError
-from adaptbst.log_loss import LogLoss
+from adaptbst.log_loss import LogLoss, sample_of
 from adaptbst.price import Price
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
@@ -147,7 +147,7 @@ def score_requests(
 
     The forecasts are for the same windows of `horizon` requests as in `score`.
 
-    Past 200,000 scored requests, those are evenly spaced windows that stand for all.
+    Past 200,000 scored requests, those are a sample of the windows that stands for all.
 
     Args:
         trace: A `Trace`, or anything that `read_trace` takes.
@@ -244,13 +244,13 @@ def _measured(
     """Score a predictor's forecasts for windows of `horizon` requests.
 
     Returns the fields of a `Score`, the requests' log losses by the start of their window, and
-    calibration data. The log loss is taken on all windows of `loss`, and the rest on evenly spaced
-    ones among them.
+    calibration data. The log loss is taken on all windows of `loss`, and the rest on a sample of
+    them.
     """
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
     scored = setting.scored
     space = scored.space
-    examined = set(loss.starts[:: -(-len(loss.starts) // _MOST_WINDOWS)])
+    examined = set(sample_of(loss.starts, _MOST_WINDOWS))
     count = 0
     covered = np.zeros(len(_TOPS))
     binned = np.zeros((len(Reliability._fields), _BINS))

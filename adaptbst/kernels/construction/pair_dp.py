@@ -20,6 +20,9 @@ from adaptbst.utils.jit import compiled, inlined, unsigned, wide
 # `_offer_roots` is written out for this size. Larger tiles gained nothing.
 _TILE = 4
 
+# `solve_interruptibly` fills so many rows at a time. That takes a second on the largest table.
+_ROWS_AT_A_TIME = 4 * _TILE
+
 
 @compiled
 def steps(size: int) -> float:
@@ -32,15 +35,29 @@ def solve(table: Ints, size: int) -> None:
     """Run the dynamic program for the optimal tree for pairs, in place on `table`.
 
     Before, table[i, j] with i < j is the weight of the pairs with just one end among the keys [i,
-    j). After, it is the least cost of a subtree on those keys. The table is filled in 4 by 4 tiles,
-    from the last rows up and from left to right. A finished tile updates all the cells on its right
-    at once, which vectorizes.
+    j). After, it is the least cost of a subtree on those keys.
+    """
+    _solve_rows(table, size, 0, size)
+
+
+def solve_interruptibly(table: Ints, size: int) -> None:
+    """Do what `solve` does, a few rows at a time, since compiled code does not notice Ctrl-C."""
+    for end_row in range(size, 0, -_ROWS_AT_A_TIME):
+        _solve_rows(table, size, max(end_row - _ROWS_AT_A_TIME, 0), end_row)
+
+
+@compiled
+def _solve_rows(table: Ints, size: int, first_row: int, end_row: int) -> None:
+    """Finish the rows [first_row, end_row) of `table`, given that the rows below are finished.
+
+    They are filled in 4 by 4 tiles, from the last rows up and from left to right. A finished tile
+    updates all the cells on its right at once, which vectorizes.
     """
     # For the rows [first, end) of the present band: the best split of each cell so far.
     best = np.empty((_TILE, size + 1), table.dtype)
-    for i in range(size + 1):
+    for i in range(first_row, end_row + 1):
         table[i, i] = 0
-    for end in range(size, 0, -_TILE):
+    for end in range(end_row, first_row, -_TILE):
         first = max(end - _TILE, 0)
         best[:, first:] = np.iinfo(table.dtype).max
         _finish_tile(table, best, first, end, first, end)
@@ -112,12 +129,7 @@ def _least_sum(table: Ints, a: tuple[int, ...], b: tuple[int, ...]) -> Any:
 
 @compiled
 def best_depths(table: Ints, size: int) -> Ints:
-    """Return each key's depth in the optimal tree for pairs on `size` keys.
-
-    table[i, j] must be the weight of the pairs with just one end among the keys [i, j). The table
-    is overwritten.
-    """
-    solve(table, size)
+    """Return each key's depth in the optimal tree for pairs, from a table that has been solved."""
     return read_depths(table.ravel(), np.arange(size + 1) * table.shape[1], size)
 
 

@@ -183,6 +183,7 @@ def improve(
             for j in range(i + 1, size + 1):
                 inside = weight_of(end_sums, bounds[2 * i], bounds[2 * j + 1])
                 table[i, j] += wide(2 * rest * inside * (end_sums[-1] - inside))
+        pair_dp.solve(table, size)
         levels = pair_dp.best_depths(table, size)
 
         # Each subtree now hangs below the deeper of the two nodes beside it.
