@@ -31,7 +31,7 @@ from adaptbst.overlap.histories import are_same
 from adaptbst.parts import make_part, refuse_refitting
 from adaptbst.planner import Planner
 from adaptbst.predictor import Predictor
-from adaptbst.price import Price, Totals
+from adaptbst.price import Price, Totals, check_horizon
 from adaptbst.rules.base import Rule
 from adaptbst.side import Side, side_at, side_like
 from adaptbst.trace import Trace, require_trace
@@ -97,7 +97,8 @@ class Policy:
         on_change: Callable[[Change], object] | None = None,
         link_cost: float = 0,
     ) -> None:
-        check_horizon(horizon)
+        if horizon is not None:
+            check_horizon(horizon)
         context = {"seed": seed, "cost": _PROVISIONAL_COST if isinstance(cost, str) else cost}
         self.q: Predictor = make_part("q", q, **context)
         self._was_given_fitted_q = self.q._histories is not None
@@ -354,12 +355,6 @@ class Policy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
-
-
-def check_horizon(horizon: int | None) -> None:
-    """Refuse a horizon (the number of requests to forecast) that is less than 1."""
-    if horizon is not None and horizon < 1:
-        raise InputError(f"--horizon is a number of requests, at least 1, not {horizon}.")
 
 
 def _check_has_observed(q: Predictor, history: Trace) -> None:

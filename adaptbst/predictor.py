@@ -12,6 +12,7 @@ What it has learned is a dict of arrays, `learned_`. The end of a name can give 
 """
 
 import copy
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -28,6 +29,7 @@ from adaptbst.demand.space import Space
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss
 from adaptbst.overlap.histories import Histories
+from adaptbst.price import check_horizon
 from adaptbst.side import Side, feed, side_at
 from adaptbst.trace import Trace, require_trace
 from adaptbst.utils.arrays import Floats, Ints, Learned, Requests
@@ -139,7 +141,12 @@ class Predictor(Component, BaseEstimator, ABC):
         Higher is better, as scikit-learn expects. The predictor itself stays as it is. Keys are
         matched by label. Requests that it was trained on are refused, and so is a filtered copy.
         """
-        self._refuse_if_trained_on(require_trace(future))
+        if isinstance(y, numbers.Number):
+            raise InputError(f"score takes its horizon by name. Write score(future, horizon={y}).")
+        check_horizon(horizon)
+        if not require_trace(future).m:
+            raise InputError("The trace to score has no requests. Give the part after the history.")
+        self._refuse_if_trained_on(future)
         future = self._histories.in_own_keys(future) if self._histories else future
         loss = LogLoss(future, horizon)
         for start, forecast in self.forecasts(future, loss.starts, horizon):

@@ -204,3 +204,13 @@ def _evaluate(node: ast.expr, n: int) -> float:
 def checkpoints(m: int) -> list[int]:
     """The evenly spaced times, from 0 to m, at which a run records its totals for plots."""
     return sorted({m * stretch // _STRETCHES for stretch in range(_STRETCHES + 1)})
+
+
+def check_horizon(horizon: int) -> None:
+    """Refuse a horizon that is not a whole number of requests, or that no trace could fill."""
+    is_whole = isinstance(horizon, numbers.Integral) and not isinstance(horizon, bool)
+    if not is_whole or not 1 <= horizon <= _LONGEST_HORIZON:
+        raise InputError(
+            "A horizon is a whole number of requests, at least 1 and at most "
+            f"{_LONGEST_HORIZON:,}, not {horizon!r}."
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from adaptbst.errors import InputError
 from adaptbst.kernels import sparse, validity
 from adaptbst.tree import FEW_KEYS, Tree
-from adaptbst.utils.arrays import Floats, Requests
+from adaptbst.utils.arrays import Floats, Ints, Requests
 
 if TYPE_CHECKING:
     import polars as pl
@@ -65,6 +65,14 @@ class Demand(ABC):
     @abstractmethod
     def likeliest(self, count: int) -> Requests:
         """Return about `count` of the most probable requests, the likeliest first."""
+
+    @abstractmethod
+    def _census(self, most: int) -> tuple[Floats, Ints]:
+        """Count all possible requests by their probability, as (probabilities, counts).
+
+        A probability may be listed several times, and its counts then add up. They are exact for
+        the `most` likeliest requests and any that tie with those, and arbitrary below.
+        """
 
     def to_frame(self, trace: "Trace", top: int | None = None) -> "pl.DataFrame":
         """Give the forecast as a polars frame in the labels of `trace`, the likeliest first.

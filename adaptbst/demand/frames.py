@@ -28,18 +28,26 @@ def frame_of(demand: "Demand", trace: "Trace", top: int | None) -> pl.DataFrame:
         raise InputError(f"top is a number of rows, at least 1, not {top!r}.")
 
     if space.is_pairs:
-        names = ["source", "destination"]
         requests = _pairs_to_list(demand, max(top or 0, _MOST_PAIRS))
     else:
-        names = ["key"]
         requests = np.arange(demand.n, dtype=np.int32)
     shares = np.maximum(demand.probability(requests), 0)  # Rounding can leave a little less.
     order = np.argsort(-shares, kind="stable")[:top]
+    return pl.DataFrame(label_columns(trace, requests[order]) | {"share": shares[order]})
 
-    labels = pl.Series(trace.keys.tolist(), strict=False)
-    ends = requests[order].reshape(len(order), -1).T
-    columns = {name: labels.gather(end) for name, end in zip(names, ends, strict=True)}
-    return pl.DataFrame(columns | {"share": shares[order]})
+
+def label_columns(trace: "Trace", requests: Requests) -> dict[str, pl.Series]:
+    """Give requests in the labels of `trace`: the column `key`, or `source` and `destination`.
+
+    The labels are text if no numeric type holds them all exactly, as with 128-bit hashes.
+    """
+    keys = trace.keys.tolist()
+    labels = pl.Series(keys, strict=False)
+    if labels.to_list() != keys:
+        labels = pl.Series(list(map(str, keys)))
+    names = ("source", "destination") if trace.space.is_pairs else ("key",)
+    ends = requests.reshape(len(requests), -1).T
+    return {name: labels.gather(end) for name, end in zip(names, ends, strict=True)}
 
 
 def _pairs_to_list(demand: "Demand", most: int) -> Requests:

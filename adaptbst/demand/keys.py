@@ -113,6 +113,9 @@ class KeyDemand(Demand):
         keys = np.unique(np.concatenate([self.keys, np.arange(min(count, self.n)), *heavy]))
         return keys[np.argsort(-self.probability(keys), kind="stable")[:count]].astype(np.int32)
 
+    def _census(self, most: int) -> tuple[Floats, Ints]:
+        return np.unique(self._shares, return_counts=True)
+
     @property
     def backgrounds(self) -> list[tuple[float, Background]]:
         """The (weight, distribution) entries of `layers` that are a `Background` over all keys."""

@@ -86,12 +86,15 @@ class PairDemand(Demand):
 
     def probability(self, requests: Requests) -> Floats:
         requests = as_ranks(requests, self.n, 2)
-        u = requests[:, U]
-        v = requests[:, V]
-        directions = np.where(u == v, 1, 2)
-        independent = self.by_end.probability(u) * self.by_end.probability(v) * directions
         known = self._known_weights(self.encode(self.n, requests))
-        return (known + self.rest * independent) / self.total
+        return (known + self.rest * self._independent_chances(requests)) / self.total
+
+    def _independent_chances(self, pairs: Requests) -> Floats:
+        """Return each pair's chance of being drawn when its two ends are drawn independently."""
+        u = pairs[:, U]
+        v = pairs[:, V]
+        directions = np.where(u == v, 1, 2)
+        return self.by_end.probability(u) * self.by_end.probability(v) * directions
 
     def _known_weights(self, codes: Ints) -> Floats:
         """Look up the stored weights of the pairs with these codes, in `weights` and `layers`.
@@ -150,6 +153,33 @@ class PairDemand(Demand):
         unlisted = np.stack([np.repeat(ends, len(ends)), np.tile(ends, len(ends))], axis=1)
         pairs = decoded(self.n, np.union1d(self._heavy_codes(count), self.encode(self.n, unlisted)))
         return pairs[np.argsort(-self.probability(pairs), kind="stable")[:count]]
+
+    def _census(self, most: int) -> tuple[Floats, Ints]:
+        # Count all pairs as if they had only their part of `rest`. Then move each stored pair from
+        # that chance to its real one.
+        scale = self.rest / self.total
+        independent, counts = self._independent_census(most)
+        stored = self.listing().pairs
+        each = np.ones(len(stored), np.int64)
+        chances = [scale * independent, scale * self._independent_chances(stored)]
+        chances.append(self.probability(stored))
+        return np.maximum(np.concatenate(chances), 0), np.concatenate([counts, -each, each])
+
+    def _independent_census(self, most: int) -> tuple[Floats, Ints]:
+        """Count all pairs by the chance that two independent ends make them, as `_census` does.
+
+        Keys with the same chance form a level. An end below the first `most` + 1 levels cannot be
+        in one of the `most` likeliest pairs, so all such keys are counted as having no chance.
+        """
+        ends, keys = (each[::-1][: most + 1] for each in self.by_end._census(most))
+        ends = np.append(ends, 0)
+        keys = np.append(keys, self.n - keys.sum())
+        upper, lower = np.triu_indices(len(ends), 1)
+        across_levels = 2 * ends[upper] * ends[lower], keys[upper] * keys[lower]
+        within_a_level = 2 * ends**2, keys * (keys - 1) // 2
+        with_itself = ends**2, keys
+        chances, counts = zip(across_levels, within_a_level, with_itself, strict=True)
+        return np.concatenate(chances), np.concatenate(counts)
 
     def _heavy_codes(self, count: int) -> Ints:
         """Return the sorted codes of the stored pairs that may be among the `count` likeliest."""

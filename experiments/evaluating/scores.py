@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from adaptbst.analysis.places import Places
 from adaptbst.analysis.statistics import ages_of
 from adaptbst.baselines.base import routing
 from adaptbst.builders.base import Builder
 from adaptbst.components.base import error_context
 from adaptbst.components.parameters import with_plain_arguments
 from adaptbst.demand import Demand
+from adaptbst.demand.frames import label_columns
 from adaptbst.errors import InputError
 from adaptbst.log_loss import LogLoss, sample_of
-from adaptbst.price import Price
+from adaptbst.price import Price, check_horizon
 from adaptbst.reading.read import read_trace
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Floats, Ints, Requests
@@ -177,8 +179,6 @@ def score_requests(
         bits = {start: loss.add(start, forecast) for start, forecast in forecasts}
         frame = _by_request(trace, setting.history.m, ages, bits)
         frames.append(frame.select(pl.lit(fitted.name).alias("q"), pl.all()))
-    if not frames:
-        raise InputError("q lists nothing. Give at least one.")
     return pl.concat(frames)
 
 
@@ -189,9 +189,10 @@ def _split(
     require_polars_threads()
     trace = trace if isinstance(trace, Trace) else read_trace(trace)
     setting = Setting.of(trace, Price.on(trace, cost), train, None, seed)
+    if not horizons:
+        raise InputError("horizon lists nothing. Give at least one.")
     for horizon in horizons:
-        if not isinstance(horizon, int | np.integer) or horizon < 1:
-            raise InputError(f"A horizon is a number of requests, at least 1, not {horizon}.")
+        check_horizon(horizon)
     return trace, setting
 
 
@@ -205,6 +206,8 @@ def _fitted(
     """
     first_scored = setting.history.m
     predictors = {name: setting.part("q", each) for name, each in named("q", q)}
+    if not predictors:
+        raise InputError("q lists nothing. Give at least one.")
     fairness.require_alike_starts(predictors)
     vetted = {name: fairness.vet(trace, first_scored, [each]) for name, each in predictors.items()}
     seen = fairness.seen_in_training(trace, first_scored, predictors)
@@ -225,13 +228,10 @@ def _by_request(
     """
     windows = (np.arange(start, start + len(each)) for start, each in bits.items())
     times = first_scored + np.concatenate(list(windows))
-    labels = pl.Series(trace.keys.tolist(), strict=False)
-    ends = trace.requests[times].reshape(len(times), -1).T
-    names = ("source", "destination") if trace.space.is_pairs else ("key",)
     return pl.DataFrame(
         {
             "time": times,
-            **{name: labels.gather(end) for name, end in zip(names, ends, strict=True)},
+            **label_columns(trace, trace.requests[times]),
             "bits": np.concatenate(list(bits.values())),
             "age": pl.Series(ages[times], dtype=pl.Int64).replace(0, None),
         }
@@ -249,7 +249,6 @@ def _measured(
     """
     report(task := f"Scoring {fitted.name} on windows of {horizon:,}")
     scored = setting.scored
-    space = scored.space
     examined = set(sample_of(loss.starts, _MOST_WINDOWS))
     count = 0
     covered = np.zeros(len(_TOPS))
@@ -260,13 +259,12 @@ def _measured(
         bits[start] = loss.add(start, forecast)
         if start in examined:
             requests = scored.requests[start : start + horizon]
-            truth = space.tally(requests)
-            likeliest = forecast.likeliest(_CALIBRATED)
-            promised = forecast.probability(likeliest)
-            came = truth.probability(likeliest)
+            places = Places(forecast, _CALIBRATED)
+            came = places.tally(forecast.probability(requests))
             count += len(requests)
-            covered += [len(requests) * came[:top].sum() for top in _TOPS]
-            binned += len(requests) * _binned(promised, came)
+            covered += [came @ places.shares_in_top(top) for top in _TOPS]
+            binned += _binned(places, came, len(requests))
+            truth = scored.space.tally(requests)
             hops += [_hops(g, setting, demand, requests) for demand in (forecast, truth)]
             report_share(task, start / scored.m)
     ours, perfect = (hops / count).tolist()
@@ -286,13 +284,17 @@ def _measured(
     return fields, bits, reliability
 
 
-def _binned(promised: Floats, came: Floats) -> Floats:
-    """Bin requests by predicted probability, for calibration. Each bin is half the one before.
+def _binned(places: Places, came: Floats, window: int) -> Floats:
+    """Bin a forecast's likeliest requests by their chance. Each bin is half the one before.
 
-    Returns three rows: each bin's count, its predicted probability and its observed share.
+    `came` counts, for each level of `places`, the requests in a window of this length. Returns the
+    rows of a `Reliability`.
     """
-    bins = np.clip(-np.log2(np.maximum(promised, 1e-300)), 0, _BINS - 1).astype(int)
-    return np.array([np.bincount(bins, each, _BINS) for each in (None, promised, came)])
+    kept = places.shares_in_top(_CALIBRATED)
+    possible = window * places.sizes
+    rows = (possible, possible * places.chances, came)
+    bins = np.clip(-np.log2(np.maximum(places.chances, 1e-300)), 0, _BINS - 1).astype(int)
+    return np.array([np.bincount(bins, kept * row, _BINS) for row in rows])
 
 
 def _hops(g: Builder, setting: Setting, demand: Demand, requests: Requests) -> int:

@@ -10,9 +10,9 @@ from adaptbst.components.registry import Part, changed_settings, describe, name_
 from adaptbst.components.specs import swept
 from adaptbst.errors import InputError
 from adaptbst.parts import HandedOver, make_part
-from adaptbst.policy import Policy, check_horizon
+from adaptbst.policy import Policy
 from adaptbst.predictor import Predictor
-from adaptbst.price import Price
+from adaptbst.price import Price, check_horizon
 from adaptbst.trace import Trace
 from experiments.evaluating.history_size import size_within
 
@@ -41,7 +41,8 @@ class Setting:
         seed: int,
         history_size: int | str | None = None,
     ) -> "Setting":
-        check_horizon(horizon)
+        if horizon is not None:
+            check_horizon(horizon)
         history, scored = trace.split(train)
         if not scored.m:
             raise InputError(f"--train {train} leaves no request to score. Give a share below 1.")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
+from adaptbst.utils.arrays import Floats
 from adaptbst.utils.sketch import shortened
 from experiments.report.figures.canvas import (
     GREY,
@@ -20,7 +21,7 @@ from experiments.report.figures.canvas import (
     new_figure,
     plain_log_scale,
 )
-from experiments.report.losses import Losses
+from experiments.report.losses import Losses, Reliability
 
 # A key is recent if it came within so many requests. Sequence models and short-lived counts reach
 # about that far back.
@@ -57,7 +58,10 @@ def plots(losses: list[Losses]) -> Iterator[Plot]:
             "Loss over time": ("Each point is the mean over a stretch of requests.", _over_time),
             "Reliability": (
                 "The likeliest requests of each forecast, binned by the chance that they were "
-                "given. Below the line a q is too sure of itself.",
+                "given. Below the line a q is too sure of itself. The scales have no place for 0, "
+                "so a hollow point on the bottom edge is a chance that never came true, and one "
+                "on the left edge is requests that came though they were given no chance. A bin "
+                f"is drawn if at least {_FEWEST_IN_A_BIN} requests were promised or came.",
                 _reliability,
             ),
             f"The {what}s that lose most": (
@@ -109,14 +113,15 @@ def _over_time(losses: list[Losses]) -> Figure:
 def _reliability(losses: list[Losses]) -> Figure:
     figure, axes = new_axes(2.4)
     entries = {}
-    least = 0.1
-    for i, each_q in enumerate(losses):
-        chances, promised, came = each_q.reliability
-        is_shown = (np.maximum(promised, came) >= _FEWEST_IN_A_BIN) & (promised * came > 0)
-        points = np.array([promised[is_shown], came[is_shown]]) / chances[is_shown]
-        (entries[each_q.q],) = axes.plot(*points, **look(i))
-        least = points.min(initial=least)
+    every = [_points(each_q.reliability) for each_q in losses]
+    least = min(points[points > 0].min(initial=0.1) for points in every)
     ends = (least / 2, 1)
+    for i, (each_q, points) in enumerate(zip(losses, every, strict=True)):
+        is_zero = (points == 0).any(axis=0)
+        (entries[each_q.q],) = axes.plot(*points[:, ~is_zero], **look(i))
+        hollow = {"ls": "", "mfc": "white", "ms": 6, "clip_on": False, "zorder": 3}
+        on_edges = np.maximum(points[:, is_zero], ends[0])
+        axes.plot(*on_edges, color=look(i)["color"], marker=look(i)["marker"], **hollow)
     axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
     for axis in axes.xaxis, axes.yaxis:
         plain_log_scale(axis)
@@ -124,6 +129,13 @@ def _reliability(losses: list[Losses]) -> Figure:
     axes.grid()
     add_legend(figure, entries)
     return figure
+
+
+def _points(reliability: Reliability) -> Floats:
+    """Return the mean chance given and the share that came, as two rows with a column a bin."""
+    chances, promised, came = reliability
+    is_shown = np.maximum(promised, came) >= _FEWEST_IN_A_BIN
+    return np.array([promised[is_shown], came[is_shown]]) / chances[is_shown]
 
 
 def _worst_keys(losses: list[Losses]) -> Figure:
