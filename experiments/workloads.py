@@ -20,6 +20,7 @@ from adaptbst.reading.writing import csv_of
 from adaptbst.trace import Trace
 from adaptbst.utils.arrays import Ints
 from adaptbst.utils.files import write_file
+from adaptbst.utils.memory import available_bytes
 
 Keys = Annotated[int, Range(1, limits.MOST_KEYS)]
 Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]
@@ -27,8 +28,9 @@ Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]
 # A scan that repeats copies one of so many last runs.
 _RECENT_RUNS = 2
 
-# About the memory that generating a request takes.
-_BYTES_PER_REQUEST = 48
+# About the most memory that generating takes, for each request and for each key.
+_BYTES_PER_REQUEST = 72
+_BYTES_PER_KEY = 48
 
 
 def generate(workload: str, seed: int = 0) -> Trace:
@@ -77,7 +79,7 @@ class Workload(ABC):
         return np.stack([sources, partners], axis=1)[random.permutation(self.n)[ranks]]
 
     def generate(self) -> Trace:
-        limits.check_memory(_BYTES_PER_REQUEST * self.m)
+        self._check_room()
         # A stream of its own, or a component with the same seed would draw the trace's numbers.
         random = np.random.default_rng(self.seed).spawn(1)[0]
         requests = self.paired(random) if self.pairs else self.ranks(random)
@@ -85,10 +87,20 @@ class Workload(ABC):
             np.arange(1, self.n + 1), requests.astype(np.int32), describe("workload", self)
         )
 
+    def _check_room(self) -> None:
+        """Refuse a workload that would not fit in memory, and name the parameter to lower."""
+        needs = {"m": _BYTES_PER_REQUEST * self.m, "n": _BYTES_PER_KEY * self.n}
+        needed = sum(needs.values())
+        if needed > (free := available_bytes()):
+            raise InputError(
+                f"{describe('workload', self)} needs about {needed / 1e9:.1f} GB, and "
+                f"{free / 1e9:.1f} GB are free. Lower its {max(needs, key=needs.__getitem__)}."
+            )
+
 
 @dataclass(kw_only=True)
 class Uniform(Workload):
-    """Independent requests, in which every key, or every pair, is equally likely."""
+    """Independent requests, all equally likely."""
 
     def ranks(self, random: Generator) -> Ints:
         return random.integers(self.n, size=self.m)
@@ -99,7 +111,10 @@ class Uniform(Workload):
 
 @dataclass(kw_only=True)
 class Zipf(Workload):
-    """Independent requests, in which the k-th most popular key has the weight k^-exponent."""
+    """Independent requests, with Zipf's law of popularity.
+
+    The k-th most popular key has the weight k^-exponent.
+    """
 
     exponent: Annotated[float, Range(0, 50)] = 1.0
 
@@ -110,7 +125,10 @@ class Zipf(Workload):
 
 @dataclass(kw_only=True)
 class Locality(Workload):
-    """Each request repeats one of the last `window` with chance `repeat`, or else is uniform."""
+    """Requests that mostly repeat recent ones.
+
+    Each request repeats one of the last `window` with chance `repeat`, or else is uniform.
+    """
 
     repeat: Share = 0.95
     window: Count = 32
@@ -122,7 +140,10 @@ class Locality(Workload):
 
 @dataclass(kw_only=True)
 class Drift(Workload):
-    """`hot` keys get a `share` of the requests, and one is replaced every `period` requests."""
+    """A hot set of keys that slowly changes.
+
+    `hot` keys get a `share` of the requests, and one is replaced every `period` requests.
+    """
 
     hot: Count = 16
     share: Share = 0.9
@@ -138,7 +159,10 @@ class Drift(Workload):
 
 @dataclass(kw_only=True)
 class HiddenRegimes(Workload):
-    """Requests come from one of `regimes` groups of keys, redrawn after about `dwell` requests."""
+    """Groups of keys take turns at random.
+
+    Requests come from one of `regimes` groups of keys, redrawn after about `dwell` requests.
+    """
 
     n: Keys = 72
     regimes: Count = 8
@@ -153,7 +177,10 @@ class HiddenRegimes(Workload):
 
 @dataclass(kw_only=True)
 class CuedRegimes(Workload):
-    """Requests stay in one group of keys for `length` steps. The last announces the next group."""
+    """Groups of keys take turns, and a key announces the next group.
+
+    Requests stay in one of `regimes` groups for `length` steps, of which the last is the cue.
+    """
 
     n: Keys = 72
     regimes: Count = 8
@@ -171,7 +198,10 @@ class CuedRegimes(Workload):
 
 @dataclass(kw_only=True)
 class Cyclic(Workload):
-    """The paper's lower-bound sequence: request i is (i mod n) + 1, for pairs from source 1."""
+    """The paper's lower-bound sequence, which goes round all keys.
+
+    Request i is (i mod n) + 1. For pairs the source is always 1.
+    """
 
     def ranks(self, random: Generator) -> Ints:
         return np.arange(1, self.m + 1) % self.n
@@ -182,9 +212,10 @@ class Cyclic(Workload):
 
 @dataclass(kw_only=True)
 class Scans(Workload):
-    """Requests scan runs of about `length` adjacent keys, in `streams` interleaved streams.
+    """Scans of adjacent keys, some of which are repeated.
 
-    A share `again` of the runs repeat a recent one.
+    A run has about `length` keys, and `streams` of them are interleaved. A share `again` of the
+    runs repeat a recent one.
     """
 
     length: Count = 100
@@ -204,7 +235,7 @@ class Scans(Workload):
 
 @dataclass(kw_only=True)
 class Sweeps(Workload):
-    """Short runs of keys within wide windows, which slide up and now and then jump elsewhere.
+    """Short runs of keys within wide windows, which slide and jump.
 
     Each of the `streams` has a window of `width` keys. It slides by `speed` keys for each of its
     requests, and jumps after about `dwell` of them.
@@ -235,7 +266,10 @@ def _dealt_out(random: Generator, keys: Ints, streams: int) -> Ints:
 
 @dataclass(kw_only=True)
 class Sample:
-    """The function calls of a real Python program: callees, or (caller, callee) pairs."""
+    """The function calls of a real Python program.
+
+    The requests are callees, or (caller, callee) pairs.
+    """
 
     pairs: bool = False
 

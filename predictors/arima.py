@@ -43,9 +43,10 @@ _LARGEST_WEIGHT = 1e3
 
 @dataclass(eq=False, repr=False)
 class ARIMA(Predictor):
-    """Forecasts each key's count per `window` requests with an ARIMA(ar, differences, ma) model.
+    """An ARIMA model of each key's counts.
 
-    The last of those windows ends at the present request.
+    It forecasts each key's count per `window` requests with ARIMA(ar, differences, ma). The last of
+    those windows ends at the present request.
 
     Args:
         ar: The number of autoregressive terms.

@@ -27,7 +27,9 @@ _INSPECTED = 1 << 18
 
 @dataclass(eq=False, repr=False)
 class Auto(PretrainedPredictor, side_effects=False):
-    """The pretrained network, learning online. If adapting can pay, it first trains on the history.
+    """The default: a pretrained network that goes on learning.
+
+    It learns while it serves. If adapting can pay, it first trains on the history.
 
     Args:
         steps: The most steps of training on the history.

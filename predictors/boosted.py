@@ -44,7 +44,7 @@ _EXAMPLES_FOR_CURVE = 320
 
 @dataclass(eq=False, repr=False)
 class Boosted(TabularPredictor):
-    """Gradient-boosted trees that score each key from its features, such as its counts.
+    """Gradient-boosted trees that score each key from its features.
 
     It is histogram gradient boosting with a Poisson loss. No parameter is tied to a key.
 

@@ -15,7 +15,7 @@ from training.counts.running_counts import RunningCounts
 
 @dataclass(eq=False, repr=False)
 class Counts(Predictor):
-    """Forecasts from how often each request was made so far, plus `prior` for each key.
+    """Forecasts from how often each request was made so far.
 
     Args:
         prior: The count that every key starts with.

@@ -23,7 +23,9 @@ _FORGOTTEN = 2.0**-6
 
 @dataclass(eq=False, repr=False)
 class Decay(Predictor):
-    """Forecasts from counts in which a request's weight halves every `half_life` requests.
+    """Forecasts from counts in which older requests weigh less.
+
+    A request's weight halves every `half_life` requests.
 
     Args:
         half_life: In requests. The shorter it is, the sooner a change shows.

@@ -27,7 +27,9 @@ _ROUNDS = (32, 512)
 
 @dataclass(eq=False, repr=False)
 class Ensemble(Predictor):
-    """Mixes `members`, such as decay(half_life=64)+lstm, by how well each predicted of late.
+    """Mixes several predictors by how well each did of late.
+
+    Write them as in members=decay(half_life=64)+lstm.
 
     Args:
         members: Specs joined by +, or a list of predictors.

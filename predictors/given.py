@@ -37,10 +37,11 @@ _ROW_NUMBERS = {"", "index", "unnamed0", "indexlevel0"}
 
 @dataclass(eq=False, repr=False)
 class Given(Predictor):
-    """Reads forecasts made elsewhere, from a file with rows of time, key (or two keys) and weight.
+    """Reads forecasts that were made elsewhere from a file.
 
-    The file may be in any format that a trace may. Columns are found by the names time, key and
-    weight, and those with other names or none by that order.
+    Its rows have a time, a key (or two keys) and a weight. The file may be in any format that a
+    trace may. Columns are found by the names time, key and weight, and those with other names or
+    none by that order.
 
     Times count requests from 0 in the whole trace, and a row counts from the request of its time
     on. The rows of one time are a whole forecast, which replaces the one before. With `update`,

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class GRU(LanguageModel, side_effects=False):
-    """A GRU language model over requests, which learns from the given trace alone.
+    """A GRU language model, which learns from your trace alone.
 
     It mixes its output with caches: forecasts that reuse past requests, such as their counts.
 

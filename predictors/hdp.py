@@ -32,9 +32,10 @@ _INFERENCE_ROUNDS = 8
 
 @dataclass(eq=False, repr=False)
 class HDP(SymbolModel):
-    """A topic model: it forecasts from the mixture of topics that the last requests show.
+    """A topic model of the last requests.
 
-    A topic is a distribution over keys or pairs. Training infers how many there are, up to 64.
+    It forecasts from the mixture of topics that those requests show. A topic is a distribution over
+    keys or pairs. Training infers how many there are, up to 64.
 
     Args:
         window: How many requests share one mixture of topics.

@@ -54,9 +54,10 @@ class _Trial(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class HMM(SymbolModel):
-    """Infers a hidden state from the requests so far, and forecasts what the next states emit.
+    """A hidden Markov model.
 
-    It emits `keys`, or `kinds` of requests, which carry over to keys that the history lacks. By
+    It infers a hidden state from the requests so far, and forecasts what the next states emit. It
+    emits `keys`, or `kinds` of requests, which carry over to keys that the history lacks. By
     default it takes whichever does better on a held-out part of the history. hmmlearn fits it, by
     expectation-maximization (EM).
 

@@ -17,10 +17,11 @@ _DEFAULTS_BY_KIND = {"gru": {"context": 24}, "rnn": {"context": 24}, "transforme
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Hybrid(SequencePredictor, side_effects=False):
-    """A pretrained network on features (the head), corrected by an encoder of the last requests.
+    """The pretrained network, corrected by a sequence model.
 
-    The head does nearly all the work on real traces, and it was trained on others. For a sequence
-    model that learns from the given trace alone, take `LSTM`, `GRU` or `Transformer`.
+    That network, which reads features, is the head. The correction is an encoder of the last
+    requests. The head does nearly all the work on real traces, and it was trained on others. For a
+    sequence model that learns from the given trace alone, take `LSTM`, `GRU` or `Transformer`.
 
     Args:
         kind: The encoder: "lstm", "gru", "rnn" or "transformer".

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class LSTM(LanguageModel, side_effects=False):
-    """An LSTM language model over requests, which learns from the given trace alone.
+    """An LSTM language model, which learns from your trace alone.
 
     It mixes its output with caches: forecasts that reuse past requests, such as their counts.
 

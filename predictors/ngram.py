@@ -71,12 +71,12 @@ _LEAST_BACKOFF = 1e-6
 
 @dataclass(eq=False, repr=False)
 class NGram(Predictor):
-    """Forecasts by counting what has followed the last `order` - 1 requests before.
+    """Forecasts from what has followed the last few requests before.
 
-    Where such a context is rare, it relies on shorter ones, and at last on a cache: counts of the
-    recent requests, which reach further back for a longer horizon. All counts halve every
-    `half_life` requests. The default `discount` of each order is how often, of late, a context that
-    had been seen once was followed by something else.
+    Its context is the last `order` - 1 requests. Where such a context is rare, it relies on shorter
+    ones, and at last on a cache: counts of the recent requests, which reach further back for a
+    longer horizon. All counts halve every `half_life` requests. The default `discount` of each
+    order is how often, of late, a context that had been seen once was followed by something else.
 
     Args:
         order: The length of the longest sequences that it counts.

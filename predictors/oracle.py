@@ -23,10 +23,11 @@ _DECOYS = 40
 
 @dataclass(eq=False, repr=False)
 class Oracle(Predictor):
-    """Cheats by reading the future. A share `noise` of what it reads is replaced at random.
+    """Cheats by reading the future, with as much noise as you choose.
 
-    A share `malice` of it is withheld instead, and that weight goes to decoys: requests that will
-    not be made, weighed so that they form a chain above those that will.
+    A share `noise` of what it reads is replaced at random. A share `malice` of it is withheld
+    instead, and that weight goes to decoys: requests that will not be made, weighed so that they
+    form a chain above those that will.
 
     Args:
         noise: From 0 to 1.

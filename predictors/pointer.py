@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Pointer(SequencePredictor, side_effects=False):
-    """Attention that points at past requests, mixed with a network on each key's features.
+    """Attention that points at past requests.
+
+    It is mixed with a network on each key's features.
 
     Args:
         context: How many of the last requests it may point at. It also takes the arguments of

@@ -75,7 +75,9 @@ class PretrainedPredictor(ServingPredictor):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Pretrained(PretrainedPredictor, side_effects=False):
-    """A small network on features, trained once on many traces. It needs no fitting or history.
+    """The network that ships, which needs no fitting or history.
+
+    It is a small network on features, trained once on many traces.
 
     Args:
         online_rate: The learning rate for going on while serving. At 0 the weights stay fixed.

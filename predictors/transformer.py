@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Transformer(LanguageModel, side_effects=False):
-    """A Transformer language model over requests, which learns from the given trace alone.
+    """A Transformer language model that learns from your trace alone.
 
     It mixes its output with caches: forecasts that reuse past requests, such as their counts.
 

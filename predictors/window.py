@@ -17,7 +17,7 @@ from training.counts.tally import Tally
 
 @dataclass(eq=False, repr=False)
 class Window(Predictor):
-    """Forecasts from how often each key or pair came among the last `size` requests.
+    """Forecasts from the counts among the last `size` requests.
 
     Args:
         size: How many requests it remembers.

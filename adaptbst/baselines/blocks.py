@@ -24,7 +24,10 @@ def block_starts(m: int, cost: float) -> list[int]:
 
 
 class Blocks(Baseline):
-    """The paper's Algorithm 1: cuts the requests into blocks, each served on its optimal tree."""
+    """The paper's Algorithm 1, which reads the future.
+
+    It cuts the requests into blocks, and serves each on its optimal tree.
+    """
 
     reads_future = True
     needs_flat_cost = True

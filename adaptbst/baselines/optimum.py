@@ -74,7 +74,10 @@ def optimum(
 
 
 class Optimum(Baseline):
-    """The cheapest sequence of trees found in hindsight, with a lower bound on the optimal cost."""
+    """The cheapest sequence of trees found in hindsight.
+
+    It comes with a lower bound on the optimal cost.
+    """
 
     reads_future = True
     needs_flat_cost = True

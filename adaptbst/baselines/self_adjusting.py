@@ -44,7 +44,7 @@ _CHANCES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256)
 
 @dataclass
 class Splay(Baseline):
-    """The splay tree, or SplayNet for requests between pairs of keys.
+    """The splay tree, or SplayNet for pairs.
 
     It splays after a request only with the probability `chance` (Albers and Karpinski, 2002), and
     only if `every` divides that request's time (Williams, Zobel and Heinz, 2001).
@@ -72,7 +72,7 @@ class Splay(Baseline):
 
 @dataclass
 class TunedSplay(Baseline):
-    """A splay tree that splays at random, with the probability that does best on the history.
+    """A splay tree that splays only with a tuned probability.
 
     It tries several probabilities, and takes the one that costs least on the history's second half.
     """
@@ -105,25 +105,37 @@ class _Rotating(Baseline):
 
 
 class MoveToRoot(_Rotating):
-    """Rotates each requested key to the root by single rotations (Allen and Munro, 1978)."""
+    """Rotates each requested key to the root by single rotations.
+
+    It is by Allen and Munro (1978).
+    """
 
     _scheme = loops.MOVE_TO_ROOT
 
 
 class SemiSplay(_Rotating):
-    """Semi-splays each requested key, about halving its path (Sleator and Tarjan, 1985)."""
+    """Semi-splays each requested key, about halving its path.
+
+    It is by Sleator and Tarjan (1985).
+    """
 
     _scheme = loops.SEMI_SPLAY
 
 
 class Counting(_Rotating):
-    """Rotates only where the keys' request counts justify it, like CBTree (Afek et al., 2012)."""
+    """Rotates only where the keys' request counts justify it.
+
+    It is in the manner of CBTree (Afek et al., 2012).
+    """
 
     _scheme = loops.COUNTING
 
 
 class CBNet(_Rotating):
-    """CBNet (Souza, Goussevskaia and Schmid, 2021), a tree for pairs that rotates by counts."""
+    """CBNet, a tree for pairs that rotates by counts.
+
+    It is by Souza, Goussevskaia and Schmid (2021).
+    """
 
     only_for = "all-to-all"
     _scheme = loops.CBNET
@@ -137,9 +149,9 @@ class CBNet(_Rotating):
 
 
 class LazySplay(Baseline):
-    """Serves on a frozen copy of a splay tree, and copies anew after each C hops of routing.
+    """Serves on a frozen copy of a splay tree.
 
-    C is the price of replacing the tree.
+    It copies anew after each C hops of routing. C is the price of replacing the tree.
     """
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
@@ -151,9 +163,10 @@ class LazySplay(Baseline):
 
 
 class GreedyFuture(Baseline):
-    """Knows the future, and rearranges each search path so that keys needed soon are highest.
+    """Rearranges each search path by reading the future.
 
-    It pays for the new edges (links) that it makes, and not for rotations.
+    The keys that are needed soonest come highest. It pays for the new edges (links) that it makes,
+    and not for rotations.
     """
 
     reads_future = True

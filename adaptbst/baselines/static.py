@@ -11,24 +11,28 @@ _EVEN_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.95)
 
 
 class Balanced(Baseline):
-    """The balanced tree, which ignores the requests and never changes."""
+    """The balanced tree, which ignores the requests."""
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         return follow([(0, Tree.balanced(scored.n))], scored, price, exact=True)
 
 
 class StaticTrained(Baseline):
-    """The optimal fixed tree for the history's smoothed request counts: the baseline to beat."""
+    """The optimal fixed tree for the history: the one to beat.
+
+    The history's request counts are smoothed first.
+    """
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
         return _trained(history, scored, price, even_share=0.0)
 
 
 class StaticHedged(Baseline):
-    """The optimal fixed tree for a mix of the history's request counts and uniform demand.
+    """Like `static-trained`, but trusts the history less.
 
-    The uniform share is the one with which a tree built on the history's first half serves its
-    second half best. Of equally good shares it takes the least.
+    It is the optimal fixed tree for a mix of the history's request counts and uniform demand. The
+    uniform share is the one with which a tree built on the history's first half serves its second
+    half best. Of equally good shares it takes the least.
     """
 
     def __call__(self, history: Trace, scored: Trace, price: Price) -> Outcome:
@@ -40,7 +44,7 @@ class StaticHedged(Baseline):
 
 
 class StaticHindsight(Baseline):
-    """The optimal fixed tree for the very requests that it is scored on, built in hindsight."""
+    """The optimal fixed tree for the scored requests themselves."""
 
     reads_future = True
 

@@ -25,7 +25,7 @@ _FEWEST_CANDIDATES = 16
 
 
 class BestTiming(Baseline):
-    """The best times to rebuild in hindsight, for each predictor and builder evaluated."""
+    """The best times to rebuild in hindsight, for each q and g."""
 
     reads_future = True
     needs_flat_cost = True

@@ -21,7 +21,10 @@ That is enough for an optimal tree on 20,000 keys, or about 3,000 for pairs.
 
 @dataclass
 class AutoBuilder(EvenedBuilder, side_effects=False):
-    """Uses `optimal` where that is quick, and else `greedy`; or `repair` if links have a price."""
+    """The default: `optimal` where that is quick, and else `greedy`.
+
+    If links have a price, it uses `repair`.
+    """
 
     steps: Positive = 5e5
     """The most work to spend on an optimal tree, in steps of about a nanosecond.

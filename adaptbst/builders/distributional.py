@@ -31,7 +31,10 @@ _BALANCED = 0
 
 @dataclass
 class Distributional(EvenedBuilder, side_effects=False):
-    """Bisects by the forecast, and guards against errors in rank. Pairs count as two look-ups."""
+    """Bisects by the forecast, and guards against errors in rank.
+
+    Pairs count as two look-ups.
+    """
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         keys, weights, floor = demand.whole_numbers()

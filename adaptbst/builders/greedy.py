@@ -50,9 +50,10 @@ _BASES: WeakKeyDictionary[Background, Base] = WeakKeyDictionary()
 
 @dataclass
 class Greedy(EvenedBuilder, side_effects=False):
-    """A nearly optimal tree, built quickly by splitting at heavy keys and improving locally.
+    """A nearly optimal tree that is quick to build.
 
-    For pairs it fits the tree to the pairs themselves, and not only to their keys.
+    It splits at heavy keys, and then improves the tree locally. For pairs it fits the tree to the
+    pairs themselves, and not only to their keys.
     """
 
     takes_layers = _takes_pair_layers = True

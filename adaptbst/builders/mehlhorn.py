@@ -15,7 +15,10 @@ _NO_BONUSES = np.empty(0)
 
 @dataclass
 class Mehlhorn(EvenedBuilder, side_effects=False):
-    """Each root leaves at most half the weight on either side. Pairs count as two look-ups."""
+    """Each root leaves at most half the weight on either side.
+
+    Pairs count as two look-ups.
+    """
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         keys, levels, _ = bisection.from_weights(demand.n, *demand.whole_numbers(), _NO_BONUSES)

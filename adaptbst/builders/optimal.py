@@ -34,7 +34,10 @@ _CURE = "Use the builder greedy (--g greedy), whose trees cost nearly as little.
 
 @dataclass
 class Optimal(EvenedBuilder, side_effects=False):
-    """The tree of least expected cost: Knuth's O(n^2) program, or O(n^3) for pairs."""
+    """The tree of least expected cost, by dynamic programming.
+
+    That takes O(n^2) for look-ups (Knuth's program), and O(n^3) for pairs.
+    """
 
     def for_keys(self, demand: KeyDemand) -> Tree:
         keys, weights, floor = demand.whole_numbers()

@@ -32,9 +32,10 @@ _KEYS_FOR_INTERVALS = 512
 
 @dataclass
 class Repair(EvenedBuilder, side_effects=False):
-    """Rotates the current tree where the saving over the horizon exceeds the price of the links.
+    """Rotates the current tree wherever that pays for its links.
 
-    It looks along the paths of the `requests` likeliest requests. Its first tree is `greedy`'s.
+    A rotation pays if its saving over the horizon exceeds the price of the links. It looks along
+    the paths of the `requests` likeliest requests. Its first tree is `greedy`'s.
     """
 
     requests: Count = 128

@@ -27,7 +27,10 @@ from adaptbst.tree import Tree
 
 @dataclass
 class Sticky(EvenedBuilder, side_effects=False):
-    """Keeps the current tree, unless a new one from `builder` promises to earn back its price."""
+    """Keeps the current tree unless a new one will earn its price.
+
+    The new trees come from `builder`, and the forecast says what they will earn.
+    """
 
     builder: str | Builder = "auto"
     """The builder of new trees. Its parameters go in brackets, as in treap(priority=zip)."""

@@ -25,7 +25,7 @@ _DIGITS = 9
 
 @dataclass
 class Treap(EvenedBuilder, side_effects=False):
-    """A treap: a search tree in which keys of higher random priority stand nearer the root.
+    """A treap: keys of higher random priority stand nearer the root.
 
     Each key's random number, its luck, is fixed by the seed.
 

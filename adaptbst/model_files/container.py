@@ -35,7 +35,7 @@ def read_container(
         checksum = about.pop("checksum", None)
     except OSError as error:
         raise InputError(f"Cannot read the file {path}. Check its path.") from error
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise damaged(path, str(error), writer) from error
     if version > newest:
         raise InputError(

@@ -25,11 +25,12 @@ _LONGEST_HORIZON = 10**9
 
 @dataclass
 class AutoRule(Rule, side_effects=False):
-    """Follows the cheapest of a few simulated rules, and never costs much more than its first tree.
+    """Follows the cheapest of a few simulated rules.
 
-    The simulated rules are called experts. They act after each step, which is a fixed number of
-    requests. If g is `repair` and a change costs little beyond its links, they act after every
-    request. A list among the parameters is written with plus signs, as in "16+64", or as "none".
+    It never costs much more than its first tree. The simulated rules are called experts. They act
+    after each step, which is a fixed number of requests. If g is `repair` and a change costs little
+    beyond its links, they act after every request. A list among the parameters is written with plus
+    signs, as in "16+64", or as "none".
     """
 
     margin: Positive = 2.0

@@ -20,7 +20,10 @@ from adaptbst.utils.arrays import Ints, Requests
 
 @dataclass
 class Budget(Rule, side_effects=False):
-    """The paper's rule: route until C hops are spent, abandon that walk, and rebuild."""
+    """The paper's rule: rebuild whenever routing has spent C hops.
+
+    The walk that would exceed C is abandoned, and made again in the new tree.
+    """
 
     sees_request = True
 

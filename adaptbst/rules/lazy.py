@@ -12,7 +12,10 @@ from adaptbst.utils.arrays import Ints, Requests
 
 @dataclass
 class Lazy(Rule, side_effects=False):
-    """Serve every request in full, and rebuild once routing reaches `multiple` times C."""
+    """Rebuild once routing reaches `multiple` times C.
+
+    Unlike `budget`, it serves every request in full.
+    """
 
     multiple: Positive = 4.0
 

@@ -23,7 +23,10 @@ from adaptbst.utils.arrays import Floats
 
 @dataclass
 class Oreo(TreePool, side_effects=False):
-    """Leaves a tree of a pool once it has cost C in this phase, for a random one that has not."""
+    """Moves at random among a pool of trees, as OREO does.
+
+    It leaves a tree once that has cost C in this phase, for a random one that has not.
+    """
 
     pool: PoolSize = 3
     """It pays C for each tree that it tries, so few trees did best on the training corpus."""

@@ -11,7 +11,10 @@ from adaptbst.utils.arrays import Ints, Requests
 
 @dataclass
 class Periodic(Rule, side_effects=False):
-    """Rebuild every `period` requests, from a forecast of that many. The default is the horizon."""
+    """Rebuild every `period` requests.
+
+    The forecast is for that many requests. The default period is the horizon.
+    """
 
     period: Count | None = None
 

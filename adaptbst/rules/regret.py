@@ -25,7 +25,10 @@ _HORIZON_MULTIPLES = (8, 32, 128)
 
 @dataclass
 class Regret(Stepped, side_effects=False):
-    """Rebuild once a simulated new tree would have saved `threshold` times its price."""
+    """Rebuild once a new tree would have saved its price.
+
+    The new tree is simulated, and must have saved `threshold` times its price.
+    """
 
     threshold: Positive = 1.5
     counts_share: Share = COUNTS_SHARE

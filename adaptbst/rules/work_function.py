@@ -21,7 +21,10 @@ from adaptbst.utils.arrays import Floats
 
 @dataclass
 class WorkFunction(TreePool, side_effects=False):
-    """Moves to the tree of a pool on which the best schedule so far ends, once it leads by C."""
+    """The work function algorithm, on a pool of trees.
+
+    It moves to the tree on which the best schedule so far ends, once that leads by C.
+    """
 
     def _move(self, task: Floats) -> None:
         work = np.minimum(self._scores, self._scores.min() + self._distance) + task

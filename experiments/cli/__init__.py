@@ -12,7 +12,7 @@ import typer
 from adaptbst.errors import InputError
 from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.version import __version__
-from experiments.cli import policies, research, traces, training
+from experiments.cli import listing, policies, research, traces, training
 from experiments.cli.console import announce_compiling
 from experiments.cli.options import StrictCommand, takes_plugins
 
@@ -36,7 +36,7 @@ for command in (
     research.benchmark,
 ):
     app.command(cls=StrictCommand)(takes_plugins(command))
-app.command("list", cls=StrictCommand)(takes_plugins(research.list_components))
+app.command("list", cls=StrictCommand)(takes_plugins(listing.list_components))
 
 
 def _show_version(asked: bool) -> None:
@@ -74,7 +74,7 @@ def main() -> None:
     except InputError as error:
         _fail(str(error))
     except MemoryError:
-        _fail("Out of memory. Read fewer requests with --limit, or choose smaller parameters.")
+        _fail("Out of memory. Use a shorter trace, or smaller parameters.")
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python tries to flush again on exit.
         _fail(f"{error}. Check the paths, and that the disk has room.")

@@ -5,7 +5,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 from typer.core import TyperCommand, TyperOption
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 Predictors = Annotated[
     list[str] | None,
-    Option("--q", help="name, name:param=value,... or a model file. [default: auto]"),
+    Option("--q", metavar="Q", help="A predictor, or a model file. [default: auto]"),
 ]
-Builder = Annotated[str, Option("--g", help="A tree builder.")]
+Builder = Annotated[str, Option("--g", metavar="G", help="A tree builder.")]
 Train = Annotated[float, Option(metavar="SHARE", help="The share of the trace that is history.")]
 Cost = Annotated[str, Option(metavar="C", help="The cost of a rebuild: 64, n, n/16, sqrt(n), ...")]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Seeds all that is random.")]
@@ -33,45 +33,64 @@ Horizon = Annotated[
     Option(min=1, max=10**9, metavar="H", help="Requests to forecast. [default: follows from C]"),
 ]
 
-_READING: dict[str, tuple[Any, Any, str]] = {
-    "columns": (
-        str | None,
-        None,
-        "A name or number; a,b for pairs; a+b joined; all or 2- for cells.",
+
+class _ReadingOption(NamedTuple):
+    kind: Any
+    metavar: str | None
+    help: str
+    default: Any = None
+
+
+_READING_GROUP = "Options for reading the trace (most files need none)"
+_READING = {
+    "columns": _ReadingOption(
+        str | None, "COLUMNS", "A name or number. a,b is a pair, a+b one key, and all every cell."
     ),
-    "side": (str | None, None, "Further columns for q to see, such as a client's id: a,b."),
-    "format": (str, "auto", "One of those that adaptbst list shows."),
-    "encoding": (str | None, None, "The text encoding, where the guess is wrong."),
-    "separator": (
-        str | None,
-        None,
-        "comma, semicolon, tab, bar, space, none, or a mark such as ::.",
+    "limit": _ReadingOption(int | None, "N", "Take only the first N requests."),
+    "key_order": _ReadingOption(str | None, "ORDER", "sorted, shuffle (by --seed), or first-seen."),
+    "side": _ReadingOption(str | None, "COLUMNS", "Further columns for q to see, as in a,b."),
+    "sort_by": _ReadingOption(str | None, "COLUMN", "Sort by it, or none. [default: the time]"),
+    "time_format": _ReadingOption(str | None, "FORM", "How to read times, such as day-first."),
+    "format": _ReadingOption(str, "NAME", "See adaptbst list format.", "auto"),
+    "encoding": _ReadingOption(str | None, "NAME", "The text encoding, if the guess is wrong."),
+    "separator": _ReadingOption(
+        str | None, "MARK", "comma, semicolon, tab, bar, space, none, or a mark such as ::."
     ),
-    "skip": (int | None, None, "How many lines come before the header or the first row."),
-    "header": (str | None, None, "yes, no, or comment if a comment line names the columns."),
-    "comments": (str | None, None, "yes or no: whether # and % may start a comment line."),
-    "within": (
-        str | None,
-        None,
-        "A list in JSON, such as result.run, an NPZ's array, or a workbook's sheet.",
-    ),
-    "base": (int | None, None, "10 or 16: the number base of addresses."),
-    "repeat_by": (str | None, None, "The column that says how many requests a row is, or none."),
-    "time_format": (str | None, None, "How to read the column of --sort-by, such as day-first."),
-    "limit": (int | None, None, "Take only the first so many requests."),
-    "sort_by": (str | None, None, "The column to sort by, or none. [default: the time column]"),
-    "page_size": (int | None, None, "Group addresses into pages of this size."),
-    "key_order": (str | None, None, "sorted, first-seen, or shuffle (by --seed)."),
-    "n": (int | None, None, "The key count, where keys 1..n or 0..n-1 are not all requested."),
-    "mixed_keys": (bool, False, "Read a few words among numbers or addresses as keys."),
-    "skip_bad_rows": (bool, False, "Skip and count rows that are cut, damaged or have no key."),
+    "skip": _ReadingOption(int | None, "N", "Skip N lines before the header or first row."),
+    "header": _ReadingOption(str | None, "yes|no|comment", "Whether a line names the columns."),
+    "comments": _ReadingOption(str | None, "yes|no", "Whether the file has comment lines."),
+    "within": _ReadingOption(str | None, "PATH", "A list in JSON, an NPZ's array, or a sheet."),
+    "base": _ReadingOption(int | None, "10|16", "The number base of addresses."),
+    "page_size": _ReadingOption(int | None, "N", "Group addresses into pages of this size."),
+    "repeat_by": _ReadingOption(str | None, "COLUMN", "How many requests each row is, or none."),
+    "n": _ReadingOption(int | None, "N", "The keys are 1..N or 0..N-1, requested or not."),
+    "mixed_keys": _ReadingOption(bool, None, "Read a few words among numbers as keys.", False),
+    "skip_bad_rows": _ReadingOption(bool, None, "Skip and count damaged rows.", False),
 }
 
 
 class StrictCommand(TyperCommand):
-    """A command that refuses two values for an option that takes one. Typer would keep the last."""
+    """A command with grouped help, that refuses two values for an option that takes one."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Write the help in groups. Typer's plain help would put all options into one."""
+        groups: dict[str, list[tuple[str, str]]] = {
+            "Arguments": [],
+            "Options": [],
+            _READING_GROUP: [],
+        }
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                is_option = isinstance(parameter, TyperOption)
+                group = getattr(parameter, "rich_help_panel", None)
+                groups[group or ("Options" if is_option else "Arguments")].append(record)
+        for title, records in groups.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse two values for an option that takes one. Typer would keep the last."""
         single = [
             each for each in self.params if isinstance(each, TyperOption) and not each.multiple
         ]
@@ -129,10 +148,11 @@ def reads_trace(command: Command) -> Command:
         reading = {name: given.pop(name) for name in _READING}
         command(TraceFiles(trace, reading), **given)
 
-    argument = Argument(help="A trace file, dataset:NAME, several, or - for standard input.")
+    argument = Argument(help="One or more files, dataset:NAME, or - for standard input.")
     parameters = [_parameter("trace", Annotated[list[str], argument]), *_parameters(command)[1:]]
-    for name, (kind, default, text) in _READING.items():
-        option = Option("--" + name.replace("_", "-"), help=text)
+    for name, (kind, metavar, text, default) in _READING.items():
+        flag = "--" + name.replace("_", "-")
+        option = Option(flag, metavar=metavar, help=text, rich_help_panel=_READING_GROUP)
         parameters.append(_parameter(name, Annotated[kind, option], default=default))
     return _signed(with_options, command, parameters)
 

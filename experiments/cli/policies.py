@@ -27,8 +27,12 @@ from experiments.cli.options import (
 def evaluate(
     source: TraceFiles,
     q: Predictors = None,
-    g: Annotated[list[str] | None, Option("--g", help="A tree builder. [default: auto]")] = None,
-    rule: Annotated[list[str] | None, Option(help="A rule. [default: budget and auto]")] = None,
+    g: Annotated[
+        list[str] | None, Option("--g", metavar="G", help="A tree builder. [default: auto]")
+    ] = None,
+    rule: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A rule. [default: budget and auto]")
+    ] = None,
     cost: Cost = "n",
     link_cost: Annotated[
         float, Option(metavar="P", help="The further price of each new link.")
@@ -40,7 +44,9 @@ def evaluate(
     horizon: Horizon = None,
     baselines: Annotated[
         list[str] | None,
-        Option(help="Names with commas, default, none, all, or a SelfAdjusting class."),
+        Option(
+            metavar="NAMES", help="Names with commas, default, none, all, or a SelfAdjusting class."
+        ),
     ] = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -53,7 +59,7 @@ def evaluate(
     """Train policies on a trace's first part, and score them on the rest.
 
     Repeat --q, --g and --rule, or write param=16|32, to run every combination.
-    `adaptbst list` names them.
+    `adaptbst list` names them, and `adaptbst list NAME` gives the parameters of one.
     """
     from experiments.evaluating import evaluation
     from experiments.report.tree_files import schedule_writer
@@ -95,7 +101,7 @@ def evaluate(
 @reads_trace
 def tree(
     source: TraceFiles,
-    q: Annotated[str, Option("--q", help="A predictor, or a model file.")] = "auto",
+    q: Annotated[str, Option("--q", metavar="Q", help="A predictor, or a model file.")] = "auto",
     g: Builder = "auto",
     output: Annotated[
         Path | None, Option("-o", "--output", help="A .json, .dot or .svg file. [default: print]")

@@ -1,10 +1,9 @@
-"""The commands ablate, bounds, panel, benchmark and list."""
+"""The commands ablate, bounds, panel and benchmark."""
 
-import inspect
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -16,10 +15,6 @@ from experiments.cli.console import (
     showing_progress,
 )
 from experiments.cli.options import Jobs, Json
-
-if TYPE_CHECKING:
-    from adaptbst.components.parameters import Parameter
-    from adaptbst.reading.datasets import Dataset
 
 Output = Annotated[Path, Option("-o", "--output", help="The folder for the results.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
@@ -72,18 +67,26 @@ def panel(
     traces: Annotated[
         Path | None, Argument(help="A folder of your own traces. [default: the benchmark]")
     ] = None,
-    q: Annotated[list[str] | None, Option("--q", help="A q to set beside the default.")] = None,
-    g: Annotated[list[str] | None, Option("--g", help="A tree builder, likewise.")] = None,
-    rule: Annotated[list[str] | None, Option(help="A rule, likewise.")] = None,
+    q: Annotated[
+        list[str] | None, Option("--q", metavar="Q", help="A q to set beside the default.")
+    ] = None,
+    g: Annotated[
+        list[str] | None, Option("--g", metavar="G", help="A tree builder, likewise.")
+    ] = None,
+    rule: Annotated[list[str] | None, Option(metavar="NAME", help="A rule, likewise.")] = None,
     baselines: Annotated[
-        list[str] | None, Option(help="A further baseline, such as a SelfAdjusting class.")
+        list[str] | None,
+        Option(metavar="NAMES", help="A further baseline, such as a SelfAdjusting class."),
     ] = None,
     seeds: Annotated[
         int, Option(min=1, max=10**6, help="How many seeds those policies run with.")
     ] = 1,
     train_on: Annotated[
         list[str] | None,
-        Option(help="What their q trains on: history, others, or traces as in a.csv,dataset:b."),
+        Option(
+            metavar="TRACES",
+            help="What their q trains on: history, others, or traces as in a.csv,dataset:b.",
+        ),
     ] = None,
     only: Annotated[
         list[str] | None, Option(metavar="TRACE", help="Run this trace, and no others.")
@@ -179,58 +182,3 @@ def benchmark(
         return
     header = ("work", "beside", "seconds", "seconds beside", "result", "target", "met")
     print_table([header, *(row.cells() for row in rows)], text_columns=2)
-
-
-def list_components() -> None:
-    """List every q, g, rule, baseline, group of features, workload, trace format and data set."""
-    from adaptbst.components.parameters import parameters_of
-    from adaptbst.components.registry import PARTS, lookup, names
-    from adaptbst.errors import InputError
-    from adaptbst.reading import datasets
-    from adaptbst.reading.formats import FORMATS
-
-    for part in PARTS:
-        print(f"{part}:")
-        if part == "expert":
-            print_paragraph("Those of your own, for the rule auto:experts=NAME.", "  ")
-        for name in names(part):
-            try:
-                component = lookup(part, name)
-            except InputError as error:
-                note(str(error))
-                continue
-            summary = (component.__doc__ or "").strip().partition("\n")[0]
-            print_paragraph(f"{name:<12} {summary}", "  ", " " * 15)
-            parameters = parameters_of(component).values() if part != "features" else ()
-            if defaults := [_with_default(each) for each in parameters]:
-                print_paragraph(", ".join(defaults), " " * 17)
-        print()
-    print("format:")
-    for name, form in FORMATS.items():
-        print_paragraph(f"{name:<14} {form.summary}", "  ", " " * 17)
-    print("\ndataset (name one as dataset:NAME, wherever a trace is asked for):")
-    for name, dataset in datasets.catalogue().items():
-        print_paragraph(f"{name:<16} {dataset.about}", "  ", " " * 19)
-        for fact in _facts_of(dataset):
-            print_paragraph(fact, " " * 19)
-
-
-def _facts_of(dataset: "Dataset") -> list[str]:
-    size = f"n = {dataset.n:,}, m = {dataset.m:,}, {dataset.download_size / 1e6:.2f} MB to download"
-    options = f"--cost {dataset.cost} --key-order {dataset.key_order}"
-    role = {
-        "corpus": "In the corpus that the shipped model was trained on.",
-        "benchmark": f"In the benchmark, with {options}.",
-        "extra": "In neither the benchmark nor the corpus.",
-    }[dataset.role]
-    return [
-        f"{dataset.model.capitalize()}, {size}.",
-        role,
-        f"Credit: {dataset.credit}.",
-        f"Licence: {dataset.licence}.",
-    ]
-
-
-def _with_default(parameter: "Parameter") -> str:
-    default = "(needed)" if parameter.default is inspect.Parameter.empty else parameter.default
-    return f"{parameter.name}={default}"

@@ -37,7 +37,9 @@ if TYPE_CHECKING:
 def train(
     source: TraceFiles,
     output: Annotated[Path, Option("-o", "--output", help="The model file to write.")],
-    q: Annotated[str, Option("--q", help="A predictor, or a model file to fine-tune.")] = "auto",
+    q: Annotated[
+        str, Option("--q", metavar="Q", help="A predictor, or a model file to fine-tune.")
+    ] = "auto",
     cost: Cost = "n",
     train: Train = 1.0,
     tune: Annotated[

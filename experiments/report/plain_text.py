@@ -12,7 +12,7 @@ from rich.text import Text
 
 from experiments.report.names import lines_of
 
-_WIDTH = 80
+WIDTH = 80
 _BETWEEN_COLUMNS = 2
 
 
@@ -25,7 +25,7 @@ def table_text(
     of its own, so that no name and no figure is ever cut.
     """
     _, *others = zip(*rows, strict=True)
-    room = _WIDTH - sum(_BETWEEN_COLUMNS + max(map(cell_len, cells)) for cells in others)
+    room = WIDTH - sum(_BETWEEN_COLUMNS + max(map(cell_len, cells)) for cells in others)
     too_long = {name for name, *_ in rows if cell_len(name) > room > 0}
     aligned = _aligned(
         [["" if name in too_long else name, *cells] for name, *cells in rows], text_columns
@@ -35,7 +35,7 @@ def table_text(
         if headings and number in headings:
             lines += ["", headings[number]]
         if row[0] in too_long:
-            lines.append("\n  ".join(lines_of(row[0], _WIDTH - 2)))
+            lines.append("\n  ".join(lines_of(row[0], WIDTH - 2)))
         lines.append(line.rstrip())
     return "\n".join(lines)
 
@@ -56,4 +56,4 @@ def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
 def paragraph(text: str, indent: str = "", hanging: str = "") -> str:
     """Wrap text to 80 columns. Lines start with `indent`, or after the first with any `hanging`."""
     indents = {"initial_indent": indent, "subsequent_indent": hanging or indent}
-    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)  # type: ignore[arg-type]
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False, break_long_words=False, **indents)  # type: ignore[arg-type]

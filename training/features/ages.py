@@ -18,7 +18,7 @@ _LEAST_COUNT = 0.25
 
 
 class Ages(FeatureGroup):
-    """Features of timing: how long ago an item was last and first requested, and at what gaps."""
+    """How long ago an item was last and first requested, and its gaps."""
 
     columns = ("age", "gap", "earlier gap", "age in gaps", "due in", "first seen", "times seen")
 

@@ -52,7 +52,7 @@ _BEFORE, _BEST, _MEAN, _WIDTH = range(len(_BANDS), len(_FACTS) + 1)
 
 
 class Analogues(FeatureGroup):
-    """Features that count what followed past moments with the same recent requests as now."""
+    """What followed past moments with the same recent requests as now."""
 
     columns = tuple(f"{fact}, by the last {window}" for window in _WINDOWS for fact in _FACTS)
 

@@ -26,7 +26,7 @@ _HOT_COUNT = 2.5
 
 
 class Counts(FeatureGroup):
-    """Features that count the requests for a key or pair, decayed at several half-lives."""
+    """An item's counts of requests, decayed at several half-lives."""
 
     columns = tuple(f"count over {half_life:g}" for half_life in _HALF_LIVES)
 

@@ -21,7 +21,7 @@ _DECAY = decay_table(_HALF_LIVES)
 
 
 class Ends(FeatureGroup):
-    """Features of a pair's two keys: how often and how lately each was part of any request."""
+    """How often and how lately a pair's two keys were in any request."""
 
     columns = (
         *(f"{end} end over {span:g}" for end in ("busier", "quieter") for span in _HALF_LIVES),

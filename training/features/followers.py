@@ -21,7 +21,7 @@ _LEAST_NOMINATED = 16
 
 
 class Followers(FeatureGroup):
-    """Features that count how often an item followed earlier occurrences of the last requests."""
+    """How often an item came next after the same last requests."""
 
     columns = tuple(f"followed within {band}" for band in _BANDS)
 

@@ -36,12 +36,12 @@ _ENDED, _ENDED_BEFORE, _MATCH_COLUMNS = range(3)
 
 
 class Matches(FeatureGroup):
-    """Finds loops and replays, by looking up the last 3 and the last 12 requests in the past.
+    """What followed the same run of requests before, which shows loops.
 
-    An earlier occurrence of such a run is a match, as in a compressor's match model. For each of
-    the two lengths, the features are the item's count in what followed the match, and how far to
-    trust it: how many of the last requests agree with it, how long ago it ended, and how far back
-    it lies.
+    It looks up the last 3 and the last 12 requests in the past. An earlier occurrence of such a run
+    is a match, as in a compressor's match model. For each of the two lengths, the features are the
+    item's count in what followed the match, and how far to trust it: how many of the last requests
+    agree with it, how long ago it ended, and how far back it lies.
     """
 
     columns = tuple(

@@ -48,7 +48,7 @@ _LOWER_HALF = (1 << _HALF_WORD) - 1
 
 
 class Neighbours(FeatureGroup):
-    """Features that count recent requests for the keys just below and just above an item.
+    """The recent requests for the keys just below and above an item.
 
     The counts are decayed. Keys are cut into blocks, each with running sums of its own. Rather than
     decay them all, new requests weigh ever more during an epoch of 4,096 requests, and a block is

@@ -21,7 +21,10 @@ _END = 0
 
 
 class Partners(FeatureGroup):
-    """Proposes, for the next forecast, the known pairs that share a key with the last requests."""
+    """Proposes the known pairs that share a key with the last requests.
+
+    The next forecast then scores those pairs.
+    """
 
     def __init__(self, activity: Activity) -> None:
         super().__init__(activity)

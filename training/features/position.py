@@ -14,7 +14,7 @@ _REACH_PER_CANDIDATE = 8
 
 
 class Position(FeatureGroup):
-    """Features of where an item lies in key order, and of when its neighbours were requested.
+    """Where an item lies in key order, and when its neighbours came.
 
     They give its distance from the last key requested, and from the latest key to appear for the
     first time. A distance above a key is 2n for an item that lies below it, and vice versa.

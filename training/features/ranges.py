@@ -56,7 +56,7 @@ _OFFSETS = (
 
 
 class Ranges(FeatureGroup):
-    """Features that count recent requests in wide ranges beside an item, of up to 8,192 keys.
+    """The recent requests in ranges of up to 8,192 keys beside an item.
 
     The counts are decayed. The ranges lie below the item's lower key, and above its upper one.
     """

@@ -27,9 +27,10 @@ _SHARE_NEVER_SEEN = 1 / 8
 
 
 class Rates(FeatureGroup):
-    """Running means that describe the trace, such as its rate of new items, and the item's kind.
+    """Running means that describe the trace, and the item's kind.
 
-    The kind says whether the item is a pair, and whether its two ends are one key.
+    One such mean is the rate of new items. The kind says whether the item is a pair, and whether
+    its two ends are one key.
     """
 
     columns = (

@@ -61,7 +61,7 @@ class Links(NamedTuple):
 
 
 class Streams(FeatureGroup):
-    """Features that say which items the recently active clients are likely to request next.
+    """Which items the recently active clients are likely to request.
 
     The requests with one value in a side column, such as one client's, form a stream. Each stream
     votes for its own recent items, for what followed them before, and for the key that its last
