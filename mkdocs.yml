@@ -27,10 +27,9 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false }
 nav:
   - index.md
-  - walkthrough.md
-  - example.md
-  - Guides: [evaluating.md, training.md, on-features.md, studies.md, serving.md, extending.md, self-adjusting.md]
-  - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, api.md, glossary.md]
+  - Start here: [walkthrough.md, evaluating.md, training.md, studies.md, example.md]
+  - Further guides: [on-features.md, serving.md, extending.md, self-adjusting.md]
+  - Reference: [model.md, components.md, pretrained.md, traces.md, datasets.md, commands.md, files.md, limits.md, api.md, glossary.md]
   - Inside: [auto.md, internals.md]
   - Findings: [results.md, speed.md, optimum.md, paper.md]
 

@@ -71,3 +71,16 @@ def test_every_component_and_field_is_explained():
     wanted = [name for _, name in installed_paths()]
     wanted += [field.name for field in fields(Result) if field.name != "story"]
     assert [name for name in wanted if f"`{name}`" not in text] == []
+
+
+def test_the_steps_without_make_are_those_of_the_makefile():
+    def commands_in(text):
+        return [line.split() for line in text.replace("\\\n", " ").splitlines()]
+
+    makefile = (ROOT / "Makefile").read_text().replace("$(BIN)/", "")
+    recipes = re.findall(r"^(?:demo|test):.*\n((?:\t.*\n)+)", makefile, re.MULTILINE)
+    steps = commands_in("".join(recipes))
+    assert len(steps) == 4
+    assert [
+        each for each in commands_in((ROOT / "README.md").read_text()) if each in steps
+    ] == steps

@@ -125,7 +125,7 @@ class TrainedNetwork(NetworkPredictor):
     """A predictor that trains a network on the history, and goes on learning as it serves.
 
     Each family of networks has its own defaults for `online_rate`, `epochs`, `samples`,
-    `learning_rate`, `batch_size` and `dropout`.
+    `learning_rate`, `batch_size` and `dropout`. A setting of None takes that default.
     """
 
     online_rate: Share = 0.0
