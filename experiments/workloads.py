@@ -29,8 +29,8 @@ Length = Annotated[int, Range(1, limits.MOST_REQUESTS)]
 _RECENT_RUNS = 2
 
 # About the most memory that generating takes, for each request and for each key.
-_BYTES_PER_REQUEST = 72
-_BYTES_PER_KEY = 48
+_BYTES_PER_REQUEST = 80
+_BYTES_PER_KEY = 40
 
 
 def generate(workload: str, seed: int = 0) -> Trace:

@@ -20,6 +20,9 @@ _ALTERNATIVES = re.compile(rf"(?<==)(?:({_VALUE}(?:\|{_VALUE})+)|{QUOTED})")
 # A grid search over five parameters with six values each is within this.
 _LARGEST_SWEEP = 10_000
 
+# An ensemble of ensembles has three levels of brackets. Each level takes some of Python's stack.
+_DEEPEST_BRACKETS = 10
+
 
 def name_in(spec: str) -> str:
     """Return the name in a spec, such as "ngram" in "ngram:order=3"."""
@@ -108,6 +111,11 @@ def _split(text: str, mark: str) -> list[str]:
     depth = 0
     for token in re.findall(rf"{QUOTED}|.", text, re.DOTALL):
         depth = max(0, depth + (token == "(") - (token == ")"))
+        if depth > _DEEPEST_BRACKETS:
+            raise InputError(
+                f"{text[:40]}... has more than the limit of {_DEEPEST_BRACKETS} levels of "
+                "brackets. Put fewer components within each other."
+            )
         if token == mark and not depth:
             pieces.append("")
         else:

@@ -1,4 +1,4 @@
-"""What is measured. docs/speed.md holds the figures."""
+"""The tasks that `adaptbst benchmark` times, each with its reference and its target."""
 
 import sys
 import tempfile
@@ -38,7 +38,7 @@ _LOOK_ALIKES = {
 
 
 def run_benchmarks(traces: Path | None) -> list[Row]:
-    """Run all speed benchmarks, and return the rows of the table in docs/speed.md.
+    """Run all speed benchmarks, and return a row of results for each.
 
     `traces` is a folder with the real traces web12, collegemsg and vm-w106. Without one, generated
     look-alikes are used.

@@ -122,7 +122,10 @@ def _print_in_full(entry: _Entry) -> None:
         print()
     if entry.component and (parameters := parameters_of(entry.component)):
         meanings = meanings_of(entry.component)
-        print(f"  Parameters, with their defaults. Set them as {entry.name}:NAME=VALUE,NAME=VALUE.")
+        usage = f"Set them as {entry.name}:NAME=VALUE,NAME=VALUE."
+        if any(each.default is None for each in parameters.values()):
+            usage += " With None, it chooses the value itself."
+        print_paragraph(f"Parameters, with their defaults. {usage}", "  ")
         for name, parameter in parameters.items():
             print(f"    {_with_default(parameter)}")
             if name in meanings:
