@@ -297,9 +297,8 @@ def rival_rules(panel: Path) -> str:
 
 def rival_trees(panel: Path) -> str:
     """One that is for a single request model runs on those traces alone."""
-    table = [
-        ["tree", "1 a rotation", "the default", "wins on", "1 a link", "the default", "wins on"]
-    ]
+    beside = ["the default", "the tree wins on"]
+    table = [["tree", "flat price", *beside, "price for links", *beside]]
     table += [[f"`{name}`"] for name in RIVAL_TREES]
     for price in PRICES:
         rows = further_rows(panel, "trees", price, q=[], baselines=[REFERENCE, *RIVAL_TREES])
