@@ -33,7 +33,8 @@ def on_guesses(table: Table, used: list[int], options: ReadOptions) -> Iterator[
         return
     if options.separator is not None or options.format == "lines":
         return
-    if keys.dtype == pl.String and 2 * keys.str.contains(r"\s").sum() > len(keys):
+    are_whole_lines = table.decided["separator"] == "none" and keys.dtype == pl.String
+    if are_whole_lines and 2 * keys.str.contains(r"\s").sum() > len(keys):
         yield f"Keys hold spaces, as in {keys[0][:40]!r}. --separator space splits lines there."
     first = [str(column[0]) for column in table.columns]
     if options.skip is None and len(table) > 8 and str(len(table) - 1) in first:

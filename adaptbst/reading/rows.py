@@ -11,7 +11,7 @@ from adaptbst.reading import kinds, limits, remarks
 from adaptbst.reading.clocks import time_cells
 from adaptbst.reading.columns import Ends, find_column, side_columns
 from adaptbst.reading.options import ReadOptions
-from adaptbst.reading.table import Table
+from adaptbst.reading.table import Table, counted, skipped
 from adaptbst.reading.times import sort_keys
 from adaptbst.reading.widths import odd_rows
 from adaptbst.utils.arrays import Ints
@@ -102,10 +102,10 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
             elif reason == _NO_COUNT:
                 cure += " To read each row once, give --repeat-by none."
             raise InputError(f"{table.place(bad[0])} {reason}. {cure}")
-        table.notes.insert(0, f"Skipped {len(bad):,} bad rows; the first is {table.place(bad[0])}.")
+        table.notes[:0] = skipped(len(bad), f"bad row(s); the first is {table.place(bad[0])}")
     if odd := np.count_nonzero(np.setdiff1d(sound, bad) < end):
         table.notes.append(
-            f"{odd:,} rows differ from the others only after the key, and were read."
+            f"Read {counted(int(odd), 'row(s)')} whose length differs only after the key."
         )
     table.notes += remarks.on_guesses(table, used, options)
     if any(column.dtype.is_nested() for column in cells.ends[0]):

@@ -91,10 +91,14 @@ class Table:
         return "\n".join(lines)
 
 
+def counted(count: int, kind: str) -> str:
+    """Put a count before words such as "blank line(s)", as in "1 blank line" or "3 blank lines"."""
+    return f"{count:,} {kind.replace('(s)', '' if count == 1 else 's')}"
+
+
 def skipped(count: int, kind: str) -> list[str]:
     """Return a list with a note such as "Skipped 3 blank lines.", or no note if `count` is 0."""
-    kind = kind.replace("(s)", "s" if count > 1 else "")
-    return [f"Skipped {count:,} {kind}."] if count else []
+    return [f"Skipped {counted(count, kind)}."] if count else []
 
 
 def _shown(cell: object) -> str:

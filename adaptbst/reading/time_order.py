@@ -57,6 +57,11 @@ class _Times(NamedTuple):
     def title(self) -> str:
         return self.clocks[0].title
 
+    @property
+    def steps_back(self) -> str:
+        """The words for a message on how often the times fall."""
+        return "steps back once" if self.back == 1 else f"steps back {self.back:,} times"
+
     def places(self) -> Ints:
         """Return the position that each row would have if the rows were sorted by time."""
         return self.values.rank("ordinal").to_numpy().astype(np.int64) - 1
@@ -86,7 +91,7 @@ def sorting_for(files: list[list[Clock]], form: str | None, notes: list[str]) ->
     for times in moving:
         if harmless := _why_harmless(times):
             notes.append(
-                f"Time (column {times.title}) steps back {times.back:,} times, {harmless}. Rows "
+                f"Time (column {times.title}) {times.steps_back}, {harmless}. Rows "
                 "were kept in file order."
             )
             return None
@@ -94,7 +99,7 @@ def sorting_for(files: list[list[Clock]], form: str | None, notes: list[str]) ->
     times = max(moving, key=lambda times: (times.clocks[0].is_absolute, _has_trend(times)))
     if doubt := _doubt_about(times):
         raise InputError(
-            f"Its column {times.title} steps back {times.back:,} times, {doubt}. Give --sort-by "
+            f"Its column {times.title} {times.steps_back}, {doubt}. Give --sort-by "
             f"{shlex.quote(times.title)} to sort the rows by it, or --sort-by none to keep their "
             "order."
         )
@@ -102,7 +107,7 @@ def sorting_for(files: list[list[Clock]], form: str | None, notes: list[str]) ->
     if not all(np.array_equal(each.places(), times.places()) for each in readings[1:]):
         raise ambiguity(times.clocks[0].cells, [each.form for each in readings])
     note = (
-        f"Time (column {times.title}) steps back {times.back:,} times, so the rows were sorted by "
+        f"Time (column {times.title}) {times.steps_back}, so the rows were sorted by "
         "it. --sort-by none keeps them in file order."
     )
 

@@ -6,7 +6,7 @@ from itertools import islice
 from adaptbst.errors import InputError
 from adaptbst.reading import limits
 from adaptbst.reading.options import ReadOptions, cells_before_keys
-from adaptbst.reading.table import Table, skipped
+from adaptbst.reading.table import Table, counted, skipped
 from adaptbst.reading.text.boilerplate import is_frame, is_framed
 from adaptbst.reading.text.cells import Shape, cells_of, is_marked
 from adaptbst.reading.text.lines import LineReader
@@ -66,7 +66,7 @@ def _notes_on_top(lines: list[str], skip: int, start: int, comments: int) -> lis
     """
     notes = []
     if skip:
-        more = f" and {skip - 1:,} more lines" if skip > 1 else ""
+        more = f" and {counted(skip - 1, 'more line(s)')}" if skip > 1 else ""
         notes.append(f"Skipped {lines[0][:60]!r}{more} (--skip).")
     notes += skipped(comments, "comment line(s) at the top; --comments no reads them")
     if start < len(lines):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from adaptbst.reading import limits
 from adaptbst.reading.options import ReadOptions, cells_before_keys
-from adaptbst.reading.table import Table, skipped
+from adaptbst.reading.table import Table, counted, skipped
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text.boilerplate import FRAME, is_frame
 from adaptbst.reading.text.cells import Shape, cells_of, is_marked, leaves_quote_open
@@ -84,7 +84,7 @@ class LineReader:
         notes = [note for kind, count in others.items() for note in skipped(count, kind)]
         if strays:
             notes.append(
-                f"{strays:,} lines open a quote that is not closed. It was read as a letter."
+                f"A quote is not closed in {counted(strays, 'line(s)')}. It was read as a letter."
             )
         places, widths = (frame.drop_in_place(name).to_numpy() for name in ("place", "width"))
         faults = dict(zip(places.searchsorted(list(faults)).tolist(), faults.values(), strict=True))
