@@ -13,7 +13,7 @@ from adaptbst.reading.files import read_files
 from adaptbst.reading.later_keys import with_keys, without_requests
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.parts import read_object
-from adaptbst.reading.sources import files_in, is_open_file, settled
+from adaptbst.reading.sources import expand_pattern, files_in, is_open_file, settled
 from adaptbst.trace import Trace
 from adaptbst.utils.interrupts import interruptible
 from adaptbst.utils.processes import require_polars_threads
@@ -25,9 +25,10 @@ def read_trace(source: Any, *, keys: Iterable[Any] = (), **options: Any) -> Trac
     """Read a trace, deciding from its content whatever the options leave open.
 
     Args:
-        source: A path, "dataset:NAME" for a public trace, "-" for standard input, an open file,
-            or several of these that make one trace. Or else the requests themselves: a list of
-            keys or pairs, an array, a tensor, or a frame of pandas, polars or Arrow.
+        source: A path, a pattern such as "logs/*.csv", "dataset:NAME" for a public trace, "-" for
+            standard input, an open file, or several of these that make one trace. Or else the
+            requests themselves: a list of keys or pairs, an array, a tensor, or a frame of pandas,
+            polars or Arrow. For a list of sequences or an array of windows, give `columns="all"`.
         keys: The labels of keys that may be requested later. They take their places in the order
             of the keys, and a policy that is fitted on the trace can serve them. With
             an empty list as the source, they are all the keys, and there is no history.
@@ -73,7 +74,11 @@ def _with_own_order(source: Any, settings: ReadOptions) -> ReadOptions:
 def _read(source: Any, settings: ReadOptions) -> Trace:
     if not (given := files_in(source)):
         return read_object(source, settings)
-    files = [each if is_open_file(each) else _located(os.fspath(each), settings) for each in given]
+    if is_open_file(given[0]):
+        files = given
+    else:
+        given = [path for each in given for path in expand_pattern(each)]
+        files = [_located(path, settings) for path in given]
     return read_files(files, list(map(_name_of, given)), settings)
 
 

@@ -1,5 +1,6 @@
 """Tell the files that a user names from a list of keys."""
 
+import glob
 import os
 import re
 from collections.abc import Iterator, Set
@@ -7,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from adaptbst.errors import InputError
 from adaptbst.reading import datasets
 
 _TRACE_SUFFIXES = (
@@ -50,6 +52,25 @@ def files_in(source: Any) -> list[Any]:
     return list(source) if has_objects or _look_like_files(source) else []
 
 
+def expand_pattern(path: str | os.PathLike[str], folder: Path | None = None) -> list[str]:
+    """List the files that a pattern such as logs/*.csv matches, with part-2 before part-10.
+
+    Anything else is listed as it is: a plain path, "-", a data set's name, and the name of a file
+    that exists. A relative pattern is looked up in `folder`, and its matches are relative to that.
+
+    Raises:
+        InputError: If no file matches a pattern.
+    """
+    text = os.fspath(path)
+    if datasets.is_named(text) or not _is_pattern(text) or os.path.lexists(Path(folder or "", text)):
+        return [text]
+    if not (matches := _matches(text, folder)):
+        raise InputError(
+            f"No file matches the pattern {Path(folder or '', text)}. Check its folder and spelling."
+        )
+    return sorted(matches, key=lambda match: (_natural_order(match), match))
+
+
 def is_open_file(source: Any) -> bool:
     return callable(getattr(source, "read", None))
 
@@ -64,8 +85,22 @@ def _look_like_files(texts: Any) -> bool:
 
 
 def _exists(path: str) -> bool:
+    """Whether a text names a data set or a file, or is a pattern that matches a file."""
     # Unlike Path.is_file, os.path takes any text.
-    return datasets.is_named(path) or os.path.isfile(path)  # noqa: PTH113
+    if datasets.is_named(path) or os.path.isfile(path):  # noqa: PTH113
+        return True
+    may_be_a_key = not re.search(r"\w[/\\]|\.\w", path)  # As * and ? are, among tokens.
+    return _is_pattern(path) and not may_be_a_key and bool(_matches(path))
+
+
+def _is_pattern(text: str) -> bool:
+    return bool(re.search(r"[*?[]", text)) and "\0" not in text
+
+
+def _matches(pattern: str, folder: Path | None = None) -> set[str]:
+    # Unlike Path.glob, this takes absolute patterns, and leaves out hidden files as a shell does.
+    found = glob.iglob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    return {match for match in found if Path(folder or "", match).is_file()}
 
 
 def _natural_order(path: str | Path) -> list[Any]:
