@@ -37,6 +37,13 @@ _NUMBERS = Kind(
     ),
     tolerated=r"[a-fA-F]*[0-9][0-9a-fA-F]*|[a-f]+|[A-F]+",
 )
+
+# Ids in hex open with a digit or are long, unlike words such as "face" and codes such as BA123.
+_HEX_NUMBERS = Kind(
+    "hex numbers",
+    usual=r"[0-9][0-9a-fA-F]{2,}|[0-9a-fA-F]{8,}",
+    tolerated=f"{_NUMBERS.usual}|{_NUMBERS.tolerated}",
+)
 _ADDRESSES = Kind(
     "addresses",
     usual=r"\d+\.\d+\.\d+\.\d+(?:[.:][\w-]+)?:?|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F.:]*",
@@ -65,7 +72,7 @@ def kind_of(column: pl.Series, fewest: int = _FEWEST_CELLS) -> Kind | None:
         return _NUMBERS if column.dtype.is_numeric() else None
     cells = column.head(SAMPLE_ROWS).drop_nulls()
     cells = cells.filter(~cells.str.contains(_PLACEHOLDERS))
-    for kind in (_NUMBERS, _ADDRESSES):
+    for kind in (_NUMBERS, _HEX_NUMBERS, _ADDRESSES):
         usual = cells.str.contains(f"^(?:{kind.usual})$").sum()
         if usual >= max(fewest, _USUAL_SHARE * len(cells)):
             return kind

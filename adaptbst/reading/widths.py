@@ -6,6 +6,7 @@ numbers and of addresses can rule out either. A row is read only if that leaves 
 """
 
 import numpy as np
+import polars as pl
 
 from adaptbst.reading.kinds import Kind, kind_of
 from adaptbst.reading.table import SAMPLE_ROWS, Table
@@ -83,7 +84,8 @@ class _OddRows:
         is_rest_in_place = self._fit(after_key, shift=0)
         if self._extra < 0:  # The usual rows would be the ones that hold the separator.
             return stands & (is_rest_in_place | ~is_shift_plausible)
-        return stands & (~is_shift_plausible | (is_rest_in_place & self._are_a_habit()))
+        is_vouched = self._are_a_habit() | self._have_usual_words()
+        return stands & (~is_shift_plausible | (is_rest_in_place & is_vouched))
 
     def _may_end_within_the_key(self) -> bool:
         """Whether rows with an unusual number of cells may have been truncated within their key.
@@ -124,6 +126,26 @@ class _OddRows:
         is_known = keys.filter(widths > len(self._kinds)).is_in(known.implode())
         is_named_last = self._last + 1 == len(table.header or [])
         return is_ragged(table) and not is_named_last and 2 * is_known.sum() > len(is_known)
+
+    def _have_usual_words(self) -> Bools:
+        """For each row, whether the words before its key are whole, since usual rows have them too.
+
+        Their digits may differ. It is false unless the key is a number or an address, and further
+        cells usually follow it, as the bytes of a message follow its id.
+        """
+        table = self._table
+        assert table.widths is not None
+        is_key_inside = self._kinds[self._last] is not None and self._last + 1 < len(self._kinds)
+        are_usual = np.full(len(self._rows), is_key_inside)
+        usual_rows = np.flatnonzero(table.widths[:SAMPLE_ROWS] == len(self._kinds))
+        for column, kind in zip(table.columns[: self._last], self._kinds, strict=False):
+            if kind is None and column.dtype == pl.String:
+                usual, odd = (
+                    column.gather(rows).str.replace_all("[0-9]+", "0")
+                    for rows in (usual_rows, self._rows)
+                )
+                are_usual &= odd.is_in(usual.implode()).fill_null(False).to_numpy()
+        return are_usual
 
     def _fit(self, columns: range, shift: int) -> Bools:
         """For each row, whether its cells are of the kinds that `columns` usually hold.

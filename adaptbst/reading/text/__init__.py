@@ -1,5 +1,6 @@
 """Read delimited text of any kind.
 
-`sniffing` decides the separator, the titles and the header from the first lines. Then `regular`
-reads a file of uniform rows in one step, and `lines` reads any other.
+From the first lines, `comments` decides what begins a comment, and `sniffing` the separator, the
+titles and the header. Then `regular` reads a file of uniform rows in one step, and `lines` reads
+any other.
 """

@@ -14,7 +14,9 @@ DATE = (
     r"|\d\d?[-/ ][A-Z][a-z]{2,8}[-/ ]\d{4}|[A-Z][a-z]{2,8} \d\d?,? \d{4}"
 )
 """How a cell begins that holds a date."""
-_COMMENT_MARK = re.compile(r'[ \t"]*(%|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.
+_COMMENT_MARK = re.compile(r'[ \t"]*([%;]|#(?!N/A|[A-Z/0]+[!?]))')  # A spreadsheet's #N/A is a cell.
+USUAL_MARKS = "#%"
+"""What begins a comment in any text. A semicolon does so only in some."""
 QUOTED = r'"((?:[^"]|"")*)"'
 
 
@@ -47,9 +49,10 @@ def leaves_quote_open(line: str, separator: str) -> bool:
     return any(plain.lstrip().startswith('"') and plain.count('"') % 2 for _, plain in found)
 
 
-def is_marked(line: str) -> bool:
-    """Whether a line starts with # or %, as a comment does."""
-    return bool(_COMMENT_MARK.match(line))
+def is_marked(line: str, marks: str = USUAL_MARKS) -> bool:
+    """Whether a line starts with one of these `marks`, as a comment does."""
+    found = _COMMENT_MARK.match(line)
+    return found is not None and found[1] in marks
 
 
 def is_id(cell: str) -> bool:

@@ -9,9 +9,10 @@ from adaptbst.reading.options import ReadOptions, cells_before_keys
 from adaptbst.reading.table import Table, counted, skipped
 from adaptbst.reading.text.boilerplate import is_frame, is_framed
 from adaptbst.reading.text.cells import Shape, cells_of, is_marked
+from adaptbst.reading.text.comments import comment_marks, is_filled
 from adaptbst.reading.text.lines import LineReader
 from adaptbst.reading.text.regular import RegularText
-from adaptbst.reading.text.sniffing import SAMPLE_LINES, decided, header_among, is_filled
+from adaptbst.reading.text.sniffing import SAMPLE_LINES, decided, header_among
 
 
 def read_delimited(data: bytes, options: ReadOptions) -> Table:
@@ -25,9 +26,10 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
     # To the decisions, the frame of a printed table is as good as blank lines.
     has_frame = options.format != "lines" and is_framed(lines, data)
     shown = ["" if has_frame and is_frame(line) else line for line in lines]
-    options = decided(shown, options)
+    marks = comment_marks(shown, options)
+    options = decided(shown, marks, options)
     skip = options.skip or 0
-    is_comment = [options.comments == "yes" and is_marked(line) for line in lines]
+    is_comment = [is_marked(line, marks) for line in lines]
     body = [i for i in range(skip, len(lines)) if is_filled(shown[i]) and not is_comment[i]]
     start = body[0] if body else len(lines)
     notes = _notes_on_top(lines, skip, start, sum(is_comment[skip:start]))
@@ -42,7 +44,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
         if not header:
             raise InputError("No comment above its first row names each column. Give --header no.")
 
-    reader = LineReader(options, shape, header, lines[start:], has_frame)
+    reader = LineReader(options, shape, header, lines[start:], marks, has_frame)
     offset = sum(map(len, sample[:start]))
     if cells_before_keys(options.columns) is not None and options.columns not in (header or []):
         if options.side:

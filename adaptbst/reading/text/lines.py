@@ -33,7 +33,7 @@ _LONGEST_CELL_IN_LINES = 100
 _MEMORY_PER_BYTE = 24
 
 # A key such as #chess is followed by no colon, as the directive "#Version: 1.0" is.
-_SURE_COMMENT = re.compile(r"[#%](\s|$|[\w-]+: )")
+_SURE_COMMENT = re.compile(r";|[#%](\s|$|[\w-]+: )")
 
 Row = tuple[int, list[str], str | None]
 """A row: its place among the lines, its cells, and what is wrong with it, if anything."""
@@ -42,7 +42,8 @@ Row = tuple[int, list[str], str | None]
 class LineReader:
     """Parses the rows of delimited text that may hold comments, blank lines or odd quotes.
 
-    It reads the lines below the header. A `sample` of the first ones shows how wide they may be.
+    It reads the lines below the header. A `sample` of the first ones shows how wide they may be,
+    and `comment_marks` has the characters that begin a comment.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class LineReader:
         shape: Shape,
         header: list[str] | None,
         sample: list[str],
+        comment_marks: str,
         is_framed: bool,
     ) -> None:
         self.is_framed = is_framed
@@ -58,11 +60,10 @@ class LineReader:
         self.header = header
         self._shape = shape
         self.width = max(shape.width, len(header or []))
-        self._has_comments = options.comments == "yes"
+        self.comment_marks = comment_marks
         self._joins_lines = bool(self.mark) or (header is not None and options.format != "lines")
-        widest = max(
-            (len(cells_of(line, self.mark)) for line in sample if not is_marked(line)), default=1
-        )
+        rows = (line for line in sample if not is_marked(line, comment_marks))
+        widest = max((len(cells_of(line, self.mark)) for line in rows), default=1)
         self._columns = max(self.width, min(widest, _MOST_COLUMNS))
         is_quoted = 2 * sum(line.count('"') > 1 for line in sample) > len(sample)
         self._quotes_must_close = is_quoted and options.format != "lines"
@@ -127,7 +128,7 @@ class LineReader:
             pl.all_horizontal(cells.fill_null("").is_in(["", "*"])),
             pl.col("0").is_in((self.header or [])[:1]),
             (pl.col("width") > self.width) & pl.col("ends_empty"),
-            *(text.str.starts_with(letter) for letter in "#%" if self._has_comments),
+            *(text.str.starts_with(letter) for letter in self.comment_marks),
             pl.col("line").str.contains(FRAME) if self.is_framed else False,
         )
         split = bulk.split(lines, self.mark, self._columns).with_row_index("place")
@@ -176,7 +177,7 @@ class LineReader:
             return "blank line(s)"
         if self.is_framed and is_frame(line):
             return "line(s) of the table's frame, such as rules and a row count"
-        if self._has_comments and text[0] in "#%" and is_marked(text):
+        if text[0] in self.comment_marks and is_marked(text, self.comment_marks):
             if numeric or len(cells) != self.width or _SURE_COMMENT.match(text):
                 return "comment line(s); --comments no reads them"
         elif text == "*" and numeric:

@@ -53,7 +53,8 @@ class RegularText:
         """Parse all columns as text, or return [] if a line is blank, a comment or irregular."""
         mark = self._mark
         header = self._reader.header
-        found = self._present(f'\0\t "#%*{mark}')
+        openers = f"*{self._reader.comment_marks}"
+        found = self._present(f'\0\t "{openers}{mark}')
         if "\0" in found or (mark == SPACES and "\t" in found):
             return []
         if (self._count(mark) if mark in found else 0) != self.rows * (self._reader.width - 1):
@@ -70,7 +71,7 @@ class RegularText:
                 return []
 
         # A comment, a checkpoint or a repeat of the header would be no row.
-        suspects = [pl.first().str.starts_with(letter) for letter in found & set("#%*")]
+        suspects = [pl.first().str.starts_with(letter) for letter in found & set(openers)]
         suspects += [pl.first() == header[0]] if header else []
         has_others = pl.any_horizontal(False, *suspects).any()
         return [] if columns[0].to_frame().lazy().select(has_others).collect().item() else columns

@@ -24,6 +24,7 @@ from adaptbst.reading.text.cells import (
     is_id,
     is_marked,
 )
+from adaptbst.reading.text.comments import is_filled
 from adaptbst.reading.text.separators import separator_of
 
 SAMPLE_LINES = 1000
@@ -36,23 +37,20 @@ _FEWEST_KEYS_IN_A_LINE = 8
 _USUAL_KEY_SHARE = 0.02
 
 
-def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
+def decided(lines: list[str], marks: str, options: ReadOptions) -> ReadOptions:
     """Return `options` with `comments`, `separator`, `skip` and `header` guessed from `lines`.
 
-    Options that the user has set are kept. For a text that is one line of keys, it sets `columns`
-    too.
+    `marks` has the characters that begin a comment. Options that the user has set are kept. For a
+    text that is one line of keys, it sets `columns` too.
     """
     known = names.ALL | _asked_names(options)
-    comments = options.comments or "yes"
     if mark := declared_separator(lines[0]):
         options = replace(options, separator=options.separator or name_of_separator(mark))
         lines = ["", *lines[1:]]
     places = [i for i, line in enumerate(lines) if i >= (options.skip or 0) and is_filled(line)]
 
-    # First the comments, then the separator from the other lines, and then titles and header.
-    if options.comments is None and _are_tags([lines[i] for i in places]):
-        comments = "no"
-    body = [i for i in places if comments == "no" or not is_marked(lines[i])]
+    # First the separator, from the lines that are no comments, and then titles and header.
+    body = [i for i in places if not is_marked(lines[i], marks)]
     if options.separator is None:
         found = separator_of([lines[i] for i in body], known, _asked_width(options))
         options = replace(options, separator=name_of_separator(found))
@@ -71,14 +69,11 @@ def decided(lines: list[str], options: ReadOptions) -> ReadOptions:
     skip = body[titles - 1] + 1 if titles else int(bool(mark))
     skip = skip if options.skip is None else options.skip
     above = lines[skip : body[titles]] if body[titles:] else []
-    is_hidden = comments == "yes" and header_among(above, options.mark, Shape.of(rows).width, known)
+    if ";" in marks:  # Such preambles are long, and some line of prose would pass for titles.
+        above = above[-1:]
+    is_hidden = marks and header_among(above, options.mark, Shape.of(rows).width, known)
     header = options.header or ("yes" if has_header else "comment" if is_hidden else "no")
-    return replace(options, comments=comments, skip=skip, header=header)
-
-
-def is_filled(line: str) -> bool:
-    """Whether the line has more than spaces, separators and quotes."""
-    return bool(line.strip(' \t,;"'))
+    return replace(options, comments="yes" if marks else "no", skip=skip, header=header)
 
 
 def header_among(
@@ -91,7 +86,7 @@ def header_among(
     """
     for line in reversed(comments):
         text = re.sub(
-            r"^\s*[#%]+\s*((columns|fields|format)\b\s*:?)?", "", line, flags=re.IGNORECASE
+            r"^\s*[#%;]+\s*((columns|fields|format)\b\s*:?)?", "", line, flags=re.IGNORECASE
         )
         for candidate in (separator, ",", SPACES):
             cells = cells_of(text, candidate)
@@ -116,24 +111,6 @@ def _asked_names(options: ReadOptions) -> set[str]:
 def _asked_width(options: ReadOptions) -> int:
     numbers = (name.removesuffix("-") for name in _asked(options))
     return max((int(number) for number in numbers if number.isdecimal()), default=1)
-
-
-def _are_tags(lines: list[str]) -> bool:
-    """Whether the lines that begin with # or % are keys, such as #chess, and not comments.
-
-    They are if the first line is one, and such lines also come among the others or repeat.
-    """
-    tags = [bool(re.match(r"[#%]\w\S*([,;\t|]|$)", line)) for line in lines]
-    others = [line for line, tag in zip(lines, tags, strict=True) if not tag]
-    if (
-        not tags
-        or not tags[0]
-        or any(is_marked(line) or is_id(re.split(r"[,;|\s]", line)[0]) for line in others)
-    ):
-        return False
-    return (
-        not others or any(tags[tags.index(False) :]) or len(set(lines)) < len(lines) < 2 * sum(tags)
-    )
 
 
 def _is_one_line_of_keys(rows: Rows) -> bool:
@@ -216,7 +193,7 @@ def _titles_and_header(
             not has_header
             and is_odd
             and cells
-            and not is_id(cells[0])
+            and not is_id(cells[0].removesuffix(")"))  # Some logs number their rows as 1), 2), ...
             and (is_sentence or is_words)
         ):
             titles = i + 1
