@@ -56,6 +56,15 @@ def clocks_of(table: Table, key_columns: list[int]) -> list[Clock]:
     ]
 
 
+def possible_clocks(sample: Table) -> list[int]:
+    """List the columns that `clocks_of` may choose from, in a titled table that begins so."""
+    return [
+        i
+        for i, (title, cells) in enumerate(zip(sample.plain_titles(), sample.columns, strict=True))
+        if names.TIME.fullmatch(title) or _holds_dates(cells) or _mostly_match(cells, _UNIX_TIME)
+    ]
+
+
 def time_cells(table: Table, spec: str) -> tuple[list[int], pl.Series]:
     """Return the indices and the cells of the columns that `spec`, the value of --sort-by, names.
 

@@ -1,12 +1,13 @@
 """Choose the columns that hold the keys."""
 
 import shlex
+from collections.abc import Iterator
 
 import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import names
-from adaptbst.reading.options import ReadOptions
+from adaptbst.reading.options import IF_EVERY_CELL, ReadOptions
 from adaptbst.reading.table import Table
 from adaptbst.reading.widths import is_ragged, usual_width
 
@@ -23,10 +24,8 @@ _FEWEST_ROWS_TO_JUDGE = 20
 _FEWEST_TICKS = 10
 _DISTINCT_TICKS = 0.9
 
-_OTHER_READINGS = (
-    " If every cell is a request, give --columns all. If each whole line is a key, give "
-    "--format lines."
-)
+# Records of sequences often have a few lists, such as items, times and ratings.
+_MOST_LISTS_OFFERED = 3
 
 
 def choose_columns(table: Table, spec: str | None, side: str | None, from_file: bool) -> Ends:
@@ -117,6 +116,12 @@ def set_names(table: Table, ends: Ends) -> list[str]:
 
 def _holders(table: Table, ends: Ends) -> list[int]:
     """Find the columns, such as a disk's id, without which equal block numbers would be one key."""
+    candidates = possible_holders(table, ends)
+    return [i for i in candidates if table.columns[i].drop_nulls().n_unique() > 1]
+
+
+def possible_holders(table: Table, ends: Ends) -> list[int]:
+    """Find the columns whose titles say that they hold the disk or the file of each key."""
     titles = [names.plain(title) for title in table.header or []]
     if len(ends) > 1 or ends[0][-1] >= len(titles):
         return []
@@ -126,7 +131,6 @@ def _holders(table: Table, ends: Ends) -> list[int]:
         for i, title in enumerate(titles)
         if (title in names.VOLUMES or (is_block and names.HOLDERS.fullmatch(title)))
         and i not in ends[0]
-        and table.columns[i].drop_nulls().n_unique() > 1
     ]
 
 
@@ -172,7 +176,8 @@ def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
     """
     filled = [i for i, column in enumerate(table.columns) if not _is_empty(column)]
     filled = sorted({*filled, *table.unknown_types} - no_keys)
-    filled = [i for i in filled if i < usual_width(table) or is_ragged(table)]
+    width = len(table.columns) if is_ragged(table) else usual_width(table)
+    filled = [i for i in filled if i < width]
     if table.header:
         titles = ["" if i in no_keys else names.plain(t) for i, t in enumerate(table.header)]
         options = _by_name(table, titles, filled)
@@ -181,14 +186,31 @@ def _guess(table: Table, no_keys: set[int], from_file: bool) -> Ends:
     else:
         options = [[[i]] for i in filled or [0]]
     if len(options) != 1:
-        is_bare_text = "separator" in table.decided and not table.header
-        lines = _OTHER_READINGS if is_bare_text else ""
+        others = "".join(f" {advice}" for advice in _other_readings(table))
         raise InputError(
             "It is not clear which columns hold the keys. Name them with --columns: one for "
-            f"look-ups, a,b for pairs, a+b for a key made of two.{lines} It begins:\n"
+            f"look-ups, a,b for pairs, a+b for a key made of two.{others} It begins:\n"
             + table.preview()
         )
     return options[0]
+
+
+def _other_readings(table: Table) -> Iterator[str]:
+    """Yield advice on how to read a table whose rows may be no single requests."""
+    is_text = "separator" in table.decided
+    lists = _list_columns(table)
+    if table.header or len(lists) == 1:
+        for title in (shlex.quote(table.title(i)) for i in lists[:_MOST_LISTS_OFFERED]):
+            yield f"If column {title} lists the requests, give --columns {title}."
+    is_uniform = len({column.dtype for column in table.columns}) == 1
+    if not lists and (not table.header or (is_uniform and not is_text)):
+        yield IF_EVERY_CELL
+    if is_text and not table.header:
+        yield "If each whole line is a key, give --format lines."
+
+
+def _list_columns(table: Table) -> list[int]:
+    return [i for i, column in enumerate(table.columns) if column.dtype == pl.List]
 
 
 def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
@@ -216,8 +238,14 @@ def _by_name(table: Table, titles: list[str], filled: list[int]) -> list[Ends]:
         likely = []
     if any(titles[i] in names.BLOCKS for i in likely):
         likely = [i for i in likely if not names.HOLDERS.fullmatch(titles[i])]
+    if all(_never_repeats(table.columns[i]) for i in likely):  # They may only name the sequences.
+        likely = likely and likely + [i for i in _list_columns(table) if i in others]
     sure = pairs + [[[i]] for i in named(names.KEYS)]
     return sure or [[[i]] for i in likely or others]
+
+
+def _never_repeats(column: pl.Series) -> bool:
+    return not column.dtype.is_nested() and bool(column.head(_SAMPLE).is_unique().all())
 
 
 def _is_empty(column: pl.Series) -> bool:
@@ -232,7 +260,7 @@ def _may_be_pairs(columns: list[pl.Series], from_file: bool) -> bool:
     more evidence to say no.
     """
     if any(column.dtype.is_nested() for column in columns):
-        return not from_file
+        return False
     samples = [column.head(_SAMPLE).drop_nulls().cast(pl.String) for column in columns]
     numbers = [sample.cast(pl.Float64, strict=False).drop_nulls() for sample in samples]
     is_long = len(columns[0]) >= _FEWEST_ROWS_TO_JUDGE

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any, NamedTuple
 
 from adaptbst.errors import InputError
 from adaptbst.reading.announced import check_announced, drop_sizes
 from adaptbst.reading.formats import read_table
 from adaptbst.reading.formats.base import BYTES_PER_ROW, File
+from adaptbst.reading.needs import needed_columns
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.parts import Part, part_of, trace_of
 from adaptbst.reading.table import SAMPLE_ROWS
@@ -94,7 +96,7 @@ def _read_file(given: _Input, options: ReadOptions, limit: int | None) -> Part:
     size = BYTES_PER_ROW * max(limit, SAMPLE_ROWS) if limit else None
     with _blaming(given.place), open_source(given.path_or_bytes) as source:
         while True:
-            file = File(source, given.name, options, size)
+            file = File(source, given.name, options, size, partial(needed_columns, options=options))
             table = read_table(file)
             drop_sizes(table, options)
             if file.is_whole:

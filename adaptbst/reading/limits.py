@@ -1,5 +1,9 @@
 """How large a trace may be. Each check refuses a file before it can fill the memory."""
 
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any
+
 from adaptbst.errors import InputError
 from adaptbst.utils.memory import available_bytes
 
@@ -12,6 +16,13 @@ LONGEST_LINE = 1 << 20
 
 # Stops a small packed file from unpacking without end.
 MOST_UNPACKED_BYTES = 32 << 30
+
+# Levels of lists and records within each other. Real logs have fewer than ten. Parsers recurse for
+# each level, and Python's stack ends at about a thousand.
+MOST_NESTING = 100
+
+# About the memory that a request takes on its way to a rank.
+_BYTES_PER_REQUEST = 40
 
 # Below these bytes, asking the system for its free memory would take longer than the reading.
 _SURELY_FITS = 1 << 26
@@ -51,6 +62,41 @@ def check_memory(needed: int) -> None:
         )
 
 
+def check_request_memory(count: int) -> None:
+    """Refuse so many requests if they are over the limit, or would not fit in memory."""
+    check_requests(count)
+    check_memory(_BYTES_PER_REQUEST * count)
+
+
+def check_nesting(values: Iterable[Any]) -> None:
+    """Refuse Python values whose lists and mappings are nested too deeply. It does not recurse."""
+    level = list(values)
+    for _ in range(MOST_NESTING + 1):
+        kinds = {kind for kind in set(map(type, level)) if issubclass(kind, list | tuple | Mapping)}
+        if not kinds:
+            return
+        distinct = {id(each): each for each in level if type(each) in kinds}  # One may hold itself.
+        inner = (each.values() if isinstance(each, Mapping) else each for each in distinct.values())
+        level = list(chain.from_iterable(inner))
+    raise nested_too_deeply()
+
+
+def check_arrow_nesting(fields: Iterable[Any]) -> None:
+    """Refuse fields of Arrow whose lists and structs are nested too deeply. It does not recurse."""
+    level = [field.type for field in fields]
+    for _ in range(MOST_NESTING + 1):
+        level = [kind.field(i).type for kind in level for i in range(kind.num_fields)]
+    if level:
+        raise nested_too_deeply()
+
+
+def nested_too_deeply() -> InputError:
+    return InputError(
+        f"It is nested more deeply than the limit of {MOST_NESTING} levels. Save its requests as a "
+        "plain list or table."
+    )
+
+
 def check_lines(data: bytes) -> None:
     """Refuse a text with a line that is too long. It looks for one line end in each MiB."""
     start = 0
@@ -62,5 +108,5 @@ def check_lines(data: bytes) -> None:
 def line_too_long() -> InputError:
     return InputError(
         f"It has a line of more than the limit of {LONGEST_LINE:,} bytes. "
-        "Write one request a line, or name its --format."
+        "Break it into shorter lines or, if it is no text, name its --format."
     )

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Container
 from dataclasses import dataclass, fields
 from typing import Annotated, Literal
 
@@ -24,14 +25,19 @@ NO_COLUMN = "none"
 """As `sort_by` or `repeat_by`, it keeps the reader from choosing a column itself."""
 
 EVERY_CELL = "all"
-"""As the `columns` of a text, it makes each cell a request, in the order of reading."""
+"""As `columns`, it makes each cell a request, in the order of reading."""
+
+IF_EVERY_CELL = f"If every cell is a request, give --columns {EVERY_CELL}."
 
 
-def cells_before_keys(columns: str | None) -> int | None:
-    """Return how many cells to skip on each line, if --columns makes each later cell a request.
+def cells_before_keys(columns: str | None, titles: Container[str | None] = ()) -> int | None:
+    """Return how many cells to skip in each row, if --columns makes each later cell a request.
 
-    That is 0 for `all`, 1 for `2-`, and so on. For any other value it is None.
+    That is 0 for `all`, 1 for `2-`, and so on. It is None for any other value, and for one of the
+    table's own `titles`.
     """
+    if columns in titles:
+        return None
     if columns == EVERY_CELL:
         return 0
     onward = re.fullmatch(r"([1-9][0-9]{0,5})-", columns or "")

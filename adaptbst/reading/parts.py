@@ -15,6 +15,7 @@ from adaptbst.reading.objects import table_of
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import kept_apart, rank, stacked
 from adaptbst.reading.rows import Cells, cells_of
+from adaptbst.reading.sequences import cell_by_cell
 from adaptbst.reading.table import SAMPLE_ROWS, Table
 from adaptbst.reading.time_order import sorting_for
 from adaptbst.side import joined_side, side_at
@@ -36,7 +37,7 @@ class Part(NamedTuple):
 
 def read_object(source: Any, options: ReadOptions) -> Trace:
     """Read the trace in a list, an array or a frame."""
-    table = table_of(source)
+    table = cell_by_cell(table_of(source, options.columns), options)
 
     def read(options: ReadOptions) -> Part:
         limit = None if options.sort_column else options.limit

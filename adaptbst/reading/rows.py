@@ -10,14 +10,12 @@ from adaptbst.errors import InputError
 from adaptbst.reading import kinds, limits, remarks
 from adaptbst.reading.clocks import time_cells
 from adaptbst.reading.columns import Ends, find_column, side_columns
-from adaptbst.reading.options import ReadOptions
+from adaptbst.reading.options import IF_EVERY_CELL, ReadOptions
+from adaptbst.reading.sequences import exploded
 from adaptbst.reading.table import Table, counted, skipped
 from adaptbst.reading.times import sort_keys
-from adaptbst.reading.widths import odd_rows
+from adaptbst.reading.widths import odd_rows, usual_width
 from adaptbst.utils.arrays import Ints
-
-# About the memory that a request takes on its way to a rank.
-_BYTES_PER_REQUEST = 40
 
 # A larger count of repeats is far over the limit anyway, and their sum must not overflow.
 _MOST_REPEATS = 2**40
@@ -63,12 +61,7 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
     side = side_columns(table, options.side)
     used = [column for end in ends for column in end]
     needed = [each for each in (*used, *time_columns, count, *side.values()) if each is not None]
-    for column, kind in table.unknown_types.items():
-        if column in needed:
-            raise InputError(
-                f"Its column {table.title(column)} holds objects of the type {kind}, which are no "
-                "keys. Make numbers or texts of them."
-            )
+    table.check_types(needed)
     times = None if time is None else sort_keys(time, options.time_format, table.notes)
     keys = [[table.columns[column] for column in end] for end in ends]
     cells = Cells(keys, times, {name: table.columns[column] for name, column in side.items()})
@@ -85,6 +78,9 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
         faults[_NO_COUNT] = np.flatnonzero(repeats < 0)
     faults["is shorter or longer than the other rows, so its key may be cut or shifted"] = misshapen
     bad = np.unique(np.concatenate(list(faults.values())))
+    if has_lists := keys[0][0].dtype == pl.List:  # An empty list must not count towards a limit.
+        is_empty = (keys[0][0].list.len() == 0).fill_null(False).to_numpy()
+        repeats = np.where(is_empty, 0, 1 if repeats is None else repeats)
     rows, end = _first_requests(len(table), bad, repeats, limit)
 
     # Refuse the first of them, or say that they were skipped.
@@ -101,6 +97,8 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
                 cure += " To keep the rows in file order, give --sort-by none."
             elif reason == _NO_COUNT:
                 cure += " To read each row once, give --repeat-by none."
+            elif not options.columns and _may_be_a_sequence(table, bad[0]):
+                cure = f"{IF_EVERY_CELL} Otherwise {cure.lower()}"
             raise InputError(f"{table.place(bad[0])} {reason}. {cure}")
         table.notes[:0] = skipped(len(bad), f"bad row(s); the first is {table.place(bad[0])}")
     if odd := np.count_nonzero(np.setdiff1d(sound, bad) < end):
@@ -108,9 +106,17 @@ def cells_of(table: Table, ends: Ends, options: ReadOptions, limit: int | None) 
             f"Read {counted(int(odd), 'row(s)')} whose length differs only after the key."
         )
     table.notes += remarks.on_guesses(table, used, options)
-    if any(column.dtype.is_nested() for column in cells.ends[0]):
+    if has_lists:
+        table.notes += skipped(int(is_empty[:end].sum()), "row(s) with no key")
         return _unnested(cells.taken(rows), limit, table.notes)
     return cells.taken(rows)
+
+
+def _may_be_a_sequence(table: Table, row: int) -> bool:
+    """Whether a bad row may only be a longer or shorter sequence than the others."""
+    if table.header or table.widths is None or row in table.faults:
+        return False
+    return bool(table.widths[row] != usual_width(table))
 
 
 def _strangers(table: Table, used: list[int]) -> dict[str, Ints]:
@@ -146,7 +152,9 @@ def _lacking(columns: list[pl.Series]) -> Ints:
     for column in columns:
         if column.dtype.is_nested() and (len(columns) > 1 or column.dtype != pl.List):
             raise InputError("A key column holds nested values. Name others with --columns.")
-        if column.dtype == pl.String:
+        if column.dtype == pl.List:
+            bad |= (column.list.drop_nulls().list.len() < column.list.len()).fill_null(True)
+        elif column.dtype == pl.String:
             bad |= column == ""
         elif column.dtype.is_float():
             bad |= ~column.is_finite()
@@ -178,8 +186,7 @@ def _first_requests(
     repeats = np.ones(size, np.int64) if repeats is None else repeats.copy()
     repeats[bad] = 0
     upto = np.minimum(np.cumsum(repeats), limit or np.iinfo(np.int64).max)
-    limits.check_requests(upto[-1])
-    limits.check_memory(_BYTES_PER_REQUEST * int(upto[-1]))
+    limits.check_request_memory(int(upto[-1]))
     rows = np.repeat(np.arange(size), np.diff(upto, prepend=0))
     return rows, int(rows[-1]) + 1 if len(rows) == limit else size
 
@@ -187,9 +194,8 @@ def _first_requests(
 def _unnested(cells: Cells, limit: int | None, notes: list[str]) -> Cells:
     """Turn each cell that lists several keys into a request for each of them, in order."""
     ((lists,),) = cells.ends
-    keys = lists.explode(empty_as_null=False)[:limit]
-    if keys.dtype.is_nested() or keys.has_nulls():
-        raise InputError("A key column holds nested values. Name others with --columns.")
+    keys, counts = exploded(lists)
+    keys = keys[:limit]
     notes.append("Each row lists several keys, which were read as requests in that order.")
-    rows = np.repeat(np.arange(len(lists)), lists.list.len())[: len(keys)]
+    rows = np.repeat(np.arange(len(lists)), counts)[: len(keys)]
     return replace(replace(cells, ends=[]).taken(rows), ends=[[keys]])

@@ -62,11 +62,15 @@ def expand_pattern(path: str | os.PathLike[str], folder: Path | None = None) -> 
         InputError: If no file matches a pattern.
     """
     text = os.fspath(path)
-    if datasets.is_named(text) or not _is_pattern(text) or os.path.lexists(Path(folder or "", text)):
+    if (
+        datasets.is_named(text)
+        or not _is_pattern(text)
+        or os.path.lexists(Path(folder or "", text))
+    ):
         return [text]
     if not (matches := _matches(text, folder)):
         raise InputError(
-            f"No file matches the pattern {Path(folder or '', text)}. Check its folder and spelling."
+            f"No file matches the pattern {Path(folder or '', text)}. Check its spelling."
         )
     return sorted(matches, key=lambda match: (_natural_order(match), match))
 

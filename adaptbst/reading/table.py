@@ -1,11 +1,13 @@
 """The columns of a trace, before any of them is taken for the key."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from adaptbst.errors import InputError
 from adaptbst.reading import names
 from adaptbst.utils.arrays import Ints
 
@@ -76,6 +78,15 @@ class Table:
         """Return each column's title in lower case without punctuation, or "" if it has none."""
         titles = [names.plain(title) for title in self.header or []]
         return (titles + [""] * len(self.columns))[: len(self.columns)]
+
+    def check_types(self, needed: Container[int]) -> None:
+        """Refuse the table if one of the `needed` columns held objects of no known type."""
+        for column, kind in self.unknown_types.items():
+            if column in needed:
+                raise InputError(
+                    f"Its column {self.title(column)} holds objects of the type {kind}, which are "
+                    "no keys. Make numbers or texts of them."
+                )
 
     def preview(self) -> str:
         """Show the first rows for a message, under the numbers and the titles of their columns."""

@@ -30,10 +30,12 @@ _FORMATS = {b"\x50\x2a\x4d\x18": "zst"}
 class Source:
     """The decompressed bytes of one file. They are read on demand, so its beginning is cheap."""
 
-    def __init__(self, chunks: Iterator[bytes], length: int | None = None) -> None:
+    def __init__(self, chunks: Iterator[bytes], unpacked: IO[bytes] | None = None) -> None:
+        """`unpacked` is the file itself, if it needs no decompressing."""
         self._chunks = chunks
         self._data = io.BytesIO()
-        self._length = length
+        self._file = unpacked
+        self._length = None if unpacked is None else _length_of(unpacked)
         self.complete = False
 
     def length(self, may_unpack: bool) -> int | None:
@@ -44,6 +46,15 @@ class Source:
         if self.complete or (self._length is None and may_unpack):
             return len(self.read())
         return self._length
+
+    def seekable(self) -> IO[bytes]:
+        """Return the bytes as an open file, at its start. Only a packed one is held in memory.
+
+        After this, `read` must not be asked for more than it has given already.
+        """
+        file = self._file or io.BytesIO(self.read())
+        file.seek(0)
+        return file
 
     def read(self, at_least: int | None = None, *, in_lines: bool = False) -> bytes:
         """Return the file's bytes from its start: `at_least` so many, or by default all.
@@ -66,6 +77,12 @@ class Source:
             limits.check_memory(2 * size + 24 * lines)
             self._data.write(chunk)
         return self._data.getvalue()
+
+
+def _length_of(file: IO[bytes]) -> int:
+    length = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    return length
 
 
 def rereadable(file: str | IO[Any]) -> str | bytes:
@@ -101,7 +118,6 @@ def open_source(path_or_bytes: str | bytes) -> Iterator[Source]:
     with ExitStack() as stack:
         file = _opened(path_or_bytes, stack)
         mark = file.read(len(ZIP_MARK))
-        length = file.seek(0, io.SEEK_END)
         file.seek(0)
         with _unpacking():
             if mark == ZIP_MARK:
@@ -109,7 +125,7 @@ def open_source(path_or_bytes: str | bytes) -> Iterator[Source]:
             else:
                 unpacked = xopen(file, "rb", threads=0, format=_FORMATS.get(mark))
         stack.enter_context(unpacked)
-        yield Source(_chunks_of(unpacked), length if unpacked is file else None)
+        yield Source(_chunks_of(unpacked), file if unpacked is file else None)
 
 
 def _opened(path_or_bytes: str | bytes, stack: ExitStack) -> IO[bytes]:

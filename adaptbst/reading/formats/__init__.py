@@ -4,6 +4,7 @@ from adaptbst.errors import InputError, unknown
 from adaptbst.reading.formats import binary, declared, logs, tables, texts
 from adaptbst.reading.formats.base import File, Format
 from adaptbst.reading.formats.signatures import refuse_foreign
+from adaptbst.reading.sequences import cell_by_cell
 from adaptbst.reading.table import Table
 
 FORMATS: dict[str, Format] = {
@@ -34,4 +35,4 @@ def read_table(file: File) -> Table:
     table = FORMATS[name].read(file)
     table.decided |= file.decided | {"format": name}
     table.notes += file.notes
-    return table
+    return cell_by_cell(table, file.options)

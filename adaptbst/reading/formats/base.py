@@ -30,15 +30,17 @@ class File:
     options: ReadOptions
     size: int | None
     """How many bytes are enough, where a format can be read in part."""
+    needed_columns: Callable[[Table], set[int]] | None = None
+    """Says from a table's first rows which columns to load, where a format can leave some out."""
     decided: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    stopped_early: bool = False
-    """Whether its reader had all the bytes, but made rows of only the first."""
+    reached_end: bool | None = None
+    """Whether its reader made all its rows, if that does not follow from the bytes it read."""
 
     @property
     def is_whole(self) -> bool:
         """Whether the file has been read to its end, with no rows left out."""
-        return self.source.complete and not self.stopped_early
+        return self.source.complete if self.reached_end is None else self.reached_end
 
     @cached_property
     def head(self) -> bytes:

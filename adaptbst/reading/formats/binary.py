@@ -34,9 +34,6 @@ _LCS_COUNT = slice(24, 32)
 # In a shorter file, the first number could equal the count of the others by chance.
 _FEWEST_AFTER_A_COUNT = 8
 
-# About the memory that a record takes on its way to a rank.
-_BYTES_PER_RECORD = 40
-
 # A disk request is mostly for whole sectors of this size.
 _SECTOR = 512
 
@@ -62,8 +59,7 @@ def _records(file: File, layout: np.dtype[Any], name: str, header: int = 0) -> N
             f"Its {len(data):,} bytes are no whole number of {name} records. It is truncated, or "
             f"needs another --format.{cure}"
         )
-    limits.check_requests(count)
-    limits.check_memory(_BYTES_PER_RECORD * count)
+    limits.check_request_memory(count)
     return np.frombuffer(data, layout, count)
 
 

@@ -6,7 +6,6 @@ import re
 import shlex
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,18 +14,28 @@ import polars as pl
 
 from adaptbst.errors import InputError
 from adaptbst.reading import limits
-from adaptbst.reading.formats import arrow
+from adaptbst.reading.formats import arrow, workbooks
 from adaptbst.reading.formats.base import File, Format, opening_with
-from adaptbst.reading.objects import table_of
+from adaptbst.reading.objects import holds_rows, table_of, table_of_rows
+from adaptbst.reading.options import IF_EVERY_CELL, cells_before_keys
 from adaptbst.reading.table import Table, skipped
-from adaptbst.reading.text.delimited import read_delimited
 from adaptbst.reading.unpacking import ZIP_MARK, holds_arrays
 
 _JSON = json.JSONDecoder(parse_float=str)
-_JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$)))')
+_JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"\]]|-?\d+(\.\d+)?\s*(,|\]\s*$|\] *\n\s*\[)))')
+
+# A line that closes a list or an object, and then one that opens another. One JSON value has a
+# comma there. This finds lines that are longer than a file's opening, as long sequences are.
+_TWO_VALUES = re.compile(rb"\s*+.*[\]}][ \t\r]*\n\s*[\[{]")
 
 # About the memory that each byte of JSON takes as Python objects.
 _MEMORY_PER_BYTE = 12
+
+_PICKLED = (
+    "It holds Python objects, which npy and npz files store as a pickle, and to load those runs "
+    "code. If you trust it, load it yourself with numpy.load(FILE, allow_pickle=True), and give "
+    "read_trace the array."
+)
 
 
 def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
@@ -43,83 +52,73 @@ def _guarded(read: Callable[[File], Table], name: str, file: File) -> Table:
 
 
 def _read_npy(file: File) -> Table:
-    return table_of(np.load(io.BytesIO(file.source.read()), allow_pickle=False))
+    array = _unless_pickled(partial(np.load, io.BytesIO(file.source.read()), allow_pickle=False))
+    if array is None:
+        raise InputError(_PICKLED)
+    return table_of(array, file.options.columns)
 
 
 def _read_npz(file: File) -> Table:
     """Read the array that --within names, or else all arrays as the columns of one table."""
     archive = np.load(io.BytesIO(file.source.read()), allow_pickle=False)
-    choice = f"Give --within one of: {', '.join(archive)}."
-    if (name := file.options.within) and name not in archive:
-        raise InputError(f"It has no array {name!r}. {choice}")
-    try:
-        arrays = {each: archive[each] for each in ([name] if name else archive)}
-    except ValueError as error:
-        raise InputError(
-            f"It holds Python objects ({error}), and to load those runs code. {choice}"
-        ) from error
-    arrays = {each: array for each, array in arrays.items() if array.ndim}
+    name = file.options.within
+    wanted = [name] if name and name in archive else list(archive)
+    loaded = {each: _unless_pickled(partial(archive.get, each)) for each in wanted}
+    arrays = {each: array for each, array in loaded.items() if array is not None and array.ndim}
+    has_objects = any(array is None for array in loaded.values())
+    if not arrays:
+        raise InputError(_PICKLED if has_objects else "It holds single numbers, and no requests.")
+    choice = f"--within one of: {', '.join(map(shlex.quote, arrays))}."
+    if name and name not in archive:
+        raise InputError(f"It has no array {name!r}. Give {choice}")
+    if has_objects:
+        raise InputError(f"{_PICKLED} If the trace is in one of its other arrays, give {choice}")
     if len(arrays) == 1:
-        return table_of(*arrays.values())
-    shapes = {array.shape for array in arrays.values()}
-    if len(shapes) != 1 or len(shapes.pop()) != 1:
-        raise InputError(f"Its arrays are not the columns of one table. {choice}")
-    return table_of(arrays)
-
-
-def _read_xlsx(file: File) -> Table:
-    """Read one sheet of an Excel workbook, by way of the text reader, which finds its header."""
-    import fastexcel
-
-    book = fastexcel.read_excel(file.source.read())
-    sheet = _sheet_to_read(book, file)
-    frame = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
-    text = frame.fill_null("").write_csv(include_header=False, separator="\t", quote_style="always")
-    blank = re.compile(r'^""(\t"")*$', re.MULTILINE)
-    table = read_delimited(blank.sub("", text).encode(), replace(file.options, separator="tab"))
-    table.unit = "Row"
-    del table.decided["separator"]
-    return table
-
-
-def _sheet_to_read(book: Any, file: File) -> str:
-    """Choose the sheet of an Excel workbook to read: the one that --within names, or the first.
-
-    If none is named and another sheet has the same first row, the trace may go on there, so it
-    raises an InputError.
-    """
-    sheets: list[str] = book.sheet_names
-    choice = f"Give --within one of: {', '.join(map(shlex.quote, sheets))}."
-    if (chosen := file.options.within) is not None:
-        if chosen not in sheets:
-            raise InputError(f"It has no sheet {chosen!r}. {choice}")
-        return chosen
-    if len(sheets) > 1:
-        first, *others = (
-            book.load_sheet(each, header_row=None, n_rows=1, dtypes="string").to_polars().rows()
-            for each in sheets
+        return table_of(next(iter(arrays.values())), file.options.columns)
+    are_flat = all(array.ndim == 1 for array in arrays.values())
+    is_by_cell = cells_before_keys(file.options.columns, arrays) is not None
+    if not are_flat or not (is_by_cell or len(set(map(len, arrays.values()))) == 1):
+        advice = f" {IF_EVERY_CELL}" if are_flat else ""
+        raise InputError(
+            f"Its arrays are not the columns of one table.{advice} To read one alone, give {choice}"
         )
-        if first in others:
-            raise InputError(
-                f"Several of its sheets begin alike, so the trace may go on in another. {choice} "
-                "To read them as one trace, save each as a file."
-            )
-        file.notes.append(f"Read only the first sheet, {sheets[0]!r}. --within names another.")
-    return sheets[0]
+    return table_of(arrays, file.options.columns)
+
+
+def _unless_pickled(load: Callable[[], Any]) -> Any:
+    """Load a NumPy array by calling `load`, or return None if it is one of Python objects."""
+    try:
+        return load()
+    except ValueError as error:
+        if "object arrays" not in str(error).lower():
+            raise
+        return None
+
+
+def _decoded(text: str) -> Any:
+    try:
+        return _JSON.decode(text)
+    except RecursionError:
+        raise limits.nested_too_deeply() from None
 
 
 def _parsed(line: str) -> Any:
     """Parse one line of JSON. A line that holds no whole value gives None."""
     try:
-        return _JSON.decode(line)
-    except (ValueError, RecursionError):
+        return _decoded(line)
+    except InputError:
+        raise
+    except ValueError:
         return None
 
 
 def _is_jsonl(file: File) -> bool:
     lines = file.opening.strip().split("\n", 2)
     has_lines = _JSON_START.match(file.opening) and len(lines) > 1 and _parsed(lines[0]) is not None
-    return bool(has_lines or re.search(r"\.(jsonl|ndjson)", file.name.lower()))
+    has_long_lines = _JSON_START.match(file.opening) and _TWO_VALUES.match(file.source.read(1))
+    is_named = re.search(r"\.(jsonl|ndjson)", file.name.lower())
+    is_indented = lines[0].strip() in ("[", "{")  # One value, whatever the file's name says.
+    return bool(has_lines or has_long_lines or (is_named and not is_indented))
 
 
 def _read_jsonl(file: File) -> Table:
@@ -128,7 +127,7 @@ def _read_jsonl(file: File) -> Table:
     lines = list(io.BytesIO(data))
     places = [i for i, line in enumerate(lines) if line.strip()]
     rows = [_parsed(lines[i].decode()) for i in places]
-    table = table_of(rows)
+    table = table_of_rows(rows, file.options.columns)
     table.lines = np.array(places) + 1
     table.unit = "Line"
     table.faults = {i: "is no whole JSON value" for i, row in enumerate(rows) if row is None}
@@ -140,54 +139,78 @@ def _read_json(file: File) -> Table:
     """Read a JSON file's list of requests: the one that --within names, or the outermost one."""
     data = file.text(whole=True)
     limits.check_memory(_MEMORY_PER_BYTE * len(data))
-    found = dict(_tables_in(_JSON.decode(data.decode()), ""))
+    value = _decoded(data.decode())
+    limits.check_nesting([value])
+    is_by_cell = cells_before_keys(file.options.columns) is not None
+    found = dict(_tables_in(value, "", is_by_cell))
     if (path := file.options.within) is None:
-        paths = (
-            [""]
-            if "" in found
-            else [each for each in found if not any(each.startswith(f"{o}.") for o in found)]
-        )
+        paths = _outermost(found)
         if len(paths) > 1:
+            are_sequences = len(_outermost(dict(_tables_in(value, "", is_by_cell=True)))) == 1
+            advice = f" {IF_EVERY_CELL}" if are_sequences else ""
             raise InputError(
-                f"It has several nested lists: {', '.join(paths[:8])}. Choose one, as with "
-                f"--within {shlex.quote(paths[0])}."
+                f"It has several nested lists: {', '.join(paths[:8])}.{advice} To read one alone, "
+                f"name it, as with --within {shlex.quote(paths[0])}."
             )
         path = paths[0] if paths else ""
     if path not in found:
-        choices = ", ".join(filter(None, found)) or "none"
-        raise InputError(f"It has no list at {path!r}. Give --within one of: {choices}.")
-    table = table_of(found[path])
+        choices = ", ".join(filter(None, found))
+        cure = f"Give --within one of: {choices}." if choices else "Leave out --within."
+        raise InputError(f"It has no list at {path!r}. {cure}" if found else "It holds no list.")
+    table = table_of(found[path], file.options.columns)
     table.decided["within"] = path or None
     return table
 
 
-def _tables_in(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+def _outermost(found: dict[str, Any]) -> list[str]:
+    """List those of the `found` paths in a JSON value that lie within no other."""
+    if "" in found:
+        return [""]
+    return [
+        path
+        for path in found
+        if not any(path[: dot.start()] in found for dot in re.finditer(r"\.", path))
+    ]
+
+
+def _tables_in(value: Any, path: str, is_by_cell: bool) -> Iterator[tuple[str, Any]]:
     """Find what could be the requests in a JSON value, each with its path such as result.run.
 
-    That is every list, and every object whose lists are the columns of a table.
+    That is every list, and every object whose lists are the columns of a table. Where every cell is
+    a request, it is also every object of sequences, such as each user's items.
     """
     if isinstance(value, list):
         yield path, value
     elif isinstance(value, dict):
         inner = [
-            found for key in value for found in _tables_in(value[key], f"{path}.{key}".lstrip("."))
+            found
+            for key in value
+            for found in _tables_in(value[key], f"{path}.{key}".lstrip("."), is_by_cell)
         ]
         lists = [each for each in value.values() if isinstance(each, list)]
+        are_sequences = is_by_cell and len(lists) == len(value) and not any(map(holds_rows, lists))
 
         # pandas' split form.
         if {"columns", "data"} <= value.keys() and isinstance(value["data"], list):
             yield path, [dict(zip(value["columns"], row, strict=True)) for row in value["data"]]
-        elif (
-            lists
-            and len(set(map(len, lists))) == 1
-            and max(len(each) for _, each in inner) <= len(lists[0])
-        ):
+        elif lists and (are_sequences or _are_columns(lists, inner)):
             yield path, value
         elif not inner and not path:  # pandas writes each column as an object, keyed by row.
             are_columns = value and all(isinstance(each, dict) for each in value.values())
-            table = {key: list(value[key].values()) for key in value} if are_columns else [value]
-            yield path, table
+            yield path, _rows_of(value) if are_columns else [value]
         yield from inner
+
+
+def _are_columns(lists: list[list[Any]], inner: list[tuple[str, Any]]) -> bool:
+    """Whether an object's `lists` are of one length, which none of its `inner` tables exceeds."""
+    longest = max(len(table) for _, table in inner)
+    return all(len(each) == longest for each in lists)
+
+
+def _rows_of(columns: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    """Turn columns that map each row's name to its cell into rows that map titles to cells."""
+    rows = {row: None for column in columns.values() for row in column}
+    return [{title: column.get(row) for title, column in columns.items()} for row in rows]
 
 
 def _is_npz(file: File) -> bool:
@@ -203,7 +226,12 @@ CONTAINERS = {
         ("feather", "A Feather or Arrow table, or an Arrow stream.", arrow.read_ipc, arrow.is_ipc),
         ("npy", "A NumPy array.", _read_npy, opening_with(b"\x93NUMPY")),
         ("npz", "NumPy arrays that are the columns of a table.", _read_npz, _is_npz),
-        ("xlsx", "The first sheet of an Excel workbook.", _read_xlsx, opening_with(ZIP_MARK)),
+        (
+            "xlsx",
+            "The first sheet of an Excel workbook.",
+            workbooks.read_workbook,
+            opening_with(ZIP_MARK),
+        ),
     )
 }
 JSON = {

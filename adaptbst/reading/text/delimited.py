@@ -46,13 +46,9 @@ def read_delimited(data: bytes, options: ReadOptions) -> Table:
 
     reader = LineReader(options, shape, header, lines[start:], marks, has_frame)
     offset = sum(map(len, sample[:start]))
-    if cells_before_keys(options.columns) is not None and options.columns not in (header or []):
-        if options.side:
-            raise InputError(
-                f"With --columns {options.columns} a line is many requests, and has no side "
-                "columns. Write a request on each line, or leave out --side."
-            )
-        table = reader.read_every_cell(data[offset:], start + 1, str(options.columns))
+    if cells_before_keys(options.columns, header or []) is not None:
+        table = reader.read_as_lists(data[offset:], start + 1)
+        table.decided["columns"] = options.columns
     else:
         table = _read_rows(data, offset, start, reader)
     table.notes += notes

@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from adaptbst.reading import limits
-from adaptbst.reading.options import ReadOptions, cells_before_keys
+from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.table import Table, counted, skipped
 from adaptbst.reading.text import bulk
 from adaptbst.reading.text.boilerplate import FRAME, is_frame
@@ -93,27 +93,20 @@ class LineReader:
         numbers = first_line + places
         return Table(columns, self.header, 0, numbers, "Line", widths, faults, notes=notes)
 
-    def read_every_cell(self, body: bytes, first_line: int, columns: str) -> Table:
-        """Make a table with a row for each cell, as --columns all or --columns 2- asks."""
-        before = cells_before_keys(columns)
+    def read_as_lists(self, body: bytes, first_line: int) -> Table:
+        """Make a table whose one column has the list of each line's cells, however many."""
         limits.check_memory(_MEMORY_PER_BYTE * len(body))
         others = Counter[str]()
-        keys: list[str] = []
-        counts = []
-        for line in bulk.lines_in(body):
+        rows = {}
+        for number, line in enumerate(bulk.lines_in(body), first_line):
             cells = cells_of(line, self.mark)
             if kind := self._other_kind(line, cells):
                 others[kind] += 1
-            cells = [] if kind else list(filter(None, cells[before:]))
-            keys += cells
-            counts.append(len(cells))
-
-        numbers = first_line + np.repeat(np.arange(len(counts)), counts)
-        table = Table([pl.Series(keys, dtype=pl.String)], [columns], 0, numbers, "Line")
-        table.decided["columns"] = columns
-        table.notes = [f"Each cell was read as a request (--columns {columns})."]
-        table.notes += [note for kind, count in others.items() for note in skipped(count, kind)]
-        return table
+            else:
+                rows[number] = cells
+        lists = pl.Series(list(rows.values()), dtype=pl.List(pl.String))
+        notes = [note for kind, count in others.items() for note in skipped(count, kind)]
+        return Table([lists], lines=np.array(list(rows), int), unit="Line", notes=notes)
 
     def _split(self, lines: pl.Series) -> pl.DataFrame:
         """Split all lines into cells at once, and flag those that need a closer look.

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from adaptbst import InputError, read_trace
+from adaptbst.reading.sources import expand_pattern
 
 VISIT = '10.0.0.1 - - [01/Jul/1995:00:00:0{} -0400] "GET {} HTTP/1.0" 200 12 "-" "A, b; c"\n'
 VSCSI = np.array(
@@ -87,3 +88,21 @@ def test_several_files_are_one_trace(cli):
     assert cli("inspect a.csv b.csv --json").json["m"] == 4
     with pytest.raises(InputError, match="No such file"):
         read_trace(["a.csv", "gone.csv"])
+
+
+def test_a_pattern_given_as_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("logs/old.txt").mkdir(parents=True)
+    for name, key in {"day-10.txt": 10, "day-2.txt": 2, "[d].txt": 7, "d.txt": 1}.items():
+        Path("logs", name).write_text(f"key\n{key}\n")
+    assert read_trace("logs/*-*.txt").labels() == [2, 10]
+    assert read_trace(["logs/*.txt"]).labels() == [7, 1, 2, 10]
+    assert read_trace(tmp_path / "logs/[d].txt").labels() == [7]
+    assert read_trace(["*", "?"]).labels() == ["*", "?"]
+    assert expand_pattern("day*", Path("logs")) == ["day-2.txt", "day-10.txt"]
+    with pytest.raises(InputError, match=r"No file matches the pattern logs.\*\.csv"):
+        read_trace("logs/*.csv")
+
+
+def test_one_step_back_is_told_in_the_singular(read):
+    assert "steps back once" in read("time,key\n2,a\n3,b\n1,c\n").notes[0]

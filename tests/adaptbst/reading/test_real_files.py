@@ -9,7 +9,7 @@ from adaptbst import read_trace
 
 
 @pytest.mark.parametrize(
-    "name", ["ordinary-files", "more-files", "further-files", "logs-and-events"]
+    "name", ["ordinary-files", "more-files", "further-files", "logs-and-events", "sequence-files"]
 )
 def test_each_is_read_rightly_or_refused(shared, cli, name):
     folder = shared / name
