@@ -113,7 +113,9 @@ class TraceFiles:
     """The traces that a command was given, with its options for reading them."""
 
     def __init__(self, paths: list[str], options: dict[str, Any]) -> None:
-        self.paths = paths
+        from adaptbst.reading.sources import expand_pattern
+
+        self.paths = [file for path in paths for file in expand_pattern(path)]
         self.options = options
 
     def read(self, seed: int, *outputs: Path | None) -> "Trace":

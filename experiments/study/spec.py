@@ -21,9 +21,11 @@ from adaptbst.parts import make_part
 from adaptbst.predictor import Predictor
 from adaptbst.price import Price
 from adaptbst.reading import datasets
+from adaptbst.reading.limits import MOST_NESTING, check_nesting
 from adaptbst.reading.options import ReadOptions
 from adaptbst.reading.ranking import arranged
 from adaptbst.reading.read import read_trace
+from adaptbst.reading.sources import expand_pattern
 from adaptbst.trace import Trace
 from experiments.evaluating import fairness
 from experiments.evaluating.baselines import baselines_in
@@ -190,7 +192,7 @@ def load_study(study: str | Path) -> Study:
     ready = Path(str(files("experiments") / "studies" / f"{path.name}.toml"))
     path = ready if not path.is_file() and path.name == str(study) and ready.is_file() else path
     try:
-        return study_of(tomllib.loads(path.read_bytes().decode("utf-8-sig")), path.parent)
+        return study_of(_settings_in(path), path.parent)
     except OSError as error:
         known = ", ".join(sorted(each.stem for each in ready.parent.glob("*.toml")))
         raise InputError(
@@ -204,6 +206,19 @@ def load_study(study: str | Path) -> Study:
         raise InputError(f"{study} is not valid TOML: {error}. Mend that place.") from error
     except InputError as error:
         raise InputError(f"In the study {study}: {error}") from error
+
+
+def _settings_in(path: Path) -> dict[str, Any]:
+    """Parse a study file, and refuse one that is nested too deeply to work with."""
+    try:
+        settings = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+        check_nesting([settings])
+    except (RecursionError, InputError):
+        raise InputError(
+            f"It is nested more deeply than the limit of {MOST_NESTING} levels. No setting needs "
+            "more than a few, so remove the extra brackets."
+        ) from None
+    return settings
 
 
 def study_of(settings: dict[str, Any], base: Path) -> Study:
@@ -346,8 +361,8 @@ def _add_corpus(study: Study, entry: str | list[Any], name: str) -> None:
 
 def _identities(settings: dict[str, Any], base: Path) -> set[Source]:
     """Return the files or data sets that a trace is read from. A generated trace has none."""
-    paths = _sources_of(settings) if "path" in settings else []
-    found = (each if datasets.is_named(each) else str((base / each).resolve()) for each in paths)
+    paths = _files_of(settings, base) if "path" in settings else []
+    found = (str(each if datasets.is_named(str(each)) else each.resolve()) for each in paths)
     return {Source(each, settings.get("within"), settings.get("skip")) for each in found}
 
 
@@ -402,9 +417,13 @@ def _entry(entry: str | list[str] | dict[str, Any], base: Path) -> dict[str, Any
     return entry
 
 
-def _located(source: str, base: Path) -> Path:
-    """Resolve a trace's file name against `base`. The name of a data set is left as it is."""
-    return Path(source) if datasets.is_named(source) else base / source
+def _files_of(entry: dict[str, Any], base: Path) -> list[Path]:
+    """List the files that a trace's paths and patterns name, starting at `base`.
+
+    The name of a data set is left as it is.
+    """
+    files = [file for path in _sources_of(entry) for file in expand_pattern(path, base)]
+    return [Path(file) if datasets.is_named(file) else base / file for file in files]
 
 
 def _generated(workload: str, options: ReadOptions) -> Trace:
@@ -428,10 +447,9 @@ def _name_of(entry: dict[str, Any]) -> str:
 def _read(settings: dict[str, Any], base: Path) -> Trace:
     """Read or generate a trace, given its entry merged into the settings of its study."""
     options = {key: settings[key] for key in _READING & settings.keys()}
-    sources = _sources_of(settings)
     if "path" in settings:
-        return read_trace([_located(source, base) for source in sources], **options)
-    return _generated(sources[0], ReadOptions(**options))
+        return read_trace(_files_of(settings, base), **options)
+    return _generated(_sources_of(settings)[0], ReadOptions(**options))
 
 
 def _add_trace(study: Study, entry: dict[str, Any]) -> None:

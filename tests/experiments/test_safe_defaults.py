@@ -250,3 +250,19 @@ def test_each_trace_weighs_the_same_in_every_mean(ablate):
     assert results.compare("decay/auto/budget", "static-trained").ratio == expected
     assert results.table("q", "rule")["budget"][0] == expected
     assert mean_ratio(rows) == expected
+
+
+def test_a_pattern_stands_for_its_files_in_every_command(cli):
+    Path("a [1]").mkdir()
+    for day in 2, 10:
+        Path(f"a [1]/day-{day}.csv").write_text("key\n" + f"{day}\n7\n" * 50)
+    Path("a [1]/study.toml").write_text('traces = "day-*.csv"\nq = "counts"\nrule = "never"')
+    assert "m = 200" in cli("ablate", "a [1]/study.toml", "-o", "out", "--dry-run").err
+    assert cli("train */day-*.csv --q counts -o m.model").err.count("m = 100 requests") == 2
+
+    Path("a [1]/results.csv").write_text("key\n1\n2\n")
+    Path("a [1]/study.toml").write_text('traces = "*.csv"\nq = "counts"\nrule = "never"')
+    assert "input" in cli("ablate", "a [1]/study.toml", "-o", "a [1]").err
+    ran = cli("evaluate */day-*.csv --q counts --schedule", "a [1]/day-2.csv")
+    assert ran.code == 2
+    assert "input" in ran.err

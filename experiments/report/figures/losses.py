@@ -119,9 +119,8 @@ def _reliability(losses: list[Losses]) -> Figure:
     for i, (each_q, points) in enumerate(zip(losses, every, strict=True)):
         is_zero = (points == 0).any(axis=0)
         (entries[each_q.q],) = axes.plot(*points[:, ~is_zero], **look(i))
-        hollow = {"ls": "", "mfc": "white", "ms": 6, "clip_on": False, "zorder": 3}
         on_edges = np.maximum(points[:, is_zero], ends[0])
-        axes.plot(*on_edges, color=look(i)["color"], marker=look(i)["marker"], **hollow)
+        axes.plot(*on_edges, ls="", mfc="white", ms=6, clip_on=False, zorder=3, **look(i))
     axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
     for axis in axes.xaxis, axes.yaxis:
         plain_log_scale(axis)

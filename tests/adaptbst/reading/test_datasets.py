@@ -229,13 +229,11 @@ def test_commands_and_studies_take_a_name(server, cli, in_threads, monkeypatch):
 
 
 def test_the_list_gives_each_data_set_with_its_size_credit_and_licence(cli):
-    listed = " ".join(cli("list").out.split())
     assert len(catalogue()) == 29
     for name, each in catalogue().items():
+        listed = " ".join(cli("list", name).out.split())
         facts = f"{name} {each.about}", f"m = {each.m:,}", each.credit, each.licence
-        assert all(
-            fact.replace("-", "") in listed.replace("- ", "").replace("-", "") for fact in facts
-        )
+        assert all(fact in listed for fact in facts)
 
 
 def test_the_recipes_read_made_up_files(tmp_path):
