@@ -22,7 +22,7 @@ class Range:
     high: float = 1e12
 
     def __str__(self) -> str:
-        return f"from {self.low:g} to {self.high:g}"
+        return f"from {self.low:,.15g} to {self.high:,.15g}"
 
 
 Count = Annotated[int, Range(1, 1e9)]
