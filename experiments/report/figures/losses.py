@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -120,7 +121,8 @@ def _reliability(losses: list[Losses]) -> Figure:
         is_zero = (points == 0).any(axis=0)
         (entries[each_q.q],) = axes.plot(*points[:, ~is_zero], **look(i))
         on_edges = np.maximum(points[:, is_zero], ends[0])
-        axes.plot(*on_edges, ls="", mfc="white", ms=6, clip_on=False, zorder=3, **look(i))
+        hollow: dict[str, Any] = {"ls": "", "mfc": "white", "ms": 6, "zorder": 3}
+        axes.plot(*on_edges, clip_on=False, in_layout=False, **hollow, **look(i))
     axes.plot(ends, ends, color=GREY, lw=0.8, ls="--")
     for axis in axes.xaxis, axes.yaxis:
         plain_log_scale(axis)
