@@ -79,6 +79,22 @@ def note_on_kept_start(name: str, where: str = "") -> str:
     )
 
 
+def notes_on_setback(q: Predictor) -> list[str]:
+    """Return a warning if a network validated clearly worse after training than before it.
+
+    That can happen from random weights, which are never kept, since they have learned nothing.
+    """
+    for name, (_, starting) in q.curve_references().items():
+        best = np.nanmin(q.curves()[name][:, 1], initial=np.inf)
+        if not q.kept_start() and starting + _TOLERATED_EXCESS < best < np.inf:
+            return [
+                f"Training made {q.result_name()} worse on the held-out end of the history, from "
+                f"{starting:.2f} to {best:.2f} bits. That part may be unlike the rest, or the "
+                "history too short. Compare it with ngram, by adaptbst score."
+            ]
+    return []
+
+
 def is_still_improving(q: Predictor) -> bool:
     """Whether a predictor's training stopped while its validation loss was still falling."""
     for name, curve in q.curves().items():

@@ -26,6 +26,7 @@ from training.diagnostics import (
     loss_of_counts,
     note_on_kept_start,
     notes_on_excess,
+    notes_on_setback,
 )
 from training.examples.bits import CURVE_HORIZON
 from training.examples.splits import SHORTEST_HISTORY, recent, validation_start
@@ -83,6 +84,8 @@ def train_model(
     write_model(trained, histories, path, requests, earlier)
     if trained.kept_start():
         report(note_on_kept_start(trained.result_name()))
+    for note in notes_on_setback(trained):
+        report(note)
     for note in _notes_on_forecasts(trained, histories[0]):
         warnings.warn(note, WeakForecastWarning, stacklevel=3)
     return load_model(path)

@@ -115,6 +115,7 @@ class TraceFiles:
     def __init__(self, paths: list[str], options: dict[str, Any]) -> None:
         from adaptbst.reading.sources import expand_pattern
 
+        self._named = paths
         self.paths = [file for path in paths for file in expand_pattern(path)]
         self.options = options
 
@@ -131,9 +132,9 @@ class TraceFiles:
         return trace
 
     def read_each(self, seed: int, *outputs: Path | None) -> list["Trace"]:
-        """Read each file as its own trace. Refuse if one of `outputs` would overwrite one."""
+        """Read each file or pattern as its own trace. Refuse if an output would overwrite one."""
         self._check(outputs)
-        return [TraceFiles([path], self.options).read(seed) for path in self.paths]
+        return [TraceFiles([path], self.options).read(seed) for path in self._named]
 
     def _check(self, outputs: tuple[Path | None, ...]) -> None:
         for output in filter(None, outputs):

@@ -32,6 +32,11 @@ from experiments.cli.options import (
 if TYPE_CHECKING:
     from training.tuning import Trial
 
+_ON_SEVERAL_TRACES = (
+    "Each file is a trace of its own, and --train applies to each. If they are parts of one trace, "
+    'give a pattern in quotes instead, such as "logs/*.csv".'
+)
+
 
 @reads_trace
 def train(
@@ -60,7 +65,11 @@ def train(
     device: Annotated[str, Option(help="Where to train a network, such as cuda.")] = "cpu",
     seed: Seed = 0,
 ) -> None:
-    """Train a predictor on one trace or several, and write it to a model file."""
+    """Train a predictor on one trace or several, and write it to a model file.
+
+    Each file is a trace of its own. To join files into one trace, as the other commands do, give a
+    pattern in quotes, such as "logs/*.csv".
+    """
     from adaptbst.components.specs import swept
     from adaptbst.model_files.loaded import LoadedModel
     from adaptbst.price import Price
@@ -71,6 +80,8 @@ def train(
 
     check_output(output, "model")
     histories = [trace.split(train)[0] for trace in source.read_each(seed, output)]
+    if len(histories) > 1:
+        print_notes([_ON_SEVERAL_TRACES])
     histories = augmented(histories, seed) if augment else histories
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     run = {"cost": Price.on(histories[0], cost).cost, "seed": seed, "device": device}

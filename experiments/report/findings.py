@@ -12,6 +12,7 @@ import polars as pl
 
 from adaptbst.components.specs import name_in
 from adaptbst.errors import InputError, unknown
+from adaptbst.price import whole_if_possible
 from adaptbst.utils.arrays import Floats
 from experiments.report.baselines import OPTIMUM, REFERENCE
 from experiments.report.looks import PARTS, Looks
@@ -391,7 +392,7 @@ def _units(reference: str | None) -> tuple[str, str]:
 
 
 def price_of(row: dict[str, Any]) -> str:
-    flat = f"C = {row['cost']:,}"
+    flat = f"C = {whole_if_possible(row['cost']):,}"
     return f"{flat} and {row['link_cost']:g} a link" if row["link_cost"] else flat
 
 

@@ -146,10 +146,15 @@ def _on_one_row(row: Row) -> list[str]:
     return remarks
 
 
+def _spelled_out(part: str, used: str) -> str:
+    """Spell out a builder's choices, such as greedy+optimal, which were made tree by tree."""
+    return used.replace("+", " for some trees, and ") if part == "g" else used
+
+
 def _on_choices(policies: list[Row]) -> list[str]:
     """Say which predictor and builder `auto` chose, and how often a rule used the predictor."""
     remarks = [
-        f"The {part} {row[part]} chose {row[f'{part}_used']}."
+        f"The {part} {row[part]} chose {_spelled_out(part, row[f'{part}_used'])}."
         for part in ("q", "g")
         for row in policies
         if row[f"{part}_used"]

@@ -18,7 +18,7 @@ def entries_in(listed):
 def test_the_list_gives_each_component_one_whole_line(cli):
     for part in PARTS:
         lines = entries_in(cli("list", part).out)
-        by_name = dict(line.split(maxsplit=1) for line in lines)
+        by_name = {line.split()[0]: " ".join(line.split()[1:]) for line in lines}
         assert len(by_name) == len(lines)
         for name in (name for kind, name in installed_paths() if kind == part):
             assert by_name[name] == lookup(part, name).__doc__.splitlines()[0]

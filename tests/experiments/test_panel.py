@@ -1,7 +1,10 @@
 """The benchmark, a folder of one's own, and the figures that the manual takes from them."""
 
+import json
 import math
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -111,12 +114,18 @@ def test_the_shipped_model_learned_from_the_corpus_and_workloads_alone():
     assert {f"dataset:{name}" for name in in_makefile.replace("\\", "").split()} == corpus
 
 
-def test_a_newcomer_gets_the_figures_of_the_results_page(mirror, cli):
+def test_a_newcomer_gets_the_figures_of_the_results_page(mirror, monkeypatch):
     page = tables_in((ROOT / "docs/results.md").read_text())
     flat = next(table for table in page if "blocks" in table[0])
     assert [line["trace"] for line in flat[:-1]] == [case.trace for case in benchmark_cases()]
     (line,) = (line for line in flat if line["trace"] == "hospital")
-    evaluated = ratios(cli, "dataset:hospital --cost 75")
+
+    # MKL then rounds alike on every x86 processor, so the verdict does not depend on the machine.
+    # It reads this setting only when a process starts.
+    monkeypatch.setenv("MKL_CBWR", "COMPATIBLE")
+    command = ["adaptbst", "evaluate", "dataset:hospital", "--cost", "75", "--json"]
+    results = json.loads(subprocess.check_output([sys.executable, "-m", *command]))["results"]
+    evaluated = {row["name"]: row["ratio"] for row in results}
     for name in line.keys() & evaluated.keys():
         # Another processor rounds a network's sums otherwise, which can move a few rebuilds.
         slack = 0.01 if name.startswith("auto/") else 0.0005

@@ -258,7 +258,9 @@ def test_a_pattern_stands_for_its_files_in_every_command(cli):
         Path(f"a [1]/day-{day}.csv").write_text("key\n" + f"{day}\n7\n" * 50)
     Path("a [1]/study.toml").write_text('traces = "day-*.csv"\nq = "counts"\nrule = "never"')
     assert "m = 200" in cli("ablate", "a [1]/study.toml", "-o", "out", "--dry-run").err
-    assert cli("train */day-*.csv --q counts -o m.model").err.count("m = 100 requests") == 2
+    assert "from 200 requests\n" in cli("train */day-*.csv --q counts -o m.model").out
+    apart = cli("train --q counts -o m.model", "a [1]/day-2.csv", "a [1]/day-10.csv")
+    assert "Each file is a trace of its own" in apart.err
 
     Path("a [1]/results.csv").write_text("key\n1\n2\n")
     Path("a [1]/study.toml").write_text('traces = "*.csv"\nq = "counts"\nrule = "never"')

@@ -12,6 +12,7 @@ from adaptbst.demand import KeyDemand, PairDemand
 from adaptbst.log_loss import sample_of
 from experiments.evaluating.scores import score_in_detail
 from experiments.report.figures.losses import plots
+from training.diagnostics import notes_on_setback
 
 
 class Fixed(adaptbst.Predictor):
@@ -138,3 +139,16 @@ def test_a_predictor_refuses_to_score_on_nothing_or_to_ignore_an_argument():
         q.score(adaptbst.generate("zipf:n=8,m=200,pairs=true"))
     with pytest.raises(InputError):
         q.score(adaptbst.generate("uniform:n=20,m=200"))
+
+
+@pytest.mark.parametrize(("starting", "notes"), [(7.47, 1), (8.0, 0), (9.0, 0), (np.nan, 0)])
+def test_a_training_that_ends_clearly_worse_than_it_began_is_reported(starting, notes):
+    q = Fixed()
+    q.learned_ = {
+        "curve": np.array([[7.0, 8.12], [6.0, 8.07]]),
+        "curve_references": np.array([9.0, starting]),
+        "curve_best_epoch": np.array([2]),
+    }
+    found = notes_on_setback(q)
+    assert len(found) == notes
+    assert all("from 7.47 to 8.07 bits" in note for note in found)

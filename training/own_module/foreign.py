@@ -112,7 +112,8 @@ class WindowForecaster:
         if shape_of(logits) not in wanted.values():
             raise InputError(
                 f"Its module must give logits in shape {' or '.join(wanted)}, with n = {n} keys. "
-                f"For a batch of 1 it made {shape_of(logits)}."
+                f"For a batch of 1 it made {shape_of(logits)}. If it was trained on another trace, "
+                "it fits only that trace's keys, so evaluate it there alone."
             )
 
 
