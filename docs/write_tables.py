@@ -335,7 +335,7 @@ def rules(panel: Path) -> str:
     table = [["C", *(f"`{name}`" for name in names)]]
     for cost in dict.fromkeys(row["cost"] for row in rows):
         ratios = (mean_ratio(where(rows, cost=cost, rule=name)) for name in names)
-        table.append([str(cost), *(f"{ratio:.3f}" for ratio in ratios)])
+        table.append([f"{cost:g}", *(f"{ratio:.3f}" for ratio in ratios)])
     return markdown(table)
 
 
