@@ -84,9 +84,12 @@ def notes_on_setback(q: Predictor) -> list[str]:
 
     That can happen from random weights, which are never kept, since they have learned nothing.
     """
+    if q.kept_start():
+        return []
     for name, (_, starting) in q.curve_references().items():
-        best = np.nanmin(q.curves()[name][:, 1], initial=np.inf)
-        if not q.kept_start() and starting + _TOLERATED_EXCESS < best < np.inf:
+        _, validation_losses = q.curves()[name].T
+        best = np.nanmin(validation_losses, initial=np.inf)
+        if starting + _TOLERATED_EXCESS < best < np.inf:
             return [
                 f"Training made {q.result_name()} worse on the held-out end of the history, from "
                 f"{starting:.2f} to {best:.2f} bits. That part may be unlike the rest, or the "

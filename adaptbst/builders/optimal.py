@@ -14,7 +14,10 @@ from adaptbst.utils.memory import available_bytes
 from adaptbst.utils.progress import report
 
 MOST_SECONDS = 600
-"""The longest that one tree may take, by estimate. Only pairs reach it, at about 28,700 keys."""
+"""The longest that one tree may take, by estimate. Only pairs reach it, at about 28,700 keys.
+
+The largest data set of pairs has under 2,000 keys, and a policy builds many trees.
+"""
 
 # A wait of this length is announced.
 _LONG_SECONDS = 10

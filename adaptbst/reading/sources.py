@@ -52,7 +52,7 @@ def files_in(source: Any) -> list[Any]:
     return list(source) if has_objects or _look_like_files(source) else []
 
 
-def expand_pattern(path: str | os.PathLike[str], folder: Path | None = None) -> list[str]:
+def expand_pattern(path: str | os.PathLike[str], folder: Path = Path()) -> list[str]:
     """List the files that a pattern such as logs/*.csv matches, with part-2 before part-10.
 
     Anything else is listed as it is: a plain path, "-", a data set's name, and the name of a file
@@ -62,16 +62,10 @@ def expand_pattern(path: str | os.PathLike[str], folder: Path | None = None) -> 
         InputError: If no file matches a pattern.
     """
     text = os.fspath(path)
-    if (
-        datasets.is_named(text)
-        or not _is_pattern(text)
-        or os.path.lexists(Path(folder or "", text))
-    ):
+    if datasets.is_named(text) or not _is_pattern(text) or os.path.lexists(folder / text):
         return [text]
     if not (matches := _matches(text, folder)):
-        raise InputError(
-            f"No file matches the pattern {Path(folder or '', text)}. Check its spelling."
-        )
+        raise InputError(f"No file matches the pattern {folder / text}. Check its spelling.")
     return sorted(matches, key=lambda match: (_natural_order(match), match))
 
 
@@ -101,10 +95,10 @@ def _is_pattern(text: str) -> bool:
     return bool(re.search(r"[*?[]", text)) and "\0" not in text
 
 
-def _matches(pattern: str, folder: Path | None = None) -> set[str]:
+def _matches(pattern: str, folder: Path = Path()) -> set[str]:
     # Unlike Path.glob, this takes absolute patterns, and leaves out hidden files as a shell does.
     found = glob.iglob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-    return {match for match in found if Path(folder or "", match).is_file()}
+    return {match for match in found if (folder / match).is_file()}
 
 
 def _natural_order(path: str | Path) -> list[Any]:

@@ -14,9 +14,8 @@ DATE = (
     r"|\d\d?[-/ ][A-Z][a-z]{2,8}[-/ ]\d{4}|[A-Z][a-z]{2,8} \d\d?,? \d{4}"
 )
 """How a cell begins that holds a date."""
-_COMMENT_MARK = re.compile(
-    r'[ \t"]*([%;]|#(?!N/A|[A-Z/0]+[!?]))'
-)  # A spreadsheet's #N/A is a cell.
+# A spreadsheet's #N/A is a cell, and no comment.
+_COMMENT_MARK = re.compile(r'[ \t"]*([%;]|#(?!N/A|[A-Z/0]+[!?]))')
 USUAL_MARKS = "#%"
 """What begins a comment in any text. A semicolon does so only in some."""
 QUOTED = r'"((?:[^"]|"")*)"'
